@@ -1,0 +1,245 @@
+"""The commands. Each imports what it needs when it runs, so that `--help` is instant."""
+
+import shlex
+import signal
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cosim.cli import options as opt
+from cosim.cli import show
+from cosim.cli.terminal import progress_bar, say
+from cosim.errors import InputError, RunError, describe
+from cosim.shadowed import refuse_shadowing
+
+if TYPE_CHECKING:
+    from cosim.job import Job
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+
+@app.callback(invoke_without_command=True)
+def run(
+    context: typer.Context,
+    scenario: opt.Scenario = None,
+    settings: opt.Set = None,
+    schedulers: opt.Schedulers = None,
+    station: opt.Station = None,
+    predictor: opt.Predictor = None,
+    seed: opt.Seed = None,
+    out: opt.Out = None,
+    overwrite: opt.Overwrite = False,
+    no_report: opt.NoReport = False,
+    gui: opt.Gui = False,
+    quiet: opt.Quiet = False,
+    debug: opt.Debug = False,
+) -> None:
+    """Compare relay schedulers on vehicle traffic, predicted against realized.
+
+    Start with: python -m cosim --scenario highway_2way
+    """
+    with _exit_status(debug):
+        if command := context.invoked_subcommand:
+            if any(value not in (None, (), []) and value is not False for value in context.params.values()):
+                raise InputError(f"options go after the command: python -m cosim {command} --option ...")
+            return
+        from cosim.single import run_into
+
+        job = _job(scenario, settings, station, schedulers, predictor, seed)
+        with _output(out, job.name, overwrite, no_report) as folder:
+            with progress_bar(quiet) as progress:
+                runner = run_into(folder, job, _command(), gui, progress)
+            show.run(runner)
+
+
+@app.command("list")
+def catalogue() -> None:
+    """Show the bundled scenarios, schedulers and models."""
+    with _exit_status(debug=False):
+        show.catalogue()
+
+
+@app.command()
+def check(
+    scenario: opt.Scenario = None,
+    settings: opt.Set = None,
+    schedulers: opt.Schedulers = None,
+    station: opt.Station = None,
+    predictor: opt.Predictor = None,
+    seed: opt.Seed = None,
+    debug: opt.Debug = False,
+) -> None:
+    """Validate a scenario, and print it resolved, as TOML."""
+    with _exit_status(debug):
+        from cosim.scenario.resolve import to_toml
+
+        job = _job(scenario, settings, station, schedulers, predictor, seed)
+        if not job.scenario.cell.has_stations:
+            from cosim.traffic.survey import require_station
+
+            require_station(job.name, job.scenario)
+        say(to_toml(job.scenario).rstrip())
+
+
+@app.command()
+def sweep(
+    scenario: opt.Scenario = None,
+    vary: opt.Vary = None,
+    seeds: opt.Seeds = 5,
+    compare_to: opt.CompareTo = None,
+    jobs: opt.Jobs = None,
+    cluster: opt.Cluster = None,
+    settings: opt.Set = None,
+    schedulers: opt.Schedulers = None,
+    station: opt.Station = None,
+    predictor: opt.Predictor = None,
+    seed: opt.Seed = None,
+    out: opt.Out = None,
+    overwrite: opt.Overwrite = False,
+    no_report: opt.NoReport = False,
+    quiet: opt.Quiet = False,
+    debug: opt.Debug = False,
+) -> None:
+    """Run a grid of scenarios, keys and seeds, with 95% intervals.
+
+    --scenario may be repeated. Given its own folder as --out, a sweep resumes.
+    """
+    with _exit_status(debug):
+        from cosim.job import with_code
+        from cosim.sweeps.conduct import sweep_into
+        from cosim.sweeps.plan import plan_sweep
+
+        fixed = with_code(opt.overrides(settings, station), schedulers, predictor, seed)
+        plan = plan_sweep(_named(scenario), opt.grid(vary), seeds, compare_to, *fixed)
+        with _output(out, "sweep", overwrite, no_report, resumes="sweep.json") as folder:
+            with progress_bar(quiet) as progress:
+                info = sweep_into(folder, plan, _command(), jobs, cluster, overwrite, progress)
+            show.sweep(folder, info)
+        if failures := info["failures"]:
+            rest = [failure.partition("\n")[0] for failure in failures[1:]]
+            count = f"{len(failures)} of {len(plan.runs)} runs failed. The tables hold the others."
+            raise RunError("\n".join([count, failures[0], *rest]))
+
+
+@app.command()
+def paper(
+    drops: opt.Drops = None,
+    jobs: opt.Jobs = None,
+    out: opt.Out = None,
+    overwrite: opt.Overwrite = False,
+    no_report: opt.NoReport = False,
+    quiet: opt.Quiet = False,
+    debug: opt.Debug = False,
+) -> None:
+    """Repeat the paper's experiments, and check each claim."""
+    with _exit_status(debug), _output(out, "paper", overwrite, no_report) as folder:
+        from cosim.paper.experiments import paper_into
+
+        with progress_bar(quiet) as progress:
+            claims = paper_into(folder, drops, jobs, _command(), progress)
+        show.paper(claims)
+
+
+@app.command()
+def report(
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="The folder of a run, a sweep or the paper's study.")
+    ],
+    debug: opt.Debug = False,
+) -> None:
+    """Rebuild report.html and the figures from a folder."""
+    with _exit_status(debug):
+        from cosim.report.build import build_report, manifest_in
+        from cosim.results.folders import claim
+
+        manifest_in(folder)
+        with claim(folder, overwrite=True):
+            say(f"Report: {build_report(folder)}")
+
+
+def _named(scenario: list[str] | None) -> list[str]:
+    if not scenario:
+        raise InputError(
+            "name a scenario, as in: python -m cosim --scenario highway_2way (see also: list, --help)"
+        )
+    return scenario
+
+
+def _job(
+    scenario: list[str] | None,
+    settings: list[str] | None,
+    station: list[str] | None,
+    schedulers: str | None,
+    predictor: str | None,
+    seed: int | None,
+) -> "Job":
+    from cosim.job import prepare, with_code
+
+    name, *more = _named(scenario)
+    if more:
+        raise InputError("--scenario is given twice. To compare scenarios, use: python -m cosim sweep")
+    return prepare(name, *with_code(opt.overrides(settings, station), schedulers, predictor, seed))
+
+
+@contextmanager
+def _output(
+    out: Path | None, name: str, overwrite: bool, no_report: bool, resumes: str | None = None
+) -> Iterator[Path]:
+    """Hold the output folder, end with its report, and say where the results are even if the work stops early."""
+    from cosim.results import folders
+
+    folder = out or folders.default_folder(name)
+    try:
+        with folders.claim(folder, overwrite, resumes):
+            try:
+                yield folder
+            except (KeyboardInterrupt, RunError, OSError):
+                if any((folder / manifest).exists() for manifest in folders.MANIFESTS):
+                    advice = (
+                        f"To resume, run the same command with --out {shlex.quote(str(folder))}"
+                        if resumes
+                        else ""
+                    )
+                    say(f"What had finished is in {folder}. {advice}".strip(), error=True)
+                raise
+            say(f"Results: {folder}")
+            if not no_report:
+                from cosim.report.build import build_report
+
+                say(f"Report:  {build_report(folder)}")
+    finally:
+        if out is None:
+            folders.remove_if_empty(folder)
+
+
+@contextmanager
+def _exit_status(debug: bool) -> Iterator[None]:
+    try:
+        refuse_shadowing()
+        yield
+    except KeyboardInterrupt:
+        say("Interrupted.", error=True)
+        sys.exit(130)
+    except Exception as error:
+        expected = isinstance(error, InputError | RunError | OSError)
+        if debug:
+            say(traceback.format_exc(), error=True)
+        say(f"error: {describe(error)}{'' if expected or debug else ' (--debug shows where)'}", error=True)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def _command() -> str:
+    return shlex.join(["python", "-m", "cosim", *sys.argv[1:]])
+
+
+def main() -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
+    app(prog_name="python -m cosim")

@@ -1,0 +1,58 @@
+"""From true states to the fixes that a predictor sees: late, and with errors that drift."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cosim import keyed
+from cosim.period import CellPeriod, State
+from cosim.scenario.schema import Gps
+from scheduler import Fixes
+from scheduler.arrays import Floats
+
+# Receivers give a fix a second. A predictor gets this many, unless it is known to use fewer.
+_FIX_INTERVAL_S = 1.0
+_FIXES = 10
+_FIXES_USED = {"constant_velocity": 1, "constant_acceleration": 2}
+# Errors that are to be uncorrelated are drawn with this correlation time.
+_SHORTEST_CORRELATION_S = 1e-4
+
+
+def fix_ages_s(predictor: str, traffic_step_s: float) -> list[float]:
+    """How old each undelayed fix is at the snapshot, oldest first."""
+    interval_s = max(_FIX_INTERVAL_S, traffic_step_s)
+    return [n * interval_s for n in reversed(range(_FIXES_USED.get(predictor, _FIXES)))]
+
+
+def is_exact(gps: Gps) -> bool:
+    return not (gps.position_sigma_m or gps.speed_sigma_mps or gps.heading_sigma_deg or gps.delay_s)
+
+
+def fixes(cell: CellPeriod, ages_s: Sequence[float], gps: Gps, seed: int) -> Fixes:
+    """The members' fixes. A vehicle that is newer than the delay gets one fix, taken at the snapshot."""
+    lags_s = [age_s + gps.delay_s for age_s in ages_s]
+    states = [cell.past[lag_s] for lag_s in lags_s]
+    state = State(*(np.stack(part, axis=1) for part in zip(*states, strict=True)))
+    times_s = np.tile(0.0 - np.array(lags_s), (len(cell.ids), 1))
+    new = np.isnan(state.speed_mps[:, -1])
+    times_s[new] += gps.delay_s
+    for history, now in zip(state, cell.past[0.0], strict=True):
+        history[new, -1] = now[new]
+
+    def error(sigma: float, purpose: str) -> Floats:
+        if not sigma:
+            return np.zeros(times_s.shape)
+        where = (cell.time_s + times_s[..., None]) / max(gps.correlation_s, _SHORTEST_CORRELATION_S)
+        return sigma * keyed.correlated(keyed.keys(cell.ids, seed, "gps", purpose), where)
+
+    offset_m = np.stack([error(gps.position_sigma_m, axis) for axis in "xy"], axis=-1)
+    return Fixes(
+        cell.ids,
+        times_s,
+        state.position_m + offset_m,
+        np.maximum(state.speed_mps + error(gps.speed_sigma_mps, "speed"), 0.0),
+        (state.heading_deg + error(gps.heading_sigma_deg, "heading")) % 360,
+        gps.position_sigma_m,
+        gps.speed_sigma_mps,
+        gps.heading_sigma_deg,
+    )

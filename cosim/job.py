@@ -1,0 +1,45 @@
+"""One run, ready to start: a valid scenario and the code that it names."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from cosim.errors import InputError
+from cosim.plugins import Code, SchedulerSpecs, Spec, check_params, load_code
+from cosim.scenario.layers import override_layer, read_layers
+from cosim.scenario.resolve import resolve
+from cosim.scenario.schema import Scenario
+from scheduler import SCHEDULERS
+
+Source = str | os.PathLike[str]
+
+
+class Job(NamedTuple):
+    name: str
+    """The scenario as the user named it."""
+    scenario: Scenario
+    code: Code
+
+
+def prepare(source: Source, overrides: Mapping[str, Any], code: Code) -> Job:
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a scenario is a bundled name or a path, not {source!r}. Put keys in `overrides`.")
+    name = os.fspath(source)
+    layers = [*read_layers(name, Path.cwd()), override_layer(overrides, f"{name}, as overridden")]
+    scenario = resolve(layers, code.schedulers, next(iter(code.predictors), ""))
+    for label in (*scenario.schedulers, *scenario.params):
+        if label in code.schedulers or label in SCHEDULERS:
+            check_params(label, code.scheduler(label), scenario.params.get(label, {}))
+    return Job(name, scenario, code)
+
+
+def with_code(
+    overrides: Mapping[str, Any] | None,
+    schedulers: SchedulerSpecs | None,
+    predictor: Spec | None,
+    seed: int | None,
+) -> tuple[dict[str, Any], Code]:
+    """Load users' code, and add the options that have flags of their own to the overrides."""
+    code, keys = load_code(schedulers, predictor)
+    return {**(overrides or {}), **keys, **({} if seed is None else {"seed": seed})}, code

@@ -1,0 +1,1 @@
+"""The experiments of "Mobile Service-Based Cooperative Scheduling for High-Mobility Vehicular Networks"."""

@@ -1,0 +1,113 @@
+"""The paper's experiments on random drops, through the same loop as any run."""
+
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from cosim.job import Job
+from cosim.paper.claims import COLUMNS, judge
+from cosim.parallel import Failure, run_tasks
+from cosim.plugins import load_code
+from cosim.progress import Progress, no_progress
+from cosim.results import columns, folders, provenance
+from cosim.results.cautions import FITTED_NOTE
+from cosim.results.columns import Row
+from cosim.runner import Runner, play
+from cosim.scenario.layers import override_layer
+from cosim.scenario.resolve import resolve
+from cosim.traffic.sources import open_traffic
+from scheduler.radio import PRESETS
+
+_PERIOD_S = 8.0
+_BOTH_SEARCHES = ("irrs", "irrs_bisection", "msrs", "msrs_bisection")
+_SCHEMES = ("noncoop", *_BOTH_SEARCHES, "msrs_exact")
+_DROP_COLUMNS = (
+    "experiment",
+    "vehicles",
+    "speed_mps",
+    "preset",
+    "drop",
+    *(f"{name}_bits" for name in _SCHEMES),
+)
+
+
+class Point(NamedTuple):
+    experiment: str
+    vehicles: int
+    speed_mps: int | None
+    drops: int
+    schedulers: tuple[str, ...]
+
+
+POINTS = (
+    *(Point("optimum", n, None, 200, ("msrs", "msrs_bisection", "msrs_exact")) for n in (20, 40)),
+    Point("schemes", 100, None, 200, ("noncoop", *_BOTH_SEARCHES)),
+    *(Point("number", n, None, 1000, _BOTH_SEARCHES) for n in range(20, 201, 20)),
+    *(Point("speed", n, speed, 1000, _BOTH_SEARCHES) for n in (50, 100) for speed in range(4, 45, 4)),
+)
+
+
+def run_points(points: list[Point], progress: Progress = no_progress) -> list[Row]:
+    """A row for each drop and preset, with every scheme's realized bits."""
+    rows: dict[tuple[Point, str, int], Row] = {}
+
+    def keep(point: Point, preset: str, _: object, period_rows: list[Row]) -> None:
+        drop = period_rows[0]["period"]
+        row = dict.fromkeys(_DROP_COLUMNS) | point._asdict() | {"preset": preset, "drop": drop}
+        rows[point, preset, drop] = row | {
+            f"{one['scheduler']}_bits": one["realized_bits"] for one in period_rows
+        }
+
+    for done, point in enumerate(points):
+        runners = [Runner(_job(point, preset)) for preset in PRESETS]
+        for runner, preset in zip(runners, PRESETS, strict=True):
+            runner.on_period = partial(keep, point, preset)
+
+        def advance(drops: float, total: float | None, doing: str, done: int = done) -> None:
+            progress(done + drops / (total or 1), len(points), doing)
+
+        with open_traffic(runners[0].job.scenario) as traffic:
+            play(runners, traffic, advance)
+        for runner in runners:
+            if runner.error:
+                raise runner.error
+    return list(rows.values())
+
+
+def _job(point: Point, preset: str) -> Job:
+    code, keys = load_code({name: name.removesuffix("_bisection") for name in point.schedulers}, None)
+    keys |= {f"params.{name}.search": "bisection" for name in point.schedulers if name.endswith("_bisection")}
+    keys |= {"traffic": {"kind": "drops", "vehicles": point.vehicles, "speed_mps": point.speed_mps}}
+    keys |= {"radio": {"preset": preset, "allocation": "floor", "relay": "bound"}}
+    keys |= {"period_s": _PERIOD_S, "duration_s": point.drops * _PERIOD_S}
+    return Job("paper", resolve([override_layer(keys, "paper")], code.schedulers), code)
+
+
+def paper_into(
+    folder: Path, drops: int | None, jobs: int | None, command: str, progress: Progress
+) -> list[Row]:
+    """Run every experiment, write the drops and the claims to a claimed folder, and return the claims."""
+    points = sorted(
+        (point._replace(drops=drops or point.drops) for point in POINTS), key=lambda p: -p.vehicles * p.drops
+    )
+    # A process takes a second to start, so small experiments share one.
+    n_tasks = min(len(points), max(2, points[0].drops // 10))
+    tasks = [partial(run_points, points[first::n_tasks]) for first in range(n_tasks)]
+    rows: list[Row] = []
+    with closing(run_tasks(tasks, jobs, None, progress, "Experiments")) as results:
+        for _, result in results:
+            if isinstance(result, Failure):
+                raise result.error()
+            rows += result
+    rows.sort(key=lambda row: [row[name] or 0 for name in _DROP_COLUMNS[:5]])
+    claims = judge(pd.DataFrame(rows, columns=list(_DROP_COLUMNS)))
+    info: dict[str, Any] = {"status": "complete", "command": command, "drops": drops, "notes": [FITTED_NOTE]}
+    with folders.uninterrupted():
+        folders.clear(folder, "paper.json")
+        folders.write_whole(folder, "drops.csv", columns.table(_DROP_COLUMNS, rows))
+        folders.write_whole(folder, "claims.csv", columns.table(COLUMNS, claims))
+        folders.write_manifest(folder, "paper.json", info | {"versions": provenance.versions()})
+    return claims

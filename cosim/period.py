@@ -1,0 +1,63 @@
+"""One period of true motion, as the loop receives it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from scheduler.arrays import Floats, Indices
+
+
+class State(NamedTuple):
+    """Vehicles at one instant. NaN where one had not yet appeared."""
+
+    position_m: Floats
+    speed_mps: Floats
+    heading_deg: Floats
+
+
+@dataclass(frozen=True)
+class Tracks:
+    """Each member's samples, sorted by member and then by time since the snapshot."""
+
+    owner: Indices
+    times_s: Floats
+    xy_m: Floats
+    last_velocity_mps: Floats
+    """[vehicle, xy]"""
+
+    @property
+    def last(self) -> Indices:
+        """Each member's last sample."""
+        return np.searchsorted(self.owner, np.arange(len(self.last_velocity_mps)), side="right") - 1
+
+    def at(self, times_s: Floats) -> Floats:
+        """Positions [vehicle, time, xy]: straight between samples, and straight on after the last."""
+        last = self.last
+        end_s = self.times_s[last, None]
+        tracks_m = self.last_velocity_mps[:, None] * np.maximum(times_s - end_s, 0.0)[..., None]
+        if len(last):
+            # Laid end to end on one clock, all tracks are interpolated at once.
+            stride_s = float(np.ptp(self.times_s)) + 1
+            asked_s = np.minimum(times_s, end_s) + stride_s * np.arange(len(last))[:, None]
+            for axis in range(2):
+                tracks_m[..., axis] += np.interp(
+                    asked_s, self.times_s + stride_s * self.owner, self.xy_m[:, axis]
+                )
+        return tracks_m
+
+
+@dataclass(frozen=True)
+class CellPeriod:
+    """One station's members over one period."""
+
+    period: int
+    time_s: float
+    station: int
+    ids: tuple[str, ...]
+    past: dict[float, State]
+    """True states, by how many seconds before the snapshot they held. 0 is the snapshot."""
+    tracks: Tracks
+
+
+Period = list[CellPeriod]

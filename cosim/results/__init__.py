@@ -1,0 +1,1 @@
+"""The run folder: writing it, summing it up, and loading it."""

@@ -1,0 +1,95 @@
+"""What a reader must know before trusting a run's numbers."""
+
+import numpy as np
+
+from cosim.loop import CellResult
+from cosim.results.columns import Row
+from cosim.scenario.schema import Highway, Scenario
+from scheduler.arrays import length
+from scheduler.radio import Point
+
+FITTED_NOTE = (
+    'The "fitted" radio was tuned to give the paper\'s two headline gains: a calibration, not a '
+    'reproduction. For untuned results, use radio.preset = "nominal" or the scenario highway_network.'
+)
+_ENDED_EARLY_PCT = 5
+_DENSITY_TOLERANCE = 0.15
+# Fractions of the radius: a track that ends nearer than the first ended inside the cell, and a cell in
+# which nobody is ever beyond the second has no edge.
+_INSIDE, _EDGE = 0.9, 0.8
+
+
+class Cautions:
+    def __init__(self, scenario: Scenario, stations_m: tuple[Point, ...]) -> None:
+        self._scenario, self._stations_m, self._radio = scenario, stations_m, scenario.radio.build()
+        self._cells = self._starved = 0
+        self._empty, self._ended_inside, self._drove_out, self._farthest = np.zeros((4, len(stations_m)))
+
+    def add(self, result: CellResult) -> None:
+        station, tracks = result.cell.station, result.cell.tracks
+        self._cells += 1
+        if not result.cell.ids:
+            self._empty[station] += 1
+            return
+        self._starved += self._radio.v2i_share(len(result.cell.ids)) == 0
+        reach = length(tracks.xy_m[tracks.last] - self._stations_m[station]) / self._scenario.cell.radius_m
+        self._ended_inside[station] += np.sum(result.ended_early & (reach < _INSIDE))
+        self._drove_out[station] += np.sum(reach >= _INSIDE)
+        at_start = (
+            length(result.true_m[:, 0] - self._stations_m[station]).max() / self._scenario.cell.radius_m
+        )
+        self._farthest[station] = max(self._farthest[station], reach.max(), at_start)
+
+    def warnings(self, summary: list[Row], finished: bool) -> list[str]:
+        scenario, first, found = self._scenario, summary[0], []
+        periods, radius_m = self._cells // len(self._stations_m), scenario.cell.radius_m
+        if finished and periods < (scenario.n_periods or 0):
+            found.append(f"The traffic ended after {periods} of the {scenario.n_periods} periods asked for.")
+        for station in range(len(self._stations_m) if periods else 0):
+            which = f"The cell of station {station}" if len(self._stations_m) > 1 else "The cell"
+            if empty := int(self._empty[station]):
+                found.append(
+                    f"{which} was empty in {empty} of {periods} periods. They count as zero and lower the mean "
+                    "rates; start_s and duration_s can leave them out."
+                )
+            cut_short = self._ended_inside[station] > self._drove_out[station] / 4
+            if (
+                empty < periods
+                and scenario.traffic.kind != "drops"
+                and (cut_short or self._farthest[station] < _EDGE)
+            ):
+                found.append(
+                    f"{which} (radius {radius_m:g} m) reaches past the recorded stretch of road, so it lacks a "
+                    "weak edge and its rates look too good. Lower cell.radius_m, or use a longer stretch."
+                )
+        if (first["ended_early_pct"] or 0) > _ENDED_EARLY_PCT and scenario.traffic.track_end == "vanish":
+            found.append(
+                f"{first['ended_early_pct']:.0f}% of tracks ended early, within their period, which wipes out "
+                'relaying\'s gain. If they only leave the picture, set traffic.track_end = "extrapolate".'
+            )
+        if self._starved:
+            found.append(
+                f'With radio.allocation = "floor", the share was zero blocks in {self._starved} periods, which '
+                'had more vehicles than blocks. Nobody was served in them; "equal" shares the blocks in time.'
+            )
+        if periods and any(
+            row["gain_pct"] is None or row["realized_over_predicted"] is None for row in summary
+        ):
+            found.append("No bits were delivered or predicted, so the ratios of zero to zero are left empty.")
+        return found + (self._density_warning(first["mean_vehicles"]) if finished else [])
+
+    def _density_warning(self, mean_vehicles: float) -> list[str]:
+        road, radius_m = self._scenario.traffic, self._scenario.cell.radius_m
+        if not isinstance(road, Highway) or len(self._stations_m) > 1:
+            return []
+        x_m, y_m = self._stations_m[0]
+        if abs(y_m) > radius_m / 2:
+            return []
+        half_m = np.sqrt(radius_m**2 - y_m**2)
+        covered_m = min(x_m + half_m, road.length_m / 2) - max(x_m - half_m, -road.length_m / 2)
+        density = 1000 * mean_vehicles / max(covered_m, 1.0)
+        if abs(density / road.density_veh_per_km - 1) <= _DENSITY_TOLERANCE:
+            return []
+        return [
+            f"The cell held {density:.0f} veh/km on average, not the {road.density_veh_per_km:g} asked for."
+        ]

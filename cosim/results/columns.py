@@ -1,0 +1,64 @@
+"""The stored format: its version, its tables' columns, and how text is kept from becoming a formula."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from cosim.credit import GAP_CAUSES
+
+FORMAT = 1
+
+Row = dict[str, Any]
+
+GAPS = tuple(f"gap_{cause}_bits" for cause in GAP_CAUSES)
+BITS = ("predicted_bits", "realized_bits", "noncoop_bits")
+_WHEN = ("period", "time_s", "station")
+
+SUMMARY = (
+    *(
+        "scheduler",
+        "predicted_bits",
+        "realized_bits",
+        "predicted_mbps",
+        "realized_mbps",
+        "predicted_gain_pct",
+    ),
+    *("gain_pct", "realized_over_predicted", "edge_mbps", "jain_index", "worse_off_pct", "mean_vehicles"),
+    *("mean_speed_mps", "ended_early_pct", *GAPS, "prediction_error_m"),
+)
+GROWING = {
+    "periods.csv": (
+        *(*_WHEN, "scheduler", "vehicles", "pairs", *BITS, *GAPS),
+        *("mean_speed_mps", "ended_early", "prediction_error_m"),
+    ),
+    "vehicles.csv": (*_WHEN, "scheduler", "vehicle", "role", "partner", "x_m", "y_m", *BITS),
+    "tracks.csv": (*_WHEN, "vehicle", "after_s", "x_m", "y_m", "predicted_x_m", "predicted_y_m"),
+}
+
+# A spreadsheet reads a cell that starts with one of these as a formula. The quote is here so that the
+# escape can be undone.
+_RISKY = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
+
+
+def escape(text: str) -> str:
+    return f"'{text}" if text.startswith(_RISKY) else text
+
+
+def unescape(text: str) -> str:
+    return text.removeprefix("'")
+
+
+def cell(value: object) -> str:
+    """One value as it stands in a CSV file."""
+    if not isinstance(value, str):
+        return "" if value is None or value != value else str(value)
+    text = escape(value)
+    # Quoted also where a spreadsheet set to semicolons or tabs would start a new cell.
+    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',";\t\r\n') else text
+
+
+def lines(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> list[str]:
+    return [",".join(cell(row[name]) for name in columns) + "\n" for row in rows]
+
+
+def table(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
+    return ",".join(map(cell, columns)) + "\n" + "".join(lines(columns, rows))

@@ -1,0 +1,78 @@
+"""One cell's results as rows of the run folder's tables."""
+
+import numpy as np
+
+from cosim.loop import CellResult
+from cosim.results.columns import GAPS, Row, cell
+from scheduler.arrays import length
+
+# A replay needs about a position a second, and no more than this many steps a period.
+_MOST_TRACK_STEPS = 8
+
+
+def period_rows(result: CellResult) -> list[Row]:
+    period = result.cell
+    error_m = length(result.true_m[:, -1] - result.predicted_m[:, -1])[~result.ended_early]
+    common = {
+        "period": period.period,
+        "time_s": period.time_s,
+        "station": period.station,
+        "vehicles": len(period.ids),
+        "noncoop_bits": int(result.noncoop_bits.sum()),
+        "mean_speed_mps": round(float(period.past[0.0].speed_mps.mean()), 6) if period.ids else None,
+        "ended_early": int(result.ended_early.sum()),
+        "prediction_error_m": round(float(error_m.mean()), 6) if len(error_m) else None,
+    }
+    return [
+        {
+            **common,
+            "scheduler": name,
+            "pairs": len(credit.pairs),
+            "predicted_bits": int(credit.predicted_bits.sum()),
+            "realized_bits": int(credit.realized_bits.sum()),
+            **dict(zip(GAPS, credit.gap_bits, strict=True)),
+        }
+        for name, credit in result.credits.items()
+    ]
+
+
+def _when(result: CellResult) -> str:
+    return f"{result.cell.period},{result.cell.time_s},{result.cell.station}"
+
+
+def vehicle_lines(result: CellResult) -> list[str]:
+    ids = [cell(name) for name in result.cell.ids]
+    places = [f"{x},{y}" for x, y in (np.round(result.true_m[:, 0], 3) + 0.0).tolist()]
+    noncoop, lines = result.noncoop_bits.tolist(), []
+    for name, credit in result.credits.items():
+        roles = ["direct,"] * len(ids)
+        for relay, aided in credit.pairs:
+            roles[relay], roles[aided] = f"relay,{ids[aided]}", f"aided,{ids[relay]}"
+        start = f"{_when(result)},{cell(name)}"
+        rows = zip(
+            ids,
+            roles,
+            places,
+            credit.predicted_bits.tolist(),
+            credit.realized_bits.tolist(),
+            noncoop,
+            strict=True,
+        )
+        lines += [f"{start},{who},{role},{place},{p},{r},{n}\n" for who, role, place, p, r, n in rows]
+    return lines
+
+
+def track_lines(result: CellResult) -> list[str]:
+    """Thinned true and predicted tracks. The true position is empty once the track has ended."""
+    steps = int(np.clip(np.ceil(result.times_s[-1]), 1, _MOST_TRACK_STEPS))
+    picks = np.linspace(0, len(result.times_s) - 1, steps + 1).round().astype(int)
+    after_s = np.round(result.times_s[picks], 6).tolist()
+    tracks = np.concatenate([result.true_m[:, picks], result.predicted_m[:, picks]], axis=-1).tolist()
+    ends_s = (np.maximum(result.ends_s, 0) + 1e-6).tolist()
+    lines = []
+    for name, end_s, track in zip(result.cell.ids, ends_s, tracks, strict=True):
+        start = f"{_when(result)},{cell(name)}"
+        for time_s, (x, y, predicted_x, predicted_y) in zip(after_s, track, strict=True):
+            true = f"{x:.1f},{y:.1f}" if time_s <= end_s else ","
+            lines.append(f"{start},{time_s},{true},{predicted_x:.1f},{predicted_y:.1f}\n")
+    return lines

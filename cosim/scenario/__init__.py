@@ -1,0 +1,1 @@
+"""From TOML files and overrides to one frozen, validated Scenario."""

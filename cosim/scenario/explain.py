@@ -1,0 +1,56 @@
+"""Validation errors, put in words that name the key and the fix."""
+
+import difflib
+import reprlib
+from collections.abc import Mapping
+from typing import Any
+
+from cosim.errors import suggest
+from cosim.scenario.layers import Key
+from cosim.scenario.schema import TRAFFIC_KINDS, Cell, Gps, RadioSection, Scenario, Section, V2ILink, V2VLink
+
+_TABLES: dict[Key, type[Section]] = {
+    (): Scenario,
+    ("cell",): Cell,
+    ("radio",): RadioSection,
+    ("radio", "v2i"): V2ILink,
+    ("radio", "v2v"): V2VLink,
+    ("gps",): Gps,
+}
+
+
+def explain(error: Mapping[str, Any], kind: str) -> tuple[Key, str]:
+    """The key at fault and a message, for one of pydantic's errors."""
+    key = tuple(part for part in error["loc"] if isinstance(part, str))
+    if key[:1] == ("traffic",):
+        key = key[:1] + key[2:]  # Pydantic puts the kind in between.
+    name = ".".join(key)
+    if error["type"] == "extra_forbidden":
+        return key, f"unknown key {name}. {_nearest_key(key, kind)}"
+    if name.startswith(("cell.stations", "cell.interferers")) and "than" not in error["type"]:
+        return key, f"{name} must be a list of 1 to 100 points, such as [[0, -27]]."
+    if error["type"] == "missing":
+        return key, f'{name} is missing. Traffic of kind "{kind}" needs it.'
+    if error["type"] in ("model_type", "dict_type", "model_attributes_type"):
+        return key, f"{name} must be a table: write [{name}] and its keys below."
+    if error["type"] in ("tuple_type", "too_short"):
+        return key, f'{name} must be a list of one or more names, such as ["noncoop", "msrs"].'
+    problem = error["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    return key, f"{name} = {reprlib.repr(error['input'])} {problem}{'' if problem[-1] in '.?' else '.'}"
+
+
+def _nearest_key(key: Key, kind: str) -> str:
+    tables = {**_TABLES, ("traffic",): TRAFFIC_KINDS[kind]}
+    above, word = key[:-1], key[-1]
+    owners = [other for other, model in TRAFFIC_KINDS.items() if word in model.model_fields]
+    if above == ("traffic",) and owners:
+        return f'It belongs to traffic.kind = "{owners[0]}", and this traffic is "{kind}".'
+    here = [*tables[above].model_fields, *(["extends"] if not above else [])]
+    near = suggest(word, here, "".join(f"{part}." for part in above))
+    elsewhere = {name: table for table, model in tables.items() for name in model.model_fields}
+    if word in elsewhere or not difflib.get_close_matches(word, here):
+        for name in [*difflib.get_close_matches(word, elsewhere, cutoff=0.8), *elsewhere]:
+            if name.startswith(word) or difflib.get_close_matches(word, [name], cutoff=0.8):
+                place = "" if elsewhere[name] else ", at the top of the file"
+                return f"Did you mean {'.'.join((*elsewhere[name], name))}{place}?"
+    return near

@@ -1,0 +1,196 @@
+"""Reading settings in layers, where later ones win: `extends`, then the file, then the command line."""
+
+import copy
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from cosim.errors import InputError, suggest
+from cosim.scenario.schema import TRAFFIC_KINDS
+from cosim.sumo_files import CONFIG_ROOTS, sumo_home
+from cosim.textfiles import open_text, read_head, xml_root
+
+Tree = dict[str, Any]
+Key = tuple[str, ...]
+
+MAX_SCENARIO_BYTES = 1 << 20
+_MAX_DEPTH = 20
+# What a preset stands for, and so what a change of preset resets.
+_PRESET_KEYS = ("power_dbm", "excess_loss_db", "noise_figure_db")
+
+
+class Layer(NamedTuple):
+    origin: str
+    """What an error message calls it."""
+    settings: Tree
+    file: Path | None = None
+
+
+def bundled() -> dict[str, Path]:
+    package = Path(__file__).parents[1]
+    folder = package / "_scenarios" if (package / "_scenarios").is_dir() else package.parent / "scenarios"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def read_layers(source: str, folder: Path, chain: tuple[Path, ...] = ()) -> list[Layer]:
+    """The layers of a bundled name, a TOML file, a SUMO configuration or a trace, the most basic first."""
+    where = f"{chain[-1]}: extends: " if chain else ""
+    path = bundled().get(source) or locate(source, folder)
+    if not os.path.isfile(path):
+        if os.path.isdir(path) and source:
+            raise InputError(f"{where}{source} is a folder. Name the scenario file or the trace in it.")
+        if path.suffix or os.sep in source:
+            raise InputError(f"{where}no such file: {path}. Check the path.")
+        raise InputError(f"{where}unknown scenario {source!r}. {suggest(source, bundled())}")
+    if any(path.samefile(earlier) for earlier in chain):
+        loop = " -> ".join(link.name for link in (*chain, path))
+        raise InputError(f"{where}these files extend each other in a loop: {loop}. Remove one `extends`.")
+    if len(chain) > _MAX_DEPTH:
+        raise InputError(f"{where}over {_MAX_DEPTH} files extend each other. Merge some of them.")
+    if ".toml" not in [suffix.lower() for suffix in path.suffixes]:
+        return [Layer(source, {"traffic": {"kind": _kind_of(path), "file": str(path)}})]
+    origin = str(path) if chain and source not in bundled() else source
+    settings = _read_toml(path, origin)
+    parent = settings.pop("extends", None)
+    if not isinstance(parent, str | None):
+        raise InputError(f'{origin}: extends must be one name or path in quotes, such as "highway_2way".')
+    below = [] if parent is None else read_layers(parent, path.parent, (*chain, path))
+    return [*below, Layer(origin, _with_paths(settings, path.parent), path)]
+
+
+def override_layer(overrides: Mapping[str, Any], origin: str) -> Layer:
+    """Dotted keys and their values, as `--set` gives them."""
+    settings: Tree = {}
+    for dotted, value in overrides.items():
+        nested = plain(value)
+        for part in reversed(str(dotted).strip().split(".")):
+            nested = {part: nested}
+        _update(settings, nested)
+    if "extends" in settings:
+        raise InputError(f"{origin}: extends belongs in a file. Give that scenario as --scenario instead.")
+    return Layer(origin, _with_paths(settings, Path.cwd()))
+
+
+def merge(layers: list[Layer]) -> Tree:
+    merged: Tree = {}
+    for layer in layers:
+        _drop_outdated(merged, layer.settings)
+        _update(merged, copy.deepcopy(layer.settings))
+    traffic = merged.get("traffic")
+    if isinstance(traffic, dict) and "kind" not in traffic and isinstance(file := traffic.get("file"), str):
+        traffic["kind"] = _kind_of(path) if os.path.isfile(path := locate(file, Path.cwd())) else "trace"
+    return merged
+
+
+def origin_of(key: Key, layers: list[Layer]) -> str:
+    """The last layer that sets a key, or else the scenario itself."""
+    setters = [
+        layer for layer in layers if any(path[: len(key)] == key for path, _ in leaves(layer.settings))
+    ]
+    return setters[-1].origin if setters else layers[max(len(layers) - 2, 0)].origin
+
+
+def leaves(tree: Mapping[str, Any], above: Key = ()) -> Iterator[tuple[Key, Any]]:
+    for name, value in tree.items():
+        if isinstance(value, dict) and value:
+            yield from leaves(value, (*above, name))
+        else:
+            yield (*above, name), value
+
+
+def locate(name: str, folder: Path) -> Path:
+    """The absolute path that a name means when it is written in `folder`."""
+    if name.startswith("sumo:"):
+        return sumo_home() / name.removeprefix("sumo:")
+    if "\0" in name:
+        raise InputError(f"{name!r} is no valid path.")
+    path = folder / os.path.expanduser(name)
+    if not os.path.exists(path):
+        path = folder / os.path.expanduser(name.replace("\\", "/"))  # As written on Windows.
+    return Path(os.path.realpath(path.parent)) / path.name
+
+
+def _kind_of(path: Path) -> str:
+    is_config = path.name.lower().endswith((".sumocfg", ".sumo.cfg"))
+    return "sumo" if is_config or xml_root(read_head(path)) in CONFIG_ROOTS else "trace"
+
+
+def _read_toml(path: Path, origin: str) -> Tree:
+    with open_text(path, MAX_SCENARIO_BYTES) as file:
+        text = file.read()
+    try:
+        settings = tomllib.loads(text)
+        if max((len(key) for key, _ in leaves(settings)), default=0) > _MAX_DEPTH:
+            raise RecursionError
+    except RecursionError as error:
+        raise InputError(f"{origin}: broken TOML: it is nested too deeply.") from error
+    except ValueError as error:
+        fix = "Write paths with / or in 'single quotes'." if "\\" in text else 'Text needs "straight quotes".'
+        raise InputError(f"{origin}: broken TOML: {error}. Each line is key = value. {fix}") from error
+    return settings
+
+
+def _with_paths(settings: Tree, folder: Path) -> Tree:
+    """Make the paths absolute. In `[params]`, a path is any text with a dot or a slash that names a file."""
+
+    def resolved(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {name: resolved(item) for name, item in value.items()}
+        if isinstance(value, list):
+            return [resolved(item) for item in value]
+        if isinstance(value, str) and set(value) & set("./\\") and "\0" not in value:
+            return str(path) if os.path.isfile(path := locate(value, folder)) else value
+        return value
+
+    traffic = settings.get("traffic")
+    for key in ("file", "activity_file"):
+        name = traffic.get(key) if isinstance(traffic, dict) else None
+        if isinstance(name, str) and not name.startswith("sumo:"):
+            settings["traffic"][key] = str(locate(name, folder))
+    if "params" in settings:
+        settings["params"] = resolved(settings["params"])
+    return settings
+
+
+def plain(value: Any) -> Any:
+    """Python values as TOML would give them: no tuples, paths or NumPy types."""
+    if isinstance(value, Mapping):
+        return {str(name): plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _update(base: Tree, changes: Tree) -> None:
+    for name, value in changes.items():
+        if isinstance(value, dict) and isinstance(base.get(name), dict):
+            _update(base[name], value)
+        else:
+            base[name] = value
+
+
+def table(tree: Tree, name: str) -> Tree:
+    """A table of the settings, or an empty one where it is missing or of the wrong type."""
+    return found if isinstance(found := tree.get(name), dict) else {}
+
+
+def _drop_outdated(base: Tree, changes: Tree) -> None:
+    """Forget the inherited keys that would keep a change of kind, preset or station from taking effect."""
+    traffic, kind = table(base, "traffic"), table(changes, "traffic").get("kind")
+    old_kind = traffic.get("kind", kind if "file" in traffic else "highway")
+    if isinstance(kind, str) and kind in TRAFFIC_KINDS and kind != old_kind:
+        for key in set(traffic) - (set(TRAFFIC_KINDS[kind].model_fields) - {"file"}):
+            if any(key in model.model_fields for model in TRAFFIC_KINDS.values()):
+                del traffic[key]
+    radio = table(base, "radio")
+    if table(changes, "radio").get("preset") not in (None, radio.get("preset", "fitted")):
+        for key in _PRESET_KEYS:
+            table(radio, "v2i").pop(key, None)
+            table(radio, "v2v").pop(key, None)
+    for given, other in (("stations_m", "stations_lonlat"), ("stations_lonlat", "stations_m")):
+        if given in table(changes, "cell"):
+            table(base, "cell").pop(other, None)

@@ -1,0 +1,164 @@
+"""Merged settings to a Scenario: fill in what depends on other keys, and check how the keys fit together."""
+
+import os
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import ValidationError
+
+from cosim.errors import InputError, suggest
+from cosim.scenario.explain import explain
+from cosim.scenario.layers import Key, Layer, Tree, leaves, locate, merge, origin_of, table
+from cosim.scenario.schema import LANE_WIDTH_M, TRAFFIC_KINDS, Drops, Highway, Scenario, Sumo, Trace
+from cosim.sumo_files import read_config
+from scheduler import SCHEDULERS
+from scheduler.motion import PREDICTORS
+from scheduler.radio import PRESETS
+
+_WARM_UP_S = 200.0
+_DURATION_S = 400.0
+_ROADSIDE_M = 15.0
+# The fullest road that still moves, as a fraction of a standing queue.
+_FULLEST = 0.9
+
+
+def resolve(layers: list[Layer], own_schedulers: Collection[str] = (), own_predictor: str = "") -> Scenario:
+    """The scenario that the layers describe. Users' code is known here only by name."""
+    settings = merge(layers)
+    for name in ("traffic", "cell", "radio", "gps"):
+        settings.setdefault(name, {})
+    kind = table(settings, "traffic").setdefault("kind", "highway")
+    if not isinstance(kind, str) or kind not in TRAFFIC_KINDS:
+        where = origin_of(("traffic", "kind"), layers)
+        raise InputError(f"{where}: traffic.kind = {kind!r} is unknown. {suggest(str(kind), TRAFFIC_KINDS)}")
+    _apply_preset(table(settings, "radio"))
+    scenario = _validate(settings, kind, layers)
+    for key, problem in _missing_files(scenario):
+        raise InputError(f"{origin_of(key, layers)}: {problem}")
+    scenario = _validate(_with_defaults(settings, scenario), kind, layers)
+    listed = [name for layer in layers for name in _as_list(layer.settings.get("schedulers"))]
+    for key, problem in (
+        *_conflicts(scenario),
+        *_unknown_names(scenario, own_schedulers, own_predictor, listed),
+    ):
+        raise InputError(f"{origin_of(key, layers)}: {problem}")
+    return scenario
+
+
+def to_toml(scenario: Scenario) -> str:
+    """A file that gives this same scenario, from any folder."""
+    settings = scenario.model_dump(exclude_none=True)
+    if not settings["params"]:
+        del settings["params"]
+    return tomli_w.dumps(settings)
+
+
+def traffic_file(traffic: Sumo | Trace) -> Path:
+    return locate(traffic.file, Path.cwd())
+
+
+def _as_list(value: object) -> list[Any]:
+    return value if isinstance(value, list) else []
+
+
+def _apply_preset(radio: Tree) -> None:
+    bands = PRESETS.get(str(radio.get("preset")), PRESETS["fitted"])
+    for name, band in zip(("v2i", "v2v"), bands, strict=True):
+        if isinstance(given := radio.get(name, {}), dict):
+            radio[name] = asdict(band) | given
+
+
+def _validate(settings: Mapping[str, Any], kind: str, layers: list[Layer]) -> Scenario:
+    try:
+        return Scenario.model_validate(settings)
+    except ValidationError as failure:
+        errors = failure.errors()
+        key, message = explain(next((e for e in errors if e["type"] == "extra_forbidden"), errors[0]), kind)
+        raise InputError(f"{origin_of(key, layers)}: {message}") from None
+
+
+def _with_defaults(settings: Tree, scenario: Scenario) -> Tree:
+    traffic, defaults = scenario.traffic, dict[str, Any]()
+    station = None
+    if isinstance(traffic, Highway):
+        defaults = {"start_s": _WARM_UP_S, "duration_s": _DURATION_S}
+        station = [0.0, -(traffic.lanes * LANE_WIDTH_M + _ROADSIDE_M)]
+    elif isinstance(traffic, Drops):
+        defaults = {"start_s": 0.0, "duration_s": _DURATION_S}
+        station = [0.0, 0.0]
+    elif isinstance(traffic, Sumo):
+        defaults = {"seed": read_config(traffic_file(traffic)).seed}
+    if station and not scenario.cell.has_stations:
+        settings["cell"]["stations_m"] = [station]
+    return settings | {key: value for key, value in defaults.items() if settings.get(key) is None}
+
+
+def _missing_files(scenario: Scenario) -> Iterator[tuple[Key, str]]:
+    for key in ("file", "activity_file"):
+        name = getattr(scenario.traffic, key, None)
+        if name is not None and not os.path.isfile(locate(name, Path.cwd())):
+            fix = "A path is relative to the file that names it."
+            yield ("traffic", key), f"traffic.{key}: no such file: {name!r}. {fix}"
+
+
+def _conflicts(scenario: Scenario) -> Iterator[tuple[Key, str]]:
+    traffic, cell, period_s = scenario.traffic, scenario.cell, scenario.period_s
+    if scenario.n_periods == 0:
+        problem = f"duration_s = {scenario.duration_s:g} is shorter than one period (period_s = {period_s:g})"
+        yield ("duration_s",), f"{problem}. Raise duration_s or lower period_s."
+    if scenario.radio.pair_setup_s >= period_s:
+        yield ("radio", "pair_setup_s"), f"radio.pair_setup_s must be less than period_s = {period_s:g}."
+    if cell.stations_m and cell.stations_lonlat:
+        yield ("cell",), "give cell.stations_m or cell.stations_lonlat, not both."
+    stations = cell.stations_m or cell.stations_lonlat or ()
+    if len(set(stations)) < len(stations):
+        yield ("cell",), "two stations stand at the same point. Remove one."
+    if cell.stations_lonlat and isinstance(traffic, Highway | Drops):
+        problem = f'traffic of kind "{traffic.kind}" is nowhere on the map'
+        yield ("cell", "stations_lonlat"), f"{problem}. Use cell.stations_m, not cell.stations_lonlat."
+    if isinstance(traffic, Drops) and len(stations) > 1:
+        yield ("cell", "stations_m"), "drops are placed around one station. Give only one in cell.stations_m."
+    if isinstance(traffic, Highway):
+        most = int(_FULLEST * 2 * traffic.lanes * 1000 / traffic.footprint_m)
+        if traffic.density_veh_per_km > most:
+            problem = (
+                f"traffic.density_veh_per_km = {traffic.density_veh_per_km:g} is more than this road holds"
+            )
+            yield ("traffic", "density_veh_per_km"), f"{problem}. Use at most {most}, or add traffic.lanes."
+        if abs(traffic.step_s - round(traffic.step_s, 3)) > 1e-9:
+            yield ("traffic", "step_s"), "traffic.step_s must be whole milliseconds, such as 0.025."
+        if (scenario.start_s or 0) < 0:
+            yield ("start_s",), "start_s must not be negative: the highway opens at 0 s."
+    for key, value in leaves(scenario.model_dump(exclude_none=True)):
+        try:
+            tomli_w.dumps({".".join(key): value}).encode()
+        except (TypeError, ValueError, RecursionError):
+            yield key, f"{'.'.join(key)!a} holds a value that TOML cannot. Use numbers, UTF-8 text and lists."
+
+
+def _unknown_names(
+    scenario: Scenario, own_schedulers: Collection[str], own_predictor: str, listed: list[Any]
+) -> Iterator[tuple[Key, str]]:
+    def unknown(what: str, name: str, known: Collection[str], flag: str) -> str:
+        own = name.rpartition(":")[2]
+        own = own if own.isidentifier() else "NAME"
+        hint = f"If it is your own, pass {flag} FILE.py:{own} (a scenario never loads code)."
+        return f"unknown {what} {name!r}. {suggest(name, known)} {hint}"
+
+    schedulers = [*SCHEDULERS, *own_schedulers]
+    for name in scenario.schedulers:
+        if name not in schedulers:
+            yield ("schedulers",), unknown("scheduler", name, schedulers, "--schedulers")
+        if scenario.schedulers.count(name) > 1:
+            yield ("schedulers",), f"scheduler {name!r} is listed twice. Remove one."
+    if scenario.predictor not in PREDICTORS and not (own_predictor and scenario.predictor == own_predictor):
+        yield ("predictor",), unknown("predictor", scenario.predictor, PREDICTORS, "--predictor")
+    for name in scenario.params:
+        if name not in schedulers and name not in listed:
+            yield (
+                ("params", name),
+                f"[params.{name}]: " + unknown("scheduler", name, schedulers, "--schedulers"),
+            )

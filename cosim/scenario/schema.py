@@ -1,0 +1,256 @@
+"""Every scenario key, with its range, default and meaning. docs/scenario-keys.md is made from this file."""
+
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Strict
+
+from cosim.errors import suggest
+from scheduler import Band, Radio
+from scheduler.channels import RATES, V2I_PATH_LOSSES, V2V_PATH_LOSSES
+from scheduler.radio import ALLOCATIONS, PRESETS
+from scheduler.relaying import RELAY_RULES
+
+MAX_MEMBERS = 2000
+MAX_SEED = 2**31 - 1  # SUMO's limit.
+LANE_WIDTH_M = 4.0
+CAR_LENGTH_M, TRUCK_LENGTH_M, MIN_GAP_M = 5.0, 12.0, 2.5
+
+METRES_PER_UNIT = {"m": 1.0, "ft": 0.3048, "km": 1000.0, "cm": 0.01, "mm": 0.001}
+SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
+MPS_PER_UNIT = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "ft/s": 0.3048}
+
+
+class OneOf(AfterValidator):
+    """Accepts only these names."""
+
+    choices: tuple[str, ...]
+
+    def __init__(self, *choices: str) -> None:
+        def check(value: str | None) -> str | None:
+            if value is not None and value not in choices:
+                raise ValueError(f"is unknown. {suggest(value, choices)}")
+            return value
+
+        super().__init__(check)
+        object.__setattr__(self, "choices", choices)
+
+
+Coordinate = Annotated[float, Strict(), Field(ge=-1e8, le=1e8)]
+Point = Annotated[tuple[Coordinate, Coordinate], Strict(False)]
+Points = Annotated[tuple[Point, ...], Strict(False)]
+Longitude = Annotated[float, Strict(), Field(ge=-180, le=180)]
+Latitude = Annotated[float, Strict(), Field(ge=-90, le=90)]
+Places = Annotated[tuple[Annotated[tuple[Longitude, Latitude], Strict(False)], ...], Strict(False)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False, defer_build=True)
+
+
+class _Moving(Section):
+    kind: str
+    track_end: Annotated[str, OneOf("vanish", "extrapolate")] = Field(
+        "vanish", description="A track that ends in mid-period carries nothing more, or goes straight on."
+    )
+
+
+class _Live(_Moving):
+    connection: Annotated[str, OneOf("libsumo", "socket")] = Field(
+        "libsumo", description="How SUMO is stepped. The results are identical; the socket is slower."
+    )
+
+
+class Highway(_Live):
+    """A straight two-way road, built for SUMO from these keys."""
+
+    kind: Literal["highway"] = "highway"
+    density_veh_per_km: float = Field(100.0, ge=1, description="All lanes of both directions together.")
+    speed_limit_mps: float = Field(35.0, ge=5, le=60, description="Trucks drive at up to 25 m/s.")
+    lanes: int = Field(3, ge=1, le=12, description="For each direction, 4 m wide.")
+    length_m: float = Field(3000.0, ge=200, le=50_000, description="Along x, centred on the origin.")
+    truck_share: float = Field(0.1, ge=0, le=1, description="The fraction of vehicles that are trucks.")
+    step_s: float = Field(0.1, ge=0.01, le=1, description="SUMO's step, in whole milliseconds.")
+
+    @property
+    def footprint_m(self) -> float:
+        """The length of lane that the mean vehicle takes up in a standing queue."""
+        return CAR_LENGTH_M + self.truck_share * (TRUCK_LENGTH_M - CAR_LENGTH_M) + MIN_GAP_M
+
+
+class Sumo(_Live):
+    """Any SUMO configuration, with its own step, begin, end and files."""
+
+    kind: Literal["sumo"] = "sumo"
+    file: str = Field(
+        description="The `.sumocfg`. A path that starts with `sumo:` is in SUMO's installation."
+    )
+
+
+class Trace(_Moving):
+    """Recorded trajectories. Only `file` is needed, unless cosim asks for more."""
+
+    kind: Literal["trace"] = "trace"
+    file: str = Field(description="FCD, NGSIM, ns-2 or a table; plain or gzipped.")
+    format: Annotated[str | None, OneOf("fcd", "table", "ns2_samples", "ns2_waypoints")] = Field(
+        None, description="Detected by default."
+    )
+    time_column: str | None = Field(None, description="Tables: the column of times or frame numbers.")
+    id_column: str | None = Field(None, description="Tables: the column of vehicle ids.")
+    x_column: str | None = Field(None, description="Tables: the column of x, or longitude.")
+    y_column: str | None = Field(None, description="Tables: the column of y, or latitude.")
+    speed_column: str | None = Field(None, description='Tables: the column of speeds; `""` for none.')
+    heading_column: str | None = Field(
+        None, description='Tables: degrees clockwise from north; `""` for none.'
+    )
+    position_unit: Annotated[str | None, OneOf(*METRES_PER_UNIT, "deg")] = Field(
+        None, description="`deg` is longitude and latitude."
+    )
+    time_unit: Annotated[str | None, OneOf(*SECONDS_PER_UNIT)] = Field(None, description="Tables.")
+    speed_unit: Annotated[str | None, OneOf(*MPS_PER_UNIT)] = Field(None, description="Tables.")
+    frame_rate_hz: float | None = Field(
+        None, ge=0.01, le=1000, description="Tables whose times count frames."
+    )
+    decimal: Annotated[str | None, OneOf(".", ",")] = Field(None, description="Tables: the decimal mark.")
+    activity_file: str | None = Field(
+        None, description="ns-2: SUMO's file of names and lifetimes. By default, the one beside `file`."
+    )
+
+
+class Drops(_Moving):
+    """The paper's random placements: each period is a new, independent one."""
+
+    kind: Literal["drops"] = "drops"
+    vehicles: int = Field(100, ge=1, le=MAX_MEMBERS, description="In each drop.")
+    speed_mps: float | None = Field(
+        None, ge=0, le=100, description="Everyone's speed. By default each is uniform from 0 to 35."
+    )
+
+
+TRAFFIC_KINDS: dict[str, type[Section]] = {"highway": Highway, "sumo": Sumo, "trace": Trace, "drops": Drops}
+
+
+class Cell(Section):
+    """The stations. Several are cells that run at once, and a vehicle belongs to the nearest."""
+
+    stations_m: Points | None = Field(
+        None,
+        min_length=1,
+        max_length=100,
+        description="`[[x, y], ...]`. On the highway, by default mid-way and 15 m from the road's edge.",
+    )
+    stations_lonlat: Places | None = Field(
+        None, min_length=1, max_length=100, description="The same as `[[longitude, latitude], ...]`."
+    )
+    radius_m: float = Field(
+        500.0, ge=1, le=100_000, description="Vehicles this near at a snapshot are members."
+    )
+    height_m: float = Field(
+        0.0, ge=0, le=10_000, description="Of the stations, above the vehicles' antennas."
+    )
+    shared_band: bool = Field(False, description="Whether the stations interfere with each other.")
+    interferers_m: Points = Field((), max_length=100, description="More stations, which only interfere.")
+
+    @property
+    def has_stations(self) -> bool:
+        return bool(self.stations_m or self.stations_lonlat)
+
+
+class _Link(Section):
+    blocks: int = Field(ge=1, le=100_000, description="Of 180 kHz each.")
+    power_dbm: float = Field(ge=-100, le=150, description="Over the whole band.")
+    excess_loss_db: float = Field(ge=-100, le=200, description="On top of the path loss.")
+    noise_figure_db: float = Field(ge=0, le=100, description="Of the receiver.")
+    rate: Annotated[str, OneOf(*RATES)] = Field(description="From SINR to bit/s/Hz.")
+    shadowing_sigma_db: float = Field(ge=0, le=30, description="Correlated log-normal shadowing.")
+
+
+class V2ILink(_Link):
+    """From the station to a vehicle. Defaults come from the preset."""
+
+    path_loss: Annotated[str, OneOf(*V2I_PATH_LOSSES)] = Field(description="The mean loss over distance.")
+
+
+class V2VLink(_Link):
+    """From a relay to its aided vehicle. Defaults come from the preset."""
+
+    path_loss: Annotated[str, OneOf(*V2V_PATH_LOSSES)] = Field(description="The mean loss over distance.")
+
+
+class RadioSection(Section):
+    """The radios, and the rules for sharing them."""
+
+    preset: Annotated[str, OneOf(*PRESETS)] = Field(
+        "fitted", description="`fitted` is tuned to the paper's headline gains; `nominal` has its powers."
+    )
+    allocation: Annotated[str, OneOf(*ALLOCATIONS)] = Field(
+        "equal", description="Blocks are shared in time, or dealt out whole as in the paper."
+    )
+    relay: Annotated[str, OneOf(*RELAY_RULES)] = Field("buffered", description="What a relay delivers.")
+    pair_setup_s: float = Field(
+        0.0, ge=0, description="V2V links carry nothing for this long in each period."
+    )
+    v2i: V2ILink
+    v2v: V2VLink
+
+    def build(self) -> Radio:
+        return Radio(
+            v2i=Band(**dict(self.v2i)),
+            v2v=Band(**dict(self.v2v)),
+            allocation=self.allocation,
+            relay=self.relay,
+            pair_setup_s=self.pair_setup_s,
+        )
+
+
+class Gps(Section):
+    """Errors in the fixes that predictions start from."""
+
+    position_sigma_m: float = Field(0.0, ge=0, le=1000, description="For each axis.")
+    speed_sigma_mps: float = Field(0.0, ge=0, le=100, description="Standard deviation of the speed error.")
+    heading_sigma_deg: float = Field(
+        0.0, ge=0, le=180, description="Standard deviation of the heading error."
+    )
+    correlation_s: float = Field(30.0, ge=0, description="The errors' correlation falls to 1/e in this time.")
+    delay_s: float = Field(0.0, ge=0, le=60, description="The age of the newest fix at the snapshot.")
+
+
+class Scenario(Section):
+    """The top level of a scenario file."""
+
+    description: str = Field("", description="Shown by `list` and in the report.")
+    seed: int = Field(
+        1, ge=0, le=MAX_SEED, description="Drives all that is random. For a `.sumocfg`, by default its own."
+    )
+    period_s: float = Field(8.0, ge=0.01, le=300, description="How long one schedule holds.")
+    start_s: float | None = Field(
+        None,
+        ge=-1e10,
+        le=1e10,
+        description="Traffic time of the first snapshot. By default 200 on the highway, a `.sumocfg`'s "
+        "begin, or a trace's first sample with a known velocity.",
+    )
+    duration_s: float | None = Field(
+        None,
+        gt=0,
+        le=1e9,
+        description="From `start_s`. By default 400 for the highway and drops, else until the traffic ends.",
+    )
+    schedulers: Annotated[tuple[str, ...], Strict(False)] = Field(
+        ("noncoop", "irrs", "msrs", "delivery_aware", "proportional_fair"),
+        min_length=1,
+        description="Names from `python -m cosim list`.",
+    )
+    predictor: str = Field("constant_velocity", description="A name from `python -m cosim list`.")
+    traffic: Annotated[Highway | Sumo | Trace | Drops, Field(discriminator="kind")]
+    cell: Cell
+    radio: RadioSection
+    gps: Gps
+    params: dict[str, dict[str, Any]] = Field(
+        {}, description="`[params.NAME]` holds keyword arguments for the scheduler of that name."
+    )
+
+    @property
+    def n_periods(self) -> int | None:
+        """The whole periods asked for, or None for as many as the traffic has."""
+        return None if self.duration_s is None else math.floor(self.duration_s / self.period_s + 1e-9)

@@ -1,0 +1,1 @@
+"""Grids of runs over scenario keys and seeds, with confidence intervals."""

@@ -1,0 +1,130 @@
+"""Carries out a planned sweep in its folder, keeping each run as soon as it has finished."""
+
+import json
+from collections import defaultdict
+from contextlib import closing, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from cosim.errors import InputError
+from cosim.parallel import Failure, run_tasks
+from cosim.progress import Progress, no_progress
+from cosim.results import folders, provenance
+from cosim.runner import traffic_key
+from cosim.sweeps import store, tables
+from cosim.sweeps.passes import run_pass
+from cosim.sweeps.plan import Plan, PlannedRun
+
+# Runs on one pass keep their summaries in one process and are stored together, so their number is bounded.
+_MOST_ON_A_PASS = 64
+
+
+def sweep_into(
+    folder: Path,
+    plan: Plan,
+    command: str,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    overwrite: bool = False,
+    progress: Progress = no_progress,
+) -> dict[str, Any]:
+    """Run what the claimed folder does not yet hold, write the tables, and return what `sweep.json` says."""
+    if jobs is not None and (not isinstance(jobs, int) or jobs < 1):
+        raise InputError(f"--jobs must be a whole number from 1, not {jobs!r}.")
+    if (folder / "sweep.json").exists() and not overwrite:
+        folders.read_manifest(folder / "sweep.json")
+    listed = [
+        {"scenario": run.name, "values": run.values, "seed": run.scenario.seed, "key": run.key}
+        for run in plan.runs
+    ]
+    info: dict[str, Any] = {
+        "status": "running",
+        "reused": 0,
+        "command": command,
+        "varied": plan.varied,
+        "compare_to": plan.compare_to,
+        "notes": [],
+        "warnings": [],
+        "failures": [],
+        "versions": provenance.versions(),
+        "inputs_sha256": {path: digest for run in plan.runs for path, digest in run.inputs.items()},
+        "runs": json.loads(json.dumps(listed, default=str)),
+    }
+    finished = {} if overwrite else store.finished_runs(folder, info)
+    info["reused"] = sum(run.key in finished for run in plan.runs)
+    failures: dict[str, Failure] = {}
+    begun = False
+
+    def begin() -> None:
+        """Earlier results stay as they are until there is something to put in their place."""
+        nonlocal begun
+        if not begun:
+            folders.clear(folder, "sweep.json", keep=() if overwrite else ("runs", "sweep.json"))
+            folders.write_manifest(folder, "sweep.json", info)
+            begun = True
+
+    def conclude(status: str) -> None:
+        begin()
+        texts, info["warnings"] = tables.tabulate(info, finished)
+        info["status"] = status
+        records = [finished[run.key] for run in plan.runs if run.key in finished]
+        info["notes"] = list(dict.fromkeys(note for record in records for note in record["notes"]))
+        info["failures"] = [
+            f"{tables.describe_point(run)}, seed {run['seed']}, failed: {failures[run['key']].message}"
+            for run in info["runs"]
+            if run["key"] in failures
+        ]
+        with folders.uninterrupted():
+            for name, text in texts.items():
+                folders.write_whole(folder, name, text)
+            folders.write_manifest(folder, "sweep.json", info)
+
+    was_unused = not any((folder / name).exists() for name in folders.MANIFESTS)
+    try:
+        if was_unused:
+            begin()
+        groups = _passes(
+            [run for run in {run.key: run for run in plan.runs}.values() if run.key not in finished]
+        )
+        while groups:
+            tasks = [partial(run_pass, group, plan.code, provenance.own_source_hash()) for group in groups]
+            alone: list[list[PlannedRun]] = []
+            with closing(run_tasks(tasks, jobs, cluster, progress, "Passes of traffic")) as results:
+                for index, result in results:
+                    group = groups[index]
+                    if isinstance(result, Failure) and result.crashed and len(group) > 1:
+                        alone += [[run] for run in group]  # Only the run that crashes should be lost.
+                        continue
+                    for run, record in zip(
+                        group, [result] * len(group) if isinstance(result, Failure) else result, strict=True
+                    ):
+                        if isinstance(record, Failure):
+                            failures[run.key] = record
+                        else:
+                            begin()
+                            store.save_run(folder, run.key, record)
+                            finished[run.key] = record
+            groups = alone
+        if not finished:
+            raise failures[plan.runs[0].key].error()
+    except BaseException as error:
+        with suppress(OSError):
+            if was_unused and isinstance(error, InputError):
+                folders.clear(folder, "sweep.json")
+            elif begun:
+                conclude("interrupted" if isinstance(error, KeyboardInterrupt) else "failed")
+        raise
+    conclude("failed" if failures else "complete")
+    return info
+
+
+def _passes(runs: list[PlannedRun]) -> list[list[PlannedRun]]:
+    shared = defaultdict(list)
+    for run in runs:
+        shared[traffic_key(run.scenario)].append(run)
+    return [
+        group[at : at + _MOST_ON_A_PASS]
+        for group in shared.values()
+        for at in range(0, len(group), _MOST_ON_A_PASS)
+    ]

@@ -1,0 +1,102 @@
+"""Every run of a sweep, validated before the first one starts."""
+
+import hashlib
+import itertools
+import json
+import math
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from cosim.errors import InputError, suggest
+from cosim.job import Job, Source, prepare
+from cosim.plugins import Code
+from cosim.results import provenance
+from cosim.scenario.layers import plain
+from cosim.scenario.resolve import to_toml
+from cosim.scenario.schema import MAX_SEED, Scenario
+from cosim.sweeps.packing import pack
+from cosim.traffic.survey import require_station
+
+MAX_RUNS = 100_000
+
+
+class PlannedRun(NamedTuple):
+    name: str
+    values: dict[str, Any]
+    """Of the varied keys."""
+    scenario: Scenario
+    inputs: dict[str, str]
+    key: str
+    """A digest of all that the result depends on. A stored result is reused only under the same key."""
+
+
+class Plan(NamedTuple):
+    runs: list[PlannedRun]
+    varied: list[str]
+    compare_to: str
+    code: bytes
+
+
+def plan_sweep(
+    sources: Sequence[Source],
+    vary: Mapping[str, Iterable[Any]],
+    seeds: int,
+    compare_to: str | None,
+    overrides: Mapping[str, Any],
+    code: Code,
+) -> Plan:
+    if not isinstance(seeds, numbers.Integral) or seeds < 1:
+        raise InputError(f"--seeds is how many seeds to run, a whole number from 1, not {seeds!r}.")
+    if not sources or len(set(map(str, sources))) < len(sources):
+        raise InputError("name at least one scenario, and each only once.")
+    grid = {key: _values(key, values, overrides) for key, values in vary.items()}
+    if (count := len(sources) * seeds * math.prod(map(len, grid.values()))) > MAX_RUNS:
+        raise InputError(f"this sweep has {count:,} runs, and the limit is {MAX_RUNS:,}. Split it.")
+    combinations = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+    points = [
+        (prepare(source, {**overrides, **values}, code), values)
+        for source in sources
+        for values in combinations
+    ]
+    names = list(dict.fromkeys(name for job, _ in points for name in job.scenario.schedulers))
+    if compare_to is not None and compare_to not in names:
+        raise InputError(
+            f"--compare-to {compare_to} is not among the schedulers. {suggest(compare_to, names)}"
+        )
+    packed, fingerprint = pack(code)
+    hashes: dict[str, str] = {}
+    runs = [run for job, values in points for run in _seeded(job, values, seeds, fingerprint, hashes)]
+    return Plan(runs, list(grid), compare_to or ("msrs" if "msrs" in names else names[0]), packed)
+
+
+def _values(key: str, values: Iterable[Any], overrides: Mapping[str, Any]) -> list[Any]:
+    if key == "seed":
+        raise InputError("--vary cannot take seed. Use --seed for the first, and --seeds for how many.")
+    if key in overrides:
+        raise InputError(f"{key} is both set and varied. Keep one of the two.")
+    listed = (
+        [plain(value) for value in values]
+        if isinstance(values, Iterable) and not isinstance(values, str)
+        else []
+    )
+    if not listed or any(listed.count(value) > 1 for value in listed):
+        raise InputError(f"--vary {key} needs a list of one or more values, all different.")
+    return listed
+
+
+def _seeded(
+    job: Job, values: dict[str, Any], seeds: int, fingerprint: str, hashes: dict[str, str]
+) -> Iterable[PlannedRun]:
+    require_station(job.name, job.scenario)
+    if job.scenario.seed + seeds - 1 > MAX_SEED:
+        raise InputError(f"seeds go up to {MAX_SEED}. Lower --seed.")
+    inputs = {}
+    for path in provenance.input_files(job.scenario):
+        inputs[str(path)] = hashes[str(path)] = hashes.get(str(path)) or provenance.file_hash(path)
+    for seed in range(job.scenario.seed, job.scenario.seed + seeds):
+        scenario = job.scenario.model_copy(update={"seed": seed})
+        basis = [to_toml(scenario), inputs, fingerprint, provenance.versions(), provenance.own_source_hash()]
+        yield PlannedRun(
+            job.name, values, scenario, inputs, hashlib.sha256(json.dumps(basis).encode()).hexdigest()[:32]
+        )

@@ -1,0 +1,104 @@
+"""A sweep's three tables: every run, means with Student's 95% intervals, and differences paired by seed."""
+
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from cosim.results import columns
+from cosim.results.columns import Row
+from cosim.results.summary import significant
+
+FILES = ("sweep.csv", "sweep_summary.csv", "differences.csv")
+_METRICS = columns.SUMMARY[1:]
+_COMPARED = ("predicted_mbps", "realized_mbps", "predicted_gain_pct", "gain_pct", "edge_mbps", "jain_index")
+_ENDS = ("", "_low", "_high")
+
+ONE_SEED = "With one seed there is no interval. Raise --seeds."
+SAME_TRAFFIC = (
+    "The seed does not change this traffic, so there is no interval for it. Any interval shown covers only "
+    "GPS errors, shadowing and schedulers' own draws."
+)
+
+
+def shown(value: Any) -> Any:
+    """A varied value as a table or a label gives it."""
+    return value if isinstance(value, str) or type(value) in (int, float) else json.dumps(value, default=str)
+
+
+def describe_point(run: dict[str, Any]) -> str:
+    return ", ".join([run["scenario"], *(f"{key}={shown(value)}" for key, value in run["values"].items())])
+
+
+def interval(
+    values: Sequence[float | None], same_traffic: bool
+) -> tuple[float | None, float | None, float | None]:
+    """The mean and its interval. Values that are missing are left out."""
+    known = np.array([value for value in values if value is not None], dtype=float)
+    if not len(known):
+        return None, None, None
+    mean = float(known.mean())
+    if len(known) < 2 or (same_traffic and np.ptp(known) == 0):
+        return significant(mean), None, None
+    half = float(stdtrit(len(known) - 1, 0.975) * known.std(ddof=1) / np.sqrt(len(known)))
+    return significant(mean), significant(mean - half), significant(mean + half)
+
+
+def tabulate(info: dict[str, Any], finished: dict[str, dict[str, Any]]) -> tuple[dict[str, str], list[str]]:
+    """The text of each file, and the warnings that go with them."""
+    points = defaultdict(list)
+    for run in info["runs"]:
+        if run["key"] in finished:
+            points[json.dumps([run["scenario"], run["values"]])].append(run)
+    every: list[Row] = []
+    means: list[Row] = []
+    differences: list[Row] = []
+    warnings: list[str] = []
+    for runs in points.values():
+        point = {
+            "scenario": runs[0]["scenario"],
+            **{key: shown(value) for key, value in runs[0]["values"].items()},
+        }
+        records = [finished[run["key"]] for run in runs]
+        same_traffic = len({record["traffic_sha256"] for record in records}) == 1
+        warnings += [ONE_SEED] if len(runs) == 1 else [SAME_TRAFFIC] if same_traffic else []
+        by_scheduler = defaultdict(list)
+        for run, record in zip(runs, records, strict=True):
+            for row in record["summary"]:
+                every.append({**point, "seed": run["seed"], **row})
+                by_scheduler[row["scheduler"]].append(row)
+        if warned := [(run, record) for run, record in zip(runs, records, strict=True) if record["warnings"]]:
+            run, record = warned[0]
+            others = f" (and {len(warned) - 1} more of its seeds have warnings)" if len(warned) > 1 else ""
+            warnings += [f"{describe_point(run)}, seed {run['seed']}{others}: {' '.join(record['warnings'])}"]
+        for name, rows in by_scheduler.items():
+            means.append({**point, "scheduler": name, "seeds": len(rows)})
+            for metric in _METRICS:
+                estimate = interval([row[metric] for row in rows], same_traffic)
+                means[-1] |= dict(zip((metric + end for end in _ENDS), estimate, strict=True))
+            if name != info["compare_to"] and info["compare_to"] in by_scheduler:
+                pair = {**point, "scheduler": name, "compared_to": info["compare_to"]}
+                differences += [
+                    pair | _paired(rows, by_scheduler[info["compare_to"]], m, same_traffic) for m in _COMPARED
+                ]
+    start = ("scenario", *info["varied"])
+    texts = (
+        columns.table((*start, "seed", *columns.SUMMARY), every),
+        columns.table(
+            (*start, "scheduler", "seeds", *(metric + end for metric in _METRICS for end in _ENDS)), means
+        ),
+        columns.table(
+            (*start, "scheduler", "compared_to", "metric", "mean", "low", "high", "seeds"), differences
+        ),
+    )
+    return dict(zip(FILES, texts, strict=True)), list(dict.fromkeys(warnings))
+
+
+def _paired(rows: list[Row], baseline: list[Row], metric: str, same_traffic: bool) -> Row:
+    pairs = [(row[metric], base[metric]) for row, base in zip(rows, baseline, strict=True)]
+    leads = [value - base for value, base in pairs if value is not None and base is not None]
+    mean, low, high = interval(leads, same_traffic)
+    return {"metric": metric, "mean": mean, "low": low, "high": high, "seeds": len(leads)}

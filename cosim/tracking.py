@@ -1,0 +1,112 @@
+"""From samples to states and tracks: who is there, how fast, and where a track ends."""
+
+from collections.abc import Iterable
+from itertools import repeat
+
+import numpy as np
+
+from cosim.period import State, Tracks
+from cosim.traffic.source import NOBODY, SAME_TIME_S, Frames
+from scheduler.arrays import Flags, Floats, Indices, length
+from scheduler.motion import velocity_mps
+
+# One missing sample is bridged. A longer gap, in steps, ends the track.
+MAX_GAP_STEPS = 2.5
+# So does a move beyond this speed plus this slack, which allows for instant lane changes and noise.
+MAX_SPEED_MPS, JUMP_SLACK_M = 100.0, 10.0
+# A velocity that changed faster than this is a sideways hop or noise, and is not extrapolated.
+_MAX_ACCELERATION_MPS2 = 10.0
+# How far back `states_at` looks, in steps.
+LOOK_BACK_STEPS = 6
+
+
+def reach_m(elapsed_s: Floats | float) -> Floats:
+    """How far one and the same vehicle can have moved."""
+    return MAX_SPEED_MPS * np.asarray(elapsed_s) + JUMP_SLACK_M
+
+
+def index_in(ids: Iterable[str], known: Iterable[str]) -> Indices:
+    """Where each id stands among the known ones, or -1."""
+    places = {name: place for place, name in enumerate(known)}
+    return np.fromiter(map(places.get, ids, repeat(-1)), dtype=np.intp)
+
+
+def _continues(owner: Indices, times_s: Floats, xy_m: Floats, step_s: float) -> Flags:
+    """Whether each sample, sorted by owner and time, is on one track with the sample before it."""
+    elapsed_s = np.diff(times_s)
+    close = (elapsed_s <= MAX_GAP_STEPS * step_s) & (length(np.diff(xy_m, axis=0)) <= reach_m(elapsed_s))
+    return np.append(False, close & (np.diff(owner) == 0) & (elapsed_s > 0))[: len(owner)]
+
+
+def _past_velocity(times_s: Floats, xy_m: Floats, continues: Flags, at: Indices, first: Floats) -> Floats:
+    """Velocities [vehicle, xy] at samples `at`, from those before. `first` holds at a track's first sample."""
+    velocities, known, spans_s = [], np.ones(len(at), dtype=bool), []
+    for back in range(3):
+        end = np.maximum(at - back, 0)
+        known = known & continues[end]
+        spans_s.append(np.where(known, times_s[end] - times_s[end - 1], 1.0))
+        velocities.append(np.where(known[:, None], (xy_m[end] - xy_m[end - 1]) / spans_s[-1][:, None], first))
+    hopped = length(velocities[0] - velocities[1]) > _MAX_ACCELERATION_MPS2 * spans_s[0]
+    steady: Floats = np.median(velocities, axis=0)
+    return np.where(hopped[:, None] & ~np.isnan(steady), steady, velocities[0])
+
+
+def states_at(frames: Frames, time_s: float, step_s: float) -> tuple[list[str], Floats, State]:
+    """Who is on the road at an instant, judged from no later sample: ids, last samples' times, and states.
+
+    A vehicle is there if its next sample is not yet due, or if the whole of that frame is missing. Its last
+    sample is advanced at its velocity. One with no velocity yet, stated or derived, is taken to stand.
+    """
+    recent = frames.between(time_s - LOOK_BACK_STEPS * step_s, time_s)
+    ids = sorted(set(recent.ids.tolist()))
+    owner = index_in(recent.ids, ids)
+    order = np.argsort(owner, kind="stable")
+    newest_s = recent.times_s.max(initial=-np.inf)
+    recent, owner = recent.take(order), owner[order]
+    last = np.searchsorted(owner, np.arange(len(ids)), side="right") - 1
+    sampled_s = recent.times_s[last]
+    allowed_s = np.where(sampled_s == newest_s, 2 * step_s, step_s) - SAME_TIME_S
+    present = (
+        (time_s - sampled_s < allowed_s) & ~np.isnan(recent.xy_m[last, 0]) & (recent.ids[last] != NOBODY)
+    )
+    last, sampled_s = last[present], sampled_s[present]
+    speed, heading = recent.speed_mps[last], recent.heading_deg[last]
+    if np.isnan(speed + heading).any():
+        continues = _continues(owner, recent.times_s, recent.xy_m, step_s)
+        unknown = np.full((len(last), 2), np.nan)
+        derived = np.nan_to_num(_past_velocity(recent.times_s, recent.xy_m, continues, last, unknown))
+        aimless = np.isnan(heading) & (length(derived) == 0)
+        speed = np.where(np.isnan(speed) | aimless, length(derived), speed)
+        heading = np.where(np.isnan(heading), np.degrees(np.arctan2(derived[:, 0], derived[:, 1])), heading)
+    heading = np.where(speed < 0, heading + 180, heading)
+    age_s = np.where(time_s - sampled_s > SAME_TIME_S, time_s - sampled_s, 0.0)
+    position_m = recent.xy_m[last] + velocity_mps(np.abs(speed), heading) * age_s[:, None]
+    return recent.ids[last].tolist(), sampled_s, State(position_m, np.abs(speed), heading)
+
+
+def follow(
+    frames: Frames,
+    ids: Iterable[str],
+    from_s: Floats,
+    now: State,
+    time_s: float,
+    period_s: float,
+    step_s: float,
+) -> Tracks:
+    """Members' tracks from their samples at `from_s`, until they break or the period is covered."""
+    frames = frames.between(time_s - 2 * step_s, time_s + period_s + MAX_GAP_STEPS * step_s)
+    owner = index_in(frames.ids, ids)
+    rows = np.flatnonzero(owner >= 0)
+    since_s = frames.times_s[rows] - from_s[owner[rows]]
+    rows = rows[(since_s > 0) | ((since_s == 0) & ~np.isnan(frames.xy_m[rows, 0]))]
+    rows = rows[np.argsort(owner[rows], kind="stable")]
+    owner, times_s, xy_m = owner[rows], np.round(frames.times_s[rows] - time_s, 6), frames.xy_m[rows]
+    continues = _continues(owner, times_s, xy_m, step_s)
+    # Samples past the period's end are left out, as another run on this pass may have asked for more of them.
+    continues[1:] &= times_s[:-1] < period_s - SAME_TIME_S
+    piece = np.cumsum(~continues)
+    kept = piece == piece[np.searchsorted(owner, owner)]
+    owner, times_s, xy_m, continues = owner[kept], times_s[kept], xy_m[kept], continues[kept]
+    last = np.searchsorted(owner, np.arange(len(from_s)), side="right") - 1
+    first_velocity = velocity_mps(now.speed_mps, now.heading_deg)
+    return Tracks(owner, times_s, xy_m, _past_velocity(times_s, xy_m, continues, last, first_velocity))

@@ -1,0 +1,1 @@
+"""Sources of vehicle motion. They know nothing of radios or schedulers."""

@@ -1,0 +1,106 @@
+"""What every source of traffic offers, and what it can be asked for."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scheduler.arrays import Floats, Indices
+from scheduler.radio import Point
+
+# Times closer than this are the same time.
+SAME_TIME_S = 1e-6
+# The id of the one blank sample that stands for a step with nobody on the road.
+NOBODY = ""
+
+
+class Frames(NamedTuple):
+    """Samples in order of time. A NaN position ends a track; a NaN speed or heading is not known."""
+
+    times_s: Floats
+    ids: NDArray[np.object_]
+    xy_m: Floats
+    speed_mps: Floats
+    heading_deg: Floats
+
+    def take(self, rows: slice | Indices) -> "Frames":
+        return Frames._make(column[rows] for column in self)
+
+    def between(self, after_s: float, until_s: float) -> "Frames":
+        first, last = np.searchsorted(self.times_s, [after_s + SAME_TIME_S, until_s + SAME_TIME_S])
+        return self.take(slice(first, last))
+
+    def with_blanks(self, times_s: Sequence[float] | Floats) -> "Frames":
+        """The same, with a blank sample at each of these rising times."""
+        if not len(times_s):
+            return self
+        rows, blank = np.searchsorted(self.times_s, times_s), (times_s, NOBODY, np.nan, np.nan, np.nan)
+        return Frames._make(
+            np.insert(column, rows, value, axis=0) for column, value in zip(self, blank, strict=True)
+        )
+
+    @classmethod
+    def join(cls, parts: Sequence["Frames"]) -> "Frames":
+        columns: Iterator[tuple[Any, ...]] = zip(_NO_FRAMES, *parts, strict=True)
+        return cls._make(np.concatenate(column) for column in columns)
+
+
+_NO_FRAMES = Frames(np.zeros(0), np.zeros(0, dtype=object), np.zeros((0, 2)), np.zeros(0), np.zeros(0))
+
+
+class Batch(NamedTuple):
+    """The next samples, and the time up to which there will be no others."""
+
+    frames: Frames
+    until_s: float
+
+
+class Clock(NamedTuple):
+    """When snapshots are taken, and how long before each one a state is needed too."""
+
+    start_s: float
+    period_s: float
+    n_periods: int | None
+    lags_s: tuple[float, ...] = (0.0,)
+
+    def time_s(self, period: int) -> float:
+        return round(self.start_s + period * self.period_s, 6)
+
+
+class Request(NamedTuple):
+    """What a pass must deliver. A source may send more.
+
+    That is: vehicles within `radius_m` of a station at a snapshot, with their states at each lag before it,
+    and their positions at every step until the period ends. No stations means everywhere.
+    """
+
+    stations_m: tuple[Point, ...]
+    radius_m: float
+    clocks: tuple[Clock, ...]
+
+
+@dataclass
+class Traffic:
+    """An open source. `batches` may be called once."""
+
+    batches: Callable[[Request], Iterator[Batch]]
+    step_s: float
+    """The time between one vehicle's samples."""
+    first_s: float
+    usable_s: float
+    """The first time at which velocities are known."""
+    last_s: float | None
+    """None if it is not known beforehand."""
+    stations_m: tuple[Point, ...]
+    road_m: list[list[Point]] = field(default_factory=list)
+    """Centre lines of the lanes near the stations, where the source knows them."""
+    notes: list[str] = field(default_factory=list)
+    keepsakes: list[Path] = field(default_factory=list)
+    """Files for the run folder's `sumo/`."""
+    to_lonlat: Callable[[float, float], Point] | None = None
+    """Set where the user's own coordinates are degrees."""
+    off_road: bool = False
+    """True if it is certain that no vehicle will come near a station."""

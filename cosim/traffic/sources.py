@@ -1,0 +1,43 @@
+"""From a scenario to its open source of traffic."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from cosim.errors import InputError
+from cosim.scenario.resolve import traffic_file
+from cosim.scenario.schema import Drops, Highway, Scenario, Trace
+from cosim.traffic import drops, highway
+from cosim.traffic.live import open_live
+from cosim.traffic.source import Traffic
+
+
+@contextmanager
+def open_traffic(scenario: Scenario, gui: bool = False) -> Iterator[Traffic]:
+    settings, cell = scenario.traffic, scenario.cell
+    if gui and isinstance(settings, Trace | Drops):
+        raise InputError(
+            f'--gui shows live SUMO, and this traffic is "{settings.kind}". Open report.html instead.'
+        )
+    if isinstance(settings, Drops):
+        stations_m = cell.stations_m or ()
+        road_m = drops.road_m(stations_m[0], cell.radius_m)
+        yield Traffic(lambda _: iter(()), 0.0, -float("inf"), 0.0, None, stations_m, road_m)
+        return
+    if isinstance(settings, Trace):
+        from cosim.traffic.traces.formats import open_trace  # Loads pandas.
+
+        yield open_trace(settings, cell)
+        return
+    with tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True) as folder:
+        scratch = Path(folder)
+        if isinstance(settings, Highway):
+            end_s = (scenario.start_s or 0) + (scenario.duration_s or 0)
+            config = highway.build(settings, scenario.seed, end_s, scratch)
+        else:
+            config = traffic_file(settings)
+        with open_live(config, scenario.seed, cell, settings.connection == "socket", gui, scratch) as traffic:
+            if isinstance(settings, Highway):
+                traffic.keepsakes += [scratch / name for name in highway.FILES]
+            yield traffic

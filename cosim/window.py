@@ -1,0 +1,89 @@
+"""Frames go in, whole periods come out, and only as much history is kept as the next period needs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cosim.errors import InputError
+from cosim.period import CellPeriod, Period, State
+from cosim.scenario.schema import MAX_MEMBERS
+from cosim.tracking import LOOK_BACK_STEPS, MAX_GAP_STEPS, follow, index_in, reach_m, states_at
+from cosim.traffic.source import SAME_TIME_S, Batch, Clock, Frames
+from scheduler.arrays import Floats, length
+from scheduler.radio import Point
+
+
+class Window:
+    def __init__(self, clock: Clock, stations_m: tuple[Point, ...], radius_m: float, step_s: float) -> None:
+        self._clock, self._stations_m, self._radius_m, self._step_s = clock, stations_m, radius_m, step_s
+        self._parts: list[Frames] = []
+        self._next = 0
+        self._until_s = -np.inf
+
+    @property
+    def done(self) -> bool:
+        return self._next == self._clock.n_periods
+
+    def push(self, batch: Batch) -> Iterator[Period]:
+        """The periods that this batch completes, with enough after them to bridge a missing sample."""
+        self._until_s = batch.until_s
+        if not self.done and batch.until_s >= self._oldest_s():
+            self._parts.append(batch.frames)
+        return self._periods_until(batch.until_s - MAX_GAP_STEPS * self._step_s)
+
+    def flush(self) -> Iterator[Period]:
+        """The whole periods that remain when the traffic has ended."""
+        return self._periods_until(self._until_s)
+
+    def _oldest_s(self) -> float:
+        return self._clock.time_s(self._next) - max(self._clock.lags_s) - (LOOK_BACK_STEPS + 1) * self._step_s
+
+    def _periods_until(self, until_s: float) -> Iterator[Period]:
+        while not self.done and self._clock.time_s(self._next + 1) <= until_s + SAME_TIME_S:
+            frames = self._parts[0] if len(self._parts) == 1 else Frames.join(self._parts)
+            period = self._cut(frames)
+            self._next += 1
+            self._parts = [frames.between(self._oldest_s(), np.inf)]
+            yield period
+
+    def _cut(self, frames: Frames) -> Period:
+        clock, step_s = self._clock, self._step_s
+        time_s = clock.time_s(self._next)
+        ids, sampled_s, now = states_at(frames, time_s, step_s)
+        earlier = {
+            lag_s: states_at(frames, time_s - lag_s, step_s) for lag_s in sorted(clock.lags_s) if lag_s
+        }
+        distance_m = length(now.position_m[:, None] - np.array(self._stations_m))
+        serving = np.where(distance_m.min(axis=1) <= self._radius_m, distance_m.argmin(axis=1), -1)
+        cells = []
+        for station in range(len(self._stations_m)):
+            rows = np.flatnonzero(serving == station)
+            if len(rows) > MAX_MEMBERS:
+                raise InputError(
+                    f"station {station} has {len(rows):,} vehicles at {time_s:g} s, and a cell may have "
+                    f"{MAX_MEMBERS:,}. Lower cell.radius_m, or add stations."
+                )
+            members = tuple(ids[row] for row in rows)
+            state = State._make(part[rows] for part in now)
+            tracks = follow(frames, members, sampled_s[rows], state, time_s, clock.period_s, step_s)
+            cells.append(
+                CellPeriod(self._next, time_s, station, members, _past(members, state, earlier), tracks)
+            )
+        return cells
+
+
+def _past(
+    members: tuple[str, ...], now: State, earlier: dict[float, tuple[list[str], Floats, State]]
+) -> dict[float, State]:
+    """The members' states at each lag. One that is missing, or out of reach of the snapshot, is NaN."""
+    past = {0.0: now}
+    for lag_s, (ids, _, state) in earlier.items():
+        rows = index_in(members, ids)
+        then = State._make(
+            np.concatenate([part, np.full((1, *part.shape[1:]), np.nan)])[rows] for part in state
+        )
+        lost = ~(length(then.position_m - now.position_m) <= reach_m(lag_s))
+        for part in then:
+            part[lost] = np.nan
+        past[lag_s] = then
+    return past

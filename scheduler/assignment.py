@@ -1,0 +1,42 @@
+"""Maximum-weight assignment, and the prices that prove one optimal."""
+
+import numpy as np
+
+from scheduler.arrays import Floats, Indices
+
+
+def assign(weights: Floats) -> Indices:
+    """Each row's column in the heaviest assignment of weights [row, column], with no more rows than columns."""
+    from scipy.optimize import linear_sum_assignment  # Slow to import, so only on first use.
+
+    return linear_sum_assignment(weights, maximize=True)[1]
+
+
+def assign_by_headroom(weights: Floats, v2v_bits: Floats, tolerance: float) -> Indices:
+    """As `assign`, but of the assignments that tie, the one with the most V2V capacity.
+
+    Ties are the rule: a relay whose own link is the bottleneck is worth the same to everyone near it.
+    Left to rounding, they would make realized bits jump with the last digit of a position. The choice
+    costs at most `tolerance` of weight.
+    """
+    most = float(v2v_bits.max(initial=0.0)) * len(weights)
+    return assign(weights + v2v_bits * (tolerance / most if most else 0.0))
+
+
+def column_prices(weights: Floats, columns: Indices, precision: float) -> Floats:
+    """The least prices [column] at which every row likes its column of an optimal assignment best.
+
+    Bellman-Ford, from zero. Callers use prices only in bounds that hold for any prices at all.
+    """
+    prices = np.zeros(weights.shape[1])
+    rows = np.arange(len(weights))
+    own = weights[rows, columns]
+    for _ in range(len(weights) + 1):
+        profit = own[rows] - prices[columns[rows]]
+        bids = (weights[rows] - profit[:, None]).max(axis=0)
+        raised = bids > prices + precision
+        np.copyto(prices, bids, where=raised)
+        rows = raised[columns].nonzero()[0]
+        if not len(rows):
+            break
+    return prices

@@ -1,0 +1,103 @@
+"""The built-in schedulers. Each is a way to value links and a way to search."""
+
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+
+from scheduler.arrays import Floats, Indices, length
+from scheduler.exact import optimal_pairs
+from scheduler.fairness import largest_minimum_bits
+from scheduler.links import Links, Pairs
+from scheduler.problem import Problem, Schedule, links_of
+from scheduler.radio import require_choice
+from scheduler.sort_select import SortSelect
+
+
+def noncoop(problem: Problem) -> Schedule:
+    """No relaying."""
+    return Schedule()
+
+
+def irrs(problem: Problem, search: Literal["all", "bisection", "exact"] = "all") -> Schedule:
+    """The paper's baseline: rates at the snapshot, held for the period."""
+    require_choice("search", search, ("all", "bisection", "exact"))
+    return _by_mobile_service(links_of(problem).at_snapshot, search)
+
+
+def msrs(problem: Problem, search: Literal["all", "bisection"] = "all") -> Schedule:
+    """The paper's scheme: aids the weakest, by predicted mobile service."""
+    require_choice("search", search, ("all", "bisection"))
+    return _by_mobile_service(links_of(problem), search)
+
+
+def msrs_exact(problem: Problem) -> Schedule:
+    """The paper's optimum: the largest predicted mobile service."""
+    return _by_mobile_service(links_of(problem), "exact")
+
+
+def delivery_aware(problem: Problem) -> Schedule:
+    """The largest predicted total that relays can really deliver."""
+    return Schedule(_most_bits(links_of(problem), problem.radio.relay))
+
+
+def proportional_fair(problem: Problem) -> Schedule:
+    """The largest sum of logarithms: good for total and edge at once."""
+    # A millionth of a nat for each vehicle is a millionth of the geometric mean.
+    return Schedule(optimal_pairs(links_of(problem), problem.radio.relay, np.log1p, problem.n_vehicles))
+
+
+def max_min(problem: Problem) -> Schedule:
+    """The most for the weakest vehicle, and then the largest total."""
+    if problem.n_vehicles < 2:
+        return Schedule()
+    links = links_of(problem)
+    floor_bits = largest_minimum_bits(links) * (1 - 1e-9)  # Less a margin for rounding.
+    total_bits = float(links.direct_bits.sum())
+
+    def utility(bits: Floats) -> Floats:
+        # Relaying cannot gain as much as the direct total, so lifting one vehicle to the floor comes first.
+        return bits + 2 * total_bits * (bits >= floor_bits)
+
+    return Schedule(optimal_pairs(links, problem.radio.relay, utility, total_bits))
+
+
+def nearest(problem: Problem) -> Schedule:
+    """MSRS's aided vehicles each take the nearest free relay."""
+    now_m = problem.tracks_m[:, 0]
+    return _greedy(links_of(problem), lambda aided, free: int(length(now_m[free] - now_m[aided]).argmin()))
+
+
+def random(problem: Problem) -> Schedule:
+    """MSRS's aided vehicles each take a random free relay."""
+    generator = np.random.default_rng(problem.seed)
+    return _greedy(links_of(problem), lambda aided, free: int(generator.integers(len(free))))
+
+
+def hindsight(problem: Problem) -> Schedule:
+    """Knows the true tracks and channel: a ceiling, not a real scheduler."""
+    return delivery_aware(problem)
+
+
+def _most_bits(links: Links, rule: str) -> Pairs:
+    return optimal_pairs(links, rule, lambda bits: bits, float(links.direct_bits.sum()))
+
+
+def _by_mobile_service(links: Links, search: str) -> Schedule:
+    if search == "exact":
+        pairs = _most_bits(links, "bound")
+    else:
+        select = SortSelect(links)
+        pairs = select.pairs(select.best_count() if search == "all" else select.bisected_count())
+    return Schedule(pairs, links.schedule_bits(pairs, "bound"))
+
+
+def _greedy(links: Links, pick: Callable[[int, Indices], int]) -> Schedule:
+    """Each of MSRS's aided vehicles, weakest first, picks one of the relays that are still free."""
+    split = links.n_vehicles - SortSelect(links).best_count()
+    free, pairs = links.ranking[:split], []
+    for aided in links.ranking[split:][::-1].tolist():
+        choice = pick(aided, free)
+        pairs.append((int(free[choice]), aided))
+        free = np.delete(free, choice)
+    return Schedule(pairs, links.schedule_bits(pairs, "bound"))

@@ -1,0 +1,99 @@
+"""Path-loss and rate models: one function and one table row each. docs/channels.md gives the sources."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from scheduler.arrays import Floats
+
+V2V_CARRIER_GHZ = 5.9
+_NEPERS_PER_DB = np.log(10) / 10
+
+
+def linear(level_db: Floats) -> Floats:
+    return np.exp(level_db * _NEPERS_PER_DB)
+
+
+def macro_cell_db(distance_m: Floats) -> Floats:
+    """The paper's V2I loss: 128.1 + 37.6 log10(d / 1 km)."""
+    return 37.6 * np.log10(distance_m) + (128.1 - 3 * 37.6)
+
+
+def dsrc_db(distance_m: Floats) -> Floats:
+    """The paper's V2V loss."""
+    return 27.5 * np.log10(distance_m) + 43.9
+
+
+def tr36885_db(distance_m: Floats) -> Floats:
+    """TR 36.885 freeway V2V (WINNER+ B1, line of sight), with 1.5 m antennas."""
+    effective_height_m = 0.5
+    breakpoint_m = 4 * effective_height_m**2 * V2V_CARRIER_GHZ * 1e9 / 3e8
+    log_d, log_f = np.log10(np.maximum(distance_m, 3.0)), np.log10(V2V_CARRIER_GHZ)
+    near_db = 22.7 * log_d + 27 + 20 * log_f
+    far_db = 40 * log_d + 7.56 - 34.6 * np.log10(effective_height_m) + 2.7 * log_f
+    return np.where(distance_m <= breakpoint_m, near_db, far_db)
+
+
+def tr37885_db(distance_m: Floats) -> Floats:
+    """TR 37.885 highway V2V, line of sight."""
+    return 32.4 + 20 * np.log10(distance_m * V2V_CARRIER_GHZ)
+
+
+def shannon(snr_db: Floats) -> Floats:
+    """Bit/s/Hz: paper, eq. (3)."""
+    return np.log2(1 + linear(snr_db))
+
+
+def attenuated_shannon(snr_db: Floats, factor: float, cap: float) -> Floats:
+    """TR 36.942 Annex A. The caps are weakly sourced."""
+    return np.where(snr_db < -10, 0.0, np.minimum(cap, factor * shannon(snr_db)))
+
+
+def staircase(snr_db: Floats, thresholds_db: Floats, efficiencies: Floats) -> Floats:
+    """The efficiency of the highest threshold that is met, and zero below the first."""
+    return np.append(0.0, efficiencies)[np.searchsorted(thresholds_db, snr_db, side="right")]
+
+
+class PathLoss(NamedTuple):
+    loss_db: Callable[[Floats], Floats]
+    shadowing_distance_m: float
+    """Shadowing's correlation falls to 1/e over this distance."""
+    about: str
+
+
+class Rate(NamedTuple):
+    efficiency: Callable[[Floats], Floats]
+    smooth: bool
+    """False if the rate jumps, which takes a finer grid to integrate."""
+    about: str
+
+
+def _steps(thresholds_db: list[float], efficiencies: list[float], about: str) -> Rate:
+    rate = partial(staircase, thresholds_db=np.array(thresholds_db), efficiencies=np.array(efficiencies))
+    return Rate(rate, False, about)
+
+
+_CQI = [0.1523, 0.2344, 0.3770, 0.6016, 0.8770, 1.1758, 1.4766, 1.9141]
+_CQI += [2.4063, 2.7305, 3.3223, 3.9023, 4.5234, 5.1152, 5.5547]
+_SRSRAN_DB = [1.95, 4, 6, 8, 10, 11.95, 14.05, 16, 17.9, 19.9, 21.5, 23.45, 25, 27.3, 29]
+_80211P = [mbps / 10 for mbps in (3, 4.5, 6, 9, 12, 18, 24, 27)]
+
+V2I_PATH_LOSSES = {"paper": PathLoss(macro_cell_db, 50.0, "macro cell at 2 GHz")}
+V2V_PATH_LOSSES = {
+    "paper": PathLoss(dsrc_db, 25.0, "the paper's DSRC fit"),
+    "tr36885": PathLoss(tr36885_db, 25.0, "3GPP TR 36.885 freeway, 5.9 GHz"),
+    "tr37885": PathLoss(tr37885_db, 10.0, "3GPP TR 37.885 highway, 5.9 GHz"),
+}
+RATES = {
+    "shannon": Rate(shannon, True, "log2(1 + SINR)"),
+    "attenuated_shannon": Rate(partial(attenuated_shannon, factor=0.6, cap=4.4), False, "TR 36.942 downlink"),
+    "attenuated_shannon_uplink": Rate(
+        partial(attenuated_shannon, factor=0.4, cap=2.0), False, "TR 36.942 uplink"
+    ),
+    "lte_cqi": _steps([-7 + 27 * n / 14 for n in range(15)], _CQI, "LTE CQI, Gaussian-channel thresholds"),
+    "lte_cqi_srsran": _steps(_SRSRAN_DB, _CQI, "LTE CQI, srsRAN's thresholds"),
+    "ieee80211p": _steps([4.1, 5.6, 6.5, 9, 11.7, 15.5, 19.9, 22], _80211P, "802.11p, u-blox thresholds"),
+    "ieee80211p_2007": _steps([10, 11, 13, 15, 18, 22, 26, 27], _80211P, "802.11p, 802.11-2007 thresholds"),
+}

@@ -1,0 +1,111 @@
+"""Maximum-weight matching with at most k edges, in a general graph of weights [vertex, vertex].
+
+Weights are symmetric and not negative, with a zero diagonal. Upper bounds come from a *cover*: prices
+[vertex] such that no edge weighs more than its two ends cost. A matching of k edges then weighs no more
+than the 2k highest prices.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scheduler.arrays import Flags, Floats, Indices
+from scheduler.assignment import assign, column_prices
+
+
+def threshold(prices: Floats, k: int) -> float:
+    """The lowest price that counts in the bound. Raising lower prices to it costs nothing."""
+    return max(float(np.partition(prices, -2 * k)[-2 * k]), 0.0)
+
+
+def cover(weights: Floats, guess: Floats, k: int) -> Floats:
+    """A cover near any guess. If the guess is a cover, the result bounds k edges no less tightly."""
+    prices = np.maximum(guess, threshold(guess, k))
+    best_offer: Floats = (weights - prices).max(axis=1)
+    return (prices + best_offer) / 2
+
+
+def ceilings(prices: Floats) -> Floats:
+    """A cover's bound [k] for every number of edges from 0."""
+    return np.append(0.0, np.cumsum(np.sort(np.maximum(prices, 0.0))[::-1])[1::2])
+
+
+def slack(weights: Floats, prices: Floats, k: int) -> Floats:
+    """How far below a cover's bound [vertex, vertex] any matching with that edge must stay."""
+    prices = np.maximum(prices, threshold(prices, k))
+    return prices[:, None] + prices - weights
+
+
+class Relaxed(NamedTuple):
+    """Up to 2k arcs, each half an edge, with at most one leaving and one entering each vertex."""
+
+    tails: Indices
+    heads: Indices
+    prices: Floats
+
+
+def relax(weights: Floats, k: int, guess: Floats, precision: float) -> Relaxed:
+    """The best fractional matching, as an assignment with 2k entries. Good prices as a guess speed it up."""
+    n = len(weights)
+    size = 2 * n - 2 * k
+    floor = threshold(guess, k)
+    guess = np.maximum(guess, floor)
+    # Dummy rows and columns take up the vertices that stay unmatched.
+    padded = np.full((size, size), -np.inf)
+    padded[:n, :n] = weights - guess[:, None] - guess
+    padded[:n, n:] = (floor - guess)[:, None]
+    padded[n:, :n] = floor - guess
+    columns = assign(padded)
+    column_price = column_prices(padded, columns, precision)
+    row_price = padded[np.arange(n), columns[:n]] - column_price[columns[:n]]
+    tails = np.flatnonzero(columns[:n] < n)
+    tails = tails[weights[tails, columns[tails]] > 0]
+    return Relaxed(tails, columns[tails], guess + (row_price + column_price[:n]) / 2)
+
+
+def round_to_matching(tails: Indices, heads: Indices, weights: Floats, k: int) -> Indices:
+    """Which arcs [arc] to keep as at most k edges. Nothing is lost unless the arcs have an odd cycle."""
+    arc_from = {tail: arc for arc, tail in enumerate(tails.tolist())}
+    head, weight = heads.tolist(), weights.tolist()
+    entered = set(head)
+    # Each path or cycle splits into two matchings. Paths come first, so that each is walked from its start.
+    kept: list[int] = []
+    optional: list[tuple[float, list[int], list[int]]] = []
+    for start in sorted(arc_from, key=entered.__contains__):
+        chain, vertex = [], start
+        while vertex in arc_from:
+            chain.append(arc_from.pop(vertex))
+            vertex = head[chain[-1]]
+        halves = [chain[0::2], chain[1::2]]
+        if len(chain) % 2 and vertex == start:
+            halves = [(chain[at:] + chain[:at])[1::2] for at in range(len(chain))]
+        worth = [sum(weight[arc] for arc in half) for half in halves]
+        if len(halves[0]) == len(halves[1]):
+            kept += halves[worth.index(max(worth))]
+        else:
+            optional.append((worth[0] - worth[1], halves[0], halves[1]))
+    # An odd path offers one edge more in its longer half. Spend the spare edges where they earn most.
+    spare = k - len(kept) - sum(len(shorter) for _, _, shorter in optional)
+    for rank, (extra, longer, shorter) in enumerate(sorted(optional, reverse=True)):
+        kept += longer if rank < spare and extra > 0 else shorter
+    return np.array(kept, dtype=np.intp)
+
+
+def integer_program(first: Indices, second: Indices, weights: Floats, k: int, tolerance: float) -> Flags:
+    """Which of these edges [edge] form the heaviest matching, to within `tolerance`."""
+    from scipy.optimize import Bounds, LinearConstraint, milp
+    from scipy.sparse import coo_array
+
+    n, edges = int(max(first.max(), second.max())) + 1, np.arange(len(weights))
+    rows = np.concatenate([first, second, np.full(len(edges), n)])
+    uses = coo_array((np.ones(len(rows)), (rows, np.tile(edges, 3))))
+    result = milp(
+        -weights / (tolerance * 1e3),  # Scaled so that the solver's own absolute tolerances lie below ours.
+        constraints=LinearConstraint(uses.tocsr(), ub=np.append(np.ones(n), k)),
+        integrality=np.ones(len(edges), dtype=int),
+        bounds=Bounds(0, 1),
+        options={"mip_rel_gap": tolerance / float(np.sort(weights)[-k:].sum())},
+    )
+    if not result.success or result.x is None:
+        raise RuntimeError(f"the matching's integer program failed: {result.message}")
+    return result.x > 0.5

@@ -1,0 +1,114 @@
+"""From positions to rates: the two bands, their presets, and how blocks are shared."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from scheduler.arrays import Floats, length
+from scheduler.channels import RATES, V2I_PATH_LOSSES, V2V_PATH_LOSSES, linear
+from scheduler.relaying import RELAY_RULES
+
+BLOCK_HZ = 180e3
+MIN_DISTANCE_M = 1.0
+ALLOCATIONS = ("equal", "floor")
+
+Point = tuple[float, float]
+
+
+def require_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise ValueError(f"{name} is {value!r}, but must be one of: {', '.join(choices)}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Band:
+    """One link's radio. The fields are the keys of a scenario's `[radio.v2i]` and `[radio.v2v]`."""
+
+    blocks: int
+    power_dbm: float
+    excess_loss_db: float = 0.0
+    noise_figure_db: float = 9.0
+    path_loss: str = "paper"
+    rate: str = "shannon"
+    shadowing_sigma_db: float = 0.0
+
+
+PRESETS = {
+    "fitted": (Band(blocks=200, power_dbm=52.0, excess_loss_db=27.0), Band(blocks=25, power_dbm=34.0)),
+    "nominal": (Band(blocks=200, power_dbm=52.0), Band(blocks=25, power_dbm=20.0)),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Radio:
+    """Both bands and the rules for using them. The fields are the keys of a scenario's `[radio]`."""
+
+    v2i: Band = PRESETS["fitted"][0]
+    v2v: Band = PRESETS["fitted"][1]
+    allocation: str = "equal"
+    relay: str = "buffered"
+    pair_setup_s: float = 0.0
+
+    def __post_init__(self) -> None:
+        require_choice("allocation", self.allocation, ALLOCATIONS)
+        require_choice("relay", self.relay, RELAY_RULES)
+        require_choice("v2i.path_loss", self.v2i.path_loss, V2I_PATH_LOSSES)
+        require_choice("v2v.path_loss", self.v2v.path_loss, V2V_PATH_LOSSES)
+        require_choice("v2i.rate", self.v2i.rate, RATES)
+        require_choice("v2v.rate", self.v2v.rate, RATES)
+
+    @classmethod
+    def preset(
+        cls, name: str, *, allocation: str = "equal", relay: str = "buffered", pair_setup_s: float = 0.0
+    ) -> "Radio":
+        require_choice("preset", name, PRESETS)
+        v2i, v2v = PRESETS[name]
+        return cls(v2i=v2i, v2v=v2v, allocation=allocation, relay=relay, pair_setup_s=pair_setup_s)
+
+    def v2i_share(self, n_vehicles: int) -> float:
+        """The fraction of the V2I band that each member holds: paper, eq. (4)."""
+        return self._share(self.v2i.blocks, n_vehicles)
+
+    def v2v_share(self, n_pairs: int) -> float:
+        """The fraction of the V2V band that each pair holds: paper, eq. (5)."""
+        return self._share(self.v2v.blocks, n_pairs)
+
+    def _share(self, blocks: int, holders: int) -> float:
+        holders = max(holders, 1)
+        return blocks // holders / blocks if self.allocation == "floor" else 1 / holders
+
+
+@dataclass(frozen=True)
+class Site:
+    """A station, its height above the vehicles' antennas, and the stations that interfere with it."""
+
+    station_m: Point
+    height_m: float = 0.0
+    interferers_m: tuple[Point, ...] = ()
+
+
+def _lossless_snr_db(band: Band) -> float:
+    noise_dbm = -174 + 10 * math.log10(BLOCK_HZ) + band.noise_figure_db
+    return band.power_dbm - 10 * math.log10(band.blocks) - band.excess_loss_db - noise_dbm
+
+
+def v2i_band_bps(band: Band, site: Site, xy_m: Floats, shadowing_db: Floats | float = 0.0) -> Floats:
+    """The whole V2I band's rate [...] at positions [..., xy]. Shadowing is on the serving link only."""
+
+    def snr_db(station_m: Point) -> Floats:
+        distance_m = np.maximum(np.hypot(length(xy_m - station_m), site.height_m), MIN_DISTANCE_M)
+        return _lossless_snr_db(band) - V2I_PATH_LOSSES[band.path_loss].loss_db(distance_m)
+
+    sinr_db = snr_db(site.station_m) - shadowing_db
+    if site.interferers_m:
+        sinr_db -= 10 * np.log10(1 + sum(linear(snr_db(other)) for other in site.interferers_m))
+    return RATES[band.rate].efficiency(sinr_db) * (band.blocks * BLOCK_HZ)
+
+
+def v2v_band_bps(band: Band, distance_m: Floats, shadowing_db: Floats | float = 0.0) -> Floats:
+    """The whole V2V band's rate [...] over distances [...]."""
+    loss_db = V2V_PATH_LOSSES[band.path_loss].loss_db(np.maximum(distance_m, MIN_DISTANCE_M))
+    snr_db = (_lossless_snr_db(band) - shadowing_db) - loss_db
+    return RATES[band.rate].efficiency(snr_db) * (band.blocks * BLOCK_HZ)

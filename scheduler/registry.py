@@ -1,0 +1,22 @@
+"""The one table of schedulers, which scenarios, the command line and the tests all read."""
+
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+
+from scheduler import builtin
+from scheduler.problem import Schedule
+
+SCHEDULERS: Mapping[str, Callable[..., Schedule]] = MappingProxyType(
+    {
+        "noncoop": builtin.noncoop,
+        "irrs": builtin.irrs,
+        "msrs": builtin.msrs,
+        "msrs_exact": builtin.msrs_exact,
+        "delivery_aware": builtin.delivery_aware,
+        "proportional_fair": builtin.proportional_fair,
+        "max_min": builtin.max_min,
+        "nearest": builtin.nearest,
+        "random": builtin.random,
+        "hindsight": builtin.hindsight,
+    }
+)

@@ -1,0 +1,93 @@
+"""The paper's search: the k weakest vehicles are aided, and an assignment gives each a relay."""
+
+from functools import cache
+
+import numpy as np
+
+from scheduler.arrays import Floats, Indices
+from scheduler.assignment import assign, assign_by_headroom, column_prices
+from scheduler.counts import visit_peak_first
+from scheduler.links import Links
+
+# Totals that differ by less than this fraction are a tie.
+_TIE = 1e-10
+# Below this many entries, an assignment is solved faster than it is priced.
+_WORTH_PRICING = 4000
+
+
+class SortSelect:
+    """Sort-then-select on some links, valued by the paper's mobile service, eq. (17)."""
+
+    def __init__(self, links: Links) -> None:
+        self._radio, self._order = links.radio, links.ranking
+        self._direct = links.direct_bits[self._order]
+        self._v2v = links.v2v_bits[np.ix_(self._order, self._order)]
+        self._n = links.n_vehicles
+        self._forgone = np.append(0.0, np.cumsum(self._direct[::-1]))
+        self._tie = _TIE * float(self._forgone[-1])
+
+    def best_count(self) -> int:
+        """The number of pairs with the largest total; the smallest such number on a tie."""
+        counts = [k for k in range(1, self._n // 2 + 1) if self._radio.v2v_share(k) > 0]
+        # No relay forwards more than it receives.
+        ceilings = np.append(0.0, np.cumsum(self._direct)) - self._forgone
+        gains, best = {0: 0.0}, 0.0
+        priced: dict[int, Floats] = {}
+
+        def improves(k: int) -> bool:
+            nonlocal best
+            if ceilings[k] < best - self._tie:
+                return False
+            bits = self._two_hop_bits(k)
+            prices = priced[min(priced, key=lambda known: abs(known - k))] if priced else np.zeros(self._n)
+            if _price_bound(bits, prices[: self._n - k]) - self._forgone[k] < best - self._tie:
+                return False
+            relays = assign(bits)
+            if bits.size > _WORTH_PRICING:
+                priced[k] = np.append(column_prices(bits, relays, self._tie / k), np.zeros(k))
+            gains[k] = self._gain(bits, relays)
+            best = max(best, gains[k])
+            return gains[k] == best
+
+        visit_peak_first(counts, improves)
+        return min(k for k, gain in gains.items() if gain >= best - self._tie)
+
+    def bisected_count(self) -> int:
+        """The paper's step 4: bisect on the slope, as if the total had one peak. The best count seen wins."""
+        seen = {0: 0.0}
+
+        @cache
+        def gain(k: int) -> float:
+            if k:
+                bits = self._two_hop_bits(k)
+                seen[k] = self._gain(bits, assign(bits))
+            return seen[k]
+
+        low, high = 0, self._n // 2
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if gain(middle + 1) > gain(middle) + self._tie else (low, middle)
+        return min(k for k, value in seen.items() if value >= max(seen.values()) - self._tie)
+
+    def pairs(self, k: int) -> list[tuple[int, int]]:
+        """The best relays for the k weakest vehicles, weakest first."""
+        if k == 0:
+            return []
+        split = self._n - k
+        relays = assign_by_headroom(self._two_hop_bits(k), self._v2v[split:, :split], 100 * self._tie)
+        return list(zip(self._order[relays].tolist(), self._order[split:].tolist(), strict=True))[::-1]
+
+    def _two_hop_bits(self, k: int) -> Floats:
+        """[aided, relay]"""
+        split = self._n - k
+        return np.minimum(self._direct[:split], self._radio.v2v_share(k) * self._v2v[split:, :split])
+
+    def _gain(self, bits: Floats, relays: Indices) -> float:
+        return float(bits[np.arange(len(bits)), relays].sum() - self._forgone[len(bits)])
+
+
+def _price_bound(bits: Floats, prices: Floats) -> float:
+    """An upper bound on any assignment of bits [aided, relay], from any prices [relay]."""
+    profits = (bits - prices).max(axis=1)
+    least_prices = (bits - profits[:, None]).max(axis=0)
+    return float(profits.sum() + np.sort(least_prices)[-len(bits) :].sum())
