@@ -24,7 +24,7 @@ def run(runner: "Runner") -> None:
             say(note, error=True)
     first = rows[0]
     paragraph(
-        f"{Path(runner.job.name).name}: {runner.periods} periods of {scenario.period_s:g} s, seed {scenario.seed}, "
+        f"{Path(runner.job.name).name}: {runner.periods} x {scenario.period_s:g} s, seed {scenario.seed}, "
         f"{first['mean_vehicles']:.1f} vehicles a cell at {first['mean_speed_mps']:.1f} m/s"
     )
     say("")

@@ -27,7 +27,7 @@ _MOST_CROWDED_INFLOW = 0.8
 # Assumed: traffic that could only keep this speed breaks up into queues, about this far apart. Its drivers
 # dawdle, and take a second to move off.
 _CONGESTED_MPS, _WAVE_M = 10.0, 500.0
-_CONGESTED_DRIVER = {"sigma": 1.0, "startupDelay": 1.0}
+_CONGESTED_DRIVER = {"sigma": 0.8, "startupDelay": 1.0}
 
 Tag = tuple[str, dict[str, object]]
 

@@ -33,7 +33,7 @@ def no_station_error(name: str, scenario: Scenario, problem: str) -> InputError:
         extent = f"longitude {low[0]:.5f} to {high[0]:.5f} and latitude {low[1]:.5f} to {high[1]:.5f}"
         spot = f"{busy[0]:.5f},{busy[1]:.5f}"
     else:
-        extent = f"x = {low[0]:.0f} to {high[0]:.0f} m and y = {low[1]:.0f} to {high[1]:.0f} m"
+        extent = f"x = {low[0]:z.0f} to {high[0]:z.0f} m and y = {low[1]:z.0f} to {high[1]:z.0f} m"
         spot = f"{busy[0]:.0f},{busy[1]:.0f}"
     seen = f"From {times_s[0]:g} to {times_s[-1]:g} s the traffic spans {extent}."
     advice = f"Try the busy spot --station {spot}"

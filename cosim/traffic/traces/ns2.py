@@ -245,4 +245,7 @@ def _as_waypoints(path: Path, nodes: dict[str, _Node]) -> Samples:
         speed = length(leg[:, 3:5]) * (since_s < leg[:, 5])
         table = np.column_stack([times_s, xy, speed, np.degrees(np.arctan2(leg[:, 3], leg[:, 4]))])
         tables.append(table[~np.isnan(xy).any(axis=1)])
-    return _collect(list(nodes), tables, with_headings=True)
+    samples = _collect(list(nodes), tables, with_headings=True)
+    if samples.times_s.min(initial=np.inf) > first_s + 1e-6:
+        samples.empty_s = np.array([first_s])
+    return samples

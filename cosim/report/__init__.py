@@ -1,0 +1,1 @@
+"""report.html and the figures, made from a folder alone."""
