@@ -82,9 +82,7 @@ def sweep(
     from cosim.sweeps.plan import plan_sweep
 
     sources = [scenario] if isinstance(scenario, str | os.PathLike) else list(scenario)
-    plan = plan_sweep(
-        sources, vary or {}, seeds, compare_to, *with_code(overrides, schedulers, predictor, seed)
-    )
+    plan = plan_sweep(sources, vary or {}, seeds, compare_to, *with_code(overrides, schedulers, predictor, seed))
     with _folder(out) as folder, claim(folder, overwrite, resumes="sweep.json"):
         sweep_into(folder, plan, _command(), jobs, cluster, overwrite)
         result = load_study(folder)

@@ -43,6 +43,4 @@ def credit(schedule: Schedule, worlds: Worlds) -> Credit:
     valued = {links: whole(links.schedule_bits(schedule.pairs)) for links in dict.fromkeys(worlds)}
     own = schedule.predicted_bits
     steps = [valued[worlds.predicted] if own is None else whole(own), *(valued[links] for links in worlds)]
-    return Credit(
-        schedule.pairs, steps[0], steps[-1], tuple(np.diff([bits.sum() for bits in steps]).tolist())
-    )
+    return Credit(schedule.pairs, steps[0], steps[-1], tuple(np.diff([bits.sum() for bits in steps]).tolist()))

@@ -32,7 +32,8 @@ def uniforms(seeds: Keys, count: int) -> Floats:
     state = seeds[:, None] + _GOLDEN * np.arange(1, count + 1, dtype=np.uint64)
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return (((state ^ (state >> np.uint64(31))) >> np.uint64(12)) + 0.5) / 2.0**52
+    draws: Floats = (((state ^ (state >> np.uint64(31))) >> np.uint64(12)) + 0.5) / 2.0**52
+    return draws
 
 
 def correlated(seeds: Keys, where: Floats, waves: int = 32, fastest: float = np.inf) -> Floats:

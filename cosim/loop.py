@@ -25,7 +25,7 @@ from scheduler.links import Links, time_grid
 from scheduler.problem import check_schedule, pose
 from scheduler.radio import Point, Site
 
-_EXACT_GPS = Gps()
+_EXACT_GPS = Gps.model_construct()
 # Tracks this close together differ only by rounding.
 _SAME_PLACE_M = 1e-7
 
@@ -71,9 +71,7 @@ class Loop:
         noncoop_bits = whole(worlds.true_channel.direct_bits)
         credits = {name: self._play(name, cell, worlds, noncoop_bits) for name in self._scenario.schedulers}
         predicted_m = worlds.predicted.tracks_m
-        return CellResult(
-            cell, self._times_s, true_m, predicted_m, ends_s, ended_early, noncoop_bits, credits
-        )
+        return CellResult(cell, self._times_s, true_m, predicted_m, ends_s, ended_early, noncoop_bits, credits)
 
     def _worlds(self, cell: CellPeriod, true_m: Floats, ends_s: Floats | None) -> Worlds:
         scenario, radio, site = self._scenario, self._radio, self._sites[cell.station]
@@ -110,7 +108,8 @@ class Loop:
         if not inspect.isclass(target):
             return target, params
         with blamed(f"scheduler {name!r} could not be made"):
-            return target(**params), {}
+            made: Any = target(**params)
+        return made, {}
 
     def _play(self, name: str, cell: CellPeriod, worlds: Worlds, noncoop_bits: Bits) -> Credit:
         choose, params = self._schedulers[cell.station][name]
@@ -127,15 +126,11 @@ class Loop:
         try:
             schedule = check_schedule(answer, len(cell.ids))
         except ValueError as error:
-            raise RunError(
-                f"scheduler {name!r} returned an invalid schedule {_when(cell)}: {error}."
-            ) from error
+            raise RunError(f"scheduler {name!r} returned an invalid schedule {_when(cell)}: {error}.") from error
         result = credit(schedule, worlds)
         if hasattr(choose, "observe"):
             with blamed(f"scheduler {name!r} failed in observe() {_when(cell)}"):
-                choose.observe(
-                    Outcome(cell.ids, result.realized_bits.astype(float), noncoop_bits.astype(float))
-                )
+                choose.observe(Outcome(cell.ids, result.realized_bits.astype(float), noncoop_bits.astype(float)))
         return result
 
 

@@ -37,16 +37,12 @@ class Failure(NamedTuple):
 Results = Generator[tuple[int, Any], None, None]
 
 
-def run_tasks(
-    tasks: Sequence[Task], jobs: int | None, cluster: str | None, progress: Progress, doing: str
-) -> Results:
+def run_tasks(tasks: Sequence[Task], jobs: int | None, cluster: str | None, progress: Progress, doing: str) -> Results:
     """Each task's index and its result or Failure, as they finish. Closing the generator stops the rest."""
     packed = [pickle.dumps(task) for task in tasks]
     if packed:
         progress(0, len(packed), doing)
-        yield from (
-            _on_cluster(packed, cluster, progress, doing) if cluster else _here(packed, jobs, progress, doing)
-        )
+        yield from (_on_cluster(packed, cluster, progress, doing) if cluster else _here(packed, jobs, progress, doing))
 
 
 def usable_cores() -> int:
@@ -117,22 +113,16 @@ def _on_cluster(packed: list[bytes], address: str, progress: Progress, doing: st
     try:
         import distributed
     except ImportError as error:
-        raise InputError(
-            '--cluster needs Dask. In the project\'s folder, run: pip install ".[cluster]"'
-        ) from error
+        raise InputError('--cluster needs Dask. In the project\'s folder, run: pip install ".[cluster]"') from error
     dask: Any = distributed
     try:
         client = dask.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
-        raise InputError(
-            f"no Dask scheduler answers at {address}. Start one, or check the address."
-        ) from error
+        raise InputError(f"no Dask scheduler answers at {address}. Start one, or check the address.") from error
     with client:
         if not client.nthreads():
             progress(0, len(packed), "Waiting for Dask workers")
-        futures = {
-            client.submit(in_fresh_process, task, pure=False): index for index, task in enumerate(packed)
-        }
+        futures = {client.submit(in_fresh_process, task, pure=False): index for index, task in enumerate(packed)}
         for done, future in enumerate(dask.as_completed(futures, loop=client.loop), 1):
             try:
                 result = future.result()

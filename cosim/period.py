@@ -41,9 +41,7 @@ class Tracks:
             stride_s = float(np.ptp(self.times_s)) + 1
             asked_s = np.minimum(times_s, end_s) + stride_s * np.arange(len(last))[:, None]
             for axis in range(2):
-                tracks_m[..., axis] += np.interp(
-                    asked_s, self.times_s + stride_s * self.owner, self.xy_m[:, axis]
-                )
+                tracks_m[..., axis] += np.interp(asked_s, self.times_s + stride_s * self.owner, self.xy_m[:, axis])
         return tracks_m
 
 

@@ -123,9 +123,7 @@ def check_params(name: str, target: Callable[..., Any], params: Mapping[str, Any
         if key not in accepted and not open_ended:
             fix = suggest(key, accepted, f"params.{name}.") if accepted else f"{name} takes no parameters."
             raise InputError(f"unknown key params.{name}.{key}. {fix}")
-        if is_builtin(target) and value not in (
-            choices := typing.get_args(signature.parameters[key].annotation)
-        ):
+        if is_builtin(target) and value not in (choices := typing.get_args(signature.parameters[key].annotation)):
             raise InputError(f"params.{name}.{key} = {value!r} is unknown. {suggest(str(value), choices)}")
     try:
         signature.bind(*problem, **params)
@@ -146,8 +144,6 @@ def blamed(what: str, kind: type[InputError | RunError] = RunError) -> Iterator[
     except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)[1:]
         theirs = [frame for frame in frames if not frame.filename.startswith(OUR_FOLDERS)]
-        where = "".join(
-            ["Traceback (most recent call last):\n", *traceback.format_list(theirs)] if theirs else []
-        )
+        where = "".join(["Traceback (most recent call last):\n", *traceback.format_list(theirs)] if theirs else [])
         cause = "".join(traceback.format_exception_only(error)).rstrip()
         raise kind(f"{what}:\n{where}{cause}") from error

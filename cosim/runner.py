@@ -106,9 +106,7 @@ def traffic_key(scenario: Scenario) -> str:
     """Scenarios with the same key can share a pass of traffic."""
     cell = scenario.cell
     timing = (scenario.start_s, scenario.duration_s)
-    return repr(
-        (scenario.traffic, scenario.seed, timing, cell.stations_m, cell.stations_lonlat, cell.radius_m)
-    )
+    return repr((scenario.traffic, scenario.seed, timing, cell.stations_m, cell.stations_lonlat, cell.radius_m))
 
 
 def play(runners: Sequence[Runner], traffic: Traffic, progress: Progress = no_progress) -> None:
@@ -128,9 +126,7 @@ def play(runners: Sequence[Runner], traffic: Traffic, progress: Progress = no_pr
         distinct, radius_m = tuple(dict.fromkeys(clocks.values())), scenario.cell.radius_m
         if isinstance(scenario.traffic, Drops):
             for clock in distinct:
-                for period in drops.periods(
-                    scenario.traffic, clock, traffic.stations_m[0], radius_m, scenario.seed
-                ):
+                for period in drops.periods(scenario.traffic, clock, traffic.stations_m[0], radius_m, scenario.seed):
                     yield clock, period
             return
         windows = {clock: Window(clock, traffic.stations_m, radius_m, traffic.step_s) for clock in distinct}

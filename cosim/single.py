@@ -5,16 +5,14 @@ from pathlib import Path
 
 from cosim.errors import InputError, describe
 from cosim.job import Job
-from cosim.results.writer import RunWriter
 from cosim.progress import Progress, no_progress
+from cosim.results.writer import RunWriter
 from cosim.runner import Runner, play
 from cosim.traffic.sources import open_traffic
 from cosim.traffic.survey import require_station
 
 
-def run_into(
-    folder: Path, job: Job, command: str, gui: bool = False, progress: Progress = no_progress
-) -> Runner:
+def run_into(folder: Path, job: Job, command: str, gui: bool = False, progress: Progress = no_progress) -> Runner:
     """Run a job in a claimed folder. However it stops, the folder keeps its finished periods and says why."""
     require_station(job.name, job.scenario)
     runner = Runner(job)

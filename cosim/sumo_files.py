@@ -23,9 +23,7 @@ def sumo_home() -> Path:
     """The SUMO that was installed with cosim, whatever SUMO_HOME says."""
     spec = importlib.util.find_spec("sumo")
     if spec is None or spec.origin is None or not (Path(spec.origin).parent / "bin").is_dir():
-        raise RunError(
-            "SUMO's package is missing, or a sumo.py here hides it. Rename that, or reinstall cosim."
-        )
+        raise RunError("SUMO's package is missing, or a sumo.py here hides it. Rename that, or reinstall cosim.")
     return Path(spec.origin).parent
 
 

@@ -83,9 +83,7 @@ def open_text(path: Path, limit_bytes: int) -> Iterator[TextIO]:
                 stream = gzip.GzipFile(fileobj=raw)
                 if (most := max(_SMALL_BYTES, MAX_COMPRESSION * size)) < limit_bytes:
                     limit_bytes = most
-                    too_large = (
-                        f"{path}: unpacks to over {MAX_COMPRESSION} times its size, which is the limit."
-                    )
+                    too_large = f"{path}: unpacks to over {MAX_COMPRESSION} times its size, which is the limit."
                 # The trailer holds the unpacked size, modulo 4 GB. In a file cut short it is noise.
                 raw.seek(max(size - 4, 0))
                 if int.from_bytes(raw.read(4), "little") > limit_bytes:
@@ -144,8 +142,6 @@ def parse_xml(path: Path, limit_bytes: int, element: Callable[[str, dict[str, st
             raise
         except expat.ExpatError as error:
             cause = expat.ErrorString(error.code)
-            raise InputError(
-                f"{path}, line {error.lineno}: broken XML ({cause}). Is it cut short?"
-            ) from error
+            raise InputError(f"{path}, line {error.lineno}: broken XML ({cause}). Is it cut short?") from error
         except ValueError as error:
             raise InputError(f"{path}, line {parser.CurrentLineNumber}: {error}.") from error

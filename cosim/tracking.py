@@ -22,7 +22,7 @@ LOOK_BACK_STEPS = 6
 
 def reach_m(elapsed_s: Floats | float) -> Floats:
     """How far one and the same vehicle can have moved."""
-    return MAX_SPEED_MPS * np.asarray(elapsed_s) + JUMP_SLACK_M
+    return MAX_SPEED_MPS * np.asarray(elapsed_s, dtype=np.float64) + JUMP_SLACK_M
 
 
 def index_in(ids: Iterable[str], known: Iterable[str]) -> Indices:
@@ -66,9 +66,7 @@ def states_at(frames: Frames, time_s: float, step_s: float) -> tuple[list[str], 
     last = np.searchsorted(owner, np.arange(len(ids)), side="right") - 1
     sampled_s = recent.times_s[last]
     allowed_s = np.where(sampled_s == newest_s, 2 * step_s, step_s) - SAME_TIME_S
-    present = (
-        (time_s - sampled_s < allowed_s) & ~np.isnan(recent.xy_m[last, 0]) & (recent.ids[last] != NOBODY)
-    )
+    present = (time_s - sampled_s < allowed_s) & ~np.isnan(recent.xy_m[last, 0]) & (recent.ids[last] != NOBODY)
     last, sampled_s = last[present], sampled_s[present]
     speed, heading = recent.speed_mps[last], recent.heading_deg[last]
     if np.isnan(speed + heading).any():

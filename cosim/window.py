@@ -50,9 +50,7 @@ class Window:
         clock, step_s = self._clock, self._step_s
         time_s = clock.time_s(self._next)
         ids, sampled_s, now = states_at(frames, time_s, step_s)
-        earlier = {
-            lag_s: states_at(frames, time_s - lag_s, step_s) for lag_s in sorted(clock.lags_s) if lag_s
-        }
+        earlier = {lag_s: states_at(frames, time_s - lag_s, step_s) for lag_s in sorted(clock.lags_s) if lag_s}
         distance_m = length(now.position_m[:, None] - np.array(self._stations_m))
         serving = np.where(distance_m.min(axis=1) <= self._radius_m, distance_m.argmin(axis=1), -1)
         cells = []
@@ -66,9 +64,7 @@ class Window:
             members = tuple(ids[row] for row in rows)
             state = State._make(part[rows] for part in now)
             tracks = follow(frames, members, sampled_s[rows], state, time_s, clock.period_s, step_s)
-            cells.append(
-                CellPeriod(self._next, time_s, station, members, _past(members, state, earlier), tracks)
-            )
+            cells.append(CellPeriod(self._next, time_s, station, members, _past(members, state, earlier), tracks))
         return cells
 
 
@@ -79,9 +75,7 @@ def _past(
     past = {0.0: now}
     for lag_s, (ids, _, state) in earlier.items():
         rows = index_in(members, ids)
-        then = State._make(
-            np.concatenate([part, np.full((1, *part.shape[1:]), np.nan)])[rows] for part in state
-        )
+        then = State._make(np.concatenate([part, np.full((1, *part.shape[1:]), np.nan)])[rows] for part in state)
         lost = ~(length(then.position_m - now.position_m) <= reach_m(lag_s))
         for part in then:
             part[lost] = np.nan

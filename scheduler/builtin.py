@@ -44,7 +44,9 @@ def delivery_aware(problem: Problem) -> Schedule:
 def proportional_fair(problem: Problem) -> Schedule:
     """The largest sum of logarithms: good for total and edge at once."""
     # A millionth of a nat for each vehicle is a millionth of the geometric mean.
-    return Schedule(optimal_pairs(links_of(problem), problem.radio.relay, np.log1p, problem.n_vehicles))
+    return Schedule(
+        optimal_pairs(links_of(problem), problem.radio.relay, lambda bits: np.log(bits + 1), problem.n_vehicles)
+    )
 
 
 def max_min(problem: Problem) -> Schedule:

@@ -1,5 +1,6 @@
 """Path-loss and rate models: one function and one table row each. docs/channels.md gives the sources."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -9,41 +10,52 @@ import numpy as np
 from scheduler.arrays import Floats
 
 V2V_CARRIER_GHZ = 5.9
-_NEPERS_PER_DB = np.log(10) / 10
+_NEPERS_PER_DB = math.log(10) / 10
+
+# The functions keep the precision of their input, and use only exp and the natural logarithm, which NumPy
+# vectorizes in single precision.
 
 
 def linear(level_db: Floats) -> Floats:
-    return np.exp(level_db * _NEPERS_PER_DB)
+    ratio: Floats = np.exp(level_db * _NEPERS_PER_DB)
+    return ratio
+
+
+def _slope_db(distance_m: Floats, at_1_m_db: float, db_per_decade: float) -> Floats:
+    return np.log(distance_m) * (db_per_decade / math.log(10)) + at_1_m_db
 
 
 def macro_cell_db(distance_m: Floats) -> Floats:
     """The paper's V2I loss: 128.1 + 37.6 log10(d / 1 km)."""
-    return 37.6 * np.log10(distance_m) + (128.1 - 3 * 37.6)
+    return _slope_db(distance_m, 128.1 - 3 * 37.6, 37.6)
 
 
 def dsrc_db(distance_m: Floats) -> Floats:
-    """The paper's V2V loss."""
-    return 27.5 * np.log10(distance_m) + 43.9
+    """The paper's V2V loss: 43.9 + 27.5 log10(d)."""
+    return _slope_db(distance_m, 43.9, 27.5)
 
 
 def tr36885_db(distance_m: Floats) -> Floats:
     """TR 36.885 freeway V2V (WINNER+ B1, line of sight), with 1.5 m antennas."""
-    effective_height_m = 0.5
+    effective_height_m, log_f = 0.5, math.log10(V2V_CARRIER_GHZ)
     breakpoint_m = 4 * effective_height_m**2 * V2V_CARRIER_GHZ * 1e9 / 3e8
-    log_d, log_f = np.log10(np.maximum(distance_m, 3.0)), np.log10(V2V_CARRIER_GHZ)
-    near_db = 22.7 * log_d + 27 + 20 * log_f
-    far_db = 40 * log_d + 7.56 - 34.6 * np.log10(effective_height_m) + 2.7 * log_f
+    near_db = _slope_db(np.maximum(distance_m, 3.0), 27 + 20 * log_f, 22.7)
+    far_db = _slope_db(distance_m, 7.56 - 34.6 * math.log10(effective_height_m) + 2.7 * log_f, 40)
     return np.where(distance_m <= breakpoint_m, near_db, far_db)
 
 
 def tr37885_db(distance_m: Floats) -> Floats:
     """TR 37.885 highway V2V, line of sight."""
-    return 32.4 + 20 * np.log10(distance_m * V2V_CARRIER_GHZ)
+    return _slope_db(distance_m, 32.4 + 20 * math.log10(V2V_CARRIER_GHZ), 20)
 
 
 def shannon(snr_db: Floats) -> Floats:
     """Bit/s/Hz: paper, eq. (3)."""
-    return np.log2(1 + linear(snr_db))
+    snr = linear(snr_db)
+    nats = np.log(snr + 1)
+    if snr.min(initial=1) < 1e-3:  # Adding 1 would lose the digits.
+        nats = np.where(snr < 1e-3, np.log1p(snr), nats)
+    return nats * (1 / math.log(2))
 
 
 def attenuated_shannon(snr_db: Floats, factor: float, cap: float) -> Floats:
@@ -89,9 +101,7 @@ V2V_PATH_LOSSES = {
 RATES = {
     "shannon": Rate(shannon, True, "log2(1 + SINR)"),
     "attenuated_shannon": Rate(partial(attenuated_shannon, factor=0.6, cap=4.4), False, "TR 36.942 downlink"),
-    "attenuated_shannon_uplink": Rate(
-        partial(attenuated_shannon, factor=0.4, cap=2.0), False, "TR 36.942 uplink"
-    ),
+    "attenuated_shannon_uplink": Rate(partial(attenuated_shannon, factor=0.4, cap=2.0), False, "TR 36.942 uplink"),
     "lte_cqi": _steps([-7 + 27 * n / 14 for n in range(15)], _CQI, "LTE CQI, Gaussian-channel thresholds"),
     "lte_cqi_srsran": _steps(_SRSRAN_DB, _CQI, "LTE CQI, srsRAN's thresholds"),
     "ieee80211p": _steps([4.1, 5.6, 6.5, 9, 11.7, 15.5, 19.9, 22], _80211P, "802.11p, u-blox thresholds"),

@@ -5,12 +5,14 @@ worth at least its value at k, and prices that bound one k also bound every larg
 when a bound proves that it cannot beat the best schedule found.
 """
 
+from bisect import bisect_left
+
 import numpy as np
 
 from scheduler import matching
 from scheduler.arrays import Floats, Indices
 from scheduler.assignment import assign_by_headroom
-from scheduler.counts import visit_peak_first
+from scheduler.counts import golden_section, guess_prices, visit_peak_first
 from scheduler.gains import Gains, Utility
 from scheduler.links import Links
 
@@ -19,6 +21,11 @@ _TOLERANCE = 2e-7
 # The first relaxation of a count takes in this many vehicles beyond 2k, and values this many pairs for each.
 _SPARE_VEHICLES = 24
 _PARTNERS = 4
+# At first, a pair that was valued at a count this near is not valued again: its bound is all but exact.
+_LEEWAY = 0.15
+_MOST_COVERS = 20
+# With more counts than this, a rough search among every third vehicle first shows where to start.
+_WORTH_SAMPLING, _STRIDE, _SAMPLE_TOLERANCE = 100, 3, 1e-4
 
 
 def optimal_pairs(links: Links, rule: str, utility: Utility, scale: float) -> list[tuple[int, int]]:
@@ -26,18 +33,30 @@ def optimal_pairs(links: Links, rule: str, utility: Utility, scale: float) -> li
     if links.n_vehicles < 2 or scale <= 0:
         return []
     search = _Search(Gains(links, rule, utility), _TOLERANCE * scale)
-    # Of the counts with one share, the largest allows all that the others do.
-    by_share = {links.radio.v2v_share(k): k for k in range(1, links.n_vehicles // 2 + 1)}
-    visit_peak_first([k for share, k in by_share.items() if share > 0], search.improves)
+    counts, start = _counts(links, 1), None
+    if len(counts) > _WORTH_SAMPLING:
+        sample = _Search(Gains(links, rule, utility, _STRIDE), _SAMPLE_TOLERANCE * scale / _STRIDE)
+        sample_counts = _counts(links, _STRIDE)
+        peak = sample_counts[golden_section(sample_counts, sample.improves, resolution=0.1)]
+        start = min(bisect_left(counts, peak * _STRIDE), len(counts) - 1)
+        search.learn_prices(sample, peak, counts[start])
+    visit_peak_first(counts, search.improves, start)
     search.close_gaps()
     relays, aided = search.best_pairs()
     return list(zip(links.ranking[relays].tolist(), links.ranking[aided].tolist(), strict=True))
+
+
+def _counts(links: Links, stride: int) -> list[int]:
+    """The numbers of pairs worth trying. Of those with one share, the largest allows all that the others do."""
+    by_share = {links.radio.v2v_share(k * stride): k for k in range(1, links.n_vehicles // stride // 2 + 1)}
+    return [k for share, k in by_share.items() if share > 0]
 
 
 class _Search:
     def __init__(self, gains: Gains, tolerance: float) -> None:
         self._gains, self._tolerance = gains, tolerance
         self._n = len(gains.upper)
+        self._precision = tolerance / (10 * self._n)
         self._ceilings = np.full(self._n // 2 + 1, np.inf)
         self._prices: dict[int, Floats] = {}
         self._best = 0.0
@@ -49,29 +68,33 @@ class _Search:
             return False
         gains, before = self._gains, self._best
         gains.select(k)
-        nearest = min(self._prices, key=lambda known: abs(known - k), default=0)
-        prices = self._bound(self._prices.get(nearest, np.zeros(self._n)), k, rounds=3)
+        prices = self._bound(guess_prices(self._prices, k, self._n), k, rounds=_MOST_COVERS)
         spare, partners = _SPARE_VEHICLES, _PARTNERS
+        active = np.argsort(-prices, kind="stable")[: 2 * k + spare]
         while self._open(k):
-            # Solve among the likeliest vehicles. The cover then shows whether any other was needed.
-            active = np.argsort(-prices, kind="stable")[: 2 * k + spare]
-            self._value_likely_pairs(active, prices, partners)
-            weights = gains.upper[np.ix_(active, active)]
-            relaxed = matching.relax(weights, k, prices[active], self._tolerance / (100 * self._n))
-            tails, heads = active[relaxed.tails], active[relaxed.heads]
-            hoped, exact = weights[relaxed.tails, relaxed.heads].sum() / 2, gains.exact(tails, heads)
-            kept = matching.round_to_matching(tails, heads, exact, k)
-            self._offer(tails[kept], heads[kept])
-            prices = np.full(self._n, relaxed.prices.min())
-            prices[active] = relaxed.prices
-            prices = self._prices[k] = self._bound(prices, k, rounds=1)
+            self._value_likely_pairs(active, np.maximum(prices, matching.threshold(prices, k)), partners)
+            relaxed = matching.relax_among(gains.upper, active, k, prices, spare, self._precision)
+            hoped = gains.upper[relaxed.tails, relaxed.heads].sum() / 2
+            exact = gains.exact(relaxed.tails, relaxed.heads)
+            kept = matching.round_to_matching(relaxed.tails, relaxed.heads, exact, k)
+            self._offer(relaxed.tails[kept], relaxed.heads[kept])
+            prices = self._bound(relaxed.prices, k, rounds=1)
+            self._prices[k] = np.maximum(prices, matching.threshold(prices, k))
             overvalued = hoped - exact.sum() / 2 > self._tolerance / 2
-            too_few = len(active) < self._n and self._ceilings[k] > hoped + self._tolerance / 2
-            if not (overvalued or too_few):
+            if not (overvalued or len(relaxed.wanted)):
                 break
+            active = np.append(active, relaxed.wanted)
             partners *= 2 if overvalued else 1
-            spare *= 2 if too_few else 1
+            spare = min(max(len(relaxed.wanted), _SPARE_VEHICLES // 2) + _SPARE_VEHICLES // 2, 2 * spare)
         return self._best > before
+
+    def learn_prices(self, sample: "_Search", sample_k: int, k: int) -> None:
+        """Start k from a sample's prices: each vehicle is worth its best offer from those in the sample."""
+        if (known := sample._prices.get(sample_k)) is not None:
+            self._gains.select(k)
+            floor = matching.threshold(known, sample_k)
+            offers = self._gains.upper[:, ::_STRIDE] - np.maximum(known, floor)
+            self._prices[k] = offers.max(axis=1)
 
     def close_gaps(self) -> None:
         """Settle the counts that odd cycles left open, among the few edges that could still matter."""
@@ -99,9 +122,7 @@ class _Search:
         self._gains.select(k)
         weights = self._gains.exact(np.repeat(relays, k), np.tile(aided, k)).reshape(k, k)
         weights[relays[:, None] > aided] = 0.0
-        columns = assign_by_headroom(
-            weights, self._gains.v2v_bits[np.ix_(relays, aided)], self._tolerance / 10
-        )
+        columns = assign_by_headroom(weights, self._gains.v2v_bits[np.ix_(relays, aided)], self._tolerance / 10)
         useful = weights[np.arange(k), columns] > 0
         return relays[useful], aided[columns][useful]
 
@@ -109,21 +130,21 @@ class _Search:
         return bool(self._ceilings[k] > self._best + self._tolerance)
 
     def _bound(self, prices: Floats, k: int, rounds: int) -> Floats:
+        """Lower the ceilings from k up, for as long as a round closes more counts or comes fast toward closing k."""
         for _ in range(rounds):
+            before = self._ceilings[k:] - self._best - self._tolerance
             prices = matching.cover(self._gains.upper, prices, k)
             np.minimum(self._ceilings[k:], matching.ceilings(prices)[k:], out=self._ceilings[k:])
-            if not self._open(k):
+            after = self._ceilings[k:] - self._best - self._tolerance
+            if not (0 < after[0] < 0.85 * before[0] or np.sum(after > 0) < np.sum(before > 0) - 1):
                 break
         return prices
 
     def _value_likely_pairs(self, active: Indices, prices: Floats, partners: int) -> None:
-        among = np.ix_(active, active)
-        if self._gains.settled[among].all():
-            return
-        partners = min(partners, len(active))
-        cost = prices[active] - self._gains.upper[among]
-        likeliest = np.argpartition(cost, partners - 1, axis=1)[:, :partners]
-        self._gains.exact(np.repeat(active, partners), active[likeliest.ravel()])
+        if self._gains.is_lazy:
+            partners = min(partners, self._n)
+            likeliest = np.argpartition(prices - self._gains.upper[active], partners - 1, axis=1)[:, :partners]
+            self._gains.refine(np.repeat(active, partners), likeliest.ravel(), _LEEWAY if partners <= _PARTNERS else 0)
 
     def _offer(self, first: Indices, second: Indices) -> None:
         gains = self._gains.exact(first, second)

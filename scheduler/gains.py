@@ -9,6 +9,8 @@ from scheduler.links import Links
 
 Utility = Callable[[Floats], Floats]
 
+_ROWS = 64
+
 
 class Gains:
     """Gains in utility [vehicle, vehicle], with vehicles numbered from the best served to the worst.
@@ -18,38 +20,45 @@ class Gains:
     does the tangent from a pair's last exact valuation, whatever the number of pairs was then.
     """
 
-    def __init__(self, links: Links, rule: str, utility: Utility) -> None:
+    def __init__(self, links: Links, rule: str, utility: Utility, stride: int = 1) -> None:
+        """With a `stride`, only every so many vehicles are kept, and each pair of them stands for that many."""
         self._links, self._rule, self._utility = links, rule, utility
-        self._order = links.ranking
-        direct = links.direct_bits[self._order]
+        self._order, self._stride, self.is_lazy = links.ranking[::stride], stride, rule != "bound"
+        self._direct = links.direct_bits[self._order]
+        self._before = utility(self._direct)
         self.v2v_bits = links.v2v_bits[np.ix_(self._order, self._order)]
-        self._inflow = np.maximum.outer(direct, direct)
-        self._before = np.minimum.outer(utility(direct), utility(direct))
-        self._fixed, self._slope = self._inflow.copy(), np.zeros_like(self._inflow)
-        self.select(1)
+        self._fixed, self._slope = np.full(self.v2v_bits.shape, np.inf), np.zeros(self.v2v_bits.shape)
+        self.upper = np.zeros(self.v2v_bits.shape)
+        self._valued_at = np.zeros(self.v2v_bits.shape, dtype=np.int32)
 
     def select(self, k: int) -> None:
-        """Make `upper` the bounds for k pairs. `settled` marks those that are known to be exact."""
-        self._k, share = k, self._links.radio.v2v_share(k)
-        bits = share * self.v2v_bits
-        np.minimum(bits, self._inflow, out=bits)
-        if self._rule != "bound":
-            np.minimum(bits, self._fixed + share * self._slope, out=bits)
-        self.upper = self._utility(bits) - self._before
-        np.maximum(self.upper, 0.0, out=self.upper)
-        self.settled = np.ones(bits.shape, dtype=bool) if self._rule == "bound" else self.upper == 0
+        """Make `upper` the bounds for k pairs."""
+        self._k = k * self._stride
+        share = self._links.radio.v2v_share(self._k)
+        for start in range(0, len(self.upper), _ROWS):
+            # Each block from the diagonal on, then its mirror image: half the work, and all within the cache.
+            block = np.s_[start : start + _ROWS, start:]
+            bits = np.minimum(share * self.v2v_bits[block], self._direct[block[0], None])
+            if self.is_lazy:
+                np.minimum(bits, self._fixed[block] + share * self._slope[block], out=bits)
+            gain = np.maximum(self._utility(bits) - self._before[start:], 0.0)
+            gain[:, : len(gain)] += gain[:, : len(gain)].T.copy()
+            self.upper[block], self.upper[block[::-1]] = gain, gain.T
 
-    def exact(self, first: Indices, second: Indices) -> Floats:
-        """The exact gains [pair] of some pairs, which `upper` holds from now on."""
-        unknown = ~self.settled[first, second]
-        if unknown.any():
+    def refine(self, first: Indices, second: Indices, leeway: float = 0.0) -> None:
+        """Make some pairs' bounds exact, unless they were so at a count within the fraction `leeway` of this."""
+        stale = (np.abs(self._valued_at[first, second] - self._k) > leeway * self._k) & (self.upper[first, second] > 0)
+        if self.is_lazy and stale.any():
             n = len(self.upper)
             codes = np.minimum(first, second) * n + np.maximum(first, second)
-            i, j = np.divmod(np.unique(codes[unknown]), n)
+            i, j = np.divmod(np.unique(codes[stale]), n)
             fixed, slope = self._links.tangent(self._order[i], self._order[j], self._k, self._rule)
             bits = fixed + self._links.radio.v2v_share(self._k) * slope
-            gain = np.maximum(self._utility(bits) - self._before[i, j], 0.0)
-            for matrix, values in ((self._fixed, fixed), (self._slope, slope), (self.upper, gain)):
-                matrix[i, j] = matrix[j, i] = values
-            self.settled[i, j] = self.settled[j, i] = True
+            self._fixed[i, j], self._slope[i, j] = fixed, slope
+            self.upper[i, j] = self.upper[j, i] = np.maximum(self._utility(bits) - self._before[j], 0.0)
+            self._valued_at[i, j] = self._valued_at[j, i] = self._k
+
+    def exact(self, first: Indices, second: Indices) -> Floats:
+        """The exact gains [pair] of some pairs."""
+        self.refine(first, second)
         return self.upper[first, second]

@@ -59,7 +59,9 @@ class Links:
         self.tracks_m, self.times_s, self.radio, self.site = tracks_m, times_s, radio, site
         self.ends_s, self.shadowing = ends_s, shadowing
         self.n_vehicles = len(tracks_m)
-        self._x_m, self._y_m = np.ascontiguousarray(np.moveaxis(tracks_m, -1, 0))
+        # V2V rates are most of the work, and single precision makes them four times faster. Measured from
+        # the station, positions keep a tenth of a millimetre. All sums are in double precision.
+        self._x_m, self._y_m = np.moveaxis(tracks_m - site.station_m, -1, 0).astype(np.float32, order="C")
 
     @cached_property
     def v2i_bps(self) -> Floats:
@@ -82,10 +84,10 @@ class Links:
 
     def v2v_bps(self, first: Indices, second: Indices) -> Floats:
         """[pair, time], on the whole V2V band."""
-        dx_m, dy_m = self._x_m[first] - self._x_m[second], self._y_m[first] - self._y_m[second]
+        dx_m, dy_m = (axis.take(first, axis=0) - axis.take(second, axis=0) for axis in (self._x_m, self._y_m))
         distance_m = np.sqrt(dx_m * dx_m + dy_m * dy_m)
         drawn_db = self.shadowing.v2v_db(first, second, distance_m) if self.shadowing else 0.0
-        return v2v_band_bps(self.radio.v2v, distance_m, drawn_db)
+        return v2v_band_bps(self.radio.v2v, distance_m, drawn_db).astype(float)
 
     @cached_property
     def v2v_bits(self) -> Floats:
@@ -103,12 +105,7 @@ class Links:
     def tangent(self, relay: Indices, aided: Indices, n_pairs: int, rule: str) -> Tangent:
         """For each pair, the line that `scheduler.relaying` describes."""
         share = self.radio.v2v_share(n_pairs)
-        parts = [
-            RELAY_RULES[rule](
-                Hops(self.v2i_bps[i], self.direct_bits[i], self.v2v_bps(i, j), *self._spans(i, j)), share
-            )
-            for i, j in self._chunks(relay, aided)
-        ]
+        parts = [RELAY_RULES[rule](self._hops(i, j), share) for i, j in self._chunks(relay, aided)]
         fixed, slope = np.concatenate(parts, axis=1) if parts else np.zeros((2, 0))
         return fixed, slope
 
@@ -121,7 +118,8 @@ class Links:
         """The same for every combination [relay, aided]."""
         if rule == "bound":
             carried = self.radio.v2v_share(n_pairs) * self.v2v_bits[np.ix_(relays, aided)]
-            return np.minimum(self.direct_bits[relays, None], carried)
+            bits: Floats = np.minimum(self.direct_bits[relays, None], carried)
+            return bits
         i, j = np.repeat(relays, len(aided)), np.tile(aided, len(relays))
         return (self.pair_bits(i, j, n_pairs, rule) * (i != j)).reshape(len(relays), len(aided))
 
@@ -132,6 +130,16 @@ class Links:
             relay, aided = np.array(pairs).T
             bits[aided] = self.pair_bits(relay, aided, len(pairs), rule or self.radio.relay)
         return bits
+
+    def _hops(self, relay: Indices, aided: Indices) -> Hops:
+        together, linked = self._spans(relay, aided)
+        inflow_bps = self.v2i_bps.take(relay, axis=0)
+        arrived_bits = self._arrived_bits[relay] if self.ends_s is None else together.running_bits(inflow_bps)
+        return Hops(inflow_bps, self.direct_bits[relay], arrived_bits, self.v2v_bps(relay, aided), linked)
+
+    @cached_property
+    def _arrived_bits(self) -> Floats:
+        return self._whole_period[0].running_bits(self.v2i_bps)
 
     def _chunks(self, first: Indices, second: Indices) -> Iterator[tuple[Indices, Indices]]:
         size = max(1, _CHUNK // len(self.times_s))

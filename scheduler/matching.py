@@ -21,7 +21,9 @@ def threshold(prices: Floats, k: int) -> float:
 def cover(weights: Floats, guess: Floats, k: int) -> Floats:
     """A cover near any guess. If the guess is a cover, the result bounds k edges no less tightly."""
     prices = np.maximum(guess, threshold(guess, k))
-    best_offer: Floats = (weights - prices).max(axis=1)
+    # Row by row in blocks, so that the temporary stays in the processor's cache.
+    rows = max(1, 40_000 // len(prices))
+    best_offer: Floats = np.concatenate([(weights[at : at + rows] - prices).max(axis=1) for at in range(0, len(prices), rows)])
     return (prices + best_offer) / 2
 
 
@@ -42,9 +44,40 @@ class Relaxed(NamedTuple):
     tails: Indices
     heads: Indices
     prices: Floats
+    wanted: Indices
+    """Vertices that were left out, and might do better."""
 
 
-def relax(weights: Floats, k: int, guess: Floats, precision: float) -> Relaxed:
+def relax_among(weights: Floats, active: Indices, k: int, guess: Floats, stand_ins: int, precision: float) -> Relaxed:
+    """The relaxation on a few likely vertices, with prices that cover all.
+
+    The others are replaced by stand-ins, each as good a partner for everyone as the best of them would be.
+    If no stand-in is used, leaving them out lost nothing.
+    """
+    outside, m = np.delete(np.arange(len(weights)), active), len(active)
+    if len(outside) <= stand_ins:
+        active, outside, m, stand_ins = np.arange(len(weights)), outside[:0], len(weights), 0
+    rows = weights[active]
+    small = np.empty((m + stand_ins, m + stand_ins))
+    small[:m, :m] = rows[:, active]
+    if stand_ins:
+        beyond, among_outside = rows[:, outside], weights[outside][:, outside].max(axis=1)
+        small[m:, :m] = beyond.max(axis=1)
+        small[:m, m:], small[m:, m:] = small[m:, :m].T, among_outside.max()
+    floor = threshold(guess, k)
+    tails, heads, small_prices = _relax(small, k, np.append(guess[active], np.full(stand_ins, floor)), precision)
+    prices = np.full(len(weights), small_prices[m:].min() if stand_ins else 0.0)
+    prices[active] = small_prices[:m]
+    real, wanted = np.maximum(tails, heads) < m, outside[:0]
+    if not real.all():
+        offers = np.maximum((beyond - small_prices[:m, None]).max(axis=0), among_outside - small_prices[m:].min())
+        served = np.minimum(tails, heads)[~real]
+        favourites = beyond[served[served < m]].argmax(axis=1)
+        wanted = outside[np.union1d(favourites, np.argsort(-offers, kind="stable")[: len(served) + 4])]
+    return Relaxed(active[tails[real]], active[heads[real]], prices, wanted)
+
+
+def _relax(weights: Floats, k: int, guess: Floats, precision: float) -> tuple[Indices, Indices, Floats]:
     """The best fractional matching, as an assignment with 2k entries. Good prices as a guess speed it up."""
     n = len(weights)
     size = 2 * n - 2 * k
@@ -55,12 +88,13 @@ def relax(weights: Floats, k: int, guess: Floats, precision: float) -> Relaxed:
     padded[:n, :n] = weights - guess[:, None] - guess
     padded[:n, n:] = (floor - guess)[:, None]
     padded[n:, :n] = floor - guess
-    columns = assign(padded)
+    # Shifting a column changes no choice, and the solver is faster if each is some row's favourite.
+    columns = assign(padded - (padded - padded.max(axis=1, keepdims=True)).max(axis=0))
     column_price = column_prices(padded, columns, precision)
     row_price = padded[np.arange(n), columns[:n]] - column_price[columns[:n]]
     tails = np.flatnonzero(columns[:n] < n)
     tails = tails[weights[tails, columns[tails]] > 0]
-    return Relaxed(tails, columns[tails], guess + (row_price + column_price[:n]) / 2)
+    return tails, columns[tails], guess + (row_price + column_price[:n]) / 2
 
 
 def round_to_matching(tails: Indices, heads: Indices, weights: Floats, k: int) -> Indices:

@@ -11,7 +11,7 @@ from scheduler.arrays import Floats
 def velocity_mps(speed_mps: Floats, heading_deg: Floats) -> Floats:
     """Velocities [..., xy]. Headings are degrees clockwise from north."""
     angle_rad = np.radians(heading_deg)
-    return speed_mps[..., None] * np.stack([np.sin(angle_rad), np.cos(angle_rad)], axis=-1)
+    return np.stack([speed_mps * np.sin(angle_rad), speed_mps * np.cos(angle_rad)], axis=-1)
 
 
 @dataclass(frozen=True, eq=False)

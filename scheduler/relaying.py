@@ -13,10 +13,12 @@ from scheduler.arrays import Floats
 
 
 class Span(NamedTuple):
-    """Trapezoid weights [..., step] for the part of each time step in which a link is up."""
+    """Trapezoid weights [..., time] for the part of each time step in which a link is up."""
 
-    before_s: Floats
-    after_s: Floats
+    weight_s: Floats
+    """Each sample's weight in the total."""
+    ahead_s: Floats
+    """The part of that which comes from the step after the sample."""
 
     @classmethod
     def between(cls, times_s: Floats, start_s: float, end_s: Floats | float) -> "Span":
@@ -24,19 +26,18 @@ class Span(NamedTuple):
         low = np.clip((start_s - times_s[:-1]) / step_s, 0, 1)
         high = np.clip((np.asarray(end_s)[..., None] - times_s[:-1]) / step_s, low, 1)
         up_s, middle = (high - low) * step_s, (high + low) / 2
-        return cls(up_s * (1 - middle), up_s * middle)
+        ahead_s, behind_s = np.zeros((2, *up_s.shape[:-1], len(times_s)))
+        ahead_s[..., :-1], behind_s[..., 1:] = up_s * (1 - middle), up_s * middle
+        return cls(ahead_s + behind_s, ahead_s)
 
     def total_bits(self, rate_bps: Floats) -> Floats:
         """Bits [link] from rates [link, time]: paper, eq. (11), by the trapezoid rule."""
-        bits: Floats = np.einsum("...t,...t->...", rate_bps[..., :-1], self.before_s)
-        return bits + np.einsum("...t,...t->...", rate_bps[..., 1:], self.after_s)
+        bits: Floats = np.einsum("...t,...t->...", rate_bps, self.weight_s)
+        return bits
 
     def running_bits(self, rate_bps: Floats) -> Floats:
         """Bits [link, time] carried by each time."""
-        bits = np.zeros(rate_bps.shape)
-        steps = rate_bps[..., :-1] * self.before_s + rate_bps[..., 1:] * self.after_s
-        np.cumsum(steps, axis=-1, out=bits[..., 1:])
-        return bits
+        return np.cumsum(rate_bps * self.weight_s, axis=-1) - rate_bps * self.ahead_s
 
 
 class Hops(NamedTuple):
@@ -46,12 +47,12 @@ class Hops(NamedTuple):
     """[pair, time], on one member's V2I share."""
     inflow_bits: Floats
     """[pair], all that reaches the relay."""
+    arrived_bits: Floats
+    """[pair, time], what has reached it by each time while both vehicles exist."""
     v2v_bps: Floats
     """[pair, time], on the whole V2V band."""
-    together: Span
-    """While both vehicles exist."""
     linked: Span
-    """The same, less the time that a pair takes to set up."""
+    """While both vehicles exist, less the time that a pair takes to set up."""
 
 
 Tangent = tuple[Floats, Floats]
@@ -66,8 +67,7 @@ def bound(hops: Hops, share: float) -> Tangent:
 
 def buffered(hops: Hops, share: float) -> Tangent:
     """Store and forward: the least, over t, of what has arrived by t plus what can leave after t."""
-    arrived = hops.together.running_bits(hops.inflow_bps)
-    carried = hops.linked.running_bits(hops.v2v_bps)
+    arrived, carried = hops.arrived_bits, hops.linked.running_bits(hops.v2v_bps)
     last_empty = np.arange(len(arrived)), np.argmin(arrived - share * carried, axis=1)
     return arrived[last_empty], carried[:, -1] - carried[last_empty]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from scheduler.arrays import Floats, Indices
 from scheduler.assignment import assign, assign_by_headroom, column_prices
-from scheduler.counts import visit_peak_first
+from scheduler.counts import guess_prices, visit_peak_first
 from scheduler.links import Links
 
 # Totals that differ by less than this fraction are a tie.
@@ -39,7 +39,7 @@ class SortSelect:
             if ceilings[k] < best - self._tie:
                 return False
             bits = self._two_hop_bits(k)
-            prices = priced[min(priced, key=lambda known: abs(known - k))] if priced else np.zeros(self._n)
+            prices = np.maximum(guess_prices(priced, k, self._n), 0.0)
             if _price_bound(bits, prices[: self._n - k]) - self._forgone[k] < best - self._tie:
                 return False
             relays = assign(bits)

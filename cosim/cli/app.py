@@ -118,7 +118,7 @@ def sweep(
         plan = plan_sweep(_named(scenario), opt.grid(vary), seeds, compare_to, *fixed)
         with _output(out, "sweep", overwrite, no_report, resumes="sweep.json") as folder:
             with progress_bar(quiet) as progress:
-                info = sweep_into(folder, plan, _command(), jobs, cluster, overwrite, progress)
+                info = sweep_into(folder, plan, _sweep_command(), jobs, cluster, overwrite, progress)
             show.sweep(folder, info)
         if failures := info["failures"]:
             rest = [failure.partition("\n")[0] for failure in failures[1:]]
@@ -147,9 +147,7 @@ def paper(
 
 @app.command()
 def report(
-    folder: Annotated[
-        Path, typer.Argument(metavar="DIR", help="The folder of a run, a sweep or the paper's study.")
-    ],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run, a sweep or the paper's study.")],
     debug: opt.Debug = False,
 ) -> None:
     """Rebuild report.html and the figures from a folder."""
@@ -164,9 +162,7 @@ def report(
 
 def _named(scenario: list[str] | None) -> list[str]:
     if not scenario:
-        raise InputError(
-            "name a scenario, as in: python -m cosim --scenario highway_2way (see also: list, --help)"
-        )
+        raise InputError("name a scenario, as in: python -m cosim --scenario highway_2way (see also: list, --help)")
     return scenario
 
 
@@ -200,11 +196,7 @@ def _output(
                 yield folder
             except (KeyboardInterrupt, RunError, OSError):
                 if any((folder / manifest).exists() for manifest in folders.MANIFESTS):
-                    advice = (
-                        f"To resume, run the same command with --out {shlex.quote(str(folder))}"
-                        if resumes
-                        else ""
-                    )
+                    advice = f"To resume, run the same command with --out {shlex.quote(str(folder))}" if resumes else ""
                     say(f"What had finished is in {folder}. {advice}".strip(), error=True)
                 raise
             say(f"Results: {folder}")
@@ -235,6 +227,17 @@ def _exit_status(debug: bool) -> Iterator[None]:
 
 def _command() -> str:
     return shlex.join(["python", "-m", "cosim", *sys.argv[1:]])
+
+
+def _sweep_command() -> str:
+    """Without the options that change no result, so that a resumed sweep's report equals an undisturbed one's."""
+    kept, words = [], iter(shlex.split(_command()))
+    for word in words:
+        if word in ("--out", "--jobs", "--cluster"):
+            next(words, None)
+        elif word.partition("=")[0] not in ("--out", "--jobs", "--cluster", "--overwrite", "--quiet", "--debug"):
+            kept.append(word)
+    return shlex.join(kept)
 
 
 def main() -> None:

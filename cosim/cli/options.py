@@ -11,18 +11,12 @@ from cosim.errors import InputError
 _SCENARIO_HELP = "A bundled name (see `list`), a TOML file, a .sumocfg or a trace."
 
 Scenario = Annotated[list[str] | None, Option("--scenario", metavar="S", help=_SCENARIO_HELP)]
-Set = Annotated[
-    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a scenario key. Repeatable.")
-]
-Schedulers = Annotated[
-    str | None, Option("--schedulers", metavar="A,B", help="Built-in names, or FILE.py:NAME.")
-]
+Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a scenario key. Repeatable.")]
+Schedulers = Annotated[str | None, Option("--schedulers", metavar="A,B", help="Built-in names, or FILE.py:NAME.")]
 Station = Annotated[
     list[str] | None, Option("--station", metavar="X,Y", help="In the traffic's own coordinates. Repeatable.")
 ]
-Predictor = Annotated[
-    str | None, Option("--predictor", metavar="P", help="A built-in name, or FILE.py:NAME.")
-]
+Predictor = Annotated[str | None, Option("--predictor", metavar="P", help="A built-in name, or FILE.py:NAME.")]
 Seed = Annotated[int | None, Option("--seed", metavar="N", help="Drives everything random, SUMO included.")]
 Out = Annotated[Path | None, Option("--out", metavar="DIR", help="By default a new folder under runs/.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace cosim's own files in DIR.")]
@@ -30,9 +24,7 @@ NoReport = Annotated[bool, Option("--no-report", help="Skip report.html and the 
 Gui = Annotated[bool, Option("--gui", help="Watch the traffic in sumo-gui.")]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 Debug = Annotated[bool, Option("--debug", help="Show a traceback on errors.")]
-Jobs = Annotated[
-    int | None, Option("--jobs", metavar="N", min=1, help="Processes at once. By default one a core.")
-]
+Jobs = Annotated[int | None, Option("--jobs", metavar="N", min=1, help="Processes at once. By default one a core.")]
 Vary = Annotated[list[str] | None, Option("--vary", metavar="KEY=V1,V2", help="A key's values. Repeatable.")]
 Seeds = Annotated[int, Option("--seeds", metavar="N", help="How many seeds, counting up from --seed.")]
 CompareTo = Annotated[
@@ -65,9 +57,7 @@ def grid(varied: list[str] | None) -> dict[str, list[Any]]:
         if key in found:
             raise InputError(f"--vary {key} is given twice. List all its values once, with commas between.")
         listed = _value(f"[{values}]")
-        found[key] = (
-            listed if isinstance(listed, list) else [_value(value.strip()) for value in values.split(",")]
-        )
+        found[key] = listed if isinstance(listed, list) else [_value(value.strip()) for value in values.split(",")]
     return found
 
 

@@ -35,15 +35,11 @@ def run(runner: "Runner") -> None:
         "gain_pct": ("realized\ngain %", ".1f"),
         "edge_mbps": ("edge\nMbit/s", ".3f"),
     }
-    cells = [
-        [row["scheduler"], *(_number(row[name], form) for name, (_, form) in shown.items())] for row in rows
-    ]
+    cells = [[row["scheduler"], *(_number(row[name], form) for name, (_, form) in shown.items())] for row in rows]
     table(["scheduler", *(title for title, _ in shown.values())], cells)
     say("\nGains are over no relaying. The edge is the 5th percentile of vehicles' rates.")
     # The account is shown for the paper's scheme, or else for the widest gap.
-    row = max(
-        rows, key=lambda row: (row["scheduler"] == "msrs", abs(row["realized_bits"] - row["predicted_bits"]))
-    )
+    row = max(rows, key=lambda row: (row["scheduler"] == "msrs", abs(row["realized_bits"] - row["predicted_bits"])))
     megaseconds = runner.periods * scenario.period_s * 1e6
     causes = ", ".join(f"{cause} {row[f'gap_{cause}_bits'] / megaseconds:+z.2f}" for cause in GAP_CAUSES)
     gap_mbps = (row["realized_bits"] - row["predicted_bits"]) / megaseconds
@@ -64,20 +60,11 @@ def sweep(folder: Path, info: dict[str, Any]) -> None:
     keys = ["scenario", *info["varied"]]
     for point, rows in load_study(folder).summary.groupby(keys, sort=False, dropna=False):
         name, *values = point
-        title = ", ".join(
-            [str(name), *(f"{key}={value}" for key, value in zip(keys[1:], values, strict=True))]
-        )
-        paragraph(
-            f"{title}: {rows['seeds'].max()} seeds, {rows['mean_vehicles'].iloc[0]:.1f} vehicles a cell"
-        )
+        title = ", ".join([str(name), *(f"{key}={value}" for key, value in zip(keys[1:], values, strict=True))])
+        paragraph(f"{title}: {rows['seeds'].max()} seeds, {rows['mean_vehicles'].iloc[0]:.1f} vehicles a cell")
         shown = {"realized_mbps": ".1f", "predicted_gain_pct": ".1f", "gain_pct": ".1f", "edge_mbps": ".3f"}
-        cells = [
-            [row["scheduler"], *(estimate(row, *one) for one in shown.items())]
-            for row in rows.to_dict("records")
-        ]
-        table(
-            ["scheduler", "realized\nMbit/s", "predicted\ngain %", "realized\ngain %", "edge\nMbit/s"], cells
-        )
+        cells = [[row["scheduler"], *(estimate(row, *one) for one in shown.items())] for row in rows.to_dict("records")]
+        table(["scheduler", "realized\nMbit/s", "predicted\ngain %", "realized\ngain %", "edge\nMbit/s"], cells)
         say("")
     say(f"Means and 95% intervals across seeds. {info['reused']} of {len(info['runs'])} runs were reused.")
     for note in info["notes"]:
@@ -94,9 +81,7 @@ def paper(claims: list[dict[str, Any]]) -> None:
         for fitted, nominal in zip(full[::2], full[1::2], strict=True)
     ]
     table(["claim", "fitted", "nominal"], cells)
-    counts = ", ".join(
-        f"{count} {verdict}" for verdict, count in Counter(row["verdict"] for row in claims).items()
-    )
+    counts = ", ".join(f"{count} {verdict}" for verdict, count in Counter(row["verdict"] for row in claims).items())
     say("")
     paragraph(f"Under both searches: {counts}. claims.csv has each value and its rule.")
     paragraph(FITTED_NOTE)
@@ -115,17 +100,11 @@ def catalogue() -> None:
         },
         "Schedulers (--schedulers)": {name: function.__doc__ for name, function in SCHEDULERS.items()},
         "Predictors (--predictor)": {name: function.__doc__ for name, function in PREDICTORS.items()},
-        "V2I path loss (radio.v2i.path_loss)": {
-            name: row.about for name, row in channels.V2I_PATH_LOSSES.items()
-        },
-        "V2V path loss (radio.v2v.path_loss)": {
-            name: row.about for name, row in channels.V2V_PATH_LOSSES.items()
-        },
+        "Radio presets (radio.preset)": {"fitted": "tuned to the paper's gains", "nominal": "the paper's powers"},
+        "V2I path loss (radio.v2i.path_loss)": {name: row.about for name, row in channels.V2I_PATH_LOSSES.items()},
+        "V2V path loss (radio.v2v.path_loss)": {name: row.about for name, row in channels.V2V_PATH_LOSSES.items()},
         "Rates (radio.v2i.rate, radio.v2v.rate)": {name: row.about for name, row in channels.RATES.items()},
     }
     for title, entries in sections.items():
         width = max(map(len, entries))
         say("\n".join([title, *(f"  {name:{width}}  {about or ''}" for name, about in entries.items()), ""]))
-    say(
-        "Radio presets (radio.preset)\n  fitted   tuned to the paper's two headline gains\n  nominal  the paper's powers"
-    )

@@ -42,9 +42,7 @@ def warn(messages: Iterable[str]) -> None:
         say(f"warning: {message}", error=True)
 
 
-def table(
-    header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1, wide: bool = False
-) -> None:
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1, wide: bool = False) -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table

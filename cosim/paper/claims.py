@@ -92,7 +92,7 @@ def _falls_more_slowly(vehicles: int, drops: pd.DataFrame) -> tuple[float, bool]
 
 
 def _lead_peaks(vehicles: int, drops: pd.DataFrame) -> tuple[float, bool]:
-    peak_mps = float(_by_speed(drops, vehicles)["lead_pct"].idxmax())
+    peak_mps = float(_by_speed(drops, vehicles)["lead_pct"].sort_values().index[-1])
     return peak_mps, 10 <= peak_mps <= 38
 
 
@@ -119,13 +119,9 @@ def _claims() -> Iterator[Claim]:
         rule = f"the weaker of the two rank correlations with speed is at most -{_TREND}"
         yield Claim(f"Both totals fall with speed, N = {n}", "both fall", rule, partial(_both_fall, n))
         rule = "MSRS's fall from 4 to 44 m/s, as a fraction of IRRS's, is under 1"
-        yield Claim(
-            f"MSRS falls more slowly than IRRS, N = {n}", "more slowly", rule, partial(_falls_more_slowly, n)
-        )
+        yield Claim(f"MSRS falls more slowly than IRRS, N = {n}", "more slowly", rule, partial(_falls_more_slowly, n))
         rule = "the speed of the largest lead, in m/s, is from 10 to 38"
-        yield Claim(
-            f"MSRS's lead over IRRS peaks at 10 to 38 m/s, N = {n}", "10 to 38", rule, partial(_lead_peaks, n)
-        )
+        yield Claim(f"MSRS's lead over IRRS peaks at 10 to 38 m/s, N = {n}", "10 to 38", rule, partial(_lead_peaks, n))
         rule = "the least mean lead, in %, is above 0"
         yield Claim(f"MSRS beats IRRS at every speed, N = {n}", "always", rule, partial(_always_ahead, n))
 

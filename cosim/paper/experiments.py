@@ -57,9 +57,7 @@ def run_points(points: list[Point], progress: Progress = no_progress) -> list[Ro
     def keep(point: Point, preset: str, _: object, period_rows: list[Row]) -> None:
         drop = period_rows[0]["period"]
         row = dict.fromkeys(_DROP_COLUMNS) | point._asdict() | {"preset": preset, "drop": drop}
-        rows[point, preset, drop] = row | {
-            f"{one['scheduler']}_bits": one["realized_bits"] for one in period_rows
-        }
+        rows[point, preset, drop] = row | {f"{one['scheduler']}_bits": one["realized_bits"] for one in period_rows}
 
     for done, point in enumerate(points):
         runners = [Runner(_job(point, preset)) for preset in PRESETS]
@@ -86,9 +84,7 @@ def _job(point: Point, preset: str) -> Job:
     return Job("paper", resolve([override_layer(keys, "paper")], code.schedulers), code)
 
 
-def paper_into(
-    folder: Path, drops: int | None, jobs: int | None, command: str, progress: Progress
-) -> list[Row]:
+def paper_into(folder: Path, drops: int | None, jobs: int | None, command: str, progress: Progress) -> list[Row]:
     """Run every experiment, write the drops and the claims to a claimed folder, and return the claims."""
     points = sorted(
         (point._replace(drops=drops or point.drops) for point in POINTS), key=lambda p: -p.vehicles * p.drops

@@ -28,9 +28,7 @@ def manifest_in(folder: Path) -> str:
         if (folder / name).is_file():
             read_manifest(folder / name)
             return name
-    raise InputError(
-        f"{folder} has no {', '.join(MANIFESTS[:-1])} or {MANIFESTS[-1]}. Name a folder that cosim wrote."
-    )
+    raise InputError(f"{folder} has no {', '.join(MANIFESTS[:-1])} or {MANIFESTS[-1]}. Name a folder that cosim wrote.")
 
 
 def build_report(folder: Path) -> Path:
@@ -105,9 +103,7 @@ def _run(folder: Path) -> dict[str, Any]:
 def _sweep(folder: Path) -> dict[str, Any]:
     study = load_study(folder)
     _, others = sweep_figures.axes_of(study)
-    differences = study.differences[
-        study.differences["metric"].isin(["realized_mbps", "gain_pct", "edge_mbps"])
-    ]
+    differences = study.differences[study.differences["metric"].isin(["realized_mbps", "gain_pct", "edge_mbps"])]
     scenarios = list(dict.fromkeys(run["scenario"] for run in study.info["runs"]))
     return {
         "title": f"Sweep of {', '.join(Path(name).name for name in scenarios)}",

@@ -22,9 +22,7 @@ def draw(drops: pd.DataFrame) -> Iterator[tuple[Drawn, pd.DataFrame]]:
     optimum, against = of(drops, "optimum"), ["msrs_exact", "msrs", "msrs_bisection"]
     for number, n in ((1, 20), (2, 40)):
         data = _table(of(drops, "optimum", n), "drop", against)
-        yield _drawn(
-            f"{number}_optimum_n{n}", f"MSRS and the optimum in each drop, N = {n}.", data, "Drop", _SERVICE
-        )
+        yield _drawn(f"{number}_optimum_n{n}", f"MSRS and the optimum in each drop, N = {n}.", data, "Drop", _SERVICE)
     data = _table(_ranked(optimum, "msrs_exact_bits"), "rank", against)
     yield _drawn("3_optimum_sorted", "The same drops, sorted by the optimum.", data, "Drop, sorted", _SERVICE)
     losses = {f"{name}_loss_pct": loss_pct(optimum, f"{name}_bits") for name in against[1:]}
@@ -32,13 +30,9 @@ def draw(drops: pd.DataFrame) -> Iterator[tuple[Drawn, pd.DataFrame]]:
     caption = "MSRS's loss to the optimum. The paper claims under 3.5%, the dotted line."
     yield _drawn("4_loss_ratio", caption, data, "Drop", "Loss (%)", limit=3.5)
     data = _table(_ranked(of(drops, "schemes"), "msrs_bits"), "rank", ["noncoop", *_BOTH])
-    yield _drawn(
-        "5_three_schemes", "The three schemes at N = 100, sorted by MSRS.", data, "Drop, sorted", _SERVICE
-    )
+    yield _drawn("5_three_schemes", "The three schemes at N = 100, sorted by MSRS.", data, "Drop, sorted", _SERVICE)
     data = _table(of(drops, "number"), "vehicles", _BOTH)
-    yield _drawn(
-        "6_against_number", "Mean service against the number of vehicles.", data, "Vehicles, N", _SERVICE
-    )
+    yield _drawn("6_against_number", "Mean service against the number of vehicles.", data, "Vehicles, N", _SERVICE)
     for number, n in ((7, 50), (8, 100)):
         data = _table(of(drops, "speed", n), "speed_mps", _BOTH)
         yield _drawn(
@@ -56,9 +50,7 @@ def _ranked(drops: pd.DataFrame, by: str) -> pd.DataFrame:
 
 def _table(drops: pd.DataFrame, along: str, schemes: list[str]) -> pd.DataFrame:
     keys = list(dict.fromkeys(["preset", "vehicles", along]))
-    return (
-        drops.groupby(keys)[[f"{name}_bits" for name in schemes]].mean().round().astype("int64").reset_index()
-    )
+    return drops.groupby(keys)[[f"{name}_bits" for name in schemes]].mean().round().astype("int64").reset_index()
 
 
 def _drawn(
@@ -68,8 +60,7 @@ def _drawn(
     along = data.columns[-len(series) - 1]
     sizes = [None] if along == "vehicles" else sorted(set(data["vehicles"]))
     schemes = {
-        column: column.removesuffix("_bits").removesuffix("_loss_pct").removesuffix("_bisection")
-        for column in series
+        column: column.removesuffix("_bits").removesuffix("_loss_pct").removesuffix("_bisection") for column in series
     }
     styles: dict[str, Look] = looks(schemes.values())
     figure = Figure(figsize=(PAGE_IN, 0.9 + 1.9 * len(sizes)))
@@ -93,8 +84,6 @@ def _drawn(
             if limit:
                 axes.axhline(limit, color="black", ls=":", lw=0.8)
             axes.set(xlabel=x_label, ylabel=y_label, title=f"{preset}, N = {n}" if len(sizes) > 1 else title)
-    bisection = Line2D(
-        [], [], color=GREY, marker="o", mfc="none", ls="--", label="with the paper's bisection"
-    )
+    bisection = Line2D([], [], color=GREY, marker="o", mfc="none", ls="--", label="with the paper's bisection")
     legend(figure, styles, columns=4, more=[bisection])
     return Drawn(f"paper_fig{name}", caption, figure), data

@@ -25,10 +25,7 @@ def replay_data(run: Run, folder: Path) -> dict[str, Any] | None:
     after_s = sorted(set(tracks["after_s"]))
     n_members = len(tracks) // len(after_s)
     origin_m = np.array(run.info["stations_m"][0])
-    xy_m = (
-        tracks[_PLACES].to_numpy(dtype=float)[: n_members * len(after_s)].reshape(n_members, -1, 2, 2)
-        - origin_m
-    )
+    xy_m = tracks[_PLACES].to_numpy(dtype=float)[: n_members * len(after_s)].reshape(n_members, -1, 2, 2) - origin_m
     turn, is_road = _levelling(xy_m[:, :, 0].reshape(-1, 2))
 
     def placed(points_m: Floats) -> Any:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from cosim.credit import GAP_CAUSES
 from cosim.report.style import (
@@ -34,12 +34,8 @@ def draw(run: Run) -> Iterator[Drawn]:
     if run.vehicles.empty:
         return
     styles, per_mbps = looks(run.summary["scheduler"]), run.scenario["period_s"] * 1e6
-    totals = (
-        run.periods.groupby(["scheduler", "time_s"])[["predicted_bits", "realized_bits"]].sum() / per_mbps
-    )
-    offsets_m = (
-        run.vehicles[["x_m", "y_m"]].to_numpy() - np.array(run.info["stations_m"])[run.vehicles["station"]]
-    )
+    totals = run.periods.groupby(["scheduler", "time_s"])[["predicted_bits", "realized_bits"]].sum() / per_mbps
+    offsets_m = run.vehicles[["x_m", "y_m"]].to_numpy() - np.array(run.info["stations_m"])[run.vehicles["station"]]
     members = run.vehicles[["scheduler"]].assign(
         mbps=run.vehicles["realized_bits"] / per_mbps, distance_m=length(offsets_m)
     )
@@ -145,9 +141,7 @@ def _gap(gaps_mbps: pd.DataFrame, styles: Styles) -> Figure:
 
 def _tradeoff(summary: pd.DataFrame, styles: Styles) -> Figure:
     figure, axes = _single(styles, "Realized total rate (Mbit/s)", "Edge rate, 5th percentile (Mbit/s)")
-    for look, total, edge in zip(
-        styles.values(), summary["realized_mbps"], summary["edge_mbps"], strict=True
-    ):
+    for look, total, edge in zip(styles.values(), summary["realized_mbps"], summary["edge_mbps"], strict=True):
         axes.plot(total, edge, look.marker, color=look.color, ms=7, mec="white", mew=0.4, clip_on=False)
     axes.margins(0.12)
     axes.set_ylim(bottom=0)
@@ -159,9 +153,7 @@ def _distance(members: pd.DataFrame, styles: Styles) -> Figure:
     bins = pd.cut(members["distance_m"], _DISTANCE_BINS, labels=False)
     means = members.groupby(["scheduler", bins.rename("bin")]).mean()
     for name, look in styles.items():
-        axes.plot(
-            means.xs(name)["distance_m"], means.xs(name)["mbps"], color=look.color, marker=look.marker, ms=3
-        )
+        axes.plot(means.xs(name)["distance_m"], means.xs(name)["mbps"], color=look.color, marker=look.marker, ms=3)
     axes.set_ylim(bottom=0)
     return figure
 
@@ -171,15 +163,14 @@ def _distribution(members: pd.DataFrame, styles: Styles) -> Figure:
     percents = np.linspace(0, 100, 201)
     for rank, (name, look) in enumerate(styles.items()):
         rates = np.percentile(members["mbps"][members["scheduler"] == name], percents)
-        axes.plot(
-            rates, percents, color=look.color, marker=look.marker, ms=3, markevery=(5 * rank % 30 + 5, 30)
-        )
+        axes.plot(rates, percents, color=look.color, marker=look.marker, ms=3, markevery=(5 * rank % 30 + 5, 30))
     axes.axhline(5, color=GREY, lw=0.6, ls=":")
     axes.set_ylim(0, 100)
     served = members["mbps"][members["mbps"] > 0]
     if len(served) and served.max() > 20 * served.quantile(0.01):
         axes.set_xscale("log")
         axes.set_xlim(left=served.quantile(0.01) / 1.5)
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if served.max() < 1e3 * served.quantile(0.01) else (1,)))
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.xaxis.set_minor_formatter(NullFormatter())
     return figure

@@ -98,9 +98,7 @@ def _axis_label(key: str) -> str:
 class _Plot:
     """Numbers along x are joined by lines. Other values stand side by side, unjoined."""
 
-    def __init__(
-        self, means: pd.DataFrame, along: str, y_label: str, title: str, styles: dict[str, Look]
-    ) -> None:
+    def __init__(self, means: pd.DataFrame, along: str, y_label: str, title: str, styles: dict[str, Look]) -> None:
         self.figure = Figure(figsize=(COLUMN_IN, 2.7 + 0.16 * ((len(styles) + 3) // 2)))
         self.axes: Axes = self.figure.subplots()
         self.axes.set(xlabel=_axis_label(along), ylabel=y_label, title=short(title, 55))
@@ -110,8 +108,7 @@ class _Plot:
         self._numeric = means[along].dtype.kind in "if" and len(values) > 1
         if not self._numeric:
             labels = [
-                short(PurePath(value).name if along in ("scenario", "traffic.file") else value, 20)
-                for value in values
+                short(PurePath(value).name if along in ("scenario", "traffic.file") else value, 20) for value in values
             ]
             crowded = len(labels) * max(map(len, labels)) > 45
             self.axes.set_xticks(

@@ -35,9 +35,7 @@ class Cautions:
         reach = length(tracks.xy_m[tracks.last] - self._stations_m[station]) / self._scenario.cell.radius_m
         self._ended_inside[station] += np.sum(result.ended_early & (reach < _INSIDE))
         self._drove_out[station] += np.sum(reach >= _INSIDE)
-        at_start = (
-            length(result.true_m[:, 0] - self._stations_m[station]).max() / self._scenario.cell.radius_m
-        )
+        at_start = length(result.true_m[:, 0] - self._stations_m[station]).max() / self._scenario.cell.radius_m
         self._farthest[station] = max(self._farthest[station], reach.max(), at_start)
 
     def warnings(self, summary: list[Row], finished: bool) -> list[str]:
@@ -53,11 +51,7 @@ class Cautions:
                     "rates; start_s and duration_s can leave them out."
                 )
             cut_short = self._ended_inside[station] > self._drove_out[station] / 4
-            if (
-                empty < periods
-                and scenario.traffic.kind != "drops"
-                and (cut_short or self._farthest[station] < _EDGE)
-            ):
+            if empty < periods and scenario.traffic.kind != "drops" and (cut_short or self._farthest[station] < _EDGE):
                 found.append(
                     f"{which} (radius {radius_m:g} m) reaches past the recorded stretch of road, so it lacks a "
                     "weak edge and its rates look too good. Lower cell.radius_m, or use a longer stretch."
@@ -72,9 +66,7 @@ class Cautions:
                 f'With radio.allocation = "floor", the share was zero blocks in {self._starved} periods, which '
                 'had more vehicles than blocks. Nobody was served in them; "equal" shares the blocks in time.'
             )
-        if periods and any(
-            row["gain_pct"] is None or row["realized_over_predicted"] is None for row in summary
-        ):
+        if periods and any(row["gain_pct"] is None or row["realized_over_predicted"] is None for row in summary):
             found.append("No bits were delivered or predicted, so the ratios of zero to zero are left empty.")
         return found + (self._density_warning(first["mean_vehicles"]) if finished else [])
 
@@ -90,6 +82,4 @@ class Cautions:
         density = 1000 * mean_vehicles / max(covered_m, 1.0)
         if abs(density / road.density_veh_per_km - 1) <= _DENSITY_TOLERANCE:
             return []
-        return [
-            f"The cell held {density:.0f} veh/km on average, not the {road.density_veh_per_km:g} asked for."
-        ]
+        return [f"The cell held {density:.0f} veh/km on average, not the {road.density_veh_per_km:g} asked for."]

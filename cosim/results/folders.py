@@ -60,9 +60,7 @@ def claim(folder: Path, overwrite: bool, resumes: str | None = None) -> Iterator
             refuse_if_used()
         lock.acquire()
     except Timeout as error:
-        raise InputError(
-            f"{folder} is in use by another cosim. Wait for it, or choose another --out."
-        ) from error
+        raise InputError(f"{folder} is in use by another cosim. Wait for it, or choose another --out.") from error
     except OSError as error:
         raise _unwritable(folder, error) from error
     try:
@@ -93,9 +91,7 @@ def own_files(folder: Path, manifest: str) -> list[Path]:
     patterns = [rf"report\.html|figures/({_FIGURES})\.(pdf|png|csv)", *(_OWN_FILES[kind] for kind in kinds)]
     below = [path for name in ("sumo", "figures", "runs") for path in (folder / name).glob("*")]
     ours = re.compile("|".join(patterns))
-    found = [
-        path for path in (*folder.iterdir(), *below) if ours.fullmatch(path.relative_to(folder).as_posix())
-    ]
+    found = [path for path in (*folder.iterdir(), *below) if ours.fullmatch(path.relative_to(folder).as_posix())]
     return [folder / kind for kind in kinds] + found
 
 

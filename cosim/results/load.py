@@ -31,9 +31,7 @@ class Run:
 
     def __repr__(self) -> str:
         shown = self.summary[["scheduler", "predicted_mbps", "realized_mbps", "gain_pct", "edge_mbps"]]
-        return (
-            f"Run of {self.info['scenario']}: {self.info['status']}, {self.info['periods']} periods\n{shown}"
-        )
+        return f"Run of {self.info['scenario']}: {self.info['status']}, {self.info['periods']} periods\n{shown}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,9 +66,7 @@ def load_run(folder: Path) -> Run:
         periods, vehicles = (read_growing(folder, name, info) for name in ("periods.csv", "vehicles.csv"))
         # A run that was killed, or is still going, has no summary yet.
         unsummed = info["status"] == "running"
-        summary = read_table(
-            io.StringIO(_sum_up(periods, vehicles, scenario)) if unsummed else folder / "summary.csv"
-        )
+        summary = read_table(io.StringIO(_sum_up(periods, vehicles, scenario)) if unsummed else folder / "summary.csv")
     return Run(summary, periods, vehicles, info, scenario, folder)
 
 
@@ -83,9 +79,7 @@ def load_study(folder: Path) -> Study:
         if info["status"] == "running":
             texts, _ = tables.tabulate(info, store.finished_runs(folder, info))
             sources = [io.StringIO(texts[name]) for name in tables.FILES]
-        text_keys = [
-            key for key in info["varied"] if any(isinstance(run["values"][key], str) for run in info["runs"])
-        ]
+        text_keys = [key for key in info["varied"] if any(isinstance(run["values"][key], str) for run in info["runs"])]
         runs, summary, differences = (read_table(source, more_text=text_keys) for source in sources)
     return Study(runs, summary, differences, info, folder)
 
@@ -97,9 +91,7 @@ def intact(folder: Path) -> Iterator[None]:
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(
-            f"{folder}: a file is missing or damaged ({type(error).__name__}: {error})."
-        ) from error
+        raise InputError(f"{folder}: a file is missing or damaged ({type(error).__name__}: {error}).") from error
 
 
 def read_growing(folder: Path, name: str, info: dict[str, Any], most_rows: int | None = None) -> pd.DataFrame:
@@ -108,15 +100,11 @@ def read_growing(folder: Path, name: str, info: dict[str, Any], most_rows: int |
     header = columns.GROWING[name]
     frame = read_table(folder / name if rows else io.StringIO(columns.table(header, [])), rows)
     if len(frame) < rows or not set(header) <= set(frame.columns):
-        raise InputError(
-            f"{folder / name} has lost rows or columns since it was written. Restore it, or rerun."
-        )
+        raise InputError(f"{folder / name} has lost rows or columns since it was written. Restore it, or rerun.")
     return frame
 
 
-def read_table(
-    source: Path | io.StringIO, rows: int | None = None, more_text: Collection[str] = ()
-) -> pd.DataFrame:
+def read_table(source: Path | io.StringIO, rows: int | None = None, more_text: Collection[str] = ()) -> pd.DataFrame:
     """A table of ours. Text comes back as it went in: `007`, `NA` and `=1` included."""
     text = [*_TEXT, *more_text]
     frame = pd.read_csv(
@@ -137,9 +125,7 @@ def read_table(
 
 def _sum_up(periods: pd.DataFrame, vehicles: pd.DataFrame, scenario: dict[str, Any]) -> str:
     summary, at = Summary(scenario["schedulers"], scenario["period_s"]), 0
-    ids, realized, noncoop = (
-        vehicles[name].tolist() for name in ("vehicle", "realized_bits", "noncoop_bits")
-    )
+    ids, realized, noncoop = (vehicles[name].tolist() for name in ("vehicle", "realized_bits", "noncoop_bits"))
     for record in periods.to_dict("records"):
         members = slice(at, at := at + record["vehicles"])
         summary.add(

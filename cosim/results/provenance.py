@@ -57,9 +57,5 @@ def file_hash(path: Path) -> str:
 
 def _files_in(value: Any) -> list[Path]:
     if isinstance(value, dict | list):
-        return [
-            path
-            for item in (value.values() if isinstance(value, dict) else value)
-            for path in _files_in(item)
-        ]
+        return [path for item in (value.values() if isinstance(value, dict) else value) for path in _files_in(item)]
     return [Path(value)] if isinstance(value, str) and os.path.isfile(value) else []

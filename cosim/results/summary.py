@@ -24,9 +24,7 @@ class Summary:
         self._first = next(iter(self._totals))
         self._visits: Counter[str] = Counter()
 
-    def add(
-        self, row: Mapping[str, Any], ids: Sequence[str], realized: list[int], noncoop: list[int]
-    ) -> None:
+    def add(self, row: Mapping[str, Any], ids: Sequence[str], realized: list[int], noncoop: list[int]) -> None:
         """Count one row of `periods.csv`, with its members' bits."""
         totals = self._totals[row["scheduler"]]
         sums = totals.sums

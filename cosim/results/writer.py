@@ -37,9 +37,7 @@ class RunWriter:
         sources += [] if (folder / "run.json").exists() else [Path(runner.job.name)]
         for path in sources:
             if path.resolve() in replaced:
-                raise InputError(
-                    f"{path} is an input, and the results would replace it. Choose another --out."
-                )
+                raise InputError(f"{path} is an input, and the results would replace it. Choose another --out.")
 
     def add(self, results: list[CellResult], period_rows: list[columns.Row]) -> None:
         """Append one period, which counts as finished once `run.json` says so."""

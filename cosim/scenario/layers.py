@@ -86,9 +86,7 @@ def merge(layers: list[Layer]) -> Tree:
 
 def origin_of(key: Key, layers: list[Layer]) -> str:
     """The last layer that sets a key, or else the scenario itself."""
-    setters = [
-        layer for layer in layers if any(path[: len(key)] == key for path, _ in leaves(layer.settings))
-    ]
+    setters = [layer for layer in layers if any(path[: len(key)] == key for path, _ in leaves(layer.settings))]
     return setters[-1].origin if setters else layers[max(len(layers) - 2, 0)].origin
 
 

@@ -124,9 +124,7 @@ def _conflicts(scenario: Scenario) -> Iterator[tuple[Key, str]]:
     if isinstance(traffic, Highway):
         most = int(_FULLEST * 2 * traffic.lanes * 1000 / traffic.footprint_m)
         if traffic.density_veh_per_km > most:
-            problem = (
-                f"traffic.density_veh_per_km = {traffic.density_veh_per_km:g} is more than this road holds"
-            )
+            problem = f"traffic.density_veh_per_km = {traffic.density_veh_per_km:g} is more than this road holds"
             yield ("traffic", "density_veh_per_km"), f"{problem}. Use at most {most}, or add traffic.lanes."
         if abs(traffic.step_s - round(traffic.step_s, 3)) > 1e-9:
             yield ("traffic", "step_s"), "traffic.step_s must be whole milliseconds, such as 0.025."

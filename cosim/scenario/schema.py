@@ -82,9 +82,7 @@ class Sumo(_Live):
     """Any SUMO configuration, with its own step, begin, end and files."""
 
     kind: Literal["sumo"] = "sumo"
-    file: str = Field(
-        description="The `.sumocfg`. A path that starts with `sumo:` is in SUMO's installation."
-    )
+    file: str = Field(description="The `.sumocfg`. A path that starts with `sumo:` is in SUMO's installation.")
 
 
 class Trace(_Moving):
@@ -100,17 +98,13 @@ class Trace(_Moving):
     x_column: str | None = Field(None, description="Tables: the column of x, or longitude.")
     y_column: str | None = Field(None, description="Tables: the column of y, or latitude.")
     speed_column: str | None = Field(None, description='Tables: the column of speeds; `""` for none.')
-    heading_column: str | None = Field(
-        None, description='Tables: degrees clockwise from north; `""` for none.'
-    )
+    heading_column: str | None = Field(None, description='Tables: degrees clockwise from north; `""` for none.')
     position_unit: Annotated[str | None, OneOf(*METRES_PER_UNIT, "deg")] = Field(
         None, description="`deg` is longitude and latitude."
     )
     time_unit: Annotated[str | None, OneOf(*SECONDS_PER_UNIT)] = Field(None, description="Tables.")
     speed_unit: Annotated[str | None, OneOf(*MPS_PER_UNIT)] = Field(None, description="Tables.")
-    frame_rate_hz: float | None = Field(
-        None, ge=0.01, le=1000, description="Tables whose times count frames."
-    )
+    frame_rate_hz: float | None = Field(None, ge=0.01, le=1000, description="Tables whose times count frames.")
     decimal: Annotated[str | None, OneOf(".", ",")] = Field(None, description="Tables: the decimal mark.")
     activity_file: str | None = Field(
         None, description="ns-2: SUMO's file of names and lifetimes. By default, the one beside `file`."
@@ -142,12 +136,8 @@ class Cell(Section):
     stations_lonlat: Places | None = Field(
         None, min_length=1, max_length=100, description="The same as `[[longitude, latitude], ...]`."
     )
-    radius_m: float = Field(
-        500.0, ge=1, le=100_000, description="Vehicles this near at a snapshot are members."
-    )
-    height_m: float = Field(
-        0.0, ge=0, le=10_000, description="Of the stations, above the vehicles' antennas."
-    )
+    radius_m: float = Field(500.0, ge=1, le=100_000, description="Vehicles this near at a snapshot are members.")
+    height_m: float = Field(0.0, ge=0, le=10_000, description="Of the stations, above the vehicles' antennas.")
     shared_band: bool = Field(False, description="Whether the stations interfere with each other.")
     interferers_m: Points = Field((), max_length=100, description="More stations, which only interfere.")
 
@@ -158,11 +148,11 @@ class Cell(Section):
 
 class _Link(Section):
     blocks: int = Field(ge=1, le=100_000, description="Of 180 kHz each.")
-    power_dbm: float = Field(ge=-100, le=150, description="Over the whole band.")
-    excess_loss_db: float = Field(ge=-100, le=200, description="On top of the path loss.")
+    power_dbm: float = Field(ge=-100, le=120, description="Over the whole band.")
+    excess_loss_db: float = Field(ge=-50, le=200, description="On top of the path loss.")
     noise_figure_db: float = Field(ge=0, le=100, description="Of the receiver.")
     rate: Annotated[str, OneOf(*RATES)] = Field(description="From SINR to bit/s/Hz.")
-    shadowing_sigma_db: float = Field(ge=0, le=30, description="Correlated log-normal shadowing.")
+    shadowing_sigma_db: float = Field(ge=0, le=20, description="Correlated log-normal shadowing.")
 
 
 class V2ILink(_Link):
@@ -187,9 +177,7 @@ class RadioSection(Section):
         "equal", description="Blocks are shared in time, or dealt out whole as in the paper."
     )
     relay: Annotated[str, OneOf(*RELAY_RULES)] = Field("buffered", description="What a relay delivers.")
-    pair_setup_s: float = Field(
-        0.0, ge=0, description="V2V links carry nothing for this long in each period."
-    )
+    pair_setup_s: float = Field(0.0, ge=0, description="V2V links carry nothing for this long in each period.")
     v2i: V2ILink
     v2v: V2VLink
 
@@ -208,9 +196,7 @@ class Gps(Section):
 
     position_sigma_m: float = Field(0.0, ge=0, le=1000, description="For each axis.")
     speed_sigma_mps: float = Field(0.0, ge=0, le=100, description="Standard deviation of the speed error.")
-    heading_sigma_deg: float = Field(
-        0.0, ge=0, le=180, description="Standard deviation of the heading error."
-    )
+    heading_sigma_deg: float = Field(0.0, ge=0, le=180, description="Standard deviation of the heading error.")
     correlation_s: float = Field(30.0, ge=0, description="The errors' correlation falls to 1/e in this time.")
     delay_s: float = Field(0.0, ge=0, le=60, description="The age of the newest fix at the snapshot.")
 

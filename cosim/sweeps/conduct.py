@@ -35,8 +35,7 @@ def sweep_into(
     if (folder / "sweep.json").exists() and not overwrite:
         folders.read_manifest(folder / "sweep.json")
     listed = [
-        {"scenario": run.name, "values": run.values, "seed": run.scenario.seed, "key": run.key}
-        for run in plan.runs
+        {"scenario": run.name, "values": run.values, "seed": run.scenario.seed, "key": run.key} for run in plan.runs
     ]
     info: dict[str, Any] = {
         "status": "running",
@@ -84,9 +83,7 @@ def sweep_into(
     try:
         if was_unused:
             begin()
-        groups = _passes(
-            [run for run in {run.key: run for run in plan.runs}.values() if run.key not in finished]
-        )
+        groups = _passes([run for run in {run.key: run for run in plan.runs}.values() if run.key not in finished])
         while groups:
             tasks = [partial(run_pass, group, plan.code, provenance.own_source_hash()) for group in groups]
             alone: list[list[PlannedRun]] = []
@@ -124,7 +121,5 @@ def _passes(runs: list[PlannedRun]) -> list[list[PlannedRun]]:
     for run in runs:
         shared[traffic_key(run.scenario)].append(run)
     return [
-        group[at : at + _MOST_ON_A_PASS]
-        for group in shared.values()
-        for at in range(0, len(group), _MOST_ON_A_PASS)
+        group[at : at + _MOST_ON_A_PASS] for group in shared.values() for at in range(0, len(group), _MOST_ON_A_PASS)
     ]

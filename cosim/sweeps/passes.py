@@ -19,9 +19,7 @@ def run_pass(
 ) -> list[dict[str, Any] | Failure]:
     """Each run's record or failure."""
     if provenance.own_source_hash() != source_hash:
-        raise RunError(
-            "the worker's cosim differs from the one that started the sweep. Install the same on both."
-        )
+        raise RunError("the worker's cosim differs from the one that started the sweep. Install the same on both.")
     inputs = {path: digest for run in runs for path, digest in run.inputs.items()}
     _check_unchanged(inputs)
     # Each run unpickles its own copy of users' code, so that no state passes between them.
@@ -35,9 +33,7 @@ def run_pass(
 def _check_unchanged(inputs: dict[str, str]) -> None:
     for path, digest in inputs.items():
         if not Path(path).is_file():
-            raise RunError(
-                f"{path} is not there for the worker. Input files need the same path on every machine."
-            )
+            raise RunError(f"{path} is not there for the worker. Input files need the same path on every machine.")
         if provenance.file_hash(Path(path)) != digest:
             raise RunError(f"{path} changed while the sweep ran. Start the sweep again.")
 

@@ -54,16 +54,10 @@ def plan_sweep(
     if (count := len(sources) * seeds * math.prod(map(len, grid.values()))) > MAX_RUNS:
         raise InputError(f"this sweep has {count:,} runs, and the limit is {MAX_RUNS:,}. Split it.")
     combinations = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
-    points = [
-        (prepare(source, {**overrides, **values}, code), values)
-        for source in sources
-        for values in combinations
-    ]
+    points = [(prepare(source, {**overrides, **values}, code), values) for source in sources for values in combinations]
     names = list(dict.fromkeys(name for job, _ in points for name in job.scenario.schedulers))
     if compare_to is not None and compare_to not in names:
-        raise InputError(
-            f"--compare-to {compare_to} is not among the schedulers. {suggest(compare_to, names)}"
-        )
+        raise InputError(f"--compare-to {compare_to} is not among the schedulers. {suggest(compare_to, names)}")
     packed, fingerprint = pack(code)
     hashes: dict[str, str] = {}
     runs = [run for job, values in points for run in _seeded(job, values, seeds, fingerprint, hashes)]
@@ -75,11 +69,7 @@ def _values(key: str, values: Iterable[Any], overrides: Mapping[str, Any]) -> li
         raise InputError("--vary cannot take seed. Use --seed for the first, and --seeds for how many.")
     if key in overrides:
         raise InputError(f"{key} is both set and varied. Keep one of the two.")
-    listed = (
-        [plain(value) for value in values]
-        if isinstance(values, Iterable) and not isinstance(values, str)
-        else []
-    )
+    listed = [plain(value) for value in values] if isinstance(values, Iterable) and not isinstance(values, str) else []
     if not listed or any(listed.count(value) > 1 for value in listed):
         raise InputError(f"--vary {key} needs a list of one or more values, all different.")
     return listed

@@ -33,9 +33,7 @@ def describe_point(run: dict[str, Any]) -> str:
     return ", ".join([run["scenario"], *(f"{key}={shown(value)}" for key, value in run["values"].items())])
 
 
-def interval(
-    values: Sequence[float | None], same_traffic: bool
-) -> tuple[float | None, float | None, float | None]:
+def interval(values: Sequence[float | None], same_traffic: bool) -> tuple[float | None, float | None, float | None]:
     """The mean and its interval. Values that are missing are left out."""
     known = np.array([value for value in values if value is not None], dtype=float)
     if not len(known):
@@ -87,12 +85,8 @@ def tabulate(info: dict[str, Any], finished: dict[str, dict[str, Any]]) -> tuple
     start = ("scenario", *info["varied"])
     texts = (
         columns.table((*start, "seed", *columns.SUMMARY), every),
-        columns.table(
-            (*start, "scheduler", "seeds", *(metric + end for metric in _METRICS for end in _ENDS)), means
-        ),
-        columns.table(
-            (*start, "scheduler", "compared_to", "metric", "mean", "low", "high", "seeds"), differences
-        ),
+        columns.table((*start, "scheduler", "seeds", *(metric + end for metric in _METRICS for end in _ENDS)), means),
+        columns.table((*start, "scheduler", "compared_to", "metric", "mean", "low", "high", "seeds"), differences),
     )
     return dict(zip(FILES, texts, strict=True)), list(dict.fromkeys(warnings))
 

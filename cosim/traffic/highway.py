@@ -83,13 +83,9 @@ def _is_congested(highway: Highway) -> bool:
 
 def _build_network(highway: Highway, loop: bool, folder: Path, net: str) -> None:
     half_m = highway.length_m / 2
-    nodes: list[Tag] = [
-        ("node", {"id": end, "x": x, "y": 0}) for end, x in (("west", -half_m), ("east", half_m))
-    ]
+    nodes: list[Tag] = [("node", {"id": end, "x": x, "y": 0}) for end, x in (("west", -half_m), ("east", half_m))]
     lanes = {"numLanes": highway.lanes, "speed": highway.speed_limit_mps, "width": LANE_WIDTH_M}
-    edges: list[Tag] = [
-        ("edge", {"id": to, "from": back, "to": to, **lanes}) for to, back in _OPPOSITE.items()
-    ]
+    edges: list[Tag] = [("edge", {"id": to, "from": back, "to": to, **lanes}) for to, back in _OPPOSITE.items()]
     turns: list[Tag] = [
         ("connection", {"from": edge, "to": back, "fromLane": lane, "toLane": lane})
         for edge, back in _OPPOSITE.items()
@@ -116,9 +112,7 @@ def _build_network(highway: Highway, loop: bool, folder: Path, net: str) -> None
         check=False,
     )
     if done.returncode:
-        raise failure(
-            "SUMO could not build the highway", done.stderr.decode(errors="replace"), done.returncode
-        )
+        raise failure("SUMO could not build the highway", done.stderr.decode(errors="replace"), done.returncode)
 
 
 def _demand(highway: Highway, loop: bool, seed: int, end_s: float) -> Iterator[Tag]:
@@ -171,12 +165,8 @@ def _first_vehicles(highway: Highway, loop: bool, draw: np.random.Generator) -> 
             waves = np.arange(count) / count * max(1, round(highway.length_m / _WAVE_M))
             gaps_m = np.where(waves % 1 < 0.5, 1.0, 0.02)
             gaps_m *= spare_m / gaps_m.mean()
-        fronts_m = (
-            np.cumsum(lengths_m + gaps_m) - MIN_GAP_M - gaps_m[0] * (lane + draw.random()) / highway.lanes
-        )
-        speed_mps = (
-            0 if loop else min(spare_m / 2 / _HEADWAY_S, min(highway.speed_limit_mps, _TRUCK_SPEED_MPS) / 2)
-        )
+        fronts_m = np.cumsum(lengths_m + gaps_m) - MIN_GAP_M - gaps_m[0] * (lane + draw.random()) / highway.lanes
+        speed_mps = 0 if loop else min(spare_m / 2 / _HEADWAY_S, min(highway.speed_limit_mps, _TRUCK_SPEED_MPS) / 2)
         for index in reversed(np.flatnonzero(fronts_m <= highway.length_m).tolist()):
             kind = "truck" if is_truck[index] else "car"
             where = {

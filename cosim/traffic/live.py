@@ -28,9 +28,7 @@ _LOG_TAIL_BYTES = 1 << 16
 
 
 @contextmanager
-def open_live(
-    config: Path, seed: int, cell: Cell, use_socket: bool, gui: bool, scratch: Path
-) -> Iterator[Traffic]:
+def open_live(config: Path, seed: int, cell: Cell, use_socket: bool, gui: bool, scratch: Path) -> Iterator[Traffic]:
     """Run a configuration as it is, but with this seed, and with all that it writes sent to `scratch`."""
     if gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
         raise InputError("--gui needs a display, and DISPLAY is not set. Leave it out, and open report.html.")
@@ -85,14 +83,10 @@ def open_live(
             raise InputError(f"{config}: its network has no map projection for cell.stations_lonlat. {fix}")
         begin_s, step_s, end_s = about["begin_s"], about["step_s"], about["end_s"]
         last_s = begin_s + step_s * (math.ceil((end_s - begin_s) / step_s - 1e-6) - 1) if end_s >= 0 else None
-        traffic = Traffic(
-            batches, step_s, begin_s, begin_s, last_s, stations_m, about["road_m"], [], [log_path]
-        )
+        traffic = Traffic(batches, step_s, begin_s, begin_s, last_s, stations_m, about["road_m"], [], [log_path])
         traffic.off_road = about["nearest_lane_m"] > cell.radius_m + _ROADSIDE_M
         if read_config(config).random:
-            traffic.notes.append(
-                f"{config.name} asks for a random seed. Seed {seed} is used, so that it repeats."
-            )
+            traffic.notes.append(f"{config.name} asks for a random seed. Seed {seed} is used, so that it repeats.")
         yield traffic
 
 

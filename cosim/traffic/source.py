@@ -38,9 +38,7 @@ class Frames(NamedTuple):
         if not len(times_s):
             return self
         rows, blank = np.searchsorted(self.times_s, times_s), (times_s, NOBODY, np.nan, np.nan, np.nan)
-        return Frames._make(
-            np.insert(column, rows, value, axis=0) for column, value in zip(self, blank, strict=True)
-        )
+        return Frames._make(np.insert(column, rows, value, axis=0) for column, value in zip(self, blank, strict=True))
 
     @classmethod
     def join(cls, parts: Sequence["Frames"]) -> "Frames":

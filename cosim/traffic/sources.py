@@ -17,9 +17,7 @@ from cosim.traffic.source import Traffic
 def open_traffic(scenario: Scenario, gui: bool = False) -> Iterator[Traffic]:
     settings, cell = scenario.traffic, scenario.cell
     if gui and isinstance(settings, Trace | Drops):
-        raise InputError(
-            f'--gui shows live SUMO, and this traffic is "{settings.kind}". Open report.html instead.'
-        )
+        raise InputError(f'--gui shows live SUMO, and this traffic is "{settings.kind}". Open report.html instead.')
     if isinstance(settings, Drops):
         stations_m = cell.stations_m or ()
         road_m = drops.road_m(stations_m[0], cell.radius_m)

@@ -16,9 +16,7 @@ def failure(what: str, log: str, status: int | None, loading: bool = False) -> I
         fix = f"On Debian or Ubuntu: sudo apt-get install {_LIBRARIES}"
         return RunError(f"SUMO needs the system library {missing.group(1)}. {fix}")
     # An error's further lines are indented.
-    errors = [
-        " ".join(text.split()) for text in re.findall(r"^Error: (.*(?:\n .*)*)", log, flags=re.MULTILINE)
-    ]
+    errors = [" ".join(text.split()) for text in re.findall(r"^Error: (.*(?:\n .*)*)", log, flags=re.MULTILINE)]
     errors = [text for text in dict.fromkeys(errors) if text != "Process Error"]
     if status is not None and status < 0 and not errors:
         name = f"signal {-status}"

@@ -25,9 +25,7 @@ def no_station_error(name: str, scenario: Scenario, problem: str) -> InputError:
         times_s, xy_m = _sample(traffic, live=scenario.traffic.kind != "trace")
     if not len(xy_m):
         return InputError(f"{name}: this traffic has no vehicles at all. Check its routes, begin and end.")
-    low, high, busy = (
-        tuple(point.tolist()) for point in (xy_m.min(axis=0), xy_m.max(axis=0), _busiest(xy_m))
-    )
+    low, high, busy = (tuple(point.tolist()) for point in (xy_m.min(axis=0), xy_m.max(axis=0), _busiest(xy_m)))
     if traffic.to_lonlat:
         low, high, busy = (traffic.to_lonlat(*point) for point in (low, high, busy))
         extent = f"longitude {low[0]:.5f} to {high[0]:.5f} and latitude {low[1]:.5f} to {high[1]:.5f}"

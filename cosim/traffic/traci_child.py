@@ -103,9 +103,7 @@ def distance_to_line(point: Point, line: list[Point]) -> float:
 
 def header(api: Any, setup: dict[str, Any]) -> dict[str, Any]:
     simulation = api.simulation
-    stations = [simulation.convertGeo(*place, True) for place in setup["stations_lonlat"]] or setup[
-        "stations_m"
-    ]
+    stations = [simulation.convertGeo(*place, True) for place in setup["stations_lonlat"]] or setup["stations_m"]
     road, nearest_m = [], math.inf
     for lane in api.lane.getIDList() if stations else ():
         shape = list(api.lane.getShape(lane))
@@ -123,9 +121,7 @@ def header(api: Any, setup: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def readings(
-    clock: tuple[Any, ...], lag_s: float, begin_s: float, step_s: float
-) -> Iterator[tuple[int, int]]:
+def readings(clock: tuple[Any, ...], lag_s: float, begin_s: float, step_s: float) -> Iterator[tuple[int, int]]:
     """The steps at which full states are needed, each with the step until which to follow those vehicles."""
     start_s, period_s, count, _ = clock
     for period in itertools.count() if count is None else range(count):

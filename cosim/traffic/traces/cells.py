@@ -45,9 +45,7 @@ def read_cells(path: Path, layout: Layout, head: str, decimal: str | None) -> Ce
         raise InputError(f"{path}: there are no rows with a vehicle below the header.")
     if len(reader.locations) > 1:
         places = ", ".join(sorted(reader.locations)[:6])
-        raise InputError(
-            f"{path}: it mixes recordings from several locations ({places}). Keep the rows of one."
-        )
+        raise InputError(f"{path}: it mixes recordings from several locations ({places}). Keep the rows of one.")
     joined = {role: np.concatenate(reader.parts.pop(role)) for role in list(reader.parts)}
     vehicle, lines, empty_times = (joined.pop(role) for role in ("id", "line", "empty"))
     return Cells(joined, vehicle, list(reader.names), lines, empty_times, bool(reader.stamps))
@@ -61,11 +59,7 @@ def _blocks(path: Path, skip: int) -> Iterator[tuple[int, str]]:
         line = skip + 1
         while block := text.read(_BLOCK_CHARS):
             block += text.readline(_MAX_LINE_CHARS)
-            while (
-                block.count('"') % 2
-                and len(block) < 2 * _BLOCK_CHARS
-                and (more := text.readline(_MAX_LINE_CHARS))
-            ):
+            while block.count('"') % 2 and len(block) < 2 * _BLOCK_CHARS and (more := text.readline(_MAX_LINE_CHARS)):
                 block += more
             if not block.endswith("\n") and text.read(1):
                 raise InputError(f"{path}, line {line + block.count(chr(10))}: the line is over 1 MB long.")
@@ -78,10 +72,7 @@ def _decimal_mark(path: Path, layout: Layout, head: str) -> str:
     rows = [split(line, layout.separator) for line in head.split("\n")[layout.header_lines :][:3000]]
     indices = [column.index for role, column in layout.columns.items() if role in ("time", *_NUMBERS)]
     cells = {
-        re.sub(_SPACES, "", row[index]).lstrip("+-\u2212")
-        for row in rows
-        for index in indices
-        if index < len(row)
+        re.sub(_SPACES, "", row[index]).lstrip("+-\u2212") for row in rows for index in indices if index < len(row)
     }
     votes = dict.fromkeys(".,", 0)
     for cell in cells:
@@ -94,9 +85,7 @@ def _decimal_mark(path: Path, layout: Layout, head: str) -> str:
     doubtful = next((cell for cell in sorted(cells) if re.fullmatch(r"\d{1,3},\d{3}", cell)), None)
     if doubtful:
         fix = 'Set traffic.decimal to "," or ".".'
-        raise InputError(
-            f"{path}: the comma in {doubtful!r} could be a decimal mark or mark thousands. {fix}"
-        )
+        raise InputError(f"{path}: the comma in {doubtful!r} could be a decimal mark or mark thousands. {fix}")
     return "."
 
 
@@ -137,9 +126,7 @@ class _Reader:
         known = [self.names.setdefault(names[code], len(self.names)) for code in np.unique(codes[~vacant])]
         vehicle = np.zeros(len(names), dtype=np.int32)
         vehicle[np.unique(codes[~vacant])] = known
-        kept = {
-            role: numbers[~vacant] for role, numbers in values.items() if role != "length" or not self.rows
-        }
+        kept = {role: numbers[~vacant] for role, numbers in values.items() if role != "length" or not self.rows}
         kept |= {"id": vehicle[codes[~vacant]], "line": lines[~vacant], "empty": values["time"][vacant]}
         for role, numbers in kept.items():
             self.parts.setdefault(role, []).append(numbers)
@@ -147,19 +134,15 @@ class _Reader:
             self.locations |= {str(name).strip().lower() for name in column["location"].dropna().unique()}
         self.rows += int((~vacant).sum())
         if self.rows > MAX_ROWS:
-            raise InputError(
-                f"{self.path}: over the limit of {MAX_ROWS:,} rows. Cut it to the part you need."
-            )
+            raise InputError(f"{self.path}: over the limit of {MAX_ROWS:,} rows. Cut it to the part you need.")
 
-    def _parse(self, first_line: int, block: str) -> tuple[pd.DataFrame, Indices]:
+    def _parse(self, first_line: int, block: str) -> tuple[pd.DataFrame, Any]:
         layout, width = self.layout, len(self.layout.names)
         if "\0" in block:
             self._fail(first_line + block[: block.index("\0")].count("\n"), "there is a NUL character")
         if "#" in block:
             block = re.sub(r"(?m)^#(?: .*|#.*|[^,;|\t\n]*)$", "", block)
-        text_columns = [
-            found.index for role, found in layout.columns.items() if role in ("id", "location", "date")
-        ]
+        text_columns = [found.index for role, found in layout.columns.items() if role in ("id", "location", "date")]
         options: dict[str, Any] = {
             "sep": layout.separator,
             "header": None,
@@ -181,14 +164,10 @@ class _Reader:
         except pd.errors.ParserError as error:
             where = re.search(r"(line|row) (\d+)", str(error))
             at = first_line + (int(where[2]) - (2 if where[1] == "line" else 1) if where else 0)
-            self._fail(
-                at, "a quote is never closed" if "EOF" in str(error) else "there are more cells than columns"
-            )
+            self._fail(at, "a quote is never closed" if "EOF" in str(error) else "there are more cells than columns")
         lines = np.arange(first_line, first_line + len(frame), dtype=np.int32)
         if '"' in block and len(frame) < block.count("\n"):
-            breaks = sum(
-                frame[name].astype(str).str.count("\n").fillna(0).to_numpy(dtype=int) for name in frame
-            )
+            breaks = sum(frame[name].astype(str).str.count("\n").fillna(0).to_numpy(dtype=int) for name in frame)
             lines[1:] += np.cumsum(breaks)[:-1].astype(np.int32)
         if (spilled := frame[width].notna().to_numpy()).any():
             self._fail(lines[spilled.argmax()], "there are more cells than columns")
@@ -224,8 +203,7 @@ class _Reader:
         if unnumbered.any():
             rows = frame[unnumbered].astype(object).fillna("").astype(str).map(str.strip)
             repeated = (
-                rows[time.name].str.lstrip("\ufeff").str.casefold()
-                == self.layout.columns["time"].name.casefold()
+                rows[time.name].str.lstrip("\ufeff").str.casefold() == self.layout.columns["time"].name.casefold()
             )
             filler[unnumbered.to_numpy()] = ((rows == "").all(axis=1) | repeated).to_numpy()
         return filler
@@ -241,9 +219,7 @@ class _Reader:
             numbers, broken = numbers[codes], bad[codes]
         if broken.any() and role != "length":
             value = str(cells.iloc[int(broken.argmax())])[:40]
-            self._fail(
-                lines[broken.argmax()], f"{self.layout.columns[role].name} is {value!r}, which is no number"
-            )
+            self._fail(lines[broken.argmax()], f"{self.layout.columns[role].name} is {value!r}, which is no number")
         return numbers
 
     def _times(self, cells: "pd.Series[Any]", dates: "pd.Series[Any] | None", lines: Indices) -> Floats:
@@ -253,11 +229,7 @@ class _Reader:
         if self.stamps is None:
             return self._numbers("time", cells, lines)
         text = cells.astype(object).fillna("").astype(str).str.strip()
-        if (
-            dates is not None
-            and dates.name != cells.name
-            and not sample.str.contains(r"\d[-/.]\d+[-/.]\d").any()
-        ):
+        if dates is not None and dates.name != cells.name and not sample.str.contains(r"\d[-/.]\d+[-/.]\d").any():
             text = dates.fillna("").str.strip() + " " + text
         codes, distinct = pd.factorize(text)
         seconds = self.stamps.seconds(pd.Series(distinct))[codes]

@@ -67,9 +67,7 @@ def read(path: Path, settings: Trace) -> Recording:
 def _seconds(text: str) -> float:
     """A number, or SUMO's human-readable [days:]hours:minutes:seconds."""
     parts = [float(part) for part in text.split(":")]
-    return round(
-        sum(part * unit for part, unit in zip(reversed(parts), (1, 60, 3600, 86_400), strict=False)), 6
-    )
+    return round(sum(part * unit for part, unit in zip(reversed(parts), (1, 60, 3600, 86_400), strict=False)), 6)
 
 
 def _stream(path: Path) -> Iterator[Frames]:
@@ -109,9 +107,7 @@ def _stream(path: Path) -> Iterator[Frames]:
                 next_s = _seconds(attributes["time"])
                 first_s = next_s if time_s == -math.inf else first_s
                 if not time_s < next_s <= first_s + MAX_SPAN_S or math.isinf(next_s):
-                    raise ValueError(
-                        f"time {next_s:g} follows {time_s:g}. Times must rise, for up to 31 days"
-                    )
+                    raise ValueError(f"time {next_s:g} follows {time_s:g}. Times must rise, for up to 31 days")
                 end_step()
                 time_s = next_s
         except KeyError as error:
@@ -121,9 +117,7 @@ def _stream(path: Path) -> Iterator[Frames]:
         nonlocal whole
         if whole:
             table = np.array(numbers[: 5 * whole]).reshape(-1, 5)
-            frames = Frames(
-                table[:, 0], np.array(ids[:whole], dtype=object), table[:, 1:3], table[:, 3], table[:, 4]
-            )
+            frames = Frames(table[:, 0], np.array(ids[:whole], dtype=object), table[:, 1:3], table[:, 3], table[:, 4])
             del ids[:whole], numbers[: 5 * whole]
             whole = 0
             yield frames

@@ -50,18 +50,14 @@ def open_trace(settings: Trace, cell: Cell) -> Traffic:
         places = cell.stations_lonlat or stations
         if places and not could_be_degrees(np.array(places)):
             example = ",".join(f"{value:.5f}" for value in recording.somewhere)
-            raise InputError(
-                f"{path} is in longitude and latitude. Give the station so too: --station {example}"
-            )
+            raise InputError(f"{path} is in longitude and latitude. Give the station so too: --station {example}")
         # A station far away is an error anyway, and would be a poor place to project from.
         near = bool(places) and bool(np.abs(np.subtract(places[0], recording.somewhere)).max() < 2)
         projection = Projection(places[0] if near else recording.somewhere, recording.grid_north)
         stations = _points(np.nan_to_num(projection.to_metres(np.array(places).reshape(-1, 2)), nan=1e8))
         notes.append("Positions in the results are metres east and north of the first station.")
     elif cell.stations_lonlat:
-        raise InputError(
-            f"{path} is in metres, with no map projection. Use cell.stations_m or --station X,Y."
-        )
+        raise InputError(f"{path} is in metres, with no map projection. Use cell.stations_m or --station X,Y.")
 
     def batches(_: Request) -> Iterator[Batch]:
         for frames in recording.frames():
@@ -69,9 +65,7 @@ def open_trace(settings: Trace, cell: Cell) -> Traffic:
                 frames = frames._replace(xy_m=projection.to_metres(frames.xy_m))
             yield Batch(frames, float(frames.times_s[-1]))
 
-    traffic = Traffic(
-        batches, recording.step_s, recording.first_s, recording.usable_s, recording.last_s, stations
-    )
+    traffic = Traffic(batches, recording.step_s, recording.first_s, recording.usable_s, recording.last_s, stations)
     traffic.notes, traffic.to_lonlat = notes, projection.to_lonlat if projection else None
     return traffic
 

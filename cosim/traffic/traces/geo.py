@@ -37,9 +37,7 @@ class Projection:
         return Proj(proj="tmerc", lon_0=longitude, lat_0=latitude, ellps="WGS84")
 
     def to_metres(self, lonlat: Floats) -> Floats:
-        xy_m: Floats = np.stack(self._project(lonlat[:, 0], lonlat[:, 1]), axis=-1) - self._project(
-            *self._origin
-        )
+        xy_m: Floats = np.stack(self._project(lonlat[:, 0], lonlat[:, 1]), axis=-1) - self._project(*self._origin)
         return np.where(np.isfinite(xy_m), xy_m, np.nan)
 
     def to_lonlat(self, x_m: float, y_m: float) -> Point:

@@ -61,7 +61,9 @@ _UNITS = {
 }
 _UNITS["y"] = _UNITS["x"]
 # The original NGSIM text files have no header, and these columns first.
-_NGSIM_COLUMNS = "Vehicle_ID Frame_ID Total_Frames Global_Time Local_X Local_Y Global_X Global_Y v_length v_Width v_Class v_Vel"
+_NGSIM_COLUMNS = (
+    "Vehicle_ID Frame_ID Total_Frames Global_Time Local_X Local_Y Global_X Global_Y v_length v_Width v_Class v_Vel"
+)
 
 
 @dataclass(frozen=True)
@@ -83,8 +85,7 @@ class Layout:
     @property
     def is_ngsim(self) -> bool:
         return (
-            _plain(self.columns["x"].name) in ("localx", "globalx")
-            and _plain(self.columns["id"].name) == "vehicleid"
+            _plain(self.columns["x"].name) in ("localx", "globalx") and _plain(self.columns["id"].name) == "vehicleid"
         )
 
     @property
@@ -97,9 +98,7 @@ def split(line: str, separator: str) -> list[str]:
     if separator == WHITESPACE:
         line, separator = line.replace("\t", " ").strip(), " "
     try:
-        return [
-            name.strip() for name in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-        ]
+        return [name.strip() for name in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
     except csv.Error:
         return []
 
@@ -116,9 +115,7 @@ def detect(path: Path, head: str, settings: Trace) -> Layout:
         if best is None or score > _score(best):
             best = layout
     if best is None:
-        raise InputError(
-            f"{path}: this is no trace that cosim knows: FCD, NGSIM, ns-2, or a table with a header."
-        )
+        raise InputError(f"{path}: this is no trace that cosim knows: FCD, NGSIM, ns-2, or a table with a header.")
     for role in ("time", "id", "x", "y", "speed", "heading"):
         wanted = getattr(settings, f"{role}_column")
         if wanted and role not in best.columns:
@@ -132,20 +129,14 @@ def detect(path: Path, head: str, settings: Trace) -> Layout:
         )
     for column in best.columns.values():
         if [_plain(name) for name in best.names].count(_plain(column.name)) > 1 and _plain(column.name):
-            raise InputError(
-                f"{path}, line {best.header_lines}: two columns are called {column.name!r}. Rename one."
-            )
+            raise InputError(f"{path}, line {best.header_lines}: two columns are called {column.name!r}. Rename one.")
     if len({best.columns[role].index for role in REQUIRED}) < len(REQUIRED):
-        raise InputError(
-            f"{path}: one column cannot be two of time, id, x and y. Check the traffic.*_column keys."
-        )
+        raise InputError(f"{path}: one column cannot be two of time, id, x and y. Check the traffic.*_column keys.")
     return best
 
 
 def _score(layout: Layout) -> tuple[int, int]:
-    return sum(role in layout.columns for role in REQUIRED), len(layout.names) * (
-        layout.separator != WHITESPACE
-    )
+    return sum(role in layout.columns for role in REQUIRED), len(layout.names) * (layout.separator != WHITESPACE)
 
 
 def _candidates(lines: list[str], settings: Trace) -> Iterator[Layout]:
@@ -154,23 +145,15 @@ def _candidates(lines: list[str], settings: Trace) -> Iterator[Layout]:
             names = split(line[:20_000].lstrip("#% "), separator)
             if separator == WHITESPACE and re.search(r"[;|]|,\D", line):
                 continue
-            if (
-                number == 0
-                and len(names) in (18, 24)
-                and re.fullmatch(r"(\d+ ){3}1\d{12}", " ".join(names[:4]))
-            ):
+            if number == 0 and len(names) in (18, 24) and re.fullmatch(r"(\d+ ){3}1\d{12}", " ".join(names[:4])):
                 names = (_NGSIM_COLUMNS.split() + [""] * 12)[: len(names)]
                 yield Layout(separator, 0, names, _assign(names, settings))
             elif len(names) >= len(REQUIRED):
                 # A title may mention the columns too, but only a header is followed by rows like itself.
                 below = [split(row, separator) for row in lines[number + 1 : number + 9] if row.strip()]
                 numeric = [sum(bool(re.match(r"\W*\d", cell)) for cell in row) for row in below]
-                wordy = next(
-                    (row for row, count in zip(below, numeric, strict=True) if any(row) and not count), []
-                )
-                if (not below or max(numeric)) and not all(
-                    role in _assign(wordy, settings) for role in REQUIRED
-                ):
+                wordy = next((row for row, count in zip(below, numeric, strict=True) if any(row) and not count), [])
+                if (not below or max(numeric)) and not all(role in _assign(wordy, settings) for role in REQUIRED):
                     yield Layout(separator, number + 1, names, _assign(names, settings))
 
 
@@ -188,9 +171,7 @@ def _readings(name: str, role: str) -> Iterator[tuple[str, str | None]]:
                 # A unit is set off from the stem by punctuation or a capital: "times" is not "time" in s.
                 gaps = r"[\W_]*".join(ending)
                 if stem != plain and (
-                    re.search(rf"(?i:[\W_]{gaps}\W*$)", name)
-                    or name[-len(ending) :].istitle()
-                    or len(ending) > 1
+                    re.search(rf"(?i:[\W_]{gaps}\W*$)", name) or name[-len(ending) :].istitle() or len(ending) > 1
                 ):
                     yield stem, unit
     yield plain, None

@@ -77,14 +77,10 @@ def read(path: Path, settings: Trace) -> Recording:
     for file in filter(None, (path, activity)):
         _parse(file, nodes)
     placed = {
-        node.name or number: node
-        for number, node in nodes.items()
-        if node.moves or sum(node.start) == sum(node.start)
+        node.name or number: node for number, node in nodes.items() if node.moves or sum(node.start) == sum(node.start)
     }
     if not any(node.moves for node in placed.values()):
-        raise InputError(
-            f"{path}: no node ever moves. If this is an activity file, give the mobility file instead."
-        )
+        raise InputError(f"{path}: no node ever moves. If this is an activity file, give the mobility file instead.")
     for node in placed.values():
         node.moves.sort(key=lambda move: move[0])
     if settings.position_unit == "deg":
@@ -102,13 +98,9 @@ def read(path: Path, settings: Trace) -> Recording:
     if samples.heading_deg is None:
         step_s = usual_step(samples.vehicle, samples.times_s, path)
         moves = units.Moves.of(samples.vehicle, samples.times_s, samples.xy, samples.speed_mps, None, step_s)
-        units.check_speeds(
-            path, moves, False, "m/s", 'If these are waypoints, set traffic.format = "ns2_waypoints".'
-        )
+        units.check_speeds(path, moves, False, "m/s", 'If these are waypoints, set traffic.format = "ns2_waypoints".')
     about = f"ns-2 ({dialect}): times in s, positions in {settings.position_unit or 'm'}"
-    return in_memory(
-        samples, path, about + (f", names and lifetimes from {activity.name}" if activity else "")
-    )
+    return in_memory(samples, path, about + (f", names and lifetimes from {activity.name}" if activity else ""))
 
 
 def _parse(path: Path, nodes: defaultdict[str, _Node]) -> None:
@@ -123,9 +115,7 @@ def _parse(path: Path, nodes: defaultdict[str, _Node]) -> None:
                     raise ValueError
             except ValueError as error:
                 form = '$ns_ at TIME "$node_(N) setdest X Y SPEED"'
-                raise InputError(
-                    f"{path}, line {number}: cannot read {line[:80]!r}. The form is {form}."
-                ) from error
+                raise InputError(f"{path}, line {number}: cannot read {line[:80]!r}. The form is {form}.") from error
 
 
 def _apply(command: re.Match[str], node: _Node) -> None:
@@ -181,9 +171,7 @@ def _collect(names: list[str], tables: list[Floats], with_headings: bool) -> Sam
     vehicle = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
     rows = np.concatenate(tables)
     headings = rows[:, 4] if with_headings else None
-    return Samples(
-        vehicle, np.array(names, dtype=object), np.round(rows[:, 0], 6), rows[:, 1:3], rows[:, 3], headings
-    )
+    return Samples(vehicle, np.array(names, dtype=object), np.round(rows[:, 0], 6), rows[:, 1:3], rows[:, 3], headings)
 
 
 def _as_samples(nodes: dict[str, _Node]) -> Samples:
@@ -229,15 +217,11 @@ def _as_waypoints(path: Path, nodes: dict[str, _Node]) -> Samples:
     total_s = sum(end_s - start_s for start_s, end_s in lives_s)
     step_s = next((step for step in _WAYPOINT_STEPS_S if total_s / step <= MAX_ROWS / 3), None)
     if step_s is None or last_s - first_s > MAX_SPAN_S:
-        problem = (
-            f"its nodes live for {total_s:.3g} s in all, over the limit of {MAX_ROWS // 3:,} s or 31 days"
-        )
+        problem = f"its nodes live for {total_s:.3g} s in all, over the limit of {MAX_ROWS // 3:,} s or 31 days"
         raise InputError(f"{path}: {problem}. Cut it to the part you need.")
     tables = []
     for node, own, (start_s, end_s) in zip(nodes.values(), legs, lives_s, strict=True):
-        times_s = (
-            np.arange(math.ceil(start_s / step_s - 1e-6), math.floor(end_s / step_s + 1e-6) + 1) * step_s
-        )
+        times_s = np.arange(math.ceil(start_s / step_s - 1e-6), math.floor(end_s / step_s + 1e-6) + 1) * step_s
         times_s = times_s[node.alive(times_s)]
         leg = own[np.searchsorted(own[:, 0], times_s + 1e-9, side="right") - 1]
         since_s = np.maximum(times_s - leg[:, 0], 0)

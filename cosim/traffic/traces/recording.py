@@ -80,17 +80,13 @@ def in_memory(samples: Samples, path: Path, about: str, in_degrees: bool = False
     def frames() -> Iterator[Frames]:
         start, after_s = 0, -np.inf
         while start < len(order):
-            end = int(
-                np.searchsorted(sorted_s, sorted_s[min(start + _BATCH_ROWS, len(order)) - 1], side="right")
-            )
+            end = int(np.searchsorted(sorted_s, sorted_s[min(start + _BATCH_ROWS, len(order)) - 1], side="right"))
             rows, until_s = order[start:end], sorted_s[end - 1] if end < len(order) else np.inf
             speed, heading = (
                 np.full(len(rows), np.nan) if column is None else column[rows]
                 for column in (samples.speed_mps, samples.heading_deg)
             )
-            part = Frames(
-                times_s[rows], samples.names[samples.vehicle[rows]], samples.xy[rows], speed, heading
-            )
+            part = Frames(times_s[rows], samples.names[samples.vehicle[rows]], samples.xy[rows], speed, heading)
             yield part.with_blanks(empty_s[(empty_s > after_s) & (empty_s <= until_s)])
             start, after_s = end, until_s
 

@@ -54,9 +54,7 @@ class Stamps:
                 stamps = stamps.fillna(pd.to_datetime(unread, format=form, utc=True, errors="coerce"))
             if stamps.isna().any():
                 unread = whole[
-                    stamps.isna()
-                    & whole.str.contains(r"\d:\d")
-                    & whole.str.contains(r"\d[-/. ]\w+[-/., ]+\d")
+                    stamps.isna() & whole.str.contains(r"\d:\d") & whole.str.contains(r"\d[-/. ]\w+[-/., ]+\d")
                 ]
                 stamps = stamps.fillna(
                     pd.to_datetime(unread, format="mixed", dayfirst=day_first, utc=True, errors="coerce")

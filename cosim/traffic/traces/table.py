@@ -34,17 +34,12 @@ def read(path: Path, settings: Trace) -> Recording:
     _sort(path, cells)
     time_about = _to_seconds(path, cells, layout, settings)
     numbers = cells.numbers
-    samples = Samples(
-        cells.vehicle,
-        np.array(cells.names, dtype=object),
-        numbers.pop("time"),
-        np.stack([numbers.pop("x"), numbers.pop("y")], axis=1),
-        *(
-            None if role not in numbers or np.isnan(numbers[role]).all() else numbers[role]
-            for role in ("speed", "heading")
-        ),
-        np.unique(cells.empty_times),
+    speed, heading = (
+        None if role not in numbers or np.isnan(numbers[role]).all() else numbers[role] for role in ("speed", "heading")
     )
+    xy = np.stack([numbers.pop("x"), numbers.pop("y")], axis=1)
+    ids = np.array(cells.names, dtype=object)
+    samples = Samples(cells.vehicle, ids, numbers["time"], xy, speed, heading, np.unique(cells.empty_times))
     position_unit, motion_about = _to_metres(path, samples, cells, layout, settings)
     kind = "NGSIM" if layout.is_ngsim else "SUMO FCD (CSV)" if layout.is_sumo else "a table"
     names = ", ".join(layout.columns[role].name for role in ("time", "id", "x", "y"))
@@ -81,11 +76,10 @@ def _sort(path: Path, cells: Cells) -> None:
     order = np.lexsort((numbers["time"], cells.vehicle))
     repeats = np.flatnonzero((np.diff(cells.vehicle[order]) == 0) & (np.diff(numbers["time"][order]) == 0))
     one, other = order[repeats], order[repeats + 1]
-    if (
-        clash := (numbers["x"][one] != numbers["x"][other]) | (numbers["y"][one] != numbers["y"][other])
-    ).any():
+    if (clash := (numbers["x"][one] != numbers["x"][other]) | (numbers["y"][one] != numbers["y"][other])).any():
         row, earlier = other[clash][0], one[clash][0]
-        problem = f"vehicle {cells.names[cells.vehicle[row]]!r} is somewhere else at the same time in line {cells.lines[earlier]}"
+        name = cells.names[cells.vehicle[row]]
+        problem = f"vehicle {name!r} is somewhere else at the same time in line {cells.lines[earlier]}"
         fix = "Give each vehicle its own id, and check that the times have kept their fractions."
         raise InputError(f"{path}, line {cells.lines[row]}: {problem}. {fix}")
     order = np.delete(order, repeats + 1)
@@ -103,9 +97,7 @@ def _to_seconds(path: Path, cells: Cells, layout: Layout, settings: Trace) -> st
     elif settings.frame_rate_hz:
         factor, about = 1 / settings.frame_rate_hz, f"frames at {settings.frame_rate_hz:g} Hz"
     elif column.unit == "frames" and not settings.time_unit:
-        raise InputError(
-            f"{path}: {column.name} counts frames. Set traffic.frame_rate_hz to their number a second."
-        )
+        raise InputError(f"{path}: {column.name} counts frames. Set traffic.frame_rate_hz to their number a second.")
     else:
         unit = settings.time_unit or column.unit or _time_unit(path, cells, layout, earliest)
         if unit not in SECONDS_PER_UNIT:
@@ -115,9 +107,7 @@ def _to_seconds(path: Path, cells: Cells, layout: Layout, settings: Trace) -> st
     origin, digits = 0.0, 6
     if cells.stamped or earliest * factor > _EPOCH_S or (layout.is_ngsim and earliest > _EPOCH_S):
         origin, about = earliest, f"{about} counted from the earliest row"
-        digits = (
-            5 if earliest * factor > _EPOCH_S else 6
-        )  # Floats that large are good to a microsecond at best.
+        digits = 5 if earliest * factor > _EPOCH_S else 6  # Floats that large are good to a microsecond at best.
     cells.numbers["time"], cells.empty_times = (
         np.round((t - origin) * factor, digits) for t in (times, cells.empty_times)
     )
@@ -136,9 +126,7 @@ def _time_unit(path: Path, cells: Cells, layout: Layout, earliest: float) -> str
     return "s" if step <= _SLOWEST_STEP or "speed" in cells.numbers else "?"
 
 
-def _to_metres(
-    path: Path, samples: Samples, cells: Cells, layout: Layout, settings: Trace
-) -> tuple[str, str]:
+def _to_metres(path: Path, samples: Samples, cells: Cells, layout: Layout, settings: Trace) -> tuple[str, str]:
     """Convert positions and speeds, and check them against each other. Degrees stay degrees."""
     step_s = usual_step(samples.vehicle, samples.times_s, path)
 
@@ -162,13 +150,9 @@ def _to_metres(
     far = (np.abs(samples.xy) > ((180, 90) if unit == "deg" else MAX_COORDINATE_M)).any(axis=1)
     if far.any():
         what = (
-            "no longitude and latitude"
-            if unit == "deg" and not could_be_degrees(samples.xy)
-            else "impossibly far out"
+            "no longitude and latitude" if unit == "deg" and not could_be_degrees(samples.xy) else "impossibly far out"
         )
-        raise InputError(
-            f"{path}, line {cells.lines[far].min()}: the position is {what}. Check traffic.position_unit."
-        )
+        raise InputError(f"{path}, line {cells.lines[far].min()}: the position is {what}. Check traffic.position_unit.")
 
     speed_unit = settings.speed_unit or ("speed" in layout.columns and layout.columns["speed"].unit) or "?"
     if speed_unit == "?":

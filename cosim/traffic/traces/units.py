@@ -75,9 +75,7 @@ def is_in_degrees(path: Path, xy: Floats, moves: Moves) -> bool:
     if not fastest and np.ptp(xy, axis=0).max() > 1:
         return False
     fix = 'Set traffic.position_unit to "deg" or "m".'
-    raise InputError(
-        f"{path}: x and y could be longitude and latitude, or metres with hardly any motion. {fix}"
-    )
+    raise InputError(f"{path}: x and y could be longitude and latitude, or metres with hardly any motion. {fix}")
 
 
 def check_speeds(path: Path, moves: Moves, in_degrees: bool, speed_unit: str, advice: str) -> None:
@@ -87,16 +85,12 @@ def check_speeds(path: Path, moves: Moves, in_degrees: bool, speed_unit: str, ad
         raw = ratio / MPS_PER_UNIT[speed_unit]
         fitting = [unit for unit, factor in MPS_PER_UNIT.items() if abs(raw * factor - 1) < _AGREE]
         guess = f"They would fit if they were in {' or '.join(fitting)}. " if fitting else ""
-        problem = (
-            f"read as {speed_unit}, the stated speeds are {ratio:.3g} times what the positions and times give"
-        )
+        problem = f"read as {speed_unit}, the stated speeds are {ratio:.3g} times what the positions and times give"
         raise InputError(f"{path}: the units are in doubt: {problem}. {guess}{advice}")
     measured = moves.measured_mps(in_degrees)
     moving = measured[measured > 0]
     if ratio is None and len(moving) > 0.05 * len(measured) and np.median(moving) > 0.7 * MAX_SPEED_MPS:
-        raise InputError(
-            f"{path}: the units are in doubt: vehicles move at {np.median(moving):.0f} m/s. {advice}"
-        )
+        raise InputError(f"{path}: the units are in doubt: vehicles move at {np.median(moving):.0f} m/s. {advice}")
     if ratio is None and len(moving) > 0.5 * len(measured) and np.quantile(moving, 0.99) < 0.15:
         problem = f"the fastest vehicles move at {np.quantile(moving, 0.99):.2g} m/s"
         raise InputError(f"{path}: the units are in doubt: {problem}. {advice}")
