@@ -23,7 +23,9 @@ def cover(weights: Floats, guess: Floats, k: int) -> Floats:
     prices = np.maximum(guess, threshold(guess, k))
     # Row by row in blocks, so that the temporary stays in the processor's cache.
     rows = max(1, 40_000 // len(prices))
-    best_offer: Floats = np.concatenate([(weights[at : at + rows] - prices).max(axis=1) for at in range(0, len(prices), rows)])
+    best_offer: Floats = np.concatenate(
+        [(weights[at : at + rows] - prices).max(axis=1) for at in range(0, len(prices), rows)]
+    )
     return (prices + best_offer) / 2
 
 

@@ -114,7 +114,6 @@ def read_table(source: Path | io.StringIO, rows: int | None = None, more_text: C
         keep_default_na=False,
         na_values=[""],
         encoding_errors="replace",
-        float_precision="round_trip",
     )
     for name in frame.columns.intersection(text):
         frame[name] = frame[name].fillna("")

@@ -1,0 +1,50 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run test lint test-install test-docker bench fuzz pin docs system
+
+run: .venv/installed system
+	$(BIN)/python -m cosim --scenario highway_2way
+
+test: .venv/installed-dev system
+	$(BIN)/python -m pytest -n auto
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict
+
+# Installs a wheel and a git URL into clean environments.
+test-install: .venv/installed-dev system
+	$(BIN)/python -m pytest -n auto -m packaging
+
+# Builds and runs the Dockerfile with no Docker engine. Needs root, buildah and debootstrap.
+test-docker: .venv/installed
+	bash docker/test-with-buildah.sh
+
+bench: .venv/installed-dev system
+	$(BIN)/python -m benchmarks $(ONLY)
+
+fuzz: .venv/installed-dev
+	$(BIN)/python -m pytest -n auto --hypothesis-profile fuzz tests/test_fuzz.py
+
+pin: .venv/installed system
+	$(BIN)/python -m tools.pin_results
+
+docs: .venv/installed
+	$(BIN)/python -m tools.scenario_keys
+
+system:
+	@sh tools/system-packages.sh libraries
+
+$(BIN)/pip:
+	@sh tools/system-packages.sh python "$(PYTHON)"
+	"$(PYTHON)" -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet -e .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet -e ".[dev]"
+	@touch .venv/installed $@

@@ -1,0 +1,72 @@
+import numpy as np
+import oracles
+import pytest
+from numpy.testing import assert_allclose
+
+from scheduler import Band, Problem, Radio
+from scheduler.channels import RATES, V2I_PATH_LOSSES, V2V_PATH_LOSSES
+from scheduler.radio import Site, v2i_band_bps
+
+
+@pytest.mark.parametrize("precision", [np.float32, np.float64])
+@pytest.mark.parametrize(
+    ("model", "expected_db"),
+    [
+        (V2V_PATH_LOSSES["tr36885"], {1: 53.25, 3: 53.25, 10: 65.12, 100: 100.06, 300: 119.14}),
+        (V2V_PATH_LOSSES["tr37885"], {10: 67.82, 100: 87.82, 300: 97.36}),
+        (V2V_PATH_LOSSES["paper"], {1: 43.9, 100: 98.9}),
+        (V2I_PATH_LOSSES["paper"], {10: 52.90, 100: 90.50, 300: 108.44, np.hypot(100, 23.5): 90.94}),
+    ],
+)
+def test_path_loss_check_values(model, expected_db, precision):
+    assert_allclose(
+        model.loss_db(np.array(list(expected_db), precision)), list(expected_db.values()), atol=0.01, rtol=0
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("shannon", {-60: 1e-6 / np.log(2), 0: 1, 30: np.log2(1001)}),
+        ("attenuated_shannon", {-10.1: 0, -10: 0.0825, 0: 0.6, 10: 2.0757, 20: 3.9949, 22.06: 4.4}),
+        ("attenuated_shannon_uplink", {-10: 0.0550, 0: 0.4, 10: 1.3838, 14.92: 2, 20: 2}),
+        ("lte_cqi", {-7.01: 0, -7: 0.1523, 0: 0.6016, 10: 2.4063, 20: 5.5547}),
+        ("lte_cqi_srsran", {0: 0, 10: 0.8770, 20: 2.7305}),
+        ("ieee80211p", {4: 0, 10: 0.9, 20: 2.4}),
+        ("ieee80211p_2007", {9.9: 0, 10: 0.3, 20: 1.2, 27: 2.7}),
+    ],
+)
+def test_rate_check_values(name, expected):
+    assert_allclose(RATES[name].efficiency(np.array(list(expected), np.float32)), list(expected.values()), rtol=2e-4)
+
+
+def edge_sinr_db(preset, interferers_m=()):
+    band = Radio.preset(preset).v2i
+    efficiency = v2i_band_bps(band, Site((0, 0), 0, interferers_m), np.array([500.0, 0])) / (200 * 180e3)
+    return 10 * np.log10(2**efficiency - 1)
+
+
+def test_the_edge_is_weak_when_fitted_or_interfered_with():
+    assert edge_sinr_db("fitted") == pytest.approx(-2.3, abs=0.1)
+    assert edge_sinr_db("nominal") == pytest.approx(24.7, abs=0.1)
+    by_hand = -10 * np.log10(1 + 2 * 3**-3.76 + 5**-3.76 + 10**-2.466)
+    neighbours = tuple((x, 0) for x in (-2000, -1000, 1000, 2000))
+    assert edge_sinr_db("nominal", neighbours) == pytest.approx(by_hand, abs=0.01)
+
+
+def test_height_lengthens_only_the_v2i_link():
+    problem = Problem([[[30, 0]] * 2, [[0, 0]] * 2], [0, 1], height_m=40)
+    assert_allclose(problem.direct_bits, 100 * oracles.v2i_block_bps(np.array([50, 40])), rtol=1e-9)
+    assert_allclose(problem.v2v_bps(0, 1), 25 * oracles.v2v_block_bps(30), rtol=1e-6)
+
+
+def test_shares():
+    floor, equal = Radio(allocation="floor"), Radio()
+    assert [200 * floor.v2i_share(n) for n in (100, 120, 201)] == [2, 1, 0]
+    assert 25 * floor.v2v_share(7) == pytest.approx(3)
+    assert 25 * equal.v2v_share(7) == pytest.approx(25 / 7)
+
+
+def test_an_unknown_model_is_refused():
+    with pytest.raises(ValueError, match="tr36885"):
+        Radio(v2v=Band(blocks=25, power_dbm=20, path_loss="free"))

@@ -1,0 +1,148 @@
+"""GPS errors, predictors, the drawn channel, and the account of realized minus predicted."""
+
+import numpy as np
+import pytest
+from helpers import replay, saved, steady_traffic
+from numpy.testing import assert_allclose
+
+import cosim
+from cosim import gps, keyed
+from cosim.channel import DrawnShadowing
+from cosim.period import CellPeriod, State
+from cosim.results.columns import GAPS
+from cosim.scenario.schema import Gps
+from scheduler import SCHEDULERS, Band, Fixes, Radio
+from scheduler.motion import PREDICTORS
+
+ROUGH = {"gps__position_sigma_m": 3, "gps__speed_sigma_mps": 0.5, "gps__delay_s": 0.5}
+SHADOWED = {"radio__v2i__shadowing_sigma_db": 8, "radio__v2v__shadowing_sigma_db": 3}
+IDS = tuple(map(str, range(6000)))
+
+
+def test_the_gaps_add_up_and_nothing_beats_hindsight():
+    run = replay(schedulers=list(SCHEDULERS), **ROUGH, **SHADOWED)
+    for table in (run.periods, run.summary):
+        assert (table[list(GAPS)].sum(axis=1) == table.realized_bits - table.predicted_bits).all()
+    gaps = run.summary.set_index("scheduler")[list(GAPS)]
+    assert (gaps.loc["msrs"] != 0).all()
+    assert (gaps.loc["hindsight"] == 0).all()
+    realized = run.periods.pivot(index="period", columns="scheduler", values="realized_bits")
+    assert (realized.max(axis=1) <= realized.hindsight * (1 + 1e-6)).all()
+
+
+@pytest.mark.parametrize(
+    ("cause", "keys"),
+    [(None, {}), ("gps", ROUGH), ("channel", SHADOWED), ("model", {"radio__relay": "unbuffered"}), ("departure", {})],
+)
+def test_only_a_cause_that_is_on_has_a_gap(cause, keys):
+    traffic = steady_traffic()
+    path = saved(traffic.query("id != 'b' or time < 12") if cause == "departure" else traffic)
+    row = replay(path, ["msrs"], **{"radio__relay": "bound", "radio__v2v__blocks": 60, **keys}).summary.iloc[0]
+    assert [name for name in GAPS if row[name]] == ([f"gap_{cause}_bits"] if cause else [])
+
+
+def test_draws_do_not_depend_on_the_other_schedulers_or_causes():
+    both = replay(schedulers=["random", "hindsight", "msrs"], **ROUGH, **SHADOWED).vehicles.query("scheduler == 'msrs'")
+    assert replay(schedulers=["msrs"], **ROUGH).vehicles.predicted_bits.tolist() == both.predicted_bits.tolist()
+    assert replay(schedulers=["msrs"], **SHADOWED).vehicles.noncoop_bits.tolist() == both.noncoop_bits.tolist()
+    assert replay(schedulers=["msrs"], seed=2, **SHADOWED).vehicles.noncoop_bits.tolist() != both.noncoop_bits.tolist()
+
+
+def test_draws_do_not_depend_on_the_traffics_step():
+    coarse, fine = (
+        replay(saved(steady_traffic(step_s=step_s)), ["noncoop"], **ROUGH, **SHADOWED).vehicles for step_s in (0.5, 0.1)
+    )
+    assert_allclose(coarse[["predicted_bits", "realized_bits"]], fine[["predicted_bits", "realized_bits"]], rtol=1e-6)
+
+
+def test_shadowed_integrals_hold_on_a_finer_grid(monkeypatch):
+    keys = {**SHADOWED, "radio__v2v__path_loss": "tr37885"}
+    usual = replay(**keys).vehicles.realized_bits
+    monkeypatch.setattr("scheduler.links._ROUGH", 40)
+    finer = replay(**keys).vehicles.realized_bits
+    assert_allclose(usual, finer, rtol=1e-2)
+    assert_allclose(usual.sum(), finer.sum(), rtol=1e-3)
+
+
+@pytest.mark.parametrize("correlation_s", [30, 0])
+def test_gps_errors_have_their_spread_and_correlation(correlation_s):
+    n, ages_s = len(IDS), [30.0, 1.0, 0.0]
+    state = State(np.zeros((n, 2)), np.full(n, 30.0), np.full(n, 90.0))
+    cell = CellPeriod(0, 400.0, 0, IDS, dict.fromkeys(ages_s, state), None)
+    settings = Gps(position_sigma_m=2, speed_sigma_mps=0.5, heading_sigma_deg=3, correlation_s=correlation_s)
+    fixes = gps.fixes(cell, ages_s, settings, seed=1)
+    errors = [fixes.position_m[..., 0] / 2, fixes.position_m[..., 1] / 2, (fixes.speed_mps - 30) / 0.5]
+    errors += [(fixes.heading_deg - 90) / 3]
+    for error in errors:
+        assert_allclose(error.std(axis=0), 1, rtol=0.04)
+        assert_allclose(np.corrcoef(error.T)[2, :2], [0.3679, 0.9672] if correlation_s else 0, atol=0.04)
+    assert_allclose(np.corrcoef([error[:, 2] for error in errors]), np.eye(4), atol=0.04)
+    assert np.quantile(np.linalg.norm(fixes.position_m, axis=-1), 0.95) == pytest.approx(4.90, rel=0.03)
+
+
+@pytest.mark.parametrize(("path_loss", "at_10_m"), [("tr36885", 0.6703), ("tr37885", 0.3679)])
+def test_shadowing_has_its_spread_and_correlation(path_loss, at_10_m):
+    radio = Radio(
+        v2i=Band(blocks=1, power_dbm=0, shadowing_sigma_db=8),
+        v2v=Band(blocks=1, power_dbm=0, shadowing_sigma_db=3, path_loss=path_loss),
+    )
+    drawn, first = DrawnShadowing(radio, 1, 0, IDS), np.arange(len(IDS))
+    v2i = drawn.v2i_db(np.tile([[100.0, 0], [110, 0], [106, 8], [100, 50]], (len(IDS), 1, 1)))
+    assert_allclose(v2i.std(axis=0), 8, rtol=0.04)
+    assert_allclose(np.corrcoef(v2i.T)[0, 1:], [0.8187, 0.8187, 0.3679], atol=0.04)
+    distance_m = np.tile([50.0, 60], (len(IDS), 1))
+    v2v = drawn.v2v_db(first, np.roll(first, 1), distance_m)
+    assert_allclose(v2v.std(axis=0), 3, rtol=0.04)
+    assert np.corrcoef(v2v.T)[0, 1] == pytest.approx(at_10_m, abs=0.04)
+    assert abs(np.corrcoef(v2v[1:, 0], v2v[:-1, 0])[0, 1]) < 0.04
+    assert np.array_equal(v2v, drawn.v2v_db(np.roll(first, 1), first, distance_m))
+
+
+def test_keyed_uniforms_are_splitmix64():
+    assert keyed.uniforms(np.array([0], np.uint64), 1)[0, 0] == pytest.approx(0xE220A8397B1DCDAF / 2**64, rel=1e-12)
+
+
+def eastward(times_s, x_m, speed_mps, **sigmas):
+    x_m, speed_mps = np.atleast_2d(x_m, speed_mps)
+    position = np.stack([x_m, 0 * x_m], axis=-1)
+    return Fixes(IDS[: len(x_m)], np.tile(times_s, (len(x_m), 1)), position, speed_mps, 0 * x_m + 90, **sigmas)
+
+
+@pytest.mark.parametrize("name", PREDICTORS)
+def test_steady_motion_is_predicted_exactly_from_late_and_missing_fixes(name):
+    times_s = np.array([-3.5, -2.5, -1.5, -0.5])
+    known = np.array([[1, 1, 1, 1], [np.nan, np.nan, np.nan, 1]])
+    tracks = PREDICTORS[name](eastward(times_s, 20 * times_s * known, 20 * known), np.array([0.0, 4, 8]))
+    assert_allclose(tracks, [[[0, 0], [80, 0], [160, 0]]] * 2, atol=1e-9)
+
+
+def test_constant_acceleration_stops_and_never_reverses():
+    tracks = PREDICTORS["constant_acceleration"](eastward([-1, 0], [-11.0, 0], [12.0, 10]), np.array([0.0, 2, 5, 8]))
+    assert_allclose(tracks[0, :, 0], [0, 16, 25, 25], atol=1e-9)
+
+
+def test_kalman_averages_uncorrelated_errors():
+    draw, times_s = np.random.default_rng(0), np.arange(-9.0, 1)
+    x_m, speed_mps = 20 * times_s + draw.normal(0, 5, (500, 10)), 20 + draw.normal(0, 2, (500, 10))
+    fixes = eastward(times_s, x_m, speed_mps, position_sigma_m=5, speed_sigma_mps=2)
+    errors = {name: np.std(PREDICTORS[name](fixes, np.array([8.0]))[:, 0, 0]) for name in PREDICTORS}
+    assert errors["kalman"] < 0.6 * errors["constant_velocity"]
+
+
+def test_a_users_predictor_and_the_error_at_the_periods_end():
+    def standing(fixes, times_s):
+        assert fixes.times_s[0].tolist() == list(range(-9, 1))
+        return np.repeat(fixes.position_m[:, -1:], len(times_s), axis=1)
+
+    path = saved(steady_traffic())
+    assert replay(path, predictor=standing).summary.prediction_error_m[0] == pytest.approx(8 * 22.5)
+    with pytest.raises(cosim.RunError, match=r"predictor '<lambda>' returned tracks of shape .* in period 0"):
+        replay(path, predictor=lambda fixes, times_s: fixes.position_m)
+
+
+def test_stations_split_the_vehicles_and_can_interfere():
+    stations = [[-300, -27], [300, -27]]
+    apart = replay(cell__stations_m=stations, schedulers=["noncoop"]).vehicles
+    assert ((apart.x_m > 0) == (apart.station == 1)).all()
+    shared = replay(cell__stations_m=stations, cell__shared_band=True, schedulers=["noncoop"]).vehicles
+    assert (shared.realized_bits < apart.realized_bits).all()

@@ -1,0 +1,65 @@
+"""Programs keep working, stored folders keep opening, and no result moves unnoticed."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from helpers import ROOT, cli
+from numpy.testing import assert_allclose
+
+import cosim
+from cosim.scenario.layers import bundled
+from tools import pin_results
+from tools.surface import surface
+
+STORED = ROOT / "tests" / "stored" / "format1"
+
+
+def test_nothing_leaves_the_public_surface():
+    recorded = set((ROOT / "tests" / "public_surface.txt").read_text().splitlines())
+    assert recorded - set(surface()) == set(), "users' programs rely on these"
+    assert set(surface()) - recorded == set(), "if these are public for good, record them: see tools/surface.py"
+
+
+@pytest.mark.parametrize("scenario", bundled())
+def test_results_are_as_pinned(scenario):
+    expected, found = pd.read_csv(pin_results.TABLE).query("scenario == @scenario"), pin_results.totals(scenario)
+    assert found.scheduler.tolist() == expected.scheduler.tolist()
+    bits = ["predicted_bits", "realized_bits"]
+    assert_allclose(found[bits], expected[bits], rtol=1e-5, err_msg="If the change is meant, run `make pin`.")
+
+
+def test_a_stored_scenario_and_run_of_format_1():
+    shutil.copytree(STORED / "run", "run")
+    stored = cosim.load("run")
+    assert (len(stored.summary), len(stored.periods), len(stored.vehicles)) == (2, 4, stored.periods.vehicles.sum())
+    assert stored.scenario["description"] == "=A small stored run, café"
+    for scenario in (STORED / "scenario.toml", "run/scenario.toml"):
+        assert_allclose(cosim.run(scenario).summary.realized_bits, stored.summary.realized_bits, rtol=1e-5)
+    cli("report", "run")
+
+
+def test_a_stored_sweep_of_format_1():
+    shutil.copytree(STORED / "sweep", "sweep")
+    stored = cosim.load("sweep")
+    assert (len(stored.runs), len(stored.summary), len(stored.differences)) == (8, 4, 12)
+    cli("report", "sweep")
+
+
+@pytest.mark.parametrize("kind", ["run", "sweep"])
+def test_a_later_format_is_refused(kind):
+    shutil.copytree(STORED / kind, kind)
+    manifest = Path(kind, f"{kind}.json")
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 2}))
+    with pytest.raises(cosim.InputError, match=r"format 2.*Upgrade"):
+        cosim.load(kind)
+    assert "Upgrade" in cli("report", kind, status=2).stderr
+
+
+def test_a_folder_that_has_lost_rows_is_refused():
+    shutil.copytree(STORED / "run", "run")
+    Path("run/vehicles.csv").write_bytes(Path("run/vehicles.csv").read_bytes()[:500])
+    with pytest.raises(cosim.InputError, match="lost rows"):
+        cosim.load("run")

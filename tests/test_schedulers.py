@@ -1,0 +1,181 @@
+import subprocess
+import sys
+
+import numpy as np
+import oracles
+import pytest
+from helpers import random_problem, random_snapshot
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from scheduler import SCHEDULERS, Problem, Radio, exact, matching
+from scheduler.assignment import assign
+from scheduler.links import Links, time_grid
+from scheduler.problem import check_schedule, pose
+from scheduler.radio import ALLOCATIONS, PRESETS, Site
+from scheduler.relaying import RELAY_RULES
+
+LAYOUTS = ("road", "plane", "queue", "heap")
+
+
+def bits_of(name, problem, rule=None, **params):
+    return problem.schedule_bits(SCHEDULERS[name](problem, **params).pairs, rule)
+
+
+def test_scheduler_stands_alone():
+    loaded = subprocess.check_output([sys.executable, "-c", "import sys, scheduler; print(*sys.modules)"], text=True)
+    assert not {"cosim", "traci", "libsumo", "sumolib", "scipy", "pandas"} & set(loaded.split())
+
+
+def test_the_papers_worked_assignment():
+    benefit = np.array([[2, 3, 0, 1], [3, 2, 3, 6], [4, 0, 3, 0], [5, 2, 4, 6], [1, 0, 0, 2]], dtype=float)
+    assert benefit[assign(benefit.T), np.arange(4)].sum() == 17
+
+
+@pytest.mark.parametrize("name", SCHEDULERS)
+@pytest.mark.parametrize("n", [0, 1, 2, 7, 230])
+def test_every_scheduler_gives_a_valid_schedule(name, n):
+    problem = random_problem(n, 3, allocation="floor")
+    schedule = check_schedule(SCHEDULERS[name](problem), n)
+    assert len(schedule.pairs) <= (n // 2 if n <= 200 else 0)
+
+
+@pytest.mark.parametrize("rule", RELAY_RULES)
+@pytest.mark.parametrize("allocation", ALLOCATIONS)
+@settings(max_examples=settings().max_examples // 2)
+@given(
+    n=st.integers(0, 8),
+    seed=st.integers(0, 10_000),
+    layout=st.sampled_from(LAYOUTS),
+    preset=st.sampled_from(list(PRESETS)),
+    setup_s=st.sampled_from([0, 0, 2]),
+)
+def test_exact_schedulers_match_brute_force(rule, allocation, n, seed, layout, preset, setup_s):
+    problem = random_problem(n, seed, layout, preset, relay=rule, allocation=allocation, pair_setup_s=setup_s)
+    outcomes = oracles.every_outcome(problem, rule)
+    assert_allclose(bits_of("delivery_aware", problem).sum(), outcomes.sum(axis=1).max(), rtol=1e-6)
+    best_bound = oracles.every_outcome(problem, "bound").sum(axis=1).max()
+    assert_allclose(SCHEDULERS["msrs_exact"](problem).predicted_bits.sum(), best_bound, rtol=1e-6)
+    fair = np.log1p(bits_of("proportional_fair", problem)).sum()
+    assert_allclose(fair, np.log1p(outcomes).sum(axis=1).max(), rtol=0, atol=1e-6 * n)
+    if n:
+        bits, floors = bits_of("max_min", problem), outcomes.min(axis=1)
+        assert_allclose(bits.min(), floors.max(), rtol=1e-8)
+        assert_allclose(bits.sum(), outcomes[floors >= floors.max() * (1 - 1e-9)].sum(axis=1).max(), rtol=1e-6)
+
+
+class WildShadowing:
+    """V2V losses with no geometry in them, which makes odd cycles common."""
+
+    def __init__(self, n, seed):
+        draws = np.random.default_rng(seed).uniform(0, 35, (n, n))
+        self.loss_db = draws + draws.T
+
+    def v2i_db(self, tracks_m):
+        return 0.0
+
+    def v2v_db(self, first, second, distance_m):
+        return self.loss_db[first, second][:, None] - 20
+
+
+def wild_problem(n, seed, rule):
+    position, velocity = random_snapshot(n, seed, "plane")
+    radio = Radio(relay=rule)
+    times_s = time_grid(8, radio)
+    ends_s = np.where(np.arange(n) % 4 == 0, np.random.default_rng(seed).uniform(0, 8, n), np.inf)
+    tracks = position[:, None] + velocity[:, None] * times_s[:, None]
+    return pose(Links(tracks, times_s, radio, Site((0, 0)), ends_s, WildShadowing(n, seed)), map(str, range(n)), 0, 0)
+
+
+@pytest.mark.parametrize("rule", RELAY_RULES)
+@given(n=st.integers(0, 8), seed=st.integers(0, 10_000))
+@settings(max_examples=settings().max_examples // 2)
+def test_hindsight_matches_brute_force_with_ended_tracks_and_shadowing(rule, n, seed):
+    problem = wild_problem(n, seed, rule)
+    assert_allclose(bits_of("hindsight", problem).sum(), oracles.every_outcome(problem, rule).sum(1).max(), rtol=1e-6)
+
+
+@pytest.mark.parametrize("layout", [*LAYOUTS, "wild"])
+@pytest.mark.parametrize(("name", "utility"), [("delivery_aware", lambda bits: bits), ("proportional_fair", np.log1p)])
+def test_every_shortcut_for_large_cells_keeps_the_optimum(layout, name, utility, monkeypatch):
+    monkeypatch.setattr(exact, "_SPARE_VEHICLES", 2)
+    monkeypatch.setattr(exact, "_WORTH_SAMPLING", 5)
+    problem = wild_problem(36, 5, "buffered") if layout == "wild" else random_problem(36, 5, layout)
+    best = oracles.integer_program_optimum(problem, "buffered", utility)
+    assert_allclose(utility(bits_of(name, problem)).sum(), best, rtol=1e-6 if name == "delivery_aware" else 6e-8)
+
+
+class FixedGains:
+    """Any graph at all, in place of the gains of real links."""
+
+    is_lazy = False
+
+    def __init__(self, weights):
+        self.upper = weights
+
+    def select(self, k):
+        pass
+
+    def exact(self, first, second):
+        return self.upper[first, second]
+
+
+@given(st.integers(3, 8), st.integers(0, 10_000))
+def test_odd_cycles_are_repaired(n, seed):
+    weights = np.triu(np.random.default_rng(seed).choice([0, 0, 9, 10], (n, n)).astype(float), 1)
+    weights += weights.T
+    search = exact._Search(FixedGains(weights), 1e-6)
+    search.improves(n // 2)
+    search.close_gaps()
+    best = max(sum(weights[pair] for pair in pairs) for pairs in oracles.pairings(list(range(n))))
+    assert weights[search._first, search._second].sum() == best
+    assert matching.ceilings(matching.cover(weights, np.zeros(n), 1))[n // 2] >= best
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("allocation", ALLOCATIONS)
+@pytest.mark.parametrize(("n", "preset"), [(9, "fitted"), (40, "fitted"), (190, "fitted"), (190, "nominal")])
+def test_msrs_takes_the_true_best_count(layout, allocation, n, preset):
+    problem = random_problem(n, n, layout, preset, allocation=allocation)
+    totals, schedule = oracles.sort_then_select_totals(problem), SCHEDULERS["msrs"](problem)
+    assert_allclose(schedule.predicted_bits.sum(), totals.max(), rtol=1e-7)
+    assert len(schedule.pairs) == np.argmax(totals >= totals.max() * (1 - 1e-10))
+
+
+def test_bisection_can_miss_the_best_count_and_never_beats_it():
+    problems = [random_problem(40, seed, allocation="floor") for seed in range(20)]
+    leads = [
+        bits_of("msrs", p, "bound").sum() / bits_of("msrs", p, "bound", search="bisection").sum() for p in problems
+    ]
+    assert min(leads) >= 1 - 1e-7
+    assert max(leads) > 1.001
+
+
+def test_irrs_sees_only_the_snapshot():
+    position, velocity = random_snapshot(8, 2)
+    moving, standing = Problem.from_snapshot(position, velocity), Problem.from_snapshot(position, 0 * velocity)
+    assert SCHEDULERS["irrs"](moving).pairs == SCHEDULERS["msrs"](standing).pairs
+    best = oracles.every_outcome(standing, "bound").sum(axis=1).max()
+    assert_allclose(SCHEDULERS["irrs"](moving, search="exact").predicted_bits.sum(), best, rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", SCHEDULERS)
+@pytest.mark.parametrize("layout", ["road", "queue"])
+def test_the_order_of_vehicles_decides_nothing(name, layout):
+    position, velocity = random_snapshot(30, 4, layout)
+    order = np.random.default_rng(0).permutation(30)
+    shuffled = SCHEDULERS[name](Problem.from_snapshot(position[order], velocity[order])).pairs
+    assert {(order[i], order[j]) for i, j in shuffled} == set(
+        SCHEDULERS[name](Problem.from_snapshot(position, velocity)).pairs
+    )
+
+
+def test_nearest_and_random_aid_the_same_vehicles_as_msrs():
+    problem = random_problem(40, 1)
+    aided = sorted((j for _, j in SCHEDULERS["msrs"](problem).pairs), key=lambda j: problem.direct_bits[j])
+    assert [j for _, j in SCHEDULERS["random"](problem).pairs] == aided
+    free, now = set(range(40)) - set(aided), problem.tracks_m[:, 0]
+    for (relay, j), expected in zip(SCHEDULERS["nearest"](problem).pairs, aided, strict=True):
+        assert (relay, j) == (min(free, key=lambda i, j=j: np.linalg.norm(now[i] - now[j])), expected)
+        free.remove(relay)

@@ -1,0 +1,192 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+from helpers import ON_TRACE, SHORT, STATION, TRACE, all_gone, cli, sets, start, wait_until
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+from scipy import stats
+
+import cosim
+from cosim.sweeps.tables import FILES
+from scheduler import Schedule
+
+DROPS = {"traffic.kind": "drops", "duration_s": 24}
+MINE = """
+import os, time
+from helper import RELAY
+from scheduler import Schedule
+
+class Mine:
+    def __init__(self, file=None, trouble=None, pause_s=0):
+        self.trouble, self.pause_s = trouble, pause_s
+
+    def __call__(self, problem):
+        print("chatter")
+        time.sleep(self.pause_s)
+        if self.trouble == "crash":
+            os._exit(9)
+        assert self.trouble != "raise"
+        return Schedule([(RELAY, 1)])
+"""
+
+
+@pytest.fixture
+def mine():
+    Path("code").mkdir()
+    Path("code/mine.py").write_text(MINE)
+    Path("code/helper.py").write_text("RELAY = 0")
+    return ["sweep", "--schedulers", "msrs,code/mine.py:Mine", "--no-report"]
+
+
+def manifest(folder="out"):
+    return json.loads(Path(folder, "sweep.json").read_text())
+
+
+def tables(folder):
+    return [Path(folder, name).read_bytes() for name in FILES]
+
+
+def test_intervals_and_paired_differences_match_scipy():
+    study = cosim.sweep("highway_2way", overrides=DROPS | {"traffic.vehicles": 20}, seeds=4, seed=5, compare_to="irrs")
+    assert study.runs.seed.unique().tolist() == [5, 6, 7, 8]
+    gains = study.runs.pivot(index="seed", columns="scheduler", values="gain_pct")
+    row = study.summary.set_index("scheduler").loc["msrs"]
+    assert_allclose(
+        [row.gain_pct_low, row.gain_pct_high], stats.ttest_1samp(gains.msrs, 0).confidence_interval(), rtol=1e-8
+    )
+    row = study.differences.query("scheduler == 'msrs' and metric == 'gain_pct'").iloc[0]
+    assert_allclose([row.low, row.high], stats.ttest_rel(gains.msrs, gains.irrs).confidence_interval(), rtol=1e-8)
+
+
+def test_runs_that_share_a_pass_equal_separate_runs():
+    vary = {"period_s": [2.5, 8], "gps.delay_s": [0, 1.25], "predictor": ["constant_velocity", "kalman"]}
+    study = cosim.sweep("highway_2way", overrides=SHORT, vary=vary, seeds=1, schedulers=["msrs"])
+    assert "With one seed there is no interval" in study.info["warnings"][0]
+    assert study.summary.gain_pct_low.isna().all()
+    for index in (0, 3, 4, 7):
+        row = study.runs.iloc[[index]].reset_index(drop=True)
+        alone = cosim.run(
+            "highway_2way", overrides=SHORT | {key: row[key][0] for key in vary}, schedulers=["msrs"]
+        ).summary
+        assert_frame_equal(row[alone.columns], alone)
+
+
+def test_a_trace_has_no_interval_and_a_failing_point_loses_no_other(mine):
+    done = cli(
+        *mine, *ON_TRACE, "--vary", "params.Mine.trouble==none,raise,crash", "--seeds", 2, "--out", "out", status=1
+    )
+    assert "4 of 6 runs failed" in done.stderr
+    assert "trouble=raise, seed 1, failed: scheduler 'Mine' failed in period 0" in done.stderr
+    assert "trouble=crash, seed 2, failed: its process died" in done.stderr
+    assert "does not change this traffic" in done.stderr
+    assert "chatter" not in done.stdout
+    study = cosim.load("out")
+    assert study.runs["params.Mine.trouble"].tolist() == ["=none"] * 4
+    assert study.summary.gain_pct_low.isna().all()
+
+
+def test_every_point_is_validated_first():
+    cli("sweep", "--scenario", "highway_2way", "--vary", "period_s=8,-1", "--out", "out", status=2)
+    assert not Path("out").exists()
+    for arguments in (
+        {"compare_to": "hindsight"},
+        {"seeds": 0},
+        {"vary": {"seed": [1]}},
+        {"vary": {"period_s": [1, 1]}},
+    ):
+        with pytest.raises(cosim.InputError):
+            cosim.sweep("highway_2way", **arguments)
+
+
+def test_a_killed_sweep_resumes_to_the_same_bytes(mine):
+    sweep = [*mine, "--scenario", "highway_2way", *sets(DROPS | {"params.Mine.pause_s": 0.1}), "--seeds", 4]
+    process = start(*sweep, "--jobs", 1, "--out", "out")
+    wait_until(lambda: list(Path("out").glob("runs/*.json")) and psutil.Process(process.pid).children())
+    workers = psutil.Process(process.pid).children(recursive=True)
+    process.kill()
+    process.communicate()
+    wait_until(lambda: all_gone(workers), 15)
+    kept = len(cosim.load("out").runs) // 2
+    cli(*sweep, "--out", "out")
+    cli(*sweep, "--jobs", 3, "--out", "calm")
+    assert 1 <= kept == manifest()["reused"] < 4
+    assert tables("out") == tables("calm")
+
+
+def test_changed_inputs_are_never_mixed_with_old_results(mine):
+    Path("trace.csv").write_bytes(TRACE.read_bytes())
+    Path("code/weights.txt").write_text("1")
+    Path("code/s.toml").write_text('extends = "../trace.csv"\n[params.Mine]\nfile = "weights.txt"\n')
+
+    def reused():
+        cli(*mine, "--scenario", "code/s.toml", "--station", "0,-27", "--seeds", 1, "--out", "out")
+        return manifest()["reused"]
+
+    assert (reused(), reused()) == (0, 1)
+    changes = {
+        "trace.csv": "\n",
+        "code/weights.txt": "2",
+        "code/mine.py": "#",
+        "code/helper.py": "+2",
+        "code/s.toml": "pause_s=0",
+    }
+    for name, more in changes.items():
+        Path(name).write_bytes(Path(name).read_bytes() + more.encode())
+        assert reused() == 0, name
+
+
+def test_a_script_with_no_main_guard_and_an_instance_that_is_copied():
+    script = f"""
+import sys, cosim
+from scheduler import Schedule
+class Once:
+    calls = 0
+    def __call__(self, problem):
+        self.calls += 1
+        return Schedule([(int(sys_relay), 1)] if self.calls == 1 else [])
+sys_relay = sys.argv[1]
+study = cosim.sweep({str(TRACE)!r}, overrides={STATION}, vary={{"radio.pair_setup_s": [0, 1e-9]}}, seeds=1,
+                    schedulers=[Once()], out="out", report=False)
+print(study.info["reused"], (study.runs.gain_pct != 0).sum())
+"""
+    Path("study.py").write_text(script)
+    outputs = [subprocess.check_output([sys.executable, "study.py", relay], text=True) for relay in "002"]
+    assert outputs == ["0 2\n", "2 2\n", "0 2\n"]
+
+
+def test_code_that_cannot_be_copied_is_refused():
+    generator = (n for n in range(9))
+    with pytest.raises(cosim.InputError, match="copies your scheduler"):
+        cosim.sweep("highway_2way", schedulers=[lambda problem: Schedule([(next(generator), 10)])])
+
+
+def test_a_dask_cluster_that_loses_a_worker(mine, tmp_path):
+    pytest.importorskip("distributed")
+    elsewhere = tmp_path / "cluster"
+    elsewhere.mkdir()
+
+    def dask(*arguments):
+        loopback = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", "scheduler.json"]
+        command = [sys.executable, "-m", "dask", *arguments, *loopback]
+        return subprocess.Popen(command, cwd=elsewhere, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+    sweep = [*mine, "--scenario", "highway_2way", *sets(DROPS | {"params.Mine.pause_s": 0.1}), "--seeds", 6]
+    cluster = [dask("scheduler", "--port", "0"), *(dask("worker", "--nthreads", "1", "--no-nanny") for _ in range(2))]
+    try:
+        wait_until(lambda: (elsewhere / "scheduler.json").exists() and (elsewhere / "scheduler.json").read_text())
+        address = json.loads((elsewhere / "scheduler.json").read_text())["address"]
+        process = start(*sweep, "--cluster", address, "--out", "out")
+        wait_until(lambda: list(Path("out").glob("runs/*.json")) and psutil.Process(cluster[1].pid).children())
+        cluster[1].kill()
+        errors = process.communicate(timeout=120)[1]
+        assert process.returncode == 0, errors
+    finally:
+        for member in cluster:
+            member.kill()
+            member.wait()
+    cli(*sweep, "--out", "local")
+    assert tables("out") == tables("local")

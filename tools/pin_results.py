@@ -1,0 +1,23 @@
+"""`make pin`: rewrites the table of expected totals that the tests hold every change against."""
+
+import warnings
+from pathlib import Path
+
+import pandas as pd
+
+import cosim
+from cosim.scenario.layers import bundled
+from scheduler import SCHEDULERS
+
+TABLE = Path(__file__).parents[1] / "tests" / "pinned_results.csv"
+
+
+def totals(scenario: str) -> pd.DataFrame:
+    """Every scheduler's bits over a scenario's first two periods."""
+    summary = cosim.run(scenario, overrides={"duration_s": 16}, schedulers=list(SCHEDULERS)).summary
+    return summary.assign(scenario=scenario)[["scenario", "scheduler", "predicted_bits", "realized_bits"]]
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", UserWarning)
+    pd.concat(map(totals, bundled())).to_csv(TABLE, index=False, lineterminator="\n")
