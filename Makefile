@@ -43,8 +43,10 @@ $(BIN)/pip:
 
 .venv/installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet -e .
+	@$(BIN)/python -m compileall -q cosim scheduler
 	@touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet -e ".[dev]"
+	@$(BIN)/python -m compileall -q cosim scheduler
 	@touch .venv/installed $@

@@ -59,9 +59,8 @@ def city(name: str) -> None:
             path.append(onward[draw.integers(len(onward))])
         nodes = [f"{chr(ord('A') + x)}{y}" for x, y in path]
         edges = " ".join(a + b for a, b in itertools.pairwise(nodes))
-        lines.append(
-            f'<vehicle id="{vehicle}" depart="0" departPos="random_free" departLane="random"><route edges="{edges}"/></vehicle>'
-        )
+        start = 'depart="0" departPos="random_free" departLane="random"'
+        lines.append(f'<vehicle id="{vehicle}" {start}><route edges="{edges}"/></vehicle>')
     Path("city.rou.xml").write_text("\n".join(["<routes>", *lines, "</routes>"]))
     options = '<net-file value="city.net.xml"/><route-files value="city.rou.xml"/><end value="401"/>'
     Path(name).write_text(f"<configuration>{options}</configuration>")

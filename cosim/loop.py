@@ -4,6 +4,7 @@ import copy
 import inspect
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -28,6 +29,8 @@ from scheduler.radio import Point, Site
 _EXACT_GPS = Gps.model_construct()
 # Tracks this close together differ only by rounding.
 _SAME_PLACE_M = 1e-7
+# From this many members, NumPy and SciPy spend long enough outside Python for built-in schedulers to overlap.
+_CROWDED, _THREADS = 500, 2
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,7 @@ class Loop:
         true_m = cell.tracks.at(self._times_s)
         worlds = self._worlds(cell, true_m, np.where(ended_early, ends_s, np.inf) if vanishing else None)
         noncoop_bits = whole(worlds.true_channel.direct_bits)
-        credits = {name: self._play(name, cell, worlds, noncoop_bits) for name in self._scenario.schedulers}
+        credits = self._play_all(cell, worlds, noncoop_bits)
         predicted_m = worlds.predicted.tracks_m
         return CellResult(cell, self._times_s, true_m, predicted_m, ends_s, ended_early, noncoop_bits, credits)
 
@@ -110,6 +113,19 @@ class Loop:
         with blamed(f"scheduler {name!r} could not be made"):
             made: Any = target(**params)
         return made, {}
+
+    def _play_all(self, cell: CellPeriod, worlds: Worlds, noncoop_bits: Bits) -> dict[str, Credit]:
+        play = partial(self._play, cell=cell, worlds=worlds, noncoop_bits=noncoop_bits)
+        schedulers = self._schedulers[cell.station]
+        built_in = [name for name, (choose, _) in schedulers.items() if is_builtin(choose)]
+        done: dict[str, Credit] = {}
+        if len(cell.ids) >= _CROWDED:
+            pool = ThreadPoolExecutor(_THREADS)
+            try:
+                done = dict(zip(built_in, pool.map(play, built_in), strict=True))
+            finally:
+                pool.shutdown(wait=False, cancel_futures=True)
+        return {name: done.get(name) or play(name) for name in schedulers}
 
     def _play(self, name: str, cell: CellPeriod, worlds: Worlds, noncoop_bits: Bits) -> Credit:
         choose, params = self._schedulers[cell.station][name]

@@ -18,7 +18,7 @@ _MIN_STEPS = 40
 # How much finer a rate that jumps, or a shadowed channel, is sampled.
 _ROUGH = 5
 # Samples worked on at once, so that the temporaries stay in the processor's cache.
-_CHUNK = 16_000
+_CHUNK = 30_000
 
 Pairs = Sequence[tuple[int, int]]
 
@@ -92,10 +92,22 @@ class Links:
     @cached_property
     def v2v_bits(self) -> Floats:
         """[vehicle, vehicle], on the whole V2V band. The diagonal is zero."""
-        bits = np.zeros((self.n_vehicles, self.n_vehicles))
-        for first, second in self._chunks(*np.nonzero(~np.tri(self.n_vehicles, dtype=bool))):
-            bits[first, second] = self._spans(first, second)[1].total_bits(self.v2v_bps(first, second))
-        return frozen(bits + bits.T)
+        return frozen(self.v2v_bits_around(np.arange(self.n_vehicles)))
+
+    def v2v_bits_around(self, vehicles: Indices) -> Floats:
+        """Only these rows of `v2v_bits`. Each pair is worked out once, however often it is asked for."""
+        wanted = np.zeros((self.n_vehicles, self.n_vehicles), dtype=bool)
+        wanted[vehicles] = True
+        known, wanted = self._v2v_bits, wanted | wanted.T
+        for i, j in self._chunks(*np.nonzero(np.triu(wanted & np.isnan(known + known.T)))):
+            # Another thread may have got here first.
+            if np.isnan(known[i, j] + known[j, i]).any():
+                known[i, j] = known[j, i] = self._spans(i, j)[1].total_bits(self.v2v_bps(i, j))
+        return known[vehicles]
+
+    @cached_property
+    def _v2v_bits(self) -> Floats:
+        return np.where(np.eye(self.n_vehicles, dtype=bool), 0.0, np.nan)
 
     @cached_property
     def at_snapshot(self) -> "Links":

@@ -21,16 +21,20 @@ class SortSelect:
     def __init__(self, links: Links) -> None:
         self._radio, self._order = links.radio, links.ranking
         self._direct = links.direct_bits[self._order]
-        self._v2v = links.v2v_bits[np.ix_(self._order, self._order)]
         self._n = links.n_vehicles
+        self._most = sum(self._radio.v2v_share(k) > 0 for k in range(1, self._n // 2 + 1))
+        # A row for each vehicle that could be aided, the weakest last.
+        self._v2v = links.v2v_bits_around(self._order[self._n - self._most :])[:, self._order]
         self._forgone = np.append(0.0, np.cumsum(self._direct[::-1]))
         self._tie = _TIE * float(self._forgone[-1])
 
     def best_count(self) -> int:
         """The number of pairs with the largest total; the smallest such number on a tie."""
-        counts = [k for k in range(1, self._n // 2 + 1) if self._radio.v2v_share(k) > 0]
-        # No relay forwards more than it receives.
-        ceilings = np.append(0.0, np.cumsum(self._direct)) - self._forgone
+        counts = range(1, self._most + 1)
+        # No relay forwards more than it receives, and no vehicle gets more than its best V2V link carries.
+        best_links = np.cumsum(self._v2v.max(axis=1, initial=0.0)[::-1]) * [self._radio.v2v_share(k) for k in counts]
+        most_bits = np.append(0.0, np.minimum(np.cumsum(self._direct[: self._most]), best_links))
+        ceilings = (most_bits - self._forgone[: self._most + 1]).tolist()
         gains, best = {0: 0.0}, 0.0
         priced: dict[int, Floats] = {}
 
@@ -58,7 +62,9 @@ class SortSelect:
 
         @cache
         def gain(k: int) -> float:
-            if k:
+            if k > self._most:
+                seen[k] = -float(self._forgone[k])  # With a share of zero, the aided get nothing.
+            elif k:
                 bits = self._two_hop_bits(k)
                 seen[k] = self._gain(bits, assign(bits))
             return seen[k]
@@ -74,13 +80,13 @@ class SortSelect:
         if k == 0:
             return []
         split = self._n - k
-        relays = assign_by_headroom(self._two_hop_bits(k), self._v2v[split:, :split], 100 * self._tie)
+        relays = assign_by_headroom(self._two_hop_bits(k), self._v2v[-k:, :split], 100 * self._tie)
         return list(zip(self._order[relays].tolist(), self._order[split:].tolist(), strict=True))[::-1]
 
     def _two_hop_bits(self, k: int) -> Floats:
         """[aided, relay]"""
         split = self._n - k
-        return np.minimum(self._direct[:split], self._radio.v2v_share(k) * self._v2v[split:, :split])
+        return np.minimum(self._direct[:split], self._radio.v2v_share(k) * self._v2v[-k:, :split])
 
     def _gain(self, bits: Floats, relays: Indices) -> float:
         return float(bits[np.arange(len(bits)), relays].sum() - self._forgone[len(bits)])

@@ -10,7 +10,7 @@ from cosim import InputError
 from cosim.cli import options
 from cosim.job import prepare
 from cosim.plugins import Code
-from cosim.scenario.layers import bundled
+from cosim.scenario.bundled import bundled
 from cosim.scenario.resolve import to_toml
 
 

@@ -117,10 +117,13 @@ def town():
     )
     (folder / "other.xml").write_text('<additional><route id="back" edges="C2B2 B2B1 B1A1 A1A0"/></additional>')
     (folder / "routes.xml").write_text(
-        """<routes><vehicle id="blocker" route="long" depart="100"><stop edge="A0B0" endPos="120" duration="40"/></vehicle>
-        <vehicle id="parker" route="back" depart="100"><stop edge="C2B2" endPos="80" duration="15" parking="true"/></vehicle>
+        """<routes>
+        <vehicle id="blocker" route="long" depart="100"><stop edge="A0B0" endPos="120" duration="40"/></vehicle>
+        <vehicle id="parker" route="back" depart="100">
+        <stop edge="C2B2" endPos="80" duration="15" parking="true"/></vehicle>
         <person id="walker" depart="100"><walk from="A0B0" to="A0B0" arrivalPos="30"/></person>
-        <flow id="f" route="long" begin="102" end="120" period="3"/><flow id="g" route="back" begin="102" end="130" period="3"/>
+        <flow id="f" route="long" begin="102" end="120" period="3"/>
+        <flow id="g" route="back" begin="102" end="130" period="3"/>
         <vehicle id="late" route="long" depart="300"/></routes>"""
     )
 
@@ -128,7 +131,8 @@ def town():
         (folder / "town.sumocfg").write_text(
             f"""<configuration><net-file value="net.xml"/><route-files value="routes.xml"/>
             <additional-files value="more.xml"/><begin value="100"/><step-length value="0.5"/><seed value="7"/>
-            <time-to-teleport value="10"/><tripinfo-output value="trips.xml"/><log value="log.txt"/>{extra}</configuration>"""
+            <time-to-teleport value="10"/><tripinfo-output value="trips.xml"/><log value="log.txt"/>
+            {extra}</configuration>"""
         )
         return folder / "town.sumocfg"
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 import cosim
-from cosim.scenario.layers import bundled
+from cosim.scenario.bundled import bundled
 from scheduler import SCHEDULERS
 
 TABLE = Path(__file__).parents[1] / "tests" / "pinned_results.csv"

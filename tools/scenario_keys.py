@@ -44,7 +44,8 @@ def _allowed(field: FieldInfo) -> str:
 
 def _lines() -> Iterator[str]:
     yield "# Scenario keys\n"
-    yield "Generated from `cosim/scenario/schema.py` by `make docs`. [Scenarios](scenarios.md) explains how files combine."
+    yield "Generated from `cosim/scenario/schema.py` by `make docs`."
+    yield "[Scenarios](scenarios.md) explains how files combine."
     for title, model in SECTIONS.items():
         yield f"\n## {title}\n\n{model.__doc__}\n\n| key | default | allowed | meaning |\n| --- | --- | --- | --- |"
         if model is schema.Scenario:

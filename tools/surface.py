@@ -12,7 +12,7 @@ import scheduler
 from cosim.cli.app import app
 from cosim.paper import claims
 from cosim.results import columns
-from cosim.scenario.layers import bundled
+from cosim.scenario.bundled import bundled
 from cosim.scenario.schema import OneOf
 from cosim.sweeps.tables import tabulate
 from scheduler.motion import PREDICTORS

@@ -90,7 +90,7 @@ def paper(claims: list[dict[str, Any]]) -> None:
 def catalogue() -> None:
     import tomllib
 
-    from cosim.scenario.layers import bundled
+    from cosim.scenario.bundled import bundled
     from scheduler import SCHEDULERS, channels
     from scheduler.motion import PREDICTORS
 

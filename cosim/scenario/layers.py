@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cosim.errors import InputError, suggest
+from cosim.scenario.bundled import bundled
 from cosim.scenario.schema import TRAFFIC_KINDS
 from cosim.sumo_files import CONFIG_ROOTS, sumo_home
 from cosim.textfiles import open_text, read_head, xml_root
@@ -26,12 +27,6 @@ class Layer(NamedTuple):
     """What an error message calls it."""
     settings: Tree
     file: Path | None = None
-
-
-def bundled() -> dict[str, Path]:
-    package = Path(__file__).parents[1]
-    folder = package / "_scenarios" if (package / "_scenarios").is_dir() else package.parent / "scenarios"
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
 def read_layers(source: str, folder: Path, chain: tuple[Path, ...] = ()) -> list[Layer]:
