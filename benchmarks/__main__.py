@@ -30,11 +30,15 @@ def growth(work: str, small: Cost, large: Cost, memory: bool = True) -> None:
 
 def highway() -> None:
     short = cosim(*HIGHWAY, "--set", "duration_s=120")
-    ours, plain = cosim(*HIGHWAY, "--set", "duration_s=1200"), sumo("-c", CONFIG)
+    turns = [(cosim(*HIGHWAY, "--set", "duration_s=1200"), sumo("-c", CONFIG)) for _ in range(3)]
+    ours, plain = map(min, zip(*turns, strict=True))
     show("highway for 1,200 s, against plain sumo", ours.seconds / plain.seconds, "x", versus(ours, plain), most=1.5)
-    usual = script("baselines", "usual_script", CONFIG)
-    show("the usual TraCI script, against that run", usual.seconds / ours.seconds, "x", versus(usual, ours), least=4)
     growth("a run ten times as long", short, ours)
+
+
+def usual_script() -> None:
+    ours, usual = cosim(*HIGHWAY, "--set", "duration_s=1200"), script("baselines", "usual_script", CONFIG)
+    show("the usual TraCI script, against that run", usual.seconds / ours.seconds, "x", versus(usual, ours), least=4)
 
 
 def decision() -> None:
@@ -101,7 +105,7 @@ def sweeps() -> None:
     )
 
 
-BENCHMARKS = {run.__name__: run for run in (startup, highway, decision, crowd, traces, city, sweeps)}
+BENCHMARKS = {run.__name__: run for run in (startup, highway, usual_script, decision, crowd, traces, city, sweeps)}
 
 if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
     sys.exit(f"unknown benchmark {unknown.pop()}. Choose from: {', '.join(BENCHMARKS)}")

@@ -20,6 +20,7 @@ from scheduler.motion import PREDICTORS
 Spec = str | Callable[..., Any]
 SchedulerSpecs = Spec | Iterable[Spec | Mapping[str, Spec]] | Mapping[str, Spec]
 
+LOADED_PREFIX = "cosim_user_"
 OUR_FOLDERS = tuple(str(Path(__file__).parents[1] / package) + os.sep for package in ("cosim", "scheduler"))
 
 
@@ -29,8 +30,8 @@ class Code:
 
     schedulers: dict[str, Callable[..., Any]] = field(default_factory=dict)
     predictors: dict[str, Callable[..., Any]] = field(default_factory=dict)
-    sources: dict[str, str] = field(default_factory=dict)
-    """The SHA-256 of each file that was loaded, by path."""
+    sources: dict[Path, bytes] = field(default_factory=dict)
+    """Each file that was loaded."""
 
     def scheduler(self, name: str) -> Callable[..., Any]:
         return self.schedulers[name] if name in self.schedulers else SCHEDULERS[name]
@@ -93,19 +94,23 @@ def _from_file(file: str, name: str, modules: dict[Path, types.ModuleType], code
             source = path.read_bytes()
         except OSError as error:
             raise InputError(f"{file}: cannot be read: {error.strerror}. Write FILE.py:NAME.") from error
-        code.sources[str(path)] = hashlib.sha256(source).hexdigest()
-        # Compiled afresh each time, so that an edit always counts and no cache is left beside the file.
-        module = modules[path] = types.ModuleType(f"cosim_user_{code.sources[str(path)][:12]}")
-        module.__file__ = str(path)
-        sys.modules[module.__name__] = module
-        if str(path.parent) not in sys.path:
-            sys.path.append(str(path.parent))
-        with blamed(f"{file} failed to load", InputError):
-            exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
+        code.sources[path], modules[path] = source, load_module(path, source)
     found = {key: value for key, value in vars(modules[path]).items() if callable(value)}
     if name not in found:
         raise InputError(f"{file} has no function or class {name!r}. {suggest(name, found)}")
     return found[name]
+
+
+def load_module(path: Path, source: bytes) -> types.ModuleType:
+    """Compiled afresh each time, so that an edit always counts and no cache is left beside the file."""
+    module = types.ModuleType(LOADED_PREFIX + hashlib.sha256(source).hexdigest()[:16])
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))
+    with blamed(f"{path} failed to load", InputError):
+        exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
+    return module
 
 
 def check_params(name: str, target: Callable[..., Any], params: Mapping[str, Any]) -> None:

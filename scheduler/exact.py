@@ -18,9 +18,10 @@ from scheduler.links import Links
 
 # The proof stops this close to the optimum, as a fraction of the scale. One part in a million is promised.
 _TOLERANCE = 2e-7
-# The first relaxation of a count takes in this many vehicles beyond 2k, and values this many pairs for each.
-_SPARE_VEHICLES = 24
-_PARTNERS = 4
+# The first relaxation of a count takes in this many vehicles beyond 2k, and one more for every eight pairs.
+# It values this many pairs for each vehicle.
+_SPARE_VEHICLES = 8
+_PARTNERS = 7
 # At first, a pair that was valued at a count this near is not valued again: its bound is all but exact.
 _LEEWAY = 0.15
 _MOST_COVERS = 20
@@ -69,7 +70,8 @@ class _Search:
         gains, before = self._gains, self._best
         gains.select(k)
         prices = self._bound(guess_prices(self._prices, k, self._n), k, rounds=_MOST_COVERS)
-        spare, partners = _SPARE_VEHICLES, _PARTNERS
+        spare = least_spare = _SPARE_VEHICLES + k // 8
+        partners = _PARTNERS
         active = np.argsort(-prices, kind="stable")[: 2 * k + spare]
         while self._open(k):
             self._value_likely_pairs(active, np.maximum(prices, matching.threshold(prices, k)), partners)
@@ -85,7 +87,7 @@ class _Search:
                 break
             active = np.append(active, relaxed.wanted)
             partners *= 2 if overvalued else 1
-            spare = min(max(len(relaxed.wanted), _SPARE_VEHICLES // 2) + _SPARE_VEHICLES // 2, 2 * spare)
+            spare = min(max(len(relaxed.wanted) + least_spare // 2, least_spare), 2 * spare)
         return self._best > before
 
     def learn_prices(self, sample: "_Search", sample_k: int, k: int) -> None:

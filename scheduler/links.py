@@ -19,6 +19,7 @@ _MIN_STEPS = 40
 _ROUGH = 5
 # Samples worked on at once, so that the temporaries stay in the processor's cache.
 _CHUNK = 30_000
+_MOST_KEPT = 8_000_000
 
 Pairs = Sequence[tuple[int, int]]
 
@@ -84,10 +85,26 @@ class Links:
 
     def v2v_bps(self, first: Indices, second: Indices) -> Floats:
         """[pair, time], on the whole V2V band."""
+        if "v2v_bits" in vars(self) and self._kept_bps is not None and np.all(first != second):
+            return self._kept_bps.take(self._pair_index(first, second), axis=0).astype(float)
+        return self._v2v_rates(first, second).astype(float)
+
+    @cached_property
+    def _kept_bps(self) -> Floats | None:
+        """Room for every pair's rates, in a cell small enough: the exact search asks for most of them again."""
+        shape = self.n_vehicles * (self.n_vehicles - 1) // 2, len(self.times_s)
+        return np.empty(shape, np.float32) if math.prod(shape) <= _MOST_KEPT and not self.shadowing else None
+
+    def _pair_index(self, first: Indices, second: Indices) -> Indices:
+        later = np.maximum(first, second)
+        index: Indices = later * (later - 1) // 2 + np.minimum(first, second)
+        return index
+
+    def _v2v_rates(self, first: Indices, second: Indices) -> Floats:
         dx_m, dy_m = (axis.take(first, axis=0) - axis.take(second, axis=0) for axis in (self._x_m, self._y_m))
         distance_m = np.sqrt(dx_m * dx_m + dy_m * dy_m)
         drawn_db = self.shadowing.v2v_db(first, second, distance_m) if self.shadowing else 0.0
-        return v2v_band_bps(self.radio.v2v, distance_m, drawn_db).astype(float)
+        return v2v_band_bps(self.radio.v2v, distance_m, drawn_db)
 
     @cached_property
     def v2v_bits(self) -> Floats:
@@ -102,7 +119,10 @@ class Links:
         for i, j in self._chunks(*np.nonzero(np.triu(wanted & np.isnan(known + known.T)))):
             # Another thread may have got here first.
             if np.isnan(known[i, j] + known[j, i]).any():
-                known[i, j] = known[j, i] = self._spans(i, j)[1].total_bits(self.v2v_bps(i, j))
+                rate_bps = self._v2v_rates(i, j)
+                if self._kept_bps is not None:
+                    self._kept_bps[self._pair_index(i, j)] = rate_bps
+                known[i, j] = known[j, i] = self._spans(i, j)[1].total_bits(rate_bps.astype(float))
         return known[vehicles]
 
     @cached_property
@@ -130,10 +150,9 @@ class Links:
         """The same for every combination [relay, aided]."""
         if rule == "bound":
             carried = self.radio.v2v_share(n_pairs) * self.v2v_bits[np.ix_(relays, aided)]
-            bits: Floats = np.minimum(self.direct_bits[relays, None], carried)
-            return bits
+            return np.minimum(self.direct_bits[relays][:, None], carried)
         i, j = np.repeat(relays, len(aided)), np.tile(aided, len(relays))
-        return (self.pair_bits(i, j, n_pairs, rule) * (i != j)).reshape(len(relays), len(aided))
+        return np.where(i != j, self.pair_bits(i, j, n_pairs, rule), 0.0).reshape(len(relays), len(aided))
 
     def schedule_bits(self, pairs: Pairs, rule: str | None = None) -> Floats:
         """What each vehicle gets [vehicle] under a schedule; by default under the radio's relay rule."""

@@ -115,7 +115,7 @@ class Problem:
 
     def v2v_bps(self, first: ArrayLike, second: ArrayLike) -> Floats:
         """[..., time] on the whole V2V band, between vehicles given as indices or as index arrays [...]."""
-        i, j = np.broadcast_arrays(first, second)
+        i, j = (np.arange(self.n_vehicles)[np.asarray(index)] for index in np.broadcast_arrays(first, second))
         return self._links.v2v_bps(i.ravel(), j.ravel()).reshape(*i.shape, len(self.times_s))
 
     def two_hop_bits(self, n_pairs: int, rule: str | None = None) -> Floats:

@@ -65,6 +65,9 @@ def test_the_replay_plays_scrubs_and_shows_the_csvs_numbers(browser):
         expect(page.locator("#vehicle")).to_contain_text(f"{row.vehicle} is aided by {row.partner}.")
         expect(page.locator("#vehicle")).to_contain_text(f"realized {row.realized_bits / 8e6:.3f} Mbit/s")
         expect(page.locator("#scale")).to_contain_text("stretched")
+        for width in (10, 1100):
+            page.set_viewport_size({"width": width, "height": 900})
+            page.evaluate("window.dispatchEvent(new Event('resize'))")
 
 
 def test_users_text_stays_text_on_a_narrow_screen_with_an_empty_period(browser):

@@ -192,6 +192,9 @@ def test_sumos_own_cause_is_in_the_message(town, connection):
 def test_stations_that_cannot_work(town):
     with pytest.raises(cosim.InputError, match="no map projection"):
         cosim.run(town(), overrides={"cell.stations_lonlat": [[13, 52]]})
+    with pytest.raises(cosim.InputError, match="the traffic ends at"):
+        run_town(town(), start_s=1e9, duration_s=8)
+    assert "read as metres" in run_town(town(), **{"cell.stations_m": [[13.6031, 52.3123]]}).info["warnings"][0]
     message = cli("--scenario", town(), "--station", "9000,0", status=2).stderr
     assert "the traffic spans x = " in message
     cli("--scenario", town(), "--station", message.split("--station ")[1].strip(), "--no-report")

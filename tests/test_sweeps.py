@@ -1,4 +1,7 @@
 import json
+import os
+import pickle
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -11,14 +14,23 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import cosim
+from cosim.plugins import load_code
+from cosim.sweeps.packing import pack
 from cosim.sweeps.tables import FILES
 from scheduler import Schedule
 
 DROPS = {"traffic.kind": "drops", "duration_s": 24}
 MINE = """
-import os, time
-from helper import RELAY
+import functools, os, threading, time
 from scheduler import Schedule
+
+LOCK = threading.Lock()
+
+@functools.cache
+def relay():
+    from helper import RELAY
+    with LOCK:
+        return RELAY
 
 class Mine:
     def __init__(self, file=None, trouble=None, pause_s=0):
@@ -30,7 +42,7 @@ class Mine:
         if self.trouble == "crash":
             os._exit(9)
         assert self.trouble != "raise"
-        return Schedule([(RELAY, 1)])
+        return Schedule([(relay(), 1)])
 """
 
 
@@ -156,6 +168,16 @@ print(study.info["reused"], (study.runs.gain_pct != 0).sum())
     Path("study.py").write_text(script)
     outputs = [subprocess.check_output([sys.executable, "study.py", relay], text=True) for relay in "002"]
     assert outputs == ["0 2\n", "2 2\n", "0 2\n"]
+
+
+def test_a_worker_needs_none_of_the_users_files(mine):
+    code, _ = load_code("code/mine.py:Mine", None)
+    Path("packed").write_bytes(pickle.dumps(pack(code)[0]))
+    shutil.rmtree("code")
+    use = "code = unpack(pickle.load(open('packed', 'rb'))); print(code.scheduler('Mine')()(None).pairs)"
+    script = f"import pickle; from cosim.sweeps.packing import unpack; {use}"
+    environment = os.environ | {"TMPDIR": "."}
+    assert "[(0, 1)]" in subprocess.check_output([sys.executable, "-c", script], text=True, env=environment)
 
 
 def test_code_that_cannot_be_copied_is_refused():

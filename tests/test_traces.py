@@ -186,6 +186,7 @@ REFUSED = {
     csv(CLEAN.assign(speed=CLEAN.speed * 3.6)): "They would fit if they were in km/h",
     csv(CLEAN.assign(time=CLEAN.time * 1000)): "units are in doubt",
     csv(CLEAN.assign(time=CLEAN.time * 1000).iloc[:, :4]): "traffic.time_unit",
+    csv(CLEAN.assign(time=CLEAN.time * 2, x=CLEAN.x / 5).iloc[:, :4]): "fastest vehicles move at 2.5 m/s",
     csv(CLEAN.assign(x=CLEAN.x * 100).iloc[:, :4]): "vehicles move at",
     csv(CLEAN.assign(x=CLEAN.x / 1e5).iloc[:, :4]): "could be longitude and latitude",
     'time,id,x,y\n0,a,"1,234",5\n1,a,"1,250",5\n': "traffic.decimal",

@@ -72,9 +72,17 @@ def check(
     station: opt.Station = None,
     predictor: opt.Predictor = None,
     seed: opt.Seed = None,
+    out: opt.Out = None,
+    overwrite: opt.Overwrite = False,
+    no_report: opt.NoReport = False,
+    gui: opt.Gui = False,
+    quiet: opt.Quiet = False,
     debug: opt.Debug = False,
 ) -> None:
-    """Validate a scenario, and print it resolved, as TOML."""
+    """Validate a scenario, and print it resolved, as TOML.
+
+    It takes any run's options, but runs and writes nothing.
+    """
     with _exit_status(debug):
         from cosim.scenario.resolve import to_toml
 
@@ -148,6 +156,7 @@ def paper(
 @app.command()
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run, a sweep or the paper's study.")],
+    quiet: opt.Quiet = False,
     debug: opt.Debug = False,
 ) -> None:
     """Rebuild report.html and the figures from a folder."""
@@ -157,7 +166,10 @@ def report(
 
         manifest_in(folder)
         with claim(folder, overwrite=True):
-            say(f"Report: {build_report(folder)}")
+            with progress_bar(quiet) as progress:
+                progress(0, None, "Drawing the figures")
+                page = build_report(folder)
+            say(f"Report: {page}")
 
 
 def _named(scenario: list[str] | None) -> list[str]:

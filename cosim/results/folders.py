@@ -82,7 +82,7 @@ def remove_if_empty(folder: Path) -> None:
 
 def _unwritable(folder: Path, error: OSError) -> InputError:
     cause = "a file has that name" if isinstance(error, FileExistsError) else error.strerror
-    return InputError(f"cannot write to the folder {folder}: {cause}. Choose another with --out.")
+    return InputError(f"cannot write to the folder {folder}: {cause}. Use one that you may write to.")
 
 
 def own_files(folder: Path, manifest: str) -> list[Path]:

@@ -1,5 +1,6 @@
 """Writes a run folder as the run goes, so that it is whole and readable whenever the run stops."""
 
+import hashlib
 import json
 import os
 import shutil
@@ -79,7 +80,8 @@ class RunWriter:
 
     def _begin(self) -> None:
         job, traffic = self._runner.job, self._runner.traffic
-        self._inputs = provenance.input_hashes(job.scenario) | job.code.sources
+        self._inputs = provenance.input_hashes(job.scenario)
+        self._inputs |= {str(path): hashlib.sha256(source).hexdigest() for path, source in job.code.sources.items()}
         if os.path.isfile(job.name):
             self._inputs[str(Path(job.name).resolve())] = provenance.file_hash(Path(job.name))
         folders.clear(self._folder, "run.json")

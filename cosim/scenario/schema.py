@@ -145,6 +145,10 @@ class Cell(Section):
     def has_stations(self) -> bool:
         return bool(self.stations_m or self.stations_lonlat)
 
+    @property
+    def metres_look_like_degrees(self) -> bool:
+        return any(abs(x) <= 180 and abs(y) <= 90 and round(x, 2) != x for x, y in self.stations_m or ())
+
 
 class _Link(Section):
     blocks: int = Field(ge=1, le=100_000, description="Of 180 kHz each.")

@@ -1,6 +1,5 @@
 """What a worker does for a sweep: one pass of traffic, and all the runs that share it."""
 
-import pickle
 from pathlib import Path
 from typing import Any
 
@@ -10,20 +9,21 @@ from cosim.parallel import Failure
 from cosim.progress import Progress
 from cosim.results import provenance
 from cosim.runner import Runner, play
+from cosim.sweeps.packing import Packed, unpack
 from cosim.sweeps.plan import PlannedRun
 from cosim.traffic.sources import open_traffic
 
 
 def run_pass(
-    runs: list[PlannedRun], code: bytes, source_hash: str, progress: Progress
+    runs: list[PlannedRun], code: Packed, source_hash: str, progress: Progress
 ) -> list[dict[str, Any] | Failure]:
     """Each run's record or failure."""
     if provenance.own_source_hash() != source_hash:
         raise RunError("the worker's cosim differs from the one that started the sweep. Install the same on both.")
     inputs = {path: digest for run in runs for path, digest in run.inputs.items()}
     _check_unchanged(inputs)
-    # Each run unpickles its own copy of users' code, so that no state passes between them.
-    runners = [Runner(Job(run.name, run.scenario, pickle.loads(code))) for run in runs]
+    # Each run unpacks its own copy of users' code, so that no state passes between them.
+    runners = [Runner(Job(run.name, run.scenario, unpack(code))) for run in runs]
     with open_traffic(runs[0].scenario) as traffic:
         play(runners, traffic, progress)
     _check_unchanged(inputs)

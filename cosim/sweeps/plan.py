@@ -15,7 +15,7 @@ from cosim.results import provenance
 from cosim.scenario.layers import plain
 from cosim.scenario.resolve import to_toml
 from cosim.scenario.schema import MAX_SEED, Scenario
-from cosim.sweeps.packing import pack
+from cosim.sweeps.packing import Packed, pack
 from cosim.traffic.survey import require_station
 
 MAX_RUNS = 100_000
@@ -35,7 +35,7 @@ class Plan(NamedTuple):
     runs: list[PlannedRun]
     varied: list[str]
     compare_to: str
-    code: bytes
+    code: Packed
 
 
 def plan_sweep(

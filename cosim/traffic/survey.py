@@ -7,7 +7,6 @@ from cosim.scenario.schema import Scenario
 from cosim.traffic.source import Clock, Request, Traffic
 from cosim.traffic.sources import open_traffic
 from scheduler.arrays import Floats, length
-from scheduler.radio import Point
 
 # Live traffic is looked at this often, and only for so long after its first vehicle, to keep the error quick.
 _EVERY_S, _LIVE_FOR_S = 5.0, 300.0
@@ -35,16 +34,11 @@ def no_station_error(name: str, scenario: Scenario, problem: str) -> InputError:
         spot = f"{busy[0]:.0f},{busy[1]:.0f}"
     seen = f"From {times_s[0]:g} to {times_s[-1]:g} s the traffic spans {extent}."
     advice = f"Try the busy spot --station {spot}"
-    stations = scenario.cell.stations_m or ()
-    if not traffic.to_lonlat and any(_looks_like_degrees(station) for station in stations):
+    if not traffic.to_lonlat and scenario.cell.metres_look_like_degrees:
         advice += " (for longitude and latitude, set cell.stations_lonlat)"
     if any(length(xy_m - station).min() <= scenario.cell.radius_m for station in traffic.stations_m):
         advice = f"Vehicles do pass at other times: change start_s or duration_s. {advice}"
     return InputError(f"{name}: {problem} {seen} {advice}")
-
-
-def _looks_like_degrees(station: Point) -> bool:
-    return abs(station[0]) <= 180 and abs(station[1]) <= 90 and round(station[0], 2) != station[0]
 
 
 def _sample(traffic: Traffic, live: bool) -> tuple[Floats, Floats]:

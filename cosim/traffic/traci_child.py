@@ -137,6 +137,7 @@ def stream(sumo: Sumo, about: dict[str, Any], request: dict[str, Any]) -> Iterat
     upcoming = next(due, None)
     open_ended = any(clock[2] is None for clock in clocks)
     asked_s = max((clock[0] + clock[1] * clock[2] for clock in clocks if clock[2]), default=-math.inf)
+    first_s = min(clock[0] for clock in clocks)
     followed: dict[str, int] = {}
     names: list[str] = []
     steps: list[tuple[float, list[str], array[float] | None]] = []
@@ -148,7 +149,8 @@ def stream(sumo: Sumo, about: dict[str, Any], request: dict[str, Any]) -> Iterat
             break
         if until_s >= asked_s - 1e-6 and not open_ended:
             break
-        if end_s < 0 and step and until_s >= asked_s - 1e-6 and not api.simulation.getMinExpectedNumber():
+        # With no end of its own, it ends when nobody is left to come, or later if a duration asks for more.
+        if end_s < 0 and step and not first_s <= until_s < asked_s - 1e-6 and not api.simulation.getMinExpectedNumber():
             break
         api.simulationStep()
         until_s = time_s

@@ -49,7 +49,7 @@ function extent() {
 }
 
 function fit(box) {
-  const width = road.getBoundingClientRect().width;
+  const width = Math.max(road.getBoundingClientRect().width, 200); // A hidden frame has no width.
   const wide = Math.max(box.right - box.left, 100);
   const tall = Math.max(box.top - box.bottom, 100);
   const inner = width - 2 * MARGIN_PX;

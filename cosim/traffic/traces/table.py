@@ -166,11 +166,14 @@ def _to_metres(path: Path, samples: Samples, cells: Cells, layout: Layout, setti
     if samples.heading_deg is not None and layout.columns["heading"].unit == "rad":
         samples.heading_deg = np.degrees(samples.heading_deg)
     evidence = moves()
-    advice = "Set traffic.speed_unit, position_unit, time_unit or frame_rate_hz"
-    advice += "." if samples.speed_mps is None else '; or ignore the speeds with traffic.speed_column = "".'
-    told = settings.position_unit and (settings.time_unit or settings.frame_rate_hz or cells.stamped)
-    if samples.speed_mps is not None or not told:
-        units.check_speeds(path, evidence, unit == "deg", speed_unit, advice)
+    advice = "Set traffic.position_unit, and traffic.time_unit or traffic.frame_rate_hz."
+    if samples.speed_mps is not None:
+        advice = 'Set traffic.speed_unit, position_unit or time_unit; or, to ignore them, traffic.speed_column = "".'
+    units.check_speeds(path, evidence, unit == "deg", speed_unit, advice)
+    time_told = settings.time_unit or settings.frame_rate_hz or cells.stamped or layout.columns["time"].unit
+    place_told = settings.position_unit or layout.columns["x"].unit
+    if samples.speed_mps is None and not (time_told and place_told):
+        units.check_pace(path, evidence, unit == "deg", not time_told and step_s == 1, advice)
     about = "speeds derived" if samples.speed_mps is None else f"speeds in {speed_unit}"
     if samples.heading_deg is None:
         return unit, f"{about}, headings derived"

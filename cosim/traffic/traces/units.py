@@ -7,13 +7,14 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.scenario.schema import MPS_PER_UNIT
-from cosim.tracking import MAX_SPEED_MPS
 from cosim.traffic.traces.geo import could_be_degrees, rough_metres
 from scheduler.arrays import Floats, Indices, length
 
 # Stated and measured speeds agree if their median ratio is this near 1.
 _AGREE = 0.15
 _MOVING_MPS = 1.0
+# Feet read as metres look too fast. Milliseconds, or frames of 0.1 s, read as seconds look too slow.
+_TOO_FAST_MPS, _TOO_SLOW_MPS, _TOO_SLOW_FOR_FRAMES_MPS = 55.0, 0.15, 4.0
 _MOST_MOVES = 200_000
 
 
@@ -79,7 +80,7 @@ def is_in_degrees(path: Path, xy: Floats, moves: Moves) -> bool:
 
 
 def check_speeds(path: Path, moves: Moves, in_degrees: bool, speed_unit: str, advice: str) -> None:
-    """Refuse speeds, already in m/s, that the positions and times contradict, and impossible traffic."""
+    """Refuse speeds, already in m/s, that the positions and times contradict."""
     ratio = moves.speed_ratio(in_degrees)
     if ratio is not None and abs(ratio - 1) > _AGREE:
         raw = ratio / MPS_PER_UNIT[speed_unit]
@@ -87,13 +88,17 @@ def check_speeds(path: Path, moves: Moves, in_degrees: bool, speed_unit: str, ad
         guess = f"They would fit if they were in {' or '.join(fitting)}. " if fitting else ""
         problem = f"read as {speed_unit}, the stated speeds are {ratio:.3g} times what the positions and times give"
         raise InputError(f"{path}: the units are in doubt: {problem}. {guess}{advice}")
+
+
+def check_pace(path: Path, moves: Moves, in_degrees: bool, maybe_frames: bool, advice: str) -> None:
+    """With no stated speeds to go by, refuse traffic that is too fast or too slow for its assumed units."""
     measured = moves.measured_mps(in_degrees)
     moving = measured[measured > 0]
-    if ratio is None and len(moving) > 0.05 * len(measured) and np.median(moving) > 0.7 * MAX_SPEED_MPS:
+    if len(moving) > 0.05 * len(measured) and np.median(moving) > _TOO_FAST_MPS:
         raise InputError(f"{path}: the units are in doubt: vehicles move at {np.median(moving):.0f} m/s. {advice}")
-    if ratio is None and len(moving) > 0.5 * len(measured) and np.quantile(moving, 0.99) < 0.15:
-        problem = f"the fastest vehicles move at {np.quantile(moving, 0.99):.2g} m/s"
-        raise InputError(f"{path}: the units are in doubt: {problem}. {advice}")
+    slowest_mps = _TOO_SLOW_FOR_FRAMES_MPS if maybe_frames else _TOO_SLOW_MPS
+    if len(moving) > 0.5 * len(measured) and (top_mps := np.quantile(moving, 0.99)) < slowest_mps:
+        raise InputError(f"{path}: the units are in doubt: the fastest vehicles move at {top_mps:.2g} m/s. {advice}")
 
 
 def headings_fit(moves: Moves, in_degrees: bool) -> bool:

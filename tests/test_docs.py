@@ -1,0 +1,55 @@
+"""The docs' commands and code run as they are shown, only shorter."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, TRACE, cli, sets
+
+from cosim.job import prepare
+from cosim.plugins import Code
+from cosim.scenario.schema import Highway
+from cosim.traffic import highway
+from tools import scenario_keys
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(python|toml|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+def run_command(words):
+    if words[0] == "paper":
+        cli(*words, "--help")  # Its own test runs it.
+    elif words[0] in ("list", "check", "report"):
+        cli(*words)
+    else:
+        cli(*words, *sets({"start_s": 0, "duration_s": 8}), "--no-report", *(["--seeds", 1] * (words[0] == "sweep")))
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
+def test_examples(page):
+    Path("trace.csv").write_bytes(TRACE.read_bytes())
+    highway.build(Highway(density_veh_per_km=20), 1, 20, Path.cwd()).rename("my.sumocfg")
+    for language, text in BLOCK.findall(page.read_text()):
+        if language == "sh":
+            for command in re.findall(r"^python -m cosim (.*)", text.replace("\\\n", " "), re.MULTILINE):
+                run_command(shlex.split(command, comments=True))
+            continue
+        name = re.match(r"(?:# (\S+\.(?:py|toml))\n)?", text)[1] or "example.py"
+        Path(name).write_text(text)
+        if language == "toml":
+            assert prepare(name, {}, Code()).scenario.cell.has_stations
+        else:
+            assert subprocess.run([sys.executable, name], timeout=200, check=False).returncode == 0
+
+
+def test_the_reference_of_keys_is_current():
+    assert scenario_keys.PAGE.read_text() == scenario_keys.page(), "run `make docs`"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
