@@ -7,7 +7,7 @@ run: .venv/installed system
 	$(BIN)/python -m cosim --scenario highway_2way
 
 test: .venv/installed-dev system
-	$(BIN)/python -m pytest -n auto
+	$(BIN)/python -m pytest -n logical --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -16,7 +16,7 @@ lint: .venv/installed-dev
 
 # Installs a wheel and a git URL into clean environments.
 test-install: .venv/installed-dev system
-	$(BIN)/python -m pytest -n auto -m packaging
+	$(BIN)/python -m pytest -n logical --dist worksteal -m packaging
 
 # Builds and runs the Dockerfile with no Docker engine. Needs root, buildah and debootstrap.
 test-docker: .venv/installed
@@ -26,7 +26,7 @@ bench: .venv/installed-dev system
 	$(BIN)/python -m benchmarks $(ONLY)
 
 fuzz: .venv/installed-dev
-	$(BIN)/python -m pytest -n auto --hypothesis-profile fuzz tests/test_fuzz.py
+	$(BIN)/python -m pytest -n logical --dist worksteal --hypothesis-profile fuzz tests/test_fuzz.py
 
 pin: .venv/installed system
 	$(BIN)/python -m tools.pin_results

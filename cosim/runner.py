@@ -54,17 +54,16 @@ class Runner:
         scenario, self.traffic = self.job.scenario, traffic
         if traffic.off_road:
             raise self._nobody_near()
-        start_s = traffic.usable_s if scenario.start_s is None else scenario.start_s
+        clock = clock_of(scenario, traffic)
+        start_s = clock.start_s
         if start_s < traffic.first_s - SAME_TIME_S:
             problem = f"start_s = {start_s:g} is before the traffic begins, at {traffic.first_s:g} s"
             raise InputError(f"{self.job.name}: {problem}. Raise it, or leave it out.")
         if traffic.last_s is not None and start_s + scenario.period_s > traffic.last_s + SAME_TIME_S:
             raise self._too_short(start_s, traffic.last_s)
-        ages_s = gps.fix_ages_s(scenario.predictor, traffic.step_s)
-        self._loop = Loop(self.job, traffic.stations_m, ages_s)
+        self._loop = Loop(self.job, traffic.stations_m, gps.fix_ages_s(scenario.predictor, traffic.step_s))
         self._cautions = Cautions(scenario, traffic.stations_m)
-        lags_s = {age_s + delay_s for age_s in ages_s for delay_s in (0.0, scenario.gps.delay_s)}
-        return Clock(start_s, scenario.period_s, scenario.n_periods, tuple(sorted(lags_s)))
+        return clock
 
     def step(self, period: Period) -> None:
         assert self._loop and self._cautions
@@ -100,6 +99,13 @@ class Runner:
         places = "; ".join(f"{x:.10g},{y:.10g}" for x, y in cell.stations_m or cell.stations_lonlat or ())
         problem = f"no vehicle comes within {cell.radius_m:g} m of the station at {places}."
         return no_station_error(self.job.name, self.job.scenario, problem)
+
+
+def clock_of(scenario: Scenario, traffic: Traffic) -> Clock:
+    start_s = traffic.usable_s if scenario.start_s is None else scenario.start_s
+    ages_s = gps.fix_ages_s(scenario.predictor, traffic.step_s)
+    lags_s = {age_s + delay_s for age_s in ages_s for delay_s in (0.0, scenario.gps.delay_s)}
+    return Clock(start_s, scenario.period_s, scenario.n_periods, tuple(sorted(lags_s)))
 
 
 def traffic_key(scenario: Scenario) -> str:

@@ -74,12 +74,13 @@ def test_intervals_and_paired_differences_match_scipy():
     assert_allclose([row.low, row.high], stats.ttest_rel(gains.msrs, gains.irrs).confidence_interval(), rtol=1e-8)
 
 
-def test_runs_that_share_a_pass_equal_separate_runs():
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_runs_that_share_a_pass_equal_separate_runs(jobs):
     vary = {"period_s": [2.5, 8], "gps.delay_s": [0, 1.25], "predictor": ["constant_velocity", "kalman"]}
-    study = cosim.sweep("highway_2way", overrides=SHORT, vary=vary, seeds=1, schedulers=["msrs"])
+    study = cosim.sweep("highway_2way", overrides=SHORT, vary=vary, seeds=1, schedulers=["msrs"], jobs=jobs)
     assert "With one seed there is no interval" in study.info["warnings"][0]
     assert study.summary.gain_pct_low.isna().all()
-    for index in (0, 3, 4, 7):
+    for index in (0, 7) if jobs == 1 else (3, 4):
         row = study.runs.iloc[[index]].reset_index(drop=True)
         alone = cosim.run(
             "highway_2way", overrides=SHORT | {key: row[key][0] for key in vary}, schedulers=["msrs"]

@@ -2,18 +2,20 @@
 
 import json
 from collections import defaultdict
+from collections.abc import Generator
 from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError
-from cosim.parallel import Failure, run_tasks
+from cosim.parallel import Failure, run_tasks, usable_cores
 from cosim.progress import Progress, no_progress
 from cosim.results import folders, provenance
 from cosim.runner import traffic_key
 from cosim.sweeps import store, tables
-from cosim.sweeps.passes import run_pass
+from cosim.sweeps.packing import Packed
+from cosim.sweeps.passes import Record, for_each, run_pass
 from cosim.sweeps.plan import Plan, PlannedRun
 
 # Runs on one pass keep their summaries in one process and are stored together, so their number is bounded.
@@ -83,26 +85,15 @@ def sweep_into(
     try:
         if was_unused:
             begin()
-        groups = _passes([run for run in {run.key: run for run in plan.runs}.values() if run.key not in finished])
-        while groups:
-            tasks = [partial(run_pass, group, plan.code, provenance.own_source_hash()) for group in groups]
-            alone: list[list[PlannedRun]] = []
-            with closing(run_tasks(tasks, jobs, cluster, progress, "Passes of traffic")) as results:
-                for index, result in results:
-                    group = groups[index]
-                    if isinstance(result, Failure) and result.crashed and len(group) > 1:
-                        alone += [[run] for run in group]  # Only the run that crashes should be lost.
-                        continue
-                    for run, record in zip(
-                        group, [result] * len(group) if isinstance(result, Failure) else result, strict=True
-                    ):
-                        if isinstance(record, Failure):
-                            failures[run.key] = record
-                        else:
-                            begin()
-                            store.save_run(folder, run.key, record)
-                            finished[run.key] = record
-            groups = alone
+        missing = [run for run in {run.key: run for run in plan.runs}.values() if run.key not in finished]
+        with closing(_carry_out(missing, plan.code, jobs, cluster, progress)) as outcomes:
+            for run, record in outcomes:
+                if isinstance(record, Failure):
+                    failures[run.key] = record
+                else:
+                    begin()
+                    store.save_run(folder, run.key, record)
+                    finished[run.key] = record
         if not finished:
             raise failures[plan.runs[0].key].error()
     except BaseException as error:
@@ -114,6 +105,24 @@ def sweep_into(
         raise
     conclude("failed" if failures else "complete")
     return info
+
+
+def _carry_out(
+    runs: list[PlannedRun], code: Packed, jobs: int | None, cluster: str | None, progress: Progress
+) -> Generator[tuple[PlannedRun, Record], None, None]:
+    groups = _passes(runs)
+    while groups:
+        cores = 1 if cluster else max(1, (jobs or usable_cores()) // len(groups))
+        tasks = [partial(run_pass, group, code, provenance.own_source_hash(), cores) for group in groups]
+        alone: list[list[PlannedRun]] = []
+        with closing(run_tasks(tasks, jobs, cluster, progress, "Passes of traffic")) as results:
+            for index, result in results:
+                for run, record in zip(groups[index], for_each(groups[index], result), strict=True):
+                    if isinstance(record, Failure) and record.crashed and len(groups[index]) > 1:
+                        alone.append([run])  # Only the run that crashes should be lost.
+                    else:
+                        yield run, record
+        groups = alone
 
 
 def _passes(runs: list[PlannedRun]) -> list[list[PlannedRun]]:
