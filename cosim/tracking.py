@@ -16,6 +16,8 @@ MAX_GAP_STEPS = 2.5
 MAX_SPEED_MPS, JUMP_SLACK_M = 100.0, 10.0
 # A velocity that changed faster than this is a sideways hop or noise, and is not extrapolated.
 _MAX_ACCELERATION_MPS2 = 10.0
+# A vehicle that appears with a speed but no heading is taken to follow another that was this near.
+_SAME_ROAD_M = 30.0
 # How far back `states_at` looks, in steps.
 LOOK_BACK_STEPS = 6
 
@@ -51,6 +53,18 @@ def _past_velocity(times_s: Floats, xy_m: Floats, continues: Flags, at: Indices,
     return np.where(hopped[:, None] & ~np.isnan(steady), steady, velocities[0])
 
 
+def _nearby_direction(xy_m: Floats, continues: Flags, places_m: Floats) -> Floats:
+    """The way [place, xy] that the nearest vehicle lately moved from each place, or zero if none was near."""
+    from scipy.spatial import KDTree
+
+    moves_m = np.diff(xy_m, axis=0)
+    rows = np.flatnonzero(continues[1:] & (length(moves_m) > 0))
+    if not len(rows):
+        return np.zeros(places_m.shape)
+    distance_m, nearest = KDTree(xy_m[rows]).query(places_m)
+    return np.where(np.reshape(distance_m, (-1, 1)) <= _SAME_ROAD_M, moves_m[rows[nearest]], 0.0)
+
+
 def states_at(frames: Frames, time_s: float, step_s: float) -> tuple[list[str], Floats, State]:
     """Who is on the road at an instant, judged from no later sample: ids, last samples' times, and states.
 
@@ -74,6 +88,9 @@ def states_at(frames: Frames, time_s: float, step_s: float) -> tuple[list[str], 
         unknown = np.full((len(last), 2), np.nan)
         derived = np.nan_to_num(_past_velocity(recent.times_s, recent.xy_m, continues, last, unknown))
         aimless = np.isnan(heading) & (length(derived) == 0)
+        if (lost := aimless & (speed > 0) & ~continues[last]).any():
+            derived[lost] = _nearby_direction(recent.xy_m, continues, recent.xy_m[last[lost]])
+            aimless &= length(derived) == 0
         speed = np.where(np.isnan(speed) | aimless, length(derived), speed)
         heading = np.where(np.isnan(heading), np.degrees(np.arctan2(derived[:, 0], derived[:, 1])), heading)
     heading = np.where(speed < 0, heading + 180, heading)

@@ -1,4 +1,4 @@
-ARG BASE=docker.io/library/debian:bookworm-slim
+ARG BASE=debian:bookworm-slim
 FROM ${BASE}
 
 # SUMO comes from its makers' wheels, which need these libraries.

@@ -63,6 +63,9 @@ class Links:
         # V2V rates are most of the work, and single precision makes them four times faster. Measured from
         # the station, positions keep a tenth of a millimetre. All sums are in double precision.
         self._x_m, self._y_m = np.moveaxis(tracks_m - site.station_m, -1, 0).astype(np.float32, order="C")
+        # Room for every pair's rates, in a cell small enough: the exact search asks for most of them again.
+        shape = self.n_vehicles * (self.n_vehicles - 1) // 2, len(times_s)
+        self._kept_bps = np.empty(shape, np.float32) if math.prod(shape) <= _MOST_KEPT and not shadowing else None
 
     @cached_property
     def v2i_bps(self) -> Floats:
@@ -88,12 +91,6 @@ class Links:
         if "v2v_bits" in vars(self) and self._kept_bps is not None and np.all(first != second):
             return self._kept_bps.take(self._pair_index(first, second), axis=0).astype(float)
         return self._v2v_rates(first, second).astype(float)
-
-    @cached_property
-    def _kept_bps(self) -> Floats | None:
-        """Room for every pair's rates, in a cell small enough: the exact search asks for most of them again."""
-        shape = self.n_vehicles * (self.n_vehicles - 1) // 2, len(self.times_s)
-        return np.empty(shape, np.float32) if math.prod(shape) <= _MOST_KEPT and not self.shadowing else None
 
     def _pair_index(self, first: Indices, second: Indices) -> Indices:
         later = np.maximum(first, second)

@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import oracles
 import pytest
-from helpers import random_problem, random_snapshot
+from helpers import random_problem, random_snapshot, replay
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -179,3 +179,9 @@ def test_nearest_and_random_aid_the_same_vehicles_as_msrs():
     for (relay, j), expected in zip(SCHEDULERS["nearest"](problem).pairs, aided, strict=True):
         assert (relay, j) == (min(free, key=lambda i, j=j: np.linalg.norm(now[i] - now[j])), expected)
         free.remove(relay)
+
+
+def test_schedulers_that_run_at_once_in_a_crowded_cell_decide_the_same(monkeypatch):
+    one_by_one = replay(schedulers=list(SCHEDULERS)).vehicles
+    monkeypatch.setattr("cosim.loop._CROWDED", 1)
+    assert replay(schedulers=list(SCHEDULERS)).vehicles.equals(one_by_one)

@@ -1,6 +1,5 @@
 """Real scenarios and traces from other projects, which are not part of this one."""
 
-import numpy as np
 import pytest
 from helpers import SHARED, needs_shared, replay
 from numpy.testing import assert_allclose
@@ -42,10 +41,10 @@ def test_counts(file, station, start_s, period_s, counts):
 
 @pytest.mark.parametrize("ending", A10KW)
 def test_the_a10kw_files_agree(ending):
-    # ns-2 has no headings, so only what needs no prediction can be the same.
-    schedulers = ["noncoop", "hindsight"] + ([] if "tcl" in ending else ["irrs", "msrs", "delivery_aware"])
-    run, expected = (a10kw(one, schedulers=schedulers, start_s=60) for one in (ending, "fcd.xml"))
-    assert np.unique(run.periods.vehicles).tolist() == [120, 123, 132]
+    assert a10kw(ending, schedulers=["noncoop"], start_s=60).periods.vehicles.tolist() == [120, 123, 132]
+    # ns-2 has no headings, so nothing can be predicted from its first sample.
+    keys = {"schedulers": ["noncoop", "irrs", "msrs", "delivery_aware"], "start_s": 60.5 if "tcl" in ending else 60}
+    run, expected = (a10kw(one, **keys) for one in (ending, "fcd.xml"))
     assert_allclose(run.summary.realized_bits, expected.summary.realized_bits, rtol=A10KW[ending])
 
 

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from helpers import TRACE, replay, saved, steady_traffic
 from numpy.testing import assert_allclose
-from pandas import read_csv
+from pandas import concat, read_csv
 from pandas.testing import assert_frame_equal
 
 import cosim
+from scheduler import Schedule
 
 
 def bits(run, vehicle, period=0):
@@ -62,6 +63,14 @@ def test_velocities_are_derived_from_the_second_sample_on():
     assert_allclose(run.vehicles.predicted_bits, replay(saved(traffic), start_s=0.5).vehicles.predicted_bits, rtol=1e-7)
 
 
+def test_a_newcomer_with_no_heading_follows_the_vehicle_before_it():
+    traffic = steady_traffic()
+    follower = traffic.query("id == 'b' and time >= 6").assign(id="new", time=lambda rows: rows.time + 2)
+    both = concat([traffic, follower])
+    derived, stated = (replay(saved(frame), start_s=8).vehicles for frame in (both.drop(columns="heading"), both))
+    assert_allclose(derived.predicted_bits, stated.predicted_bits, rtol=1e-7)
+
+
 def test_vehicles_may_have_clocks_of_their_own():
     traffic = steady_traffic(step_s=0.1)
     own = traffic[np.round(10 * traffic.time - traffic.id.map(ord)) % 10 == 0]
@@ -89,6 +98,11 @@ def test_a_share_of_zero_leaves_the_ratios_empty_and_says_why():
         "warnings"
     ]
     assert len(run.info["warnings"]) == 2
+    two_pairs = {"two": lambda problem: Schedule([(0, 1), (2, 3)])}
+    assert (
+        "zero blocks"
+        in replay(schedulers=two_pairs, radio__allocation="floor", radio__v2v__blocks=1).info["warnings"][0]
+    )
 
 
 @pytest.mark.parametrize(

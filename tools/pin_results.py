@@ -13,8 +13,8 @@ TABLE = Path(__file__).parents[1] / "tests" / "pinned_results.csv"
 
 
 def totals(scenario: str) -> pd.DataFrame:
-    """Every scheduler's bits over a scenario's first two periods."""
-    summary = cosim.run(scenario, overrides={"duration_s": 16}, schedulers=list(SCHEDULERS)).summary
+    """Every scheduler's bits over two early periods of a scenario."""
+    summary = cosim.run(scenario, overrides={"start_s": 60, "duration_s": 16}, schedulers=list(SCHEDULERS)).summary
     return summary.assign(scenario=scenario)[["scenario", "scheduler", "predicted_bits", "realized_bits"]]
 
 

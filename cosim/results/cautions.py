@@ -31,7 +31,8 @@ class Cautions:
         if not result.cell.ids:
             self._empty[station] += 1
             return
-        self._starved += self._radio.v2i_share(len(result.cell.ids)) == 0
+        most_pairs = max(len(credit.pairs) for credit in result.credits.values())
+        self._starved += 0 in (self._radio.v2i_share(len(result.cell.ids)), self._radio.v2v_share(most_pairs))
         reach = length(tracks.xy_m[tracks.last] - self._stations_m[station]) / self._scenario.cell.radius_m
         self._ended_inside[station] += np.sum(result.ended_early & (reach < _INSIDE))
         self._drove_out[station] += np.sum(reach >= _INSIDE)
@@ -66,7 +67,7 @@ class Cautions:
         if self._starved:
             found.append(
                 f'With radio.allocation = "floor", the share was zero blocks in {self._starved} periods, which '
-                'had more vehicles than blocks. Nobody was served in them; "equal" shares the blocks in time.'
+                'had more vehicles or pairs than blocks. Those got nothing; "equal" shares the blocks in time.'
             )
         if periods and any(row["gain_pct"] is None or row["realized_over_predicted"] is None for row in summary):
             found.append("No bits were delivered or predicted, so the ratios of zero to zero are left empty.")

@@ -68,6 +68,7 @@ def open_live(config: Path, seed: int, cell: Cell, use_socket: bool, gui: bool, 
         setup = {
             "command": _command(config, seed, gui, scratch),
             "socket": use_socket or gui,
+            "scratch": str(scratch),
             "stations_m": cell.stations_m or (),
             "stations_lonlat": cell.stations_lonlat or (),
             "road_reach_m": cell.radius_m + _ROAD_MARGIN_M,

@@ -10,6 +10,7 @@ import itertools
 import math
 import os
 import pickle
+import shutil
 import socket
 import subprocess
 import sys
@@ -192,8 +193,11 @@ def stream(sumo: Sumo, about: dict[str, Any], request: dict[str, Any]) -> Iterat
 
 def serve(inbox: BinaryIO, outbox: BinaryIO) -> None:
     def send(message: object) -> None:
-        pickle.dump(message, outbox, pickle.HIGHEST_PROTOCOL)
-        outbox.flush()
+        try:
+            pickle.dump(message, outbox, pickle.HIGHEST_PROTOCOL)
+            outbox.flush()
+        except OSError as error:
+            raise EOFError from error
 
     setup = pickle.load(inbox)
     sumo = Sumo(setup["command"], setup["socket"])
@@ -203,6 +207,9 @@ def serve(inbox: BinaryIO, outbox: BinaryIO) -> None:
         for batch in stream(sumo, about, pickle.load(inbox)):
             send(batch)
         send(None)
+    except EOFError:
+        # The parent was killed outright, and so could not tidy up.
+        shutil.rmtree(setup["scratch"], ignore_errors=True)
     finally:
         sumo.close()
 
@@ -214,8 +221,6 @@ if __name__ == "__main__":
     status = 0
     try:
         serve(sys.stdin.buffer, pipe)
-    except (BrokenPipeError, EOFError):
-        status = 1
     except Exception as error:
         print(f"\nError: {error}", flush=True)
         status = 1
