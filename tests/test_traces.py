@@ -73,6 +73,9 @@ SAVED_AS = {
     "some speeds unknown": csv(CLEAN.assign(speed=CLEAN.speed.mask(CLEAN.index % 5 == 0)), na_rep="n/a"),
     "sumo csv": csv(names="timestep_time|vehicle_id|vehicle_x|vehicle_y|vehicle_speed|vehicle_angle", sep=";")
     + "17.5;;;;;\n",
+    "sumo csv that starts with a person": "timestep_time,person_id,person_x,person_y,person_speed,person_angle,"
+    + "person_lane,person_edge\n0,7,1,1,0,0,,e\n"
+    + CLEAN.assign(lane="e_0", edge="").to_csv(index=False, header=False),
     "fcd": as_fcd(CLEAN),
     "fcd in utf-16": as_fcd(CLEAN).encode("utf-16"),
     "fcd gzipped": gzip.compress(as_fcd(CLEAN).encode()),

@@ -20,6 +20,7 @@ from scheduler.arrays import Flags, Floats, Indices
 _BLOCK_CHARS = 1 << 23
 _MAX_LINE_CHARS = 1 << 20
 _NUMBERS = ("x", "y", "speed", "heading", "frame", "total_frames", "length")
+_TEXT = ("id", "location", "date", "lane", "edge")
 _UNKNOWN = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?", r"\n")
 _SPACES = "[\\s\u00a0\u202f'\u2019]"
 
@@ -115,6 +116,8 @@ class _Reader:
             return
         values = {role: self._numbers(role, column[role], lines) for role in _NUMBERS if role in column}
         values["time"] = self._times(column["time"], column.get("date"), lines)
+        if "lane" in column and "edge" in column:
+            values["laneless"] = np.where(column["lane"].isna() & column["edge"].notna(), 1.0, 0.0)
         # SUMO writes a row with only a time for an empty step, and for a person.
         vacant = nameless & np.isnan(values["x"]) & np.isnan(values["y"])
         for role in REQUIRED:
@@ -142,7 +145,7 @@ class _Reader:
             self._fail(first_line + block[: block.index("\0")].count("\n"), "there is a NUL character")
         if "#" in block:
             block = re.sub(r"(?m)^#(?: .*|#.*|[^,;|\t\n]*)$", "", block)
-        text_columns = [found.index for role, found in layout.columns.items() if role in ("id", "location", "date")]
+        text_columns = [found.index for role, found in layout.columns.items() if role in _TEXT]
         options: dict[str, Any] = {
             "sep": layout.separator,
             "header": None,

@@ -21,19 +21,22 @@ _NAMES = {
     "time": "timesteptime globaltime time timestamp t datetime simtime simulationtime elapsedtime gpstime "
     f"utctime utc epoch unixtime seconds sec secs ts timestep zeit date {_FRAMES}",
     "id": "vehicleid vehid trackid id vehicle veh carid car objectid agentid nodeid node vid deviceid taxiid "
-    "tripid trajectoryid trajid uid name",
+    "tripid trajectoryid trajid uid name personid",
     "x": f"vehiclex localx x posx xpos positionx xposition xcenter centerx xcoord xcoordinate easting east utmx "
-    f"globalx {_LONGITUDES}",
+    f"globalx {_LONGITUDES} personx",
     "y": f"vehicley localy y posy ypos positiony yposition ycenter centery ycoord ycoordinate northing north utmy "
-    f"globaly {_LATITUDES}",
-    "speed": "vehiclespeed vvel speed velocity vel v spd",
-    "heading": "vehicleangle heading angle course bearing azimuth",
+    f"globaly {_LATITUDES} persony",
+    "speed": "vehiclespeed vvel speed velocity vel v spd personspeed",
+    "heading": "vehicleangle heading angle course bearing azimuth personangle",
     # Read only to tell vehicles or units apart.
     "frame": "frameid",
     "total_frames": "totalframes",
     "length": "vlength",
     "location": "location",
     "date": "date",
+    # SUMO's own CSV puts persons in the vehicles' columns, and names those for whichever came first.
+    "lane": "vehiclelane personlane",
+    "edge": "vehicleedge personedge",
 }
 _UNITS = {
     "time": {

@@ -29,6 +29,7 @@ def read(path: Path, settings: Trace) -> Recording:
     head = read_head(path, MAX_TABLE_BYTES)
     layout = detect(path, head, settings)
     cells = read_cells(path, layout, head, settings.decimal)
+    _leave_out_persons(path, cells, layout)
     if layout.is_ngsim:
         _separate_reused_ids(cells)
     _sort(path, cells)
@@ -48,6 +49,18 @@ def read(path: Path, settings: Trace) -> Recording:
     recording = in_memory(samples, path, about, position_unit == "deg")
     recording.grid_north = layout.is_sumo
     return recording
+
+
+def _leave_out_persons(path: Path, cells: Cells, layout: Layout) -> None:
+    """In SUMO's CSV, a person is on an edge but no lane. If nobody has a lane, the vehicles are mesoscopic."""
+    afoot = cells.numbers.pop("laneless", np.zeros(0)) > 0
+    if afoot.any() and not afoot.all():
+        cells.empty_times = np.append(cells.empty_times, cells.numbers["time"][afoot])
+        cells.numbers = {role: numbers[~afoot] for role, numbers in cells.numbers.items() if role != "length"}
+        kept, cells.vehicle = np.unique(cells.vehicle[~afoot], return_inverse=True)
+        cells.names, cells.lines = [cells.names[code] for code in kept], cells.lines[~afoot]
+    elif layout.is_sumo and afoot.all() and layout.columns["id"].name.lower().startswith("person"):
+        raise InputError(f"{path}: it has persons, and no vehicles that can be told from them. Write the FCD as XML.")
 
 
 def _separate_reused_ids(cells: Cells) -> None:
