@@ -74,14 +74,14 @@ class _Search:
         partners = _PARTNERS
         active = np.argsort(-prices, kind="stable")[: 2 * k + spare]
         while self._open(k):
-            self._value_likely_pairs(active, np.maximum(prices, matching.threshold(prices, k)), partners)
+            self._value_likely_pairs(active, matching.lifted(prices, k), partners)
             relaxed = matching.relax_among(gains.upper, active, k, prices, spare, self._precision)
             hoped = gains.upper[relaxed.tails, relaxed.heads].sum() / 2
             exact = gains.exact(relaxed.tails, relaxed.heads)
             kept = matching.round_to_matching(relaxed.tails, relaxed.heads, exact, k)
             self._offer(relaxed.tails[kept], relaxed.heads[kept])
             prices = self._bound(relaxed.prices, k, rounds=1)
-            self._prices[k] = np.maximum(prices, matching.threshold(prices, k))
+            self._prices[k] = matching.lifted(prices, k)
             overvalued = hoped - exact.sum() / 2 > self._tolerance / 2
             if not (overvalued or len(relaxed.wanted)):
                 break
@@ -94,8 +94,7 @@ class _Search:
         """Start k from a sample's prices: each vehicle is worth its best offer from those in the sample."""
         if (known := sample._prices.get(sample_k)) is not None:
             self._gains.select(k)
-            floor = matching.threshold(known, sample_k)
-            offers = self._gains.upper[:, ::_STRIDE] - np.maximum(known, floor)
+            offers = self._gains.upper[:, ::_STRIDE] - matching.lifted(known, sample_k)
             self._prices[k] = offers.max(axis=1)
 
     def close_gaps(self) -> None:

@@ -47,8 +47,10 @@ class Gains:
 
     def refine(self, first: Indices, second: Indices, leeway: float = 0.0) -> None:
         """Make some pairs' bounds exact, unless they were so at a count within the fraction `leeway` of this."""
+        if not self.is_lazy:
+            return
         stale = (np.abs(self._valued_at[first, second] - self._k) > leeway * self._k) & (self.upper[first, second] > 0)
-        if self.is_lazy and stale.any():
+        if stale.any():
             n = len(self.upper)
             codes = np.minimum(first, second) * n + np.maximum(first, second)
             i, j = np.divmod(np.unique(codes[stale]), n)

@@ -60,7 +60,7 @@ class Links:
         self.tracks_m, self.times_s, self.radio, self.site = tracks_m, times_s, radio, site
         self.ends_s, self.shadowing = ends_s, shadowing
         self.n_vehicles = len(tracks_m)
-        # V2V rates are most of the work, and single precision makes them four times faster. Measured from
+        # V2V rates are most of the work, and single precision makes them about twice as fast. Measured from
         # the station, positions keep a tenth of a millimetre. All sums are in double precision.
         self._x_m, self._y_m = np.moveaxis(tracks_m - site.station_m, -1, 0).astype(np.float32, order="C")
         # Room for every pair's rates, in a cell small enough: the exact search asks for most of them again.

@@ -18,9 +18,14 @@ def threshold(prices: Floats, k: int) -> float:
     return max(float(np.partition(prices, -2 * k)[-2 * k]), 0.0)
 
 
+def lifted(prices: Floats, k: int) -> Floats:
+    """The prices, with none below the threshold."""
+    return np.maximum(prices, threshold(prices, k))
+
+
 def cover(weights: Floats, guess: Floats, k: int) -> Floats:
     """A cover near any guess. If the guess is a cover, the result bounds k edges no less tightly."""
-    prices = np.maximum(guess, threshold(guess, k))
+    prices = lifted(guess, k)
     # Row by row in blocks, so that the temporary stays in the processor's cache.
     rows = max(1, 40_000 // len(prices))
     best_offer: Floats = np.concatenate(
@@ -36,7 +41,7 @@ def ceilings(prices: Floats) -> Floats:
 
 def slack(weights: Floats, prices: Floats, k: int) -> Floats:
     """How far below a cover's bound [vertex, vertex] any matching with that edge must stay."""
-    prices = np.maximum(prices, threshold(prices, k))
+    prices = lifted(prices, k)
     return prices[:, None] + prices - weights
 
 

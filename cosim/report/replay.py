@@ -59,32 +59,30 @@ def replay_data(run: Run, folder: Path) -> dict[str, Any] | None:
                 for one in own
             ],
         }
-        size += page_bytes(entry)
+        size += _page_bytes(entry)
         if size > _MOST_BYTES or at > n_members:
             break
         periods.append(entry)
+    if not periods:
+        return None
     lanes = [
         placed(np.array(lane) - origin_m).ravel().tolist()
         for lane in json.loads((folder / "road.json").read_bytes())["lanes_m"]
     ]
-    return (
-        {
-            "period_s": run.scenario["period_s"],
-            "radius_dm": 10 * run.scenario["cell"]["radius_m"],
-            "after_s": after_s,
-            "is_road": is_road,
-            "turned_deg": round(float(np.degrees(np.arctan2(turn[1, 0], turn[0, 0])))),
-            "stations": placed(np.array(run.info["stations_m"]) - origin_m).tolist(),
-            "lanes": lanes if page_bytes(lanes) < _MOST_ROAD_BYTES else [],
-            "schedulers": schedulers,
-            "periods": periods,
-        }
-        if periods
-        else None
-    )
+    return {
+        "period_s": run.scenario["period_s"],
+        "radius_dm": 10 * run.scenario["cell"]["radius_m"],
+        "after_s": after_s,
+        "is_road": is_road,
+        "turned_deg": round(float(np.degrees(np.arctan2(turn[1, 0], turn[0, 0])))),
+        "stations": placed(np.array(run.info["stations_m"]) - origin_m).tolist(),
+        "lanes": lanes if _page_bytes(lanes) < _MOST_ROAD_BYTES else [],
+        "schedulers": schedulers,
+        "periods": periods,
+    }
 
 
-def page_bytes(value: object) -> int:
+def _page_bytes(value: object) -> int:
     """Its size in the page, where each character that HTML could misread takes six."""
     text = json.dumps(value, separators=(",", ":"))
     return len(text) + 5 * sum(map(text.count, "<>&'"))

@@ -93,7 +93,8 @@ def _own_imports(names: list[str]) -> dict[Path, tuple[Path, bytes]]:
         if spec is None:
             continue
         folders = [Path(folder) for folder in spec.submodule_search_locations or ()]
-        files = [(path, path.relative_to(folder.parent)) for folder in folders for path in folder.rglob("*.py")]
+        own_folders = [folder for folder in folders if not str(folder).startswith(_INSTALLED)]
+        files = [(path, path.relative_to(folder.parent)) for folder in own_folders for path in folder.rglob("*.py")]
         for path, place in files if folders else [(Path(str(spec.origin)), Path(f"{top}.py"))]:
             if _is_own_file(str(path)):
                 found[path] = (place, path.read_bytes())
