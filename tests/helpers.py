@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
+import warm_cli
 
 import cosim
 from cosim.sumo_files import sumo_binary, sumo_environment
@@ -31,7 +32,12 @@ def sets(overrides):
 
 
 def cli(*arguments, status=0, **options):
-    done = subprocess.run([*COSIM, *map(str, arguments)], capture_output=True, text=True, timeout=240, **options)
+    """Run the command line. With any option of `subprocess.run`, it gets a new interpreter."""
+    words = list(map(str, arguments))
+    if options:
+        done = subprocess.run([*COSIM, *words], capture_output=True, text=True, timeout=240, **options)
+    else:
+        done = warm_cli.run(words, timeout_s=240)
     assert done.returncode == status, done.stderr
     return done
 
