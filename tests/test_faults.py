@@ -15,6 +15,7 @@ from helpers import COSIM, ON_TRACE, SHORT, all_gone, cli, replay, sets, start, 
 from pandas.testing import assert_frame_equal
 
 import cosim
+from cosim.results.folders import uninterrupted
 
 LONG = ["--scenario", "highway_2way", *sets(SHORT | {"duration_s": 100_000}), "--no-report", "--out", "out"]
 
@@ -99,3 +100,11 @@ def test_a_full_or_read_only_disk(options, status, message):
     assert (done.returncode, message in done.stderr) == (status, True)
     if status == 1:
         assert_whole("failed")
+
+
+def test_an_interrupt_waits_until_a_piece_of_writing_is_whole():
+    written = []
+    with pytest.raises(KeyboardInterrupt), uninterrupted():
+        signal.raise_signal(signal.SIGINT)
+        written.append("the rest")
+    assert written == ["the rest"]

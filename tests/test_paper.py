@@ -6,7 +6,7 @@ from helpers import cli
 
 import cosim
 from cosim.paper.claims import judge
-from cosim.paper.experiments import POINTS
+from cosim.paper.experiments import POINTS, Point, run_points
 
 
 def test_the_study_writes_eight_figures_and_judges_each_claim():
@@ -44,3 +44,12 @@ def invented(as_claimed):
 @pytest.mark.parametrize(("as_claimed", "verdict"), [(True, "reproduced"), (False, "not reproduced")])
 def test_verdicts_follow_the_data(as_claimed, verdict):
     assert {row["verdict"] for row in judge(invented(as_claimed)) if row["preset"] == "nominal"} == {verdict}
+
+
+def test_the_bisection_columns_come_from_the_bisection():
+    rows = pd.DataFrame(run_points([Point("optimum", 40, None, 10, ("msrs", "msrs_bisection"))]))
+    keys = {"traffic.kind": "drops", "traffic.vehicles": 40, "radio.allocation": "floor", "radio.relay": "bound"}
+    keys |= {"duration_s": 80, "params.msrs.search": "bisection"}
+    bisected = cosim.run("highway_2way", overrides=keys, schedulers=["msrs"]).periods.realized_bits
+    fitted = rows.query("preset == 'fitted'")
+    assert fitted.msrs_bisection_bits.tolist() == bisected.tolist() != fitted.msrs_bits.tolist()

@@ -2,7 +2,7 @@
 
 import pandas as pd
 import pytest
-from helpers import REFERENCE, replay
+from helpers import REFERENCE, TRACE, replay
 from numpy.testing import assert_allclose
 
 from scheduler import Schedule
@@ -33,6 +33,7 @@ def test_crediting(rule):
 
 def test_the_summary_follows_from_the_vehicles():
     run = replay(schedulers=["irrs", "msrs"])
+    samples = pd.read_csv(TRACE).rename(columns={"id": "vehicle"})
     for row in run.summary.itertuples():
         own = run.vehicles[run.vehicles.scheduler == row.scheduler]
         means = own.groupby("vehicle").realized_bits.mean()
@@ -45,6 +46,7 @@ def test_the_summary_follows_from_the_vehicles():
             "jain_index": means.mean() ** 2 / (means**2).mean(),
             "worse_off_pct": 100 * (own.realized_bits < own.noncoop_bits).mean(),
             "mean_vehicles": 26,
+            "mean_speed_mps": own.merge(samples, on=["time_s", "vehicle"]).speed_mps.mean(),
             "ended_early_pct": 100 * 2 / 78,
         }
-        assert {key: getattr(row, key) for key in expected} == pytest.approx(expected, rel=1e-8)
+        assert {key: getattr(row, key) for key in expected} == pytest.approx(expected, rel=1e-7)

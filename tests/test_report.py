@@ -5,13 +5,16 @@ import shutil
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import SHORT, STATION, TRACE, cli, replay, saved, steady_traffic
+from numpy.testing import assert_allclose
 from playwright.sync_api import expect, sync_playwright
 
 import cosim
 from cosim.report import replay as replay_module
+from cosim.report import run_figures
 from cosim.report.build import build_report
 from scheduler import Schedule
 
@@ -113,3 +116,14 @@ def test_a_long_replay_is_cut_and_says_so(monkeypatch):
     monkeypatch.setattr(replay_module, "_MOST_BYTES", 15_000)
     replay(out="out")
     assert "the first 2 of 3 periods" in build_report(Path("out")).read_text()
+
+
+def test_the_figures_plot_the_realized_bits():
+    run = replay(schedulers=["msrs"])
+    axes = {drawn.name: drawn.figure.axes[0] for drawn in run_figures.draw(run)}
+    mbps = run.vehicles.realized_bits / 8e6
+    assert_allclose(axes["service"].lines[0].get_ydata(), run.periods.realized_bits / 8e6, rtol=1e-9)
+    assert_allclose(axes["scatter"].lines[0].get_ydata(), run.periods.realized_bits / 8e6, rtol=1e-9)
+    assert_allclose(axes["distribution"].lines[0].get_xdata()[[0, 10]], mbps.quantile([0, 0.05]), rtol=1e-9)
+    farthest = mbps.groupby(pd.cut(np.hypot(run.vehicles.x_m, run.vehicles.y_m + 27), 12)).mean().iloc[-1]
+    assert axes["distance"].lines[0].get_ydata()[-1] == pytest.approx(farthest)

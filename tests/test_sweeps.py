@@ -14,8 +14,10 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import cosim
-from cosim.plugins import load_code
+from cosim.plugins import Code, load_code
+from cosim.results import provenance
 from cosim.sweeps.packing import pack
+from cosim.sweeps.plan import plan_sweep
 from cosim.sweeps.tables import FILES
 from scheduler import Schedule
 
@@ -213,3 +215,57 @@ def test_a_dask_cluster_that_loses_a_worker(mine, tmp_path):
             member.wait()
     cli(*sweep, "--out", "local")
     assert tables("out") == tables("local")
+
+
+def test_the_body_of_a_function_from_a_notebook_is_part_of_its_fingerprint():
+    def fingerprint(body):
+        notebook = {"__name__": "__main__", "Schedule": Schedule}
+        exec(f"def mine(problem):\n    return {body}", notebook)
+        return pack(load_code([notebook["mine"]], None)[0])[1]
+
+    assert fingerprint("Schedule([(0, 1)])") == fingerprint("Schedule([(0, 1)])") != fingerprint("Schedule([(0, 2)])")
+
+
+@pytest.mark.parametrize(("changed", "value"), [("versions", {"numpy": "0"}), ("own_source_hash", "edited")])
+def test_runs_of_another_cosim_or_library_are_not_reused(changed, value, monkeypatch):
+    def key():
+        return plan_sweep(["highway_2way"], {}, 1, None, {}, Code()).runs[0].key
+
+    before = key()
+    assert key() == before
+    monkeypatch.setattr(provenance, changed, lambda: value)
+    assert key() != before
+
+
+def test_an_input_that_changes_during_a_sweep_fails_its_runs():
+    Path("trace.csv").write_bytes(TRACE.read_bytes())
+
+    def meddler(problem):
+        with open("trace.csv", "a") as file:
+            file.write("\n")
+        return Schedule()
+
+    with pytest.raises(cosim.RunError, match=r"trace\.csv changed while the sweep ran"):
+        cosim.sweep("trace.csv", overrides=STATION, schedulers=[meddler], seeds=1)
+
+
+@pytest.mark.parametrize("vary", [{"cell.stations_m": [[[0, -27]], [[200, -27]]]}, {"cell.radius_m": [500, 200]}])
+def test_points_with_other_cells_get_their_own_members(vary):
+    ((key, values),) = vary.items()
+    fixed = {} if key in STATION else STATION
+    study = cosim.sweep(TRACE, overrides=fixed, vary=vary, schedulers=["noncoop"], seeds=1)
+    alone = [cosim.run(TRACE, overrides=fixed | {key: value}, schedulers=["noncoop"]).summary for value in values]
+    assert study.runs.realized_bits.tolist() == [summary.realized_bits[0] for summary in alone]
+
+
+def test_runs_on_one_pass_share_no_state_of_a_helper():
+    Path("counter.py").write_text("calls = []")
+    Path("first.py").write_text(
+        "import counter\nfrom scheduler import Schedule\n"
+        "def first(problem, unused=0):\n"
+        "    counter.calls.append(1)\n"
+        "    return Schedule([(0, 1)] if len(counter.calls) == 1 else [])\n"
+    )
+    vary = {"params.first.unused": [1, 2]}
+    study = cosim.sweep(TRACE, overrides=STATION, vary=vary, schedulers="first.py:first", seeds=1, jobs=1)
+    assert study.runs.gain_pct[0] == study.runs.gain_pct[1] != 0

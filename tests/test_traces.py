@@ -4,7 +4,6 @@ import gzip
 import re
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 from helpers import as_fcd, replay, saved, steady_traffic
@@ -15,6 +14,8 @@ import cosim
 from cosim.traffic.traces import cells
 
 IDS = ("007", "7", "NA", "Köln", "1e3", "x y")
+NODES = tuple("012345")
+NGSIM_IDS = tuple(f"1,01{n}{again}" for n in range(3) for again in ("", "#2"))
 CLEAN = steady_traffic(IDS)
 TEXT = CLEAN.to_csv(index=False)
 LINES = TEXT.splitlines(keepends=True)
@@ -27,11 +28,14 @@ def result(content, name="trace.dat", **keys):
 
 
 def assert_same(run, rtol=1e-6, ids=IDS):
-    expected = result(TEXT, "clean.csv").vehicles
-    if ids:
-        assert run.vehicles.vehicle.tolist() == expected.vehicle.tolist()
-    for column in ("predicted_bits", "realized_bits"):
-        assert_allclose(np.sort(run.vehicles[column]), np.sort(expected[column]), rtol=rtol)
+    """Each vehicle has the clean file's bits. `ids` are this run's names for the vehicles in IDS."""
+    key = ["period", "scheduler", "vehicle"]
+    expected = result(TEXT, "clean.csv").vehicles.set_index(key)
+    renamed = run.vehicles.vehicle.map(dict(zip(ids, IDS, strict=True)))
+    found = run.vehicles.assign(vehicle=renamed).set_index(key)
+    assert sorted(found.index) == sorted(expected.index)
+    bits = ["predicted_bits", "realized_bits"]
+    assert_allclose(found.loc[expected.index, bits], expected[bits], rtol=rtol)
 
 
 def csv(frame=CLEAN, names=None, **options):
@@ -132,8 +136,8 @@ def ngsim(unit_m, length):
 
 
 def test_ngsim_in_feet_or_metres():
-    assert_same(result(csv(ngsim(0.3048, 14.5))), ids=None)
-    assert_same(result(csv(ngsim(1, 4.4))), ids=None)
+    assert_same(result(csv(ngsim(0.3048, 14.5))), ids=NGSIM_IDS)
+    assert_same(result(csv(ngsim(1, 4.4))), ids=NGSIM_IDS)
     with pytest.raises(cosim.InputError, match="feet or metres"):
         result(csv(ngsim(1, 4.4).drop(columns="v_length")))
 
@@ -145,7 +149,7 @@ def test_ns2_as_sumo_writes_it():
         lines += [f"$node_({node}) set X_ {own.x.iloc[0]}", f"$node_({node}) set Y_ {own.y.iloc[0]}"]
         lines += [f'$ns_ at {r.time} "$node_({node}) setdest {r.x} {r.y} {r.speed}"' for r in own.itertuples()]
         lives += [f'$ns_ at {t} "$g({node}) {verb}"; # SUMO-ID: {name}' for t, verb in ((0, "start"), (17.5, "stop"))]
-    assert_same(result("\n".join(lines)), ids=None)
+    assert_same(result("\n".join(lines)), ids=NODES)
     Path("a.activity.tcl").write_text("\n".join(lives), encoding="utf-8")
     assert_same(result("\n".join(lines), "a.mobility.tcl"))
 
@@ -158,7 +162,7 @@ def test_ns2_waypoints():
         lines += [f"$node_({node}) set X_ {start.x}", f"$node_({node}) set Y_ {start.y}"]
         lines += [f'$ns_ at 0.0 "$node_({node}) setdest {middle.x} {middle.y} {middle.speed}" ;# onwards']
     run = result("\n".join(lines))
-    assert_same(run, ids=None)
+    assert_same(run, ids=NODES)
     assert "waypoint" in run.info["notes"][0]
 
 
@@ -230,3 +234,10 @@ def test_formulas_stay_text_and_come_back_unchanged():
     assert set(run.vehicles.vehicle) == set(ids)
     assert set(run.vehicles.partner) - {""} <= set(ids)
     assert (run.summary.scheduler[0], run.scenario["description"]) == ("-mine", "=cmd()")
+
+
+def test_a_gzip_file_that_understates_its_size_is_stopped_while_it_unpacks():
+    # The size at a gzip file's end is that of its last part alone.
+    bomb = gzip.compress(as_fcd(CLEAN).encode() + b"\n" * 70_000_000) + gzip.compress(b"\n")
+    with pytest.raises(cosim.InputError, match="200 times its size"):
+        result(bomb, duration_s=80)
