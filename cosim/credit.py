@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from scheduler import Schedule
 from scheduler.arrays import Floats
-from scheduler.links import Links, Pairs
+from scheduler.radio.links import Links, Pairs
 
 Bits = NDArray[np.int64]
 

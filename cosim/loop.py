@@ -22,9 +22,9 @@ from cosim.scenario.schema import Gps
 from cosim.traffic.source import SAME_TIME_S
 from scheduler import SCHEDULERS, Outcome, Schedule
 from scheduler.arrays import Flags, Floats
-from scheduler.links import Links, time_grid
 from scheduler.problem import check_schedule, pose
-from scheduler.radio import Point, Site
+from scheduler.radio.bands import Point, Site
+from scheduler.radio.links import Links, time_grid
 
 _EXACT_GPS = Gps.model_construct()
 # Tracks this close together differ only by rounding.

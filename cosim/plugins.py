@@ -15,7 +15,7 @@ from typing import Any
 
 from cosim.errors import InputError, RunError, suggest
 from scheduler import SCHEDULERS
-from scheduler.motion import PREDICTORS
+from scheduler.prediction import PREDICTORS
 
 Spec = str | Callable[..., Any]
 SchedulerSpecs = Spec | Iterable[Spec | Mapping[str, Spec]] | Mapping[str, Spec]

@@ -8,5 +8,5 @@ from cosim.errors import InputError
 
 def refuse_shadowing() -> None:
     spec = importlib.util.find_spec("scheduler")
-    if spec and spec.origin and not Path(spec.origin).with_name("relaying.py").is_file():
+    if spec and spec.origin and not Path(spec.origin).with_name("registry.py").is_file():
         raise InputError(f"{spec.origin} hides cosim's own package `scheduler`. Rename it, to mine.py for example.")

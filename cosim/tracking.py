@@ -8,7 +8,7 @@ import numpy as np
 from cosim.period import State, Tracks
 from cosim.traffic.source import NOBODY, SAME_TIME_S, Frames
 from scheduler.arrays import Flags, Floats, Indices, length
-from scheduler.motion import velocity_mps
+from scheduler.prediction import velocity_mps
 
 # One missing sample is bridged. A longer gap, in steps, ends the track.
 MAX_GAP_STEPS = 2.5

@@ -10,7 +10,7 @@ from cosim.scenario.schema import MAX_MEMBERS
 from cosim.tracking import LOOK_BACK_STEPS, MAX_GAP_STEPS, follow, index_in, reach_m, states_at
 from cosim.traffic.source import SAME_TIME_S, Batch, Clock, Frames
 from scheduler.arrays import Floats, length
-from scheduler.radio import Point
+from scheduler.radio.bands import Point
 
 
 class Window:

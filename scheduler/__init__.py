@@ -1,8 +1,8 @@
 """Relay schedulers: arrays in, arrays out. No files, no SUMO."""
 
-from scheduler.motion import Fixes
+from scheduler.prediction import Fixes
 from scheduler.problem import Outcome, Problem, Schedule
-from scheduler.radio import Band, Radio
+from scheduler.radio.bands import Band, Radio
 from scheduler.registry import SCHEDULERS
 
 __all__ = ["SCHEDULERS", "Band", "Fixes", "Outcome", "Problem", "Radio", "Schedule"]

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scheduler.arrays import Floats, frozen
-from scheduler.links import Links, time_grid
-from scheduler.radio import Point, Radio, Site, require_choice
-from scheduler.relaying import RELAY_RULES
+from scheduler.radio.bands import Point, Radio, Site, require_choice
+from scheduler.radio.links import Links, time_grid
+from scheduler.radio.relay_rules import RELAY_RULES
 
 
 class Problem:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
 
-from scheduler import builtin
+from scheduler.algorithms import builtin
 from scheduler.problem import Schedule
 
 SCHEDULERS: Mapping[str, Callable[..., Schedule]] = MappingProxyType(

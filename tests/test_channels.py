@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from scheduler import Band, Problem, Radio
-from scheduler.channels import RATES, V2I_PATH_LOSSES, V2V_PATH_LOSSES
-from scheduler.radio import Site, v2i_band_bps
+from scheduler.radio.bands import Site, v2i_band_bps
+from scheduler.radio.channels import RATES, V2I_PATH_LOSSES, V2V_PATH_LOSSES
 
 
 @pytest.mark.parametrize("precision", [np.float32, np.float64])

@@ -12,7 +12,7 @@ from cosim.period import CellPeriod, State
 from cosim.results.columns import GAPS
 from cosim.scenario.schema import Gps
 from scheduler import SCHEDULERS, Band, Fixes, Radio
-from scheduler.motion import PREDICTORS
+from scheduler.prediction import PREDICTORS
 
 ROUGH = {"gps__position_sigma_m": 3, "gps__speed_sigma_mps": 0.5, "gps__delay_s": 0.5}
 SHADOWED = {"radio__v2i__shadowing_sigma_db": 8, "radio__v2v__shadowing_sigma_db": 3}
@@ -58,7 +58,7 @@ def test_draws_do_not_depend_on_the_traffics_step():
 def test_shadowed_integrals_hold_on_a_finer_grid(monkeypatch):
     keys = {**SHADOWED, "radio__v2v__path_loss": "tr37885"}
     usual = replay(**keys).vehicles.realized_bits
-    monkeypatch.setattr("scheduler.links._ROUGH", 40)
+    monkeypatch.setattr("scheduler.radio.links._ROUGH", 40)
     finer = replay(**keys).vehicles.realized_bits
     assert_allclose(usual, finer, rtol=1e-2)
     assert_allclose(usual.sum(), finer.sum(), rtol=1e-3)

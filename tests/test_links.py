@@ -10,10 +10,10 @@ from numpy.testing import assert_allclose
 from scipy.integrate import quad
 
 from scheduler import Problem, Radio, Schedule
-from scheduler.links import Links, time_grid
 from scheduler.problem import check_schedule, links_of
-from scheduler.radio import Site
-from scheduler.relaying import RELAY_RULES
+from scheduler.radio.bands import Site
+from scheduler.radio.links import Links, time_grid
+from scheduler.radio.relay_rules import RELAY_RULES
 
 
 @pytest.mark.parametrize("period_s", [0.2, 1, 8, 30])

@@ -9,12 +9,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from scheduler import SCHEDULERS, Problem, Radio, exact, matching
-from scheduler.assignment import assign
-from scheduler.links import Links, time_grid
+from scheduler import SCHEDULERS, Problem, Radio
+from scheduler.algorithms.assignment import assign
+from scheduler.algorithms.exact import matching
+from scheduler.algorithms.exact import search as exact
 from scheduler.problem import check_schedule, pose
-from scheduler.radio import ALLOCATIONS, PRESETS, Site
-from scheduler.relaying import RELAY_RULES
+from scheduler.radio.bands import ALLOCATIONS, PRESETS, Site
+from scheduler.radio.links import Links, time_grid
+from scheduler.radio.relay_rules import RELAY_RULES
 
 LAYOUTS = ("road", "plane", "queue", "heap")
 

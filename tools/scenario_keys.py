@@ -7,7 +7,7 @@ from pathlib import Path
 from pydantic.fields import FieldInfo
 
 from cosim.scenario import schema
-from scheduler.radio import PRESETS
+from scheduler.radio.bands import PRESETS
 
 PAGE = Path(__file__).parents[1] / "docs" / "scenario-keys.md"
 SECTIONS = {

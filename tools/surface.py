@@ -15,7 +15,7 @@ from cosim.results import columns
 from cosim.scenario.bundled import bundled
 from cosim.scenario.schema import OneOf
 from cosim.sweeps.tables import tabulate
-from scheduler.motion import PREDICTORS
+from scheduler.prediction import PREDICTORS
 from tools.scenario_keys import SECTIONS
 
 

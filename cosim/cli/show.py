@@ -91,8 +91,9 @@ def catalogue() -> None:
     import tomllib
 
     from cosim.scenario.bundled import bundled
-    from scheduler import SCHEDULERS, channels
-    from scheduler.motion import PREDICTORS
+    from scheduler import SCHEDULERS
+    from scheduler.prediction import PREDICTORS
+    from scheduler.radio import channels
 
     sections: dict[str, dict[str, Any]] = {
         "Scenarios (--scenario)": {

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.results.columns import Row
-from scheduler.radio import PRESETS
+from scheduler.radio.bands import PRESETS
 
 COLUMNS = ("claim", "preset", "search", "paper", "value", "verdict", "rule")
 SEARCHES = ("all", "bisection")

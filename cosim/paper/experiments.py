@@ -19,7 +19,7 @@ from cosim.runner import Runner, play
 from cosim.scenario.layers import override_layer
 from cosim.scenario.resolve import resolve
 from cosim.traffic.sources import open_traffic
-from scheduler.radio import PRESETS
+from scheduler.radio.bands import PRESETS
 
 _PERIOD_S = 8.0
 _BOTH_SEARCHES = ("irrs", "irrs_bisection", "msrs", "msrs_bisection")

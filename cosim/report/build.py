@@ -17,7 +17,7 @@ from cosim.report.style import Drawn, house_style, looks, render
 from cosim.results.folders import MANIFESTS, read_manifest, write_whole
 from cosim.results.load import intact, load_run, load_study, read_table
 from scheduler import SCHEDULERS
-from scheduler.motion import PREDICTORS
+from scheduler.prediction import PREDICTORS
 
 _PAGE = Path(__file__).with_name("page")
 _MOST_ROWS = 2000

@@ -6,7 +6,7 @@ from cosim.loop import CellResult
 from cosim.results.columns import Row
 from cosim.scenario.schema import Highway, Scenario
 from scheduler.arrays import length
-from scheduler.radio import Point
+from scheduler.radio.bands import Point
 
 FITTED_NOTE = (
     'The "fitted" radio was tuned to give the paper\'s two headline gains: a calibration, not a '

@@ -15,8 +15,8 @@ from cosim.scenario.layers import Key, Layer, Tree, leaves, locate, merge, origi
 from cosim.scenario.schema import LANE_WIDTH_M, TRAFFIC_KINDS, Drops, Highway, Scenario, Sumo, Trace
 from cosim.sumo_files import read_config
 from scheduler import SCHEDULERS
-from scheduler.motion import PREDICTORS
-from scheduler.radio import PRESETS
+from scheduler.prediction import PREDICTORS
+from scheduler.radio.bands import PRESETS
 
 _WARM_UP_S = 200.0
 _DURATION_S = 400.0

@@ -7,9 +7,9 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Strict
 
 from cosim.errors import suggest
 from scheduler import Band, Radio
-from scheduler.channels import RATES, V2I_PATH_LOSSES, V2V_PATH_LOSSES
-from scheduler.radio import ALLOCATIONS, PRESETS
-from scheduler.relaying import RELAY_RULES
+from scheduler.radio.bands import ALLOCATIONS, PRESETS
+from scheduler.radio.channels import RATES, V2I_PATH_LOSSES, V2V_PATH_LOSSES
+from scheduler.radio.relay_rules import RELAY_RULES
 
 MAX_MEMBERS = 2000
 MAX_SEED = 2**31 - 1  # SUMO's limit.

@@ -8,8 +8,8 @@ from cosim import keyed
 from cosim.period import CellPeriod, Period, State, Tracks
 from cosim.scenario.schema import LANE_WIDTH_M, Drops
 from cosim.traffic.source import Clock
-from scheduler.motion import velocity_mps
-from scheduler.radio import Point
+from scheduler.prediction import velocity_mps
+from scheduler.radio.bands import Point
 
 _LANES_Y_M = 17.0 + LANE_WIDTH_M * np.arange(6)
 _TOP_SPEED_MPS = 35.0

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scheduler.arrays import Floats, Indices
-from scheduler.radio import Point
+from scheduler.radio.bands import Point
 
 # Times closer than this are the same time.
 SAME_TIME_S = 1e-6

@@ -13,7 +13,7 @@ from cosim.traffic.source import Batch, Request, Traffic
 from cosim.traffic.traces import fcd, ns2, table
 from cosim.traffic.traces.geo import Projection, could_be_degrees
 from cosim.traffic.traces.recording import Recording
-from scheduler.radio import Point
+from scheduler.radio.bands import Point
 
 READERS: dict[str, Callable[[Path, Trace], Recording]] = {
     "fcd": fcd.read,

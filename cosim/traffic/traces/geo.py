@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from scheduler.arrays import Floats
-from scheduler.radio import Point
+from scheduler.radio.bands import Point
 
 METRES_PER_DEGREE = 111_200.0
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scheduler.algorithms.assignment import assign, column_prices
 from scheduler.arrays import Flags, Floats, Indices
-from scheduler.assignment import assign, column_prices
 
 
 def threshold(prices: Floats, k: int) -> float:

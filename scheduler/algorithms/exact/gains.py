@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from scheduler.arrays import Floats, Indices
-from scheduler.links import Links
+from scheduler.radio.links import Links
 
 Utility = Callable[[Floats], Floats]
 

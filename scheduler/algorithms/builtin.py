@@ -5,13 +5,13 @@ from typing import Literal
 
 import numpy as np
 
+from scheduler.algorithms.exact.fairness import largest_minimum_bits
+from scheduler.algorithms.exact.search import optimal_pairs
+from scheduler.algorithms.sort_select import SortSelect
 from scheduler.arrays import Floats, Indices, length
-from scheduler.exact import optimal_pairs
-from scheduler.fairness import largest_minimum_bits
-from scheduler.links import Links, Pairs
 from scheduler.problem import Problem, Schedule, links_of
-from scheduler.radio import require_choice
-from scheduler.sort_select import SortSelect
+from scheduler.radio.bands import require_choice
+from scheduler.radio.links import Links, Pairs
 
 
 def noncoop(problem: Problem) -> Schedule:

@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 
+from scheduler.algorithms.assignment import assign, assign_by_headroom, column_prices
+from scheduler.algorithms.counts import guess_prices, visit_peak_first
 from scheduler.arrays import Floats, Indices
-from scheduler.assignment import assign, assign_by_headroom, column_prices
-from scheduler.counts import guess_prices, visit_peak_first
-from scheduler.links import Links
+from scheduler.radio.links import Links
 
 # Totals that differ by less than this fraction are a tie.
 _TIE = 1e-10

@@ -9,12 +9,12 @@ from bisect import bisect_left
 
 import numpy as np
 
-from scheduler import matching
+from scheduler.algorithms.assignment import assign_by_headroom
+from scheduler.algorithms.counts import golden_section, guess_prices, visit_peak_first
+from scheduler.algorithms.exact import matching
+from scheduler.algorithms.exact.gains import Gains, Utility
 from scheduler.arrays import Floats, Indices
-from scheduler.assignment import assign_by_headroom
-from scheduler.counts import golden_section, guess_prices, visit_peak_first
-from scheduler.gains import Gains, Utility
-from scheduler.links import Links
+from scheduler.radio.links import Links
 
 # The proof stops this close to the optimum, as a fraction of the scale. One part in a million is promised.
 _TOLERANCE = 2e-7

@@ -5,9 +5,9 @@ from functools import cache
 
 import numpy as np
 
+from scheduler.algorithms.assignment import assign
 from scheduler.arrays import Floats
-from scheduler.assignment import assign
-from scheduler.links import Links
+from scheduler.radio.links import Links
 
 
 def largest_minimum_bits(links: Links) -> float:

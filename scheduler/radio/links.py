@@ -8,9 +8,9 @@ from typing import Protocol
 import numpy as np
 
 from scheduler.arrays import Floats, Indices, frozen
-from scheduler.channels import RATES
-from scheduler.radio import Radio, Site, v2i_band_bps, v2v_band_bps
-from scheduler.relaying import RELAY_RULES, Hops, Span, Tangent
+from scheduler.radio.bands import Radio, Site, v2i_band_bps, v2v_band_bps
+from scheduler.radio.channels import RATES
+from scheduler.radio.relay_rules import RELAY_RULES, Hops, Span, Tangent
 
 # Two oncoming cars' pass is integrated to 0.06% over 8 s on this step.
 _STEP_S = 0.1
@@ -132,7 +132,7 @@ class Links:
         return Links(self.tracks_m[:, [0, 0]], self.times_s[[0, -1]], self.radio, self.site)
 
     def tangent(self, relay: Indices, aided: Indices, n_pairs: int, rule: str) -> Tangent:
-        """For each pair, the line that `scheduler.relaying` describes."""
+        """For each pair, the line that `scheduler.radio.relay_rules` describes."""
         share = self.radio.v2v_share(n_pairs)
         parts = [RELAY_RULES[rule](self._hops(i, j), share) for i, j in self._chunks(relay, aided)]
         fixed, slope = np.concatenate(parts, axis=1) if parts else np.zeros((2, 0))

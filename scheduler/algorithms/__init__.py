@@ -1,0 +1,1 @@
+"""The built-in schedulers, and the searches that they use."""

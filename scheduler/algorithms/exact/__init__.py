@@ -1,0 +1,1 @@
+"""The best set of disjoint pairs, found as a maximum-weight matching."""
