@@ -4,7 +4,7 @@ import sys
 import time
 from pathlib import Path
 
-from cosim.sumo_files import sumo_binary
+from cosim.system.sumo_install import sumo_binary
 
 
 def usual_script(config: str) -> None:

@@ -6,7 +6,7 @@ import sys
 import time
 from typing import NamedTuple
 
-from cosim.sumo_files import sumo_binary, sumo_environment
+from cosim.system.sumo_install import sumo_binary, sumo_environment
 
 
 class Cost(NamedTuple):

@@ -13,12 +13,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cosim.shadowed import refuse_shadowing
+from cosim.system.name_clash import refuse_shadowing
 
 if TYPE_CHECKING:
-    from cosim.job import Source
-    from cosim.plugins import SchedulerSpecs, Spec
     from cosim.results.load import Run, Study
+    from cosim.scenario.job import Source
+    from cosim.scenario.user_code import SchedulerSpecs, Spec
 
 
 def run(
@@ -39,10 +39,10 @@ def run(
     Raises InputError for bad input and RunError for a failure on the way.
     """
     refuse_shadowing()
-    from cosim.job import prepare, with_code
     from cosim.results.folders import claim
     from cosim.results.load import load_run
-    from cosim.single import run_into
+    from cosim.results.single import run_into
+    from cosim.scenario.job import prepare, with_code
 
     job = prepare(scenario, *with_code(overrides, schedulers, predictor, seed))
     with _folder(out) as folder, claim(folder, overwrite):
@@ -75,11 +75,11 @@ def sweep(
     Runs that fail are warned of and listed in `info["failures"]`; only if all fail is the error raised.
     """
     refuse_shadowing()
-    from cosim.job import with_code
     from cosim.results.folders import claim
     from cosim.results.load import load_study
-    from cosim.sweeps.conduct import sweep_into
-    from cosim.sweeps.plan import plan_sweep
+    from cosim.scenario.job import with_code
+    from cosim.sweeps.execute import sweep_into
+    from cosim.sweeps.grid import plan_sweep
 
     sources = [scenario] if isinstance(scenario, str | os.PathLike) else list(scenario)
     plan = plan_sweep(sources, vary or {}, seeds, compare_to, *with_code(overrides, schedulers, predictor, seed))

@@ -15,10 +15,10 @@ from cosim.cli import options as opt
 from cosim.cli import show
 from cosim.cli.terminal import progress_bar, say
 from cosim.errors import InputError, RunError, describe
-from cosim.shadowed import refuse_shadowing
+from cosim.system.name_clash import refuse_shadowing
 
 if TYPE_CHECKING:
-    from cosim.job import Job
+    from cosim.scenario.job import Job
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -48,7 +48,7 @@ def run(
             if any(value not in (None, (), []) and value is not False for value in context.params.values()):
                 raise InputError(f"options go after the command: python -m cosim {command} --option ...")
             return
-        from cosim.single import run_into
+        from cosim.results.single import run_into
 
         job = _job(scenario, settings, station, schedulers, predictor, seed)
         with _output(out, job.name, overwrite, no_report) as folder:
@@ -118,9 +118,9 @@ def sweep(
     --scenario may be repeated. Given its own folder as --out, a sweep resumes.
     """
     with _exit_status(debug):
-        from cosim.job import with_code
-        from cosim.sweeps.conduct import sweep_into
-        from cosim.sweeps.plan import plan_sweep
+        from cosim.scenario.job import with_code
+        from cosim.sweeps.execute import sweep_into
+        from cosim.sweeps.grid import plan_sweep
 
         fixed = with_code(opt.overrides(settings, station), schedulers, predictor, seed)
         plan = plan_sweep(_named(scenario), opt.grid(vary), seeds, compare_to, *fixed)
@@ -186,7 +186,7 @@ def _job(
     predictor: str | None,
     seed: int | None,
 ) -> "Job":
-    from cosim.job import prepare, with_code
+    from cosim.scenario.job import prepare, with_code
 
     name, *more = _named(scenario)
     if more:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from cosim.cli.terminal import paragraph, say, table, warn
 
 if TYPE_CHECKING:
-    from cosim.runner import Runner
+    from cosim.results.runner import Runner
 
 
 def _number(value: float | None, form: str) -> str:
@@ -15,8 +15,8 @@ def _number(value: float | None, form: str) -> str:
 
 
 def run(runner: "Runner") -> None:
-    from cosim.credit import GAP_CAUSES
-    from cosim.results.cautions import FITTED_NOTE
+    from cosim.results.warnings import FITTED_NOTE
+    from cosim.simulation.credit import GAP_CAUSES
 
     scenario, rows = runner.job.scenario, runner.summary.rows()
     for note in runner.notes:
@@ -73,7 +73,7 @@ def sweep(folder: Path, info: dict[str, Any]) -> None:
 
 
 def paper(claims: list[dict[str, Any]]) -> None:
-    from cosim.results.cautions import FITTED_NOTE
+    from cosim.results.warnings import FITTED_NOTE
 
     full = [row for row in claims if row["search"] == "all"]
     cells = [

@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from cosim.job import Job
 from cosim.paper.claims import COLUMNS, judge
-from cosim.parallel import Failure, run_tasks
-from cosim.plugins import load_code
-from cosim.progress import Progress, no_progress
 from cosim.results import columns, folders, provenance
-from cosim.results.cautions import FITTED_NOTE
 from cosim.results.columns import Row
-from cosim.runner import Runner, play
+from cosim.results.runner import Runner, play
+from cosim.results.warnings import FITTED_NOTE
+from cosim.scenario.job import Job
 from cosim.scenario.layers import override_layer
 from cosim.scenario.resolve import resolve
+from cosim.scenario.user_code import load_code
+from cosim.system.parallel import Failure, run_tasks
+from cosim.system.progress import Progress, no_progress
 from cosim.traffic.sources import open_traffic
 from scheduler.radio.bands import PRESETS
 

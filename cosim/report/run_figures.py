@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from cosim.credit import GAP_CAUSES
 from cosim.report.style import (
     COLUMN_IN,
     GREY,
@@ -22,6 +21,7 @@ from cosim.report.style import (
 )
 from cosim.results.columns import GAPS
 from cosim.results.load import Run
+from cosim.simulation.credit import GAP_CAUSES
 from scheduler.arrays import length
 
 Styles = dict[str, Look]

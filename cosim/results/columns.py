@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from cosim.credit import GAP_CAUSES
+from cosim.simulation.credit import GAP_CAUSES
 
 FORMAT = 1
 

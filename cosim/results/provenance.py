@@ -11,7 +11,7 @@ from typing import Any
 from cosim.errors import InputError
 from cosim.scenario.resolve import traffic_file
 from cosim.scenario.schema import Scenario, Sumo, Trace
-from cosim.sumo_files import read_config, with_includes
+from cosim.scenario.sumo_config import read_config, with_includes
 from cosim.traffic.traces.ns2 import activity_file
 from cosim.version import __version__
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cosim.loop import CellResult
 from cosim.results.columns import GAPS, Row, cell
+from cosim.simulation.loop import CellResult
 from scheduler.arrays import length
 
 # A replay needs about a position a second, and no more than this many steps a period.

@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import IO, Any
 
 from cosim.errors import InputError
-from cosim.loop import CellResult
 from cosim.results import columns, folders, provenance, rows
-from cosim.runner import Runner
+from cosim.results.runner import Runner
 from cosim.scenario.resolve import to_toml
+from cosim.simulation.loop import CellResult
 
 # Held back from the disk while running, so that the last word can be written even when it fills up.
 _RESERVE_BYTES = 1 << 16

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 from cosim.errors import InputError, suggest
 from cosim.scenario.bundled import bundled
 from cosim.scenario.schema import TRAFFIC_KINDS
-from cosim.sumo_files import CONFIG_ROOTS, sumo_home
-from cosim.textfiles import open_text, read_head, xml_root
+from cosim.scenario.sumo_config import CONFIG_ROOTS
+from cosim.system.sumo_install import sumo_home
+from cosim.system.textfiles import open_text, read_head, xml_root
 
 Tree = dict[str, Any]
 Key = tuple[str, ...]

@@ -13,7 +13,7 @@ from cosim.errors import InputError, suggest
 from cosim.scenario.explain import explain
 from cosim.scenario.layers import Key, Layer, Tree, leaves, locate, merge, origin_of, table
 from cosim.scenario.schema import LANE_WIDTH_M, TRAFFIC_KINDS, Drops, Highway, Scenario, Sumo, Trace
-from cosim.sumo_files import read_config
+from cosim.scenario.sumo_config import read_config
 from scheduler import SCHEDULERS
 from scheduler.prediction import PREDICTORS
 from scheduler.radio.bands import PRESETS

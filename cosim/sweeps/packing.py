@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 from cosim.errors import InputError, describe
-from cosim.plugins import LOADED_PREFIX, OUR_FOLDERS, Code, load_module
+from cosim.scenario.user_code import LOADED_PREFIX, OUR_FOLDERS, Code, load_module
 
 _INSTALLED = (*OUR_FOLDERS, sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
 

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError, RunError
-from cosim.job import Job
-from cosim.parallel import Failure, run_tasks
-from cosim.progress import Progress
 from cosim.results import provenance
-from cosim.runner import Runner, clock_of, play
+from cosim.results.runner import Runner, clock_of, play
+from cosim.scenario.job import Job
+from cosim.sweeps.grid import PlannedRun
 from cosim.sweeps.packing import Packed, unpack
-from cosim.sweeps.plan import PlannedRun
+from cosim.system.parallel import Failure, run_tasks
+from cosim.system.progress import Progress
 from cosim.traffic.source import Batch, Request, Traffic
 from cosim.traffic.sources import open_traffic
 

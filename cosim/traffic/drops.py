@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from cosim import keyed
-from cosim.period import CellPeriod, Period, State, Tracks
 from cosim.scenario.schema import LANE_WIDTH_M, Drops
+from cosim.traffic.periods.period import CellPeriod, Period, State, Tracks
 from cosim.traffic.source import Clock
 from scheduler.prediction import velocity_mps
 from scheduler.radio.bands import Point

@@ -8,9 +8,10 @@ from pathlib import Path
 from cosim.errors import InputError
 from cosim.scenario.resolve import traffic_file
 from cosim.scenario.schema import Drops, Highway, Scenario, Trace
-from cosim.traffic import drops, highway
-from cosim.traffic.live import open_live
+from cosim.traffic import drops
 from cosim.traffic.source import Traffic
+from cosim.traffic.sumo import highway
+from cosim.traffic.sumo.live import open_live
 
 
 @contextmanager

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError
-from cosim.textfiles import open_text
+from cosim.system.textfiles import open_text
 from cosim.traffic.traces.layout import REQUIRED, WHITESPACE, Layout, split
 from cosim.traffic.traces.recording import MAX_ROWS, MAX_TABLE_BYTES
 from cosim.traffic.traces.stamps import Stamps

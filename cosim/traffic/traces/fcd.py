@@ -10,8 +10,8 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.scenario.schema import METRES_PER_UNIT, Trace
-from cosim.textfiles import parse_xml, read_head
-from cosim.tracking import index_in
+from cosim.system.textfiles import parse_xml, read_head
+from cosim.traffic.periods.tracking import index_in
 from cosim.traffic.source import NOBODY, Frames
 from cosim.traffic.traces import units
 from cosim.traffic.traces.geo import could_be_degrees

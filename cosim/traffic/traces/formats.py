@@ -8,7 +8,7 @@ import numpy as np
 from cosim.errors import InputError
 from cosim.scenario.resolve import traffic_file
 from cosim.scenario.schema import Cell, Trace
-from cosim.textfiles import read_head, xml_root
+from cosim.system.textfiles import read_head, xml_root
 from cosim.traffic.source import Batch, Request, Traffic
 from cosim.traffic.traces import fcd, ns2, table
 from cosim.traffic.traces.geo import Projection, could_be_degrees

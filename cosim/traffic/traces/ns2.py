@@ -17,7 +17,7 @@ from cosim.errors import InputError
 from cosim.scenario.layers import locate
 from cosim.scenario.resolve import traffic_file
 from cosim.scenario.schema import METRES_PER_UNIT, Trace
-from cosim.textfiles import open_text, read_head
+from cosim.system.textfiles import open_text, read_head
 from cosim.traffic.traces import units
 from cosim.traffic.traces.recording import (
     MAX_COORDINATE_M,

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosim.errors import InputError
-from cosim.tracking import MAX_GAP_STEPS
+from cosim.traffic.periods.tracking import MAX_GAP_STEPS
 from cosim.traffic.source import Frames
 from scheduler.arrays import Floats, Indices
 

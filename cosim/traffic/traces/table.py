@@ -6,7 +6,7 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.scenario.schema import METRES_PER_UNIT, MPS_PER_UNIT, SECONDS_PER_UNIT, Trace
-from cosim.textfiles import read_head
+from cosim.system.textfiles import read_head
 from cosim.traffic.traces import units
 from cosim.traffic.traces.cells import Cells, read_cells
 from cosim.traffic.traces.geo import could_be_degrees

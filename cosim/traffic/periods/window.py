@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from cosim.errors import InputError
-from cosim.period import CellPeriod, Period, State
 from cosim.scenario.schema import MAX_MEMBERS
-from cosim.tracking import LOOK_BACK_STEPS, MAX_GAP_STEPS, follow, index_in, reach_m, states_at
+from cosim.traffic.periods.period import CellPeriod, Period, State
+from cosim.traffic.periods.tracking import LOOK_BACK_STEPS, MAX_GAP_STEPS, follow, index_in, reach_m, states_at
 from cosim.traffic.source import SAME_TIME_S, Batch, Clock, Frames
 from scheduler.arrays import Floats, length
 from scheduler.radio.bands import Point

@@ -4,22 +4,22 @@ import hashlib
 import math
 from collections.abc import Callable, Iterator, Sequence
 
-from cosim import gps
 from cosim.errors import InputError, RunError
-from cosim.job import Job
-from cosim.loop import CellResult, Loop
-from cosim.period import Period
-from cosim.progress import Progress, no_progress
-from cosim.results.cautions import FITTED_NOTE, Cautions
 from cosim.results.columns import Row
 from cosim.results.folders import uninterrupted
 from cosim.results.rows import period_rows
 from cosim.results.summary import Summary
+from cosim.results.warnings import FITTED_NOTE, Cautions
+from cosim.scenario.job import Job
 from cosim.scenario.schema import Drops, Scenario
+from cosim.simulation import gps
+from cosim.simulation.loop import CellResult, Loop
+from cosim.system.progress import Progress, no_progress
 from cosim.traffic import drops
+from cosim.traffic.periods.period import Period
+from cosim.traffic.periods.window import Window
 from cosim.traffic.source import SAME_TIME_S, Clock, Request, Traffic
 from cosim.traffic.survey import no_station_error
-from cosim.window import Window
 
 
 class Runner:

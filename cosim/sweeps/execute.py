@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError
-from cosim.parallel import Failure, run_tasks, usable_cores
-from cosim.progress import Progress, no_progress
 from cosim.results import folders, provenance
-from cosim.runner import traffic_key
+from cosim.results.runner import traffic_key
 from cosim.sweeps import store, tables
+from cosim.sweeps.grid import Plan, PlannedRun
 from cosim.sweeps.packing import Packed
 from cosim.sweeps.passes import Record, for_each, run_pass
-from cosim.sweeps.plan import Plan, PlannedRun
+from cosim.system.parallel import Failure, run_tasks, usable_cores
+from cosim.system.progress import Progress, no_progress
 
 # Runs on one pass keep their summaries in one process and are stored together, so their number is bounded.
 _MOST_ON_A_PASS = 64

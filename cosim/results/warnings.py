@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cosim.loop import CellResult
 from cosim.results.columns import Row
 from cosim.scenario.schema import Highway, Scenario
+from cosim.simulation.loop import CellResult
 from scheduler.arrays import length
 from scheduler.radio.bands import Point
 

@@ -185,5 +185,5 @@ def test_nearest_and_random_aid_the_same_vehicles_as_msrs():
 
 def test_schedulers_that_run_at_once_in_a_crowded_cell_decide_the_same(monkeypatch):
     one_by_one = replay(schedulers=list(SCHEDULERS)).vehicles
-    monkeypatch.setattr("cosim.loop._CROWDED", 1)
+    monkeypatch.setattr("cosim.simulation.loop._CROWDED", 1)
     assert replay(schedulers=list(SCHEDULERS)).vehicles.equals(one_by_one)

@@ -1,4 +1,4 @@
-"""A process that carries out one task for `cosim.parallel`, and that ends when its parent does."""
+"""A process that carries out one task for `cosim.system.parallel`, and that ends when its parent does."""
 
 import os
 import pickle

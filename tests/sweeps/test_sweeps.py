@@ -14,10 +14,10 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import cosim
-from cosim.plugins import Code, load_code
 from cosim.results import provenance
+from cosim.scenario.user_code import Code, load_code
+from cosim.sweeps.grid import plan_sweep
 from cosim.sweeps.packing import pack
-from cosim.sweeps.plan import plan_sweep
 from cosim.sweeps.tables import FILES
 from scheduler import Schedule
 

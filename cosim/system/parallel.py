@@ -14,9 +14,9 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from cosim.children import Child, ChildEndedError, python_child
 from cosim.errors import InputError, RunError, describe
-from cosim.progress import Progress
+from cosim.system.children import Child, ChildEndedError, python_child
+from cosim.system.progress import Progress
 
 Task = Callable[[Progress], Any]
 
@@ -57,7 +57,7 @@ def in_fresh_process(
     with tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True) as scratch:
         paths = os.pathsep.join(os.path.abspath(path) for path in sys.path)
         env = {**_ONE_THREAD, **os.environ, "PYTHONPATH": paths, "TMPDIR": scratch}
-        with python_child(["-m", "cosim.worker", scratch], env) as child:
+        with python_child(["-m", "cosim.system.worker", scratch], env) as child:
             if on_start:
                 on_start(child)
             try:

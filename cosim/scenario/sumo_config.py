@@ -1,14 +1,13 @@
-"""Where SUMO is installed, and what a configuration says, found without starting SUMO."""
+"""What a SUMO configuration says about its seed and its input files."""
 
-import importlib.util
 import os
 import re
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from cosim.errors import InputError, RunError
-from cosim.textfiles import open_text, parse_xml
+from cosim.errors import InputError
+from cosim.system.textfiles import open_text, parse_xml
 
 CONFIG_ROOTS = ("configuration", "sumoConfiguration")
 DEFAULT_SEED = 23423
@@ -17,26 +16,6 @@ _INPUT_OPTIONS = {
     *("net-file", "net", "n", "route-files", "routes", "r", "additional-files", "additional", "a"),
     *("weight-files", "weights", "w", "load-state"),
 }
-
-
-def sumo_home() -> Path:
-    """The SUMO that was installed with cosim, whatever SUMO_HOME says."""
-    spec = importlib.util.find_spec("sumo")
-    if spec is None or spec.origin is None or not (Path(spec.origin).parent / "bin").is_dir():
-        raise RunError("SUMO's package is missing, or a sumo.py here hides it. Rename that, or reinstall cosim.")
-    return Path(spec.origin).parent
-
-
-def sumo_binary(name: str) -> str:
-    """The real program, not the wrapper on the path, so that it can be waited for and killed."""
-    return str(sumo_home() / "bin" / (f"{name}.exe" if os.name == "nt" else name))
-
-
-def sumo_environment() -> dict[str, str]:
-    home = sumo_home()
-    proj = str(home / "data" / "proj")
-    inherited = {name: value for name, value in os.environ.items() if not name.endswith("_AS_TRACI")}
-    return inherited | {"SUMO_HOME": str(home), "PROJ_LIB": proj, "PROJ_DATA": proj}
 
 
 class Config(NamedTuple):

@@ -6,11 +6,12 @@ from helpers import replay, saved, steady_traffic
 from numpy.testing import assert_allclose
 
 import cosim
-from cosim import gps, keyed
-from cosim.channel import DrawnShadowing
-from cosim.period import CellPeriod, State
+from cosim import keyed
 from cosim.results.columns import GAPS
 from cosim.scenario.schema import Gps
+from cosim.simulation import gps
+from cosim.simulation.shadowing import DrawnShadowing
+from cosim.traffic.periods.period import CellPeriod, State
 from scheduler import SCHEDULERS, Band, Fixes, Radio
 from scheduler.prediction import PREDICTORS
 

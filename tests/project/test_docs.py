@@ -9,10 +9,10 @@ from pathlib import Path
 import pytest
 from helpers import ROOT, TRACE, cli, sets
 
-from cosim.job import prepare
-from cosim.plugins import Code
+from cosim.scenario.job import prepare
 from cosim.scenario.schema import Highway
-from cosim.traffic import highway
+from cosim.scenario.user_code import Code
+from cosim.traffic.sumo import highway
 from tools import scenario_keys
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

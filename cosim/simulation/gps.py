@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from cosim import keyed
-from cosim.period import CellPeriod, State
 from cosim.scenario.schema import Gps
+from cosim.traffic.periods.period import CellPeriod, State
 from scheduler import Fixes
 from scheduler.arrays import Floats
 

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cosim.errors import InputError
-from cosim.plugins import Code, SchedulerSpecs, Spec, check_params, load_code
 from cosim.scenario.layers import override_layer, read_layers
 from cosim.scenario.resolve import resolve
 from cosim.scenario.schema import Scenario
+from cosim.scenario.user_code import Code, SchedulerSpecs, Spec, check_params, load_code
 from scheduler import SCHEDULERS
 
 Source = str | os.PathLike[str]

@@ -21,7 +21,7 @@ Spec = str | Callable[..., Any]
 SchedulerSpecs = Spec | Iterable[Spec | Mapping[str, Spec]] | Mapping[str, Spec]
 
 LOADED_PREFIX = "cosim_user_"
-OUR_FOLDERS = tuple(str(Path(__file__).parents[1] / package) + os.sep for package in ("cosim", "scheduler"))
+OUR_FOLDERS = tuple(str(Path(__file__).parents[2] / package) + os.sep for package in ("cosim", "scheduler"))
 
 
 @dataclass

@@ -11,14 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from cosim import gps, keyed
-from cosim.channel import DrawnShadowing
-from cosim.credit import Bits, Credit, Worlds, credit, whole
+from cosim import keyed
 from cosim.errors import RunError
-from cosim.job import Job
-from cosim.period import CellPeriod
-from cosim.plugins import blamed, is_builtin
+from cosim.scenario.job import Job
 from cosim.scenario.schema import Gps
+from cosim.scenario.user_code import blamed, is_builtin
+from cosim.simulation import gps
+from cosim.simulation.credit import Bits, Credit, Worlds, credit, whole
+from cosim.simulation.shadowing import DrawnShadowing
+from cosim.traffic.periods.period import CellPeriod
 from cosim.traffic.source import SAME_TIME_S
 from scheduler import SCHEDULERS, Outcome, Schedule
 from scheduler.arrays import Flags, Floats

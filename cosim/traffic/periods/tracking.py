@@ -5,7 +5,7 @@ from itertools import repeat
 
 import numpy as np
 
-from cosim.period import State, Tracks
+from cosim.traffic.periods.period import State, Tracks
 from cosim.traffic.source import NOBODY, SAME_TIME_S, Frames
 from scheduler.arrays import Flags, Floats, Indices, length
 from scheduler.prediction import velocity_mps

@@ -4,10 +4,10 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from cosim.errors import InputError, describe
-from cosim.job import Job
-from cosim.progress import Progress, no_progress
+from cosim.results.runner import Runner, play
 from cosim.results.writer import RunWriter
-from cosim.runner import Runner, play
+from cosim.scenario.job import Job
+from cosim.system.progress import Progress, no_progress
 from cosim.traffic.sources import open_traffic
 from cosim.traffic.survey import require_station
 

@@ -9,12 +9,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from cosim.errors import InputError, suggest
-from cosim.job import Job, Source, prepare
-from cosim.plugins import Code
 from cosim.results import provenance
+from cosim.scenario.job import Job, Source, prepare
 from cosim.scenario.layers import plain
 from cosim.scenario.resolve import to_toml
 from cosim.scenario.schema import MAX_SEED, Scenario
+from cosim.scenario.user_code import Code
 from cosim.sweeps.packing import Packed, pack
 from cosim.traffic.survey import require_station
 

@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from cosim.children import ChildEndedError, python_child
 from cosim.errors import InputError
 from cosim.scenario.schema import Cell
-from cosim.sumo_files import read_config, sumo_binary, sumo_environment
-from cosim.tracking import reach_m
+from cosim.scenario.sumo_config import read_config
+from cosim.system.children import ChildEndedError, python_child
+from cosim.system.sumo_install import sumo_binary, sumo_environment
+from cosim.traffic.periods.tracking import reach_m
 from cosim.traffic.source import Batch, Frames, Request, Traffic
-from cosim.traffic.sumo_log import failure
+from cosim.traffic.sumo.log import failure
 
 LOG_FILE = "sumo.log"
 _CHILD = Path(__file__).with_name("traci_child.py")

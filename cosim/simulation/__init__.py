@@ -1,0 +1,1 @@
+"""One period in, its results out: GPS, prediction, decisions and credit. No files and no terminal."""

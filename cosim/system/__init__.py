@@ -1,0 +1,1 @@
+"""What cosim needs of the machine: child processes, signals and text files."""

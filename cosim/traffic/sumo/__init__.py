@@ -1,0 +1,1 @@
+"""Live traffic: building the highway, starting SUMO, and reading vehicles from it."""
