@@ -93,7 +93,7 @@ def catalogue() -> None:
     from cosim.scenario.bundled import bundled
     from scheduler import SCHEDULERS
     from scheduler.prediction import PREDICTORS
-    from scheduler.radio import channels
+    from scheduler.radio import path_loss, rates
 
     sections: dict[str, dict[str, Any]] = {
         "Scenarios (--scenario)": {
@@ -102,9 +102,9 @@ def catalogue() -> None:
         "Schedulers (--schedulers)": {name: function.__doc__ for name, function in SCHEDULERS.items()},
         "Predictors (--predictor)": {name: function.__doc__ for name, function in PREDICTORS.items()},
         "Radio presets (radio.preset)": {"fitted": "tuned to the paper's gains", "nominal": "the paper's powers"},
-        "V2I path loss (radio.v2i.path_loss)": {name: row.about for name, row in channels.V2I_PATH_LOSSES.items()},
-        "V2V path loss (radio.v2v.path_loss)": {name: row.about for name, row in channels.V2V_PATH_LOSSES.items()},
-        "Rates (radio.v2i.rate, radio.v2v.rate)": {name: row.about for name, row in channels.RATES.items()},
+        "V2I path loss (radio.v2i.path_loss)": {name: row.about for name, row in path_loss.V2I_PATH_LOSSES.items()},
+        "V2V path loss (radio.v2v.path_loss)": {name: row.about for name, row in path_loss.V2V_PATH_LOSSES.items()},
+        "Rates (radio.v2i.rate, radio.v2v.rate)": {name: row.about for name, row in rates.RATES.items()},
     }
     for title, entries in sections.items():
         width = max(map(len, entries))

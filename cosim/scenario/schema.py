@@ -8,7 +8,8 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Strict
 from cosim.errors import suggest
 from scheduler import Band, Radio
 from scheduler.radio.bands import ALLOCATIONS, PRESETS
-from scheduler.radio.channels import RATES, V2I_PATH_LOSSES, V2V_PATH_LOSSES
+from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES
+from scheduler.radio.rates import RATES
 from scheduler.radio.relay_rules import RELAY_RULES
 
 MAX_MEMBERS = 2000

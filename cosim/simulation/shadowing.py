@@ -7,7 +7,7 @@ import numpy as np
 from cosim import keyed
 from scheduler import Radio
 from scheduler.arrays import Floats, Indices
-from scheduler.radio.channels import V2I_PATH_LOSSES, V2V_PATH_LOSSES
+from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES
 
 # Ripples shorter than about a tenth of the correlation distance are left out: no grid could integrate them,
 # and they are fading rather than shadowing. That moves the correlation by under 0.02.

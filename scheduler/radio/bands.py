@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from scheduler.arrays import Floats, length
-from scheduler.radio.channels import RATES, V2I_PATH_LOSSES, V2V_PATH_LOSSES, linear
+from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES
+from scheduler.radio.rates import RATES, linear
 from scheduler.radio.relay_rules import RELAY_RULES
 
 BLOCK_HZ = 180e3

@@ -9,7 +9,7 @@ import numpy as np
 
 from scheduler.arrays import Floats, Indices, frozen
 from scheduler.radio.bands import Radio, Site, v2i_band_bps, v2v_band_bps
-from scheduler.radio.channels import RATES
+from scheduler.radio.rates import RATES
 from scheduler.radio.relay_rules import RELAY_RULES, Hops, Span, Tangent
 
 # Two oncoming cars' pass is integrated to 0.06% over 8 s on this step.

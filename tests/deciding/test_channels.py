@@ -5,7 +5,8 @@ from numpy.testing import assert_allclose
 
 from scheduler import Band, Problem, Radio
 from scheduler.radio.bands import Site, v2i_band_bps
-from scheduler.radio.channels import RATES, V2I_PATH_LOSSES, V2V_PATH_LOSSES
+from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES
+from scheduler.radio.rates import RATES
 
 
 @pytest.mark.parametrize("precision", [np.float32, np.float64])

@@ -1,4 +1,7 @@
-"""Path-loss and rate models: one function and one table row each. docs/channels.md gives the sources."""
+"""Rate models, from SINR in dB to bit/s/Hz: one function and one table row each. docs/channels.md gives the sources.
+
+The functions keep the precision of their input.
+"""
 
 import math
 from collections.abc import Callable
@@ -9,44 +12,12 @@ import numpy as np
 
 from scheduler.arrays import Floats
 
-V2V_CARRIER_GHZ = 5.9
 _NEPERS_PER_DB = math.log(10) / 10
-
-# The functions keep the precision of their input, and use only exp and the natural logarithm, which NumPy
-# vectorizes in single precision.
 
 
 def linear(level_db: Floats) -> Floats:
     ratio: Floats = np.exp(level_db * _NEPERS_PER_DB)
     return ratio
-
-
-def _slope_db(distance_m: Floats, at_1_m_db: float, db_per_decade: float) -> Floats:
-    return np.log(distance_m) * (db_per_decade / math.log(10)) + at_1_m_db
-
-
-def macro_cell_db(distance_m: Floats) -> Floats:
-    """The paper's V2I loss: 128.1 + 37.6 log10(d / 1 km)."""
-    return _slope_db(distance_m, 128.1 - 3 * 37.6, 37.6)
-
-
-def dsrc_db(distance_m: Floats) -> Floats:
-    """The paper's V2V loss: 43.9 + 27.5 log10(d)."""
-    return _slope_db(distance_m, 43.9, 27.5)
-
-
-def tr36885_db(distance_m: Floats) -> Floats:
-    """TR 36.885 freeway V2V (WINNER+ B1, line of sight), with 1.5 m antennas."""
-    effective_height_m, log_f = 0.5, math.log10(V2V_CARRIER_GHZ)
-    breakpoint_m = 4 * effective_height_m**2 * V2V_CARRIER_GHZ * 1e9 / 3e8
-    near_db = _slope_db(np.maximum(distance_m, 3.0), 27 + 20 * log_f, 22.7)
-    far_db = _slope_db(distance_m, 7.56 - 34.6 * math.log10(effective_height_m) + 2.7 * log_f, 40)
-    return np.where(distance_m <= breakpoint_m, near_db, far_db)
-
-
-def tr37885_db(distance_m: Floats) -> Floats:
-    """TR 37.885 highway V2V, line of sight."""
-    return _slope_db(distance_m, 32.4 + 20 * math.log10(V2V_CARRIER_GHZ), 20)
 
 
 def shannon(snr_db: Floats) -> Floats:
@@ -68,13 +39,6 @@ def staircase(snr_db: Floats, thresholds_db: Floats, efficiencies: Floats) -> Fl
     return np.append(0.0, efficiencies)[np.searchsorted(thresholds_db, snr_db, side="right")]
 
 
-class PathLoss(NamedTuple):
-    loss_db: Callable[[Floats], Floats]
-    shadowing_distance_m: float
-    """Shadowing's correlation falls to 1/e over this distance."""
-    about: str
-
-
 class Rate(NamedTuple):
     efficiency: Callable[[Floats], Floats]
     smooth: bool
@@ -92,12 +56,6 @@ _CQI += [2.4063, 2.7305, 3.3223, 3.9023, 4.5234, 5.1152, 5.5547]
 _SRSRAN_DB = [1.95, 4, 6, 8, 10, 11.95, 14.05, 16, 17.9, 19.9, 21.5, 23.45, 25, 27.3, 29]
 _80211P = [mbps / 10 for mbps in (3, 4.5, 6, 9, 12, 18, 24, 27)]
 
-V2I_PATH_LOSSES = {"paper": PathLoss(macro_cell_db, 50.0, "macro cell at 2 GHz")}
-V2V_PATH_LOSSES = {
-    "paper": PathLoss(dsrc_db, 25.0, "the paper's DSRC fit"),
-    "tr36885": PathLoss(tr36885_db, 25.0, "3GPP TR 36.885 freeway, 5.9 GHz"),
-    "tr37885": PathLoss(tr37885_db, 10.0, "3GPP TR 37.885 highway, 5.9 GHz"),
-}
 RATES = {
     "shannon": Rate(shannon, True, "log2(1 + SINR)"),
     "attenuated_shannon": Rate(partial(attenuated_shannon, factor=0.6, cap=4.4), False, "TR 36.942 downlink"),
