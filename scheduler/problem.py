@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scheduler.arrays import Floats, frozen
-from scheduler.radio.bands import Point, Radio, Site, require_choice
-from scheduler.radio.links import Links, time_grid
-from scheduler.radio.relay_rules import RELAY_RULES
+from scheduler.radio.bands import Point, Radio, require_choice
+from scheduler.radio.links import Links
+from scheduler.radio.scene import Scene, Site
+from scheduler.radio.tangents import RELAY_RULES
+from scheduler.radio.time_grid import time_grid
 
 
 class Problem:
@@ -46,7 +48,7 @@ class Problem:
             raise ValueError(f"there are {len(names)} ids for {len(tracks)} tracks")
         x_m, y_m = station_m
         site = Site((float(x_m), float(y_m)), height_m, tuple((x, y) for x, y in interferers_m))
-        self._links = Links(tracks, times, radio or Radio(), site)
+        self._links = Links(Scene(tracks, times, radio or Radio(), site))
         self._ids, self._time_s, self._seed = names, time_s, seed
 
     @classmethod
@@ -87,7 +89,7 @@ class Problem:
 
     @property
     def station_m(self) -> Floats:
-        return frozen(np.array(self._links.site.station_m))
+        return frozen(np.array(self._links.scene.site.station_m))
 
     @property
     def radio(self) -> Radio:
@@ -101,7 +103,7 @@ class Problem:
     @property
     def tracks_m(self) -> Floats:
         """[vehicle, time, xy], predicted."""
-        return frozen(self._links.tracks_m.view())
+        return frozen(self._links.scene.tracks_m.view())
 
     @property
     def direct_bits(self) -> Floats:

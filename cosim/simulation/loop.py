@@ -4,9 +4,7 @@ import copy
 import inspect
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,14 +22,14 @@ from cosim.traffic.source import SAME_TIME_S
 from scheduler import SCHEDULERS, Outcome, Schedule
 from scheduler.arrays import Flags, Floats
 from scheduler.problem import check_schedule, pose
-from scheduler.radio.bands import Point, Site
-from scheduler.radio.links import Links, time_grid
+from scheduler.radio.bands import Point
+from scheduler.radio.links import Links
+from scheduler.radio.scene import Scene, Site
+from scheduler.radio.time_grid import time_grid
 
 _EXACT_GPS = Gps.model_construct()
 # Tracks this close together differ only by rounding.
 _SAME_PLACE_M = 1e-7
-# From this many members, NumPy and SciPy spend long enough outside Python for built-in schedulers to overlap.
-_CROWDED, _THREADS = 500, 2
 
 
 @dataclass(frozen=True)
@@ -73,22 +71,25 @@ class Loop:
         true_m = cell.tracks.at(self._times_s)
         worlds = self._worlds(cell, true_m, np.where(ended_early, ends_s, np.inf) if vanishing else None)
         noncoop_bits = whole(worlds.true_channel.direct_bits)
-        credits = self._play_all(cell, worlds, noncoop_bits)
-        predicted_m = worlds.predicted.tracks_m
+        credits = {name: self._play(name, cell, worlds, noncoop_bits) for name in self._scenario.schedulers}
+        predicted_m = worlds.predicted.scene.tracks_m
         return CellResult(cell, self._times_s, true_m, predicted_m, ends_s, ended_early, noncoop_bits, credits)
 
     def _worlds(self, cell: CellPeriod, true_m: Floats, ends_s: Floats | None) -> Worlds:
         scenario, radio, site = self._scenario, self._radio, self._sites[cell.station]
-        links = partial(Links, times_s=self._times_s, radio=radio, site=site)
+
+        def links(tracks_m: Floats, ends_s: Floats | None = None) -> Links:
+            return Links(Scene(tracks_m, self._times_s, radio, site, ends_s))
+
         predicted = exact = links(self._predict(cell, scenario.gps))
         if not gps.is_exact(scenario.gps):
             exact = links(self._predict(cell, _EXACT_GPS))
-        moved = exact if np.abs(true_m - exact.tracks_m).max(initial=0) < _SAME_PLACE_M else links(true_m)
+        moved = exact if np.abs(true_m - exact.scene.tracks_m).max(initial=0) < _SAME_PLACE_M else links(true_m)
         ended = drawn = moved if ends_s is None else links(true_m, ends_s=ends_s)
         if radio.v2i.shadowing_sigma_db or radio.v2v.shadowing_sigma_db:
             fine_s = time_grid(scenario.period_s, radio, shadowed=True)
             shadowing = DrawnShadowing(radio, scenario.seed, cell.station, cell.ids)
-            drawn = Links(cell.tracks.at(fine_s), fine_s, radio, site, ends_s, shadowing)
+            drawn = Links(Scene(cell.tracks.at(fine_s), fine_s, radio, site, ends_s, shadowing))
         return Worlds(predicted, exact, moved, ended, drawn)
 
     def _predict(self, cell: CellPeriod, receiver: Gps) -> Floats:
@@ -114,19 +115,6 @@ class Loop:
         with blamed(f"scheduler {name!r} could not be made"):
             made: Any = target(**params)
         return made, {}
-
-    def _play_all(self, cell: CellPeriod, worlds: Worlds, noncoop_bits: Bits) -> dict[str, Credit]:
-        play = partial(self._play, cell=cell, worlds=worlds, noncoop_bits=noncoop_bits)
-        schedulers = self._schedulers[cell.station]
-        built_in = [name for name, (choose, _) in schedulers.items() if is_builtin(choose)]
-        done: dict[str, Credit] = {}
-        if len(cell.ids) >= _CROWDED:
-            pool = ThreadPoolExecutor(_THREADS)
-            try:
-                done = dict(zip(built_in, pool.map(play, built_in), strict=True))
-            finally:
-                pool.shutdown(wait=False, cancel_futures=True)
-        return {name: done.get(name) or play(name) for name in schedulers}
 
     def _play(self, name: str, cell: CellPeriod, worlds: Worlds, noncoop_bits: Bits) -> Credit:
         choose, params = self._schedulers[cell.station][name]

@@ -1,18 +1,13 @@
-"""From positions to rates: the two bands, their presets, and how blocks are shared."""
+"""The two bands, their presets, and how their blocks are shared."""
 
-import math
 from collections.abc import Collection
 from dataclasses import dataclass
 
-import numpy as np
-
-from scheduler.arrays import Floats, length
 from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES
-from scheduler.radio.rates import RATES, linear
-from scheduler.radio.relay_rules import RELAY_RULES
+from scheduler.radio.rates import RATES
+from scheduler.radio.tangents import RELAY_RULES
 
 BLOCK_HZ = 180e3
-MIN_DISTANCE_M = 1.0
 ALLOCATIONS = ("equal", "floor")
 
 Point = tuple[float, float]
@@ -79,37 +74,3 @@ class Radio:
     def _share(self, blocks: int, holders: int) -> float:
         holders = max(holders, 1)
         return blocks // holders / blocks if self.allocation == "floor" else 1 / holders
-
-
-@dataclass(frozen=True)
-class Site:
-    """A station, its height above the vehicles' antennas, and the stations that interfere with it."""
-
-    station_m: Point
-    height_m: float = 0.0
-    interferers_m: tuple[Point, ...] = ()
-
-
-def _lossless_snr_db(band: Band) -> float:
-    noise_dbm = -174 + 10 * math.log10(BLOCK_HZ) + band.noise_figure_db
-    return band.power_dbm - 10 * math.log10(band.blocks) - band.excess_loss_db - noise_dbm
-
-
-def v2i_band_bps(band: Band, site: Site, xy_m: Floats, shadowing_db: Floats | float = 0.0) -> Floats:
-    """The whole V2I band's rate [...] at positions [..., xy]. Shadowing is on the serving link only."""
-
-    def snr_db(station_m: Point) -> Floats:
-        distance_m = np.maximum(np.hypot(length(xy_m - station_m), site.height_m), MIN_DISTANCE_M)
-        return _lossless_snr_db(band) - V2I_PATH_LOSSES[band.path_loss].loss_db(distance_m)
-
-    sinr_db = snr_db(site.station_m) - shadowing_db
-    if site.interferers_m:
-        sinr_db -= 10 * np.log10(1 + sum(linear(snr_db(other)) for other in site.interferers_m))
-    return RATES[band.rate].efficiency(sinr_db) * (band.blocks * BLOCK_HZ)
-
-
-def v2v_band_bps(band: Band, distance_m: Floats, shadowing_db: Floats | float = 0.0) -> Floats:
-    """The whole V2V band's rate [...] over distances [...]."""
-    loss_db = V2V_PATH_LOSSES[band.path_loss].loss_db(np.maximum(distance_m, MIN_DISTANCE_M))
-    snr_db = (_lossless_snr_db(band) - shadowing_db) - loss_db
-    return RATES[band.rate].efficiency(snr_db) * (band.blocks * BLOCK_HZ)

@@ -1,22 +1,16 @@
-"""From tracks to bits. Prediction, crediting and hindsight are this code on different tracks."""
+"""A scene's rates and bits, each worked out when first asked for and then kept."""
 
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
 from scheduler.arrays import Floats, Indices, frozen
-from scheduler.radio.bands import Radio, Site, v2i_band_bps, v2v_band_bps
-from scheduler.radio.rates import RATES
-from scheduler.radio.relay_rules import RELAY_RULES, Hops, Span, Tangent
+from scheduler.radio.scene import Scene, band_bps
+from scheduler.radio.span import Span
+from scheduler.radio.tangents import RELAY_RULES, Hops, Tangent
 
-# Two oncoming cars' pass is integrated to 0.06% over 8 s on this step.
-_STEP_S = 0.1
-_MIN_STEPS = 40
-# How much finer a rate that jumps, or a shadowed channel, is sampled.
-_ROUGH = 5
 # Samples worked on at once, so that the temporaries stay in the processor's cache.
 _CHUNK = 30_000
 _MOST_KEPT = 8_000_000
@@ -24,55 +18,21 @@ _MOST_KEPT = 8_000_000
 Pairs = Sequence[tuple[int, int]]
 
 
-def time_grid(period_s: float, radio: Radio, shadowed: bool = False) -> Floats:
-    """Times from 0 to the period's end, close enough for integrals to be good to 0.1%."""
-    steps = max(_MIN_STEPS, math.ceil(period_s / _STEP_S - 1e-9))
-    if shadowed or not (RATES[radio.v2i.rate].smooth and RATES[radio.v2v.rate].smooth):
-        steps *= _ROUGH
-    return np.linspace(0.0, period_s, steps + 1)
-
-
-class Shadowing(Protocol):
-    """Drawn losses, on top of the mean path loss."""
-
-    def v2i_db(self, tracks_m: Floats) -> Floats | float:
-        """[vehicle, time]"""
-
-    def v2v_db(self, first: Indices, second: Indices, distance_m: Floats) -> Floats | float:
-        """[pair, time], the same in both directions."""
-
-
 class Links:
-    """Every link among vehicles on tracks [vehicle, time, xy], worked out when first asked for.
+    """The cache of a scene, which all schedulers of a period share."""
 
-    `times_s` runs from 0. A vehicle's links carry nothing after its time in `ends_s`.
-    """
-
-    def __init__(
-        self,
-        tracks_m: Floats,
-        times_s: Floats,
-        radio: Radio,
-        site: Site,
-        ends_s: Floats | None = None,
-        shadowing: Shadowing | None = None,
-    ) -> None:
-        self.tracks_m, self.times_s, self.radio, self.site = tracks_m, times_s, radio, site
-        self.ends_s, self.shadowing = ends_s, shadowing
-        self.n_vehicles = len(tracks_m)
-        # V2V rates are most of the work, and single precision makes them about twice as fast. Measured from
-        # the station, positions keep a tenth of a millimetre. All sums are in double precision.
-        self._x_m, self._y_m = np.moveaxis(tracks_m - site.station_m, -1, 0).astype(np.float32, order="C")
-        # Room for every pair's rates, in a cell small enough: the exact search asks for most of them again.
-        shape = self.n_vehicles * (self.n_vehicles - 1) // 2, len(times_s)
-        self._kept_bps = np.empty(shape, np.float32) if math.prod(shape) <= _MOST_KEPT and not shadowing else None
+    def __init__(self, scene: Scene) -> None:
+        self.scene, self.radio, self.times_s = scene, scene.radio, scene.times_s
+        self.n_vehicles = len(scene.tracks_m)
+        # In a small cell every pair's rates are kept, since the exact search asks for most of them again.
+        shape = self.n_vehicles * (self.n_vehicles - 1) // 2, len(scene.times_s)
+        keeps = math.prod(shape) <= _MOST_KEPT and not scene.shadowing
+        self._kept_bps = np.empty(shape, np.float32) if keeps else None
 
     @cached_property
     def v2i_bps(self) -> Floats:
         """[vehicle, time], on one member's share."""
-        drawn_db = self.shadowing.v2i_db(self.tracks_m) if self.shadowing else 0.0
-        band_bps = v2i_band_bps(self.radio.v2i, self.site, self.tracks_m, drawn_db)
-        return frozen(band_bps * self.radio.v2i_share(self.n_vehicles))
+        return frozen(band_bps(self.radio.v2i, self.scene.v2i_sinr_db()) * self.radio.v2i_share(self.n_vehicles))
 
     @cached_property
     def direct_bits(self) -> Floats:
@@ -83,7 +43,7 @@ class Links:
     @cached_property
     def ranking(self) -> Indices:
         """Vehicles from the best served to the worst. Ties go by position, not by input order."""
-        x_m, y_m = self._x_m, self._y_m
+        x_m, y_m = self.scene.local_xy_m
         return np.lexsort((y_m[:, -1], x_m[:, -1], y_m[:, 0], x_m[:, 0], -self.direct_bits))
 
     def v2v_bps(self, first: Indices, second: Indices) -> Floats:
@@ -98,10 +58,7 @@ class Links:
         return index
 
     def _v2v_rates(self, first: Indices, second: Indices) -> Floats:
-        dx_m, dy_m = (axis.take(first, axis=0) - axis.take(second, axis=0) for axis in (self._x_m, self._y_m))
-        distance_m = np.sqrt(dx_m * dx_m + dy_m * dy_m)
-        drawn_db = self.shadowing.v2v_db(first, second, distance_m) if self.shadowing else 0.0
-        return v2v_band_bps(self.radio.v2v, distance_m, drawn_db)
+        return band_bps(self.radio.v2v, self.scene.v2v_snr_db(first, second))
 
     @cached_property
     def v2v_bits(self) -> Floats:
@@ -112,14 +69,12 @@ class Links:
         """Only these rows of `v2v_bits`. Each pair is worked out once, however often it is asked for."""
         wanted = np.zeros((self.n_vehicles, self.n_vehicles), dtype=bool)
         wanted[vehicles] = True
-        known, wanted = self._v2v_bits, wanted | wanted.T
-        for i, j in self._chunks(*np.nonzero(np.triu(wanted & np.isnan(known + known.T)))):
-            # Another thread may have got here first.
-            if np.isnan(known[i, j] + known[j, i]).any():
-                rate_bps = self._v2v_rates(i, j)
-                if self._kept_bps is not None:
-                    self._kept_bps[self._pair_index(i, j)] = rate_bps
-                known[i, j] = known[j, i] = self._spans(i, j)[1].total_bits(rate_bps.astype(float))
+        known = self._v2v_bits
+        for i, j in self._chunks(*np.nonzero(np.triu((wanted | wanted.T) & np.isnan(known)))):
+            rate_bps = self._v2v_rates(i, j)
+            if self._kept_bps is not None:
+                self._kept_bps[self._pair_index(i, j)] = rate_bps
+            known[i, j] = known[j, i] = self._spans(i, j)[1].total_bits(rate_bps.astype(float))
         return known[vehicles]
 
     @cached_property
@@ -129,7 +84,7 @@ class Links:
     @cached_property
     def at_snapshot(self) -> "Links":
         """The same links with their first rates held for the whole period: paper, eq. (10)."""
-        return Links(self.tracks_m[:, [0, 0]], self.times_s[[0, -1]], self.radio, self.site)
+        return Links(self.scene.held_at_snapshot())
 
     def tangent(self, relay: Indices, aided: Indices, n_pairs: int, rule: str) -> Tangent:
         """For each pair, the line that `scheduler.radio.relay_rules` describes."""
@@ -162,7 +117,7 @@ class Links:
     def _hops(self, relay: Indices, aided: Indices) -> Hops:
         together, linked = self._spans(relay, aided)
         inflow_bps = self.v2i_bps.take(relay, axis=0)
-        arrived_bits = self._arrived_bits[relay] if self.ends_s is None else together.running_bits(inflow_bps)
+        arrived_bits = self._arrived_bits[relay] if self.scene.ends_s is None else together.running_bits(inflow_bps)
         return Hops(inflow_bps, self.direct_bits[relay], arrived_bits, self.v2v_bps(relay, aided), linked)
 
     @cached_property
@@ -174,9 +129,9 @@ class Links:
         return ((first[at : at + size], second[at : at + size]) for at in range(0, len(first), size))
 
     def _spans(self, first: Indices, second: Indices) -> tuple[Span, Span]:
-        if self.ends_s is None:
+        if self.scene.ends_s is None:
             return self._whole_period
-        return self._spans_until(np.minimum(self.ends_s[first], self.ends_s[second]))
+        return self._spans_until(np.minimum(self.scene.ends_s[first], self.scene.ends_s[second]))
 
     @cached_property
     def _whole_period(self) -> tuple[Span, Span]:

@@ -4,7 +4,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 from scheduler import Band, Problem, Radio
-from scheduler.radio.bands import Site, v2i_band_bps
 from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES
 from scheduler.radio.rates import RATES
 
@@ -42,8 +41,8 @@ def test_rate_check_values(name, expected):
 
 
 def edge_sinr_db(preset, interferers_m=()):
-    band = Radio.preset(preset).v2i
-    efficiency = v2i_band_bps(band, Site((0, 0), 0, interferers_m), np.array([500.0, 0])) / (200 * 180e3)
+    problem = Problem([[[500, 0]] * 2], [0, 1], radio=Radio.preset(preset), interferers_m=interferers_m)
+    efficiency = problem.v2i_bps[0, 0] / (200 * 180e3)
     return 10 * np.log10(2**efficiency - 1)
 
 

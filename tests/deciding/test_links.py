@@ -11,9 +11,10 @@ from scipy.integrate import quad
 
 from scheduler import Problem, Radio, Schedule
 from scheduler.problem import check_schedule, links_of
-from scheduler.radio.bands import Site
-from scheduler.radio.links import Links, time_grid
-from scheduler.radio.relay_rules import RELAY_RULES
+from scheduler.radio.links import Links
+from scheduler.radio.scene import Scene, Site
+from scheduler.radio.tangents import RELAY_RULES
+from scheduler.radio.time_grid import time_grid
 
 
 @pytest.mark.parametrize("period_s", [0.2, 1, 8, 30])
@@ -35,7 +36,7 @@ def test_relay_rules_match_a_stepped_buffer(rule, setup_s, seed):
     ends_s = np.where(np.arange(n) % 3 == 0, np.random.default_rng(seed).uniform(1, 8, n), np.inf)
     radio = Radio(relay=rule, pair_setup_s=setup_s)
     grid_s = time_grid(8, radio)
-    links = Links(position[:, None] + velocity[:, None] * grid_s[:, None], grid_s, radio, Site((0, 0)), ends_s)
+    links = Links(Scene(position[:, None] + velocity[:, None] * grid_s[:, None], grid_s, radio, Site((0, 0)), ends_s))
     pairs = [(i, i + 1) for i in range(0, 16, 2)]
 
     times_s = np.arange(step_s / 2, 8, step_s)

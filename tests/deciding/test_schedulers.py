@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import oracles
 import pytest
-from helpers import random_problem, random_snapshot, replay
+from helpers import random_problem, random_snapshot
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -14,9 +14,11 @@ from scheduler.algorithms.assignment import assign
 from scheduler.algorithms.exact import matching
 from scheduler.algorithms.exact import search as exact
 from scheduler.problem import check_schedule, pose
-from scheduler.radio.bands import ALLOCATIONS, PRESETS, Site
-from scheduler.radio.links import Links, time_grid
-from scheduler.radio.relay_rules import RELAY_RULES
+from scheduler.radio.bands import ALLOCATIONS, PRESETS
+from scheduler.radio.links import Links
+from scheduler.radio.scene import Scene, Site
+from scheduler.radio.tangents import RELAY_RULES
+from scheduler.radio.time_grid import time_grid
 
 LAYOUTS = ("road", "plane", "queue", "heap")
 
@@ -87,7 +89,9 @@ def wild_problem(n, seed, rule):
     times_s = time_grid(8, radio)
     ends_s = np.where(np.arange(n) % 4 == 0, np.random.default_rng(seed).uniform(0, 8, n), np.inf)
     tracks = position[:, None] + velocity[:, None] * times_s[:, None]
-    return pose(Links(tracks, times_s, radio, Site((0, 0)), ends_s, WildShadowing(n, seed)), map(str, range(n)), 0, 0)
+    return pose(
+        Links(Scene(tracks, times_s, radio, Site((0, 0)), ends_s, WildShadowing(n, seed))), map(str, range(n)), 0, 0
+    )
 
 
 @pytest.mark.parametrize("rule", RELAY_RULES)
@@ -181,9 +185,3 @@ def test_nearest_and_random_aid_the_same_vehicles_as_msrs():
     for (relay, j), expected in zip(SCHEDULERS["nearest"](problem).pairs, aided, strict=True):
         assert (relay, j) == (min(free, key=lambda i, j=j: np.linalg.norm(now[i] - now[j])), expected)
         free.remove(relay)
-
-
-def test_schedulers_that_run_at_once_in_a_crowded_cell_decide_the_same(monkeypatch):
-    one_by_one = replay(schedulers=list(SCHEDULERS)).vehicles
-    monkeypatch.setattr("cosim.simulation.loop._CROWDED", 1)
-    assert replay(schedulers=list(SCHEDULERS)).vehicles.equals(one_by_one)

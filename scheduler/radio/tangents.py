@@ -10,34 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scheduler.arrays import Floats
-
-
-class Span(NamedTuple):
-    """Trapezoid weights [..., time] for the part of each time step in which a link is up."""
-
-    weight_s: Floats
-    """Each sample's weight in the total."""
-    ahead_s: Floats
-    """The part of that which comes from the step after the sample."""
-
-    @classmethod
-    def between(cls, times_s: Floats, start_s: float, end_s: Floats | float) -> "Span":
-        step_s = np.diff(times_s)
-        low = np.clip((start_s - times_s[:-1]) / step_s, 0, 1)
-        high = np.clip((np.asarray(end_s)[..., None] - times_s[:-1]) / step_s, low, 1)
-        up_s, middle = (high - low) * step_s, (high + low) / 2
-        ahead_s, behind_s = np.zeros((2, *up_s.shape[:-1], len(times_s)))
-        ahead_s[..., :-1], behind_s[..., 1:] = up_s * (1 - middle), up_s * middle
-        return cls(ahead_s + behind_s, ahead_s)
-
-    def total_bits(self, rate_bps: Floats) -> Floats:
-        """Bits [link] from rates [link, time]: paper, eq. (11), by the trapezoid rule."""
-        bits: Floats = np.einsum("...t,...t->...", rate_bps, self.weight_s)
-        return bits
-
-    def running_bits(self, rate_bps: Floats) -> Floats:
-        """Bits [link, time] carried by each time."""
-        return np.cumsum(rate_bps * self.weight_s, axis=-1) - rate_bps * self.ahead_s
+from scheduler.radio.span import Span
 
 
 class Hops(NamedTuple):
