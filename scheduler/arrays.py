@@ -18,6 +18,11 @@ def frozen(array: _Array) -> _Array:
     return array
 
 
+def frozen_copy(array: _Array) -> _Array:
+    """A read-only copy, which cannot simply be made writable again."""
+    return frozen(array.copy()).view()
+
+
 def length(vectors: Floats) -> Floats:
     """Lengths [...] of vectors [..., xy]."""
     return np.hypot(vectors[..., 0], vectors[..., 1])

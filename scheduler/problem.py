@@ -1,26 +1,54 @@
-"""What a scheduler is given, what it returns, and what it hears afterwards."""
+"""What a scheduler is given, and what it hears afterwards."""
 
-import copy
 import operator
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scheduler.arrays import Floats, frozen
+from scheduler.arrays import Floats, frozen_copy
 from scheduler.radio.bands import Point, Radio, require_choice
 from scheduler.radio.links import Links
 from scheduler.radio.scene import Scene, Site
 from scheduler.radio.tangents import RELAY_RULES
 from scheduler.radio.time_grid import time_grid
+from scheduler.schedule import Schedule, check_schedule
+
+
+@dataclass(frozen=True)
+class Context:
+    """All of a problem that is not about its radio links."""
+
+    ids: tuple[str, ...]
+    time_s: float = 0.0
+    seed: int = 0
+    station: int = 0
+    is_prediction: bool = False
+    """True where the answer will be credited on other tracks than the problem's own."""
 
 
 class Problem:
     """One cell in one period, as predicted at its start. Its arrays are read-only.
 
-    From plain arrays, give predicted tracks [vehicle, time, xy] and their times, which rise from 0 to the
-    period's end. Integrals are taken on those times as they are; `from_snapshot` picks a fine enough grid.
+    Parameters
+    ----------
+    tracks_m : array [vehicle, time, xy]
+        Where each member of the cell is expected to be.
+    times_s : array [time]
+        Rising from 0 to the period's end. Integrals are taken on these times as they are, so they should be
+        at most 0.1 s apart. `from_snapshot` picks them for you.
+    station_m : (x, y)
+        Where the station is.
+    radio : Radio
+        By default the `fitted` preset.
+    height_m : float
+        Of the station, above the vehicles' antennas.
+    interferers_m : list of (x, y)
+        Other stations that send on the same band.
+    ids, time_s, seed, station
+        Kept as the attributes of the same names.
     """
 
     def __init__(
@@ -35,6 +63,7 @@ class Problem:
         ids: Iterable[str] | None = None,
         time_s: float = 0.0,
         seed: int = 0,
+        station: int = 0,
     ) -> None:
         tracks, times = np.array(tracks_m, dtype=float), np.array(times_s, dtype=float)
         if times.ndim != 1 or len(times) < 2 or times[0] != 0 or not np.all(np.diff(times) > 0):
@@ -46,10 +75,10 @@ class Problem:
         names = tuple(map(str, range(len(tracks)) if ids is None else ids))
         if len(names) != len(tracks):
             raise ValueError(f"there are {len(names)} ids for {len(tracks)} tracks")
-        x_m, y_m = station_m
-        site = Site((float(x_m), float(y_m)), height_m, tuple((x, y) for x, y in interferers_m))
-        self._links = Links(Scene(tracks, times, radio or Radio(), site))
-        self._ids, self._time_s, self._seed = names, time_s, seed
+        here, *others = ((float(x), float(y)) for x, y in (station_m, *interferers_m))
+        self._links = Links(Scene(tracks, times, radio or Radio(), Site(here, height_m, tuple(others))))
+        self._context = Context(names, time_s, seed, station)
+        self._copies: dict[str, Floats] = {}
 
     @classmethod
     def from_snapshot(
@@ -60,36 +89,61 @@ class Problem:
         *,
         station_m: Point = (0.0, 0.0),
         radio: Radio | None = None,
+        height_m: float = 0.0,
+        interferers_m: Iterable[Point] = (),
+        **more: Any,
     ) -> "Problem":
-        """Vehicles at positions [vehicle, xy] that keep their velocities [vehicle, xy]."""
+        """Vehicles at positions [vehicle, xy] that keep their velocities [vehicle, xy] for `period_s`.
+
+        It takes all the keywords of `Problem`.
+        """
         position, velocity = np.array(position_m, dtype=float), np.array(velocity_mps, dtype=float)
         if position.shape[1:] != (2,) or velocity.shape != position.shape:
             raise ValueError("position_m and velocity_mps must both have shape (vehicles, 2)")
         times_s = time_grid(period_s, radio or Radio())
         tracks_m = position[:, None] + velocity[:, None] * times_s[:, None]
-        return cls(tracks_m, times_s, station_m=station_m, radio=radio)
+        return cls(
+            tracks_m, times_s, station_m=station_m, radio=radio, height_m=height_m, interferers_m=interferers_m, **more
+        )
 
     @property
     def ids(self) -> tuple[str, ...]:
-        return self._ids
+        """The members' names, in the order of every [vehicle] axis."""
+        return self._context.ids
 
     @property
     def n_vehicles(self) -> int:
-        return len(self._ids)
+        return len(self._context.ids)
 
     @property
     def time_s(self) -> float:
         """The traffic's time at the snapshot."""
-        return self._time_s
+        return self._context.time_s
 
     @property
     def seed(self) -> int:
-        """For a scheduler's own draws: fixed by the run's seed, the station and the period."""
-        return self._seed
+        """For a scheduler's own random draws: fixed by the run's seed, the station and the period."""
+        return self._context.seed
+
+    @property
+    def station(self) -> int:
+        """Which of the scenario's stations this is, from 0."""
+        return self._context.station
 
     @property
     def station_m(self) -> Floats:
-        return frozen(np.array(self._links.scene.site.station_m))
+        """[xy]"""
+        return frozen_copy(np.array(self._links.scene.site.station_m))
+
+    @property
+    def height_m(self) -> float:
+        """Of the station, above the vehicles' antennas."""
+        return self._links.scene.site.height_m
+
+    @property
+    def interferers_m(self) -> Floats:
+        """[interferer, xy]: all other stations that send on this one's band."""
+        return frozen_copy(np.reshape(self._links.scene.site.interferers_m, (-1, 2)))
 
     @property
     def radio(self) -> Radio:
@@ -98,32 +152,32 @@ class Problem:
     @property
     def times_s(self) -> Floats:
         """[time]: seconds since the snapshot, from 0 to the period's end."""
-        return frozen(self._links.times_s.view())
+        return self._own_copy("times_s", self._links.times_s)
 
     @property
     def tracks_m(self) -> Floats:
         """[vehicle, time, xy], predicted."""
-        return frozen(self._links.scene.tracks_m.view())
+        return self._own_copy("tracks_m", self._links.scene.tracks_m)
 
     @property
     def direct_bits(self) -> Floats:
-        """[vehicle], with no relay."""
-        return frozen(self._links.direct_bits.view())
+        """[vehicle]: what each gets over the period with no relay."""
+        return self._own_copy("direct_bits", self._links.direct_bits)
 
     @property
     def v2i_bps(self) -> Floats:
-        """[vehicle, time], on one member's share of the V2I band."""
-        return frozen(self._links.v2i_bps.view())
+        """[vehicle, time]: the rate from the station, on one member's share of the V2I band."""
+        return self._own_copy("v2i_bps", self._links.v2i_bps)
 
     def v2v_bps(self, first: ArrayLike, second: ArrayLike) -> Floats:
-        """[..., time] on the whole V2V band, between vehicles given as indices or as index arrays [...]."""
+        """The rate [..., time] on the whole V2V band, between vehicles given as indices or index arrays [...]."""
         i, j = (np.arange(self.n_vehicles)[np.asarray(index)] for index in np.broadcast_arrays(first, second))
         return self._links.v2v_bps(i.ravel(), j.ravel()).reshape(*i.shape, len(self.times_s))
 
     def two_hop_bits(self, n_pairs: int, rule: str | None = None) -> Floats:
         """What the aided vehicle gets [relay, aided] when `n_pairs` pairs share the V2V band.
 
-        The default rule is the run's. The diagonal is zero.
+        `rule` is a relay rule, by default the radio's. The diagonal is zero.
         """
         if operator.index(n_pairs) < 1:
             raise ValueError(f"n_pairs is {n_pairs}, but must be at least 1")
@@ -135,17 +189,21 @@ class Problem:
         schedule = check_schedule(Schedule(pairs), self.n_vehicles)
         return self._links.schedule_bits(schedule.pairs, self._rule(rule))
 
+    def _own_copy(self, name: str, shared: Floats) -> Floats:
+        if name not in self._copies:
+            self._copies[name] = frozen_copy(shared)
+        return self._copies[name]
+
     def _rule(self, rule: str | None) -> str:
         rule = self.radio.relay if rule is None else rule
         require_choice("rule", rule, RELAY_RULES)
         return rule
 
 
-def pose(links: Links, ids: Iterable[str], time_s: float, seed: int, private: bool = False) -> Problem:
-    """A problem on existing links, sharing what they have worked out, or on a private copy of them."""
+def make_problem(links: Links, context: Context) -> Problem:
+    """A problem that shares existing links. It hands out only copies, so no scheduler can alter another's view."""
     problem = Problem.__new__(Problem)
-    problem._links = copy.deepcopy(links) if private else links
-    problem._ids, problem._time_s, problem._seed = tuple(ids), time_s, seed
+    problem._links, problem._context, problem._copies = links, context, {}
     return problem
 
 
@@ -153,58 +211,20 @@ def links_of(problem: Problem) -> Links:
     return problem._links
 
 
-@dataclass(frozen=True, init=False, eq=False)
-class Schedule:
-    """Disjoint (relay, aided) pairs of vehicle indices. Everyone else is served directly.
-
-    `predicted_bits` [vehicle] is what the scheduler expects. By default, that is this schedule on the
-    predicted tracks under the run's relay rule.
-    """
-
-    pairs: list[tuple[int, int]]
-    predicted_bits: Floats | None
-
-    def __init__(self, pairs: Iterable[Sequence[int]] = (), predicted_bits: ArrayLike | None = None) -> None:
-        bits = None if predicted_bits is None else np.array(predicted_bits, dtype=float)
-        object.__setattr__(self, "pairs", [_as_pair(pair) for pair in pairs])
-        object.__setattr__(self, "predicted_bits", bits)
-
-
-def _as_pair(pair: Sequence[int]) -> tuple[int, int]:
-    try:
-        relay, aided = pair
-        if not isinstance(relay, bool) and not isinstance(aided, bool):
-            return operator.index(relay), operator.index(aided)
-    except (TypeError, ValueError):
-        pass
-    raise ValueError(f"a pair is two integer vehicle indices (relay, aided), not {pair!r}")
-
-
-def check_schedule(answer: object, n_vehicles: int) -> Schedule:
-    """A copy of a scheduler's answer, or a ValueError that says why it is no valid schedule."""
-    if not isinstance(answer, Schedule):
-        raise ValueError(f"it is a {type(answer).__name__}, not a Schedule(pairs=[(relay, aided), ...])")
-    schedule = Schedule(answer.pairs, answer.predicted_bits)
-    used: set[int] = set()
-    for pair in schedule.pairs:
-        for index in pair:
-            if not 0 <= index < n_vehicles:
-                raise ValueError(f"index {index} in pair {pair} is out of range for {n_vehicles} vehicles")
-            if index in used:
-                raise ValueError(f"vehicle {index} is used twice, the second time in pair {pair}")
-            used.add(index)
-    bits = schedule.predicted_bits
-    if bits is not None and bits.shape != (n_vehicles,):
-        raise ValueError(f"predicted_bits has shape {bits.shape}, but must be ({n_vehicles},)")
-    if bits is not None and not np.all((bits >= 0) & (bits < 1e15)):
-        raise ValueError("predicted_bits must be finite, not negative, and under 1e15")
-    return schedule
+def context_of(problem: Problem) -> Context:
+    return problem._context
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """What a period delivered [vehicle], for a scheduler's `observe`."""
+    """What one cell's period really delivered under one scheduler."""
 
     ids: tuple[str, ...]
     realized_bits: Floats
+    """[vehicle]"""
     noncoop_bits: Floats
+    """[vehicle]: what each would have got with no relaying."""
+    _: KW_ONLY
+    station: int = 0
+    time_s: float = 0.0
+    """Of the snapshot at the period's start."""

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from types import MappingProxyType
 
 from scheduler.algorithms import builtin
-from scheduler.problem import Schedule
+from scheduler.schedule import Schedule
 
 SCHEDULERS: Mapping[str, Callable[..., Schedule]] = MappingProxyType(
     {

@@ -20,6 +20,7 @@ from cosim.traffic.periods.period import Period
 from cosim.traffic.periods.window import Window
 from cosim.traffic.source import SAME_TIME_S, Clock, Request, Traffic
 from cosim.traffic.survey import no_station_error
+from scheduler.needs import needs_of
 
 
 class Runner:
@@ -54,14 +55,14 @@ class Runner:
         scenario, self.traffic = self.job.scenario, traffic
         if traffic.off_road:
             raise self._nobody_near()
-        clock = clock_of(scenario, traffic)
+        clock = clock_of(self.job, traffic)
         start_s = clock.start_s
         if start_s < traffic.first_s - SAME_TIME_S:
             problem = f"start_s = {start_s:g} is before the traffic begins, at {traffic.first_s:g} s"
             raise InputError(f"{self.job.name}: {problem}. Raise it, or leave it out.")
         if traffic.last_s is not None and start_s + scenario.period_s > traffic.last_s + SAME_TIME_S:
             raise self._too_short(start_s, traffic.last_s)
-        self._loop = Loop(self.job, traffic.stations_m, gps.fix_ages_s(scenario.predictor, traffic.step_s))
+        self._loop = Loop(self.job, traffic.stations_m, _fix_ages_s(self.job, traffic))
         self._cautions = Cautions(scenario, traffic.stations_m)
         return clock
 
@@ -101,9 +102,14 @@ class Runner:
         return no_station_error(self.job.name, self.job.scenario, problem)
 
 
-def clock_of(scenario: Scenario, traffic: Traffic) -> Clock:
+def _fix_ages_s(job: Job, traffic: Traffic) -> list[float]:
+    return gps.fix_ages_s(needs_of(job.code.predictor(job.scenario.predictor)).fixes, traffic.step_s)
+
+
+def clock_of(job: Job, traffic: Traffic) -> Clock:
+    scenario = job.scenario
     start_s = traffic.usable_s if scenario.start_s is None else scenario.start_s
-    ages_s = gps.fix_ages_s(scenario.predictor, traffic.step_s)
+    ages_s = _fix_ages_s(job, traffic)
     lags_s = {age_s + delay_s for age_s in ages_s for delay_s in (0.0, scenario.gps.delay_s)}
     return Clock(start_s, scenario.period_s, scenario.n_periods, tuple(sorted(lags_s)))
 

@@ -10,18 +10,16 @@ from cosim.traffic.periods.period import CellPeriod, State
 from scheduler import Fixes
 from scheduler.arrays import Floats
 
-# Receivers give a fix a second. A predictor gets this many, unless it is known to use fewer.
+# Receivers give a fix a second.
 _FIX_INTERVAL_S = 1.0
-_FIXES = 10
-_FIXES_USED = {"constant_velocity": 1, "constant_acceleration": 2}
 # Errors that are to be uncorrelated are drawn with this correlation time.
 _SHORTEST_CORRELATION_S = 1e-4
 
 
-def fix_ages_s(predictor: str, traffic_step_s: float) -> list[float]:
+def fix_ages_s(n_fixes: int, traffic_step_s: float) -> list[float]:
     """How old each undelayed fix is at the snapshot, oldest first."""
     interval_s = max(_FIX_INTERVAL_S, traffic_step_s)
-    return [n * interval_s for n in reversed(range(_FIXES_USED.get(predictor, _FIXES)))]
+    return [n * interval_s for n in reversed(range(n_fixes))]
 
 
 def is_exact(gps: Gps) -> bool:

@@ -13,19 +13,21 @@ from cosim import keyed
 from cosim.errors import RunError
 from cosim.scenario.job import Job
 from cosim.scenario.schema import Gps
-from cosim.scenario.user_code import blamed, is_builtin
+from cosim.scenario.user_code import blamed
 from cosim.simulation import gps
 from cosim.simulation.credit import Bits, Credit, Worlds, credit, whole
 from cosim.simulation.shadowing import DrawnShadowing
 from cosim.traffic.periods.period import CellPeriod
 from cosim.traffic.source import SAME_TIME_S
-from scheduler import SCHEDULERS, Outcome, Schedule
+from scheduler import Outcome, Schedule
 from scheduler.arrays import Flags, Floats
-from scheduler.problem import check_schedule, pose
+from scheduler.needs import needs_of
+from scheduler.problem import Context, make_problem
 from scheduler.radio.bands import Point
 from scheduler.radio.links import Links
 from scheduler.radio.scene import Scene, Site
 from scheduler.radio.time_grid import time_grid
+from scheduler.schedule import check_schedule
 
 _EXACT_GPS = Gps.model_construct()
 # Tracks this close together differ only by rounding.
@@ -118,12 +120,12 @@ class Loop:
 
     def _play(self, name: str, cell: CellPeriod, worlds: Worlds, noncoop_bits: Bits) -> Credit:
         choose, params = self._schedulers[cell.station][name]
-        if choose is SCHEDULERS["hindsight"]:
+        if knows_truth := needs_of(choose).true_world:
             worlds = Worlds._make([worlds.true_channel] * len(worlds))
         if not cell.ids:
             return credit(Schedule(), worlds)
         seed = keyed.key(self._scenario.seed, "problem", cell.station, cell.period) >> 33
-        problem = pose(worlds.predicted, cell.ids, cell.time_s, seed, private=not is_builtin(choose))
+        problem = make_problem(worlds.predicted, Context(cell.ids, cell.time_s, seed, cell.station, not knows_truth))
         started = time.perf_counter()
         with blamed(f"scheduler {name!r} failed {_when(cell)}"):
             answer = choose(problem, **params)

@@ -47,7 +47,7 @@ def _play(runs: list[PlannedRun], code: Packed, traffic: Traffic, progress: Prog
 
 def _spread(runs: list[PlannedRun], code: Packed, traffic: Traffic, parts: int, progress: Progress) -> list[Record]:
     """Put idle cores to work: SUMO runs once, onto a tape, and each core plays that to some of the runs."""
-    clocks = tuple(dict.fromkeys(clock_of(run.scenario, traffic) for run in runs))
+    clocks = tuple(dict.fromkeys(clock_of(Job(run.name, run.scenario, unpack(code)), traffic) for run in runs))
     records: list[Record] = [{}] * len(runs)
     with tempfile.TemporaryDirectory() as folder:
         tape = Path(folder, "tape")

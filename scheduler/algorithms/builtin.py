@@ -9,9 +9,11 @@ from scheduler.algorithms.exact.fairness import largest_minimum_bits
 from scheduler.algorithms.exact.search import optimal_pairs
 from scheduler.algorithms.sort_select import SortSelect
 from scheduler.arrays import Floats, Indices, length
-from scheduler.problem import Problem, Schedule, links_of
+from scheduler.needs import Needs, declare
+from scheduler.problem import Problem, context_of, links_of
 from scheduler.radio.bands import require_choice
 from scheduler.radio.links import Links, Pairs
+from scheduler.schedule import Schedule
 
 
 def noncoop(problem: Problem) -> Schedule:
@@ -76,8 +78,14 @@ def random(problem: Problem) -> Schedule:
     return _greedy(links_of(problem), lambda aided, free: int(generator.integers(len(free))))
 
 
+@declare(Needs(true_world=True))
 def hindsight(problem: Problem) -> Schedule:
     """Knows the true tracks and channel: a ceiling, not a real scheduler."""
+    if context_of(problem).is_prediction:
+        raise ValueError(
+            "hindsight needs the true tracks, and this problem holds predicted ones. List it as a scheduler of its "
+            "own, or call delivery_aware, which is the same search on predicted tracks"
+        )
     return delivery_aware(problem)
 
 

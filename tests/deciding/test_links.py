@@ -10,11 +10,12 @@ from numpy.testing import assert_allclose
 from scipy.integrate import quad
 
 from scheduler import Problem, Radio, Schedule
-from scheduler.problem import check_schedule, links_of
+from scheduler.problem import links_of
 from scheduler.radio.links import Links
 from scheduler.radio.scene import Scene, Site
 from scheduler.radio.tangents import RELAY_RULES
 from scheduler.radio.time_grid import time_grid
+from scheduler.schedule import check_schedule
 
 
 @pytest.mark.parametrize("period_s", [0.2, 1, 8, 30])

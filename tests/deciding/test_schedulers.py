@@ -13,12 +13,13 @@ from scheduler import SCHEDULERS, Problem, Radio
 from scheduler.algorithms.assignment import assign
 from scheduler.algorithms.exact import matching
 from scheduler.algorithms.exact import search as exact
-from scheduler.problem import check_schedule, pose
+from scheduler.problem import Context, make_problem
 from scheduler.radio.bands import ALLOCATIONS, PRESETS
 from scheduler.radio.links import Links
 from scheduler.radio.scene import Scene, Site
 from scheduler.radio.tangents import RELAY_RULES
 from scheduler.radio.time_grid import time_grid
+from scheduler.schedule import check_schedule
 
 LAYOUTS = ("road", "plane", "queue", "heap")
 
@@ -89,8 +90,9 @@ def wild_problem(n, seed, rule):
     times_s = time_grid(8, radio)
     ends_s = np.where(np.arange(n) % 4 == 0, np.random.default_rng(seed).uniform(0, 8, n), np.inf)
     tracks = position[:, None] + velocity[:, None] * times_s[:, None]
-    return pose(
-        Links(Scene(tracks, times_s, radio, Site((0, 0)), ends_s, WildShadowing(n, seed))), map(str, range(n)), 0, 0
+    return make_problem(
+        Links(Scene(tracks, times_s, radio, Site((0, 0)), ends_s, WildShadowing(n, seed))),
+        Context(tuple(map(str, range(n)))),
     )
 
 

@@ -1,3 +1,4 @@
+import inspect
 from functools import partial
 from pathlib import Path
 
@@ -6,7 +7,7 @@ from helpers import ON_TRACE, STATION, TRACE, cli, replay
 from pandas.testing import assert_frame_equal
 
 import cosim
-from scheduler import SCHEDULERS, Schedule
+from scheduler import SCHEDULERS, Problem, Schedule
 
 
 class Learner:
@@ -93,3 +94,22 @@ def test_a_file_on_the_command_line_with_its_own_traceback():
     assert "loop.py" not in message
     assert cosim.load("bad").info["periods"] == 2
     assert "Did you mean params.mine.until_s" in cli(*arguments, "--set", "params.mine.until=1", status=2).stderr
+
+
+def test_hindsight_keeps_its_true_tracks_or_is_refused():
+    summary = replay(schedulers=["hindsight", {"again": partial(SCHEDULERS["hindsight"])}]).summary
+    assert summary.predicted_bits.tolist() == [summary.realized_bits[0]] * 2
+    with pytest.raises(cosim.RunError, match="hindsight needs the true tracks"):
+        replay(schedulers=[lambda problem: SCHEDULERS["hindsight"](problem)])
+
+
+def test_a_problem_can_be_rebuilt_from_its_own_attributes():
+    def rebuilt(problem):
+        keywords = {name: getattr(problem, name) for name in inspect.signature(Problem).parameters}
+        again = Problem(**keywords)
+        assert again.station == problem.station == (problem.station_m[0] > 0)
+        return SCHEDULERS["msrs"](again)
+
+    keys = {"cell__stations_m": [[-200, 0], [200, 0]], "cell__shared_band": True, "cell__height_m": 20}
+    summary = replay(schedulers=["msrs", rebuilt], **keys).summary
+    assert summary.predicted_bits.nunique() == summary.realized_bits.nunique() == 1

@@ -1,0 +1,58 @@
+"""The paper's kind of answer: disjoint pairs that hold for the whole period."""
+
+import operator
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from scheduler.arrays import Floats
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Schedule:
+    """Disjoint (relay, aided) pairs of vehicle indices. Everyone else is served directly.
+
+    `predicted_bits` [vehicle] is what the scheduler expects. By default, that is this schedule on the
+    predicted tracks under the run's relay rule.
+    """
+
+    pairs: list[tuple[int, int]]
+    predicted_bits: Floats | None
+
+    def __init__(self, pairs: Iterable[Sequence[int]] = (), predicted_bits: ArrayLike | None = None) -> None:
+        bits = None if predicted_bits is None else np.array(predicted_bits, dtype=float)
+        object.__setattr__(self, "pairs", [_as_pair(pair) for pair in pairs])
+        object.__setattr__(self, "predicted_bits", bits)
+
+
+def _as_pair(pair: Sequence[int]) -> tuple[int, int]:
+    try:
+        relay, aided = pair
+        if not isinstance(relay, bool) and not isinstance(aided, bool):
+            return operator.index(relay), operator.index(aided)
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(f"a pair is two integer vehicle indices (relay, aided), not {pair!r}")
+
+
+def check_schedule(answer: object, n_vehicles: int) -> Schedule:
+    """A copy of a scheduler's answer, or a ValueError that says why it is no valid schedule."""
+    if not isinstance(answer, Schedule):
+        raise ValueError(f"it is a {type(answer).__name__}, not a Schedule(pairs=[(relay, aided), ...])")
+    schedule = Schedule(answer.pairs, answer.predicted_bits)
+    used: set[int] = set()
+    for pair in schedule.pairs:
+        for index in pair:
+            if not 0 <= index < n_vehicles:
+                raise ValueError(f"index {index} in pair {pair} is out of range for {n_vehicles} vehicles")
+            if index in used:
+                raise ValueError(f"vehicle {index} is used twice, the second time in pair {pair}")
+            used.add(index)
+    bits = schedule.predicted_bits
+    if bits is not None and bits.shape != (n_vehicles,):
+        raise ValueError(f"predicted_bits has shape {bits.shape}, but must be ({n_vehicles},)")
+    if bits is not None and not np.all((bits >= 0) & (bits < 1e15)):
+        raise ValueError("predicted_bits must be finite, not negative, and under 1e15")
+    return schedule
