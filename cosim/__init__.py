@@ -3,17 +3,35 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from cosim.api import load, run, sweep
 from cosim.errors import InputError, RunError
 from cosim.version import __version__
 
 if TYPE_CHECKING:
-    from cosim.results.load import Run, Study
+    from cosim.api import load, run, sweep
+    from cosim.results.load import Run
+    from cosim.stepping import Simulation
+    from cosim.sweeps.load import Study
 
-__all__ = ["InputError", "Run", "RunError", "Study", "__version__", "load", "run", "sweep"]
+__all__ = ["InputError", "Run", "RunError", "Simulation", "Study", "__version__", "load", "run", "sweep"]
+
+# Imported on first use, so that the command line and child processes start quickly.
+_HOMES = {
+    **dict.fromkeys(("load", "run", "sweep"), "cosim.api"),
+    "Run": "cosim.results.load",
+    "Simulation": "cosim.stepping",
+    "Study": "cosim.sweeps.load",
+}
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("Run", "Study"):  # They bring pandas, which is slow to load.
-        return getattr(importlib.import_module("cosim.results.load"), name)
-    raise AttributeError(f"module 'cosim' has no attribute {name!r}")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'cosim' has no attribute {name!r}")
+    from cosim.system.name_clash import refuse_shadowing
+
+    refuse_shadowing()
+    value = globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,7 +1,6 @@
-"""The Python interface. What is slow to load is imported on first use, so that the command line starts at once."""
+"""The Python interface: one call for a run, one for a sweep, and one to open either again."""
 
-from __future__ import annotations
-
+import inspect
 import os
 import shlex
 import sys
@@ -11,14 +10,18 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from cosim.system.name_clash import refuse_shadowing
-
-if TYPE_CHECKING:
-    from cosim.results.load import Run, Study
-    from cosim.scenario.job import Source
-    from cosim.scenario.user_code import SchedulerSpecs, Spec
+from cosim.errors import InputError
+from cosim.results.folders import claim
+from cosim.results.load import Run, load_run
+from cosim.results.session import open_session
+from cosim.scenario.job import Source, prepare, with_code
+from cosim.scenario.user_code import SchedulerSpecs, Spec
+from cosim.sweeps.execute import sweep_into
+from cosim.sweeps.grid import make_grid
+from cosim.sweeps.load import Study, load_study
+from cosim.system.workspace import OUR_FOLDERS
 
 
 def run(
@@ -32,25 +35,38 @@ def run(
     overwrite: bool = False,
     report: bool = True,
 ) -> Run:
-    """Run a bundled scenario, a TOML file, a SUMO configuration or a trace.
+    """Run some schedulers on one scenario's traffic, and return what each predicted and delivered.
 
-    `overrides` maps dotted scenario keys to values. `schedulers` lists names, functions, classes and instances,
-    or maps labels to them. Nothing is kept on disk without `out`, and with it `report` adds `report.html`.
-    Raises InputError for bad input and RunError for a failure on the way.
+    Parameters
+    ----------
+    scenario : name or path
+        A bundled scenario, a TOML file, a SUMO configuration or a trace.
+    overrides : dict
+        Dotted scenario keys and their values, such as `{"traffic.density_veh_per_km": 50}`.
+    schedulers : list or dict
+        Names, functions, classes and instances, or a dict from labels to those. By default the scenario's.
+    predictor : name or function
+        Turns GPS fixes into predicted tracks.
+    seed : int
+        Drives everything random, SUMO included.
+    out : path
+        The folder for the results. Without it, nothing is kept on disk.
+    overwrite : bool
+        Whether cosim's own files from an earlier run in `out` may be replaced.
+    report : bool
+        Whether `out` also gets `report.html` and the figures.
+
+    Raises
+    ------
+    InputError, RunError
+        For bad input, and for a failure on the way.
     """
-    refuse_shadowing()
-    from cosim.results.folders import claim
-    from cosim.results.load import load_run
-    from cosim.results.single import run_into
-    from cosim.scenario.job import prepare, with_code
-
-    job = prepare(scenario, *with_code(overrides, schedulers, predictor, seed))
-    with _folder(out) as folder, claim(folder, overwrite):
-        run_into(folder, job, _command())
-        result = load_run(folder)
-        _report(folder, out is not None and report)
-    _warn(result.info["warnings"])
-    return replace(result, folder=None if out is None else folder)
+    job = prepare(scenario, *with_code(overrides, seed, schedulers, predictor=predictor))
+    with output_folder(out, overwrite) as folder:
+        with open_session(folder, job, python_command()) as session:
+            for period in session.periods():
+                session.keep(session.runner.simulate(period))
+        return finish_run(folder, out, report)
 
 
 def sweep(
@@ -69,56 +85,82 @@ def sweep(
     overwrite: bool = False,
     report: bool = True,
 ) -> Study:
-    """Run every combination of the scenarios and the values in `vary`, for `seeds` seeds from `seed` up.
+    """Run every combination of some scenarios and values for several seeds, and return means with 95% intervals.
 
-    The other arguments are those of `run`, and of `python -m cosim sweep`. Given its own folder, a sweep resumes.
-    Runs that fail are warned of and listed in `info["failures"]`; only if all fail is the error raised.
+    Given its own folder as `out`, a sweep resumes. Runs that fail are warned of and listed in `info["failures"]`;
+    the error is raised only if all fail. Arguments that are not listed here are those of `run`.
+
+    Parameters
+    ----------
+    scenario : name or path, or a list of them
+    vary : dict
+        Dotted scenario keys, each with a list of values.
+    seeds : int
+        How many seeds, counting up from `seed`.
+    compare_to : str
+        The scheduler from which differences are taken, seed by seed. By default `msrs`, or else the first.
+    jobs : int
+        How many processes work at once. By default one for each core.
+    cluster : str
+        The address of a Dask scheduler to run on.
     """
-    refuse_shadowing()
-    from cosim.results.folders import claim
-    from cosim.results.load import load_study
-    from cosim.scenario.job import with_code
-    from cosim.sweeps.execute import sweep_into
-    from cosim.sweeps.grid import plan_sweep
-
     sources = [scenario] if isinstance(scenario, str | os.PathLike) else list(scenario)
-    plan = plan_sweep(sources, vary or {}, seeds, compare_to, *with_code(overrides, schedulers, predictor, seed))
-    with _folder(out) as folder, claim(folder, overwrite, resumes="sweep.json"):
-        sweep_into(folder, plan, _command(), jobs, cluster, overwrite)
-        result = load_study(folder)
+    fixed, code = with_code(overrides, seed, schedulers, predictor=predictor)
+    grid = make_grid(sources, vary or {}, seeds, compare_to, fixed, code)
+    with output_folder(out, overwrite, resumes="sweep.json") as folder:
+        sweep_into(folder, grid, python_command(), jobs, cluster, overwrite)
+        study = load_study(folder)
         _report(folder, out is not None and report)
-    _warn([*result.info["warnings"], *result.info["failures"]])
-    return replace(result, folder=None if out is None else folder)
+    _warn([*study.info["warnings"], *study.info["failures"]])
+    return replace(study, folder=None if out is None else Path(out).expanduser())
 
 
 def load(folder: Source) -> Run | Study:
     """Open the folder of a run or a sweep, even one that was interrupted, killed or is still going."""
-    refuse_shadowing()
-    from cosim.results import load as stored
-
-    return stored.load(Path(folder).expanduser())
+    path = Path(folder).expanduser()
+    if (path / "run.json").is_file():
+        return load_run(path)
+    if (path / "sweep.json").is_file():
+        return load_study(path)
+    if (path / "paper.json").is_file():
+        raise InputError(f"{path} holds the paper's study. Read its claims.csv and drops.csv with pandas.")
+    raise InputError(f"{path} has no run.json or sweep.json. Name the folder that a run or a sweep wrote.")
 
 
 @contextmanager
-def _folder(out: Source | None) -> Iterator[Path]:
-    if out is not None:
-        yield Path(out).expanduser()
-        return
-    with tempfile.TemporaryDirectory(prefix="cosim-") as scratch:
-        yield Path(scratch)
+def output_folder(out: Source | None, overwrite: bool, resumes: str | None = None) -> Iterator[Path]:
+    """The claimed folder as an absolute path: `out`, or else a temporary one."""
+    if out is None:
+        with tempfile.TemporaryDirectory(prefix="cosim-") as scratch:
+            yield Path(scratch)
+    else:
+        with claim(folder := Path(out).expanduser().absolute(), overwrite, resumes):
+            yield folder
 
 
-def _command() -> str:
+def finish_run(folder: Path, out: Source | None, report: bool) -> Run:
+    """Load a run that has just ended, draw its report and pass on its warnings."""
+    result = load_run(folder)
+    _report(folder, out is not None and report)
+    _warn(result.info["warnings"])
+    return replace(result, folder=None if out is None else Path(out).expanduser())
+
+
+def python_command() -> str:
     return shlex.join(["python", *sys.orig_argv[1:]])
 
 
 def _report(folder: Path, wanted: bool) -> None:
     if wanted:
-        from cosim.report.build import build_report
+        from cosim.report.build import build_report  # Loads Matplotlib, which is slow.
 
         build_report(folder)
 
 
 def _warn(messages: Iterable[str]) -> None:
+    """As Python warnings, attributed to the first caller outside cosim."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_code.co_filename.startswith(OUR_FOLDERS):
+        level, frame = level + 1, frame.f_back
     for message in messages:
-        warnings.warn(message, stacklevel=3)
+        warnings.warn(message, stacklevel=level)

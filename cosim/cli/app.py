@@ -1,7 +1,6 @@
 """The commands. Each imports what it needs when it runs, so that `--help` is instant."""
 
 import shlex
-import signal
 import sys
 import traceback
 from collections.abc import Iterator
@@ -16,8 +15,11 @@ from cosim.cli import show
 from cosim.cli.terminal import progress_bar, say
 from cosim.errors import InputError, RunError, describe
 from cosim.system.name_clash import refuse_shadowing
+from cosim.system.progress import Progress
+from cosim.system.signals import stop_on_signals
 
 if TYPE_CHECKING:
+    from cosim.results.runner import Runner
     from cosim.scenario.job import Job
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -48,12 +50,10 @@ def run(
             if any(value not in (None, (), []) and value is not False for value in context.params.values()):
                 raise InputError(f"options go after the command: python -m cosim {command} --option ...")
             return
-        from cosim.results.single import run_into
-
         job = _job(scenario, settings, station, schedulers, predictor, seed)
         with _output(out, job.name, overwrite, no_report) as folder:
             with progress_bar(quiet) as progress:
-                runner = run_into(folder, job, _command(), gui, progress)
+                runner = _run_job(folder, job, gui, progress)
             show.run(runner)
 
 
@@ -120,17 +120,17 @@ def sweep(
     with _exit_status(debug):
         from cosim.scenario.job import with_code
         from cosim.sweeps.execute import sweep_into
-        from cosim.sweeps.grid import plan_sweep
+        from cosim.sweeps.grid import make_grid
 
-        fixed = with_code(opt.overrides(settings, station), schedulers, predictor, seed)
-        plan = plan_sweep(_named(scenario), opt.grid(vary), seeds, compare_to, *fixed)
+        fixed = with_code(opt.overrides(settings, station), seed, schedulers, predictor=predictor)
+        grid = make_grid(_named(scenario), opt.grid(vary), seeds, compare_to, *fixed)
         with _output(out, "sweep", overwrite, no_report, resumes="sweep.json") as folder:
             with progress_bar(quiet) as progress:
-                info = sweep_into(folder, plan, _sweep_command(), jobs, cluster, overwrite, progress)
+                info = sweep_into(folder, grid, _sweep_command(), jobs, cluster, overwrite, progress)
             show.sweep(folder, info)
         if failures := info["failures"]:
             rest = [failure.partition("\n")[0] for failure in failures[1:]]
-            count = f"{len(failures)} of {len(plan.runs)} runs failed. The tables hold the others."
+            count = f"{len(failures)} of {len(grid.runs)} runs failed. The tables hold the others."
             raise RunError("\n".join([count, failures[0], *rest]))
 
 
@@ -191,7 +191,21 @@ def _job(
     name, *more = _named(scenario)
     if more:
         raise InputError("--scenario is given twice. To compare scenarios, use: python -m cosim sweep")
-    return prepare(name, *with_code(opt.overrides(settings, station), schedulers, predictor, seed))
+    return prepare(name, *with_code(opt.overrides(settings, station), seed, schedulers, predictor=predictor))
+
+
+def _run_job(folder: Path, job: "Job", gui: bool, progress: Progress) -> "Runner":
+    from cosim.results.session import open_session
+
+    progress(0, job.scenario.n_periods, "Loading the traffic")
+    with open_session(folder, job, _command(), gui) as session:
+        runner = session.runner
+        for time_s in session.stream.warm_up():
+            progress(0, runner.expected_periods, f"Traffic at {time_s:.0f} of {runner.clock.start_s:g} s")
+        for period in session.periods():
+            session.keep(runner.simulate(period))
+            progress(runner.periods, runner.expected_periods, "Periods")
+    return runner
 
 
 @contextmanager
@@ -253,8 +267,5 @@ def _sweep_command() -> str:
 
 
 def main() -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.default_int_handler)
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
-        signal.signal(signal.SIGHUP, signal.default_int_handler)
+    stop_on_signals()
     app(prog_name="python -m cosim")

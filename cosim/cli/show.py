@@ -51,7 +51,7 @@ def run(runner: "Runner") -> None:
 
 
 def sweep(folder: Path, info: dict[str, Any]) -> None:
-    from cosim.results.load import load_study
+    from cosim.sweeps.load import load_study
 
     def estimate(row: dict[Any, Any], metric: str, form: str) -> str:
         half = _number(row[f"{metric}_high"] - row[metric], form)

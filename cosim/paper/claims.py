@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from cosim.results.columns import Row
-from scheduler.radio.bands import PRESETS
 
 COLUMNS = ("claim", "preset", "search", "paper", "value", "verdict", "rule")
+PRESETS = ("fitted", "nominal")
 SEARCHES = ("all", "bisection")
 # "About" a figure means within this fraction of it, and a trend needs this rank correlation.
 _ABOUT, _TREND = 0.2, 0.8

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from cosim.paper.claims import COLUMNS, judge
+from cosim.paper.claims import COLUMNS, PRESETS, judge
 from cosim.results import columns, folders, provenance
 from cosim.results.columns import Row
-from cosim.results.runner import Runner, play
+from cosim.results.runner import Runner
 from cosim.results.warnings import FITTED_NOTE
 from cosim.scenario.job import Job
 from cosim.scenario.layers import override_layer
@@ -18,8 +18,8 @@ from cosim.scenario.resolve import resolve
 from cosim.scenario.user_code import load_code
 from cosim.system.parallel import Failure, run_tasks
 from cosim.system.progress import Progress, no_progress
-from cosim.traffic.sources import open_traffic
-from scheduler.radio.bands import PRESETS
+from cosim.system.signals import uninterrupted
+from cosim.traffic.sources import open_traffic, period_stream
 
 _PERIOD_S = 8.0
 _BOTH_SEARCHES = ("irrs", "irrs_bisection", "msrs", "msrs_bisection")
@@ -52,36 +52,28 @@ POINTS = (
 
 def run_points(points: list[Point], progress: Progress = no_progress) -> list[Row]:
     """A row for each drop and preset, with every scheme's realized bits."""
-    rows: dict[tuple[Point, str, int], Row] = {}
-
-    def keep(point: Point, preset: str, _: object, period_rows: list[Row]) -> None:
-        drop = period_rows[0]["period"]
-        row = dict.fromkeys(_DROP_COLUMNS) | point._asdict() | {"preset": preset, "drop": drop}
-        rows[point, preset, drop] = row | {f"{one['scheduler']}_bits": one["realized_bits"] for one in period_rows}
-
+    rows: list[Row] = []
     for done, point in enumerate(points):
-        runners = [Runner(_job(point, preset)) for preset in PRESETS]
-        for runner, preset in zip(runners, PRESETS, strict=True):
-            runner.on_period = partial(keep, point, preset)
-
-        def advance(drops: float, total: float | None, doing: str, done: int = done) -> None:
-            progress(done + drops / (total or 1), len(points), doing)
-
-        with open_traffic(runners[0].job.scenario) as traffic:
-            play(runners, traffic, advance)
-        for runner in runners:
-            if runner.error:
-                raise runner.error
-    return list(rows.values())
+        jobs = {preset: _job(point, preset) for preset in PRESETS}
+        scenario = jobs["fitted"].scenario
+        with open_traffic(scenario) as traffic:
+            runners = {preset: Runner(job, traffic) for preset, job in jobs.items()}
+            for _, (drop,) in period_stream(scenario, traffic, [runners["fitted"].clock]):
+                for preset, runner in runners.items():
+                    credits = runner.loop.step(drop).credits
+                    row = dict.fromkeys(_DROP_COLUMNS) | point._asdict() | {"preset": preset, "drop": drop.period}
+                    rows.append(row | {f"{name}_bits": int(one.realized_bits.sum()) for name, one in credits.items()})
+                progress(done + drop.period / point.drops, len(points), "Drops")
+    return rows
 
 
 def _job(point: Point, preset: str) -> Job:
-    code, keys = load_code({name: name.removesuffix("_bisection") for name in point.schedulers}, None)
+    code, keys = load_code({name: name.removesuffix("_bisection") for name in point.schedulers})
     keys |= {f"params.{name}.search": "bisection" for name in point.schedulers if name.endswith("_bisection")}
     keys |= {"traffic": {"kind": "drops", "vehicles": point.vehicles, "speed_mps": point.speed_mps}}
     keys |= {"radio": {"preset": preset, "allocation": "floor", "relay": "bound"}}
     keys |= {"period_s": _PERIOD_S, "duration_s": point.drops * _PERIOD_S}
-    return Job("paper", resolve([override_layer(keys, "paper")], code.schedulers), code)
+    return Job("paper", resolve([override_layer(keys, "paper")], code), code)
 
 
 def paper_into(folder: Path, drops: int | None, jobs: int | None, command: str, progress: Progress) -> list[Row]:
@@ -101,7 +93,7 @@ def paper_into(folder: Path, drops: int | None, jobs: int | None, command: str, 
     rows.sort(key=lambda row: [row[name] or 0 for name in _DROP_COLUMNS[:5]])
     claims = judge(pd.DataFrame(rows, columns=list(_DROP_COLUMNS)))
     info: dict[str, Any] = {"status": "complete", "command": command, "drops": drops, "notes": [FITTED_NOTE]}
-    with folders.uninterrupted():
+    with uninterrupted():
         folders.clear(folder, "paper.json")
         folders.write_whole(folder, "drops.csv", columns.table(_DROP_COLUMNS, rows))
         folders.write_whole(folder, "claims.csv", columns.table(COLUMNS, claims))

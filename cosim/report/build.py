@@ -15,7 +15,8 @@ from cosim.report import paper_figures, run_figures, sweep_figures
 from cosim.report.replay import replay_data
 from cosim.report.style import Drawn, house_style, looks, render
 from cosim.results.folders import MANIFESTS, read_manifest, write_whole
-from cosim.results.load import intact, load_run, load_study, read_table
+from cosim.results.load import load_run, read_table, reporting_damage
+from cosim.sweeps.load import load_study
 from scheduler import SCHEDULERS
 from scheduler.prediction import PREDICTORS
 
@@ -75,7 +76,7 @@ def _run(folder: Path) -> dict[str, Any]:
     run = load_run(folder)
     rows = run.summary.to_dict("records")
     real = [row for row in rows if row["scheduler"] != "hindsight" and row["realized_bits"]]
-    with intact(folder):
+    with reporting_damage(folder):
         replay = replay_data(run, folder)
     repeat = ["python", "-m", "cosim", "--scenario", "scenario.toml"]
     if not set(names := run.scenario["schedulers"]) <= set(SCHEDULERS):
@@ -93,7 +94,7 @@ def _run(folder: Path) -> dict[str, Any]:
         "repeat": shlex.join(repeat),
         "rows": rows,
         "most": max(real, key=lambda row: row["realized_bits"], default=None),
-        "kindest": max(real, key=lambda row: row["edge_mbps"], default=None),
+        "best_edge": max(real, key=lambda row: row["edge_mbps"], default=None),
         "looks": looks(run.summary["scheduler"]),
         "figures": _save(folder, run_figures.draw(run)),
         "replay": replay,
@@ -118,7 +119,7 @@ def _sweep(folder: Path) -> dict[str, Any]:
 
 
 def _paper(folder: Path) -> dict[str, Any]:
-    with intact(folder):
+    with reporting_damage(folder):
         drops, claims = read_table(folder / "drops.csv"), read_table(folder / "claims.csv")
         drawn = list(paper_figures.draw(drops))
     for figure, data in drawn:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cosim.report.style import COLUMN_IN, GREY, Drawn, Look, legend, looks, predicted_and_realized, short
-from cosim.results.load import Study
+from cosim.sweeps.load import Study
 
 # With several varied keys, each combination of the others gets its own figures, up to this many.
 MOST_GROUPS = 8

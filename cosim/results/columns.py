@@ -34,7 +34,7 @@ GROWING = {
     "tracks.csv": (*_WHEN, "vehicle", "after_s", "x_m", "y_m", "predicted_x_m", "predicted_y_m"),
 }
 
-# A spreadsheet reads a cell that starts with one of these as a formula. The quote is here so that the
+# A spreadsheet reads a field that starts with one of these as a formula. The quote is here so that the
 # escape can be undone.
 _RISKY = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 
@@ -47,18 +47,18 @@ def unescape(text: str) -> str:
     return text.removeprefix("'")
 
 
-def cell(value: object) -> str:
+def field(value: object) -> str:
     """One value as it stands in a CSV file."""
     if not isinstance(value, str):
         return "" if value is None or value != value else str(value)
     text = escape(value)
-    # Quoted also where a spreadsheet set to semicolons or tabs would start a new cell.
+    # Quoted also where a spreadsheet set to semicolons or tabs would start a new field.
     return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',";\t\r\n') else text
 
 
 def lines(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> list[str]:
-    return [",".join(cell(row[name]) for name in columns) + "\n" for row in rows]
+    return [",".join(field(row[name]) for name in columns) + "\n" for row in rows]
 
 
 def table(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
-    return ",".join(map(cell, columns)) + "\n" + "".join(lines(columns, rows))
+    return ",".join(map(field, columns)) + "\n" + "".join(lines(columns, rows))

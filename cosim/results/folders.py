@@ -4,8 +4,6 @@ import itertools
 import json
 import os
 import re
-import signal
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -128,21 +126,3 @@ def read_manifest(path: Path) -> dict[str, Any]:
         problem = f"is of format {manifest['format']}, from a later cosim, and this one reads format {FORMAT}"
         raise InputError(f"{path.parent} {problem}. Upgrade cosim to open it.")
     return manifest
-
-
-@contextmanager
-def uninterrupted() -> Iterator[None]:
-    """Put off Ctrl-C and SIGTERM until a short piece of writing is whole."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    held: list[int] = []
-    numbers = [number for number in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(number) is not None]
-    before = [signal.signal(number, lambda caught, _: held.append(caught)) for number in numbers]
-    try:
-        yield
-    finally:
-        for number, handler in zip(numbers, before, strict=True):
-            signal.signal(number, handler)
-        if held:
-            signal.raise_signal(held[0])

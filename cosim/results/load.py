@@ -1,4 +1,4 @@
-"""Opening a stored run or sweep as DataFrames."""
+"""Opening a stored run as DataFrames."""
 
 import io
 import tomllib
@@ -34,34 +34,9 @@ class Run:
         return f"Run of {self.info['scenario']}: {self.info['status']}, {self.info['periods']} periods\n{shown}"
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Study:
-    """One sweep: `sweep.csv`, `sweep_summary.csv` and `differences.csv`, and its `sweep.json` as `info`."""
-
-    runs: pd.DataFrame
-    summary: pd.DataFrame
-    differences: pd.DataFrame
-    info: dict[str, Any]
-    folder: Path | None = None
-
-    def __repr__(self) -> str:
-        shown = ["scenario", *self.info["varied"], "scheduler", "seeds", "gain_pct", "edge_mbps"]
-        return f"Study: {self.info['status']}\n{self.summary[shown]}"
-
-
-def load(folder: Path) -> Run | Study:
-    if (folder / "run.json").is_file():
-        return load_run(folder)
-    if (folder / "sweep.json").is_file():
-        return load_study(folder)
-    if (folder / "paper.json").is_file():
-        raise InputError(f"{folder} holds the paper's study. Read its claims.csv and drops.csv with pandas.")
-    raise InputError(f"{folder} has no run.json or sweep.json. Name the folder that a run or a sweep wrote.")
-
-
 def load_run(folder: Path) -> Run:
     info = read_manifest(folder / "run.json")
-    with intact(folder):
+    with reporting_damage(folder):
         scenario = tomllib.loads((folder / "scenario.toml").read_text(encoding="utf-8-sig"))
         periods, vehicles = (read_growing(folder, name, info) for name in ("periods.csv", "vehicles.csv"))
         # A run that was killed, or is still going, has no summary yet.
@@ -70,22 +45,8 @@ def load_run(folder: Path) -> Run:
     return Run(summary, periods, vehicles, info, scenario, folder)
 
 
-def load_study(folder: Path) -> Study:
-    from cosim.sweeps import store, tables
-
-    info = read_manifest(folder / "sweep.json")
-    with intact(folder):
-        sources: list[Path | io.StringIO] = [folder / name for name in tables.FILES]
-        if info["status"] == "running":
-            texts, _ = tables.tabulate(info, store.finished_runs(folder, info))
-            sources = [io.StringIO(texts[name]) for name in tables.FILES]
-        text_keys = [key for key in info["varied"] if any(isinstance(run["values"][key], str) for run in info["runs"])]
-        runs, summary, differences = (read_table(source, more_text=text_keys) for source in sources)
-    return Study(runs, summary, differences, info, folder)
-
-
 @contextmanager
-def intact(folder: Path) -> Iterator[None]:
+def reporting_damage(folder: Path) -> Iterator[None]:
     try:
         yield
     except InputError:

@@ -23,7 +23,7 @@ def versions() -> dict[str, str]:
         "python": platform.python_version(),
         "sumo": metadata.version("eclipse-sumo"),
     }
-    return found | {name: metadata.version(name) for name in ("numpy", "scipy")}
+    return found | {name: metadata.version(name) for name in ("numpy", "scipy", "pandas", "pyproj")}
 
 
 @cache

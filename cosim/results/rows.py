@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cosim.results.columns import GAPS, Row, cell
+from cosim.results.columns import GAPS, Row, field
 from cosim.simulation.loop import CellResult
 from scheduler.arrays import length
 
@@ -41,14 +41,14 @@ def _when(result: CellResult) -> str:
 
 
 def vehicle_lines(result: CellResult) -> list[str]:
-    ids = [cell(name) for name in result.cell.ids]
+    ids = [field(name) for name in result.cell.ids]
     places = [f"{x},{y}" for x, y in (np.round(result.true_m[:, 0], 3) + 0.0).tolist()]
     noncoop, lines = result.noncoop_bits.tolist(), []
     for name, credit in result.credits.items():
         roles = ["direct,"] * len(ids)
         for relay, aided in credit.pairs:
             roles[relay], roles[aided] = f"relay,{ids[aided]}", f"aided,{ids[relay]}"
-        start = f"{_when(result)},{cell(name)}"
+        start = f"{_when(result)},{field(name)}"
         rows = zip(
             ids,
             roles,
@@ -68,10 +68,10 @@ def track_lines(result: CellResult) -> list[str]:
     picks = np.linspace(0, len(result.times_s) - 1, steps + 1).round().astype(int)
     after_s = np.round(result.times_s[picks], 6).tolist()
     tracks = np.concatenate([result.true_m[:, picks], result.predicted_m[:, picks]], axis=-1).tolist()
-    ends_s = (np.maximum(result.ends_s, 0) + 1e-6).tolist()
+    ends_s = (np.maximum(result.cell.tracks.ends_s, 0) + 1e-6).tolist()
     lines = []
     for name, end_s, track in zip(result.cell.ids, ends_s, tracks, strict=True):
-        start = f"{_when(result)},{cell(name)}"
+        start = f"{_when(result)},{field(name)}"
         for time_s, (x, y, predicted_x, predicted_y) in zip(after_s, track, strict=True):
             true = f"{x:.1f},{y:.1f}" if time_s <= end_s else ","
             lines.append(f"{start},{time_s},{true},{predicted_x:.1f},{predicted_y:.1f}\n")

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from cosim.results.columns import Row
 from cosim.scenario.schema import Highway, Scenario
 from cosim.simulation.loop import CellResult
+from cosim.traffic.source import Traffic
 from scheduler.arrays import length
-from scheduler.radio.bands import Point
 
 FITTED_NOTE = (
     'The "fitted" radio was tuned to give the paper\'s two headline gains: a calibration, not a '
@@ -19,10 +18,12 @@ _DENSITY_TOLERANCE = 0.15
 _INSIDE, _EDGE = 0.9, 0.8
 
 
-class Cautions:
-    def __init__(self, scenario: Scenario, stations_m: tuple[Point, ...]) -> None:
+class RunWarnings:
+    def __init__(self, scenario: Scenario, traffic: Traffic) -> None:
+        stations_m = traffic.stations_m
         self._scenario, self._stations_m, self._radio = scenario, stations_m, scenario.radio.build()
-        self._cells = self._starved = 0
+        self._cells = self._starved = self._members = self._ended_early = 0
+        self._with_bits: set[str] = set()
         self._empty, self._ended_inside, self._drove_out, self._farthest = np.zeros((4, len(stations_m)))
 
     def add(self, result: CellResult) -> None:
@@ -31,6 +32,10 @@ class Cautions:
         if not result.cell.ids:
             self._empty[station] += 1
             return
+        self._members += len(result.cell.ids)
+        self._ended_early += int(result.ended_early.sum())
+        if result.noncoop_bits.any():
+            self._with_bits |= {name for name, credit in result.credits.items() if credit.predicted_bits.any()}
         most_pairs = max(len(credit.pairs) for credit in result.credits.values())
         self._starved += 0 in (self._radio.v2i_share(len(result.cell.ids)), self._radio.v2v_share(most_pairs))
         reach = length(tracks.xy_m[tracks.last] - self._stations_m[station]) / self._scenario.cell.radius_m
@@ -39,8 +44,8 @@ class Cautions:
         at_start = length(result.true_m[:, 0] - self._stations_m[station]).max() / self._scenario.cell.radius_m
         self._farthest[station] = max(self._farthest[station], reach.max(), at_start)
 
-    def warnings(self, summary: list[Row], finished: bool) -> list[str]:
-        scenario, first, found = self._scenario, summary[0], []
+    def messages(self, finished: bool) -> list[str]:
+        scenario, found = self._scenario, []
         periods, radius_m = self._cells // len(self._stations_m), scenario.cell.radius_m
         if finished and periods < (scenario.n_periods or 0):
             found.append(f"The traffic ended after {periods} of the {scenario.n_periods} periods asked for.")
@@ -59,9 +64,10 @@ class Cautions:
                     f"{which} (radius {radius_m:g} m) reaches past the recorded stretch of road, so it lacks a "
                     "weak edge and its rates look too good. Lower cell.radius_m, or use a longer stretch."
                 )
-        if (first["ended_early_pct"] or 0) > _ENDED_EARLY_PCT and scenario.traffic.track_end == "vanish":
+        ended_early_pct = 100 * self._ended_early / max(self._members, 1)
+        if ended_early_pct > _ENDED_EARLY_PCT and scenario.traffic.track_end == "vanish":
             found.append(
-                f"{first['ended_early_pct']:.0f}% of tracks ended early, within their period, which wipes out "
+                f"{ended_early_pct:.0f}% of tracks ended early, within their period, which wipes out "
                 'relaying\'s gain. If they only leave the picture, set traffic.track_end = "extrapolate".'
             )
         if self._starved:
@@ -69,9 +75,9 @@ class Cautions:
                 f'With radio.allocation = "floor", the share was zero blocks in {self._starved} periods, which '
                 'had more vehicles or pairs than blocks. Those got nothing; "equal" shares the blocks in time.'
             )
-        if periods and any(row["gain_pct"] is None or row["realized_over_predicted"] is None for row in summary):
+        if periods and len(self._with_bits) < len(scenario.schedulers):
             found.append("No bits were delivered or predicted, so the ratios of zero to zero are left empty.")
-        return found + (self._density_warning(first["mean_vehicles"]) if finished else [])
+        return found + (self._density_warning(self._members / self._cells) if finished else [])
 
     def _density_warning(self, mean_vehicles: float) -> list[str]:
         road, radius_m = self._scenario.traffic, self._scenario.cell.radius_m

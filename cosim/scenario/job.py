@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 from cosim.errors import InputError
 from cosim.scenario.layers import override_layer, read_layers
+from cosim.scenario.params import check_params
 from cosim.scenario.resolve import resolve
 from cosim.scenario.schema import Scenario
-from cosim.scenario.user_code import Code, SchedulerSpecs, Spec, check_params, load_code
-from scheduler import SCHEDULERS
+from cosim.scenario.user_code import Code, SchedulerSpecs, Spec, load_code
 
 Source = str | os.PathLike[str]
 
@@ -27,19 +27,16 @@ def prepare(source: Source, overrides: Mapping[str, Any], code: Code) -> Job:
         raise InputError(f"a scenario is a bundled name or a path, not {source!r}. Put keys in `overrides`.")
     name = os.fspath(source)
     layers = [*read_layers(name, Path.cwd()), override_layer(overrides, f"{name}, as overridden")]
-    scenario = resolve(layers, code.schedulers, next(iter(code.predictors), ""))
+    scenario = resolve(layers, code)
     for label in (*scenario.schedulers, *scenario.params):
-        if label in code.schedulers or label in SCHEDULERS:
-            check_params(label, code.scheduler(label), scenario.params.get(label, {}))
+        if label in code.labels("scheduler"):
+            check_params(label, code.get("scheduler", label), scenario.params.get(label, {}))
     return Job(name, scenario, code)
 
 
 def with_code(
-    overrides: Mapping[str, Any] | None,
-    schedulers: SchedulerSpecs | None,
-    predictor: Spec | None,
-    seed: int | None,
+    overrides: Mapping[str, Any] | None, seed: int | None, schedulers: SchedulerSpecs | None, **others: Spec | None
 ) -> tuple[dict[str, Any], Code]:
     """Load users' code, and add the options that have flags of their own to the overrides."""
-    code, keys = load_code(schedulers, predictor)
+    code, keys = load_code(schedulers, **others)
     return {**(overrides or {}), **keys, **({} if seed is None else {"seed": seed})}, code

@@ -1,8 +1,9 @@
 """Merged settings to a Scenario: fill in what depends on other keys, and check how the keys fit together."""
 
 import os
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,7 @@ from cosim.scenario.explain import explain
 from cosim.scenario.layers import Key, Layer, Tree, leaves, locate, merge, origin_of, table
 from cosim.scenario.schema import LANE_WIDTH_M, TRAFFIC_KINDS, Drops, Highway, Scenario, Sumo, Trace
 from cosim.scenario.sumo_config import read_config
-from scheduler import SCHEDULERS
-from scheduler.prediction import PREDICTORS
+from cosim.scenario.user_code import ROLES, Code
 from scheduler.radio.bands import PRESETS
 
 _WARM_UP_S = 200.0
@@ -25,8 +25,8 @@ _ROADSIDE_M = 15.0
 _FULLEST = 0.9
 
 
-def resolve(layers: list[Layer], own_schedulers: Collection[str] = (), own_predictor: str = "") -> Scenario:
-    """The scenario that the layers describe. Users' code is known here only by name."""
+def resolve(layers: list[Layer], code: Code) -> Scenario:
+    """The scenario that the layers describe."""
     settings = merge(layers)
     for name in ("traffic", "cell", "radio", "gps"):
         settings.setdefault(name, {})
@@ -42,7 +42,7 @@ def resolve(layers: list[Layer], own_schedulers: Collection[str] = (), own_predi
     listed = [name for layer in layers for name in _as_list(layer.settings.get("schedulers"))]
     for key, problem in (
         *_conflicts(scenario),
-        *_unknown_names(scenario, own_schedulers, own_predictor, listed),
+        *_unknown_names(scenario, code, listed),
     ):
         raise InputError(f"{origin_of(key, layers)}: {problem}")
     return scenario
@@ -137,26 +137,22 @@ def _conflicts(scenario: Scenario) -> Iterator[tuple[Key, str]]:
             yield key, f"{'.'.join(key)!a} holds a value that TOML cannot. Use numbers, UTF-8 text and lists."
 
 
-def _unknown_names(
-    scenario: Scenario, own_schedulers: Collection[str], own_predictor: str, listed: list[Any]
-) -> Iterator[tuple[Key, str]]:
-    def unknown(what: str, name: str, known: Collection[str], flag: str) -> str:
-        own = name.rpartition(":")[2]
-        own = own if own.isidentifier() else "NAME"
-        hint = f"If it is your own, pass {flag} FILE.py:{own} (a scenario never loads code)."
-        return f"unknown {what} {name!r}. {suggest(name, known)} {hint}"
-
-    schedulers = [*SCHEDULERS, *own_schedulers]
+def _unknown_names(scenario: Scenario, code: Code, listed: list[Any]) -> Iterator[tuple[Key, str]]:
+    for role, about in ROLES.items():
+        key = tuple(about.key.split("."))
+        named: Any = reduce(getattr, key, scenario)
+        for name in named if isinstance(named, tuple) else [named]:
+            if name is not None and name not in code.labels(role):
+                yield key, _unknown(role, name, code)
     for name in scenario.schedulers:
-        if name not in schedulers:
-            yield ("schedulers",), unknown("scheduler", name, schedulers, "--schedulers")
         if scenario.schedulers.count(name) > 1:
             yield ("schedulers",), f"scheduler {name!r} is listed twice. Remove one."
-    if scenario.predictor not in PREDICTORS and not (own_predictor and scenario.predictor == own_predictor):
-        yield ("predictor",), unknown("predictor", scenario.predictor, PREDICTORS, "--predictor")
     for name in scenario.params:
-        if name not in schedulers and name not in listed:
-            yield (
-                ("params", name),
-                f"[params.{name}]: " + unknown("scheduler", name, schedulers, "--schedulers"),
-            )
+        if name not in code.labels("scheduler") and name not in listed:
+            yield ("params", name), f"[params.{name}]: {_unknown('scheduler', name, code)}"
+
+
+def _unknown(role: str, name: str, code: Code) -> str:
+    own = name.rpartition(":")[2]
+    hint = f"If it is your own, pass {ROLES[role].flag} FILE.py:{own if own.isidentifier() else 'NAME'}"
+    return f"unknown {role} {name!r}. {suggest(name, code.labels(role))} {hint} (a scenario never loads code)."

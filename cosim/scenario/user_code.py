@@ -1,78 +1,140 @@
-"""Users' own schedulers and predictors: named on the command line or passed in, never by a scenario file."""
+"""Users' own code: named on the command line or passed in from Python, never by a scenario file."""
 
-import hashlib
-import inspect
-import os
-import sys
+import contextlib
 import traceback
-import types
-import typing
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import Any, NamedTuple
 
 from cosim.errors import InputError, RunError, suggest
+from cosim.system import user_files
+from cosim.system.workspace import OUR_FOLDERS, Workspace
 from scheduler import SCHEDULERS
 from scheduler.prediction import PREDICTORS
 
 Spec = str | Callable[..., Any]
+"""A built-in name, `FILE.py:NAME`, or the function, class or instance itself."""
 SchedulerSpecs = Spec | Iterable[Spec | Mapping[str, Spec]] | Mapping[str, Spec]
 
-LOADED_PREFIX = "cosim_user_"
-OUR_FOLDERS = tuple(str(Path(__file__).parents[2] / package) + os.sep for package in ("cosim", "scheduler"))
+_NOT_THEIRS = (*OUR_FOLDERS, contextlib.__file__)
+
+
+class Role(NamedTuple):
+    """One kind of code that users can supply."""
+
+    key: str
+    """The scenario key that names it."""
+    flag: str
+    built_in: Mapping[str, Any]
+
+
+ROLES = {
+    "scheduler": Role("schedulers", "--schedulers", SCHEDULERS),
+    "predictor": Role("predictor", "--predictor", PREDICTORS),
+}
+
+
+@dataclass(frozen=True)
+class Plugin:
+    """A function, class or instance that a scenario names."""
+
+    target: Any
+    workspace: Workspace | None = None
+    """None for built-in code."""
+    origin: tuple[Path, str] | None = None
+    """The file, and the name in it, for code that was given as `FILE.py:NAME`."""
+
+    @property
+    def is_built_in(self) -> bool:
+        return self.workspace is None
+
+    @contextmanager
+    def running(self, failure: str, kind: type[InputError | RunError] = RunError) -> Iterator[None]:
+        """Wraps every call. An exception is raised again as `kind`, with the user's part of its traceback."""
+        with self.workspace.entered() if self.workspace else nullcontext():
+            try:
+                yield
+            except (Exception, SystemExit) as error:
+                frames = traceback.extract_tb(error.__traceback__)
+                theirs = traceback.format_list([one for one in frames if not one.filename.startswith(_NOT_THEIRS)])
+                where = "".join(["Traceback (most recent call last):\n", *theirs] if theirs else [])
+                cause = "".join(traceback.format_exception_only(error)).rstrip()
+                raise kind(f"{failure}:\n{where}{cause}") from error
 
 
 @dataclass
 class Code:
-    """What the names in a scenario stand for, where they are not built in."""
+    """What the names in a scenario stand for, where they are not built-in names."""
 
-    schedulers: dict[str, Callable[..., Any]] = field(default_factory=dict)
-    predictors: dict[str, Callable[..., Any]] = field(default_factory=dict)
+    plugins: dict[tuple[str, str], Plugin] = field(default_factory=dict)
+    """By role and label."""
     sources: dict[Path, bytes] = field(default_factory=dict)
-    """Each file that was loaded."""
+    """The text of each file that was named."""
+    workspaces: dict[Path, Workspace] = field(default_factory=dict)
+    """By the folder of those files."""
+    _modules: dict[Path, ModuleType] = field(default_factory=dict)
 
-    def scheduler(self, name: str) -> Callable[..., Any]:
-        return self.schedulers[name] if name in self.schedulers else SCHEDULERS[name]
+    def get(self, role: str, label: str) -> Plugin:
+        return self.plugins.get((role, label)) or Plugin(ROLES[role].built_in[label])
 
-    def predictor(self, name: str) -> Callable[..., Any]:
-        return self.predictors[name] if name in self.predictors else PREDICTORS[name]
+    def labels(self, role: str) -> list[str]:
+        """All names that stand for something in this role."""
+        return [*ROLES[role].built_in, *(label for kind, label in self.plugins if kind == role)]
 
-
-def load_code(schedulers: SchedulerSpecs | None, predictor: Spec | None) -> tuple[Code, dict[str, Any]]:
-    """Users' code, and the scenario keys that name it."""
-    code, keys = Code(), dict[str, Any]()
-    modules: dict[Path, types.ModuleType] = {}
-
-    def name_of(label: str | None, spec: Spec, builtin: Mapping[str, Any], own: dict[str, Any]) -> str:
+    def add(self, role: str, spec: Spec, label: str | None = None) -> str:
+        """Take in one piece of code, and return the name by which the scenario refers to it."""
+        built_in = ROLES[role].built_in
         if isinstance(spec, str):
             file, colon, name = spec.strip().rpartition(":")
             if spec.strip().endswith(".py"):
                 raise InputError(f"{spec}: say which function or class to use, as in {spec}:NAME.")
             if not colon and label is None:
                 return name
-            if not colon and name not in builtin:
-                raise InputError(f"unknown scheduler {name!r}. {suggest(name, builtin)}")
-            target = _from_file(file, name, modules, code) if colon else builtin[name]
+            if not colon and name not in built_in:
+                raise InputError(f"unknown {role} {name!r}. {suggest(name, built_in)}")
+            plugin = self.from_file(Path(file).expanduser().resolve(), name) if colon else Plugin(built_in[name])
         elif callable(spec):
-            target = spec
+            plugin = Plugin(spec, None if any(spec is known for known in built_in.values()) else Workspace())
             name = getattr(getattr(spec, "func", spec), "__name__", type(spec).__name__)
         else:
             raise InputError(f"{spec!r} is not a name, a function or a class. Pass the function, uncalled.")
         name = name if label is None else label
         if not isinstance(name, str) or not name.strip() or not name.isprintable():
             raise InputError(f"the label {name!r} must be a line of text.")
-        if builtin.get(name, target) is not target:
-            raise InputError(f"the name {name!r} belongs to a built-in one. Rename yours.")
-        own[name] = target
+        if built_in.get(name, plugin.target) is not plugin.target:
+            raise InputError(f"the name {name!r} belongs to a built-in {role}. Rename yours.")
+        self.plugins[role, name] = plugin
         return name
 
+    def from_file(self, path: Path, name: str) -> Plugin:
+        """A file is run once for each Code, and afresh, so that an edit always counts."""
+        if path.parent not in self.workspaces:
+            self.workspaces[path.parent] = Workspace(path.parent)
+        workspace = self.workspaces[path.parent]
+        if path not in self._modules:
+            try:
+                self.sources[path] = self.sources[path] if path in self.sources else path.read_bytes()
+            except OSError as error:
+                raise InputError(f"{path}: cannot be read: {error.strerror}. Write FILE.py:NAME.") from error
+            module = self._modules[path] = user_files.new_module(path)
+            workspace.modules[module.__name__] = module
+            with Plugin(None, workspace).running(f"{path} failed to load", InputError):
+                exec(compile(self.sources[path], str(path), "exec", dont_inherit=True), vars(module))
+        found = {key: value for key, value in vars(self._modules[path]).items() if callable(value)}
+        if name not in found:
+            raise InputError(f"{path} has no function or class {name!r}. {suggest(name, found)}")
+        return Plugin(found[name], workspace, (path, name))
+
+
+def load_code(schedulers: SchedulerSpecs | None = None, **others: Spec | None) -> tuple[Code, dict[str, Any]]:
+    """Users' code, and the scenario keys that name it. `others` has one piece for each further role."""
+    code, keys = Code(), dict[str, Any]()
     if schedulers is not None:
-        keys["schedulers"] = [name_of(*entry, SCHEDULERS, code.schedulers) for entry in _labelled(schedulers)]
-    if predictor is not None:
-        keys["predictor"] = name_of(None, predictor, PREDICTORS, code.predictors)
-    return code, keys
+        keys["schedulers"] = [code.add("scheduler", spec, label) for label, spec in _labelled(schedulers)]
+    return code, keys | {ROLES[role].key: code.add(role, spec) for role, spec in others.items() if spec is not None}
 
 
 def _labelled(specs: SchedulerSpecs) -> Iterator[tuple[str | None, Any]]:
@@ -85,70 +147,3 @@ def _labelled(specs: SchedulerSpecs) -> Iterator[tuple[str | None, Any]]:
     else:
         for spec in specs:
             yield from spec.items() if isinstance(spec, Mapping) else [(None, spec)]
-
-
-def _from_file(file: str, name: str, modules: dict[Path, types.ModuleType], code: Code) -> Any:
-    path = Path(file).expanduser().resolve()
-    if path not in modules:
-        try:
-            source = path.read_bytes()
-        except OSError as error:
-            raise InputError(f"{file}: cannot be read: {error.strerror}. Write FILE.py:NAME.") from error
-        code.sources[path], modules[path] = source, load_module(path, source)
-    found = {key: value for key, value in vars(modules[path]).items() if callable(value)}
-    if name not in found:
-        raise InputError(f"{file} has no function or class {name!r}. {suggest(name, found)}")
-    return found[name]
-
-
-def load_module(path: Path, source: bytes) -> types.ModuleType:
-    """Compiled afresh each time, so that an edit always counts and no cache is left beside the file."""
-    module = types.ModuleType(LOADED_PREFIX + hashlib.sha256(source).hexdigest()[:16])
-    module.__file__ = str(path)
-    sys.modules[module.__name__] = module
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
-    with blamed(f"{path} failed to load", InputError):
-        exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
-    return module
-
-
-def check_params(name: str, target: Callable[..., Any], params: Mapping[str, Any]) -> None:
-    """Refuse, before anything runs, keyword arguments that a scheduler cannot take."""
-    if inspect.isclass(target) and not any("__call__" in vars(base) for base in target.__mro__):
-        raise InputError(f"scheduler {name!r} is a class with no __call__(self, problem). Add one.")
-    try:
-        signature = inspect.signature(target)
-    except (TypeError, ValueError):
-        return
-    problem = () if inspect.isclass(target) else (None,)
-    accepted = list(signature.parameters)[len(problem) :]
-    open_ended = any(one.kind is one.VAR_KEYWORD for one in signature.parameters.values())
-    for key, value in params.items():
-        if key not in accepted and not open_ended:
-            fix = suggest(key, accepted, f"params.{name}.") if accepted else f"{name} takes no parameters."
-            raise InputError(f"unknown key params.{name}.{key}. {fix}")
-        if is_builtin(target) and value not in (choices := typing.get_args(signature.parameters[key].annotation)):
-            raise InputError(f"params.{name}.{key} = {value!r} is unknown. {suggest(str(value), choices)}")
-    try:
-        signature.bind(*problem, **params)
-    except TypeError as error:
-        fix = f"It is called with the problem, and with [params.{name}] as keyword arguments."
-        raise InputError(f"scheduler {name!r}: {error}. {fix}") from error
-
-
-def is_builtin(target: object) -> bool:
-    return any(target is builtin for builtin in SCHEDULERS.values())
-
-
-@contextmanager
-def blamed(what: str, kind: type[InputError | RunError] = RunError) -> Iterator[None]:
-    """Turn an exception in users' code into our error, with the part of the traceback that is theirs."""
-    try:
-        yield
-    except (Exception, SystemExit) as error:
-        frames = traceback.extract_tb(error.__traceback__)[1:]
-        theirs = [frame for frame in frames if not frame.filename.startswith(OUR_FOLDERS)]
-        where = "".join(["Traceback (most recent call last):\n", *traceback.format_list(theirs)] if theirs else [])
-        cause = "".join(traceback.format_exception_only(error)).rstrip()
-        raise kind(f"{what}:\n{where}{cause}") from error

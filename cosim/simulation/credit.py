@@ -1,28 +1,18 @@
 """What a schedule really delivers, and why that differs from what was predicted."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cosim.simulation.worlds import Worlds
 from scheduler import Schedule
 from scheduler.arrays import Floats
-from scheduler.radio.links import Links, Pairs
+from scheduler.radio.links import Pairs
 
 Bits = NDArray[np.int64]
 
 GAP_CAUSES = ("model", "gps", "motion", "departure", "channel")
-
-
-class Worlds(NamedTuple):
-    """The same links five times, each one step nearer the truth. A step that changes nothing repeats the object."""
-
-    predicted: Links
-    from_exact_fixes: Links
-    true_motion: Links
-    true_ends: Links
-    true_channel: Links
 
 
 @dataclass(frozen=True)
@@ -34,13 +24,13 @@ class Credit:
     """By cause. Together, realized minus predicted."""
 
 
-def whole(bits: Floats) -> Bits:
+def round_bits(bits: Floats) -> Bits:
     return np.rint(bits).astype(np.int64)
 
 
 def credit(schedule: Schedule, worlds: Worlds) -> Credit:
     """Value one schedule in each world. Bits are rounded first, so that every sum adds up exactly."""
-    valued = {links: whole(links.schedule_bits(schedule.pairs)) for links in dict.fromkeys(worlds)}
+    valued = {links: round_bits(links.schedule_bits(schedule.pairs)) for links in dict.fromkeys(worlds)}
     own = schedule.predicted_bits
-    steps = [valued[worlds.predicted] if own is None else whole(own), *(valued[links] for links in worlds)]
+    steps = [valued[worlds.predicted] if own is None else round_bits(own), *(valued[links] for links in worlds)]
     return Credit(schedule.pairs, steps[0], steps[-1], tuple(np.diff([bits.sum() for bits in steps]).tolist()))

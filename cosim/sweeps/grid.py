@@ -21,39 +21,39 @@ from cosim.traffic.survey import require_station
 MAX_RUNS = 100_000
 
 
-class PlannedRun(NamedTuple):
+class GridRun(NamedTuple):
     name: str
     values: dict[str, Any]
     """Of the varied keys."""
     scenario: Scenario
     inputs: dict[str, str]
     key: str
-    """A digest of all that the result depends on. A stored result is reused only under the same key."""
+    """A digest of all that the result is known beforehand to depend on. It names the stored result."""
 
 
-class Plan(NamedTuple):
-    runs: list[PlannedRun]
+class Grid(NamedTuple):
+    runs: list[GridRun]
     varied: list[str]
     compare_to: str
     code: Packed
 
 
-def plan_sweep(
+def make_grid(
     sources: Sequence[Source],
     vary: Mapping[str, Iterable[Any]],
     seeds: int,
     compare_to: str | None,
     overrides: Mapping[str, Any],
     code: Code,
-) -> Plan:
+) -> Grid:
     if not isinstance(seeds, numbers.Integral) or seeds < 1:
         raise InputError(f"--seeds is how many seeds to run, a whole number from 1, not {seeds!r}.")
     if not sources or len(set(map(str, sources))) < len(sources):
         raise InputError("name at least one scenario, and each only once.")
-    grid = {key: _values(key, values, overrides) for key, values in vary.items()}
-    if (count := len(sources) * seeds * math.prod(map(len, grid.values()))) > MAX_RUNS:
+    axes = {key: _values(key, values, overrides) for key, values in vary.items()}
+    if (count := len(sources) * seeds * math.prod(map(len, axes.values()))) > MAX_RUNS:
         raise InputError(f"this sweep has {count:,} runs, and the limit is {MAX_RUNS:,}. Split it.")
-    combinations = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+    combinations = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     points = [(prepare(source, {**overrides, **values}, code), values) for source in sources for values in combinations]
     names = list(dict.fromkeys(name for job, _ in points for name in job.scenario.schedulers))
     if compare_to is not None and compare_to not in names:
@@ -61,7 +61,7 @@ def plan_sweep(
     packed, fingerprint = pack(code)
     hashes: dict[str, str] = {}
     runs = [run for job, values in points for run in _seeded(job, values, seeds, fingerprint, hashes)]
-    return Plan(runs, list(grid), compare_to or ("msrs" if "msrs" in names else names[0]), packed)
+    return Grid(runs, list(axes), compare_to or ("msrs" if "msrs" in names else names[0]), packed)
 
 
 def _values(key: str, values: Iterable[Any], overrides: Mapping[str, Any]) -> list[Any]:
@@ -77,7 +77,7 @@ def _values(key: str, values: Iterable[Any], overrides: Mapping[str, Any]) -> li
 
 def _seeded(
     job: Job, values: dict[str, Any], seeds: int, fingerprint: str, hashes: dict[str, str]
-) -> Iterable[PlannedRun]:
+) -> Iterable[GridRun]:
     require_station(job.name, job.scenario)
     if job.scenario.seed + seeds - 1 > MAX_SEED:
         raise InputError(f"seeds go up to {MAX_SEED}. Lower --seed.")
@@ -87,6 +87,4 @@ def _seeded(
     for seed in range(job.scenario.seed, job.scenario.seed + seeds):
         scenario = job.scenario.model_copy(update={"seed": seed})
         basis = [to_toml(scenario), inputs, fingerprint, provenance.versions(), provenance.own_source_hash()]
-        yield PlannedRun(
-            job.name, values, scenario, inputs, hashlib.sha256(json.dumps(basis).encode()).hexdigest()[:32]
-        )
+        yield GridRun(job.name, values, scenario, inputs, hashlib.sha256(json.dumps(basis).encode()).hexdigest()[:32])

@@ -1,158 +1,169 @@
-"""Users' code, packed to travel to other processes and machines, and fingerprinted to notice when it changes."""
+"""Users' code, packed to travel to other processes and machines."""
 
-import ast
-import dis
 import hashlib
 import importlib.machinery
-import io
+import importlib.util
 import pickle
-import site
+import random
 import sys
-import sysconfig
 import tempfile
-import types
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import cloudpickle
+import numpy as np
 
 from cosim.errors import InputError, describe
-from cosim.scenario.user_code import LOADED_PREFIX, OUR_FOLDERS, Code, load_module
+from cosim.scenario.user_code import Code, Plugin
+from cosim.sweeps.fingerprint import Fingerprint
+from cosim.system.workspace import OUR_FOLDERS, Workspace, own_location
 
-_INSTALLED = (*OUR_FOLDERS, sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
+# The user's Python files that travel with a sweep, the likeliest to be needed first.
+_MOST_SOURCE_BYTES = 8 << 20
+# Marks a global random generator among the files that a run has used.
+GENERATOR = "generator:"
+
+Label = tuple[str, str]
+"""A role and a name."""
 
 
 class Packed(NamedTuple):
-    pickled: bytes
+    is_built_in: bool
+    objects: bytes
+    """A pickle of the code that was passed from Python, as it is in memory."""
+    origins: dict[Label, tuple[Path, str]]
+    """The code that was given as FILE.py:NAME. It is loaded again."""
     sources: dict[Path, bytes]
-    """Files named as FILE.py:NAME, which are loaded again."""
-    helpers: dict[Path, tuple[Path, bytes]]
-    """The user's modules that any of the code imports: each one's place below `sys.path`, and its source."""
+    """Those files, and the user's other Python files that the code may import."""
+    random_state: dict[str, Any]
+    """The caller's global generators, on which code that was passed from Python may rely."""
 
 
 def pack(code: Code) -> tuple[Packed, str]:
-    """The code, and a digest of it that is the same in every process.
-
-    Objects passed from Python travel by value, as they are in memory, so those from a notebook do too.
-    """
-    stream = io.BytesIO()
-    describer = _Describer(stream)
+    """The code, and a digest of it that is the same in every process."""
+    origins = {label: plugin.origin for label, plugin in code.plugins.items() if plugin.origin}
+    passed = {label: (one.target, one.is_built_in) for label, one in code.plugins.items() if not one.origin}
     try:
-        describer.dump((code.schedulers, code.predictors))
+        fingerprint = Fingerprint(passed)
         with ExitStack() as stack:
-            for module in describer.own_modules:
+            for module in fingerprint.own_modules:
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
-            pickled = cloudpickle.dumps(code)
+            objects = cloudpickle.dumps((passed, list(fingerprint.own_code.values())))
     except Exception as error:
         problem = f"a sweep copies your scheduler to other processes, and cannot: {describe(error)}"
         raise InputError(f"{problem}. Open files and the like in a class's __init__, and pass the class.") from error
-    imported = [name for source in code.sources.values() for name in _imports(source)]
-    helpers = _own_imports(describer.imports + imported)
-    sources = [*code.sources.values(), *(helpers[path][1] for path in sorted(helpers))]
-    digest = hashlib.sha256(b"\0".join([stream.getvalue(), *sources])).hexdigest()
-    return Packed(pickled, code.sources, helpers), digest
+    passes_own = not all(is_built_in for _, is_built_in in passed.values())
+    sources = _nearby_sources(code, fingerprint.own_modules, passes_own) | code.sources
+    named = [(label, name, code.sources[path]) for label, (path, name) in origins.items()]
+    digest = hashlib.sha256(fingerprint.description + repr(named).encode()).hexdigest()
+    return Packed(not (origins or passes_own), objects, origins, sources, random_state() if passes_own else {}), digest
 
 
-def unpack(packed: Packed) -> Code:
-    """A copy that shares no state with any other. This changes the process's modules, so it is for workers."""
-    if not all(path.is_file() and path.read_bytes() == source for path, (_, source) in packed.helpers.items()):
-        folder = tempfile.mkdtemp()
-        for place, source in packed.helpers.values():
-            (folder / place).parent.mkdir(parents=True, exist_ok=True)
-            (folder / place).write_bytes(source)
-        sys.path.insert(0, folder)
-    tops = {place.parts[0].removesuffix(".py") for place, _ in packed.helpers.values()}
-    for name in [name for name in sys.modules if name.partition(".")[0] in tops]:
-        del sys.modules[name]
-    for path, source in packed.sources.items():
-        load_module(path, source)
-    code: Code = pickle.loads(packed.pickled)
-    return code
+def random_state() -> dict[str, Any]:
+    """The state of Python's global generator, and of NumPy's if the user has seeded it."""
+    is_seeded = np.random.get_bit_generator().seed_seq is None  # type: ignore[attr-defined]
+    return {"random": random.getstate(), **({"numpy": np.random.get_state()} if is_seeded else {})}
 
 
-def _imports(source: bytes) -> Iterator[str]:
-    with suppress(SyntaxError, ValueError):
-        for node in ast.walk(ast.parse(source)):
-            if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
-                yield node.module
+def _nearby_sources(code: Code, modules: list[ModuleType], passes_own: bool) -> dict[Path, bytes]:
+    loaded = [*modules, *(module for workspace in code.workspaces.values() for module in workspace.modules.values())]
+    files = [file for file in map(own_location, loaded) if file and file.suffix == ".py"]
+    folders = [*code.workspaces, *(file.parent for file in files), *([Path(sys.path[0]).absolute()] * passes_own)]
+    sources, size = {}, 0
+    for file in dict.fromkeys([*files, *(file for folder in dict.fromkeys(folders) for file in _modules_in(folder))]):
+        with suppress(OSError):
+            if (size := size + file.stat().st_size) <= _MOST_SOURCE_BYTES:
+                sources[file] = file.read_bytes()
+    return sources
 
 
-def _own_imports(names: list[str]) -> dict[Path, tuple[Path, bytes]]:
-    """The files of those modules and packages that are the user's own, and of all that they import in turn."""
-    found: dict[Path, tuple[Path, bytes]] = {}
-    seen = {"", "__main__"}
-    while names:
-        top = names.pop().partition(".")[0]
-        spec = None if top in seen else importlib.machinery.PathFinder.find_spec(top)
-        seen.add(top)
-        if spec is None:
-            continue
-        folders = [Path(folder) for folder in spec.submodule_search_locations or ()]
-        own_folders = [folder for folder in folders if not str(folder).startswith(_INSTALLED)]
-        files = [(path, path.relative_to(folder.parent)) for folder in own_folders for path in folder.rglob("*.py")]
-        for path, place in files if folders else [(Path(str(spec.origin)), Path(f"{top}.py"))]:
-            if _is_own_file(str(path)):
-                found[path] = (place, path.read_bytes())
-                names += _imports(found[path][1])
-    return found
+def _modules_in(folder: Path) -> Iterator[Path]:
+    yield from sorted(folder.glob("*.py"))
+    for marker in sorted(folder.glob("*/__init__.py")):
+        if not str(marker).startswith(OUR_FOLDERS):
+            yield from sorted(marker.parent.rglob("*.py"))
 
 
-def _is_own_file(file: str | None) -> bool:
-    return bool(file and file.endswith(".py") and not file.startswith(_INSTALLED) and Path(file).is_file())
+class Unpacked:
+    """The code again. Making this changes the process for good, so it is for a worker with one run."""
+
+    def __init__(self, packed: Packed) -> None:
+        self._packed, self._copies = packed, _copy_if_changed(packed.sources)
+        self.code = Code(sources={path: packed.sources[path] for path, _ in packed.origins.values()})
+        if self._copies:
+            sys.path[:0] = [str(_copy_of(Path(entry).absolute(), self._copies)) for entry in sys.path]
+            folders = {path.parent for path in self.code.sources}
+            self.code.workspaces = {folder: Workspace(_copy_of(folder, self._copies)) for folder in folders}
+        passed, own_code = pickle.loads(packed.objects)
+        _make_importable(own_code)
+        for label, (target, is_built_in) in passed.items():
+            self.code.plugins[label] = Plugin(target, None if is_built_in else Workspace())
+        for label, origin in packed.origins.items():
+            self.code.plugins[label] = self.code.from_file(*origin)
+        if "random" in packed.random_state:
+            random.setstate(packed.random_state["random"])
+        if "numpy" in packed.random_state:
+            np.random.set_state(packed.random_state["numpy"])
+
+    def used(self) -> dict[str, str]:
+        """After the run: a hash of each thing that it drew on. The result stays valid while these do."""
+        if self._packed.is_built_in:
+            return {}
+        imported = [module for workspace in self.code.workspaces.values() for module in workspace.modules.values()]
+        files = {file for file in map(own_location, [*list(sys.modules.values()), *imported]) if file}
+        originals = {_copy_of(path, self._copies): path for path in self._packed.sources} if self._copies else {}
+        used = {}
+        for path in sorted(originals.get(file, file) for file in files if file.is_file()):
+            source = self._packed.sources[path] if path in self._packed.sources else path.read_bytes()
+            used[str(path)] = hashlib.sha256(source).hexdigest()
+        before, after = random_hashes(self._packed.random_state), random_hashes(random_state())
+        return used | {name: digest for name, digest in before.items() if after.get(name) != digest}
 
 
-def _codes(code: types.CodeType) -> Iterator[types.CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _codes(constant)
+def random_hashes(state: dict[str, Any]) -> dict[str, str]:
+    return {GENERATOR + name: hashlib.sha256(pickle.dumps(value)).hexdigest() for name, value in state.items()}
 
 
-class _Describer(cloudpickle.Pickler):  # type: ignore[misc]
-    """Writes what code is made of, without the addresses and random ids that a real pickle holds."""
-
-    def __init__(self, stream: io.BytesIO) -> None:
-        super().__init__(stream)
-        self.own_modules: list[types.ModuleType] = []
-        self.imports: list[str] = []
-        self._seen: dict[int, object] = {}
-
-    def persistent_id(self, value: object) -> Any:
-        if isinstance(value, set | frozenset):
-            return [type(value).__name__, *sorted(value, key=repr)]
-        if isinstance(value, types.CodeType):
-            return [value.co_code, value.co_consts, value.co_names, value.co_varnames]
-        if not isinstance(value, types.FunctionType | type | types.ModuleType):
+def _copy_if_changed(sources: dict[Path, bytes]) -> Path | None:
+    """A folder with copies of the files, if any is missing here or has been edited since the sweep began."""
+    with suppress(OSError):
+        if all(path.read_bytes() == source for path, source in sources.items()):
             return None
-        name = getattr(value, "__qualname__", value.__name__)
-        module = value if isinstance(value, types.ModuleType) else sys.modules.get(value.__module__)
-        home = module.__name__ if module else "__main__"
-        is_own = not home.startswith(("__main__", LOADED_PREFIX)) and _is_own_file(getattr(module, "__file__", None))
-        if id(value) in self._seen or not (home == "__main__" or is_own or "<locals>" in name):
-            return f"{home}.{name}"
-        self._seen[id(value)] = value
-        if module and is_own and module not in self.own_modules:
-            self.own_modules.append(module)
-            self.imports.append(home)
-        return [name, self._contents(value)]
+    folder = Path(tempfile.mkdtemp())
+    for path, source in sources.items():
+        _copy_of(path, folder).parent.mkdir(parents=True, exist_ok=True)
+        _copy_of(path, folder).write_bytes(source)
+    return folder
 
-    def _contents(self, value: types.FunctionType | type | types.ModuleType) -> Any:
-        if isinstance(value, types.ModuleType):
-            return {name: item for name, item in vars(value).items() if not name.startswith("__")}
-        if isinstance(value, type):
-            hidden = ("_abc_impl", "__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "__doc__")
-            return value.__bases__, {name: item for name, item in vars(value).items() if name not in hidden}
-        steps = [step for code in _codes(value.__code__) for step in dis.get_instructions(code)]
-        used = {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
-        held = []
-        for cell in value.__closure__ or ():
-            with suppress(ValueError):  # An empty cell.
-                held.append(cell.cell_contents)
-        self.imports += [step.argval for step in steps if step.opname == "IMPORT_NAME"]
-        names = {name: value.__globals__[name] for name in sorted(used) if name in value.__globals__}
-        return value.__code__, value.__defaults__, value.__kwdefaults__, vars(value), held, names
+
+def _copy_of(path: Path, folder: Path) -> Path:
+    return folder / path.relative_to(path.anchor)
+
+
+def _make_importable(own_code: list[Any]) -> None:
+    """Put functions and classes that came by value under their names, where `multiprocessing` looks for them."""
+    for item in own_code:
+        if isinstance(item, ModuleType) or not item.__qualname__.isidentifier() or not item.__module__:
+            continue
+        if item.__module__ not in sys.modules:
+            sys.modules[item.__module__] = _lazy_module(item.__module__)
+        setattr(sys.modules[item.__module__], item.__qualname__, item)
+
+
+def _lazy_module(name: str) -> ModuleType:
+    """The module, which runs only if something asks for it: it may do more than define things."""
+    path: Any = None
+    for part in name.split("."):  # Finds the module without running the packages around it.
+        spec = importlib.machinery.PathFinder.find_spec(part, path)
+        path = list(spec.submodule_search_locations or ()) if spec else []
+    spec = (spec and spec.origin and importlib.util.spec_from_file_location(name, spec.origin)) or None
+    if spec is None or spec.loader is None:
+        return ModuleType(name)
+    spec.loader = importlib.util.LazyLoader(spec.loader)
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module

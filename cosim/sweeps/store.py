@@ -5,7 +5,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from cosim.errors import InputError
 from cosim.results.folders import write_whole
+from cosim.results.provenance import file_hash
 
 
 def save_run(folder: Path, key: str, record: dict[str, Any]) -> None:
@@ -21,3 +23,16 @@ def finished_runs(folder: Path, info: dict[str, Any]) -> dict[str, dict[str, Any
             if {"summary", "traffic_sha256", "notes", "warnings"} <= set(record):
                 found[run["key"]] = record
     return found
+
+
+def still_valid(records: dict[str, dict[str, Any]], known: dict[str, str]) -> dict[str, dict[str, Any]]:
+    """The records whose runs used only code that has not changed since. `known` has the hashes of what is no file."""
+    hashes = dict(known)
+    for path in {path for record in records.values() for path in record.get("used_sha256", ())} - hashes.keys():
+        with suppress(InputError):
+            hashes[path] = file_hash(Path(path))
+    return {key: record for key, record in records.items() if record.get("used_sha256", {}).items() <= hashes.items()}
+
+
+def forget_run(folder: Path, key: str) -> None:
+    (folder / "runs" / f"{key}.json").unlink(missing_ok=True)

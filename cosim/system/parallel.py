@@ -30,6 +30,10 @@ class Failure(NamedTuple):
     bad_input: bool = False
     crashed: bool = False
 
+    @classmethod
+    def of(cls, error: BaseException) -> "Failure":
+        return cls(describe(error), isinstance(error, InputError))
+
     def error(self) -> InputError | RunError:
         return InputError(self.message) if self.bad_input else RunError(self.message)
 
@@ -39,10 +43,9 @@ Results = Generator[tuple[int, Any], None, None]
 
 def run_tasks(tasks: Sequence[Task], jobs: int | None, cluster: str | None, progress: Progress, doing: str) -> Results:
     """Each task's index and its result or Failure, as they finish. Closing the generator stops the rest."""
-    packed = [pickle.dumps(task) for task in tasks]
-    if packed:
-        progress(0, len(packed), doing)
-        yield from (_on_cluster(packed, cluster, progress, doing) if cluster else _here(packed, jobs, progress, doing))
+    if tasks:
+        progress(0, len(tasks), doing)
+        yield from (_on_cluster(tasks, cluster, progress, doing) if cluster else _here(tasks, jobs, progress, doing))
 
 
 def usable_cores() -> int:
@@ -71,10 +74,10 @@ def in_fresh_process(
     return message[1] if message[0] == "done" else Failure(*message[1])
 
 
-def _here(packed: list[bytes], jobs: int | None, progress: Progress, doing: str) -> Results:
+def _here(tasks: Sequence[Task], jobs: int | None, progress: Progress, doing: str) -> Results:
     finished: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
     running: dict[int, Child] = {}
-    fractions = [0.0] * len(packed)
+    fractions = [0.0] * len(tasks)
     stopping = False
 
     def work(index: int) -> None:
@@ -84,23 +87,25 @@ def _here(packed: list[bytes], jobs: int | None, progress: Progress, doing: str)
                 child.kill()
 
         try:
-            result = in_fresh_process(packed[index], started, lambda part: fractions.__setitem__(index, part))
+            result = in_fresh_process(
+                pickle.dumps(tasks[index]), started, lambda part: fractions.__setitem__(index, part)
+            )
         except Exception as error:
-            result = Failure(describe(error))
+            result = Failure.of(error)
         running.pop(index, None)
         fractions[index] = 1.0
         finished.put((index, result))
 
     pool = ThreadPoolExecutor(jobs or usable_cores())
     try:
-        for index in range(len(packed)):
+        for index in range(len(tasks)):
             pool.submit(work, index)
-        left = len(packed)
+        left = len(tasks)
         while left:
             with suppress(queue.Empty):
                 yield finished.get(timeout=_POLL_S)
                 left -= 1
-            progress(sum(fractions), len(packed), doing)
+            progress(sum(fractions), len(tasks), doing)
     finally:
         stopping = True
         pool.shutdown(wait=False, cancel_futures=True)
@@ -109,7 +114,7 @@ def _here(packed: list[bytes], jobs: int | None, progress: Progress, doing: str)
         pool.shutdown()
 
 
-def _on_cluster(packed: list[bytes], address: str, progress: Progress, doing: str) -> Results:
+def _on_cluster(tasks: Sequence[Task], address: str, progress: Progress, doing: str) -> Results:
     try:
         import distributed
     except ImportError as error:
@@ -121,12 +126,14 @@ def _on_cluster(packed: list[bytes], address: str, progress: Progress, doing: st
         raise InputError(f"no Dask scheduler answers at {address}. Start one, or check the address.") from error
     with client:
         if not client.nthreads():
-            progress(0, len(packed), "Waiting for Dask workers")
-        futures = {client.submit(in_fresh_process, task, pure=False): index for index, task in enumerate(packed)}
+            progress(0, len(tasks), "Waiting for Dask workers")
+        futures = {
+            client.submit(in_fresh_process, pickle.dumps(task), pure=False): index for index, task in enumerate(tasks)
+        }
         for done, future in enumerate(dask.as_completed(futures, loop=client.loop), 1):
             try:
                 result = future.result()
             except Exception as error:
                 result = Failure(f"the cluster could not run it: {describe(error)}")
             yield futures[future], result
-            progress(done, len(packed), doing)
+            progress(done, len(tasks), doing)

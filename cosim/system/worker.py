@@ -16,6 +16,10 @@ def _serve(scratch: str) -> None:
     task = pickle.load(sys.stdin.buffer)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 
+    if hasattr(os, "register_at_fork"):
+        # A pool that users' code has forked must not keep the pipe open if this process crashes.
+        os.register_at_fork(after_in_child=lambda: os.dup2(0, outbox.fileno()))
+
     def leave() -> None:
         shutil.rmtree(scratch, ignore_errors=True)
         os._exit(1)

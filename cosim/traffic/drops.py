@@ -1,11 +1,11 @@
 """The paper's random drops. Each is a period of its own, so no window is needed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from cosim import keyed
-from cosim.scenario.schema import LANE_WIDTH_M, Drops
+from cosim.scenario.schema import LANE_WIDTH_M, Drops, Scenario
 from cosim.traffic.periods.period import CellPeriod, Period, State, Tracks
 from cosim.traffic.source import Clock
 from scheduler.prediction import velocity_mps
@@ -20,7 +20,26 @@ def road_m(station_m: Point, radius_m: float) -> list[list[Point]]:
     return [[(x_m - 2 * radius_m, y_m + y), (x_m + 2 * radius_m, y_m + y)] for y in _LANES_Y_M.tolist()]
 
 
-def periods(drops: Drops, clock: Clock, station_m: Point, radius_m: float, seed: int) -> Iterator[Period]:
+class DropPeriods:
+    """Drops as a stream of periods."""
+
+    reached_s = 0.0
+
+    def __init__(self, scenario: Scenario, drops: Drops, clocks: Sequence[Clock]) -> None:
+        self._scenario, self._drops, self._clocks = scenario, drops, clocks
+
+    def warm_up(self) -> Iterator[float]:
+        return iter(())
+
+    def __iter__(self) -> Iterator[tuple[Clock, Period]]:
+        cell, seed = self._scenario.cell, self._scenario.seed
+        assert cell.stations_m
+        for clock in self._clocks:
+            for period in _periods(self._drops, clock, cell.stations_m[0], cell.radius_m, seed):
+                yield clock, period
+
+
+def _periods(drops: Drops, clock: Clock, station_m: Point, radius_m: float, seed: int) -> Iterator[Period]:
     """Vehicles uniform along six lanes within `radius_m` of the station in x, all of them members."""
     n = drops.vehicles
     for period in range(clock.n_periods or 0):

@@ -96,9 +96,14 @@ class Traffic:
     road_m: list[list[Point]] = field(default_factory=list)
     """Centre lines of the lanes near the stations, where the source knows them."""
     notes: list[str] = field(default_factory=list)
-    keepsakes: list[Path] = field(default_factory=list)
+    sumo_files: list[Path] = field(default_factory=list)
     """Files for the run folder's `sumo/`."""
     to_lonlat: Callable[[float, float], Point] | None = None
     """Set where the user's own coordinates are degrees."""
     off_road: bool = False
     """True if it is certain that no vehicle will come near a station."""
+
+
+def no_batches(request: Request) -> Iterator[Batch]:
+    """For traffic whose periods are not cut from samples."""
+    return iter(())

@@ -1,7 +1,7 @@
 """From a scenario to its open source of traffic."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -9,7 +9,8 @@ from cosim.errors import InputError
 from cosim.scenario.resolve import traffic_file
 from cosim.scenario.schema import Drops, Highway, Scenario, Trace
 from cosim.traffic import drops
-from cosim.traffic.source import Traffic
+from cosim.traffic.periods.stream import PeriodStream, SampledPeriods
+from cosim.traffic.source import Clock, Traffic, no_batches
 from cosim.traffic.sumo import highway
 from cosim.traffic.sumo.live import open_live
 
@@ -22,7 +23,7 @@ def open_traffic(scenario: Scenario, gui: bool = False) -> Iterator[Traffic]:
     if isinstance(settings, Drops):
         stations_m = cell.stations_m or ()
         road_m = drops.road_m(stations_m[0], cell.radius_m)
-        yield Traffic(lambda _: iter(()), 0.0, -float("inf"), 0.0, None, stations_m, road_m)
+        yield Traffic(no_batches, 0.0, -float("inf"), 0.0, None, stations_m, road_m)
         return
     if isinstance(settings, Trace):
         from cosim.traffic.traces.formats import open_trace  # Loads pandas.
@@ -38,5 +39,13 @@ def open_traffic(scenario: Scenario, gui: bool = False) -> Iterator[Traffic]:
             config = traffic_file(settings)
         with open_live(config, scenario.seed, cell, settings.connection == "socket", gui, scratch) as traffic:
             if isinstance(settings, Highway):
-                traffic.keepsakes += [scratch / name for name in highway.FILES]
+                traffic.sumo_files += [scratch / name for name in highway.FILES]
             yield traffic
+
+
+def period_stream(scenario: Scenario, traffic: Traffic, clocks: Iterable[Clock]) -> PeriodStream:
+    """The open traffic's periods, for each of the clocks."""
+    distinct = list(dict.fromkeys(clocks))
+    if isinstance(scenario.traffic, Drops):
+        return drops.DropPeriods(scenario, scenario.traffic, distinct)
+    return SampledPeriods(traffic, scenario.cell.radius_m, distinct)

@@ -16,7 +16,7 @@ from scipy import stats
 import cosim
 from cosim.results import provenance
 from cosim.scenario.user_code import Code, load_code
-from cosim.sweeps.grid import plan_sweep
+from cosim.sweeps.grid import make_grid
 from cosim.sweeps.packing import pack
 from cosim.sweeps.tables import FILES
 from scheduler import Schedule
@@ -174,11 +174,12 @@ print(study.info["reused"], (study.runs.gain_pct != 0).sum())
 
 
 def test_a_worker_needs_none_of_the_users_files(mine):
-    code, _ = load_code("code/mine.py:Mine", None)
+    code, _ = load_code("code/mine.py:Mine")
     Path("packed").write_bytes(pickle.dumps(pack(code)[0]))
     shutil.rmtree("code")
-    use = "code = unpack(pickle.load(open('packed', 'rb'))); print(code.scheduler('Mine')()(None).pairs)"
-    script = f"import pickle; from cosim.sweeps.packing import unpack; {use}"
+    use = "mine = Unpacked(pickle.load(open('packed', 'rb'))).code.get('scheduler', 'Mine')"
+    use += "\nwith mine.running(''): print(mine.target()(None).pairs)"
+    script = f"import pickle; from cosim.sweeps.packing import Unpacked; {use}"
     environment = os.environ | {"TMPDIR": "."}
     assert "[(0, 1)]" in subprocess.check_output([sys.executable, "-c", script], text=True, env=environment)
 
@@ -221,7 +222,7 @@ def test_the_body_of_a_function_from_a_notebook_is_part_of_its_fingerprint():
     def fingerprint(body):
         notebook = {"__name__": "__main__", "Schedule": Schedule}
         exec(f"def mine(problem):\n    return {body}", notebook)
-        return pack(load_code([notebook["mine"]], None)[0])[1]
+        return pack(load_code([notebook["mine"]])[0])[1]
 
     assert fingerprint("Schedule([(0, 1)])") == fingerprint("Schedule([(0, 1)])") != fingerprint("Schedule([(0, 2)])")
 
@@ -229,7 +230,7 @@ def test_the_body_of_a_function_from_a_notebook_is_part_of_its_fingerprint():
 @pytest.mark.parametrize(("changed", "value"), [("versions", {"numpy": "0"}), ("own_source_hash", "edited")])
 def test_runs_of_another_cosim_or_library_are_not_reused(changed, value, monkeypatch):
     def key():
-        return plan_sweep(["highway_2way"], {}, 1, None, {}, Code()).runs[0].key
+        return make_grid(["highway_2way"], {}, 1, None, {}, Code()).runs[0].key
 
     before = key()
     assert key() == before

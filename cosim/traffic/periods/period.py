@@ -31,6 +31,11 @@ class Tracks:
         """Each member's last sample."""
         return np.searchsorted(self.owner, np.arange(len(self.last_velocity_mps)), side="right") - 1
 
+    @property
+    def ends_s(self) -> Floats:
+        """[vehicle]: the time of each member's last sample."""
+        return self.times_s[self.last]
+
     def at(self, times_s: Floats) -> Floats:
         """Positions [vehicle, time, xy]: straight between samples, and straight on after the last."""
         last = self.last
@@ -56,6 +61,11 @@ class CellPeriod:
     past: dict[float, State]
     """True states, by how many seconds before the snapshot they held. 0 is the snapshot."""
     tracks: Tracks
+
+    @property
+    def when(self) -> str:
+        """For error messages."""
+        return f"in period {self.period} (time {self.time_s:g} s, station {self.station})"
 
 
 Period = list[CellPeriod]

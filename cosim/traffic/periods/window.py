@@ -8,14 +8,14 @@ from cosim.errors import InputError
 from cosim.scenario.schema import MAX_MEMBERS
 from cosim.traffic.periods.period import CellPeriod, Period, State
 from cosim.traffic.periods.tracking import LOOK_BACK_STEPS, MAX_GAP_STEPS, follow, index_in, reach_m, states_at
-from cosim.traffic.source import SAME_TIME_S, Batch, Clock, Frames
+from cosim.traffic.source import SAME_TIME_S, Batch, Clock, Frames, Traffic
 from scheduler.arrays import Floats, length
-from scheduler.radio.bands import Point
 
 
 class Window:
-    def __init__(self, clock: Clock, stations_m: tuple[Point, ...], radius_m: float, step_s: float) -> None:
-        self._clock, self._stations_m, self._radius_m, self._step_s = clock, stations_m, radius_m, step_s
+    def __init__(self, clock: Clock, traffic: Traffic, radius_m: float) -> None:
+        self._clock, self._stations_m, self._radius_m = clock, traffic.stations_m, radius_m
+        self._step_s = traffic.step_s
         self._parts: list[Frames] = []
         self._next = 0
         self._until_s = -np.inf
@@ -24,21 +24,17 @@ class Window:
     def done(self) -> bool:
         return self._next == self._clock.n_periods
 
-    def push(self, batch: Batch) -> Iterator[Period]:
-        """The periods that this batch completes, with enough after them to bridge a missing sample."""
+    def add(self, batch: Batch) -> None:
         self._until_s = batch.until_s
         if not self.done and batch.until_s >= self._oldest_s():
             self._parts.append(batch.frames)
-        return self._periods_until(batch.until_s - MAX_GAP_STEPS * self._step_s)
-
-    def flush(self) -> Iterator[Period]:
-        """The whole periods that remain when the traffic has ended."""
-        return self._periods_until(self._until_s)
 
     def _oldest_s(self) -> float:
         return self._clock.time_s(self._next) - max(self._clock.lags_s) - (LOOK_BACK_STEPS + 1) * self._step_s
 
-    def _periods_until(self, until_s: float) -> Iterator[Period]:
+    def finished_periods(self, traffic_ended: bool) -> Iterator[Period]:
+        """The periods that the samples so far cover, with enough after them to bridge a missing sample."""
+        until_s = self._until_s - (0.0 if traffic_ended else MAX_GAP_STEPS * self._step_s)
         while not self.done and self._clock.time_s(self._next + 1) <= until_s + SAME_TIME_S:
             frames = self._parts[0] if len(self._parts) == 1 else Frames.join(self._parts)
             period = self._cut(frames)

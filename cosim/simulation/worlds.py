@@ -1,0 +1,87 @@
+"""The same cell five times over, from what was predicted to what really happened."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cosim.errors import RunError
+from cosim.scenario.job import Job
+from cosim.scenario.schema import Gps
+from cosim.simulation import gps
+from cosim.simulation.shadowing import DrawnShadowing
+from cosim.traffic.periods.period import CellPeriod
+from cosim.traffic.source import SAME_TIME_S
+from scheduler.arrays import Floats
+from scheduler.radio.bands import Point
+from scheduler.radio.links import Links
+from scheduler.radio.scene import Scene, Site
+from scheduler.radio.time_grid import time_grid
+
+_EXACT_GPS = Gps.model_construct()
+# Tracks this close together differ only by rounding.
+_SAME_PLACE_M = 1e-7
+
+
+class Worlds(NamedTuple):
+    """Each is one step nearer the truth. A step that changes nothing repeats the object."""
+
+    predicted: Links
+    from_exact_fixes: Links
+    true_motion: Links
+    true_ends: Links
+    true_channel: Links
+
+
+class WorldMaker:
+    """One run's radio, GPS receivers and predictor."""
+
+    def __init__(self, job: Job, stations_m: Sequence[Point], fix_ages_s: Sequence[float]) -> None:
+        self._scenario, self._fix_ages_s = job.scenario, fix_ages_s
+        self._predictor = job.code.get("predictor", job.scenario.predictor)
+        self._radio = job.scenario.radio.build()
+        self._times_s = time_grid(job.scenario.period_s, self._radio)
+        cell = job.scenario.cell
+        neighbours = stations_m if cell.shared_band else ()
+        self._sites = [
+            Site(here, cell.height_m, (*cell.interferers_m, *(other for other in neighbours if other != here)))
+            for here in stations_m
+        ]
+
+    def make(self, cell: CellPeriod) -> Worlds:
+        scenario, radio = self._scenario, self._radio
+        scene = Scene(self._predict(cell, scenario.gps), self._times_s, radio, self._sites[cell.station])
+        predicted = exact = Links(scene)
+        if not gps.is_exact(scenario.gps):
+            exact = Links(scene := replace(scene, tracks_m=self._predict(cell, _EXACT_GPS)))
+
+        moved, true_m = exact, cell.tracks.at(self._times_s)
+        if np.abs(true_m - scene.tracks_m).max(initial=0) >= _SAME_PLACE_M:
+            moved = Links(scene := replace(scene, tracks_m=true_m))
+
+        ended, early = moved, cell.tracks.ends_s < scenario.period_s - SAME_TIME_S
+        if early.any() and scenario.traffic.track_end == "vanish":
+            ended = Links(scene := replace(scene, ends_s=np.where(early, cell.tracks.ends_s, np.inf)))
+
+        drawn = ended
+        if radio.v2i.shadowing_sigma_db or radio.v2v.shadowing_sigma_db:
+            fine_s = time_grid(scenario.period_s, radio, shadowed=True)
+            shadowing = DrawnShadowing(radio, scenario.seed, cell.station, cell.ids)
+            drawn = Links(replace(scene, tracks_m=cell.tracks.at(fine_s), times_s=fine_s, shadowing=shadowing))
+        return Worlds(predicted, exact, moved, ended, drawn)
+
+    def _predict(self, cell: CellPeriod, receiver: Gps) -> Floats:
+        name, shape = self._scenario.predictor, (len(cell.ids), len(self._times_s), 2)
+        if not cell.ids:
+            return np.zeros(shape)
+        fixes = gps.fixes(cell, self._fix_ages_s, receiver, self._scenario.seed)
+        with self._predictor.running(f"predictor {name!r} failed {cell.when}"):
+            tracks_m = np.array(self._predictor.target(fixes, self._times_s.copy()), dtype=float)
+        if tracks_m.shape != shape:
+            problem = f"tracks of shape {tracks_m.shape}, not (vehicle, time, xy) = {shape}"
+            raise RunError(f"predictor {name!r} returned {problem}, {cell.when}.")
+        if not np.all(np.abs(tracks_m) < 1e12):
+            fix = "Fixes from before a vehicle appeared are NaN; the last one never is."
+            raise RunError(f"predictor {name!r} returned positions that are not finite {cell.when}. {fix}")
+        return tracks_m
