@@ -55,8 +55,6 @@ def open_live(config: Path, seed: int, cell: Cell, use_socket: bool, gui: bool, 
         try:
             child.send(wanted)
             loaded = True
-            import scipy.optimize  # noqa: F401  # Slow to load, so best done while SUMO warms up.
-
             while (message := child.receive()) is not None:
                 yield _unpack(message)
         except ChildEndedError:
