@@ -52,7 +52,11 @@ def _coast(fixes: Fixes, times_s: Floats, position_m: Floats, velocity: Floats) 
 
 @declare(Needs(fixes=1))
 def constant_velocity(fixes: Fixes, times_s: Floats) -> Floats:
-    """Straight on at the last fix's velocity, as in the paper."""
+    """Straight on at the last fix's velocity.
+
+    Like every predictor, it turns fixes and the period's times [time] into tracks [vehicle, time, xy] in metres.
+    This one is eq. (13) of the paper.
+    """
     return _coast(fixes, times_s, fixes.position_m[:, -1], fixes.velocity_mps[:, -1])
 
 

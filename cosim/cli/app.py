@@ -81,7 +81,8 @@ def check(
 ) -> None:
     """Validate a scenario, and print it resolved, as TOML.
 
-    It takes any run's options, but runs and writes nothing.
+    It takes any run's options, but schedules and writes nothing. Only if no station is given, it reads the
+    traffic to suggest one.
     """
     with _exit_status(debug):
         from cosim.scenario.resolve import to_toml
@@ -144,7 +145,10 @@ def paper(
     quiet: opt.Quiet = False,
     debug: opt.Debug = False,
 ) -> None:
-    """Repeat the paper's experiments, and check each claim."""
+    """Repeat the experiments of the MSRS paper, and check each claim.
+
+    That is "Mobile Service-Based Cooperative Scheduling for High-Mobility Vehicular Networks".
+    """
     with _exit_status(debug), _output(out, "paper", overwrite, no_report) as folder:
         from cosim.paper.experiments import paper_into
 

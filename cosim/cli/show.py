@@ -24,8 +24,9 @@ def run(runner: "Runner") -> None:
             say(note, error=True)
     first = rows[0]
     paragraph(
-        f"{Path(runner.job.name).name}: {runner.periods} x {scenario.period_s:g} s, seed {scenario.seed}, "
-        f"{first['mean_vehicles']:.1f} vehicles a cell at {first['mean_speed_mps']:.1f} m/s"
+        f"{Path(runner.job.name).name}, seed {scenario.seed}: {runner.periods} scheduling "
+        f"period{'s' * (runner.periods != 1)} of {scenario.period_s:g} s. On average a cell held "
+        f"{first['mean_vehicles']:.1f} vehicles, driving at {first['mean_speed_mps']:.1f} m/s."
     )
     say("")
     shown = {
@@ -41,10 +42,10 @@ def run(runner: "Runner") -> None:
     # The account is shown for the paper's scheme, or else for the widest gap.
     row = max(rows, key=lambda row: (row["scheduler"] == "msrs", abs(row["realized_bits"] - row["predicted_bits"])))
     megaseconds = runner.periods * scenario.period_s * 1e6
-    causes = ", ".join(f"{cause} {row[f'gap_{cause}_bits'] / megaseconds:+z.2f}" for cause in GAP_CAUSES)
     gap_mbps = (row["realized_bits"] - row["predicted_bits"]) / megaseconds
-    paragraph(f"{row['scheduler']}: realized minus predicted is {gap_mbps:+z.2f} Mbit/s. The gap by cause:")
-    say(f"  {causes}")
+    paragraph(f"For {row['scheduler']}, realized minus predicted is {gap_mbps:+z.2f} Mbit/s. The causes, in Mbit/s:")
+    for cause, meaning in GAP_CAUSES.items():
+        say(f"  {row[f'gap_{cause}_bits'] / megaseconds:+z8.2f}  {cause}: {meaning}")
     if FITTED_NOTE in runner.notes:
         paragraph(FITTED_NOTE)
     warn(runner.warnings())
@@ -87,6 +88,10 @@ def paper(claims: list[dict[str, Any]]) -> None:
     paragraph(FITTED_NOTE)
 
 
+def _first_line(function: object) -> str:
+    return (function.__doc__ or "").partition("\n")[0]
+
+
 def catalogue() -> None:
     import tomllib
 
@@ -99,9 +104,12 @@ def catalogue() -> None:
         "Scenarios (--scenario)": {
             name: tomllib.loads(path.read_text("utf-8"))["description"] for name, path in bundled().items()
         },
-        "Schedulers (--schedulers)": {name: function.__doc__ for name, function in SCHEDULERS.items()},
-        "Predictors (--predictor)": {name: function.__doc__ for name, function in PREDICTORS.items()},
-        "Radio presets (radio.preset)": {"fitted": "tuned to the paper's gains", "nominal": "the paper's powers"},
+        "Schedulers (--schedulers)": {name: _first_line(function) for name, function in SCHEDULERS.items()},
+        "Predictors (--predictor)": {name: _first_line(function) for name, function in PREDICTORS.items()},
+        "Radio presets (radio.preset)": {
+            "fitted": "tuned to give the MSRS paper's two headline gains",
+            "nominal": "that paper's own powers",
+        },
         "V2I path loss (radio.v2i.path_loss)": {name: row.about for name, row in path_loss.V2I_PATH_LOSSES.items()},
         "V2V path loss (radio.v2v.path_loss)": {name: row.about for name, row in path_loss.V2V_PATH_LOSSES.items()},
         "Rates (radio.v2i.rate, radio.v2v.rate)": {name: row.about for name, row in rates.RATES.items()},

@@ -1,4 +1,4 @@
-"""The data that the page's replay plays, kept within a size that a browser opens at once."""
+"""The data for the page's replay, kept within a size that a browser opens at once."""
 
 import json
 from pathlib import Path

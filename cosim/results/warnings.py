@@ -8,8 +8,9 @@ from cosim.traffic.source import Traffic
 from scheduler.arrays import length
 
 FITTED_NOTE = (
-    'The "fitted" radio was tuned to give the paper\'s two headline gains: a calibration, not a '
-    'reproduction. For untuned results, use radio.preset = "nominal" or the scenario highway_network.'
+    'The "fitted" radio was tuned to give the two headline gains of "Mobile Service-Based Cooperative Scheduling '
+    'for High-Mobility Vehicular Networks". That is a calibration, not a reproduction. For untuned results, use '
+    'radio.preset = "nominal" or the scenario highway_network.'
 )
 _ENDED_EARLY_PCT = 5
 _DENSITY_TOLERANCE = 0.15

@@ -132,7 +132,7 @@ class Cell(Section):
         None,
         min_length=1,
         max_length=100,
-        description="`[[x, y], ...]`. On the highway, by default mid-way and 15 m from the road's edge.",
+        description="`[[x, y], ...]`. On the highway, by default mid-way and 15 m from the roadside.",
     )
     stations_lonlat: Places | None = Field(
         None, min_length=1, max_length=100, description="The same as `[[longitude, latitude], ...]`."

@@ -12,7 +12,14 @@ from scheduler.radio.links import Pairs
 
 Bits = NDArray[np.int64]
 
-GAP_CAUSES = ("model", "gps", "motion", "departure", "channel")
+# Why realized bits differ from predicted ones: one cause for each step from one world to the next.
+GAP_CAUSES = {
+    "model": "the scheduler's simplified view of the links",
+    "gps": "late or wrong GPS fixes",
+    "motion": "vehicles did not move as predicted",
+    "departure": "vehicles left the traffic during a period",
+    "channel": "shadowing, which schedulers cannot see",
+}
 
 
 @dataclass(frozen=True)

@@ -17,34 +17,51 @@ from scheduler.schedule import Schedule
 
 
 def noncoop(problem: Problem) -> Schedule:
-    """No relaying."""
+    """No relaying: every vehicle is served directly by the station."""
     return Schedule()
 
 
 def irrs(problem: Problem, search: Literal["all", "bisection", "exact"] = "all") -> Schedule:
-    """The paper's baseline: rates at the snapshot, held for the period."""
+    """Instantaneous rate based relaying scheduling: assumes that rates hold.
+
+    The baseline of "Mobile Service-Based Cooperative Scheduling for High-Mobility Vehicular Networks", eq. (10).
+    The paper does not say how it searches. `search` is as for `msrs`, or "exact" for the best of all pairings.
+    """
     require_choice("search", search, ("all", "bisection", "exact"))
     return _by_mobile_service(links_of(problem).at_snapshot, search)
 
 
 def msrs(problem: Problem, search: Literal["all", "bisection"] = "all") -> Schedule:
-    """The paper's scheme: aids the weakest, by predicted mobile service."""
+    """Mobile service based relaying scheduling: aids the weakest vehicles.
+
+    The scheme of "Mobile Service-Based Cooperative Scheduling for High-Mobility Vehicular Networks", eq. (17). A
+    link's mobile service is the bits that it can carry over the period. The k vehicles with the least of it are
+    aided, and an assignment finds their relays. `search` is "all" for the best k, or "bisection" for the paper's
+    quicker search, which can miss it.
+    """
     require_choice("search", search, ("all", "bisection"))
     return _by_mobile_service(links_of(problem), search)
 
 
 def msrs_exact(problem: Problem) -> Schedule:
-    """The paper's optimum: the largest predicted mobile service."""
+    """The best of all pairings, with links valued as in msrs."""
     return _by_mobile_service(links_of(problem), "exact")
 
 
 def delivery_aware(problem: Problem) -> Schedule:
-    """The largest predicted total that relays can really deliver."""
+    """The most bits in total, counting only what relays can really deliver.
+
+    It is exact, to a millionth of the total, under the radio's relay rule.
+    """
     return Schedule(_most_bits(links_of(problem), problem.radio.relay))
 
 
 def proportional_fair(problem: Problem) -> Schedule:
-    """The largest sum of logarithms: good for total and edge at once."""
+    """The largest sum of log(1 + bits): good for the total and for the weakest.
+
+    It is exact, to a millionth of the geometric mean. Reference: F. Kelly, "Charging and rate control for elastic
+    traffic", European Transactions on Telecommunications, 1997.
+    """
     # A millionth of a nat for each vehicle is a millionth of the geometric mean.
     return Schedule(
         optimal_pairs(links_of(problem), problem.radio.relay, lambda bits: np.log(bits + 1), problem.n_vehicles)
@@ -80,7 +97,7 @@ def random(problem: Problem) -> Schedule:
 
 @declare(Needs(true_world=True))
 def hindsight(problem: Problem) -> Schedule:
-    """Knows the true tracks and channel: a ceiling, not a real scheduler."""
+    """Knows the true tracks and channel: the most that pairs can deliver."""
     if context_of(problem).is_prediction:
         raise ValueError(
             "hindsight needs the true tracks, and this problem holds predicted ones. List it as a scheduler of its "

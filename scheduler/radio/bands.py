@@ -20,11 +20,17 @@ def require_choice(name: str, value: object, choices: Collection[str]) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Band:
-    """One link's radio. The fields are the keys of a scenario's `[radio.v2i]` and `[radio.v2v]`."""
+    """The radio of one kind of link: station to vehicle (V2I), or vehicle to vehicle (V2V).
+
+    The fields are the keys of a scenario's `[radio.v2i]` and `[radio.v2v]`. docs/channels.md lists the models.
+    """
 
     blocks: int
+    """The band's width, in blocks of 180 kHz."""
     power_dbm: float
+    """The sender's power over the whole band."""
     excess_loss_db: float = 0.0
+    """On top of the path loss."""
     noise_figure_db: float = 9.0
     path_loss: str = "paper"
     rate: str = "shannon"
@@ -59,6 +65,7 @@ class Radio:
     def preset(
         cls, name: str, *, allocation: str = "equal", relay: str = "buffered", pair_setup_s: float = 0.0
     ) -> "Radio":
+        """The radio of a named preset, with these rules."""
         require_choice("preset", name, PRESETS)
         v2i, v2v = PRESETS[name]
         return cls(v2i=v2i, v2v=v2v, allocation=allocation, relay=relay, pair_setup_s=pair_setup_s)

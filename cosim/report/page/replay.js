@@ -97,7 +97,7 @@ function drawScene() {
   }
   layers.picked = add(road, "path", { class: "picked" });
   const metres = 10 ** Math.floor(Math.log10(view.width / 3 / view.along / 10));
-  add(road, "path", { class: "ruler", d: `M12,${view.height - 16}v5h${10 * metres * view.along}v-5` });
+  add(road, "path", { class: "scale-bar", d: `M12,${view.height - 16}v5h${10 * metres * view.along}v-5` });
   add(road, "text", { x: 18 + 10 * metres * view.along, y: view.height - 9 }).textContent = `${metres} m`;
   const stretch = view.across / view.along;
   scaleNote.textContent =

@@ -48,9 +48,9 @@ def _past_velocity(times_s: Floats, xy_m: Floats, continues: Flags, at: Indices,
         known = known & continues[end]
         spans_s.append(np.where(known, times_s[end] - times_s[end - 1], 1.0))
         velocities.append(np.where(known[:, None], (xy_m[end] - xy_m[end - 1]) / spans_s[-1][:, None], first))
-    hopped = length(velocities[0] - velocities[1]) > _MAX_ACCELERATION_MPS2 * spans_s[0]
+    jumped = length(velocities[0] - velocities[1]) > _MAX_ACCELERATION_MPS2 * spans_s[0]
     steady: Floats = np.median(velocities, axis=0)
-    return np.where(hopped[:, None] & ~np.isnan(steady), steady, velocities[0])
+    return np.where(jumped[:, None] & ~np.isnan(steady), steady, velocities[0])
 
 
 def _nearby_direction(xy_m: Floats, continues: Flags, places_m: Floats) -> Floats:
@@ -87,11 +87,11 @@ def states_at(frames: Frames, time_s: float, step_s: float) -> tuple[list[str], 
         continues = _continues(owner, recent.times_s, recent.xy_m, step_s)
         unknown = np.full((len(last), 2), np.nan)
         derived = np.nan_to_num(_past_velocity(recent.times_s, recent.xy_m, continues, last, unknown))
-        aimless = np.isnan(heading) & (length(derived) == 0)
-        if (lost := aimless & (speed > 0) & ~continues[last]).any():
+        no_direction = np.isnan(heading) & (length(derived) == 0)
+        if (lost := no_direction & (speed > 0) & ~continues[last]).any():
             derived[lost] = _nearby_direction(recent.xy_m, continues, recent.xy_m[last[lost]])
-            aimless &= length(derived) == 0
-        speed = np.where(np.isnan(speed) | aimless, length(derived), speed)
+            no_direction &= length(derived) == 0
+        speed = np.where(np.isnan(speed) | no_direction, length(derived), speed)
         heading = np.where(np.isnan(heading), np.degrees(np.arctan2(derived[:, 0], derived[:, 1])), heading)
     heading = np.where(speed < 0, heading + 180, heading)
     age_s = np.where(time_s - sampled_s > SAME_TIME_S, time_s - sampled_s, 0.0)

@@ -160,10 +160,10 @@ class _Reader:
         }
         options |= {"dtype": dict.fromkeys(text_columns, str), "low_memory": False}
         # A first row of full width, so that the parser expects no other.
-        ruler = (" " if layout.separator == WHITESPACE else layout.separator).join(["0"] * (width + 1))
+        full_width_row = (" " if layout.separator == WHITESPACE else layout.separator).join(["0"] * (width + 1))
         try:
             mark = self.decimal if self.decimal != layout.separator else "."
-            frame = pd.read_csv(io.StringIO(f"{ruler}\n{block}"), decimal=mark, **options).iloc[1:]
+            frame = pd.read_csv(io.StringIO(f"{full_width_row}\n{block}"), decimal=mark, **options).iloc[1:]
         except pd.errors.ParserError as error:
             where = re.search(r"(line|row) (\d+)", str(error))
             at = first_line + (int(where[2]) - (2 if where[1] == "line" else 1) if where else 0)

@@ -53,13 +53,13 @@ def read(path: Path, settings: Trace) -> Recording:
 
 def _leave_out_persons(path: Path, cells: Cells, layout: Layout) -> None:
     """In SUMO's CSV, a person is on an edge but no lane. If nobody has a lane, the vehicles are mesoscopic."""
-    afoot = cells.numbers.pop("laneless", np.zeros(0)) > 0
-    if afoot.any() and not afoot.all():
-        cells.empty_times = np.append(cells.empty_times, cells.numbers["time"][afoot])
-        cells.numbers = {role: numbers[~afoot] for role, numbers in cells.numbers.items() if role != "length"}
-        kept, cells.vehicle = np.unique(cells.vehicle[~afoot], return_inverse=True)
-        cells.names, cells.lines = [cells.names[code] for code in kept], cells.lines[~afoot]
-    elif layout.is_sumo and afoot.all() and layout.columns["id"].name.lower().startswith("person"):
+    is_person = cells.numbers.pop("laneless", np.zeros(0)) > 0
+    if is_person.any() and not is_person.all():
+        cells.empty_times = np.append(cells.empty_times, cells.numbers["time"][is_person])
+        cells.numbers = {role: numbers[~is_person] for role, numbers in cells.numbers.items() if role != "length"}
+        kept, cells.vehicle = np.unique(cells.vehicle[~is_person], return_inverse=True)
+        cells.names, cells.lines = [cells.names[code] for code in kept], cells.lines[~is_person]
+    elif layout.is_sumo and is_person.all() and layout.columns["id"].name.lower().startswith("person"):
         raise InputError(f"{path}: it has persons, and no vehicles that can be told from them. Write the FCD as XML.")
 
 

@@ -1,8 +1,14 @@
-"""Maximum-weight matching with at most k edges, in a general graph of weights [vertex, vertex].
+"""Maximum-weight matching with at most k pairs, in a general graph of weights [vertex, vertex].
 
-Weights are symmetric and not negative, with a zero diagonal. Upper bounds come from a *cover*: prices
-[vertex] such that no edge weighs more than its two ends cost. A matching of k edges then weighs no more
-than the 2k highest prices.
+Weights are symmetric and not negative, with a zero diagonal. Upper bounds come from a *cover*: prices [vertex]
+such that no pair weighs more than its two vertices cost. A matching of k pairs then weighs no more than the 2k
+highest prices.
+
+Lower bounds come from the *fractional* matching, in which a pair may be taken by half. That is an assignment
+problem, and so is quick to solve. It is a true matching unless its halves form a cycle of odd length.
+
+Reference: A. Schrijver, "Combinatorial Optimization: Polyhedra and Efficiency", Springer, 2003, on matchings,
+2-matchings and their dual covers.
 """
 
 from typing import NamedTuple
@@ -24,7 +30,11 @@ def lifted(prices: Floats, k: int) -> Floats:
 
 
 def cover(weights: Floats, guess: Floats, k: int) -> Floats:
-    """A cover near any guess. If the guess is a cover, the result bounds k edges no less tightly."""
+    """A cover [vertex] near any guess of the prices [vertex].
+
+    Each vertex gets the mean of its price and the best offer that any partner could make at its own price. If the
+    guess is a cover already, the result bounds k pairs no less tightly.
+    """
     prices = lifted(guess, k)
     # Row by row in blocks, so that the temporary stays in the processor's cache.
     rows = max(1, 40_000 // len(prices))
@@ -35,18 +45,18 @@ def cover(weights: Floats, guess: Floats, k: int) -> Floats:
 
 
 def ceilings(prices: Floats) -> Floats:
-    """A cover's bound [k] for every number of edges from 0."""
+    """A cover's bound [k] for every number of pairs from 0."""
     return np.append(0.0, np.cumsum(np.sort(np.maximum(prices, 0.0))[::-1])[1::2])
 
 
 def slack(weights: Floats, prices: Floats, k: int) -> Floats:
-    """How far below a cover's bound [vertex, vertex] any matching with that edge must stay."""
+    """How far below a cover's bound [vertex, vertex] any matching with that pair must stay."""
     prices = lifted(prices, k)
     return prices[:, None] + prices - weights
 
 
 class Relaxed(NamedTuple):
-    """Up to 2k arcs, each half an edge, with at most one leaving and one entering each vertex."""
+    """Up to 2k arcs, each half a pair, with at most one leaving and one entering each vertex."""
 
     tails: Indices
     heads: Indices
@@ -56,10 +66,22 @@ class Relaxed(NamedTuple):
 
 
 def relax_among(weights: Floats, active: Indices, k: int, guess: Floats, stand_ins: int, precision: float) -> Relaxed:
-    """The relaxation on a few likely vertices, with prices that cover all.
+    """The best fractional matching of k pairs among a few likely vertices, with prices that cover all vertices.
 
-    The others are replaced by stand-ins, each as good a partner for everyone as the best of them would be.
+    The other vertices are replaced by stand-ins, each as good a partner for everyone as the best of them would be.
     If no stand-in is used, leaving them out lost nothing.
+
+    Parameters
+    ----------
+    weights : array [vertex, vertex]
+    active : array of vertices
+        The likely ones, at least 2k.
+    guess : array [vertex]
+        Prices to start from. Good ones make it faster, and any give the same result.
+    stand_ins : int
+        How many to use.
+    precision : float
+        How exact the prices must be, in the unit of the weights.
     """
     outside, m = np.delete(np.arange(len(weights)), active), len(active)
     if len(outside) <= stand_ins:
@@ -105,7 +127,7 @@ def _relax(weights: Floats, k: int, guess: Floats, precision: float) -> tuple[In
 
 
 def round_to_matching(tails: Indices, heads: Indices, weights: Floats, k: int) -> Indices:
-    """Which arcs [arc] to keep as at most k edges. Nothing is lost unless the arcs have an odd cycle."""
+    """Which arcs [arc] to keep as at most k pairs. Nothing is lost unless the arcs have an odd cycle."""
     arc_from = {tail: arc for arc, tail in enumerate(tails.tolist())}
     head, weight = heads.tolist(), weights.tolist()
     entered = set(head)
@@ -125,7 +147,7 @@ def round_to_matching(tails: Indices, heads: Indices, weights: Floats, k: int) -
             kept += halves[worth.index(max(worth))]
         else:
             optional.append((worth[0] - worth[1], halves[0], halves[1]))
-    # An odd path offers one edge more in its longer half. Spend the spare edges where they earn most.
+    # An odd path offers one pair more in its longer half. Spend the spare pairs where they earn most.
     spare = k - len(kept) - sum(len(shorter) for _, _, shorter in optional)
     for rank, (extra, longer, shorter) in enumerate(sorted(optional, reverse=True)):
         kept += longer if rank < spare and extra > 0 else shorter
@@ -133,17 +155,17 @@ def round_to_matching(tails: Indices, heads: Indices, weights: Floats, k: int) -
 
 
 def integer_program(first: Indices, second: Indices, weights: Floats, k: int, tolerance: float) -> Flags:
-    """Which of these edges [edge] form the heaviest matching, to within `tolerance`."""
+    """Which of these pairs [pair] form the heaviest matching, to within `tolerance`."""
     from scipy.optimize import Bounds, LinearConstraint, milp
     from scipy.sparse import coo_array
 
-    n, edges = int(max(first.max(), second.max())) + 1, np.arange(len(weights))
-    rows = np.concatenate([first, second, np.full(len(edges), n)])
-    uses = coo_array((np.ones(len(rows)), (rows, np.tile(edges, 3))))
+    n, pairs = int(max(first.max(), second.max())) + 1, np.arange(len(weights))
+    rows = np.concatenate([first, second, np.full(len(pairs), n)])
+    uses = coo_array((np.ones(len(rows)), (rows, np.tile(pairs, 3))))
     result = milp(
         -weights / (tolerance * 1e3),  # Scaled so that the solver's own absolute tolerances lie below ours.
         constraints=LinearConstraint(uses.tocsr(), ub=np.append(np.ones(n), k)),
-        integrality=np.ones(len(edges), dtype=int),
+        integrality=np.ones(len(pairs), dtype=int),
         bounds=Bounds(0, 1),
         options={"mip_rel_gap": tolerance / float(np.sort(weights)[-k:].sum())},
     )

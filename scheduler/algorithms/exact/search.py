@@ -1,6 +1,6 @@
 """The best schedule for any utility: for each number of pairs k, a maximum-weight matching.
 
-Gains only fall as k grows, since the V2V band is split more ways. So a matching of *at most* k edges is
+Gains only fall as k grows, since the V2V band is split more ways. So a matching of *at most* k pairs is
 worth at least its value at k, and prices that bound one k also bound every larger one. A count is left only
 when a bound proves that it cannot beat the best schedule found.
 """
@@ -30,7 +30,23 @@ _WORTH_SAMPLING, _STRIDE, _SAMPLE_TOLERANCE = 100, 3, 1e-4
 
 
 def optimal_pairs(links: Links, rule: str, utility: Utility, scale: float) -> list[tuple[int, int]]:
-    """The pairs that maximize the sum of a rising utility of each vehicle's bits, to a millionth of `scale`."""
+    """The disjoint (relay, aided) pairs that maximize the sum of a utility of each vehicle's bits.
+
+    This is the optimum that the paper finds by exhaustive search: "Mobile Service-Based Cooperative Scheduling for
+    High-Mobility Vehicular Networks", arXiv 1511.07570. Here it is a maximum-weight matching for each number of
+    pairs. Most numbers are ruled out by an upper bound, without being solved.
+
+    Parameters
+    ----------
+    links : Links
+        The cell's rates.
+    rule : str
+        The relay rule by which a pair's bits are valued.
+    utility : function
+        From bits [...] to their worth [...]. It must never fall as the bits rise.
+    scale : float
+        In the unit of the utility. The result is proven to be within a millionth of this from the optimum.
+    """
     if links.n_vehicles < 2 or scale <= 0:
         return []
     search = _Search(Gains(links, rule, utility), _TOLERANCE * scale)
@@ -54,6 +70,11 @@ def _counts(links: Links, stride: int) -> list[int]:
 
 
 class _Search:
+    """The best matching so far, and an upper bound for each number of pairs.
+
+    A number is *open* while its bound is above the best matching.
+    """
+
     def __init__(self, gains: Gains, tolerance: float) -> None:
         self._gains, self._tolerance = gains, tolerance
         self._n = len(gains.upper)
@@ -64,7 +85,7 @@ class _Search:
         self._first = self._second = np.zeros(0, dtype=np.intp)
 
     def improves(self, k: int) -> bool:
-        """Bound and solve k's relaxation, until k is beaten or only odd cycles keep it open."""
+        """Work on k pairs until that number is ruled out or solved. True if this found a better matching."""
         if not self._open(k):
             return False
         gains, before = self._gains, self._best
@@ -98,7 +119,7 @@ class _Search:
             self._prices[k] = offers.max(axis=1)
 
     def close_gaps(self) -> None:
-        """Settle the counts that odd cycles left open, among the few edges that could still matter."""
+        """Settle the counts that odd cycles left open, among the few pairs that could still matter."""
         for k in sorted(self._prices, key=lambda k: -self._ceilings[k]):
             if not self._open(k):
                 continue
@@ -114,7 +135,7 @@ class _Search:
                 self._offer(first[chosen], second[chosen])
 
     def best_pairs(self) -> tuple[Indices, Indices]:
-        """The best relays and aided vehicles, paired anew so that the path taken here decides no tie."""
+        """The best relays and aided vehicles. They are paired anew, so that the order of the search decides no tie."""
         relays = np.sort(np.minimum(self._first, self._second))
         aided = np.sort(np.maximum(self._first, self._second))
         k = len(relays)
@@ -131,7 +152,10 @@ class _Search:
         return bool(self._ceilings[k] > self._best + self._tolerance)
 
     def _bound(self, prices: Floats, k: int, rounds: int) -> Floats:
-        """Lower the ceilings from k up, for as long as a round closes more counts or comes fast toward closing k."""
+        """Tighten the upper bounds for k or more pairs by updating the prices.
+
+        Stop when a round neither rules out further numbers of pairs, nor shrinks the gap at k by 15%.
+        """
         for _ in range(rounds):
             before = self._ceilings[k:] - self._best - self._tolerance
             prices = matching.cover(self._gains.upper, prices, k)
