@@ -9,10 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError
-from cosim.scenario.resolve import traffic_file
+from cosim.scenario.resolve import activity_file, traffic_file
 from cosim.scenario.schema import Scenario, Sumo, Trace
 from cosim.scenario.sumo_config import read_config, with_includes
-from cosim.traffic.traces.ns2 import activity_file
 from cosim.version import __version__
 
 

@@ -19,7 +19,7 @@ def period_rows(result: CellResult) -> list[Row]:
         "station": period.station,
         "vehicles": len(period.ids),
         "noncoop_bits": int(result.noncoop_bits.sum()),
-        "mean_speed_mps": round(float(period.past[0.0].speed_mps.mean()), 6) if period.ids else None,
+        "mean_speed_mps": round(float(period.speed_mps.mean()), 6) if period.ids else None,
         "ended_early": int(result.ended_early.sum()),
         "prediction_error_m": round(float(error_m.mean()), 6) if len(error_m) else None,
     }

@@ -4,7 +4,7 @@ import numpy as np
 
 from cosim.scenario.schema import Highway, Scenario
 from cosim.simulation.loop import CellResult
-from cosim.traffic.source import Traffic
+from cosim.traffic.source import SAME_TIME_S, Traffic
 from scheduler.arrays import length
 
 FITTED_NOTE = (
@@ -23,6 +23,7 @@ class RunWarnings:
     def __init__(self, scenario: Scenario, traffic: Traffic) -> None:
         stations_m = traffic.stations_m
         self._scenario, self._stations_m, self._radio = scenario, stations_m, scenario.radio.build()
+        self._usable_s = traffic.usable_s if traffic.usable_s > traffic.first_s else -np.inf
         self._cells = self._starved = self._members = self._ended_early = 0
         self._with_bits: set[str] = set()
         self._empty, self._ended_inside, self._drove_out, self._farthest = np.zeros((4, len(stations_m)))
@@ -48,6 +49,11 @@ class RunWarnings:
     def messages(self, finished: bool) -> list[str]:
         scenario, found = self._scenario, []
         periods, radius_m = self._cells // len(self._stations_m), scenario.cell.radius_m
+        if scenario.start_s is not None and scenario.start_s < self._usable_s - SAME_TIME_S:
+            found.append(
+                f"The trace shows all of its first vehicles with their velocities only from {self._usable_s:g} s. "
+                "Before that, some are missing or predicted to stand. Leave start_s out to start there."
+            )
         if finished and periods < (scenario.n_periods or 0):
             found.append(f"The traffic ended after {periods} of the {scenario.n_periods} periods asked for.")
         if scenario.traffic.kind == "sumo" and scenario.cell.metres_look_like_degrees:

@@ -12,7 +12,7 @@ from cosim.scenario.bundled import bundled
 from cosim.scenario.schema import TRAFFIC_KINDS
 from cosim.scenario.sumo_config import CONFIG_ROOTS
 from cosim.system.sumo_install import sumo_home
-from cosim.system.textfiles import open_text, read_head, xml_root
+from cosim.system.textfiles import read_text, xml_root
 
 Tree = dict[str, Any]
 Key = tuple[str, ...]
@@ -108,12 +108,11 @@ def locate(name: str, folder: Path) -> Path:
 
 def _kind_of(path: Path) -> str:
     is_config = path.name.lower().endswith((".sumocfg", ".sumo.cfg"))
-    return "sumo" if is_config or xml_root(read_head(path)) in CONFIG_ROOTS else "trace"
+    return "sumo" if is_config or xml_root(path) in CONFIG_ROOTS else "trace"
 
 
 def _read_toml(path: Path, origin: str) -> Tree:
-    with open_text(path, MAX_SCENARIO_BYTES) as file:
-        text = file.read()
+    text = read_text(path, MAX_SCENARIO_BYTES)
     try:
         settings = tomllib.loads(text)
         if max((len(key) for key, _ in leaves(settings)), default=0) > _MAX_DEPTH:

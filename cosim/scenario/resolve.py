@@ -60,6 +60,15 @@ def traffic_file(traffic: Sumo | Trace) -> Path:
     return locate(traffic.file, Path.cwd())
 
 
+def activity_file(traffic: Trace) -> Path | None:
+    """The companion of SUMO's ns-2 export, with names and lifetimes: the one named, or the trace's namesake."""
+    if traffic.activity_file:
+        return locate(traffic.activity_file, Path.cwd())
+    path = traffic_file(traffic)
+    beside = path.with_name(path.name.replace("mobility", "activity"))
+    return beside if beside != path and beside.is_file() else None
+
+
 def _as_list(value: object) -> list[Any]:
     return value if isinstance(value, list) else []
 

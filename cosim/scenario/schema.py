@@ -19,7 +19,7 @@ CAR_LENGTH_M, TRUCK_LENGTH_M, MIN_GAP_M = 5.0, 12.0, 2.5
 
 METRES_PER_UNIT = {"m": 1.0, "ft": 0.3048, "km": 1000.0, "cm": 0.01, "mm": 0.001}
 SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
-MPS_PER_UNIT = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "ft/s": 0.3048}
+MPS_PER_UNIT = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "ft/s": 0.3048, "knots": 1852 / 3600}
 
 
 class OneOf(AfterValidator):
@@ -43,6 +43,7 @@ Points = Annotated[tuple[Point, ...], Strict(False)]
 Longitude = Annotated[float, Strict(), Field(ge=-180, le=180)]
 Latitude = Annotated[float, Strict(), Field(ge=-90, le=90)]
 Places = Annotated[tuple[Annotated[tuple[Longitude, Latitude], Strict(False)], ...], Strict(False)]
+ColumnKey = str | Annotated[int, Field(ge=1)]
 
 
 class Section(BaseModel):
@@ -90,16 +91,20 @@ class Trace(_Moving):
     """Recorded trajectories. Only `file` is needed, unless cosim asks for more."""
 
     kind: Literal["trace"] = "trace"
-    file: str = Field(description="FCD, NGSIM, ns-2 or a table; plain or gzipped.")
+    file: str = Field(description="FCD, ns-2, Parquet or a text table; plain or gzipped.")
     format: Annotated[str | None, OneOf("fcd", "table", "ns2_samples", "ns2_waypoints")] = Field(
         None, description="Detected by default."
     )
-    time_column: str | None = Field(None, description="Tables: the column of times or frame numbers.")
-    id_column: str | None = Field(None, description="Tables: the column of vehicle ids.")
-    x_column: str | None = Field(None, description="Tables: the column of x, or longitude.")
-    y_column: str | None = Field(None, description="Tables: the column of y, or latitude.")
-    speed_column: str | None = Field(None, description='Tables: the column of speeds; `""` for none.')
-    heading_column: str | None = Field(None, description='Tables: degrees clockwise from north; `""` for none.')
+    time_column: ColumnKey | None = Field(
+        None, description="Tables: the column of times or frame numbers, by name or by number from 1."
+    )
+    id_column: ColumnKey | None = Field(
+        None, description='Tables: the column of vehicle ids; `""` if the file is one vehicle.'
+    )
+    x_column: ColumnKey | None = Field(None, description="Tables: the column of x, or longitude.")
+    y_column: ColumnKey | None = Field(None, description="Tables: the column of y, or latitude.")
+    speed_column: ColumnKey | None = Field(None, description='Tables: the column of speeds; `""` for none.')
+    heading_column: ColumnKey | None = Field(None, description='Tables: the column of headings; `""` for none.')
     position_unit: Annotated[str | None, OneOf(*METRES_PER_UNIT, "deg")] = Field(
         None, description="`deg` is longitude and latitude."
     )

@@ -1,62 +1,84 @@
-"""What a SUMO configuration says about its seed and its input files."""
+"""What a SUMO configuration says. SUMO reads it, and writes its options back in one standard form."""
 
 import os
 import re
+import subprocess
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import unquote
+from xml.etree import ElementTree
 
 from cosim.errors import InputError
-from cosim.system.textfiles import open_text, parse_xml
+from cosim.system.sumo_errors import failure
+from cosim.system.sumo_install import sumo_binary, sumo_environment
+from cosim.system.textfiles import read_blocks
 
 CONFIG_ROOTS = ("configuration", "sumoConfiguration")
 DEFAULT_SEED = 23423
 _MAX_CONFIG_BYTES = 1 << 24
-_INPUT_OPTIONS = {
-    *("net-file", "net", "n", "route-files", "routes", "r", "additional-files", "additional", "a"),
-    *("weight-files", "weights", "w", "load-state"),
-}
+_OUTPUT = re.compile(
+    r".*[-.](output|dump)|(message-|error-)?log|device\.(ssm|toc)\.file|pedestrian\.jupedsim\.(wkt|py)"
+)
 
 
 class Config(NamedTuple):
-    seed: int
-    """The seed that plain `sumo -c` would use, unless the configuration is `random`."""
-    random: bool
-    inputs: list[Path]
+    path: Path
+    options: dict[str, str]
+    """Those that differ from SUMO's defaults, under their full names."""
+
+    @property
+    def seed(self) -> int:
+        """The seed that plain `sumo -c` would use, unless the configuration is `random`."""
+        seed = os.path.expandvars(self.options.get("seed", str(DEFAULT_SEED))).strip()
+        if not re.fullmatch(r"\+?[0-9]{1,10}", seed):
+            raise InputError(f"{self.path}: its seed {seed!r} is not a whole number from 0. Correct it there.")
+        return int(seed)
+
+    def is_on(self, option: str) -> bool:
+        return os.path.expandvars(self.options.get(option, "")).lower() in ("true", "1", "yes", "on", "x", "t")
+
+    def files(self, option: str) -> list[Path]:
+        """SUMO has put `./` before each name, even before a `~` or a variable that it will expand later."""
+        names = [name.removeprefix("./").strip() for name in self.options.get(option, "").split(",")]
+        return [self.path.parent / os.path.expanduser(unquote(os.path.expandvars(name))) for name in names if name]
+
+    @property
+    def output_options(self) -> list[str]:
+        return list(filter(_OUTPUT.fullmatch, self.options))
+
+    @property
+    def inputs(self) -> list[Path]:
+        read = [option for option in self.options if not (_OUTPUT.fullmatch(option) or option.startswith("save-state"))]
+        return [file for option in read for file in self.files(option) if os.path.isfile(file)]
 
 
 def read_config(path: Path) -> Config:
-    options: dict[str, str] = {}
+    return Config(path, _saved_options(path, b"".join(read_blocks(path, _MAX_CONFIG_BYTES))))
 
-    def element(name: str, attributes: dict[str, str]) -> None:
-        options[name] = attributes.get("value", attributes.get("v", ""))
 
-    for _ in parse_xml(path, _MAX_CONFIG_BYTES, element):
-        pass
-    seed = os.path.expandvars(options.get("seed") or options.get("srand") or str(DEFAULT_SEED)).strip()
-    if not re.fullmatch(r"\+?[0-9]{1,10}", seed):
-        raise InputError(f"{path}: its seed {seed!r} is not a whole number from 0. Correct it there.")
-    random = options.get("random", options.get("abs-rand", "")).lower() in (
-        "true",
-        "1",
-        "yes",
-        "on",
-        "x",
-        "t",
+@lru_cache(maxsize=64)
+def _saved_options(path: Path, content: bytes) -> dict[str, str]:
+    """`content` is only there so that the cache notices an edit."""
+    command = [sumo_binary("sumo"), "--configuration-file", f"./{path.name}", "--save-configuration", "stdout"]
+    done = subprocess.run(
+        command, cwd=path.parent, env=sumo_environment(), capture_output=True, stdin=subprocess.DEVNULL, check=False
     )
-    names = [name for option in options if option in _INPUT_OPTIONS for name in options[option].split(",")]
-    files = [path.parent / unquote(os.path.expandvars(name.strip())) for name in names]
-    return Config(int(seed), random, [file for file in files if os.path.isfile(file)])
+    if done.returncode or b"<sumoConfiguration" not in done.stdout:
+        raise failure(f"{path}: SUMO could not load it", done.stderr.decode(errors="replace"), done.returncode, True)
+    saved = done.stdout[done.stdout.index(b"<sumoConfiguration") :].decode(errors="replace")
+    return {option.tag: option.attrib["value"] for option in ElementTree.fromstring(saved).iterfind(".//*[@value]")}
 
 
 def with_includes(files: list[Path]) -> list[Path]:
     """These SUMO inputs, and all that they bring in through `<include href=...>`."""
     found = list(dict.fromkeys(Path(os.path.realpath(file)) for file in files))
     for file in found:
-        with open_text(file, 1 << 40) as text:
-            while block := text.read(1 << 22) + text.readline(1 << 16):
-                for name in re.findall(r"<include\s+href\s*=\s*[\"']([^\"']+)", block):
-                    included = Path(os.path.realpath(file.parent / name))
-                    if included not in found and os.path.isfile(included):
-                        found.append(included)
+        before = b""
+        for block in read_blocks(file):
+            for name in re.findall(rb"<include\s+href\s*=\s*[\"']([^\"']+)[\"']", before[-4096:] + block):
+                included = Path(os.path.realpath(file.parent / os.fsdecode(name)))
+                if included not in found and os.path.isfile(included):
+                    found.append(included)
+            before = block
     return found

@@ -10,6 +10,7 @@ from cosim.traffic.periods.period import CellPeriod, Period, State, Tracks
 from cosim.traffic.source import Clock
 from scheduler.prediction import velocity_mps
 from scheduler.radio.bands import Point
+from scheduler.radio.blockage import CAR_SIZE_M
 
 _LANES_Y_M = 17.0 + LANE_WIDTH_M * np.arange(6)
 _TOP_SPEED_MPS = 35.0
@@ -53,4 +54,4 @@ def _periods(drops: Drops, clock: Clock, station_m: Point, radius_m: float, seed
         ends_m = np.stack([position_m, position_m + velocity * clock.period_s], axis=1).reshape(-1, 2)
         tracks = Tracks(np.repeat(np.arange(n), 2), np.tile([0.0, clock.period_s], n), ends_m, velocity)
         ids = tuple(f"drop{period}.{index}" for index in range(n))
-        yield [CellPeriod(period, clock.time_s(period), 0, ids, past, tracks)]
+        yield [CellPeriod(period, clock.time_s(period), 0, ids, past, tracks, speed_mps, np.tile(CAR_SIZE_M, (n, 1)))]

@@ -25,6 +25,11 @@ class Frames(NamedTuple):
     xy_m: Floats
     speed_mps: Floats
     heading_deg: Floats
+    """The direction of motion, clockwise from north."""
+    step_s: Floats
+    """The usual time between this vehicle's samples."""
+    size_m: Floats
+    """[sample, (length, width, height)]. Like speed and heading, it is needed only at snapshots."""
 
     def take(self, rows: slice | Indices) -> "Frames":
         return Frames._make(column[rows] for column in self)
@@ -33,11 +38,11 @@ class Frames(NamedTuple):
         first, last = np.searchsorted(self.times_s, [after_s + SAME_TIME_S, until_s + SAME_TIME_S])
         return self.take(slice(first, last))
 
-    def with_blanks(self, times_s: Sequence[float] | Floats) -> "Frames":
+    def with_blanks(self, times_s: Sequence[float] | Floats, step_s: float) -> "Frames":
         """The same, with a blank sample at each of these rising times."""
         if not len(times_s):
             return self
-        rows, blank = np.searchsorted(self.times_s, times_s), (times_s, NOBODY, np.nan, np.nan, np.nan)
+        rows, blank = np.searchsorted(self.times_s, times_s), (times_s, NOBODY, np.nan, np.nan, np.nan, step_s, np.nan)
         return Frames._make(np.insert(column, rows, value, axis=0) for column, value in zip(self, blank, strict=True))
 
     @classmethod
@@ -46,7 +51,9 @@ class Frames(NamedTuple):
         return cls._make(np.concatenate(column) for column in columns)
 
 
-_NO_FRAMES = Frames(np.zeros(0), np.zeros(0, dtype=object), np.zeros((0, 2)), np.zeros(0), np.zeros(0))
+_NO_FRAMES = Frames(
+    np.zeros(0), np.zeros(0, dtype=object), np.zeros((0, 2)), np.zeros(0), np.zeros(0), np.zeros(0), np.zeros((0, 3))
+)
 
 
 class Batch(NamedTuple):
@@ -86,7 +93,7 @@ class Traffic:
 
     batches: Callable[[Request], Iterator[Batch]]
     step_s: float
-    """The time between one vehicle's samples."""
+    """The usual time between one vehicle's samples."""
     first_s: float
     usable_s: float
     """The first time at which velocities are known."""
@@ -102,6 +109,10 @@ class Traffic:
     """Set where the user's own coordinates are degrees."""
     off_road: bool = False
     """True if it is certain that no vehicle will come near a station."""
+    longest_step_s: float = 0.0
+    """If some vehicles are sampled more rarely than `step_s`."""
+    from_sumo: bool = False
+    """SUMO's vehicles may cross a whole junction in one step, if the network has no lanes inside junctions."""
 
 
 def no_batches(request: Request) -> Iterator[Batch]:

@@ -8,6 +8,7 @@ from pathlib import Path
 from cosim.errors import InputError
 from cosim.scenario.resolve import traffic_file
 from cosim.scenario.schema import Drops, Highway, Scenario, Trace
+from cosim.scenario.sumo_config import Config, read_config
 from cosim.traffic import drops
 from cosim.traffic.periods.stream import PeriodStream, SampledPeriods
 from cosim.traffic.source import Clock, Traffic, no_batches
@@ -34,9 +35,9 @@ def open_traffic(scenario: Scenario, gui: bool = False) -> Iterator[Traffic]:
         scratch = Path(folder)
         if isinstance(settings, Highway):
             end_s = (scenario.start_s or 0) + (scenario.duration_s or 0)
-            config = highway.build(settings, scenario.seed, end_s, scratch)
+            config = Config(highway.build(settings, scenario.seed, end_s, scratch), {})
         else:
-            config = traffic_file(settings)
+            config = read_config(traffic_file(settings))
         with open_live(config, scenario.seed, cell, settings.connection == "socket", gui, scratch) as traffic:
             if isinstance(settings, Highway):
                 traffic.sumo_files += [scratch / name for name in highway.FILES]

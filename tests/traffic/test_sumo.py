@@ -200,4 +200,23 @@ def test_stations_that_cannot_work(town):
     assert "read as metres" in run_town(town(), **{"cell.stations_m": [[13.6031, 52.3123]]}).info["warnings"][0]
     message = cli("--scenario", town(), "--station", "9000,0", status=2).stderr
     assert "the traffic spans x = " in message
-    cli("--scenario", town(), "--station", message.split("--station ")[1].strip(), "--no-report")
+    cli("--scenario", town(), "--station", *message.split("--station ")[1].split(), "--no-report")
+
+
+def test_outputs_break_no_run_and_a_file_in_the_home_folder_is_hashed(town, monkeypatch):
+    expected = run_town(town(), duration_s=16).vehicles
+    outputs = '<summary value="C:\\out\\sum.xml"/><netstate-dump value="gone/dump.xml"/>'
+    config = town(outputs + '<save-state.times value="105"/><save-state.prefix value="gone/state"/>')
+    more = config.with_name("more.xml")
+    more.write_text(more.read_text().replace("loop.xml", "gone/loop.xml"))
+    config.write_text(config.read_text().replace("routes.xml", "~/routes.xml"))
+    for name, variable in (("home", "HOME"), ("some TIME", "TMPDIR")):
+        Path(name).mkdir()
+        monkeypatch.setenv(variable, str(Path(name).resolve()))
+    monkeypatch.setattr("tempfile.tempdir", None)
+    routes = config.with_name("routes.xml").rename("home/routes.xml").resolve()
+    before = sorted(config.parent.iterdir())
+    run = run_town(config, duration_s=16)
+    assert_frame_equal(run.vehicles, expected)
+    assert str(routes) in run.info["inputs_sha256"]
+    assert sorted(config.parent.iterdir()) == before

@@ -4,6 +4,7 @@ import gzip
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import as_fcd, replay, saved, steady_traffic
@@ -11,7 +12,7 @@ from numpy.testing import assert_allclose
 from pyproj import Proj
 
 import cosim
-from cosim.traffic.traces import cells
+from cosim.traffic.traces import delimited, values
 
 IDS = ("007", "7", "NA", "Köln", "1e3", "x y")
 NODES = tuple("012345")
@@ -74,6 +75,23 @@ SAVED_AS = {
     "epoch milliseconds": csv(CLEAN.assign(time=(1000 * CLEAN.time + 1_700_000_000_000).astype(int))),
     "named units": csv(CLEAN.assign(time=1000 * CLEAN.time, speed=3.6 * CLEAN.speed), "time_ms|id|x|y|speed_kmh|angle"),
     "another convention for headings": csv(CLEAN.assign(heading=90 - CLEAN.heading)),
+    "km/h, unnamed": csv(CLEAN.assign(speed=CLEAN.speed * 3.6)),
+    "milliseconds, unnamed": csv(CLEAN.assign(time=CLEAN.time * 1000)),
+    "knots": csv(CLEAN.assign(speed=CLEAN.speed * 3600 / 1852), "time|id|x|y|speed (knots)|heading"),
+    "metres along and across": csv(names="time|id|lon_m|lat_m|speed|heading"),
+    "a row of units": "".join([LINES[0], "ms,,m,m,[km/h],deg\n"])
+    + CLEAN.assign(time=1000 * CLEAN.time, speed=3.6 * CLEAN.speed).to_csv(index=False, header=False),
+    "radians from east": csv(CLEAN.assign(heading=np.radians(90 - CLEAN.heading))),
+    "speeds signed by direction": csv(CLEAN.assign(speed=CLEAN.speed * np.where(CLEAN.heading == 90, 1, -1))),
+    "negative speeds, reversing": csv(
+        CLEAN.assign(speed=CLEAN.speed * np.where(CLEAN.heading == 90, 1, -1), heading=90)
+    ),
+    "hhmmss as one number": csv(CLEAN.assign(time=(NOON - pd.Timedelta("5h")).dt.strftime("%H%M%S.%f"))),
+    "a clock that passes midnight": csv(CLEAN.assign(time=NOON.dt.strftime("%H:%M:%S.%f"))),
+    "a clock of minutes that passes the hour": csv(CLEAN.assign(time=NOON.dt.strftime("%M:%S.%f"))),
+    "seconds of the day that pass midnight": csv(CLEAN.assign(time=(CLEAN.time + 86_395) % 86_400)),
+    "a row commented out": "".join([*LINES[:9], "# 1,z,5,5,20,90\n", *LINES[9:]]),
+    "fcd in the encoding that it declares": as_fcd(CLEAN).replace("UTF-8", "ISO-8859-1").encode("latin-1"),
     "some speeds unknown": csv(CLEAN.assign(speed=CLEAN.speed.mask(CLEAN.index % 5 == 0)), na_rep="n/a"),
     "sumo csv": csv(names="timestep_time|vehicle_id|vehicle_x|vehicle_y|vehicle_speed|vehicle_angle", sep=";")
     + "17.5;;;;;\n",
@@ -93,7 +111,7 @@ def test_as_people_save_it(variant):
 
 
 def test_rows_keep_their_line_numbers_across_blocks(monkeypatch):
-    monkeypatch.setattr(cells, "_BLOCK_CHARS", 500)
+    monkeypatch.setattr(delimited, "_CHUNK_ROWS", 20)
     assert_same(result(SAVED_AS["month first"]))
     with pytest.raises(cosim.InputError, match="line 151: x is 'oops'"):
         result("".join([*LINES[:150], "3,a,oops,1,1,1\n", *LINES[150:]]))
@@ -179,19 +197,20 @@ REFUSED = {
     broken("1,z,inf,1,1,1"): "line 21: x is 'inf'",
     broken("1,z,,1,1,1"): "line 21: there is no x",
     broken("1,,5,1,1,1"): "line 21: there is no id",
-    broken("1,z,1"): "line 21: there are fewer cells",
-    broken("1,z,1,1,1"): "line 21: there are fewer cells",
-    broken("1,z,1,5,1,1,1"): "line 21: there are more cells",
-    broken("1,z,1,5,1,5,1,1"): "line 21: there are more cells",
+    broken("1,z,1"): "line 21: there are fewer fields",
+    broken("1,z,1,1,1"): "line 21: there are fewer fields",
+    broken("1,z,1,5,1,1,1"): "line 21: there are more fields",
+    broken("1,z,1,5,1,5,1,1"): "line 21: there are more fields",
     broken('1,"z,1,1,1,1'): "line 21: a quote is never closed",
     broken("0,007,9,9,20,90"): "line 21: vehicle '007' is somewhere else at the same time in line 2",
     broken("99999999,z,1,1,1,1"): "31 days",
     csv(names="when|who|x|y|a|b"): "Set traffic.time_column, traffic.id_column",
     csv(names="time|id|x|y|X|b"): "two columns are called",
-    csv(names="frame|id|x|y|a|b"): "traffic.frame_rate_hz",
+    csv(CLEAN.assign(time=CLEAN.time * 2), "frame|id|x|y|a|b"): "traffic.frame_rate_hz",
     csv(names="time|id|x (furlongs)|y (furlongs)|a|b"): "traffic.position_unit",
-    csv(CLEAN.assign(speed=CLEAN.speed * 3.6)): "They would fit if they were in km/h",
-    csv(CLEAN.assign(time=CLEAN.time * 1000)): "units are in doubt",
+    csv(CLEAN.assign(speed=CLEAN.speed * 3.6), "t|id|x|y|speed_mph|a"): 'would fit with traffic.speed_unit = "km/h".',
+    csv(CLEAN.assign(speed=CLEAN.speed * 1.944)): 'would fit with traffic.speed_unit = "knots"',
+    csv(CLEAN.assign(time=CLEAN.time * 10)): "would fit with traffic.frame_rate_hz = 10.",
     csv(CLEAN.assign(time=CLEAN.time * 1000).iloc[:, :4]): "traffic.time_unit",
     csv(CLEAN.assign(time=CLEAN.time * 2, x=CLEAN.x / 5).iloc[:, :4]): "fastest vehicles move at 2.5 m/s",
     csv(CLEAN.assign(x=CLEAN.x * 100).iloc[:, :4]): "vehicles move at",
@@ -204,7 +223,7 @@ REFUSED = {
     as_fcd(CLEAN).replace("<fcd-export>", BOMB + "<fcd-export>"): "entities",
     '$node_(0) set X_ 1\n$ns_ at 1 "$node_(0) setdest 1 2"\n': "line 2: cannot read",
     gzip.compress(TEXT.encode())[:-30]: "cut short",
-    b"PK\x03\x04": "Excel workbook",
+    b"PK\x03\x04": "save a workbook as CSV",
 }
 
 
@@ -217,7 +236,7 @@ def test_refused(content):
 def test_limits_on_size(monkeypatch):
     with pytest.raises(cosim.InputError, match="200 times its size"):
         result(gzip.compress(LINES[0].encode() + b"\n" * 70_000_000, compresslevel=6))
-    monkeypatch.setattr(cells, "MAX_ROWS", 100)
+    monkeypatch.setattr(values, "MAX_ROWS", 100)
     with pytest.raises(cosim.InputError, match="limit of 100 rows"):
         result(TEXT)
 
@@ -241,3 +260,22 @@ def test_a_gzip_file_that_understates_its_size_is_stopped_while_it_unpacks():
     bomb = gzip.compress(as_fcd(CLEAN).encode() + b"\n" * 70_000_000) + gzip.compress(b"\n")
     with pytest.raises(cosim.InputError, match="200 times its size"):
         result(bomb, duration_s=80)
+
+
+def test_an_id_may_start_like_a_comment():
+    ids = tuple(f"# {name}" for name in IDS)
+    frame = steady_traffic(ids)[["id", "time", "x", "y", "speed", "heading"]]
+    assert_same(result(csv(frame) + "# the end\n"), ids=ids)
+
+
+def test_columns_go_by_number_with_or_without_a_header():
+    keys = {f"traffic__{role}_column": number for number, role in enumerate(CLEAN, 1)}
+    for header in ("", "a,b,c,d,e,f\n", "0,1,2,3,4,5\n"):
+        assert_same(result(header + "".join(LINES[1:]), **keys))
+
+
+def test_the_users_keys_win_over_the_motion():
+    keys = {"traffic__time_unit": "s", "traffic__position_unit": "m", "traffic__speed_unit": "m/s"}
+    run = result(csv(CLEAN.assign(speed=2 * CLEAN.speed)), **keys)
+    assert run.summary.mean_speed_mps[0] == 45
+    assert "2 times what the positions and times give" in run.info["notes"][1]

@@ -61,6 +61,10 @@ class CellPeriod:
     past: dict[float, State]
     """True states, by how many seconds before the snapshot they held. 0 is the snapshot."""
     tracks: Tracks
+    speed_mps: Floats
+    """[vehicle] at the snapshot. A vehicle of unknown direction has a speed here, but stands in `past`."""
+    size_m: Floats
+    """[vehicle, (length, width, height)]"""
 
     @property
     def when(self) -> str:

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 from itertools import repeat
+from typing import NamedTuple
 
 import numpy as np
 
 from cosim.traffic.periods.period import State, Tracks
-from cosim.traffic.source import NOBODY, SAME_TIME_S, Frames
+from cosim.traffic.source import NOBODY, SAME_TIME_S, Frames, Traffic
 from scheduler.arrays import Flags, Floats, Indices, length
 from scheduler.prediction import velocity_mps
 
@@ -14,11 +15,13 @@ from scheduler.prediction import velocity_mps
 MAX_GAP_STEPS = 2.5
 # So does a move beyond this speed plus this slack, which allows for instant lane changes and noise.
 MAX_SPEED_MPS, JUMP_SLACK_M = 100.0, 10.0
+# The widest junction that one of SUMO's vehicles is taken to cross in one step.
+JUNCTION_M = 60.0
 # A velocity that changed faster than this is a sideways hop or noise, and is not extrapolated.
 _MAX_ACCELERATION_MPS2 = 10.0
 # A vehicle that appears with a speed but no heading is taken to follow another that was this near.
 _SAME_ROAD_M = 30.0
-# How far back `states_at` looks, in steps.
+# How far back `present_at` looks, in steps.
 LOOK_BACK_STEPS = 6
 
 
@@ -33,11 +36,15 @@ def index_in(ids: Iterable[str], known: Iterable[str]) -> Indices:
     return np.fromiter(map(places.get, ids, repeat(-1)), dtype=np.intp)
 
 
-def _continues(owner: Indices, times_s: Floats, xy_m: Floats, step_s: float) -> Flags:
+def _continues(owner: Indices, frames: Frames, from_sumo: bool) -> Flags:
     """Whether each sample, sorted by owner and time, is on one track with the sample before it."""
-    elapsed_s = np.diff(times_s)
-    close = (elapsed_s <= MAX_GAP_STEPS * step_s) & (length(np.diff(xy_m, axis=0)) <= reach_m(elapsed_s))
-    return np.append(False, close & (np.diff(owner) == 0) & (elapsed_s > 0))[: len(owner)]
+    elapsed_s, moved_m = np.round(np.diff(frames.times_s), 6), length(np.diff(frames.xy_m, axis=0))
+    near = moved_m <= reach_m(elapsed_s)
+    if from_sumo:  # A teleport starts from standing, and ends at speed.
+        teleported = np.abs(np.diff(frames.speed_mps)) > _MAX_ACCELERATION_MPS2 * elapsed_s
+        near |= (moved_m <= reach_m(elapsed_s) + JUNCTION_M) & ~teleported
+    in_time = (elapsed_s > 0) & (elapsed_s <= MAX_GAP_STEPS * frames.step_s[1:])
+    return np.append(False, near & in_time & (np.diff(owner) == 0))[: len(owner)]
 
 
 def _past_velocity(times_s: Floats, xy_m: Floats, continues: Flags, at: Indices, first: Floats) -> Floats:
@@ -65,13 +72,36 @@ def _nearby_direction(xy_m: Floats, continues: Flags, places_m: Floats) -> Float
     return np.where(np.reshape(distance_m, (-1, 1)) <= _SAME_ROAD_M, moves_m[rows[nearest]], 0.0)
 
 
-def states_at(frames: Frames, time_s: float, step_s: float) -> tuple[list[str], Floats, State]:
-    """Who is on the road at an instant, judged from no later sample: ids, last samples' times, and states.
+class Present(NamedTuple):
+    """The vehicles that are on the road at one instant, in order of their ids."""
+
+    ids: list[str]
+    sampled_s: Floats
+    """The time of each one's last sample."""
+    state: State
+    speed_mps: Floats
+    """As `CellPeriod.speed_mps`."""
+    size_m: Floats
+
+    def take(self, rows: Indices) -> "Present":
+        state = State._make(part[rows] for part in self.state)
+        return Present(
+            [self.ids[row] for row in rows], self.sampled_s[rows], state, self.speed_mps[rows], self.size_m[rows]
+        )
+
+
+def longest_step_s(traffic: Traffic) -> float:
+    return max(traffic.step_s, traffic.longest_step_s)
+
+
+def present_at(frames: Frames, time_s: float, traffic: Traffic) -> Present:
+    """Who is on the road at an instant, judged from no later sample.
 
     A vehicle is there if its next sample is not yet due, or if the whole of that frame is missing. Its last
     sample is advanced at its velocity. One with no velocity yet, stated or derived, is taken to stand.
     """
-    recent = frames.between(time_s - LOOK_BACK_STEPS * step_s, time_s)
+    recent = frames.between(time_s - LOOK_BACK_STEPS * longest_step_s(traffic), time_s)
+    recent = recent.take(np.flatnonzero(recent.times_s >= time_s - LOOK_BACK_STEPS * recent.step_s + SAME_TIME_S))
     ids = sorted(set(recent.ids.tolist()))
     owner = index_in(recent.ids, ids)
     order = np.argsort(owner, kind="stable")
@@ -79,49 +109,45 @@ def states_at(frames: Frames, time_s: float, step_s: float) -> tuple[list[str], 
     recent, owner = recent.take(order), owner[order]
     last = np.searchsorted(owner, np.arange(len(ids)), side="right") - 1
     sampled_s = recent.times_s[last]
-    allowed_s = np.where(sampled_s == newest_s, 2 * step_s, step_s) - SAME_TIME_S
+    allowed_s = np.where(sampled_s == newest_s, 2, 1) * recent.step_s[last] - SAME_TIME_S
     present = (time_s - sampled_s < allowed_s) & ~np.isnan(recent.xy_m[last, 0]) & (recent.ids[last] != NOBODY)
     last, sampled_s = last[present], sampled_s[present]
     speed, heading = recent.speed_mps[last], recent.heading_deg[last]
+    no_direction = np.zeros(len(last), dtype=bool)
     if np.isnan(speed + heading).any():
-        continues = _continues(owner, recent.times_s, recent.xy_m, step_s)
+        continues = _continues(owner, recent, traffic.from_sumo)
         unknown = np.full((len(last), 2), np.nan)
         derived = np.nan_to_num(_past_velocity(recent.times_s, recent.xy_m, continues, last, unknown))
         no_direction = np.isnan(heading) & (length(derived) == 0)
-        if (lost := no_direction & (speed > 0) & ~continues[last]).any():
-            derived[lost] = _nearby_direction(recent.xy_m, continues, recent.xy_m[last[lost]])
+        if (new := no_direction & (speed > 0) & ~continues[last]).any():
+            derived[new] = _nearby_direction(recent.xy_m, continues, recent.xy_m[last[new]])
             no_direction &= length(derived) == 0
-        speed = np.where(np.isnan(speed) | no_direction, length(derived), speed)
+        speed = np.where(np.isnan(speed), length(derived), speed)
         heading = np.where(np.isnan(heading), np.degrees(np.arctan2(derived[:, 0], derived[:, 1])), heading)
-    heading = np.where(speed < 0, heading + 180, heading)
+    moving_mps = np.where(no_direction, 0.0, speed)
     age_s = np.where(time_s - sampled_s > SAME_TIME_S, time_s - sampled_s, 0.0)
-    position_m = recent.xy_m[last] + velocity_mps(np.abs(speed), heading) * age_s[:, None]
-    return recent.ids[last].tolist(), sampled_s, State(position_m, np.abs(speed), heading)
+    position_m = recent.xy_m[last] + velocity_mps(moving_mps, heading) * age_s[:, None]
+    return Present(
+        recent.ids[last].tolist(), sampled_s, State(position_m, moving_mps, heading), speed, recent.size_m[last]
+    )
 
 
-def follow(
-    frames: Frames,
-    ids: Iterable[str],
-    from_s: Floats,
-    now: State,
-    time_s: float,
-    period_s: float,
-    step_s: float,
-) -> Tracks:
-    """Members' tracks from their samples at `from_s`, until they break or the period is covered."""
+def follow(frames: Frames, members: Present, time_s: float, period_s: float, traffic: Traffic) -> Tracks:
+    """Members' tracks from their last samples before the snapshot, until they break or the period is covered."""
+    step_s = longest_step_s(traffic)
     frames = frames.between(time_s - 2 * step_s, time_s + period_s + MAX_GAP_STEPS * step_s)
-    owner = index_in(frames.ids, ids)
+    owner = index_in(frames.ids, members.ids)
     rows = np.flatnonzero(owner >= 0)
-    since_s = frames.times_s[rows] - from_s[owner[rows]]
+    since_s = frames.times_s[rows] - members.sampled_s[owner[rows]]
     rows = rows[(since_s > 0) | ((since_s == 0) & ~np.isnan(frames.xy_m[rows, 0]))]
     rows = rows[np.argsort(owner[rows], kind="stable")]
-    owner, times_s, xy_m = owner[rows], np.round(frames.times_s[rows] - time_s, 6), frames.xy_m[rows]
-    continues = _continues(owner, times_s, xy_m, step_s)
+    owner, frames = owner[rows], frames.take(rows)
+    times_s, continues = np.round(frames.times_s - time_s, 6), _continues(owner, frames, traffic.from_sumo)
     # Samples past the period's end are left out, as another run on this pass may have asked for more of them.
     continues[1:] &= times_s[:-1] < period_s - SAME_TIME_S
     piece = np.cumsum(~continues)
     kept = piece == piece[np.searchsorted(owner, owner)]
-    owner, times_s, xy_m, continues = owner[kept], times_s[kept], xy_m[kept], continues[kept]
-    last = np.searchsorted(owner, np.arange(len(from_s)), side="right") - 1
-    first_velocity = velocity_mps(now.speed_mps, now.heading_deg)
+    owner, times_s, xy_m, continues = owner[kept], times_s[kept], frames.xy_m[kept], continues[kept]
+    last = np.searchsorted(owner, np.arange(len(members.ids)), side="right") - 1
+    first_velocity = velocity_mps(members.state.speed_mps, members.state.heading_deg)
     return Tracks(owner, times_s, xy_m, _past_velocity(times_s, xy_m, continues, last, first_velocity))

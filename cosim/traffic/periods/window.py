@@ -7,15 +7,25 @@ import numpy as np
 from cosim.errors import InputError
 from cosim.scenario.schema import MAX_MEMBERS
 from cosim.traffic.periods.period import CellPeriod, Period, State
-from cosim.traffic.periods.tracking import LOOK_BACK_STEPS, MAX_GAP_STEPS, follow, index_in, reach_m, states_at
+from cosim.traffic.periods.tracking import (
+    JUNCTION_M,
+    LOOK_BACK_STEPS,
+    MAX_GAP_STEPS,
+    Present,
+    follow,
+    index_in,
+    longest_step_s,
+    present_at,
+    reach_m,
+)
 from cosim.traffic.source import SAME_TIME_S, Batch, Clock, Frames, Traffic
-from scheduler.arrays import Floats, length
+from scheduler.arrays import length
 
 
 class Window:
     def __init__(self, clock: Clock, traffic: Traffic, radius_m: float) -> None:
         self._clock, self._stations_m, self._radius_m = clock, traffic.stations_m, radius_m
-        self._step_s = traffic.step_s
+        self._traffic, self._step_s = traffic, longest_step_s(traffic)
         self._parts: list[Frames] = []
         self._next = 0
         self._until_s = -np.inf
@@ -43,11 +53,11 @@ class Window:
             yield period
 
     def _cut(self, frames: Frames) -> Period:
-        clock, step_s = self._clock, self._step_s
+        clock, traffic = self._clock, self._traffic
         time_s = clock.time_s(self._next)
-        ids, sampled_s, now = states_at(frames, time_s, step_s)
-        earlier = {lag_s: states_at(frames, time_s - lag_s, step_s) for lag_s in sorted(clock.lags_s) if lag_s}
-        distance_m = length(now.position_m[:, None] - np.array(self._stations_m))
+        now = present_at(frames, time_s, traffic)
+        earlier = {lag_s: present_at(frames, time_s - lag_s, traffic) for lag_s in sorted(clock.lags_s) if lag_s}
+        distance_m = length(now.state.position_m[:, None] - np.array(self._stations_m))
         serving = np.where(distance_m.min(axis=1) <= self._radius_m, distance_m.argmin(axis=1), -1)
         cells = []
         for station in range(len(self._stations_m)):
@@ -57,22 +67,21 @@ class Window:
                     f"station {station} has {len(rows):,} vehicles at {time_s:g} s, and a cell may have "
                     f"{MAX_MEMBERS:,}. Lower cell.radius_m, or add stations."
                 )
-            members = tuple(ids[row] for row in rows)
-            state = State._make(part[rows] for part in now)
-            tracks = follow(frames, members, sampled_s[rows], state, time_s, clock.period_s, step_s)
-            cells.append(CellPeriod(self._next, time_s, station, members, _past(members, state, earlier), tracks))
+            members = now.take(rows)
+            tracks = follow(frames, members, time_s, clock.period_s, traffic)
+            past = _past(members, earlier, JUNCTION_M if traffic.from_sumo else 0.0)
+            ids = tuple(members.ids)
+            cells.append(CellPeriod(self._next, time_s, station, ids, past, tracks, members.speed_mps, members.size_m))
         return cells
 
 
-def _past(
-    members: tuple[str, ...], now: State, earlier: dict[float, tuple[list[str], Floats, State]]
-) -> dict[float, State]:
+def _past(members: Present, earlier: dict[float, Present], jump_m: float) -> dict[float, State]:
     """The members' states at each lag. One that is missing, or out of reach of the snapshot, is NaN."""
-    past = {0.0: now}
-    for lag_s, (ids, _, state) in earlier.items():
-        rows = index_in(members, ids)
-        then = State._make(np.concatenate([part, np.full((1, *part.shape[1:]), np.nan)])[rows] for part in state)
-        lost = ~(length(then.position_m - now.position_m) <= reach_m(lag_s))
+    past = {0.0: members.state}
+    for lag_s, others in earlier.items():
+        rows = index_in(members.ids, others.ids)
+        then = State._make(np.concatenate([part, np.full((1, *part.shape[1:]), np.nan)])[rows] for part in others.state)
+        lost = ~(length(then.position_m - members.state.position_m) <= reach_m(lag_s) + jump_m)
         for part in then:
             part[lost] = np.nan
         past[lag_s] = then

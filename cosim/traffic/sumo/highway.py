@@ -15,8 +15,8 @@ import numpy as np
 
 from cosim import keyed
 from cosim.scenario.schema import CAR_LENGTH_M, LANE_WIDTH_M, MIN_GAP_M, TRUCK_LENGTH_M, Highway
+from cosim.system.sumo_errors import failure
 from cosim.system.sumo_install import sumo_binary, sumo_environment
-from cosim.traffic.sumo.log import failure
 
 FILES = ("highway.sumocfg", "highway.net.xml", "highway.rou.xml")
 _TRUCK_SPEED_MPS = 25.0

@@ -1,6 +1,6 @@
-"""Tells what kind of trace a file is, and turns what its reader finds into a source of traffic."""
+"""The one path from a trace's file to a source of traffic."""
 
-from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,67 +8,152 @@ import numpy as np
 from cosim.errors import InputError
 from cosim.scenario.resolve import traffic_file
 from cosim.scenario.schema import Cell, Trace
-from cosim.system.textfiles import read_head, xml_root
-from cosim.traffic.source import Batch, Request, Traffic
-from cosim.traffic.traces import fcd, ns2, table
-from cosim.traffic.traces.geo import Projection, could_be_degrees
-from cosim.traffic.traces.recording import Recording
-from scheduler.radio.bands import Point
+from cosim.system.textfiles import read_blocks, read_text, xml_root
+from cosim.traffic.source import Traffic
+from cosim.traffic.traces import delimited, fcd, ns2, tracks
+from cosim.traffic.traces.calibrate import Units, find_units, named_unit
+from cosim.traffic.traces.clocks import unwrap_times
+from cosim.traffic.traces.geo import METRES_PER_DEGREE, Projection, could_be_degrees
+from cosim.traffic.traces.headings import HeadingReading, find_headings
+from cosim.traffic.traces.names import REQUIRED
+from cosim.traffic.traces.select import held_fixes, select_samples
+from cosim.traffic.traces.table import DATAFRAME_ADVICE, MAX_SPAN_S, Table
 
-READERS: dict[str, Callable[[Path, Trace], Recording]] = {
-    "fcd": fcd.read,
-    "table": table.read,
-    "ns2": ns2.read,
-}
+MAX_TEXT_BYTES = 8 << 30
 _TABLE_KEYS = ("_column", "time_unit", "speed_unit", "frame_rate_hz", "decimal")
-
-
-def detect(path: Path) -> str:
-    head = read_head(path)
-    if not head.strip():
-        raise InputError(f"{path}: the file is empty.")
-    root = xml_root(head)
-    if root is None:
-        return "ns2" if ns2.looks_like_ns2(head) else "table"
-    if root not in ("fcd-export", "") and "<timestep" not in head:
-        fix = "Give the .sumocfg, or a file that SUMO wrote with --fcd-output."
-        raise InputError(f"{path}: this is XML with the root <{root}>, not a trace. {fix}")
-    return "fcd"
+# Times from here on are read as the clock of 1970, and counted from the earliest row instead.
+_EPOCH_S = 1e8
 
 
 def open_trace(settings: Trace, cell: Cell) -> Traffic:
-    path = traffic_file(settings)
-    kind = (settings.format or detect(path)).partition("_")[0]
+    table = _load(traffic_file(settings), settings)
+    select_samples(table)
+    if not (table.convention.from_sumo or settings.frame_rate_hz or settings.time_unit not in (None, "s")):
+        unwrap_times(table)
+    units = _calibrate(table, settings)
+    time_about = _to_seconds(table, units)
+    step_s, steps_s = tracks.sampling_steps(table)
+    first_s, last_s = (float(end(np.append(table.numbers("time"), table.empty_times))) for end in (np.min, np.max))
+    if not (last_s - first_s <= MAX_SPAN_S and abs(first_s) <= 1e10):
+        fix = "A trace may span 31 days: look for a stray time, or check traffic.time_unit."
+        raise table.error(f"its times run from {first_s:g} to {last_s:g} s. {fix}")
+
+    projection = _projection(table, units, cell)
+    to_metres = projection.to_metres if projection else partial(np.multiply, units.metres_per_unit)
+    headings = find_headings(table, step_s, to_metres, projection is not None)
+    stations = cell.stations_m or ()
+    if projection:
+        places_m = projection.to_metres(np.reshape(cell.stations_lonlat or stations, (-1, 2)))
+        stations = tuple((x, y) for x, y in np.round(np.nan_to_num(places_m, nan=1e8), 3).tolist())
+        table.notes.append("Positions in the results are metres east and north of the first station.")
+    elif units.position != "m" and stations:
+        (x, y), (own_x, own_y) = stations[0], np.divide(stations[0], units.metres_per_unit)
+        own = f"{own_x:.6g},{own_y:.6g} in the file's {units.position}"
+        table.notes.append(
+            f"Stations, the radius and all results are in metres. The station at {x:g},{y:g} m is at {own}."
+        )
+
+    has_speeds = not np.isnan(table.numbers("speed")).all()
+    about = _about(table, units, time_about, has_speeds, headings)
+    about += "" if table.stream else f"; {table.rows['id'].nunique():,} vehicles from {first_s:g} to {last_s:g} s"
+    return Traffic(
+        batches=tracks.Recording(table, units, to_metres, headings, step_s, steps_s).batches,
+        step_s=step_s,
+        first_s=first_s,
+        usable_s=tracks.first_usable_s(table, first_s, step_s, has_speeds and headings is not None),
+        last_s=None if table.stream else last_s,
+        stations_m=stations,
+        notes=[f"Read {table.path.name} as {about}; a sample every {step_s:g} s.", *table.notes],
+        to_lonlat=projection.to_lonlat if projection else None,
+        longest_step_s=float(steps_s.max()),
+        from_sumo=table.convention.from_sumo,
+    )
+
+
+def _load(path: Path, settings: Trace) -> Table:
+    if next(read_blocks(path), b"").startswith(b"PAR1"):
+        return delimited.read_parquet(path, settings)
+    root = None if settings.format else xml_root(path)
+    if root is not None and b"<timestep" not in next(read_blocks(path)) and root != "fcd-export":
+        if root in ("gpx", "kml"):
+            raise InputError(f"{path}: this is {root.upper()}, which cosim does not read. {DATAFRAME_ADVICE}")
+        fix = "Give the .sumocfg, or a file that SUMO wrote with --fcd-output."
+        raise InputError(f"{path}: this is XML with the root <{root}>, not a trace. {fix}")
+    if root is not None or settings.format == "fcd":
+        _refuse_table_keys(path, settings, "FCD")
+        return fcd.read(path)
+    texts = [read_text(path, MAX_TEXT_BYTES)]  # Handed over by pop(), so that the reader can free it.
+    if not texts[0] or texts[0].isspace():
+        raise InputError(f"{path}: the file is empty.")
+    if settings.format == "table" or not (settings.format or ns2.looks_like_ns2(texts[0])):
+        return delimited.read_delimited(path, texts.pop(), settings)
+    _refuse_table_keys(path, settings, "ns-2")
+    return ns2.read(path, texts.pop(), settings)
+
+
+def _refuse_table_keys(path: Path, settings: Trace, kind: str) -> None:
     for key, value in settings:
-        if kind != "table" and value is not None and key.endswith(_TABLE_KEYS):
+        if value is not None and key.endswith(_TABLE_KEYS):
             raise InputError(f"{path}: traffic.{key} is for tables, and this is {kind}. Remove the key.")
-    recording = READERS[kind](path, settings)
-    notes = [f"Read {path.name} as {recording.about}; a sample every {recording.step_s:g} s."]
-    stations, projection = cell.stations_m or (), None
-    if recording.in_degrees:
-        # A station is given in the trace's own coordinates, whichever key carries it.
-        places = cell.stations_lonlat or stations
-        if places and not could_be_degrees(np.array(places)):
-            example = ",".join(f"{value:.5f}" for value in recording.somewhere)
-            raise InputError(f"{path} is in longitude and latitude. Give the station so too: --station {example}")
-        # A station far away is an error anyway, and would be a poor place to project from.
-        near = bool(places) and bool(np.abs(np.subtract(places[0], recording.somewhere)).max() < 2)
-        projection = Projection(places[0] if near else recording.somewhere, recording.grid_north)
-        stations = _points(np.nan_to_num(projection.to_metres(np.array(places).reshape(-1, 2)), nan=1e8))
-        notes.append("Positions in the results are metres east and north of the first station.")
-    elif cell.stations_lonlat:
-        raise InputError(f"{path} is in metres, with no map projection. Use cell.stations_m or --station X,Y.")
-
-    def batches(_: Request) -> Iterator[Batch]:
-        for frames in recording.frames():
-            if projection:
-                frames = frames._replace(xy_m=projection.to_metres(frames.xy_m))
-            yield Batch(frames, float(frames.times_s[-1]))
-
-    traffic = Traffic(batches, recording.step_s, recording.first_s, recording.usable_s, recording.last_s, stations)
-    traffic.notes, traffic.to_lonlat = notes, projection.to_lonlat if projection else None
-    return traffic
 
 
-def _points(xy_m: np.ndarray) -> tuple[Point, ...]:
-    return tuple((x, y) for x, y in np.round(xy_m, 3).tolist())
+def _calibrate(table: Table, settings: Trace) -> Units:
+    """Repeated fixes would hide the true speeds, so they go first, on a rough guess of the units."""
+    times, in_degrees = table.numbers("time"), "deg" in (settings.position_unit, named_unit(table, "x"))
+    in_ms = "ms" in (settings.time_unit, named_unit(table, "time")) or times.min() > 1e11
+    seconds = times / (settings.frame_rate_hz or (1000 if in_ms else 1))
+    if (held := held_fixes(table, seconds, METRES_PER_DEGREE if in_degrees else 1.0)).any():
+        table.notes.append(f"Left out {held.sum():,} rows that only repeat the last GPS fix.")
+        table.rows = table.rows[~held]
+    units = find_units(table, settings)
+    if (wild := np.abs(table.numbers("speed")) > 1e4).any():
+        raise table.error("the speed is impossible. Correct or remove that row.", table.rows.index[wild].min())
+    return units
+
+
+def _to_seconds(table: Table, units: Units) -> str:
+    """Convert the times, and say how."""
+    about = "time stamps" if units.time == "stamps" else units.time if "Hz" in units.time else f"times in {units.time}"
+    earliest, origin = float(table.empty_times.min(initial=table.numbers("time").min())), 0.0
+    is_epoch = earliest * (1 if table.convention.like_ngsim else units.seconds_per_unit) > _EPOCH_S
+    if (units.time == "stamps" or is_epoch) and not table.stream:
+        origin, about = earliest, f"{about} counted from the earliest row"
+    digits = 5 if earliest * units.seconds_per_unit > _EPOCH_S else 6  # Floats that large are good to a microsecond.
+    table.rows["time"], table.empty_times = (
+        np.round((times - origin) * units.seconds_per_unit, digits)
+        for times in (table.numbers("time"), table.empty_times)
+    )
+    return about
+
+
+def _projection(table: Table, units: Units, cell: Cell) -> Projection | None:
+    if units.position != "deg":
+        if cell.stations_lonlat:
+            raise InputError(
+                f"{table.path} is in metres, with no map projection. Use cell.stations_m or --station X,Y."
+            )
+        return None
+    # A station is given in the trace's own coordinates, whichever key carries it.
+    places = cell.stations_lonlat or cell.stations_m
+    x, y = table.rows[["x", "y"]].iloc[len(table.rows) // 2]
+    if places and not could_be_degrees(np.array(places)):
+        fix = "Give the station as longitude,latitude too, or leave it out for a suggestion."
+        raise InputError(f"{table.path} is in longitude and latitude, around {x:.5f},{y:.5f}. {fix}")
+    # A station far away is an error anyway, and would be a poor place to project from.
+    near = places and np.abs(np.subtract(places[0], (x, y))).max() < 2
+    return Projection(places[0] if places and near else (x, y), utm=table.convention.from_sumo)
+
+
+def _about(table: Table, units: Units, time_about: str, has_speeds: bool, headings: HeadingReading | None) -> str:
+    names = ", ".join(
+        table.columns[role].name for role in REQUIRED if role in table.columns and table.columns[role].name
+    )
+    parts = [
+        time_about,
+        f"positions in {'longitude and latitude' if units.position == 'deg' else units.position}",
+        f"speeds in {units.speed}" if has_speeds else "speeds derived",
+        f"headings {headings.about}" if headings else "headings derived",
+    ]
+    if not headings and not np.isnan(table.numbers("heading")).all():
+        parts[-1] += " (the stated ones do not fit the motion)"
+    return f"{table.convention.name}{names and ' with columns '}{names}: {', '.join(parts)}"

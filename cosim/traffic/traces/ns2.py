@@ -12,22 +12,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from cosim.errors import InputError
-from cosim.scenario.layers import locate
-from cosim.scenario.resolve import traffic_file
+from cosim.scenario.resolve import activity_file
 from cosim.scenario.schema import METRES_PER_UNIT, Trace
-from cosim.system.textfiles import open_text, read_head
-from cosim.traffic.traces import units
-from cosim.traffic.traces.recording import (
-    MAX_COORDINATE_M,
-    MAX_ROWS,
-    MAX_SPAN_S,
-    Recording,
-    Samples,
-    in_memory,
-    usual_step,
-)
+from cosim.system.textfiles import read_text
+from cosim.traffic.traces.names import Column, Convention
+from cosim.traffic.traces.table import MAX_COORDINATE_M, MAX_ROWS, MAX_SPAN_S, Table
 from scheduler.arrays import Floats, length
 
 MAX_NS2_BYTES = 1 << 30
@@ -58,64 +50,57 @@ class _Node:
         return np.array([not on[0], *on])[np.searchsorted(when_s, times_s + 1e-9, side="right")]
 
 
-def looks_like_ns2(head: str) -> bool:
-    return any(_COMMAND.match(line.strip()) for line in head.splitlines())
+def looks_like_ns2(text: str) -> bool:
+    return any(_COMMAND.match(line.strip()) for line in text[: 1 << 18].splitlines())
 
 
-def activity_file(settings: Trace) -> Path | None:
-    """SUMO's companion file with names and lifetimes: the one named, or the mobility file's namesake."""
-    if settings.activity_file:
-        return locate(settings.activity_file, Path.cwd())
-    path = traffic_file(settings)
-    beside = path.with_name(path.name.replace("mobility", "activity"))
-    return beside if beside != path and beside.is_file() and looks_like_ns2(read_head(path)) else None
-
-
-def read(path: Path, settings: Trace) -> Recording:
+def read(path: Path, text: str, settings: Trace) -> Table:
+    if len(text) > MAX_NS2_BYTES:
+        raise InputError(f"{path}: over the limit of 1 GB for ns-2. Cut it to the part you need.")
+    if settings.position_unit == "deg":
+        raise InputError(f'{path}: ns-2 positions cannot be degrees. Remove traffic.position_unit = "deg".')
     nodes: defaultdict[str, _Node] = defaultdict(_Node)
-    activity = activity_file(settings)
-    for file in filter(None, (path, activity)):
-        _parse(file, nodes)
-    placed = {
-        node.name or number: node for number, node in nodes.items() if node.moves or sum(node.start) == sum(node.start)
-    }
+    _parse(path, text, nodes)
+    if activity := activity_file(settings):
+        _parse(activity, read_text(activity, MAX_NS2_BYTES), nodes)
+    placed = {node.name or key: node for key, node in nodes.items() if node.moves or not math.isnan(sum(node.start))}
     if not any(node.moves for node in placed.values()):
         raise InputError(f"{path}: no node ever moves. If this is an activity file, give the mobility file instead.")
     for node in placed.values():
         node.moves.sort(key=lambda move: move[0])
-    if settings.position_unit == "deg":
-        raise InputError(f'{path}: ns-2 positions cannot be degrees. Remove traffic.position_unit = "deg".')
-    scale = METRES_PER_UNIT[settings.position_unit or "m"]
+    empty_s: list[float] = []
     if settings.format == "ns2_samples" or (settings.format is None and _is_sampled(path, placed)):
-        samples, dialect = _as_samples(placed), "each setdest is a position at that time, headings derived"
+        tracks, convention = (
+            _as_samples(placed),
+            Convention("ns-2 (each setdest is a position at that time)", from_sumo=True),
+        )
     else:
-        samples, dialect = _as_waypoints(path, placed), "each setdest is a waypoint to drive towards"
-    if not len(samples.times_s):
+        (tracks, empty_s), convention = _as_waypoints(path, placed), Convention("ns-2 (each setdest is a waypoint)")
+    numbers = np.concatenate(tracks)
+    if not len(numbers):
         raise InputError(f"{path}: no node is ever switched on. Check the activity file.")
-    samples.xy *= scale
-    assert samples.speed_mps is not None
-    samples.speed_mps *= scale
-    if samples.heading_deg is None:
-        step_s = usual_step(samples.vehicle, samples.times_s, path)
-        moves = units.Moves.of(samples.vehicle, samples.times_s, samples.xy, samples.speed_mps, None, step_s)
-        units.check_speeds(path, moves, False, "m/s", 'If these are waypoints, set traffic.format = "ns2_waypoints".')
-    about = f"ns-2 ({dialect}): times in s, positions in {settings.position_unit or 'm'}"
-    return in_memory(samples, path, about + (f", names and lifetimes from {activity.name}" if activity else ""))
+    rows = pd.DataFrame(numbers, columns=["time", "x", "y", "speed", "heading"][: numbers.shape[1]]).round({"time": 6})
+    rows["speed"] *= METRES_PER_UNIT[settings.position_unit or "m"]
+    rows["id"] = pd.Categorical.from_codes(
+        np.repeat(np.arange(len(tracks)), list(map(len, tracks))), pd.Index(list(placed))
+    )
+    units = {"time": "s", "id": None, "x": "m", "y": "m", "speed": "m/s", "heading": "deg"}
+    notes = [f"Names and lifetimes are from {activity.name}."] if activity else []
+    columns = {role: Column(0, "", unit) for role, unit in units.items()}
+    return Table(path, convention, columns, rows, np.array(empty_s), notes=notes)
 
 
-def _parse(path: Path, nodes: defaultdict[str, _Node]) -> None:
-    with open_text(path, MAX_NS2_BYTES) as text:
-        for number, line in enumerate(text, 1):
-            line = line.strip()
-            command = _COMMAND.match(line)
-            try:
-                if command:
-                    _apply(command, nodes[command["node"]])
-                elif line.lower().startswith(("$ns", "$node")) and ("setdest" in line or line.count('"') % 2):
-                    raise ValueError
-            except ValueError as error:
-                form = '$ns_ at TIME "$node_(N) setdest X Y SPEED"'
-                raise InputError(f"{path}, line {number}: cannot read {line[:80]!r}. The form is {form}.") from error
+def _parse(path: Path, text: str, nodes: defaultdict[str, _Node]) -> None:
+    for number, match in enumerate(re.finditer(r"(?m)^.*", text), 1):
+        line = match[0].strip()
+        try:
+            if command := _COMMAND.match(line):
+                _apply(command, nodes[command["node"]])
+            elif line.lower().startswith(("$ns", "$node")) and ("setdest" in line or line.count('"') % 2):
+                raise ValueError
+        except ValueError as error:
+            form = '$ns_ at TIME "$node_(N) setdest X Y SPEED"'
+            raise InputError(f"{path}, line {number}: cannot read {line[:80]!r}. The form is {form}.") from error
 
 
 def _apply(command: re.Match[str], node: _Node) -> None:
@@ -144,22 +129,21 @@ def _apply(command: re.Match[str], node: _Node) -> None:
 
 
 def _is_sampled(path: Path, nodes: dict[str, _Node]) -> bool:
-    """Which dialect it is. SUMO's first `setdest` for a node is to where it already stands."""
+    """Which dialect fits the motion better.
+
+    A sample's speed covers the leg in the time before it, and a waypoint's in the time after it. On a regular
+    clock the two fit alike, but only SUMO's first `setdest` for a node is to where it already stands.
+    """
     moving = [node for node in nodes.values() if node.moves]
     starts_in_place = np.mean([math.dist(node.start, node.moves[0][1:3]) < 0.02 for node in moving]) > 0.9
-    as_samples = as_waypoints = count = 0
+    misses = [np.zeros((2, 1))]
     for node in moving[:: len(moving) // 200 + 1]:
-        moves = np.array(node.moves)
-        moves = moves[np.isfinite(moves[:, 3])]
-        elapsed_s, leg_m = np.diff(moves[:, 0]), length(np.diff(moves[:, 1:3], axis=0))
-        # A sample's speed covers the leg in the time before it. A waypoint's covers it in the time after it.
-        miss_before = np.abs(moves[1:, 3] * elapsed_s - leg_m)[:-1]
-        miss_after = np.abs(moves[1:-1, 3] * elapsed_s[1:] - leg_m[:-1])
-        moved = leg_m[:-1] > 0
-        as_samples += int(np.sum(moved & (miss_before < 0.2 * leg_m[:-1] + 0.02)))
-        as_waypoints += int(np.sum(moved & (miss_after < 0.2 * leg_m[:-1] + 0.02)))
-        count += int(moved.sum())
-    if starts_in_place and (as_samples >= 0.8 * count and as_samples >= 0.95 * as_waypoints):
+        moves = np.array([move for move in node.moves if move[3] < math.inf]).reshape(-1, 4)
+        elapsed_s, leg_m = np.diff(moves[:, 0]), length(np.diff(moves[:, 1:3], axis=0))[:-1]
+        driven_m = moves[1:-1, 3] * np.array([elapsed_s[:-1], elapsed_s[1:]])
+        misses.append(np.minimum(np.abs(driven_m[:, leg_m > 0] / leg_m[leg_m > 0] - 1), 1))
+    as_samples, as_waypoints = np.concatenate(misses, axis=1).mean(axis=1)
+    if starts_in_place and as_samples <= min(as_waypoints + 0.02, 0.6):
         return True
     if any(math.isnan(sum(node.start)) and node.moves[0][3] < _PLACING_MPS for node in moving):
         fix = 'Add "$node_(N) set X_" lines, or set traffic.format = "ns2_samples" if each setdest is a position.'
@@ -167,20 +151,14 @@ def _is_sampled(path: Path, nodes: dict[str, _Node]) -> bool:
     return False
 
 
-def _collect(names: list[str], tables: list[Floats], with_headings: bool) -> Samples:
-    vehicle = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
-    rows = np.concatenate(tables)
-    headings = rows[:, 4] if with_headings else None
-    return Samples(vehicle, np.array(names, dtype=object), np.round(rows[:, 0], 6), rows[:, 1:3], rows[:, 3], headings)
-
-
-def _as_samples(nodes: dict[str, _Node]) -> Samples:
-    tables = []
+def _as_samples(nodes: dict[str, _Node]) -> list[Floats]:
+    """Each node's rows of time, x, y and speed."""
+    tracks = []
     for node in nodes.values():
         moves = np.array(node.moves).reshape(-1, 4)
         moves = moves[np.isfinite(moves[:, 3]) & node.alive(moves[:, 0])]
-        tables.append(moves[np.diff(moves[:, 0], append=np.inf) > 1e-6])
-    return _collect(list(nodes), tables, with_headings=False)
+        tracks.append(moves[np.diff(moves[:, 0], append=np.inf) > 1e-6])
+    return tracks
 
 
 def _legs(node: _Node) -> Iterator[tuple[float, float, float, float, float, float]]:
@@ -198,7 +176,8 @@ def _legs(node: _Node) -> Iterator[tuple[float, float, float, float, float, floa
         yield time_s, x, y, vx, vy, duration_s
 
 
-def _as_waypoints(path: Path, nodes: dict[str, _Node]) -> Samples:
+def _as_waypoints(path: Path, nodes: dict[str, _Node]) -> tuple[list[Floats], list[float]]:
+    """Each node's rows of time, x, y, speed and heading, and the first time if nobody is there yet."""
     legs = [np.array(list(_legs(node))) for node in nodes.values()]
     events_s = [event[0] for node in nodes.values() for event in (*node.moves, *node.switches)]
     first_s = 0.0 if 0 <= min(events_s) < 86_400 else min(events_s)
@@ -219,7 +198,7 @@ def _as_waypoints(path: Path, nodes: dict[str, _Node]) -> Samples:
     if step_s is None or last_s - first_s > MAX_SPAN_S:
         problem = f"its nodes live for {total_s:.3g} s in all, over the limit of {MAX_ROWS // 3:,} s or 31 days"
         raise InputError(f"{path}: {problem}. Cut it to the part you need.")
-    tables = []
+    tracks = []
     for node, own, (start_s, end_s) in zip(nodes.values(), legs, lives_s, strict=True):
         times_s = np.arange(math.ceil(start_s / step_s - 1e-6), math.floor(end_s / step_s + 1e-6) + 1) * step_s
         times_s = times_s[node.alive(times_s)]
@@ -227,9 +206,6 @@ def _as_waypoints(path: Path, nodes: dict[str, _Node]) -> Samples:
         since_s = np.maximum(times_s - leg[:, 0], 0)
         xy = leg[:, 1:3] + leg[:, 3:5] * np.minimum(since_s, leg[:, 5])[:, None]
         speed = length(leg[:, 3:5]) * (since_s < leg[:, 5])
-        table = np.column_stack([times_s, xy, speed, np.degrees(np.arctan2(leg[:, 3], leg[:, 4]))])
-        tables.append(table[~np.isnan(xy).any(axis=1)])
-    samples = _collect(list(nodes), tables, with_headings=True)
-    if samples.times_s.min(initial=np.inf) > first_s + 1e-6:
-        samples.empty_s = np.array([first_s])
-    return samples
+        track = np.column_stack([times_s, xy, speed, np.degrees(np.arctan2(leg[:, 3], leg[:, 4]))])
+        tracks.append(track[~np.isnan(xy).any(axis=1)])
+    return tracks, [] if any(len(track) and track[0, 0] <= first_s + 1e-6 for track in tracks) else [first_s]

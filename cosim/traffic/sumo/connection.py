@@ -1,0 +1,74 @@
+"""A running SUMO: inside this process through libsumo, or as a program of its own through a socket."""
+
+import math
+import socket
+import subprocess
+import time
+from typing import Any
+
+Point = tuple[float, float]
+
+NOWHERE = (math.nan, math.nan)
+_VEHICLES, _POSITION = 0xA4, 0x42  # TraCI's codes.
+# The name of our subscription, which keeps it apart from any of the user's.
+_OURS = "cosim"
+
+
+class InProcess:
+    def __init__(self, command: list[str]) -> None:
+        import libsumo
+
+        libsumo.start([*command, "--remote-port", "0"])
+        self.api: Any = libsumo
+
+    def positions(self, ids: list[str]) -> list[Point]:
+        """Where these vehicles are. One that has left is NOWHERE."""
+        vehicle = self.api.vehicle
+        try:
+            return list(map(vehicle.getPosition, ids))
+        except self.api.TraCIException:
+            there = set(vehicle.getIDList())
+            return [vehicle.getPosition(name) if name in there else NOWHERE for name in ids]
+
+
+class OverSocket:
+    def __init__(self, port: int, process: subprocess.Popen[bytes] | None = None, label: str | None = None) -> None:
+        """Raises ConnectionError if nothing listens on the port of this machine."""
+        import traci
+
+        # The package's own names may stand for libsumo, if LIBSUMO_AS_TRACI is set.
+        self.api: Any = traci.connection.Connection("127.0.0.1", port, process, None, False, label)
+        self._is_subscribed = False
+
+    def positions(self, ids: list[str]) -> list[Point]:
+        """One subscription brings every position with each step, and survives the removal of any vehicle."""
+        if not self._is_subscribed:
+            self.api.simulation.subscribeContext(_OURS, _VEHICLES, 0, [_POSITION])
+            self._is_subscribed = True
+        known = self.api.simulation.getContextSubscriptionResults(_OURS) or {}
+        there = set(self.api.vehicle.getIDList()) if known.keys() & ids != set(ids) else set()
+        return [
+            known[name][_POSITION]
+            if name in known
+            else self.api.vehicle.getPosition(name)
+            if name in there
+            else NOWHERE
+            for name in ids
+        ]
+
+
+def with_free_port(command: list[str]) -> tuple[list[str], int]:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    return [*command, "--remote-port", str(port), "--num-clients", "1"], port
+
+
+def connect_when_loaded(port: int, process: subprocess.Popen[bytes], label: str | None = None) -> OverSocket:
+    """Raises ConnectionError if SUMO ends first."""
+    while process.poll() is None:
+        try:
+            return OverSocket(port, process, label)
+        except ConnectionError:
+            time.sleep(0.02)
+    raise ConnectionError("Process Error")

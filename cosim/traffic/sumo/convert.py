@@ -1,0 +1,74 @@
+"""Between cosim's terms and those of the code that steps SUMO."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from cosim.errors import InputError
+from cosim.scenario.schema import Cell
+from cosim.traffic.periods.tracking import JUNCTION_M, reach_m
+from cosim.traffic.sizes import SUMO_TRUCK_CLASSES, sizes_m
+from cosim.traffic.source import Batch, Frames, Request, Traffic
+from cosim.traffic.sumo.connection import Point
+from cosim.traffic.sumo.road import Road
+from cosim.traffic.sumo.stepper import INVALID_M, Samples, Wanted
+
+# The report draws the road this far beyond the cell.
+_ROAD_MARGIN_M = 400.0
+# Parked vehicles stand up to about this far from their lane.
+_ROADSIDE_M = 50.0
+
+
+def road_question(cell: Cell) -> tuple[list[Point], list[Point], float]:
+    """The arguments of `describe_road`."""
+    return list(cell.stations_m or ()), list(cell.stations_lonlat or ()), cell.radius_m + _ROAD_MARGIN_M
+
+
+def as_traffic(name: object, road: Road, cell: Cell, batches: Callable[[Request], Iterator[Batch]]) -> Traffic:
+    if road.stations_m is None:
+        fix = "Give the station in metres, as cell.stations_m or --station X,Y."
+        raise InputError(f"{name}: its network has no map projection for cell.stations_lonlat. {fix}")
+    begin_s, step_s = road.begin_s, road.step_s
+    steps = math.ceil((road.end_s - begin_s) / step_s - 1e-6)
+    return Traffic(
+        batches=batches,
+        step_s=step_s,
+        first_s=begin_s,
+        usable_s=begin_s,
+        last_s=begin_s + step_s * (steps - 1) if road.end_s >= 0 else None,
+        stations_m=tuple(road.stations_m),
+        road_m=road.lanes_m,
+        off_road=road.nearest_lane_m > cell.radius_m + _ROADSIDE_M,
+        from_sumo=True,
+    )
+
+
+def as_wanted(request: Request, step_s: float) -> Wanted:
+    oldest_s = max(lag_s for clock in request.clocks for lag_s in clock.lags_s)
+    member_reach_m = request.radius_m + float(reach_m(step_s))
+    clocks = [(clock.start_s, clock.period_s, clock.n_periods, clock.lags_s) for clock in request.clocks]
+    return Wanted(request.stations_m, clocks, member_reach_m, member_reach_m + float(reach_m(oldest_s)) + JUNCTION_M)
+
+
+def as_batch(samples: Samples, step_s: float) -> Batch:
+    """Values are rounded as in SUMO's own output, so that a run and the replay of its FCD are the same."""
+    xy_m = np.round(np.frombuffer(samples.xy_m).reshape(-1, 2), 2)
+    xy_m[xy_m[:, 0] < INVALID_M] = np.nan
+    motion, size_m = np.full((2, len(xy_m)), np.nan), np.full((len(xy_m), 3), np.nan)
+    ids: list[str] = []
+    for step in samples.steps:
+        rows = slice(len(ids), len(ids) + len(step.ids))
+        if step.motion:
+            motion[:, rows] = np.round(np.frombuffer(step.motion).reshape(2, -1), 2)
+        if step.bodies:
+            length_m, width_m, classes = map(np.array, zip(*step.bodies, strict=True))
+            size_m[rows] = sizes_m(length_m, width_m, np.isin(classes, SUMO_TRUCK_CLASSES))
+        ids += step.ids
+    times_s = (
+        np.repeat([step.time_s for step in samples.steps], [len(step.ids) for step in samples.steps])
+        if ids
+        else np.zeros(0)
+    )
+    frames = Frames(times_s, np.array(ids, dtype=object), xy_m, motion[0], motion[1], np.full(len(ids), step_s), size_m)
+    return Batch(frames.with_blanks([step.time_s for step in samples.steps if not step.ids], step_s), samples.until_s)

@@ -1,0 +1,109 @@
+"""Keeps the rows that are vehicles' own samples, sorted by vehicle and time. A note says what was left out."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from cosim.traffic.traces.table import Table
+from scheduler.arrays import Flags, Floats
+
+_PERSON = re.compile(r"(?i)(?<![a-z])(pedestrians?|persons?|people|peds?|pedtype|walkers?)(?![a-z])")
+_BICYCLE = re.compile(r"(?i)(?<![a-z])(bicycles?|bikes?|cyclists?|bicyclists?)(?![a-z])")
+_MOTORIZED = re.compile(r"(?i)motor|car\b|vehicle")
+# More clashing rows than this share are no accident of logging.
+_MOST_CLASHES = 0.1
+# A logger that repeats a GPS fix gets the next one within this time. A shorter move is only rounding.
+_LONGEST_HOLD_S, _LEAST_HELD_MOVE_M = 5.0, 1.5
+
+
+def select_samples(table: Table) -> None:
+    _keep_vehicles(table)
+    if table.rows.empty:
+        raise table.error("there are no rows with a vehicle in it.")
+    if table.convention.like_ngsim:
+        _separate_reused_ids(table)
+    table.rows = table.rows.take(np.lexsort((table.numbers("time"), table.vehicle)))
+    _drop_repeated_times(table)
+
+
+def _keep_vehicles(table: Table) -> None:
+    rows, from_sumo = table.rows, table.convention.from_sumo
+    left_out = np.zeros(len(rows), dtype=bool)
+    if "kind" in rows:  # SUMO's bicycles are vehicles, as they are in a live run.
+        kinds = [kind for kind in rows["kind"].cat.categories if not _MOTORIZED.search(kind)]
+        kinds = [kind for kind in kinds if _PERSON.search(kind) or (_BICYCLE.search(kind) and not from_sumo)]
+        left_out |= rows["kind"].isin(kinds).to_numpy()
+    if from_sumo and "lane" in rows and "edge" in rows and (rows["lane"] != "").any():
+        left_out = ((rows["lane"] == "") & (rows["edge"] != "")).to_numpy()
+    elif from_sumo and table.columns["id"].name.lower().startswith("person") and not left_out.any():
+        raise table.error("it has persons, and no vehicles that can be told from them. Write the FCD as XML.")
+    if left_out.any():
+        what = ", ".join(sorted(set(rows["kind"][left_out]))[:5]) if "kind" in rows else "persons"
+        table.notes.append(f"Left out {rows['id'][left_out].nunique():,} tracks that are no motor vehicles: {what}.")
+        table.empty_times = np.append(table.empty_times, np.unique(table.numbers("time")[left_out]))
+        table.rows = rows[~left_out]
+
+
+def _separate_reused_ids(table: Table) -> None:
+    """NGSIM gives one id to several vehicles, even at once. Their frame counts and clocks tell them apart."""
+    places = sorted(set(table.rows["location"].str.lower()) - {""}) if "location" in table.rows else []
+    if len(places) > 1:
+        raise table.error(
+            f"it mixes recordings from several locations ({', '.join(places[:6])}). Keep the rows of one."
+        )
+    began = table.numbers("time") - 100 * table.numbers("frame")
+    is_a_clock = began.max() > 1e8 and len(np.unique(began[:: len(began) // 1000 + 1])) <= min(10, len(began) // 20)
+    marks = pd.DataFrame(
+        {"id": table.vehicle, "frames": table.numbers("total_frames"), "began": began if is_a_clock else 0}
+    )
+    groups = marks.fillna(0).groupby(list(marks))
+    first_ids = pd.Series(table.rows["id"].cat.categories[groups.size().index.get_level_values("id")])
+    use = first_ids.groupby(first_ids).cumcount() + 1
+    names = first_ids.where(use == 1, first_ids.astype(str) + "#" + use.astype(str))
+    table.rows["id"] = pd.Categorical(names.to_numpy()[groups.ngroup()])
+
+
+def _drop_repeated_times(table: Table) -> None:
+    """A vehicle's second row for one time is dropped if it is about at the same place, and else refused."""
+    same_vehicle = np.diff(table.vehicle) == 0
+    repeated = same_vehicle & (np.diff(table.numbers("time")) == 0)
+    if not repeated.any():
+        return
+    moved = np.hypot(np.diff(table.numbers("x")), np.diff(table.numbers("y")))
+    clashes, usual = np.flatnonzero(repeated & (moved > 0)), moved[same_vehicle & ~repeated]
+    too_far = clashes[moved[clashes] > 2 * np.quantile(usual, 0.9)] if len(usual) else clashes
+    if len(too_far) or len(clashes) > _MOST_CLASHES * len(moved):
+        earlier, later = table.rows.index[(at := [*too_far, *clashes][0]) : at + 2]
+        problem = f"vehicle {table.rows['id'][later]!r} is somewhere else at the same time in {table.locate(earlier)}"
+        fix = "Give each vehicle its own id, and check that the times have kept their fractions."
+        raise table.error(f"{problem}. {fix}", later)
+    if len(clashes):
+        first = table.locate(table.rows.index[clashes[0] + 1])
+        table.notes.append(
+            f"Dropped {len(clashes):,} of the rows for repeating a vehicle's time; the first is {first}."
+        )
+    table.rows = table.rows[np.append(True, ~repeated)]
+
+
+def held_fixes(table: Table, times_s: Floats, metres_per_unit: float) -> Flags:
+    """The rows [row] in which a logger only repeats its last GPS fix, while the vehicle drives on."""
+    x, y, same_vehicle = table.numbers("x"), table.numbers("y"), np.append(False, np.diff(table.vehicle) == 0)
+    repeats = same_vehicle & np.append(False, (x[1:] == x[:-1]) & (y[1:] == y[:-1]))
+    if table.convention.from_sumo and (repeats & (table.numbers("speed") > 1)).mean() > 0.2:
+        fix = "Write it again with --meso-interpolate-pos, or give cosim the .sumocfg."
+        raise table.error(f"vehicles stand and then hop while they drive, as in SUMO's mesoscopic output. {fix}")
+    if table.convention.from_sumo or repeats.mean() < 0.02:
+        return np.zeros(len(repeats), dtype=bool)
+    fresh = np.flatnonzero(~repeats)
+    moves = {"rows": np.diff(fresh), "s": np.diff(times_s[fresh]), "m": np.hypot(np.diff(x[fresh]), np.diff(y[fresh]))}
+    usual = pd.DataFrame(moves, table.vehicle[fresh[1:]])[same_vehicle[fresh[1:]]].groupby(level=0).median()
+    holds = (
+        (usual["rows"] >= 2) & (usual["s"] <= _LONGEST_HOLD_S) & (usual["m"] * metres_per_unit >= _LEAST_HELD_MOVE_M)
+    )
+    every = usual["rows"][holds].round().reindex(table.vehicle, fill_value=1).to_numpy()
+    # A vehicle that really stands keeps one row for each fix.
+    run = np.cumsum(~repeats) - 1
+    stands = np.diff(fresh, append=len(repeats))[run] > 1.5 * every
+    held: Flags = repeats & ~(stands & ((np.arange(len(repeats)) - fresh[run]) % every == 0))
+    return held

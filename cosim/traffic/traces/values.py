@@ -1,0 +1,150 @@
+"""A table's fields as values: numbers in any notation, and date-and-time stamps as seconds."""
+
+import re
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import union_categoricals
+from pandas.tseries.api import guess_datetime_format
+
+from cosim.traffic.traces.layout import SPACES
+from cosim.traffic.traces.names import KEYED, REQUIRED, TEXT
+from cosim.traffic.traces.table import MAX_ROWS, Table
+from scheduler.arrays import Flags, Floats
+
+_UNKNOWN = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?", r"\n")
+_STAMP = r"\d:\d|\d[-/.]\d+[-/.]\d{2,4}\b|\dT\d"
+_DATE = r"\d[-/.]\d+[-/.]\d"
+
+
+def fill(table: Table, chunks: Iterable[pd.DataFrame], decimal: str) -> None:
+    """Give the table its rows, from chunks whose columns are numbered."""
+    parts: list[pd.DataFrame] = []
+    stamped = None
+    for chunk in chunks:
+        if (chunk := _without_filler(table, chunk)).empty:
+            continue
+        if stamped is None:
+            stamped = (
+                _as_text(chunk[table.columns["time"].place].head(50)).astype(str).str.contains(_STAMP).mean() > 0.5
+            )
+        parts.append(pd.DataFrame(index=chunk.index))
+        for role, column in table.columns.items():
+            is_text = role in TEXT or (role == "time" and stamped)
+            parts[-1][role] = _as_text(chunk[column.place]) if is_text else _as_numbers(table, role, chunk, decimal)
+        if sum(map(len, parts)) > MAX_ROWS:
+            raise table.error(f"over the limit of {MAX_ROWS:,} rows. Cut it to the part you need.")
+    if not parts:
+        raise table.error("there are no rows below the header.")
+    rows = pd.DataFrame(index=parts[0].index.append([part.index for part in parts[1:]]))
+    for role in table.columns:
+        pieces = [part.pop(role) for part in parts]
+        rows[role] = union_categoricals(pieces) if pieces[0].dtype == "category" else np.concatenate(pieces)
+    if "id" not in rows:
+        rows["id"] = pd.Categorical.from_codes(np.zeros(len(rows), dtype=int), pd.Index([table.path.stem]))
+    if stamped:
+        rows["time"] = _stamps_in_seconds(table, rows)
+        table.columns["time"] = table.columns["time"]._replace(unit="stamps")
+
+    # SUMO writes a row with only a time for an empty step.
+    absent = {role: (rows[role] == "" if role == "id" else rows[role].isna()).to_numpy() for role in REQUIRED}
+    vacant = absent["x"] & absent["y"] & (absent["id"] | ("id" not in table.columns))
+    for role in REQUIRED:
+        if (broken := absent[role] & (~vacant | (role == "time"))).any():
+            raise table.error(
+                f"there is no {table.columns[role].name}. Correct or remove that row.", rows.index[broken][0]
+            )
+    table.empty_times, table.rows = rows["time"].to_numpy()[vacant], rows[~vacant] if vacant.any() else rows
+
+
+def _without_filler(table: Table, chunk: pd.DataFrame) -> pd.DataFrame:
+    """Leaves out blank lines, and the header again where two files were joined."""
+    time, x = table.columns["time"], chunk[table.columns["x"].place]
+    doubtful = chunk[x.isna() if x.dtype.kind in "fiu" else ~x.astype(str).str.contains(r"\d", na=False)]
+    if doubtful.empty:
+        return chunk
+    text = doubtful.apply(_as_text).astype(str)
+    repeated = text[time.place].str.lstrip("\ufeff").str.casefold() == time.name.casefold()
+    return chunk.drop(doubtful.index[(text == "").all(axis=1) | repeated])
+
+
+def _as_text(fields: "pd.Series[Any]") -> "pd.Series[Any]":
+    """Categorical, and without the quote that keeps a spreadsheet from taking it for a formula."""
+    codes, distinct = pd.factorize(fields)
+    cleaned = [re.sub(r"^'(?=[-=+@'])", "", str(text).strip()) for text in distinct]
+    merged, categories = pd.factorize(pd.Index([*cleaned, ""], dtype=object))
+    return pd.Series(pd.Categorical.from_codes(merged[codes], categories), fields.index)
+
+
+def _as_numbers(table: Table, role: str, chunk: pd.DataFrame, decimal: str) -> Floats:
+    """NaN for an empty field."""
+    fields = chunk[table.columns[role].place]
+    if fields.dtype.kind in "fiu":
+        numbers = fields.to_numpy(dtype=float, na_value=np.nan)
+        broken = np.abs(numbers) > 1e20
+    else:
+        text = _as_text(fields).cat
+        numbers, broken = (part[text.codes] for part in _parse_numbers(pd.Series(text.categories, dtype=str), decimal))
+    if broken.any() and role in KEYED:
+        problem = f"{table.columns[role].name} is {str(fields[broken].iloc[0])[:40]!r}, which is no number"
+        raise table.error(f"{problem}. Correct or remove that row.", fields.index[broken][0])
+    return np.where(broken, np.nan, numbers)
+
+
+def _parse_numbers(text: "pd.Series[Any]", decimal: str) -> tuple[Floats, Flags]:
+    """The numbers, and which fields are neither a number nor empty. Thousands must be grouped in threes."""
+    text = text.str.replace("\u2212", "-")
+    group = f"(?:{SPACES}|{re.escape(',' if decimal == '.' else '.')})"
+    grouped = text.str.fullmatch(rf"[+-]?[1-9]\d{{0,2}}(?:{group}\d{{3}})+(?:{re.escape(decimal)}\d*)?")
+    plain = text.mask(grouped, text.str.replace(group, "", regex=True))
+    if decimal == ",":
+        plain = plain.str.replace(".", "!").str.replace(",", ".")
+    numbers = pd.to_numeric(plain, errors="coerce").to_numpy(dtype=float)
+    return numbers, ~(np.abs(numbers) <= 1e20) & ~text.str.lower().isin(_UNKNOWN).to_numpy()
+
+
+def _stamps_in_seconds(table: Table, rows: pd.DataFrame) -> Floats:
+    stamps: pd.Series[Any] = rows["time"]
+    if "date" in rows and not re.search(_DATE, stamps.iloc[0]):
+        stamps = rows["date"].astype(str) + " " + stamps.astype(str)
+    codes, spellings = pd.factorize(stamps)
+    text = (
+        pd.Series(spellings, dtype=str)
+        .str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
+        .str.replace(r"\s+", " ", regex=True)
+    )
+    clock = text.str.extract(r"^(?:(\d+)(?::| days? ))??(?:(\d+):)?(\d+):(\d+(?:\.\d*)?)$").astype(float)
+    if clock[3].notna().mean() > 0.5:
+        distinct = (clock[0].fillna(0) * 86_400 + clock[1].fillna(0) * 3600 + clock[2] * 60 + clock[3]).to_numpy()
+    else:
+        # In 01/02/2024 either number may be the day. The right reading keeps the recording together.
+        orders = (False, True) if re.match(r"\d{1,2}[-/.]\d", text.iloc[0]) else (False,)
+        readings = [_dates_in_seconds(text, day_first) for day_first in orders]
+        distinct = min(readings, key=lambda seconds: (np.isnan(seconds).sum(), np.nan_to_num(seconds).max()))
+    seconds: Floats = distinct[codes]
+    if (broken := np.isnan(seconds)).any():
+        problem = f"the time {stamps[broken].iloc[0][:40]!r} is not written like the others"
+        raise table.error(f"{problem}. Correct or remove that row.", rows.index[broken][0])
+    return seconds
+
+
+def _dates_in_seconds(text: "pd.Series[Any]", day_first: bool) -> Floats:
+    """From the earliest. NaN where a stamp cannot be read."""
+    # Writers drop a fraction of zero, so fractions are read apart from the rest.
+    fraction_s = text.str.extract(r":\d\d(\.\d+)")[0].astype(float).fillna(0).to_numpy()
+    whole = text.str.replace(r"(:\d\d)\.\d+", r"\1", regex=True)
+    options: dict[str, Any] = {"utc": True, "errors": "coerce"}
+    with warnings.catch_warnings(action="ignore"):
+        stamps = pd.to_datetime(whole, format="ISO8601", **options)
+        for _ in range(3):  # A spreadsheet may show midnight, or the afternoon, in another form.
+            unread = whole[stamps.isna()]
+            if not unread.empty and (form := guess_datetime_format(unread.iloc[0], dayfirst=day_first)):
+                stamps = stamps.fillna(pd.to_datetime(unread, format=form, **options))
+        unread = whole[stamps.isna() & whole.str.contains(r"\d:\d") & whole.str.contains(r"\d[-/. ]\w+[-/., ]+\d")]
+        if not unread.empty:
+            stamps = stamps.fillna(pd.to_datetime(unread, format="mixed", dayfirst=day_first, **options))
+    seconds: Floats = (stamps - stamps.min()).dt.total_seconds().to_numpy() + fraction_s
+    return seconds
