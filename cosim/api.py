@@ -7,25 +7,28 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from cosim.errors import InputError
 from cosim.results.folders import claim
 from cosim.results.load import Run, load_run
 from cosim.results.session import open_session
+from cosim.scenario.frames import as_files
 from cosim.scenario.job import Source, prepare, with_code
 from cosim.scenario.user_code import SchedulerSpecs, Spec
-from cosim.sweeps.execute import sweep_into
+from cosim.sweeps.execute import Options, sweep_into
 from cosim.sweeps.grid import make_grid
 from cosim.sweeps.load import Study, load_study
 from cosim.system.workspace import OUR_FOLDERS
 
 
 def run(
-    scenario: Source,
+    scenario: Source | pd.DataFrame,
     *,
     overrides: Mapping[str, Any] | None = None,
     schedulers: SchedulerSpecs | None = None,
@@ -39,8 +42,8 @@ def run(
 
     Parameters
     ----------
-    scenario : name or path
-        A bundled scenario, a TOML file, a SUMO configuration or a trace.
+    scenario : name, path or DataFrame
+        A bundled scenario, a TOML file, a SUMO configuration or a trace. A DataFrame is a trace.
     overrides : dict
         Dotted scenario keys and their values, such as `{"traffic.density_veh_per_km": 50}`.
     schedulers : list or dict
@@ -61,16 +64,18 @@ def run(
     InputError, RunError
         For bad input, and for a failure on the way.
     """
-    job = prepare(scenario, *with_code(overrides, seed, schedulers, predictor=predictor))
-    with output_folder(out, overwrite) as folder:
-        with open_session(folder, job, python_command()) as session:
+    with ExitStack() as stack:
+        (source,), overrides = as_files([scenario], overrides or {}, stack)
+        job = prepare(source, *with_code(overrides, seed, schedulers, predictor=predictor))
+        folder = stack.enter_context(output_folder(out, overwrite))
+        with open_session(folder, job, python_command(), out is not None and report) as session:
             for period in session.periods():
                 session.keep(session.runner.simulate(period))
         return finish_run(folder, out, report)
 
 
 def sweep(
-    scenario: Source | Iterable[Source],
+    scenario: Source | pd.DataFrame | Iterable[Source | pd.DataFrame],
     *,
     vary: Mapping[str, Iterable[Any]] | None = None,
     seeds: int = 5,
@@ -92,7 +97,7 @@ def sweep(
 
     Parameters
     ----------
-    scenario : name or path, or a list of them
+    scenario : name, path or DataFrame, or a list of them
     vary : dict
         Dotted scenario keys, each with a list of values.
     seeds : int
@@ -104,11 +109,13 @@ def sweep(
     cluster : str
         The address of a Dask scheduler to run on.
     """
-    sources = [scenario] if isinstance(scenario, str | os.PathLike) else list(scenario)
-    fixed, code = with_code(overrides, seed, schedulers, predictor=predictor)
-    grid = make_grid(sources, vary or {}, seeds, compare_to, fixed, code)
-    with output_folder(out, overwrite, resumes="sweep.json") as folder:
-        sweep_into(folder, grid, python_command(), jobs, cluster, overwrite)
+    sources: list[Any] = [scenario] if isinstance(scenario, str | os.PathLike | pd.DataFrame) else list(scenario)
+    with ExitStack() as stack:
+        sources, overrides = as_files(sources, overrides or {}, stack)
+        fixed, code = with_code(overrides, seed, schedulers, predictor=predictor)
+        grid = make_grid(sources, vary or {}, seeds, compare_to, fixed, code)
+        folder = stack.enter_context(output_folder(out, overwrite, resumes="sweep.json"))
+        sweep_into(folder, grid, python_command(), Options(jobs, cluster, overwrite, out is not None and report))
         study = load_study(folder)
         _report(folder, out is not None and report)
     _warn([*study.info["warnings"], *study.info["failures"]])

@@ -6,10 +6,13 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
+import pandas as pd
+
 from cosim.api import finish_run, output_folder, python_command
 from cosim.errors import InputError, RunError
 from cosim.results.load import Run
 from cosim.results.session import Session, open_session
+from cosim.scenario.frames import as_files
 from cosim.scenario.job import Source, prepare, with_code
 from cosim.scenario.user_code import SchedulerSpecs, Spec
 from cosim.simulation.loop import CellResult, OpenCell
@@ -34,7 +37,7 @@ class Simulation:
 
     def __init__(
         self,
-        scenario: Source,
+        scenario: Source | pd.DataFrame,
         *,
         label: str = "mine",
         overrides: Mapping[str, Any] | None = None,
@@ -45,15 +48,16 @@ class Simulation:
         overwrite: bool = False,
         report: bool = True,
     ) -> None:
+        self._folder_stack, self._session_stack = ExitStack(), ExitStack()
+        (source,), overrides = as_files([scenario], overrides or {}, self._folder_stack)
         keys, code = with_code(overrides, seed, schedulers, predictor=predictor)
         if label in code.labels("scheduler"):
             raise InputError(f"the label {label!r} belongs to another scheduler. Choose a different one.")
         code.add("scheduler", _answered_by_caller, label)
-        baselines = keys["schedulers"] if "schedulers" in keys else prepare(scenario, keys, code).scenario.schedulers
+        baselines = keys["schedulers"] if "schedulers" in keys else prepare(source, keys, code).scenario.schedulers
         keys["schedulers"] = [*(name for name in baselines if name != label), label]
-        self._job, self._label = prepare(scenario, keys, code), label
-        self._out, self._overwrite, self._report = out, overwrite, report
-        self._folder_stack, self._session_stack = ExitStack(), ExitStack()
+        self._job, self._label = prepare(source, keys, code), label
+        self._out, self._overwrite, self._report = out, overwrite, report and out is not None
         self._session: Session | None = None
         self._folder = Path()
         self._periods: Iterator[Period] = iter(())
@@ -130,9 +134,9 @@ class Simulation:
             with ExitStack() as stack:
                 self._folder = stack.enter_context(output_folder(self._out, self._overwrite))
                 self._session = self._session_stack.enter_context(
-                    open_session(self._folder, self._job, python_command())
+                    open_session(self._folder, self._job, python_command(), self._report)
                 )
-                self._folder_stack = stack.pop_all()
+                self._folder_stack.push(stack.pop_all())
             self._periods = self._session.periods()
         return self._session
 

@@ -53,7 +53,7 @@ def run(
         job = _job(scenario, settings, station, schedulers, predictor, seed)
         with _output(out, job.name, overwrite, no_report) as folder:
             with progress_bar(quiet) as progress:
-                runner = _run_job(folder, job, gui, progress)
+                runner = _run_job(folder, job, not no_report, gui, progress)
             show.run(runner)
 
 
@@ -120,14 +120,16 @@ def sweep(
     """
     with _exit_status(debug):
         from cosim.scenario.job import with_code
-        from cosim.sweeps.execute import sweep_into
+        from cosim.sweeps.execute import Options, sweep_into
         from cosim.sweeps.grid import make_grid
 
         fixed = with_code(opt.overrides(settings, station), seed, schedulers, predictor=predictor)
         grid = make_grid(_named(scenario), opt.grid(vary), seeds, compare_to, *fixed)
         with _output(out, "sweep", overwrite, no_report, resumes="sweep.json") as folder:
             with progress_bar(quiet) as progress:
-                info = sweep_into(folder, grid, _sweep_command(), jobs, cluster, overwrite, progress)
+                info = sweep_into(
+                    folder, grid, _sweep_command(), Options(jobs, cluster, overwrite, not no_report), progress
+                )
             show.sweep(folder, info)
         if failures := info["failures"]:
             rest = [failure.partition("\n")[0] for failure in failures[1:]]
@@ -153,7 +155,7 @@ def paper(
         from cosim.paper.experiments import paper_into
 
         with progress_bar(quiet) as progress:
-            claims = paper_into(folder, drops, jobs, _command(), progress)
+            claims = paper_into(folder, drops, jobs, _command(), not no_report, progress)
         show.paper(claims)
 
 
@@ -198,11 +200,11 @@ def _job(
     return prepare(name, *with_code(opt.overrides(settings, station), seed, schedulers, predictor=predictor))
 
 
-def _run_job(folder: Path, job: "Job", gui: bool, progress: Progress) -> "Runner":
+def _run_job(folder: Path, job: "Job", with_report: bool, gui: bool, progress: Progress) -> "Runner":
     from cosim.results.session import open_session
 
     progress(0, job.scenario.n_periods, "Loading the traffic")
-    with open_session(folder, job, _command(), gui) as session:
+    with open_session(folder, job, _command(), with_report, gui) as session:
         runner = session.runner
         for time_s in session.stream.warm_up():
             progress(0, runner.expected_periods, f"Traffic at {time_s:.0f} of {runner.clock.start_s:g} s")

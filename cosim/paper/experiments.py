@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from cosim.paper.claims import COLUMNS, PRESETS, judge
-from cosim.results import columns, folders, provenance
+from cosim.results import columns, folders, ownership, provenance
 from cosim.results.columns import Row
+from cosim.results.report_files import report_files
 from cosim.results.runner import Runner
 from cosim.results.warnings import FITTED_NOTE
 from cosim.scenario.job import Job
@@ -22,6 +23,7 @@ from cosim.system.signals import uninterrupted
 from cosim.traffic.sources import open_traffic, period_stream
 
 _PERIOD_S = 8.0
+_FILES = ("claims.csv", "drops.csv")
 _BOTH_SEARCHES = ("irrs", "irrs_bisection", "msrs", "msrs_bisection")
 _SCHEMES = ("noncoop", *_BOTH_SEARCHES, "msrs_exact")
 _DROP_COLUMNS = (
@@ -76,8 +78,11 @@ def _job(point: Point, preset: str) -> Job:
     return Job("paper", resolve([override_layer(keys, "paper")], code), code)
 
 
-def paper_into(folder: Path, drops: int | None, jobs: int | None, command: str, progress: Progress) -> list[Row]:
+def paper_into(
+    folder: Path, drops: int | None, jobs: int | None, command: str, with_report: bool, progress: Progress
+) -> list[Row]:
     """Run every experiment, write the drops and the claims to a claimed folder, and return the claims."""
+    ownership.refuse_clashes(folder, [*_FILES, *(report_files("paper.json") if with_report else ())])
     points = sorted(
         (point._replace(drops=drops or point.drops) for point in POINTS), key=lambda p: -p.vehicles * p.drops
     )
@@ -94,8 +99,10 @@ def paper_into(folder: Path, drops: int | None, jobs: int | None, command: str, 
     claims = judge(pd.DataFrame(rows, columns=list(_DROP_COLUMNS)))
     info: dict[str, Any] = {"status": "complete", "command": command, "drops": drops, "notes": [FITTED_NOTE]}
     with uninterrupted():
-        folders.clear(folder, "paper.json")
+        ownership.clear(folder)
+        info |= {"versions": provenance.versions(), "files": _FILES}
+        folders.write_manifest(folder, "paper.json", info | {"status": "running"})
         folders.write_whole(folder, "drops.csv", columns.table(_DROP_COLUMNS, rows))
         folders.write_whole(folder, "claims.csv", columns.table(COLUMNS, claims))
-        folders.write_manifest(folder, "paper.json", info | {"versions": provenance.versions()})
+        folders.write_manifest(folder, "paper.json", info)
     return claims

@@ -16,6 +16,8 @@ from cosim.report.replay import replay_data
 from cosim.report.style import Drawn, house_style, looks, render
 from cosim.results.folders import MANIFESTS, read_manifest, write_whole
 from cosim.results.load import load_run, read_table, reporting_damage
+from cosim.results.ownership import listed_files, refuse_clashes, relist
+from cosim.results.report_files import MOST_GROUPS, report_files
 from cosim.sweeps.load import load_study
 from scheduler import SCHEDULERS
 from scheduler.prediction import PREDICTORS
@@ -33,7 +35,18 @@ def manifest_in(folder: Path) -> str:
 
 
 def build_report(folder: Path) -> Path:
-    kind = manifest_in(folder).removesuffix(".json")
+    manifest = manifest_in(folder)
+    kind, names = manifest.removesuffix(".json"), report_files(manifest)
+    refuse_clashes(folder, names)
+    others = listed_files(folder) - set(names)
+    relist(folder, manifest, [*others, *names])
+    try:
+        return _write_report(folder, kind)
+    finally:
+        relist(folder, manifest, [*others, *(name for name in names if (folder / name).exists())])
+
+
+def _write_report(folder: Path, kind: str) -> Path:
     with house_style():
         content = {"run": _run, "sweep": _sweep, "paper": _paper}[kind](folder)
     pages = jinja2.Environment(
@@ -114,7 +127,7 @@ def _sweep(folder: Path) -> dict[str, Any]:
         "differences": differences.to_dict("records"),
         "looks": looks(study.summary["scheduler"]),
         "figures": _save(folder, sweep_figures.draw(study)),
-        "all_drawn": len(study.summary[others].drop_duplicates()) <= sweep_figures.MOST_GROUPS or not others,
+        "all_drawn": len(study.summary[others].drop_duplicates()) <= MOST_GROUPS or not others,
     }
 
 

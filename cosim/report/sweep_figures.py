@@ -10,10 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cosim.report.style import COLUMN_IN, GREY, Drawn, Look, legend, looks, predicted_and_realized, short
+from cosim.results.report_files import MOST_GROUPS
 from cosim.sweeps.load import Study
 
-# With several varied keys, each combination of the others gets its own figures, up to this many.
-MOST_GROUPS = 8
 _DENSITY = "traffic.density_veh_per_km"
 _UNITS = {
     "veh_per_km": "veh/km",

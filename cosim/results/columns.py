@@ -1,9 +1,10 @@
-"""The stored format: its version, its tables' columns, and how text is kept from becoming a formula."""
+"""The stored format: its version, and its tables' columns."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from cosim.simulation.credit import GAP_CAUSES
+from cosim.system.spreadsheets import escape
 
 FORMAT = 1
 
@@ -33,18 +34,6 @@ GROWING = {
     "vehicles.csv": (*_WHEN, "scheduler", "vehicle", "role", "partner", "x_m", "y_m", *BITS),
     "tracks.csv": (*_WHEN, "vehicle", "after_s", "x_m", "y_m", "predicted_x_m", "predicted_y_m"),
 }
-
-# A spreadsheet reads a field that starts with one of these as a formula. The quote is here so that the
-# escape can be undone.
-_RISKY = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
-
-
-def escape(text: str) -> str:
-    return f"'{text}" if text.startswith(_RISKY) else text
-
-
-def unescape(text: str) -> str:
-    return text.removeprefix("'")
 
 
 def field(value: object) -> str:

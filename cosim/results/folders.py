@@ -1,30 +1,36 @@
-"""Output folders: claimed by one process at a time, and never cleared of anything but cosim's own files."""
+"""Output folders: claimed by one process at a time, and written so that a reader never finds half a file."""
 
+import errno
 import itertools
 import json
 import os
 import re
+import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from filelock import FileLock, Timeout
 
 from cosim.errors import InputError
 from cosim.results.columns import FORMAT
 
-MANIFESTS = ("run.json", "sweep.json", "paper.json")
+_COMMON: dict[str, type] = {"status": str, "command": str, "notes": list, "versions": dict}
+_NEEDED: dict[str, dict[str, type]] = {
+    "run.json": _COMMON | {"periods": int, "rows": dict, "scenario": str, "stations_m": list, "warnings": list},
+    "sweep.json": _COMMON | {"varied": list, "runs": list, "compare_to": str, "warnings": list, "failures": list},
+    "paper.json": _COMMON,
+}
+MANIFESTS = tuple(_NEEDED)
+# On a file system with no locks, as on some clusters, the folder is used without one.
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+_RESERVE_BYTES = 1 << 16
 _LOCK = ".cosim.lock"
 _PARTIAL = ".cosim-partial"
-_FIGURES = "service|scatter|gap|tradeoff|distance|distribution|paper_fig[0-9]+_[a-z0-9_]+|sweep_[a-z_]+[0-9]*"
-_OWN_FILES = {
-    "run.json": r"(summary|periods|vehicles|tracks)\.csv|scenario\.toml|road\.json"
-    r"|sumo/(highway\.(sumocfg|net\.xml|rou\.xml)|sumo\.log)",
-    "sweep.json": r"(sweep|sweep_summary|differences)\.csv|runs/[0-9a-f]{32}\.json",
-    "paper.json": r"(claims|drops)\.csv",
-}
+# A reader on Windows holds a file only briefly, so replacing it is tried again for this long.
+_REPLACE_TRIES, _REPLACE_PAUSE_S = 50, 0.1
 
 
 def default_folder(name: str) -> Path:
@@ -57,10 +63,13 @@ def claim(folder: Path, overwrite: bool, resumes: str | None = None) -> Iterator
         if not (folder / _LOCK).exists():
             refuse_if_used()
         lock.acquire()
+    except NotImplementedError:
+        pass
     except Timeout as error:
         raise InputError(f"{folder} is in use by another cosim. Wait for it, or choose another --out.") from error
     except OSError as error:
-        raise _unwritable(folder, error) from error
+        if error.errno not in _NO_LOCKS:
+            raise _unwritable(folder, error) from error
     try:
         refuse_if_used()
         yield
@@ -68,7 +77,8 @@ def claim(folder: Path, overwrite: bool, resumes: str | None = None) -> Iterator
         for name in (_PARTIAL, _LOCK):
             with suppress(OSError):
                 (folder / name).unlink()
-        lock.release()
+        with suppress(OSError):
+            lock.release()
         if is_new:
             remove_if_empty(folder)
 
@@ -83,20 +93,17 @@ def _unwritable(folder: Path, error: OSError) -> InputError:
     return InputError(f"cannot write to the folder {folder}: {cause}. Use one that you may write to.")
 
 
-def own_files(folder: Path, manifest: str) -> list[Path]:
-    """What a new run, sweep or study replaces here: its own kind of files, and those of any earlier one."""
-    kinds = [name for name in MANIFESTS if name == manifest or (folder / name).exists()]
-    patterns = [rf"report\.html|figures/({_FIGURES})\.(pdf|png|csv)", *(_OWN_FILES[kind] for kind in kinds)]
-    below = [path for name in ("sumo", "figures", "runs") for path in (folder / name).glob("*")]
-    ours = re.compile("|".join(patterns))
-    found = [path for path in (*folder.iterdir(), *below) if ours.fullmatch(path.relative_to(folder).as_posix())]
-    return [folder / kind for kind in kinds] + found
-
-
-def clear(folder: Path, manifest: str, keep: tuple[str, ...] = ()) -> None:
-    for path in own_files(folder, manifest):
-        if path.relative_to(folder).parts[0] not in keep:
-            path.unlink(missing_ok=True)
+def reserve_room(folder: Path, more_bytes: int = 0) -> IO[bytes]:
+    """Hold room on the disk until this is closed, so that the final status can be written even if the disk fills up."""
+    reserve = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+    try:
+        reserve.write(os.urandom(_RESERVE_BYTES + more_bytes))
+        reserve.flush()
+    except OSError as error:
+        with suppress(OSError):
+            reserve.close()
+        raise OSError(error.errno, error.strerror, str(folder)) from error
+    return reserve
 
 
 def write_whole(folder: Path, name: str, content: str | bytes) -> None:
@@ -105,7 +112,14 @@ def write_whole(folder: Path, name: str, content: str | bytes) -> None:
     try:
         target.parent.mkdir(exist_ok=True)
         partial.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
-        partial.replace(target)
+        for tries_left in reversed(range(_REPLACE_TRIES if os.name == "nt" else 1)):
+            try:
+                partial.replace(target)
+                break
+            except PermissionError:
+                if not tries_left:
+                    raise
+                time.sleep(_REPLACE_PAUSE_S)
     except OSError as error:
         with suppress(OSError):
             partial.unlink()
@@ -125,4 +139,7 @@ def read_manifest(path: Path) -> dict[str, Any]:
     if newer:
         problem = f"is of format {manifest['format']}, from a later cosim, and this one reads format {FORMAT}"
         raise InputError(f"{path.parent} {problem}. Upgrade cosim to open it.")
+    for key, kind in _NEEDED[path.name].items():
+        if not isinstance(manifest.get(key), kind):
+            raise InputError(f"{path} is damaged: its key {key!r} is missing or of the wrong kind. Restore it.")
     return manifest

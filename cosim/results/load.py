@@ -14,6 +14,7 @@ from cosim.errors import InputError
 from cosim.results import columns
 from cosim.results.folders import read_manifest
 from cosim.results.summary import Summary
+from cosim.system.spreadsheets import unescape
 
 _TEXT = ("scheduler", "vehicle", "role", "partner", "scenario", "compared_to", "metric")
 
@@ -78,8 +79,8 @@ def read_table(source: Path | io.StringIO, rows: int | None = None, more_text: C
     )
     for name in frame.columns.intersection(text):
         frame[name] = frame[name].fillna("")
-        if escaped := [value for value in frame[name].unique() if value != columns.unescape(value)]:
-            frame[name] = frame[name].mask(frame[name].isin(escaped), frame[name].map(columns.unescape))
+        if escaped := [value for value in frame[name].unique() if value != unescape(value)]:
+            frame[name] = frame[name].mask(frame[name].isin(escaped), frame[name].map(unescape))
     return frame
 
 

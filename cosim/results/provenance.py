@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError
+from cosim.scenario.frames import kept_name
 from cosim.scenario.resolve import activity_file, traffic_file
 from cosim.scenario.schema import Scenario, Sumo, Trace
 from cosim.scenario.sumo_config import read_config, with_includes
@@ -43,7 +44,7 @@ def input_files(scenario: Scenario) -> list[Path]:
 
 
 def input_hashes(scenario: Scenario) -> dict[str, str]:
-    return {str(path): file_hash(path) for path in input_files(scenario)}
+    return {kept_name(path): file_hash(path) for path in input_files(scenario)}
 
 
 def file_hash(path: Path) -> str:

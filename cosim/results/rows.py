@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cosim.results.columns import GAPS, Row, field
+from cosim.results.columns import GAPS, GROWING, Row, field, lines
 from cosim.simulation.loop import CellResult
 from scheduler.arrays import length
 
@@ -36,6 +36,10 @@ def period_rows(result: CellResult) -> list[Row]:
     ]
 
 
+def period_lines(result: CellResult) -> list[str]:
+    return lines(GROWING["periods.csv"], period_rows(result))
+
+
 def _when(result: CellResult) -> str:
     return f"{result.cell.period},{result.cell.time_s},{result.cell.station}"
 
@@ -43,7 +47,7 @@ def _when(result: CellResult) -> str:
 def vehicle_lines(result: CellResult) -> list[str]:
     ids = [field(name) for name in result.cell.ids]
     places = [f"{x},{y}" for x, y in (np.round(result.true_m[:, 0], 3) + 0.0).tolist()]
-    noncoop, lines = result.noncoop_bits.tolist(), []
+    noncoop, found = result.noncoop_bits.tolist(), []
     for name, credit in result.credits.items():
         roles = ["direct,"] * len(ids)
         for relay, aided in credit.pairs:
@@ -58,8 +62,8 @@ def vehicle_lines(result: CellResult) -> list[str]:
             noncoop,
             strict=True,
         )
-        lines += [f"{start},{who},{role},{place},{p},{r},{n}\n" for who, role, place, p, r, n in rows]
-    return lines
+        found += [f"{start},{who},{role},{place},{p},{r},{n}\n" for who, role, place, p, r, n in rows]
+    return found
 
 
 def track_lines(result: CellResult) -> list[str]:
@@ -69,10 +73,13 @@ def track_lines(result: CellResult) -> list[str]:
     after_s = np.round(result.times_s[picks], 6).tolist()
     tracks = np.concatenate([result.true_m[:, picks], result.predicted_m[:, picks]], axis=-1).tolist()
     ends_s = (np.maximum(result.cell.tracks.ends_s, 0) + 1e-6).tolist()
-    lines = []
+    found = []
     for name, end_s, track in zip(result.cell.ids, ends_s, tracks, strict=True):
         start = f"{_when(result)},{field(name)}"
         for time_s, (x, y, predicted_x, predicted_y) in zip(after_s, track, strict=True):
             true = f"{x:.1f},{y:.1f}" if time_s <= end_s else ","
-            lines.append(f"{start},{time_s},{true},{predicted_x:.1f},{predicted_y:.1f}\n")
-    return lines
+            found.append(f"{start},{time_s},{true},{predicted_x:.1f},{predicted_y:.1f}\n")
+    return found
+
+
+LINES = {"periods.csv": period_lines, "vehicles.csv": vehicle_lines, "tracks.csv": track_lines}

@@ -37,13 +37,14 @@ class Session:
         with uninterrupted():
             self._writer.add(results)
             self.runner.count(results)
+            self._writer.commit()
 
 
 @contextmanager
-def open_session(folder: Path, job: Job, command: str, gui: bool = False) -> Iterator[Session]:
+def open_session(folder: Path, job: Job, command: str, with_report: bool, gui: bool = False) -> Iterator[Session]:
     """Start a job in a claimed folder. However it stops, the folder keeps its finished periods and says why."""
     require_station(job.name, job.scenario)
-    writer = RunWriter(folder, job, command)
+    writer = RunWriter(folder, job, command, with_report)
     with ExitStack() as stack:
         try:
             traffic = stack.enter_context(open_traffic(job.scenario, gui))

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cosim.errors import InputError
+from cosim.scenario.frames import kept_name
 from cosim.scenario.layers import override_layer, read_layers
 from cosim.scenario.params import check_params
 from cosim.scenario.resolve import resolve
@@ -20,18 +21,22 @@ class Job(NamedTuple):
     """The scenario as the user named it."""
     scenario: Scenario
     code: Code
+    files: tuple[Path, ...] = ()
+    """The TOML files that it was read from."""
 
 
 def prepare(source: Source, overrides: Mapping[str, Any], code: Code) -> Job:
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"a scenario is a bundled name or a path, not {source!r}. Put keys in `overrides`.")
+        raise InputError(
+            f"a scenario is a bundled name, a path or a DataFrame, not {source!r}. Put keys in `overrides`."
+        )
     name = os.fspath(source)
     layers = [*read_layers(name, Path.cwd()), override_layer(overrides, f"{name}, as overridden")]
     scenario = resolve(layers, code)
     for label in (*scenario.schedulers, *scenario.params):
         if label in code.labels("scheduler"):
             check_params(label, code.get("scheduler", label), scenario.params.get(label, {}))
-    return Job(name, scenario, code)
+    return Job(kept_name(name), scenario, code, tuple(layer.file for layer in layers if layer.file))
 
 
 def with_code(

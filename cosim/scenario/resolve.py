@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from cosim.errors import InputError, suggest
 from cosim.scenario.explain import explain
+from cosim.scenario.frames import kept_name
 from cosim.scenario.layers import Key, Layer, Tree, leaves, locate, merge, origin_of, table
 from cosim.scenario.schema import LANE_WIDTH_M, TRAFFIC_KINDS, Drops, Highway, Scenario, Sumo, Trace
 from cosim.scenario.sumo_config import read_config
@@ -49,8 +50,10 @@ def resolve(layers: list[Layer], code: Code) -> Scenario:
 
 
 def to_toml(scenario: Scenario) -> str:
-    """A file that gives this same scenario, from any folder."""
+    """A file that gives this same scenario, from any folder. A DataFrame's file has to be kept beside it."""
     settings = scenario.model_dump(exclude_none=True)
+    if "file" in settings["traffic"]:
+        settings["traffic"]["file"] = kept_name(settings["traffic"]["file"])
     if not settings["params"]:
         del settings["params"]
     return tomli_w.dumps(settings)

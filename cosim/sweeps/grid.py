@@ -6,10 +6,12 @@ import json
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from cosim.errors import InputError, suggest
 from cosim.results import provenance
+from cosim.scenario.frames import kept_name
 from cosim.scenario.job import Job, Source, prepare
 from cosim.scenario.layers import plain
 from cosim.scenario.resolve import to_toml
@@ -36,6 +38,8 @@ class Grid(NamedTuple):
     varied: list[str]
     compare_to: str
     code: Packed
+    files: list[Path]
+    """The TOML and Python files that it was read from."""
 
 
 def make_grid(
@@ -61,7 +65,8 @@ def make_grid(
     packed, fingerprint = pack(code)
     hashes: dict[str, str] = {}
     runs = [run for job, values in points for run in _seeded(job, values, seeds, fingerprint, hashes)]
-    return Grid(runs, list(axes), compare_to or ("msrs" if "msrs" in names else names[0]), packed)
+    files = list(dict.fromkeys([*code.sources, *(path for job, _ in points for path in job.files)]))
+    return Grid(runs, list(axes), compare_to or ("msrs" if "msrs" in names else names[0]), packed, files)
 
 
 def _values(key: str, values: Iterable[Any], overrides: Mapping[str, Any]) -> list[Any]:
@@ -86,5 +91,11 @@ def _seeded(
         inputs[str(path)] = hashes[str(path)] = hashes.get(str(path)) or provenance.file_hash(path)
     for seed in range(job.scenario.seed, job.scenario.seed + seeds):
         scenario = job.scenario.model_copy(update={"seed": seed})
-        basis = [to_toml(scenario), inputs, fingerprint, provenance.versions(), provenance.own_source_hash()]
+        basis = [
+            to_toml(scenario),
+            {kept_name(path): digest for path, digest in inputs.items()},
+            fingerprint,
+            provenance.versions(),
+            provenance.own_source_hash(),
+        ]
         yield GridRun(job.name, values, scenario, inputs, hashlib.sha256(json.dumps(basis).encode()).hexdigest()[:32])

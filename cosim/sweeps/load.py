@@ -1,6 +1,7 @@
 """Opening a stored sweep as DataFrames."""
 
 import io
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -30,8 +31,9 @@ class Study:
 def load_study(folder: Path) -> Study:
     info = read_manifest(folder / "sweep.json")
     with reporting_damage(folder):
-        sources: list[Path | io.StringIO] = [folder / name for name in tables.FILES]
-        if info["status"] == "running":
+        files = [folder / name for name in tables.FILES]
+        sources: list[Path | io.StringIO] = [*files]
+        if info["status"] == "running" or (info.get("error") and not all(map(os.path.exists, files))):
             texts, _ = tables.tabulate(info, store.finished_runs(folder, info))
             sources = [io.StringIO(texts[name]) for name in tables.FILES]
         text_keys = [key for key in info["varied"] if any(isinstance(run["values"][key], str) for run in info["runs"])]

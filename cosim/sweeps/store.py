@@ -11,7 +11,7 @@ from cosim.results.provenance import file_hash
 
 
 def save_run(folder: Path, key: str, record: dict[str, Any]) -> None:
-    write_whole(folder, f"runs/{key}.json", json.dumps(record, indent=1) + "\n")
+    write_whole(folder, record_file(key), json.dumps(record, indent=1) + "\n")
 
 
 def finished_runs(folder: Path, info: dict[str, Any]) -> dict[str, dict[str, Any]]:
@@ -19,7 +19,7 @@ def finished_runs(folder: Path, info: dict[str, Any]) -> dict[str, dict[str, Any
     found = {}
     for run in info["runs"]:
         with suppress(OSError, ValueError, TypeError):
-            record = json.loads((folder / "runs" / f"{run['key']}.json").read_bytes())
+            record = json.loads((folder / record_file(run["key"])).read_bytes())
             if {"summary", "traffic_sha256", "notes", "warnings"} <= set(record):
                 found[run["key"]] = record
     return found
@@ -34,5 +34,10 @@ def still_valid(records: dict[str, dict[str, Any]], known: dict[str, str]) -> di
     return {key: record for key, record in records.items() if record.get("used_sha256", {}).items() <= hashes.items()}
 
 
-def forget_run(folder: Path, key: str) -> None:
-    (folder / "runs" / f"{key}.json").unlink(missing_ok=True)
+def record_file(key: str) -> str:
+    return f"runs/{key}.json"
+
+
+def key_of(file: str) -> str:
+    """The run to which a file under runs/ belongs."""
+    return file.split("/")[1].partition(".")[0]

@@ -13,7 +13,7 @@ from cosim.traffic import drops
 from cosim.traffic.periods.stream import PeriodStream, SampledPeriods
 from cosim.traffic.source import Clock, Traffic, no_batches
 from cosim.traffic.sumo import highway
-from cosim.traffic.sumo.live import open_live
+from cosim.traffic.sumo.live import LOG_FILE, open_live
 
 
 @contextmanager
@@ -42,6 +42,11 @@ def open_traffic(scenario: Scenario, gui: bool = False) -> Iterator[Traffic]:
             if isinstance(settings, Highway):
                 traffic.sumo_files += [scratch / name for name in highway.FILES]
             yield traffic
+
+
+def sumo_file_names(scenario: Scenario) -> list[str]:
+    """The names of `Traffic.sumo_files`, known before anything starts."""
+    return {"highway": [LOG_FILE, *highway.FILES], "sumo": [LOG_FILE]}.get(scenario.traffic.kind, [])
 
 
 def period_stream(scenario: Scenario, traffic: Traffic, clocks: Iterable[Clock]) -> PeriodStream:

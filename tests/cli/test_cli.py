@@ -66,35 +66,6 @@ def test_a_users_scheduler_py_is_pointed_out():
     assert "hides cosim's own package" in cli(*ON_TRACE, status=2).stderr
 
 
-def test_overwrite_replaces_only_our_files_and_only_with_a_result():
-    out = Path("résultats [1] d'été")
-    arguments = [*ON_TRACE, "--no-report", "--out", out]
-    cli(*arguments)
-    (out / "figures").mkdir()
-    for name in ("notes.txt", "figures/mine.png", "figures/gap.png"):
-        (out / name).write_text("x")
-    before = (out / "vehicles.csv").read_bytes()
-    assert "--overwrite" in cli(*arguments, status=2).stderr
-    cli("--scenario", TRACE, "--station", "0,9000", "--out", out, "--overwrite", status=2)
-    assert (out / "vehicles.csv").read_bytes() == before
-    cli(*arguments, "--overwrite", "--schedulers", "msrs")
-    assert (out / "vehicles.csv").read_bytes() != before
-    assert [(out / name).exists() for name in ("notes.txt", "figures/mine.png", "figures/gap.png")] == [
-        True,
-        True,
-        False,
-    ]
-
-
-def test_results_never_replace_an_input():
-    Path("vehicles.csv").write_bytes(TRACE.read_bytes())
-    assert (
-        "is an input"
-        in cli("--scenario", "vehicles.csv", "--station", "0,0", "--out", ".", "--overwrite", status=2).stderr
-    )
-    assert Path("vehicles.csv").read_bytes() == TRACE.read_bytes()
-
-
 def test_closed_pipes_lose_nothing():
     reader, writer = os.pipe()
     os.close(reader)

@@ -10,6 +10,7 @@ import pandas as pd
 from pandas.api.types import union_categoricals
 from pandas.tseries.api import guess_datetime_format
 
+from cosim.system.spreadsheets import unescape
 from cosim.traffic.traces.layout import SPACES
 from cosim.traffic.traces.names import KEYED, REQUIRED, TEXT
 from cosim.traffic.traces.table import MAX_ROWS, Table
@@ -74,7 +75,7 @@ def _without_filler(table: Table, chunk: pd.DataFrame) -> pd.DataFrame:
 def _as_text(fields: "pd.Series[Any]") -> "pd.Series[Any]":
     """Categorical, and without the quote that keeps a spreadsheet from taking it for a formula."""
     codes, distinct = pd.factorize(fields)
-    cleaned = [re.sub(r"^'(?=[-=+@'])", "", str(text).strip()) for text in distinct]
+    cleaned = [unescape(str(text).strip()) for text in distinct]
     merged, categories = pd.factorize(pd.Index([*cleaned, ""], dtype=object))
     return pd.Series(pd.Categorical.from_codes(merged[codes], categories), fields.index)
 

@@ -1,0 +1,13 @@
+"""Keeps users' text from becoming a formula when a CSV file is opened in a spreadsheet."""
+
+# A spreadsheet reads a field that starts with one of these as a formula. The quote is here so that the
+# escape can be undone.
+_RISKY = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
+
+
+def escape(text: str) -> str:
+    return f"'{text}" if text.startswith(_RISKY) else text
+
+
+def unescape(text: str) -> str:
+    return text[1:] if text.startswith("'") and text[1:].startswith(_RISKY) else text
