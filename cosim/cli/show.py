@@ -15,7 +15,7 @@ def _number(value: float | None, form: str) -> str:
 
 
 def run(runner: "Runner") -> None:
-    from cosim.results.warnings import FITTED_NOTE
+    from cosim.results.warnings import EDGES_NOTE, FITTED_NOTE
     from cosim.simulation.credit import GAP_CAUSES
 
     scenario, rows = runner.job.scenario, runner.summary.rows()
@@ -34,11 +34,13 @@ def run(runner: "Runner") -> None:
         "realized_mbps": ("realized\nMbit/s", ".1f"),
         "predicted_gain_pct": ("predicted\ngain %", ".1f"),
         "gain_pct": ("realized\ngain %", ".1f"),
-        "edge_mbps": ("edge\nMbit/s", ".3f"),
+        "edge_mbps": ("period\nedge\nMbit/s", ".3f"),
+        "vehicle_edge_mbps": ("vehicle\nedge\nMbit/s", ".3f"),
     }
     cells = [[row["scheduler"], *(_number(row[name], form) for name, (_, form) in shown.items())] for row in rows]
     table(["scheduler", *(title for title, _ in shown.values())], cells)
-    say("\nGains are over no relaying. The edge is the 5th percentile of vehicles' rates.")
+    say("")
+    paragraph(f"Gains are over no relaying. {EDGES_NOTE}")
     # The account is shown for the paper's scheme, or else for the widest gap.
     row = max(rows, key=lambda row: (row["scheduler"] == "msrs", abs(row["realized_bits"] - row["predicted_bits"])))
     megaseconds = runner.periods * scenario.period_s * 1e6

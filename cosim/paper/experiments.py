@@ -26,7 +26,7 @@ _PERIOD_S = 8.0
 _FILES = ("claims.csv", "drops.csv")
 _BOTH_SEARCHES = ("irrs", "irrs_bisection", "msrs", "msrs_bisection")
 _SCHEMES = ("noncoop", *_BOTH_SEARCHES, "msrs_exact")
-_DROP_COLUMNS = (
+DROP_COLUMNS = (
     "experiment",
     "vehicles",
     "speed_mps",
@@ -63,7 +63,7 @@ def run_points(points: list[Point], progress: Progress = no_progress) -> list[Ro
             for _, (drop,) in period_stream(scenario, traffic, [runners["fitted"].clock]):
                 for preset, runner in runners.items():
                     credits = runner.loop.step(drop).credits
-                    row = dict.fromkeys(_DROP_COLUMNS) | point._asdict() | {"preset": preset, "drop": drop.period}
+                    row = dict.fromkeys(DROP_COLUMNS) | point._asdict() | {"preset": preset, "drop": drop.period}
                     rows.append(row | {f"{name}_bits": int(one.realized_bits.sum()) for name, one in credits.items()})
                 progress(done + drop.period / point.drops, len(points), "Drops")
     return rows
@@ -95,14 +95,14 @@ def paper_into(
             if isinstance(result, Failure):
                 raise result.error()
             rows += result
-    rows.sort(key=lambda row: [row[name] or 0 for name in _DROP_COLUMNS[:5]])
-    claims = judge(pd.DataFrame(rows, columns=list(_DROP_COLUMNS)))
+    rows.sort(key=lambda row: [row[name] or 0 for name in DROP_COLUMNS[:5]])
+    claims = judge(pd.DataFrame(rows, columns=list(DROP_COLUMNS)))
     info: dict[str, Any] = {"status": "complete", "command": command, "drops": drops, "notes": [FITTED_NOTE]}
     with uninterrupted():
         ownership.clear(folder)
         info |= {"versions": provenance.versions(), "files": _FILES}
         folders.write_manifest(folder, "paper.json", info | {"status": "running"})
-        folders.write_whole(folder, "drops.csv", columns.table(_DROP_COLUMNS, rows))
+        folders.write_whole(folder, "drops.csv", columns.table(DROP_COLUMNS, rows))
         folders.write_whole(folder, "claims.csv", columns.table(COLUMNS, claims))
         folders.write_manifest(folder, "paper.json", info)
     return claims

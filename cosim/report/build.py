@@ -11,13 +11,16 @@ import jinja2
 from markupsafe import Markup
 
 from cosim.errors import InputError
+from cosim.paper.claims import COLUMNS
+from cosim.paper.experiments import DROP_COLUMNS
 from cosim.report import paper_figures, run_figures, sweep_figures
 from cosim.report.replay import replay_data
 from cosim.report.style import Drawn, house_style, looks, render
 from cosim.results.folders import MANIFESTS, read_manifest, write_whole
-from cosim.results.load import load_run, read_table, reporting_damage
+from cosim.results.load import load_run
 from cosim.results.ownership import listed_files, refuse_clashes, relist
 from cosim.results.report_files import MOST_GROUPS, report_files
+from cosim.results.stored_tables import read_table, reporting_damage
 from cosim.sweeps.load import load_study
 from scheduler import SCHEDULERS
 from scheduler.prediction import PREDICTORS
@@ -133,7 +136,10 @@ def _sweep(folder: Path) -> dict[str, Any]:
 
 def _paper(folder: Path) -> dict[str, Any]:
     with reporting_damage(folder):
-        drops, claims = read_table(folder / "drops.csv"), read_table(folder / "claims.csv")
+        drops, claims = (
+            read_table(folder / "drops.csv", DROP_COLUMNS, more_text=("experiment", "preset")),
+            read_table(folder / "claims.csv", COLUMNS, more_text=set(COLUMNS) - {"value"}),
+        )
         drawn = list(paper_figures.draw(drops))
     for figure, data in drawn:
         write_whole(folder, f"figures/{figure.name}.csv", data.to_csv(index=False, lineterminator="\n"))

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from cosim.results.load import Run, read_growing
+from cosim.results.stored_tables import damaged
 from scheduler.arrays import Floats
 
 _MOST_BYTES, _MOST_ROAD_BYTES = 10_000_000, 3_000_000
-_MOST_TRACK_ROWS = 450_000
+_MOST_MEMBERS = 50_000
 # Traffic this many times longer than it is wide is a road: it is turned level, and stretched across.
 _ELONGATED = 5.0
 _ROLES = {"direct": 0, "relay": 1, "aided": 2}
@@ -21,9 +22,13 @@ def replay_data(run: Run, folder: Path) -> dict[str, Any] | None:
     """Positions are whole decimetres from the first station, turned so that a straight road lies level."""
     if run.vehicles.empty:
         return None
-    tracks = read_growing(folder, "tracks.csv", run.info, _MOST_TRACK_ROWS)
+    members = run.vehicles[run.vehicles["scheduler"] == run.scenario["schedulers"][0]]
+    most_periods = int(members["period"].iloc[:_MOST_MEMBERS].iloc[-1]) + 1
+    tracks = read_growing(folder, "tracks.csv", run.info, run.scenario, most_periods)
     after_s = sorted(set(tracks["after_s"]))
     n_members = len(tracks) // len(after_s)
+    if tracks["vehicle"].tolist() != members["vehicle"][members["period"] < most_periods].repeat(len(after_s)).tolist():
+        raise damaged(f"{folder / 'tracks.csv'} or vehicles.csv", "they no longer list the same vehicles")
     origin_m = np.array(run.info["stations_m"][0])
     xy_m = tracks[_PLACES].to_numpy(dtype=float)[: n_members * len(after_s)].reshape(n_members, -1, 2, 2) - origin_m
     turn, is_road = _levelling(xy_m[:, :, 0].reshape(-1, 2))
@@ -42,13 +47,15 @@ def replay_data(run: Run, folder: Path) -> dict[str, Any] | None:
         own = [rows[rows["scheduler"] == name] for name in schedulers]
         ids = own[0]["vehicle"].tolist()
         index = {name: place for place, name in enumerate(ids)}
-        members = slice(at, at := at + len(ids))
+        own_rows = slice(at, at := at + len(ids))
+        if at > n_members:
+            break
         entry = {
             "time_s": time_s,
             "ids": ids,
             "noncoop_bits": own[0]["noncoop_bits"].tolist(),
-            "true": placed(xy_m[members, :, 0]).reshape(-1, 2 * len(after_s)).tolist(),
-            "predicted": placed(xy_m[members, :, 1]).reshape(-1, 2 * len(after_s)).tolist(),
+            "true": placed(xy_m[own_rows, :, 0]).reshape(-1, 2 * len(after_s)).tolist(),
+            "predicted": placed(xy_m[own_rows, :, 1]).reshape(-1, 2 * len(after_s)).tolist(),
             "schedules": [
                 {
                     "role": [_ROLES[role] for role in one["role"].tolist()],
@@ -60,7 +67,7 @@ def replay_data(run: Run, folder: Path) -> dict[str, Any] | None:
             ],
         }
         size += _page_bytes(entry)
-        if size > _MOST_BYTES or at > n_members:
+        if size > _MOST_BYTES:
             break
         periods.append(entry)
     if not periods:

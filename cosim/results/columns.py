@@ -6,7 +6,7 @@ from typing import Any
 from cosim.simulation.credit import GAP_CAUSES
 from cosim.system.spreadsheets import escape
 
-FORMAT = 1
+FORMAT = 2
 
 Row = dict[str, Any]
 
@@ -25,6 +25,7 @@ SUMMARY = (
     ),
     *("gain_pct", "realized_over_predicted", "edge_mbps", "jain_index", "worse_off_pct", "mean_vehicles"),
     *("mean_speed_mps", "ended_early_pct", *GAPS, "prediction_error_m"),
+    "vehicle_edge_mbps",
 )
 GROWING = {
     "periods.csv": (
@@ -34,6 +35,11 @@ GROWING = {
     "vehicles.csv": (*_WHEN, "scheduler", "vehicle", "role", "partner", "x_m", "y_m", *BITS),
     "tracks.csv": (*_WHEN, "vehicle", "after_s", "x_m", "y_m", "predicted_x_m", "predicted_y_m"),
 }
+# These go last in their tables, and load as empty from a folder of format 1.
+SINCE_FORMAT_2 = ("vehicle_edge_mbps",)
+# The columns that tell a growing table's rows apart, in the order by which the rows are sorted.
+ROW_KEYS = ("period", "station", "scheduler", "vehicle", "after_s")
+TEXT = ("scheduler", "vehicle", "role", "partner", "scenario", "compared_to", "metric")
 
 
 def field(value: object) -> str:

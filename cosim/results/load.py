@@ -1,22 +1,18 @@
 """Opening a stored run as DataFrames."""
 
-import io
 import tomllib
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from cosim.errors import InputError
 from cosim.results import columns
 from cosim.results.folders import read_manifest
+from cosim.results.stored_tables import damaged, in_order, read_table, reporting_damage
 from cosim.results.summary import Summary
-from cosim.system.spreadsheets import unescape
 
-_TEXT = ("scheduler", "vehicle", "role", "partner", "scenario", "compared_to", "metric")
+_CELL = ["period", "station", "scheduler"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,68 +27,68 @@ class Run:
     folder: Path | None = None
 
     def __repr__(self) -> str:
-        shown = self.summary[["scheduler", "predicted_mbps", "realized_mbps", "gain_pct", "edge_mbps"]]
+        shown = self.summary[
+            ["scheduler", "predicted_mbps", "realized_mbps", "gain_pct", "edge_mbps", "vehicle_edge_mbps"]
+        ]
         return f"Run of {self.info['scenario']}: {self.info['status']}, {self.info['periods']} periods\n{shown}"
 
 
 def load_run(folder: Path) -> Run:
     info = read_manifest(folder / "run.json")
-    with reporting_damage(folder):
+    with reporting_damage(folder / "scenario.toml"):
         scenario = tomllib.loads((folder / "scenario.toml").read_text(encoding="utf-8-sig"))
-        periods, vehicles = (read_growing(folder, name, info) for name in ("periods.csv", "vehicles.csv"))
-        # A run that was killed, or is still going, has no summary yet.
-        unsummed = info["status"] == "running"
-        summary = read_table(io.StringIO(_sum_up(periods, vehicles, scenario)) if unsummed else folder / "summary.csv")
+        totals = Summary(scenario["schedulers"], float(scenario["period_s"]))
+        _ = scenario["traffic"]["kind"], scenario["cell"]["radius_m"], scenario["radio"]["preset"], scenario["seed"]
+    periods, vehicles = (read_growing(folder, name, info, scenario) for name in ("periods.csv", "vehicles.csv"))
+    with reporting_damage(folder / "vehicles.csv"):
+        summed = (
+            vehicles.groupby(_CELL)["realized_bits"]
+            .sum()
+            .reindex(pd.MultiIndex.from_frame(periods[_CELL]), fill_value=0)
+        )
+        if summed.tolist() != periods["realized_bits"].tolist():
+            raise damaged(f"{folder / 'vehicles.csv'} or periods.csv", "their realized bits no longer agree")
+        # A run that was killed, or is still going, has no summary yet. Nor may one that filled the disk.
+        path, text = folder / "summary.csv", None
+        if info["status"] == "running" or (info["status"] != "complete" and not path.exists()):
+            text = _sum_up(totals, periods, vehicles, info["format"])
+    summary = read_table(path, columns.SUMMARY, text=text, is_format_1=info["format"] == 1)
+    summary = in_order(path, summary, {"scheduler": scenario["schedulers"]})
+    if len(summary) < len(scenario["schedulers"]):
+        raise damaged(path, "it has lost rows")
     return Run(summary, periods, vehicles, info, scenario, folder)
 
 
-@contextmanager
-def reporting_damage(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{folder}: a file is missing or damaged ({type(error).__name__}: {error}).") from error
-
-
-def read_growing(folder: Path, name: str, info: dict[str, Any], most_rows: int | None = None) -> pd.DataFrame:
-    """The rows of finished periods. Any later ones, whole or torn, are ignored."""
-    rows = min(info["rows"][name], most_rows or info["rows"][name])
-    header = columns.GROWING[name]
-    frame = read_table(folder / name if rows else io.StringIO(columns.table(header, [])), rows)
-    if len(frame) < rows or not set(header) <= set(frame.columns):
-        raise InputError(f"{folder / name} has lost rows or columns since it was written. Restore it, or rerun.")
-    return frame
-
-
-def read_table(source: Path | io.StringIO, rows: int | None = None, more_text: Collection[str] = ()) -> pd.DataFrame:
-    """A table of ours. Text comes back as it went in: `007`, `NA` and `=1` included."""
-    text = [*_TEXT, *more_text]
-    frame = pd.read_csv(
-        source,
-        nrows=rows,
-        dtype=dict.fromkeys(text, str),
-        keep_default_na=False,
-        na_values=[""],
-        encoding_errors="replace",
+def read_growing(
+    folder: Path, name: str, info: dict[str, Any], scenario: dict[str, Any], most_periods: int | None = None
+) -> pd.DataFrame:
+    """The rows of finished periods, in the order in which they were written. Any later ones are ignored."""
+    path, names, is_running = folder / name, columns.GROWING[name], info["status"] == "running"
+    with reporting_damage(folder / "run.json"):
+        rows = int(info["rows"][name])
+    periods = min(info["periods"], most_periods or info["periods"])
+    frame = read_table(
+        path,
+        names,
+        text=None if rows else columns.table(names, []),
+        is_format_1=info["format"] == 1,
+        periods=periods if is_running or most_periods else None,
+        may_be_torn=is_running,
     )
-    for name in frame.columns.intersection(text):
-        frame[name] = frame[name].fillna("")
-        if escaped := [value for value in frame[name].unique() if value != unescape(value)]:
-            frame[name] = frame[name].mask(frame[name].isin(escaped), frame[name].map(unescape))
-    return frame
+    if len(frame) != rows and periods == info["periods"]:
+        raise damaged(path, "it has lost rows" if len(frame) < rows else "it has more rows")
+    keys: dict[str, Any] = dict.fromkeys(key for key in columns.ROW_KEYS if key in names)
+    if "scheduler" in keys:
+        keys["scheduler"] = scenario["schedulers"]
+    if "vehicle" in keys and scenario["traffic"]["kind"] == "drops":  # Their ids count up.
+        keys["vehicle"] = sorted(set(frame["vehicle"]), key=lambda text: (len(text), text))
+    return in_order(path, frame, keys)
 
 
-def _sum_up(periods: pd.DataFrame, vehicles: pd.DataFrame, scenario: dict[str, Any]) -> str:
-    summary, at = Summary(scenario["schedulers"], scenario["period_s"]), 0
-    ids, realized, noncoop = (vehicles[name].tolist() for name in ("vehicle", "realized_bits", "noncoop_bits"))
-    for record in periods.to_dict("records"):
-        members = slice(at, at := at + record["vehicles"])
-        summary.add(
-            {str(key): value for key, value in record.items()},
-            ids[members],
-            realized[members],
-            noncoop[members],
-        )
-    return columns.table(columns.SUMMARY, summary.rows())
+def _sum_up(summary: Summary, periods: pd.DataFrame, vehicles: pd.DataFrame, folder_format: int) -> str:
+    lists, at = vehicles.to_dict("list"), 0
+    for row in periods.to_dict("records"):
+        members = slice(at, at := at + row["vehicles"])
+        summary.add(row, {name: values[members] for name, values in lists.items()})
+    unknown = dict.fromkeys(columns.SINCE_FORMAT_2 if folder_format == 1 else ())
+    return columns.table(columns.SUMMARY, [row | unknown for row in summary.rows()])

@@ -1,5 +1,7 @@
 """One cell's results as rows of the run folder's tables."""
 
+from typing import Any
+
 import numpy as np
 
 from cosim.results.columns import GAPS, GROWING, Row, field, lines
@@ -34,6 +36,15 @@ def period_rows(result: CellResult) -> list[Row]:
         }
         for name, credit in result.credits.items()
     ]
+
+
+def member_columns(result: CellResult, scheduler: str) -> dict[str, list[Any]]:
+    """The columns of `vehicles.csv` that the summary needs."""
+    return {
+        "vehicle": list(result.cell.ids),
+        "realized_bits": result.credits[scheduler].realized_bits.tolist(),
+        "noncoop_bits": result.noncoop_bits.tolist(),
+    }
 
 
 def period_lines(result: CellResult) -> list[str]:

@@ -4,7 +4,7 @@ import hashlib
 import math
 
 from cosim.errors import InputError
-from cosim.results.rows import period_rows
+from cosim.results.rows import member_columns, period_rows
 from cosim.results.summary import Summary
 from cosim.results.warnings import FITTED_NOTE, RunWarnings
 from cosim.scenario.job import Job
@@ -54,9 +54,8 @@ class Runner:
     def count(self, results: list[CellResult]) -> None:
         """Add a finished period to the totals."""
         for result in results:
-            noncoop = result.noncoop_bits.tolist()
-            for row, credit in zip(period_rows(result), result.credits.values(), strict=True):
-                self.summary.add(row, result.cell.ids, credit.realized_bits.tolist(), noncoop)
+            for row in period_rows(result):
+                self.summary.add(row, member_columns(result, row["scheduler"]))
             self._warnings.add(result)
             self.traffic_digest.update(result.cell.past[0.0].position_m.tobytes())
             self.had_members |= bool(result.cell.ids)

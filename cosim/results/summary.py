@@ -1,16 +1,21 @@
-"""A run's summary, added up period by period."""
+"""A run's summary, added up period by period from rows of the growing tables."""
 
+import operator
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from cosim.results.columns import BITS, GAPS, Row
 
+EDGE_PERCENTILE = 5
+
 
 class _Totals:
+    """One scheduler's."""
+
     def __init__(self) -> None:
         self.sums: defaultdict[str, Any] = defaultdict(int)
         self.member_bits = array("q")
@@ -18,15 +23,17 @@ class _Totals:
 
 
 class Summary:
-    def __init__(self, schedulers: Iterable[str], period_s: float) -> None:
+    def __init__(self, schedulers: Sequence[str], period_s: float) -> None:
         self._period_s = period_s
         self._totals = {name: _Totals() for name in schedulers}
-        self._first = next(iter(self._totals))
+        self._first_scheduler = schedulers[0]
         self._visits: Counter[str] = Counter()
+        self._in_first_period: set[str] = set()
+        self._in_latest_period: set[str] = set()
 
-    def add(self, row: Mapping[str, Any], ids: Sequence[str], realized: list[int], noncoop: list[int]) -> None:
-        """Count one row of `periods.csv`, with its members' bits."""
-        totals = self._totals[row["scheduler"]]
+    def add(self, row: Mapping[Any, Any], members: Mapping[Any, list[Any]]) -> None:
+        """Count one row of `periods.csv`, with the columns of its rows in `vehicles.csv`."""
+        totals, ids, realized = self._totals[row["scheduler"]], members["vehicle"], members["realized_bits"]
         sums = totals.sums
         for column in (*BITS, *GAPS, "vehicles", "ended_early"):
             sums[column] += row[column]
@@ -36,12 +43,14 @@ class Summary:
             sums["speed_mps"] += row["mean_speed_mps"] * row["vehicles"]
         if lasting := row["vehicles"] - row["ended_early"]:
             sums["error_m"] += row["prediction_error_m"] * lasting
-        sums["worse_off"] += sum(map(int.__lt__, realized, noncoop))
+        sums["worse_off"] += sum(map(operator.lt, realized, members["noncoop_bits"]))
         totals.member_bits.extend(realized)
         for name, bits in zip(ids, realized, strict=True):
             totals.vehicle_bits[name] += bits
-        if row["scheduler"] == self._first:
+        if row["scheduler"] == self._first_scheduler:
             self._visits.update(ids)
+            self._in_first_period.update(ids if row["period"] == 0 else ())
+            self._in_latest_period = set(ids) | (self._in_latest_period if row["station"] else set())
 
     def rows(self) -> list[Row]:
         """The rows of `summary.csv`. A ratio to zero is None."""
@@ -51,8 +60,9 @@ class Summary:
         sums = totals.sums
         predicted, realized, noncoop = (sums[column] for column in BITS)
         megaseconds = sums["periods"] * self._period_s * 1e6
-        means = np.array([bits / self._visits[vehicle] for vehicle, bits in totals.vehicle_bits.items()])
-        edge_bits = np.percentile(totals.member_bits, 5) if totals.member_bits else 0
+        mean_bits = {vehicle: bits / self._visits[vehicle] for vehicle, bits in totals.vehicle_bits.items()}
+        means = np.array(list(mean_bits.values()))
+        whole_stays = mean_bits.keys() - self._in_first_period - self._in_latest_period
         return {
             "scheduler": name,
             "predicted_bits": predicted,
@@ -62,7 +72,7 @@ class Summary:
             "predicted_gain_pct": _ratio(100 * (predicted - noncoop), noncoop),
             "gain_pct": _ratio(100 * (realized - noncoop), noncoop),
             "realized_over_predicted": _ratio(realized, predicted),
-            "edge_mbps": _ratio(edge_bits, self._period_s * 1e6 if totals.member_bits else 0),
+            "edge_mbps": self._edge_mbps(totals.member_bits),
             "jain_index": _ratio(means.sum() ** 2, len(means) * (means**2).sum()),
             "worse_off_pct": _ratio(100 * sums["worse_off"], sums["vehicles"]),
             "mean_vehicles": _ratio(sums["vehicles"], sums["cells"]),
@@ -70,7 +80,11 @@ class Summary:
             "ended_early_pct": _ratio(100 * sums["ended_early"], sums["vehicles"]),
             **{column: sums[column] for column in GAPS},
             "prediction_error_m": _ratio(sums["error_m"], sums["vehicles"] - sums["ended_early"]),
+            "vehicle_edge_mbps": self._edge_mbps([mean_bits[vehicle] for vehicle in whole_stays]),
         }
+
+    def _edge_mbps(self, bits: Sequence[float]) -> float | None:
+        return _ratio(np.percentile(bits, EDGE_PERCENTILE), self._period_s * 1e6) if len(bits) else None
 
 
 def _ratio(top: Any, bottom: Any) -> float | None:

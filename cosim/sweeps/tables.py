@@ -14,7 +14,15 @@ from cosim.results.summary import significant
 
 FILES = ("sweep.csv", "sweep_summary.csv", "differences.csv")
 _METRICS = columns.SUMMARY[1:]
-_COMPARED = ("predicted_mbps", "realized_mbps", "predicted_gain_pct", "gain_pct", "edge_mbps", "jain_index")
+COMPARED = (
+    "predicted_mbps",
+    "realized_mbps",
+    "predicted_gain_pct",
+    "gain_pct",
+    "edge_mbps",
+    "jain_index",
+    "vehicle_edge_mbps",
+)
 _ENDS = ("", "_low", "_high")
 
 ONE_SEED = "With one seed there is no interval. Raise --seeds."
@@ -22,6 +30,20 @@ SAME_TRAFFIC = (
     "The seed does not change this traffic, so there is no interval for it. Any interval shown covers only "
     "GPS errors, shadowing and schedulers' own draws."
 )
+
+
+def headers(varied: Sequence[str]) -> dict[str, tuple[str, ...]]:
+    point = ("scenario", *varied)
+    return {
+        "sweep.csv": (*point, "seed", *columns.SUMMARY),
+        "sweep_summary.csv": (*point, "scheduler", "seeds", *(metric + end for metric in _METRICS for end in _ENDS)),
+        "differences.csv": (*point, "scheduler", "compared_to", "metric", "mean", "low", "high", "seeds"),
+    }
+
+
+def point_of(run: dict[str, Any]) -> Row:
+    """The first columns of each table."""
+    return {"scenario": run["scenario"], **{key: shown(value) for key, value in run["values"].items()}}
 
 
 def shown(value: Any) -> Any:
@@ -56,16 +78,13 @@ def tabulate(info: dict[str, Any], finished: dict[str, dict[str, Any]]) -> tuple
     differences: list[Row] = []
     warnings: list[str] = []
     for runs in points.values():
-        point = {
-            "scenario": runs[0]["scenario"],
-            **{key: shown(value) for key, value in runs[0]["values"].items()},
-        }
+        point = point_of(runs[0])
         records = [finished[run["key"]] for run in runs]
         same_traffic = len({record["traffic_sha256"] for record in records}) == 1
         warnings += [ONE_SEED] if len(runs) == 1 else [SAME_TRAFFIC] if same_traffic else []
         by_scheduler = defaultdict(list)
         for run, record in zip(runs, records, strict=True):
-            for row in record["summary"]:
+            for row in (dict.fromkeys(columns.SINCE_FORMAT_2) | stored for stored in record["summary"]):
                 every.append({**point, "seed": run["seed"], **row})
                 by_scheduler[row["scheduler"]].append(row)
         if warned := [(run, record) for run, record in zip(runs, records, strict=True) if record["warnings"]]:
@@ -80,15 +99,12 @@ def tabulate(info: dict[str, Any], finished: dict[str, dict[str, Any]]) -> tuple
             if name != info["compare_to"] and info["compare_to"] in by_scheduler:
                 pair = {**point, "scheduler": name, "compared_to": info["compare_to"]}
                 differences += [
-                    pair | _paired(rows, by_scheduler[info["compare_to"]], m, same_traffic) for m in _COMPARED
+                    pair | _paired(rows, by_scheduler[info["compare_to"]], metric, same_traffic)
+                    for metric in COMPARED
+                    if metric not in columns.SINCE_FORMAT_2 or any(row[metric] is not None for row in rows)
                 ]
-    start = ("scenario", *info["varied"])
-    texts = (
-        columns.table((*start, "seed", *columns.SUMMARY), every),
-        columns.table((*start, "scheduler", "seeds", *(metric + end for metric in _METRICS for end in _ENDS)), means),
-        columns.table((*start, "scheduler", "compared_to", "metric", "mean", "low", "high", "seeds"), differences),
-    )
-    return dict(zip(FILES, texts, strict=True)), list(dict.fromkeys(warnings))
+    found = zip(headers(info["varied"]).items(), (every, means, differences), strict=True)
+    return {name: columns.table(header, rows) for (name, header), rows in found}, list(dict.fromkeys(warnings))
 
 
 def _paired(rows: list[Row], baseline: list[Row], metric: str, same_traffic: bool) -> Row:

@@ -35,6 +35,7 @@ class SweepWriter:
             "reused": 0,
             "command": command,
             "varied": grid.varied,
+            "schedulers": list(dict.fromkeys(name for run in grid.runs for name in run.scenario.schedulers)),
             "compare_to": grid.compare_to,
             "notes": [],
             "warnings": [],

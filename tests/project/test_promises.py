@@ -52,8 +52,8 @@ def test_a_stored_sweep_of_format_1():
 def test_a_later_format_is_refused(kind):
     shutil.copytree(STORED / kind, kind)
     manifest = Path(kind, f"{kind}.json")
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 2}))
-    with pytest.raises(cosim.InputError, match=r"format 2.*Upgrade"):
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 3}))
+    with pytest.raises(cosim.InputError, match=r"format 3.*Upgrade"):
         cosim.load(kind)
     assert "Upgrade" in cli("report", kind, status=2).stderr
 

@@ -50,3 +50,14 @@ def test_the_summary_follows_from_the_vehicles():
             "ended_early_pct": 100 * 2 / 78,
         }
         assert {key: getattr(row, key) for key in expected} == pytest.approx(expected, rel=1e-7)
+
+
+def test_the_vehicle_edge_is_over_whole_stays():
+    run = replay(schedulers=["msrs"], period_s=2, cell__stations_m=[[-150, 0], [150, 0]], cell__radius_m=130)
+    stays = run.vehicles.groupby("vehicle").agg(
+        first=("period", "min"), last=("period", "max"), bits=("realized_bits", "mean")
+    )
+    whole = stays.query("first > 0 and last < 11")
+    assert 3 < len(whole) < len(stays)
+    assert run.summary.vehicle_edge_mbps[0] == pytest.approx(whole.bits.quantile(0.05) / 2e6)
+    assert replay(duration_s=16).summary.vehicle_edge_mbps.isna().all()
