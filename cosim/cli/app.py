@@ -16,7 +16,7 @@ from cosim.cli.terminal import progress_bar, say
 from cosim.errors import InputError, RunError, describe
 from cosim.system.name_clash import refuse_shadowing
 from cosim.system.progress import Progress
-from cosim.system.signals import stop_on_signals
+from cosim.system.signals import raise_if_stopped, stop_requested
 
 if TYPE_CHECKING:
     from cosim.results.runner import Runner
@@ -210,6 +210,7 @@ def _run_job(folder: Path, job: "Job", with_report: bool, gui: bool, progress: P
             progress(0, runner.expected_periods, f"Traffic at {time_s:.0f} of {runner.clock.start_s:g} s")
         for period in session.periods():
             session.keep(runner.simulate(period))
+            raise_if_stopped()
             progress(runner.periods, runner.expected_periods, "Periods")
     return runner
 
@@ -245,11 +246,13 @@ def _output(
 def _exit_status(debug: bool) -> Iterator[None]:
     try:
         refuse_shadowing()
+        raise_if_stopped()
         yield
-    except KeyboardInterrupt:
-        say("Interrupted.", error=True)
-        sys.exit(130)
-    except Exception as error:
+        raise_if_stopped()
+    except (Exception, KeyboardInterrupt) as error:
+        if isinstance(error, KeyboardInterrupt) or stop_requested.is_set():
+            say("Interrupted.", error=True)
+            sys.exit(130)
         expected = isinstance(error, InputError | RunError | OSError)
         if debug:
             say(traceback.format_exc(), error=True)
@@ -273,5 +276,4 @@ def _sweep_command() -> str:
 
 
 def main() -> None:
-    stop_on_signals()
     app(prog_name="python -m cosim")

@@ -112,7 +112,7 @@ def write_whole(folder: Path, name: str, content: str | bytes) -> None:
     try:
         target.parent.mkdir(exist_ok=True)
         partial.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
-        for tries_left in reversed(range(_REPLACE_TRIES if os.name == "nt" else 1)):
+        for tries_left in reversed(range(_REPLACE_TRIES)):
             try:
                 partial.replace(target)
                 break

@@ -94,4 +94,5 @@ def in_order(path: Path, frame: pd.DataFrame, keys: Mapping[str, Sequence[Any] |
     )
     if (ranks < 0).any(axis=None) or ranks.duplicated().any():
         raise damaged(path, "it has rows that are repeated or do not belong")
-    return frame.take(ranks.sort_values(list(keys)).index.to_numpy()).reset_index(drop=True)
+    ordered: pd.DataFrame = frame.take(ranks.sort_values(list(keys)).index.to_numpy())
+    return ordered.reset_index(drop=True)

@@ -4,11 +4,13 @@ Each task gets a fresh process. So it cannot depend on what ran before it, a cra
 the caller may be a notebook or a script with no `__main__` guard.
 """
 
+import itertools
 import os
 import pickle
 import queue
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -17,12 +19,15 @@ from typing import Any, NamedTuple
 from cosim.errors import InputError, RunError, describe
 from cosim.system.children import Child, ChildEndedError, python_child
 from cosim.system.progress import Progress
+from cosim.system.signals import raise_if_stopped
 
 Task = Callable[[Progress], Any]
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _POLL_S = 0.25
 _CONNECT_S = 10
+# A cluster is given this many tasks ahead, which bounds the memory that they and their results take.
+_MOST_SUBMITTED = 1000
 
 
 class Failure(NamedTuple):
@@ -105,6 +110,7 @@ def _here(tasks: Sequence[Task], jobs: int | None, progress: Progress, doing: st
             with suppress(queue.Empty):
                 yield finished.get(timeout=_POLL_S)
                 left -= 1
+            raise_if_stopped()
             progress(sum(fractions), len(tasks), doing)
     finally:
         stopping = True
@@ -127,13 +133,33 @@ def _on_cluster(tasks: Sequence[Task], address: str, progress: Progress, doing: 
     with client:
         if not client.nthreads():
             progress(0, len(tasks), "Waiting for Dask workers")
-        futures = {
-            client.submit(in_fresh_process, pickle.dumps(task), pure=False): index for index, task in enumerate(tasks)
-        }
-        for done, future in enumerate(dask.as_completed(futures, loop=client.loop), 1):
+        waiting, futures, finished = enumerate(tasks), dict[Any, int](), dask.as_completed(loop=client.loop)
+        for done in range(len(tasks)):
+            for index, task in itertools.islice(waiting, _MOST_SUBMITTED - len(futures)):
+                futures[future := client.submit(_on_dask_worker, pickle.dumps(task), pure=False)] = index
+                finished.add(future)
+            future = next(finished)
             try:
                 result = future.result()
             except Exception as error:
                 result = Failure(f"the cluster could not run it: {describe(error)}")
-            yield futures[future], result
-            progress(done, len(tasks), doing)
+            yield futures.pop(future), result
+            progress(done + 1, len(tasks), doing)
+
+
+def _on_dask_worker(task: bytes) -> Any:
+    """Dask cannot stop a running task. So this watches for its own cancellation, and then stops its process."""
+    import distributed
+
+    worker: Any = distributed.get_worker()
+    key, ended = worker.get_current_task(), threading.Event()
+
+    def watch(child: Child) -> None:
+        while not ended.wait(_POLL_S):
+            if getattr(worker.state.tasks.get(key), "state", "cancelled") == "cancelled":
+                child.kill()
+
+    try:
+        return in_fresh_process(task, lambda child: threading.Thread(target=watch, args=(child,), daemon=True).start())
+    finally:
+        ended.set()

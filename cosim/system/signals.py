@@ -1,10 +1,38 @@
 """Ctrl-C and SIGTERM: both stop cosim in good order."""
 
+import _thread
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+# How soon a request to stop is repeated if it was lost.
+_AGAIN_S = 0.05
+
+stop_requested = threading.Event()
+"""Set by the first request. Library code can swallow a KeyboardInterrupt, or turn it into another error."""
+
+
+def _stop(number: int, frame: object) -> None:
+    stop_requested.set()
+    raise KeyboardInterrupt
+
+
+def raise_if_stopped() -> None:
+    if stop_requested.is_set():
+        raise KeyboardInterrupt
+
+
+def _repeat_if_lost(unraisable: "sys.UnraisableHookArgs") -> None:
+    """Python drops an exception that is raised inside a weakref callback or a finalizer, as happens during imports."""
+    if issubclass(unraisable.exc_type, KeyboardInterrupt):
+        timer = threading.Timer(_AGAIN_S, _thread.interrupt_main)
+        timer.daemon = True
+        timer.start()
+    else:
+        sys.__unraisablehook__(unraisable)
 
 
 def stop_on_signals() -> None:
@@ -13,7 +41,8 @@ def stop_on_signals() -> None:
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
         numbers.append(signal.SIGHUP)
     for number in (signal.SIGINT, *numbers):
-        signal.signal(number, signal.default_int_handler)
+        signal.signal(number, _stop)
+    sys.unraisablehook = _repeat_if_lost
 
     # A scheduler's `multiprocessing.Pool` ends its forked workers with SIGTERM, and waits until they have died.
     def restore_in_child() -> None:

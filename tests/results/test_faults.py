@@ -1,5 +1,6 @@
 """However a run stops, its finished periods are whole, `run.json` says why, and no process is left."""
 
+import errno
 import json
 import os
 import resource
@@ -16,6 +17,7 @@ from pandas.testing import assert_frame_equal
 
 import cosim
 from cosim.system.signals import uninterrupted
+from scheduler import Schedule
 
 LONG = ["--scenario", "highway_2way", *sets(SHORT | {"duration_s": 100_000}), "--no-report", "--out", "out"]
 
@@ -88,18 +90,82 @@ def test_a_file_that_cannot_grow():
     assert_whole("failed")
 
 
-@pytest.mark.parametrize(("options", "status", "message"), [("size=400k", 1, "No space left"), ("ro", 2, "Read-only")])
-def test_a_full_or_read_only_disk(options, status, message):
+def on_small_disk(options, *arguments):
+    """Run a command with its folder on a disk of its own, and copy that folder to `out`."""
     os.mkdir("disk")
     mount = f"mount -t tmpfs -o {options} none disk"
     if not shutil.which("unshare") or subprocess.run(["unshare", "-rm", "sh", "-c", mount], check=False).returncode:
         pytest.skip("needs a mount namespace for a small disk")
     script = f'{mount}; "$@"; status=$?; cp -r disk/out out; exit $status'
-    command = ["unshare", "-rm", "sh", "-c", script, "sh", *COSIM, *LONG[:-1], "disk/out"]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
-    assert (done.returncode, message in done.stderr) == (status, True)
-    if status == 1:
+    command = ["unshare", "-rm", "sh", "-c", script, "sh", *COSIM, *map(str, arguments), "--out", "disk/out"]
+    return subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
+
+
+@pytest.mark.parametrize(
+    ("options", "status", "message", "kept"),
+    [("size=400k", 1, "No space left", True), ("size=40k", 1, "No space left", False), ("ro", 2, "Read-only", False)],
+)
+def test_a_full_or_read_only_disk(options, status, message, kept):
+    done = on_small_disk(options, *LONG[:-2])
+    assert (done.returncode, message in done.stderr, "What had finished" in done.stderr) == (status, True, kept)
+    if kept:
         assert_whole("failed")
+
+
+def test_a_sweep_on_a_full_disk_says_that_it_failed():
+    vary = "radio.v2v.power_dbm=" + ",".join(map(str, range(12)))
+    assert (
+        on_small_disk(
+            "size=104k", "sweep", *ON_TRACE, "--schedulers", "noncoop", "--vary", vary, "--seeds", 1
+        ).returncode
+        == 1
+    )
+    study = cosim.load("out")
+    assert (study.info["status"], "No space" in study.info["error"], 0 < len(study.runs) < 12) == ("failed", True, True)
+
+
+def test_a_request_to_stop_that_python_drops_is_repeated():
+    Path("mine.py").write_text(
+        "import signal, time\n"
+        "class Finalized:\n"
+        "    def __del__(self):\n"
+        "        signal.raise_signal(signal.SIGTERM)\n"
+        "def mine(problem):\n"
+        "    Finalized()\n"
+        "    for _ in range(3000):\n"
+        "        time.sleep(0.01)\n"
+    )
+    assert "Traceback" not in cli(*ON_TRACE, "--schedulers", "mine.py:mine", status=130).stderr
+
+
+def test_a_running_folder_has_its_warnings():
+    def peeks(problem):
+        if problem.time_s:
+            assert "recorded stretch" in " ".join(manifest()["warnings"])
+        return Schedule()
+
+    assert replay(schedulers=[peeks], out="out", cell__radius_m=5000).info["periods"] == 3
+
+
+@pytest.mark.parametrize("refusal", [NotImplementedError(), OSError(errno.ENOLCK, "No locks available")])
+def test_a_file_system_with_no_locks(refusal, monkeypatch):
+    def refuse(*_):
+        raise refusal
+
+    monkeypatch.setattr("filelock.FileLock.acquire", refuse)
+    assert replay(out="out").info["status"] == "complete"
+
+
+def test_a_file_that_a_reader_holds_is_replaced_when_it_is_free(monkeypatch):
+    refusals, replace = [PermissionError(errno.EACCES, "in use")] * 2, Path.replace
+
+    def as_on_windows(path, target):
+        if refusals:
+            raise refusals.pop()
+        return replace(path, target)
+
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    assert replay(out="out").info["status"] == "complete"
 
 
 def test_an_interrupt_waits_until_a_piece_of_writing_is_whole():

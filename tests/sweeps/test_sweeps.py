@@ -190,7 +190,7 @@ def test_code_that_cannot_be_copied_is_refused():
         cosim.sweep("highway_2way", schedulers=[lambda problem: Schedule([(next(generator), 10)])])
 
 
-def test_a_dask_cluster_that_loses_a_worker(mine, tmp_path):
+def test_a_dask_cluster_that_loses_a_worker_and_a_sweep_that_is_stopped(mine, tmp_path):
     pytest.importorskip("distributed")
     elsewhere = tmp_path / "cluster"
     elsewhere.mkdir()
@@ -200,7 +200,7 @@ def test_a_dask_cluster_that_loses_a_worker(mine, tmp_path):
         command = [sys.executable, "-m", "dask", *arguments, *loopback]
         return subprocess.Popen(command, cwd=elsewhere, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 
-    sweep = [*mine, "--scenario", "highway_2way", *sets(DROPS | {"params.Mine.pause_s": 0.1}), "--seeds", 6]
+    sweep = [*mine, "--scenario", "highway_2way", *sets(DROPS | {"params.Mine.pause_s": 0.1}), "--seeds", 4]
     cluster = [dask("scheduler", "--port", "0"), *(dask("worker", "--nthreads", "1", "--no-nanny") for _ in range(2))]
     try:
         wait_until(lambda: (elsewhere / "scheduler.json").exists() and (elsewhere / "scheduler.json").read_text())
@@ -210,6 +210,13 @@ def test_a_dask_cluster_that_loses_a_worker(mine, tmp_path):
         cluster[1].kill()
         errors = process.communicate(timeout=120)[1]
         assert process.returncode == 0, errors
+
+        endless = start(*sweep, "--set", "params.Mine.pause_s=1000", "--cluster", address, "--out", "stopped")
+        wait_until(psutil.Process(cluster[2].pid).children)
+        passes = psutil.Process(cluster[2].pid).children()
+        endless.terminate()
+        endless.communicate(timeout=30)
+        wait_until(lambda: all_gone(passes), 15)
     finally:
         for member in cluster:
             member.kill()
