@@ -43,7 +43,9 @@ def read_text(path: Path, limit_bytes: int) -> str:
     """The whole file as text, with any line ending as a newline."""
     from charset_normalizer import from_bytes
 
-    match = from_bytes(b"".join(read_blocks(path, limit_bytes)), threshold=1, cp_isolation=_ENCODINGS).best()
+    matches = from_bytes(b"".join(read_blocks(path, limit_bytes)), threshold=10, cp_isolation=_ENCODINGS)
+    # The library ranks by how much a reading looks like prose, which can put a table's own UTF-8 second.
+    match = min(matches, key=lambda one: not (one.encoding == "utf_8" and one.multi_byte_usage), default=None)
     if match is None:
         raise InputError(f"{path}: this is no text file. Unpack an archive, and save a workbook as CSV.")
     return str(match).replace("\r\n", "\n").replace("\r", "\n")

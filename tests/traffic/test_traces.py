@@ -46,6 +46,7 @@ def csv(frame=CLEAN, names=None, **options):
 SAVED_AS = {
     "semicolons and decimal commas": csv(sep=";", decimal=","),
     "quoted decimal commas": csv(decimal=","),
+    "minus signs": TEXT.replace("-", "\N{MINUS SIGN}"),
     "tabs": csv(sep="\t"),
     "pipes": csv(sep="|"),
     "spaces": csv(sep=" "),

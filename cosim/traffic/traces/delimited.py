@@ -35,7 +35,7 @@ def read_parquet(path: Path, settings: Trace) -> Table:
 
 
 def read_delimited(path: Path, text: str, settings: Trace) -> Table:
-    layout = None if "\0" in text[:1000] else find_layout(text, settings)
+    layout = find_layout(text, settings)
     if layout is None:
         kinds = "FCD, ns-2, Parquet, or a text table. Unpack an archive, and save a workbook as CSV."
         raise InputError(f"{path}: this is no trace that cosim knows: {kinds} Or: {DATAFRAME_ADVICE}")
