@@ -70,7 +70,7 @@ def read_table(
                 if part[name].dtype.kind not in "fiub":
                     raise damaged(path, f"its column {name} holds more than numbers")
             parts.append(part if periods is None else part[~(part["period"] >= periods)])
-    frame = pd.concat(parts, ignore_index=True)
+    frame: pd.DataFrame = pd.concat(parts, ignore_index=True)
     # A blank row has turned whole numbers into floats.
     for name in filter(_WHOLE.fullmatch, names if path.name in columns.GROWING else ()):
         if frame[name].dtype.kind == "f" and frame[name].notna().all():
