@@ -17,7 +17,7 @@ from cosim.scenario.job import Source, prepare, with_code
 from cosim.scenario.user_code import SchedulerSpecs, Spec
 from cosim.simulation.loop import CellResult, OpenCell
 from cosim.traffic.periods.period import CellPeriod, Period
-from scheduler import Outcome, Problem, Schedule
+from scheduler import SCHEDULERS, Outcome, Plan, Problem, Schedule
 
 
 class Simulation:
@@ -51,7 +51,7 @@ class Simulation:
         self._folder_stack, self._session_stack = ExitStack(), ExitStack()
         (source,), overrides = as_files([scenario], overrides or {}, self._folder_stack)
         keys, code = with_code(overrides, seed, schedulers, predictor=predictor)
-        if label in code.labels("scheduler"):
+        if label in SCHEDULERS or ("scheduler", label) in code.plugins or label in keys.get("schedulers", ()):
             raise InputError(f"the label {label!r} belongs to another scheduler. Choose a different one.")
         code.add("scheduler", _answered_by_caller, label)
         baselines = keys["schedulers"] if "schedulers" in keys else prepare(source, keys, code).scenario.schedulers
@@ -105,7 +105,7 @@ class Simulation:
         self.close()
         raise StopIteration
 
-    def step(self, answer: Schedule) -> Outcome:
+    def step(self, answer: Schedule | Plan) -> Outcome:
         """Credit your answer to the latest problem on the true tracks, and return what it delivered."""
         if self._is_closed or not (self._session and self._unanswered):
             raise RunError("step() has no problem to answer. Call it once for each problem that the loop gives you.")

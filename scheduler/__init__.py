@@ -1,9 +1,10 @@
 """Relay schedulers: arrays in, arrays out. No files, no SUMO."""
 
+from scheduler.plan import Plan
 from scheduler.prediction import Fixes
 from scheduler.problem import Outcome, Problem
 from scheduler.radio.bands import Band, Radio
-from scheduler.registry import SCHEDULERS
+from scheduler.registry import PLANNERS, SCHEDULERS
 from scheduler.schedule import Schedule
 
-__all__ = ["SCHEDULERS", "Band", "Fixes", "Outcome", "Problem", "Radio", "Schedule"]
+__all__ = ["PLANNERS", "SCHEDULERS", "Band", "Fixes", "Outcome", "Plan", "Problem", "Radio", "Schedule"]

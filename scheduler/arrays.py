@@ -26,3 +26,16 @@ def frozen_copy(array: _Array) -> _Array:
 def length(vectors: Floats) -> Floats:
     """Lengths [...] of vectors [..., xy]."""
     return np.hypot(vectors[..., 0], vectors[..., 1])
+
+
+def interpolate(tracks_m: Floats, times_s: Floats, new_times_s: Floats) -> Floats:
+    """Tracks [vehicle, time, xy] at other times, straight between the samples."""
+    step = np.searchsorted(times_s, new_times_s, side="right").clip(1, len(times_s) - 1) - 1
+    along = ((new_times_s - times_s[step]) / np.diff(times_s)[step])[:, None]
+    between_m: Floats = tracks_m[:, step] * (1 - along) + tracks_m[:, step + 1] * along
+    return between_m
+
+
+def sums(index: Indices, values: Floats | Flags, count: int = 0) -> Floats:
+    """The sum [at least `count`] of the values that have each index."""
+    return np.bincount(index, values, count).astype(float, copy=False)

@@ -12,6 +12,8 @@ _Function = TypeVar("_Function")
 class Needs:
     true_world: bool = False
     """A scheduler is given the true tracks and channel, and not the predicted ones."""
+    shares_in_time: bool = False
+    """A scheduler answers with plans, which `radio.allocation = "floor"` rules out."""
     fixes: int = 10
     """How many GPS fixes of each vehicle a predictor is given."""
 

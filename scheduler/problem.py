@@ -1,18 +1,21 @@
 """What a scheduler is given, and what it hears afterwards."""
 
 import operator
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scheduler.arrays import Floats, frozen_copy
+from scheduler.arrays import Floats, Indices, frozen_copy
+from scheduler.plan import MAX_SLOTS, Plan, check_plan
 from scheduler.radio.bands import Point, Radio, require_choice
+from scheduler.radio.delivery import deliver, schedule_bits
 from scheduler.radio.links import Links
+from scheduler.radio.relay_rules import RELAY_RULES
 from scheduler.radio.scene import Scene, Site
-from scheduler.radio.tangents import RELAY_RULES
+from scheduler.radio.tangents import two_hop_bits
 from scheduler.radio.time_grid import time_grid
 from scheduler.schedule import Schedule, check_schedule
 
@@ -171,8 +174,23 @@ class Problem:
 
     def v2v_bps(self, first: ArrayLike, second: ArrayLike) -> Floats:
         """The rate [..., time] on the whole V2V band, between vehicles given as indices or index arrays [...]."""
-        i, j = (np.arange(self.n_vehicles)[np.asarray(index)] for index in np.broadcast_arrays(first, second))
-        return self._links.v2v_bps(i.ravel(), j.ravel()).reshape(*i.shape, len(self.times_s))
+        return self._for_each_pair(self._links.v2v_bps, first, second)
+
+    def v2v_snr_db(self, first: ArrayLike, second: ArrayLike) -> Floats:
+        """The signal to noise ratio [..., time] between vehicles given as for `v2v_bps`."""
+        return self._for_each_pair(self._links.scene.v2v_snr_db, first, second)
+
+    def v2i_slot_bits(self, slots: int) -> Floats:
+        """What the whole V2I band carries [vehicle, slot] in each of that many equal slots."""
+        return self._links.v2i_slot_bits(check_slots(slots))
+
+    def v2v_slot_bits(self, slots: int) -> Floats:
+        """The same [vehicle, vehicle, slot] for the V2V band, with no interference, and less `pair_setup_s`."""
+        return np.moveaxis(self._links.v2v_slot_bits(check_slots(slots)), 0, -1).astype(float, order="C")
+
+    def plan_bits(self, plan: Plan) -> Floats:
+        """What each vehicle is predicted to get [vehicle] under a plan."""
+        return deliver(self._links, check_usable_plan(self, plan)).bits
 
     def two_hop_bits(self, n_pairs: int, rule: str | None = None) -> Floats:
         """What the aided vehicle gets [relay, aided] when `n_pairs` pairs share the V2V band.
@@ -182,12 +200,18 @@ class Problem:
         if operator.index(n_pairs) < 1:
             raise ValueError(f"n_pairs is {n_pairs}, but must be at least 1")
         everyone = np.arange(self.n_vehicles)
-        return self._links.two_hop_bits(everyone, everyone, n_pairs, self._rule(rule))
+        return two_hop_bits(self._links, everyone, everyone, n_pairs, self._rule(rule))
 
     def schedule_bits(self, pairs: Iterable[Sequence[int]], rule: str | None = None) -> Floats:
         """What each vehicle is predicted to get [vehicle] under these (relay, aided) pairs."""
         schedule = check_schedule(Schedule(pairs), self.n_vehicles)
-        return self._links.schedule_bits(schedule.pairs, self._rule(rule))
+        return schedule_bits(self._links, schedule.pairs, self._rule(rule))
+
+    def _for_each_pair(
+        self, value: Callable[[Indices, Indices], Floats], first: ArrayLike, second: ArrayLike
+    ) -> Floats:
+        i, j = (np.arange(self.n_vehicles)[np.asarray(index)] for index in np.broadcast_arrays(first, second))
+        return value(i.ravel(), j.ravel()).astype(float).reshape(*i.shape, len(self.times_s))
 
     def _own_copy(self, name: str, shared: Floats) -> Floats:
         if name not in self._copies:
@@ -198,6 +222,26 @@ class Problem:
         rule = self.radio.relay if rule is None else rule
         require_choice("rule", rule, RELAY_RULES)
         return rule
+
+
+def check_slots(slots: object) -> int:
+    if isinstance(slots, bool) or not isinstance(slots, int | np.integer) or not 1 <= slots <= MAX_SLOTS:
+        raise ValueError(f"slots is {slots!r}, but must be a whole number from 1 to {MAX_SLOTS}")
+    return int(slots)
+
+
+def require_shares_in_time(radio: Radio) -> None:
+    if radio.allocation == "floor":
+        raise ValueError(
+            'plans share the bands in time, and under radio.allocation = "floor" they would win merely by using '
+            'the idle blocks. Use "equal"'
+        )
+
+
+def check_usable_plan(problem: Problem, answer: Plan) -> Plan:
+    """A copy of the plan, or a ValueError that says why it is no answer to this problem."""
+    require_shares_in_time(problem.radio)
+    return check_plan(answer, problem.n_vehicles)
 
 
 def make_problem(links: Links, context: Context) -> Problem:

@@ -1,9 +1,11 @@
-"""The one table of schedulers, which scenarios, the command line and the tests all read."""
+"""The tables of schedulers, which scenarios, the command line and the tests all read."""
 
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
 
 from scheduler.algorithms import builtin
+from scheduler.algorithms.planning import planners
+from scheduler.plan import Plan
 from scheduler.schedule import Schedule
 
 SCHEDULERS: Mapping[str, Callable[..., Schedule]] = MappingProxyType(
@@ -20,3 +22,13 @@ SCHEDULERS: Mapping[str, Callable[..., Schedule]] = MappingProxyType(
         "hindsight": builtin.hindsight,
     }
 )
+"""Those that choose disjoint pairs for the whole period, as in the paper."""
+
+PLANNERS: Mapping[str, Callable[..., Plan]] = MappingProxyType(
+    {
+        "planned_direct": planners.planned_direct,
+        "planned": planners.planned,
+        "planned_reuse": planners.planned_reuse,
+    }
+)
+"""Those that also choose when."""

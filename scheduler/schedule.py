@@ -23,11 +23,11 @@ class Schedule:
 
     def __init__(self, pairs: Iterable[Sequence[int]] = (), predicted_bits: ArrayLike | None = None) -> None:
         bits = None if predicted_bits is None else np.array(predicted_bits, dtype=float)
-        object.__setattr__(self, "pairs", [_as_pair(pair) for pair in pairs])
+        object.__setattr__(self, "pairs", [as_pair(pair) for pair in pairs])
         object.__setattr__(self, "predicted_bits", bits)
 
 
-def _as_pair(pair: Sequence[int]) -> tuple[int, int]:
+def as_pair(pair: Sequence[int]) -> tuple[int, int]:
     try:
         relay, aided = pair
         if not isinstance(relay, bool) and not isinstance(aided, bool):
@@ -40,7 +40,7 @@ def _as_pair(pair: Sequence[int]) -> tuple[int, int]:
 def check_schedule(answer: object, n_vehicles: int) -> Schedule:
     """A copy of a scheduler's answer, or a ValueError that says why it is no valid schedule."""
     if not isinstance(answer, Schedule):
-        raise ValueError(f"it is a {type(answer).__name__}, not a Schedule(pairs=[(relay, aided), ...])")
+        raise ValueError(f"it is a {type(answer).__name__}, not a Schedule(pairs=[(relay, aided), ...]) or a Plan")
     schedule = Schedule(answer.pairs, answer.predicted_bits)
     used: set[int] = set()
     for pair in schedule.pairs:
@@ -50,9 +50,12 @@ def check_schedule(answer: object, n_vehicles: int) -> Schedule:
             if index in used:
                 raise ValueError(f"vehicle {index} is used twice, the second time in pair {pair}")
             used.add(index)
-    bits = schedule.predicted_bits
+    check_predicted_bits(schedule.predicted_bits, n_vehicles)
+    return schedule
+
+
+def check_predicted_bits(bits: Floats | None, n_vehicles: int) -> None:
     if bits is not None and bits.shape != (n_vehicles,):
         raise ValueError(f"predicted_bits has shape {bits.shape}, but must be ({n_vehicles},)")
     if bits is not None and not np.all((bits >= 0) & (bits < 1e15)):
         raise ValueError("predicted_bits must be finite, not negative, and under 1e15")
-    return schedule

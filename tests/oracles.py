@@ -1,7 +1,9 @@
 """The model written out plainly, with none of the product's tuning, to hold the product against."""
 
+import itertools
+
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, linear_sum_assignment, milp
+from scipy.optimize import Bounds, LinearConstraint, linear_sum_assignment, linprog, milp
 from scipy.sparse import coo_array
 
 NOISE_DBM = -174 + 10 * np.log10(180e3) + 9
@@ -81,3 +83,75 @@ def sort_then_select_totals(problem):
         bits = problem.two_hop_bits(k, "bound")[np.ix_(order[k:], order[:k])]
         totals.append(problem.direct_bits[order[k:]].sum() + bits[linear_sum_assignment(bits, maximize=True)].sum())
     return np.array(totals)
+
+
+def all_routes(problem, slots, with_relays=True):
+    """Each route's vehicle, the slot in which its bits arrive, and its use [2 * slots] of the bands for one bit."""
+    v2i, v2v, rule = problem.v2i_slot_bits(slots), problem.v2v_slot_bits(slots), problem.radio.relay
+    band = np.eye(2 * slots)
+    for aided, arrives in itertools.product(range(problem.n_vehicles), range(slots)):
+        if v2i[aided, arrives]:
+            yield aided, arrives, band[arrives] / v2i[aided, arrives]
+        for relay, fetched in itertools.product(range(problem.n_vehicles * with_relays), range(slots)):
+            in_time = {"bound": True, "buffered": fetched <= arrives, "unbuffered": fetched == arrives}[rule]
+            if in_time and v2i[relay, fetched] and v2v[relay, aided, arrives]:
+                yield (
+                    aided,
+                    arrives,
+                    band[fetched] / v2i[relay, fetched] + band[slots + arrives] / v2v[relay, aided, arrives],
+                )
+
+
+def best_sum_of_logs(problem, slots, with_relays):
+    """The slot model's optimum by one linear program over all routes, and the vehicles that any route reaches.
+
+    The logarithm is replaced by tangents that are 1% apart, which overstates it by under 1.3e-5.
+    """
+    aided, _, use = map(np.array, zip(*all_routes(problem, slots, with_relays), strict=True))
+    reached = np.unique(aided)
+    alone = np.array([(1 / use[aided == vehicle].sum(axis=1)).max() for vehicle in reached])
+    gets = (aided == reached[:, None]).astype(float)
+    touch = np.exp(np.arange(-np.log(2 * len(reached)), np.log(2 * slots), 0.01))
+    tangents = np.hstack([-np.kron(gets, 1 / touch[:, None]), np.kron(np.eye(len(reached)), np.ones((len(touch), 1)))])
+    bands = np.hstack([use.T * (alone @ gets), np.zeros((2 * slots, len(reached)))])
+    result = linprog(
+        np.append(np.zeros(len(aided)), -np.ones(len(reached))),
+        coo_array(np.vstack([bands, tangents])),
+        np.append(np.ones(2 * slots), np.tile(np.log(touch) - 1, len(reached))),
+        bounds=[(0, None)] * len(aided) + [(None, None)] * len(reached),
+    )
+    return np.log(alone).sum() - result.fun, reached
+
+
+def slot_model_bits(problem, plan):
+    """What a plan with no groups delivers [vehicle] if rates are even within each slot."""
+    slots = plan.direct_share.shape[1]
+    v2i, v2v = problem.v2i_slot_bits(slots), problem.v2v_slot_bits(slots)
+    bits = (plan.direct_share * v2i).sum(axis=1)
+    for (relay, aided), fetch, forward in zip(plan.pairs, plan.fetch_share, plan.forward_share, strict=True):
+        bits[aided] += relayed_bits(fetch * v2i[relay], forward * v2v[relay, aided], 1, problem.radio.relay)
+    return bits
+
+
+def stepped_plan_bits(plan, position, velocity, ends_s, rule, setup_s=0, step_s=0.001):
+    """A plan under the `fitted` radio over 8 s, with every relay's buffer stepped through time."""
+    times_s = np.arange(step_s / 2, 8, step_s)
+    slot = (times_s / 8 * plan.direct_share.shape[1]).astype(int)
+    tracks, alive = position[:, None] + velocity[:, None] * times_s[:, None], times_s < ends_s[:, None]
+    v2i = 200 * v2i_block_bps(np.linalg.norm(tracks, axis=-1)) * alive
+    bits = (v2i * plan.direct_share[:, slot]).sum(axis=1) * step_s
+
+    def snr(sender, receiver):
+        return (2 ** (v2v_block_bps(np.linalg.norm(tracks[sender] - tracks[receiver], axis=-1)) / 180e3) - 1) * alive[
+            sender
+        ]
+
+    for pair, (relay, aided) in enumerate(plan.pairs):
+        outflow = np.zeros(len(times_s))
+        for group, share in zip(plan.groups, plan.forward_share, strict=True):
+            if pair in group:
+                interference = sum(snr(plan.pairs[other][0], aided) for other in group if other != pair)
+                outflow += share[slot] * 25 * 180e3 * np.log2(1 + snr(relay, aided) / (1 + interference))
+        outflow *= alive[aided] * (times_s > setup_s)
+        bits[aided] += relayed_bits(v2i[relay] * plan.fetch_share[pair, slot], outflow, step_s, rule)
+    return bits

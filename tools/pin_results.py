@@ -7,14 +7,18 @@ import pandas as pd
 
 import cosim
 from cosim.scenario.bundled import bundled
-from scheduler import SCHEDULERS
+from cosim.scenario.job import prepare
+from cosim.scenario.user_code import Code
+from scheduler import PLANNERS, SCHEDULERS
 
 TABLE = Path(__file__).parents[1] / "tests" / "pinned_results.csv"
 
 
 def totals(scenario: str) -> pd.DataFrame:
-    """Every scheduler's bits over two early periods of a scenario."""
-    summary = cosim.run(scenario, overrides={"start_s": 60, "duration_s": 16}, schedulers=list(SCHEDULERS)).summary
+    """The bits over two early periods of a scenario, for every scheduler and for the scenario's own planners."""
+    planners = [name for name in prepare(scenario, {}, Code()).scenario.schedulers if name in PLANNERS]
+    keys = {"start_s": 60, "duration_s": 16}
+    summary = cosim.run(scenario, overrides=keys, schedulers=[*SCHEDULERS, *planners]).summary
     return summary.assign(scenario=scenario)[["scenario", "scheduler", "predicted_bits", "realized_bits"]]
 
 

@@ -54,9 +54,14 @@ def _lines() -> Iterator[str]:
     tables = {"summary.csv": columns.SUMMARY, "claims.csv": claims.COLUMNS, **columns.GROWING}
     tables |= {name: text.strip().split(",") for name, text in tabulate({"runs": [], "varied": []}, {})[0].items()}
     yield from (f"column {file} {name}" for file, names in tables.items() for name in names)
-    for kind, names in (("scenario", bundled()), ("scheduler", scheduler.SCHEDULERS), ("predictor", PREDICTORS)):
+    for kind, names in (
+        ("scenario", bundled()),
+        ("scheduler", scheduler.SCHEDULERS),
+        ("planner", scheduler.PLANNERS),
+        ("predictor", PREDICTORS),
+    ):
         yield from (f"{kind} {name}" for name in names)
-    for name, function in scheduler.SCHEDULERS.items():
+    for name, function in {**scheduler.SCHEDULERS, **scheduler.PLANNERS}.items():
         yield from _arguments(name, function)
 
 

@@ -98,7 +98,7 @@ def catalogue() -> None:
     import tomllib
 
     from cosim.scenario.bundled import bundled
-    from scheduler import SCHEDULERS
+    from scheduler import PLANNERS, SCHEDULERS
     from scheduler.prediction import PREDICTORS
     from scheduler.radio import path_loss, rates
 
@@ -106,7 +106,12 @@ def catalogue() -> None:
         "Scenarios (--scenario)": {
             name: tomllib.loads(path.read_text("utf-8"))["description"] for name, path in bundled().items()
         },
-        "Schedulers (--schedulers)": {name: _first_line(function) for name, function in SCHEDULERS.items()},
+        "Schedulers that keep their pairs and shares for a whole period (--schedulers)": {
+            name: _first_line(function) for name, function in SCHEDULERS.items()
+        },
+        "Planners, which also choose when, and so have more freedom (--schedulers)": {
+            name: _first_line(function) for name, function in PLANNERS.items()
+        },
         "Predictors (--predictor)": {name: _first_line(function) for name, function in PREDICTORS.items()},
         "Radio presets (radio.preset)": {
             "fitted": "tuned to give the MSRS paper's two headline gains",

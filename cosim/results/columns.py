@@ -34,12 +34,14 @@ GROWING = {
     ),
     "vehicles.csv": (*_WHEN, "scheduler", "vehicle", "role", "partner", "x_m", "y_m", *BITS),
     "tracks.csv": (*_WHEN, "vehicle", "after_s", "x_m", "y_m", "predicted_x_m", "predicted_y_m"),
+    "pairs.csv": (*_WHEN, "scheduler", "relay", "aided", "predicted_bits", "realized_bits"),
+    "shares.csv": (*_WHEN, "scheduler", "slots", "slot", "relay", "vehicle", "v2i_share", "v2v_share"),
 }
 # These go last in their tables, and load as empty from a folder of format 1.
 SINCE_FORMAT_2 = ("vehicle_edge_mbps",)
 # The columns that tell a growing table's rows apart, in the order by which the rows are sorted.
-ROW_KEYS = ("period", "station", "scheduler", "vehicle", "after_s")
-TEXT = ("scheduler", "vehicle", "role", "partner", "scenario", "compared_to", "metric")
+ROW_KEYS = ("period", "station", "scheduler", "slot", "relay", "aided", "vehicle", "after_s")
+TEXT = ("scheduler", "vehicle", "role", "partner", "relay", "aided", "scenario", "compared_to", "metric")
 
 
 def field(value: object) -> str:

@@ -1,7 +1,7 @@
 """Opening a stored run as DataFrames."""
 
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,9 @@ class Run:
     info: dict[str, Any]
     scenario: dict[str, Any]
     folder: Path | None = None
+    pairs: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=list(columns.GROWING["pairs.csv"])), kw_only=True
+    )
 
     def __repr__(self) -> str:
         shown = self.summary[
@@ -56,7 +59,14 @@ def load_run(folder: Path) -> Run:
     summary = in_order(path, summary, {"scheduler": scenario["schedulers"]})
     if len(summary) < len(scenario["schedulers"]):
         raise damaged(path, "it has lost rows")
-    return Run(summary, periods, vehicles, info, scenario, folder)
+    pairs = _pairs_of(vehicles, scenario) if info["format"] == 1 else read_growing(folder, "pairs.csv", info, scenario)
+    return Run(summary, periods, vehicles, info, scenario, folder, pairs=pairs)
+
+
+def _pairs_of(vehicles: pd.DataFrame, scenario: dict[str, Any]) -> pd.DataFrame:
+    """Format 1 has no pairs.csv. It has only schedules, in which an aided vehicle gets all its bits from its pair."""
+    aided = vehicles[vehicles["role"] == "aided"].rename(columns={"partner": "relay", "vehicle": "aided"})
+    return _as_written(Path("vehicles.csv"), aided[list(columns.GROWING["pairs.csv"])].reset_index(drop=True), scenario)
 
 
 def read_growing(
@@ -77,11 +87,16 @@ def read_growing(
     )
     if len(frame) != rows and periods == info["periods"]:
         raise damaged(path, "it has lost rows" if len(frame) < rows else "it has more rows")
-    keys: dict[str, Any] = dict.fromkeys(key for key in columns.ROW_KEYS if key in names)
+    return _as_written(path, frame, scenario)
+
+
+def _as_written(path: Path, frame: pd.DataFrame, scenario: dict[str, Any]) -> pd.DataFrame:
+    keys: dict[str, Any] = dict.fromkeys(key for key in columns.ROW_KEYS if key in frame)
     if "scheduler" in keys:
         keys["scheduler"] = scenario["schedulers"]
-    if "vehicle" in keys and scenario["traffic"]["kind"] == "drops":  # Their ids count up.
-        keys["vehicle"] = sorted(set(frame["vehicle"]), key=lambda text: (len(text), text))
+    for name in keys.keys() & {"vehicle", "relay", "aided"} if scenario["traffic"]["kind"] == "drops" else ():
+        # The ids of drops count up.
+        keys[name] = sorted(set(frame[name]), key=lambda text: (len(text), text))
     return in_order(path, frame, keys)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from cosim.results.columns import GAPS, GROWING, Row, field, lines
 from cosim.simulation.loop import CellResult
 from scheduler.arrays import length
+from scheduler.plan import forward_share_by_pair
 
 # A replay needs about a position a second, and no more than this many steps a period.
 _MOST_TRACK_STEPS = 8
@@ -60,9 +61,13 @@ def vehicle_lines(result: CellResult) -> list[str]:
     places = [f"{x},{y}" for x, y in (np.round(result.true_m[:, 0], 3) + 0.0).tolist()]
     noncoop, found = result.noncoop_bits.tolist(), []
     for name, credit in result.credits.items():
+        # Being aided comes before relaying, and of several partners the one with the most predicted bits.
         roles = ["direct,"] * len(ids)
-        for relay, aided in credit.pairs:
-            roles[relay], roles[aided] = f"relay,{ids[aided]}", f"aided,{ids[relay]}"
+        least_first = [credit.pairs[pair] for pair in np.argsort(credit.pair_predicted_bits, kind="stable")]
+        for relay, aided in least_first:
+            roles[relay] = f"relay,{ids[aided]}"
+        for relay, aided in least_first:
+            roles[aided] = f"aided,{ids[relay]}"
         start = f"{_when(result)},{field(name)}"
         rows = zip(
             ids,
@@ -93,4 +98,38 @@ def track_lines(result: CellResult) -> list[str]:
     return found
 
 
-LINES = {"periods.csv": period_lines, "vehicles.csv": vehicle_lines, "tracks.csv": track_lines}
+def pair_lines(result: CellResult) -> list[str]:
+    ids, found = [field(name) for name in result.cell.ids], []
+    for name, credit in result.credits.items():
+        start = f"{_when(result)},{field(name)}"
+        rows = sorted(
+            zip(credit.pairs, credit.pair_predicted_bits.tolist(), credit.pair_realized_bits.tolist(), strict=True)
+        )
+        found += [
+            f"{start},{ids[relay]},{ids[aided]},{predicted},{realized}\n"
+            for (relay, aided), predicted, realized in rows
+        ]
+    return found
+
+
+def share_lines(result: CellResult) -> list[str]:
+    """Plans only: a row for each slot in which a vehicle is served directly, or a pair fetches or forwards."""
+    ids, found = [field(name) for name in result.cell.ids], []
+    for name, credit in result.credits.items():
+        if plan := credit.plan:
+            start = f"{_when(result)},{field(name)},{plan.direct_share.shape[1]}"
+            who = [f",{vehicle}" for vehicle in ids] + [f"{ids[relay]},{ids[aided]}" for relay, aided in plan.pairs]
+            v2i = np.concatenate([plan.direct_share, plan.fetch_share])
+            v2v = np.concatenate([np.zeros(plan.direct_share.shape), forward_share_by_pair(plan)])
+            for slot, row in np.argwhere((v2i + v2v).T).tolist():
+                found.append(f"{start},{slot},{who[row]},{v2i[row, slot]:.6g},{v2v[row, slot]:.6g}\n")
+    return found
+
+
+LINES = {
+    "periods.csv": period_lines,
+    "vehicles.csv": vehicle_lines,
+    "tracks.csv": track_lines,
+    "pairs.csv": pair_lines,
+    "shares.csv": share_lines,
+}

@@ -33,7 +33,11 @@ class Runner:
 
     @property
     def notes(self) -> list[str]:
-        return [*self.traffic.notes, *([FITTED_NOTE] if self.job.scenario.radio.preset == "fitted" else [])]
+        return [
+            *self.traffic.notes,
+            *self.job.code.notes,
+            *([FITTED_NOTE] if self.job.scenario.radio.preset == "fitted" else []),
+        ]
 
     @property
     def expected_periods(self) -> int | None:

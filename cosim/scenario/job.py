@@ -12,6 +12,8 @@ from cosim.scenario.params import check_params
 from cosim.scenario.resolve import resolve
 from cosim.scenario.schema import Scenario
 from cosim.scenario.user_code import Code, SchedulerSpecs, Spec, load_code
+from scheduler.needs import needs_of
+from scheduler.problem import require_shares_in_time
 
 Source = str | os.PathLike[str]
 
@@ -36,6 +38,12 @@ def prepare(source: Source, overrides: Mapping[str, Any], code: Code) -> Job:
     for label in (*scenario.schedulers, *scenario.params):
         if label in code.labels("scheduler"):
             check_params(label, code.get("scheduler", label), scenario.params.get(label, {}))
+    for label in scenario.schedulers:
+        if needs_of(code.get("scheduler", label).target).shares_in_time:
+            try:
+                require_shares_in_time(scenario.radio.build())
+            except ValueError as error:
+                raise InputError(f"{name}: {label} is a planner: {error}.") from None
     return Job(kept_name(name), scenario, code, tuple(layer.file for layer in layers if layer.file))
 
 

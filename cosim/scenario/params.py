@@ -7,6 +7,7 @@ from typing import Any
 
 from cosim.errors import InputError, suggest
 from cosim.scenario.user_code import Plugin
+from scheduler.problem import check_slots
 
 
 def check_params(name: str, plugin: Plugin, params: Mapping[str, Any]) -> None:
@@ -25,10 +26,21 @@ def check_params(name: str, plugin: Plugin, params: Mapping[str, Any]) -> None:
         if key not in accepted and not open_ended:
             fix = suggest(key, accepted, f"params.{name}.") if accepted else f"{name} takes no parameters."
             raise InputError(f"unknown key params.{name}.{key}. {fix}")
-        if plugin.is_built_in and value not in (choices := typing.get_args(signature.parameters[key].annotation)):
-            raise InputError(f"params.{name}.{key} = {value!r} is unknown. {suggest(str(value), choices)}")
+        if plugin.is_built_in:
+            _check_value(f"params.{name}.{key}", value, signature.parameters[key])
     try:
         signature.bind(*problem, **params)
     except TypeError as error:
         fix = f"It is called with the problem, and with [params.{name}] as keyword arguments."
         raise InputError(f"scheduler {name!r}: {error}. {fix}") from error
+
+
+def _check_value(key: str, value: object, parameter: inspect.Parameter) -> None:
+    """Built-in schedulers take a number of slots, or one of a few words."""
+    if parameter.name == "slots":
+        try:
+            check_slots(value)
+        except ValueError as error:
+            raise InputError(f"{key.removesuffix('slots')}{error}.") from None
+    elif value not in (choices := typing.get_args(parameter.annotation)):
+        raise InputError(f"{key} = {value!r} is unknown. {suggest(str(value), choices)}")

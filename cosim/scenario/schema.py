@@ -10,7 +10,7 @@ from scheduler import Band, Radio
 from scheduler.radio.bands import ALLOCATIONS, PRESETS
 from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES
 from scheduler.radio.rates import RATES
-from scheduler.radio.tangents import RELAY_RULES
+from scheduler.radio.relay_rules import RELAY_RULES
 
 MAX_MEMBERS = 2000
 MAX_SEED = 2**31 - 1  # SUMO's limit.

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from cosim.errors import InputError, RunError, suggest
 from cosim.system import user_files
 from cosim.system.workspace import OUR_FOLDERS, Workspace
-from scheduler import SCHEDULERS
+from scheduler import PLANNERS, SCHEDULERS
 from scheduler.prediction import PREDICTORS
 
 Spec = str | Callable[..., Any]
@@ -32,7 +32,7 @@ class Role(NamedTuple):
 
 
 ROLES = {
-    "scheduler": Role("schedulers", "--schedulers", SCHEDULERS),
+    "scheduler": Role("schedulers", "--schedulers", {**SCHEDULERS, **PLANNERS}),
     "predictor": Role("predictor", "--predictor", PREDICTORS),
 }
 
@@ -84,6 +84,15 @@ class Code:
         """All names that stand for something in this role."""
         return [*ROLES[role].built_in, *(label for kind, label in self.plugins if kind == role)]
 
+    @property
+    def notes(self) -> list[str]:
+        taken = [
+            label
+            for (role, label), plugin in self.plugins.items()
+            if role == "scheduler" and label in PLANNERS and plugin.target is not PLANNERS[label]
+        ]
+        return [f"{label!r} is your own scheduler here, not the built-in planner of that name." for label in taken]
+
     def add(self, role: str, spec: Spec, label: str | None = None) -> str:
         """Take in one piece of code, and return the name by which the scenario refers to it."""
         built_in = ROLES[role].built_in
@@ -104,7 +113,7 @@ class Code:
         name = name if label is None else label
         if not isinstance(name, str) or not name.strip() or not name.isprintable():
             raise InputError(f"the label {name!r} must be a line of text.")
-        if built_in.get(name, plugin.target) is not plugin.target:
+        if built_in.get(name, plugin.target) is not plugin.target and name not in PLANNERS:
             raise InputError(f"the name {name!r} belongs to a built-in {role}. Rename yours.")
         self.plugins[role, name] = plugin
         return name

@@ -1,4 +1,4 @@
-"""What a schedule really delivers, and why that differs from what was predicted."""
+"""What a schedule or a plan really delivers, and why that differs from what was predicted."""
 
 from dataclasses import dataclass
 
@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosim.simulation.worlds import Worlds
-from scheduler import Schedule
+from scheduler import Plan, Schedule
 from scheduler.arrays import Floats
-from scheduler.radio.links import Pairs
+from scheduler.plan import forward_share_by_pair, relays_and_aided
+from scheduler.radio.delivery import as_plan, deliver
 
 Bits = NDArray[np.int64]
 
@@ -24,9 +25,14 @@ GAP_CAUSES = {
 
 @dataclass(frozen=True)
 class Credit:
-    pairs: Pairs
+    plan: Plan | None
+    """None for a schedule."""
+    pairs: list[tuple[int, int]]
+    """Of a plan's pairs, only those that have a forward share."""
     predicted_bits: Bits
     realized_bits: Bits
+    pair_predicted_bits: Bits
+    pair_realized_bits: Bits
     gap_bits: tuple[int, ...]
     """By cause. Together, realized minus predicted."""
 
@@ -35,9 +41,24 @@ def round_bits(bits: Floats) -> Bits:
     return np.rint(bits).astype(np.int64)
 
 
-def credit(schedule: Schedule, worlds: Worlds) -> Credit:
-    """Value one schedule in each world. Bits are rounded first, so that every sum adds up exactly."""
-    valued = {links: round_bits(links.schedule_bits(schedule.pairs)) for links in dict.fromkeys(worlds)}
-    own = schedule.predicted_bits
-    steps = [valued[worlds.predicted] if own is None else round_bits(own), *(valued[links] for links in worlds)]
-    return Credit(schedule.pairs, steps[0], steps[-1], tuple(np.diff([bits.sum() for bits in steps]).tolist()))
+def credit(answer: Schedule | Plan, worlds: Worlds) -> Credit:
+    """Value one answer in each world. Bits are rounded first, so that every sum adds up exactly."""
+    plan = answer if isinstance(answer, Plan) else as_plan(worlds.predicted, answer.pairs)
+    deliveries = {links: deliver(links, plan) for links in dict.fromkeys(worlds)}
+    predicted, realized = deliveries[worlds.predicted], deliveries[worlds.true_channel]
+    steps = [round_bits(predicted.bits if answer.predicted_bits is None else answer.predicted_bits)]
+    steps += [round_bits(deliveries[links].bits) for links in worlds]
+    if isinstance(answer, Plan):
+        counted = np.flatnonzero(forward_share_by_pair(plan).any(axis=1))
+        pair_predicted_bits = round_bits(predicted.pair_bits[counted])
+    else:
+        counted, pair_predicted_bits = np.arange(len(plan.pairs)), steps[0][relays_and_aided(plan)[1]]
+    return Credit(
+        plan=answer if isinstance(answer, Plan) else None,
+        pairs=[plan.pairs[pair] for pair in counted],
+        predicted_bits=steps[0],
+        realized_bits=steps[-1],
+        pair_predicted_bits=pair_predicted_bits,
+        pair_realized_bits=round_bits(realized.pair_bits[counted]),
+        gap_bits=tuple(np.diff([bits.sum() for bits in steps]).tolist()),
+    )

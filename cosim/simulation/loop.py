@@ -15,10 +15,10 @@ from cosim.simulation.credit import Bits, Credit, credit, round_bits
 from cosim.simulation.worlds import WorldMaker, Worlds
 from cosim.traffic.periods.period import CellPeriod
 from cosim.traffic.source import SAME_TIME_S
-from scheduler import Outcome, Problem, Schedule
+from scheduler import Outcome, Plan, Problem, Schedule
 from scheduler.arrays import Flags, Floats
 from scheduler.needs import needs_of
-from scheduler.problem import Context, make_problem
+from scheduler.problem import Context, check_usable_plan, make_problem
 from scheduler.radio.bands import Point
 from scheduler.schedule import check_schedule
 
@@ -124,8 +124,11 @@ class Loop:
             self.seconds[name] += time.perf_counter() - started
         return answer
 
-    def _checked(self, name: str, answer: object, opened: OpenCell) -> Schedule:
+    def _checked(self, name: str, answer: object, opened: OpenCell) -> Schedule | Plan:
         try:
+            if isinstance(answer, Plan):
+                return check_usable_plan(opened.problems[name], answer)
             return check_schedule(answer, len(opened.cell.ids))
         except ValueError as error:
-            raise RunError(f"scheduler {name!r} returned an invalid schedule {opened.cell.when}: {error}.") from error
+            what = "plan" if isinstance(answer, Plan) else "schedule"
+            raise RunError(f"scheduler {name!r} returned an invalid {what} {opened.cell.when}: {error}.") from error

@@ -30,6 +30,10 @@ SAME_TRAFFIC = (
     "The seed does not change this traffic, so there is no interval for it. Any interval shown covers only "
     "GPS errors, shadowing and schedulers' own draws."
 )
+VARIED_PERIOD = (
+    "Compare periods in Mbit/s, not in gains. Members keep their share after they have left the radius, so the "
+    "no-relay baseline itself falls as the period grows."
+)
 
 
 def headers(varied: Sequence[str]) -> dict[str, tuple[str, ...]]:
@@ -103,6 +107,7 @@ def tabulate(info: dict[str, Any], finished: dict[str, dict[str, Any]]) -> tuple
                     for metric in COMPARED
                     if metric not in columns.SINCE_FORMAT_2 or any(row[metric] is not None for row in rows)
                 ]
+    warnings += [VARIED_PERIOD] if "period_s" in info["varied"] else []
     found = zip(headers(info["varied"]).items(), (every, means, differences), strict=True)
     return {name: columns.table(header, rows) for (name, header), rows in found}, list(dict.fromkeys(warnings))
 

@@ -12,6 +12,7 @@ from scheduler.arrays import Floats, Indices, length
 from scheduler.needs import Needs, declare
 from scheduler.problem import Problem, context_of, links_of
 from scheduler.radio.bands import require_choice
+from scheduler.radio.delivery import schedule_bits
 from scheduler.radio.links import Links, Pairs
 from scheduler.schedule import Schedule
 
@@ -116,7 +117,7 @@ def _by_mobile_service(links: Links, search: str) -> Schedule:
     else:
         select = SortSelect(links)
         pairs = select.pairs(select.best_count() if search == "all" else select.bisected_count())
-    return Schedule(pairs, links.schedule_bits(pairs, "bound"))
+    return Schedule(pairs, schedule_bits(links, pairs, "bound"))
 
 
 def _greedy(links: Links, pick: Callable[[int, Indices], int]) -> Schedule:
@@ -127,4 +128,4 @@ def _greedy(links: Links, pick: Callable[[int, Indices], int]) -> Schedule:
         choice = pick(aided, free)
         pairs.append((int(free[choice]), aided))
         free = np.delete(free, choice)
-    return Schedule(pairs, links.schedule_bits(pairs, "bound"))
+    return Schedule(pairs, schedule_bits(links, pairs, "bound"))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES
 from scheduler.radio.rates import RATES
-from scheduler.radio.tangents import RELAY_RULES
+from scheduler.radio.relay_rules import RELAY_RULES
 
 BLOCK_HZ = 180e3
 ALLOCATIONS = ("equal", "floor")

@@ -3,17 +3,20 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from scheduler.arrays import Floats, Indices, frozen
 from scheduler.radio.scene import Scene, band_bps
 from scheduler.radio.span import Span
-from scheduler.radio.tangents import RELAY_RULES, Hops, Tangent
+from scheduler.radio.time_grid import slot_grid, slot_of_step
 
 # Samples worked on at once, so that the temporaries stay in the processor's cache.
 _CHUNK = 30_000
 _MOST_KEPT = 8_000_000
+_MOST_SLOT_BITS = 100_000_000
+_MOST_GRIDS = 4
 
 Pairs = Sequence[tuple[int, int]]
 
@@ -28,17 +31,30 @@ class Links:
         shape = self.n_vehicles * (self.n_vehicles - 1) // 2, len(scene.times_s)
         keeps = math.prod(shape) <= _MOST_KEPT and not scene.shadowing
         self._kept_bps = np.empty(shape, np.float32) if keeps else None
+        self._for_slots: dict[int, Links | None] = {}
+        self._v2v_slot_bits: Floats | None = None
+
+    @cached_property
+    def v2i_band_bps(self) -> Floats:
+        """[vehicle, time], on the whole V2I band."""
+        return frozen(band_bps(self.radio.v2i, self.scene.v2i_sinr_db()))
+
+    @cached_property
+    def v2i_step_bits(self) -> Floats:
+        """[vehicle, step], on the whole V2I band."""
+        everyone = np.arange(self.n_vehicles)
+        return frozen(self.spans(everyone, everyone)[0].step_bits(self.v2i_band_bps[:, :-1], self.v2i_band_bps[:, 1:]))
 
     @cached_property
     def v2i_bps(self) -> Floats:
         """[vehicle, time], on one member's share."""
-        return frozen(band_bps(self.radio.v2i, self.scene.v2i_sinr_db()) * self.radio.v2i_share(self.n_vehicles))
+        return frozen(self.v2i_band_bps * self.radio.v2i_share(self.n_vehicles))
 
     @cached_property
     def direct_bits(self) -> Floats:
         """[vehicle], with no relay."""
         everyone = np.arange(self.n_vehicles)
-        return frozen(self._spans(everyone, everyone)[0].total_bits(self.v2i_bps))
+        return frozen(self.spans(everyone, everyone)[0].total_bits(self.v2i_bps))
 
     @cached_property
     def ranking(self) -> Indices:
@@ -70,11 +86,11 @@ class Links:
         wanted = np.zeros((self.n_vehicles, self.n_vehicles), dtype=bool)
         wanted[vehicles] = True
         known = self._v2v_bits
-        for i, j in self._chunks(*np.nonzero(np.triu((wanted | wanted.T) & np.isnan(known)))):
+        for i, j in self.chunks(*np.nonzero(np.triu((wanted | wanted.T) & np.isnan(known)))):
             rate_bps = self._v2v_rates(i, j)
             if self._kept_bps is not None:
                 self._kept_bps[self._pair_index(i, j)] = rate_bps
-            known[i, j] = known[j, i] = self._spans(i, j)[1].total_bits(rate_bps.astype(float))
+            known[i, j] = known[j, i] = self.spans(i, j)[1].total_bits(rate_bps.astype(float))
         return known[vehicles]
 
     @cached_property
@@ -86,49 +102,50 @@ class Links:
         """The same links with their first rates held for the whole period: paper, eq. (10)."""
         return Links(self.scene.held_at_snapshot())
 
-    def tangent(self, relay: Indices, aided: Indices, n_pairs: int, rule: str) -> Tangent:
-        """For each pair, the line that `scheduler.radio.relay_rules` describes."""
-        share = self.radio.v2v_share(n_pairs)
-        parts = [RELAY_RULES[rule](self._hops(i, j), share) for i, j in self._chunks(relay, aided)]
-        fixed, slope = np.concatenate(parts, axis=1) if parts else np.zeros((2, 0))
-        return fixed, slope
+    def for_slots(self, slots: int, cuts_s: Floats | None = None) -> "Links":
+        """The same scene, on times that have the edges of that many slots, and any `cuts_s`."""
+        if cuts_s is None and slots in self._for_slots:
+            return self._for_slots[slots] or self
+        times_s = slot_grid(self.times_s, slots, cuts_s)
+        links = None if times_s is self.times_s else Links(self.scene.at_times(times_s))
+        if cuts_s is None and len(self._for_slots) < _MOST_GRIDS:
+            self._for_slots[slots] = links
+        return links or self
 
-    def pair_bits(self, relay: Indices, aided: Indices, n_pairs: int, rule: str) -> Floats:
-        """What each pair's aided vehicle gets [pair], when `n_pairs` pairs share the V2V band."""
-        fixed, slope = self.tangent(relay, aided, n_pairs, rule)
-        return fixed + self.radio.v2v_share(n_pairs) * slope
+    def v2i_slot_bits(self, slots: int) -> Floats:
+        """[vehicle, slot], on the whole V2I band."""
+        links = self.for_slots(slots)
+        first_steps = np.searchsorted(slot_of_step(links.times_s, slots), np.arange(slots))
+        return np.add.reduceat(links.v2i_step_bits, first_steps, axis=1)
 
-    def two_hop_bits(self, relays: Indices, aided: Indices, n_pairs: int, rule: str) -> Floats:
-        """The same for every combination [relay, aided]."""
-        if rule == "bound":
-            carried = self.radio.v2v_share(n_pairs) * self.v2v_bits[np.ix_(relays, aided)]
-            return np.minimum(self.direct_bits[relays][:, None], carried)
-        i, j = np.repeat(relays, len(aided)), np.tile(aided, len(relays))
-        return np.where(i != j, self.pair_bits(i, j, n_pairs, rule), 0.0).reshape(len(relays), len(aided))
-
-    def schedule_bits(self, pairs: Pairs, rule: str | None = None) -> Floats:
-        """What each vehicle gets [vehicle] under a schedule; by default under the radio's relay rule."""
-        bits = self.direct_bits.copy()
-        if pairs:
-            relay, aided = np.array(pairs).T
-            bits[aided] = self.pair_bits(relay, aided, len(pairs), rule or self.radio.relay)
-        return bits
-
-    def _hops(self, relay: Indices, aided: Indices) -> Hops:
-        together, linked = self._spans(relay, aided)
-        inflow_bps = self.v2i_bps.take(relay, axis=0)
-        arrived_bits = self._arrived_bits[relay] if self.scene.ends_s is None else together.running_bits(inflow_bps)
-        return Hops(inflow_bps, self.direct_bits[relay], arrived_bits, self.v2v_bps(relay, aided), linked)
+    def v2v_slot_bits(self, slots: int) -> Floats:
+        """[slot, vehicle, vehicle] in single precision, on the whole V2V band. The diagonal is zero."""
+        if self._v2v_slot_bits is None or len(self._v2v_slot_bits) != slots:
+            if slots * self.n_vehicles**2 > _MOST_SLOT_BITS:
+                most = _MOST_SLOT_BITS // self.n_vehicles**2
+                raise ValueError(
+                    f"{slots} slots need too much memory for {self.n_vehicles} vehicles. Use at most {most}"
+                )
+            bits: Any = np.zeros((slots, self.n_vehicles, self.n_vehicles), np.float32)
+            links = self.for_slots(slots)
+            slot = slot_of_step(links.times_s, slots)
+            for i, j in links.chunks(*np.triu_indices(self.n_vehicles, 1)):
+                bits[:, i, j] = bits[:, j, i] = links.spans(i, j)[1].slot_bits(links._v2v_rates(i, j), slot).T
+            self._v2v_slot_bits = frozen(bits)
+        assert self._v2v_slot_bits is not None
+        return self._v2v_slot_bits
 
     @cached_property
-    def _arrived_bits(self) -> Floats:
+    def arrived_bits(self) -> Floats:
+        """[vehicle, time]: what one member's share has brought by each time, if no track ends."""
         return self._whole_period[0].running_bits(self.v2i_bps)
 
-    def _chunks(self, first: Indices, second: Indices) -> Iterator[tuple[Indices, Indices]]:
+    def chunks(self, first: Indices, second: Indices) -> Iterator[tuple[Indices, Indices]]:
         size = max(1, _CHUNK // len(self.times_s))
         return ((first[at : at + size], second[at : at + size]) for at in range(0, len(first), size))
 
-    def _spans(self, first: Indices, second: Indices) -> tuple[Span, Span]:
+    def spans(self, first: Indices, second: Indices) -> tuple[Span, Span]:
+        """While both vehicles of each pair exist, and that less the time that a pair takes to set up."""
         if self.scene.ends_s is None:
             return self._whole_period
         return self._spans_until(np.minimum(self.scene.ends_s[first], self.scene.ends_s[second]))

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from scheduler.arrays import Floats, Indices, length
+from scheduler.arrays import Floats, Indices, interpolate, length
 from scheduler.radio.bands import BLOCK_HZ, Band, Point, Radio
 from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES
 from scheduler.radio.rates import RATES, linear
@@ -65,6 +65,10 @@ class Scene:
         drawn_db = self.shadowing.v2v_db(first, second, distance_m) if self.shadowing else 0.0
         loss_db = V2V_PATH_LOSSES[band.path_loss].loss_db(np.maximum(distance_m, MIN_DISTANCE_M))
         return (_lossless_snr_db(band) - drawn_db) - loss_db
+
+    def at_times(self, times_s: Floats) -> "Scene":
+        """The same scene on other times. Tracks are straight between their samples."""
+        return replace(self, tracks_m=interpolate(self.tracks_m, self.times_s, times_s), times_s=times_s)
 
     def held_at_snapshot(self) -> "Scene":
         """The same vehicles, standing where they are at time 0."""

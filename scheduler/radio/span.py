@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.arrays import Floats
+from scheduler.arrays import Floats, Indices
 
 
 class Span(NamedTuple):
@@ -29,6 +29,20 @@ class Span(NamedTuple):
         """Bits [link] from rates [link, time]: paper, eq. (11), by the trapezoid rule."""
         bits: Floats = np.einsum("...t,...t->...", rate_bps, self.weight_s)
         return bits
+
+    def step_bits(self, start_bps: Floats, end_bps: Floats) -> Floats:
+        """Bits [link, step] from the rates [link, step] at each time step's start and end."""
+        return start_bps * self.ahead_s[..., :-1] + end_bps * (self.weight_s - self.ahead_s)[..., 1:]
+
+    def slot_bits(self, rate_bps: Floats, slot_of_step: Indices) -> Floats:
+        """Bits [link, slot] from rates [link, time]."""
+        first_steps = np.flatnonzero(np.diff(slot_of_step, prepend=-1))
+        if self.weight_s.ndim > 1:
+            return np.add.reduceat(self.step_bits(rate_bps[:, :-1], rate_bps[:, 1:]), first_steps, axis=1)
+        steps, weight_s = np.arange(len(slot_of_step)), np.zeros((len(self.weight_s), len(first_steps)), rate_bps.dtype)
+        weight_s[steps, slot_of_step] = self.ahead_s[:-1]
+        weight_s[steps + 1, slot_of_step] += (self.weight_s - self.ahead_s)[1:]
+        return rate_bps @ weight_s
 
     def running_bits(self, rate_bps: Floats) -> Floats:
         """Bits [link, time] carried by each time."""

@@ -1,58 +1,59 @@
-"""The three relay rules: what reaches an aided vehicle, given the rates into and out of its relay.
+"""Quick valuations of many candidate pairs at once, for the searches. Crediting does not use them.
 
-Delivered bits are concave in the pair's share of the V2V band. Each rule returns the tangent at the share
-it is asked about: `fixed + share * slope` is exact there, and an upper bound at every other share.
+A pair's bits are concave in its share of the V2V band. So each relay rule has a *tangent* here: `fixed + share *
+slope` is exact at the share that it is asked about, and an upper bound at every other share.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.arrays import Floats
-from scheduler.radio.span import Span
-
-
-class Hops(NamedTuple):
-    """Both hops of some pairs."""
-
-    inflow_bps: Floats
-    """[pair, time], on one member's V2I share."""
-    inflow_bits: Floats
-    """[pair], all that reaches the relay."""
-    arrived_bits: Floats
-    """[pair, time], what has reached it by each time while both vehicles exist."""
-    v2v_bps: Floats
-    """[pair, time], on the whole V2V band."""
-    linked: Span
-    """While both vehicles exist, less the time that a pair takes to set up."""
-
+from scheduler.arrays import Floats, Indices
+from scheduler.radio.links import Links
 
 Tangent = tuple[Floats, Floats]
 
 
-def bound(hops: Hops, share: float) -> Tangent:
-    """The paper's mobile service, eq. (16). It counts forwarding bits before they arrive."""
-    v2v_bits = hops.linked.total_bits(hops.v2v_bps)
-    starved = hops.inflow_bits <= share * v2v_bits
-    return hops.inflow_bits * starved, v2v_bits * ~starved
+def tangent(links: Links, relay: Indices, aided: Indices, n_pairs: int, rule: str) -> Tangent:
+    """`fixed` and `slope` [pair], when `n_pairs` pairs share the V2V band."""
+    share = links.radio.v2v_share(n_pairs)
+    parts = [_TANGENTS[rule](links, i, j, share) for i, j in links.chunks(relay, aided)]
+    fixed, slope = parts[0] if len(parts) == 1 else np.concatenate([np.zeros((2, 0)), *parts], axis=1)
+    return fixed, slope
 
 
-def buffered(hops: Hops, share: float) -> Tangent:
-    """Store and forward: the least, over t, of what has arrived by t plus what can leave after t."""
-    arrived, carried = hops.arrived_bits, hops.linked.running_bits(hops.v2v_bps)
+def two_hop_bits(links: Links, relays: Indices, aided: Indices, n_pairs: int, rule: str) -> Floats:
+    """What the aided vehicle gets [relay, aided], for every combination."""
+    share = links.radio.v2v_share(n_pairs)
+    if rule == "bound":
+        return np.minimum(links.direct_bits[relays][:, None], share * links.v2v_bits[np.ix_(relays, aided)])
+    i, j = np.repeat(relays, len(aided)), np.tile(aided, len(relays))
+    fixed, slope = tangent(links, i, j, n_pairs, rule)
+    return np.where(i != j, fixed + share * slope, 0.0).reshape(len(relays), len(aided))
+
+
+def _bound(links: Links, relay: Indices, aided: Indices, share: float) -> Tangent:
+    v2v_bits = links.spans(relay, aided)[1].total_bits(links.v2v_bps(relay, aided))
+    starved = links.direct_bits[relay] <= share * v2v_bits
+    return links.direct_bits[relay] * starved, v2v_bits * ~starved
+
+
+def _buffered(links: Links, relay: Indices, aided: Indices, share: float) -> Tangent:
+    both_exist, linked = links.spans(relay, aided)
+    arrived = links.arrived_bits[relay] if links.scene.ends_s is None else both_exist.running_bits(links.v2i_bps[relay])
+    carried = linked.running_bits(links.v2v_bps(relay, aided))
     last_empty = np.arange(len(arrived)), np.argmin(arrived - share * carried, axis=1)
     return arrived[last_empty], carried[:, -1] - carried[last_empty]
 
 
-def unbuffered(hops: Hops, share: float) -> Tangent:
-    """The slower hop at every instant: paper, eq. (6)."""
-    starved = hops.inflow_bps <= share * hops.v2v_bps
-    return hops.linked.total_bits(hops.inflow_bps * starved), hops.linked.total_bits(hops.v2v_bps * ~starved)
+def _unbuffered(links: Links, relay: Indices, aided: Indices, share: float) -> Tangent:
+    inflow_bps, v2v_bps, linked = links.v2i_bps[relay], links.v2v_bps(relay, aided), links.spans(relay, aided)[1]
+    starved = inflow_bps <= share * v2v_bps
+    return linked.total_bits(inflow_bps * starved), linked.total_bits(v2v_bps * ~starved)
 
 
-RELAY_RULES: dict[str, Callable[[Hops, float], Tangent]] = {
-    "buffered": buffered,
-    "unbuffered": unbuffered,
-    "bound": bound,
+_TANGENTS: dict[str, Callable[[Links, Indices, Indices, float], Tangent]] = {
+    "buffered": _buffered,
+    "unbuffered": _unbuffered,
+    "bound": _bound,
 }

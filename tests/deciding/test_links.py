@@ -11,9 +11,11 @@ from scipy.integrate import quad
 
 from scheduler import Problem, Radio, Schedule
 from scheduler.problem import links_of
+from scheduler.radio.delivery import schedule_bits
 from scheduler.radio.links import Links
+from scheduler.radio.relay_rules import RELAY_RULES
 from scheduler.radio.scene import Scene, Site
-from scheduler.radio.tangents import RELAY_RULES
+from scheduler.radio.tangents import tangent
 from scheduler.radio.time_grid import time_grid
 from scheduler.schedule import check_schedule
 
@@ -48,8 +50,8 @@ def test_relay_rules_match_a_stepped_buffer(rule, setup_s, seed):
     for i, j in pairs:
         v2v = oracles.v2v_block_bps(np.linalg.norm(tracks[i] - tracks[j], axis=-1)) * 25 / len(pairs)
         expected[j] = oracles.relayed_bits(v2i[i], v2v * alive[i] * alive[j] * (times_s > setup_s), step_s, rule)
-    assert_allclose(links.schedule_bits(pairs), expected, rtol=1e-2)
-    assert_allclose(links.schedule_bits(pairs).sum(), expected.sum(), rtol=1e-3)
+    assert_allclose(schedule_bits(links, pairs), expected, rtol=1e-2)
+    assert_allclose(schedule_bits(links, pairs).sum(), expected.sum(), rtol=1e-3)
 
 
 @pytest.mark.parametrize("rate", ["lte_cqi", "ieee80211p", "attenuated_shannon"])
@@ -72,7 +74,7 @@ def test_rules_are_ordered_and_tangents_are_upper_bounds(seed, k, other_k, setup
     assert np.all(buffered <= bound * (1 + 1e-12))
     links, (i, j) = links_of(problem), np.triu_indices(9, 1)
     for rule in RELAY_RULES:
-        fixed, slope = links.tangent(i, j, other_k, rule)
+        fixed, slope = tangent(links, i, j, other_k, rule)
         assert np.all(fixed + slope / k >= problem.two_hop_bits(k, rule)[i, j] * (1 - 1e-12))
 
 

@@ -16,8 +16,8 @@ from scheduler.algorithms.exact import search as exact
 from scheduler.problem import Context, make_problem
 from scheduler.radio.bands import ALLOCATIONS, PRESETS
 from scheduler.radio.links import Links
+from scheduler.radio.relay_rules import RELAY_RULES
 from scheduler.radio.scene import Scene, Site
-from scheduler.radio.tangents import RELAY_RULES
 from scheduler.radio.time_grid import time_grid
 from scheduler.schedule import check_schedule
 

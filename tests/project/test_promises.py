@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import cosim
 from cosim.scenario.bundled import bundled
+from scheduler import PLANNERS
 from tools import pin_results
 from tools.surface import surface
 
@@ -28,7 +29,11 @@ def test_results_are_as_pinned(scenario):
     expected, found = pd.read_csv(pin_results.TABLE).query("scenario == @scenario"), pin_results.totals(scenario)
     assert found.scheduler.tolist() == expected.scheduler.tolist()
     bits = ["predicted_bits", "realized_bits"]
-    assert_allclose(found[bits], expected[bits], rtol=1e-5, err_msg="If the change is meant, run `make pin`.")
+    # Planners stop within a gap of their optimum, so another processor may give them another plan.
+    for rows, rtol in ((~found.scheduler.isin(PLANNERS), 1e-5), (found.scheduler.isin(PLANNERS), 2e-3)):
+        assert_allclose(
+            found[bits][rows], expected[bits][rows.to_numpy()], rtol=rtol, err_msg="If it is meant, run `make pin`."
+        )
 
 
 def test_a_stored_scenario_and_run_of_format_1():

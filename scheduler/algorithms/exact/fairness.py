@@ -8,6 +8,7 @@ import numpy as np
 from scheduler.algorithms.assignment import assign
 from scheduler.arrays import Floats
 from scheduler.radio.links import Links
+from scheduler.radio.tangents import two_hop_bits
 
 
 def largest_minimum_bits(links: Links) -> float:
@@ -22,7 +23,7 @@ def largest_minimum_bits(links: Links) -> float:
     def bottleneck_bits(k: int) -> float:
         if k == 0:
             return np.inf
-        return _bottleneck(links.two_hop_bits(weakest_first[k:], weakest_first[:k], k, links.radio.relay).T)
+        return _bottleneck(two_hop_bits(links, weakest_first[k:], weakest_first[:k], k, links.radio.relay).T)
 
     most = links.n_vehicles // 2
     crossing = bisect_left(range(most + 1), True, key=lambda k: bottleneck_bits(k) <= direct[k])

@@ -6,6 +6,7 @@ import numpy as np
 
 from scheduler.arrays import Floats, Indices
 from scheduler.radio.links import Links
+from scheduler.radio.tangents import tangent
 
 Utility = Callable[[Floats], Floats]
 
@@ -54,7 +55,7 @@ class Gains:
             n = len(self.upper)
             codes = np.minimum(first, second) * n + np.maximum(first, second)
             i, j = np.divmod(np.unique(codes[stale]), n)
-            fixed, slope = self._links.tangent(self._order[i], self._order[j], self._k, self._rule)
+            fixed, slope = tangent(self._links, self._order[i], self._order[j], self._k, self._rule)
             bits = fixed + self._links.radio.v2v_share(self._k) * slope
             self._fixed[i, j], self._slope[i, j] = fixed, slope
             self.upper[i, j] = self.upper[j, i] = np.maximum(self._utility(bits) - self._before[j], 0.0)

@@ -1,0 +1,68 @@
+"""Plans in a run: the account of the gap, and the tables."""
+
+import shutil
+
+import numpy as np
+import pytest
+from helpers import ROOT, replay
+from pandas.testing import assert_frame_equal
+
+import cosim
+from cosim.results.columns import GAPS
+from scheduler import Plan, Schedule
+
+ROUGH = {"gps__position_sigma_m": 3, "radio__v2i__shadowing_sigma_db": 8, "radio__v2v__shadowing_sigma_db": 3}
+CELLS = {"cell__stations_m": [[-300, -27], [300, -27]], "cell__shared_band": True}
+
+
+@pytest.mark.parametrize("keys", [ROUGH, CELLS | {"radio__relay": "unbuffered", "radio__v2v__rate": "ieee80211p"}])
+def test_the_gap_and_the_tables_add_up(keys):
+    run = replay(schedulers=["msrs", "planned_direct", "planned", "planned_reuse"], **keys)
+    periods = run.periods
+    assert (periods[list(GAPS)].sum(axis=1) == periods.realized_bits - periods.predicted_bits).all()
+    assert (periods.query("scheduler != 'msrs'").gap_model_bits == 0).all()
+    assert periods.pairs.sum() == len(run.pairs)
+    key = ["period", "scheduler", "vehicle"]
+    relayed = run.pairs.rename(columns={"aided": "vehicle"}).groupby(key).realized_bits.sum()
+    assert (relayed <= run.vehicles.set_index(key).realized_bits[relayed.index] + 5).all()
+    assert run.summary.gain_pct.is_monotonic_increasing or keys is not ROUGH
+
+
+def test_roles_and_partners_under_a_plan():
+    def mine(problem):
+        pairs = [(0, 1), (2, 1), (1, 3), (4, 5)]
+        fetch, forward = [[0.001], [0.2], [0.1], [0.1]], [[0.001], [0.5], [0.1], [0]]
+        return Plan(
+            direct_share=np.zeros((problem.n_vehicles, 1)), pairs=pairs, fetch_share=fetch, forward_share=forward
+        )
+
+    run = replay(schedulers=[mine], duration_s=8)
+    ids = run.vehicles.vehicle
+    assert run.vehicles.role[:6].tolist() == ["relay", "aided", "relay", "aided", "direct", "direct"]
+    assert run.vehicles.partner[:4].tolist() == ids[[1, 2, 1, 1]].tolist()
+    assert (run.periods.pairs[0], len(run.pairs)) == (3, 3)
+
+
+def test_an_older_folder_has_the_pairs_that_it_would_have_written():
+    shutil.copytree(ROOT / "tests/stored/format1/run", "old")
+    assert_frame_equal(cosim.load("old").pairs, cosim.run("old/scenario.toml").pairs, rtol=1e-5, check_exact=False)
+
+
+def test_bad_plans_and_settings_are_refused():
+    with pytest.raises(cosim.RunError, match=r"invalid plan in period 0 .* in slot 0 the direct and fetch shares"):
+        replay(schedulers=[lambda problem: Plan(direct_share=np.ones((problem.n_vehicles, 2)))])
+    with pytest.raises(cosim.InputError, match=r"planned is a planner.*floor"):
+        replay(schedulers=["planned"], radio__allocation="floor")
+    with pytest.raises(cosim.InputError, match=r"params\.planned\.slots is 0"):
+        replay(schedulers=["planned"], params__planned__slots=0)
+
+
+def test_a_users_scheduler_wins_over_a_planner_of_the_same_name():
+    run = replay(schedulers={"planned": lambda problem: Schedule()}, radio__allocation="floor")
+    assert run.summary.gain_pct[0] == 0
+    assert "your own scheduler" in run.info["notes"][1]
+
+
+def test_the_example_planner_beats_msrs():
+    summary = replay(schedulers=f"msrs,{ROOT}/examples/own_planner.py:best_slot,planned").summary
+    assert summary.gain_pct.is_monotonic_increasing
