@@ -33,6 +33,8 @@ def run(
     overrides: Mapping[str, Any] | None = None,
     schedulers: SchedulerSpecs | None = None,
     predictor: Spec | None = None,
+    v2i_loss: Spec | None = None,
+    v2v_loss: Spec | None = None,
     seed: int | None = None,
     out: Source | None = None,
     overwrite: bool = False,
@@ -50,6 +52,8 @@ def run(
         Names, functions, classes and instances, or a dict from labels to those. By default the scenario's.
     predictor : name or function
         Turns GPS fixes into predicted tracks.
+    v2i_loss, v2v_loss : function
+        Your own path loss, from antenna positions `from_m` and `to_m` [..., xyz] to dB [...].
     seed : int
         Drives everything random, SUMO included.
     out : path
@@ -66,7 +70,9 @@ def run(
     """
     with ExitStack() as stack:
         (source,), overrides = as_files([scenario], overrides or {}, stack)
-        job = prepare(source, *with_code(overrides, seed, schedulers, predictor=predictor))
+        job = prepare(
+            source, *with_code(overrides, seed, schedulers, predictor=predictor, v2i_loss=v2i_loss, v2v_loss=v2v_loss)
+        )
         folder = stack.enter_context(output_folder(out, overwrite))
         with open_session(folder, job, python_command(), out is not None and report) as session:
             for period in session.periods():
@@ -82,6 +88,8 @@ def sweep(
     overrides: Mapping[str, Any] | None = None,
     schedulers: SchedulerSpecs | None = None,
     predictor: Spec | None = None,
+    v2i_loss: Spec | None = None,
+    v2v_loss: Spec | None = None,
     seed: int | None = None,
     compare_to: str | None = None,
     jobs: int | None = None,
@@ -112,7 +120,7 @@ def sweep(
     sources: list[Any] = [scenario] if isinstance(scenario, str | os.PathLike | pd.DataFrame) else list(scenario)
     with ExitStack() as stack:
         sources, overrides = as_files(sources, overrides or {}, stack)
-        fixed, code = with_code(overrides, seed, schedulers, predictor=predictor)
+        fixed, code = with_code(overrides, seed, schedulers, predictor=predictor, v2i_loss=v2i_loss, v2v_loss=v2v_loss)
         grid = make_grid(sources, vary or {}, seeds, compare_to, fixed, code)
         folder = stack.enter_context(output_folder(out, overwrite, resumes="sweep.json"))
         sweep_into(folder, grid, python_command(), Options(jobs, cluster, overwrite, out is not None and report))

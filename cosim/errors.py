@@ -16,7 +16,7 @@ def suggest(word: str, choices: Iterable[str], prefix: str = "") -> str:
     """The nearest choice as a question, or else all of them."""
     choices = list(choices)
     starts = [choice for choice in choices if len(word) > 2 and choice.startswith(word.lower())]
-    near = difflib.get_close_matches(word.lower(), choices, n=1) or starts
+    near = starts or difflib.get_close_matches(word.lower(), choices, n=1)
     stem = difflib.get_close_matches(word.lower(), [choice.split("_")[0] for choice in choices], n=1)
     near = near or [choice for choice in choices if choice.split("_")[0] in stem]
     return f"Did you mean {prefix}{near[0]}?" if near else f"Choose from: {', '.join(choices)}."

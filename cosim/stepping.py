@@ -15,6 +15,7 @@ from cosim.results.session import Session, open_session
 from cosim.scenario.frames import as_files
 from cosim.scenario.job import Source, prepare, with_code
 from cosim.scenario.user_code import SchedulerSpecs, Spec
+from cosim.simulation.fleet import is_equipped
 from cosim.simulation.loop import CellResult, OpenCell
 from cosim.traffic.periods.period import CellPeriod, Period
 from scheduler import SCHEDULERS, Outcome, Plan, Problem, Schedule
@@ -43,6 +44,8 @@ class Simulation:
         overrides: Mapping[str, Any] | None = None,
         schedulers: SchedulerSpecs | None = None,
         predictor: Spec | None = None,
+        v2i_loss: Spec | None = None,
+        v2v_loss: Spec | None = None,
         seed: int | None = None,
         out: Source | None = None,
         overwrite: bool = False,
@@ -50,7 +53,7 @@ class Simulation:
     ) -> None:
         self._folder_stack, self._session_stack = ExitStack(), ExitStack()
         (source,), overrides = as_files([scenario], overrides or {}, self._folder_stack)
-        keys, code = with_code(overrides, seed, schedulers, predictor=predictor)
+        keys, code = with_code(overrides, seed, schedulers, predictor=predictor, v2i_loss=v2i_loss, v2v_loss=v2v_loss)
         if label in SCHEDULERS or ("scheduler", label) in code.plugins or label in keys.get("schedulers", ()):
             raise InputError(f"the label {label!r} belongs to another scheduler. Choose a different one.")
         code.add("scheduler", _answered_by_caller, label)
@@ -142,7 +145,7 @@ class Simulation:
 
     def _pass_empty_cells(self, session: Session) -> None:
         """Go on to the next cell that has members, and keep the period if there is none."""
-        while self._waiting and not self._waiting[0].ids:
+        while self._waiting and not is_equipped(self._waiting[0].ids, self._job.scenario).any():
             self._finished.append(session.runner.loop.step(self._waiting.pop(0)))
         if not self._waiting:
             finished, self._finished = self._finished, []

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scheduler.arrays import Floats, Indices, frozen_copy
+from scheduler.arrays import Flags, Floats, Indices, frozen_copy
 from scheduler.plan import MAX_SLOTS, Plan, check_plan
 from scheduler.radio.bands import Point, Radio, require_choice
 from scheduler.radio.delivery import deliver, schedule_bits
 from scheduler.radio.links import Links
+from scheduler.radio.path_loss import require_mast
 from scheduler.radio.relay_rules import RELAY_RULES
-from scheduler.radio.scene import Scene, Site
+from scheduler.radio.scene import Bodies, Bystanders, Scene, Site
 from scheduler.radio.tangents import two_hop_bits
 from scheduler.radio.time_grid import time_grid
 from scheduler.schedule import Schedule, check_schedule
@@ -50,6 +51,12 @@ class Problem:
         Of the station, above the vehicles' antennas.
     interferers_m : list of (x, y)
         Other stations that send on the same band.
+    can_relay : array [vehicle]
+        Who is willing to relay. By default everyone.
+    size_m, heading_deg : arrays [vehicle, (length, width, height)] and [vehicle]
+        For blockage. By default they are cars that face the way of their first move.
+    others_tracks_m, others_size_m, others_heading_deg
+        The same for vehicles that have no radio, and only block.
     ids, time_s, seed, station
         Kept as the attributes of the same names.
     """
@@ -67,6 +74,12 @@ class Problem:
         time_s: float = 0.0,
         seed: int = 0,
         station: int = 0,
+        can_relay: ArrayLike | None = None,
+        size_m: ArrayLike | None = None,
+        heading_deg: ArrayLike | None = None,
+        others_tracks_m: ArrayLike | None = None,
+        others_size_m: ArrayLike | None = None,
+        others_heading_deg: ArrayLike | None = None,
     ) -> None:
         tracks, times = np.array(tracks_m, dtype=float), np.array(times_s, dtype=float)
         if times.ndim != 1 or len(times) < 2 or times[0] != 0 or not np.all(np.diff(times) > 0):
@@ -79,7 +92,22 @@ class Problem:
         if len(names) != len(tracks):
             raise ValueError(f"there are {len(names)} ids for {len(tracks)} tracks")
         here, *others = ((float(x), float(y)) for x, y in (station_m, *interferers_m))
-        self._links = Links(Scene(tracks, times, radio or Radio(), Site(here, height_m, tuple(others))))
+        radio = radio or Radio()
+        require_mast(radio.v2i.path_loss, height_m, "height_m")
+        others_m = (
+            np.zeros((0, len(times), 2)) if others_tracks_m is None or not np.size(others_tracks_m) else others_tracks_m
+        )
+        others_m = _checked("others_tracks_m", others_m, (len(np.asarray(others_m)), len(times), 2))
+        scene = Scene(
+            tracks,
+            times,
+            radio,
+            Site(here, height_m, tuple(others)),
+            bodies=_bodies("", tracks, size_m, heading_deg),
+            can_relay=None if can_relay is None else _checked("can_relay", can_relay, (len(tracks),)) != 0,
+            bystanders=Bystanders(others_m, _bodies("others_", others_m, others_size_m, others_heading_deg)),
+        )
+        self._links = Links(scene.with_blockage())
         self._context = Context(names, time_s, seed, station)
         self._copies: dict[str, Floats] = {}
 
@@ -172,6 +200,39 @@ class Problem:
         """[vehicle, time]: the rate from the station, on one member's share of the V2I band."""
         return self._own_copy("v2i_bps", self._links.v2i_bps)
 
+    @property
+    def can_relay(self) -> Flags:
+        """[vehicle]: who is willing to relay. An answer that makes anyone else a relay is invalid."""
+        return frozen_copy(self._links.can_relay)
+
+    @property
+    def size_m(self) -> Floats:
+        """[vehicle, (length, width, height)]"""
+        return frozen_copy(self._links.scene.own_bodies.size_m)
+
+    @property
+    def heading_deg(self) -> Floats:
+        """[vehicle] at the snapshot, clockwise from north."""
+        return frozen_copy(self._links.scene.own_bodies.heading_deg)
+
+    @property
+    def others_tracks_m(self) -> Floats:
+        """[other, time, xy], predicted: the vehicles in the cell that have no radio."""
+        return self._own_copy("others_tracks_m", self._others.tracks_m)
+
+    @property
+    def others_size_m(self) -> Floats:
+        return frozen_copy(self._others.bodies.size_m)
+
+    @property
+    def others_heading_deg(self) -> Floats:
+        return frozen_copy(self._others.bodies.heading_deg)
+
+    @property
+    def _others(self) -> Bystanders:
+        nobody = np.zeros((0, len(self._links.times_s), 2))
+        return self._links.scene.bystanders or Bystanders(nobody, Bodies.cars_on(nobody))
+
     def v2v_bps(self, first: ArrayLike, second: ArrayLike) -> Floats:
         """The rate [..., time] on the whole V2V band, between vehicles given as indices or index arrays [...]."""
         return self._for_each_pair(self._links.v2v_bps, first, second)
@@ -190,7 +251,8 @@ class Problem:
 
     def plan_bits(self, plan: Plan) -> Floats:
         """What each vehicle is predicted to get [vehicle] under a plan."""
-        return deliver(self._links, check_usable_plan(self, plan)).bits
+        require_shares_in_time(self.radio.allocation)
+        return deliver(self._links, check_plan(plan, self.n_vehicles)).bits
 
     def two_hop_bits(self, n_pairs: int, rule: str | None = None) -> Floats:
         """What the aided vehicle gets [relay, aided] when `n_pairs` pairs share the V2V band.
@@ -224,24 +286,55 @@ class Problem:
         return rule
 
 
+def _checked(name: str, given: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    array = np.array(given, dtype=float)
+    if array.shape != shape and (array.size or shape[0]):
+        raise ValueError(f"{name} has shape {array.shape}, but must be {shape}")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite")
+    return array.reshape(shape)
+
+
+def _bodies(prefix: str, tracks_m: Floats, size_m: ArrayLike | None, heading_deg: ArrayLike | None) -> Bodies:
+    cars = Bodies.cars_on(tracks_m)
+    bodies = Bodies(
+        cars.size_m if size_m is None else _checked(f"{prefix}size_m", size_m, cars.size_m.shape),
+        cars.heading_deg
+        if heading_deg is None
+        else _checked(f"{prefix}heading_deg", heading_deg, cars.heading_deg.shape),
+    )
+    if (bodies.size_m <= 0).any():
+        raise ValueError(f"{prefix}size_m must be above 0")
+    return bodies
+
+
 def check_slots(slots: object) -> int:
     if isinstance(slots, bool) or not isinstance(slots, int | np.integer) or not 1 <= slots <= MAX_SLOTS:
         raise ValueError(f"slots is {slots!r}, but must be a whole number from 1 to {MAX_SLOTS}")
     return int(slots)
 
 
-def require_shares_in_time(radio: Radio) -> None:
-    if radio.allocation == "floor":
+def require_shares_in_time(allocation: str) -> None:
+    if allocation == "floor":
         raise ValueError(
             'plans share the bands in time, and under radio.allocation = "floor" they would win merely by using '
             'the idle blocks. Use "equal"'
         )
 
 
-def check_usable_plan(problem: Problem, answer: Plan) -> Plan:
-    """A copy of the plan, or a ValueError that says why it is no answer to this problem."""
-    require_shares_in_time(problem.radio)
-    return check_plan(answer, problem.n_vehicles)
+def check_answer(problem: Problem, answer: object) -> Schedule | Plan:
+    """A copy of a scheduler's answer, or a ValueError that says why it is no answer to this problem."""
+    if isinstance(answer, Plan):
+        require_shares_in_time(problem.radio.allocation)
+    checked = (
+        check_plan(answer, problem.n_vehicles)
+        if isinstance(answer, Plan)
+        else check_schedule(answer, problem.n_vehicles)
+    )
+    for pair in checked.pairs:
+        if not problem._links.can_relay[pair[0]]:
+            raise ValueError(f"vehicle {pair[0]} in pair {pair} is not willing to relay: see problem.can_relay")
+    return checked
 
 
 def make_problem(links: Links, context: Context) -> Problem:

@@ -121,5 +121,8 @@ def random_snapshot(n, seed, layout="road"):
     return position, velocity
 
 
-def random_problem(n, seed, layout="road", preset="fitted", **radio):
-    return Problem.from_snapshot(*random_snapshot(n, seed, layout), radio=Radio.preset(preset, **radio))
+def random_problem(n, seed, layout="road", preset="fitted", willing=1, **radio):
+    can_relay = np.random.default_rng(seed + 1).random(n) < willing
+    return Problem.from_snapshot(
+        *random_snapshot(n, seed, layout), radio=Radio.preset(preset, **radio), can_relay=can_relay
+    )

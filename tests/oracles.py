@@ -47,8 +47,10 @@ def pairings(free):
 def every_outcome(problem, rule):
     """Bits [schedule, vehicle] under every possible schedule."""
     two_hop = {k: problem.two_hop_bits(k, rule) for k in range(1, problem.n_vehicles // 2 + 1)}
-    outcomes = []
+    outcomes, willing = [], problem.can_relay
     for pairs in pairings(list(range(problem.n_vehicles))):
+        if not all(willing[relay] for relay, _ in pairs):
+            continue
         outcomes.append(problem.direct_bits.copy())
         for relay, aided in pairs:
             outcomes[-1][aided] = two_hop[len(pairs)][relay, aided]
@@ -80,7 +82,10 @@ def sort_then_select_totals(problem):
     x_m, y_m = problem.tracks_m[:, 0].T
     order, totals = np.lexsort((-y_m, -x_m, problem.direct_bits)), [problem.direct_bits.sum()]
     for k in range(1, problem.n_vehicles // 2 + 1):
-        bits = problem.two_hop_bits(k, "bound")[np.ix_(order[k:], order[:k])]
+        relays = order[k:][problem.can_relay[order[k:]]]
+        if len(relays) < k:
+            break
+        bits = problem.two_hop_bits(k, "bound")[np.ix_(relays, order[:k])]
         totals.append(problem.direct_bits[order[k:]].sum() + bits[linear_sum_assignment(bits, maximize=True)].sum())
     return np.array(totals)
 
@@ -94,7 +99,7 @@ def all_routes(problem, slots, with_relays=True):
             yield aided, arrives, band[arrives] / v2i[aided, arrives]
         for relay, fetched in itertools.product(range(problem.n_vehicles * with_relays), range(slots)):
             in_time = {"bound": True, "buffered": fetched <= arrives, "unbuffered": fetched == arrives}[rule]
-            if in_time and v2i[relay, fetched] and v2v[relay, aided, arrives]:
+            if in_time and problem.can_relay[relay] and v2i[relay, fetched] and v2v[relay, aided, arrives]:
                 yield (
                     aided,
                     arrives,

@@ -18,6 +18,7 @@ SECTIONS = {
     "`[radio.v2i]`": schema.V2ILink,
     "`[radio.v2v]`": schema.V2VLink,
     "`[gps]`": schema.Gps,
+    "`[fleet]`": schema.Fleet,
 }
 _LIMITS = {"ge": "from", "gt": "above", "le": "up to"}
 
@@ -26,7 +27,9 @@ def _default(model: type[schema.Section], name: str, field: FieldInfo) -> str:
     if model in (schema.V2ILink, schema.V2VLink):
         values = {preset: getattr(bands[model is schema.V2VLink], name) for preset, bands in PRESETS.items()}
         if len(set(values.values())) > 1:
-            return ", ".join(f"`{value}` ({preset})" for preset, value in values.items())
+            return ", ".join(
+                f"`{json.dumps(value)}` ({preset})" for preset, value in values.items() if value is not None
+            )
         return f"`{json.dumps(values['fitted'])}`"
     return (
         "required" if field.is_required() else "" if field.default in (None, {}) else f"`{json.dumps(field.default)}`"
@@ -36,7 +39,7 @@ def _default(model: type[schema.Section], name: str, field: FieldInfo) -> str:
 def _allowed(field: FieldInfo) -> str:
     words = []
     for rule in field.metadata:
-        if isinstance(rule, schema.OneOf):
+        if isinstance(rule, schema.OneOf | schema.Names):
             words.append(", ".join(f"`{choice}`" for choice in rule.choices))
         words += [f"{word} {getattr(rule, key):,.12g}" for key, word in _LIMITS.items() if hasattr(rule, key)]
     return " ".join(words)

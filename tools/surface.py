@@ -13,7 +13,7 @@ from cosim.cli.app import app
 from cosim.paper import claims
 from cosim.results import columns
 from cosim.scenario.bundled import bundled
-from cosim.scenario.schema import OneOf
+from cosim.scenario.schema import Names, OneOf
 from cosim.sweeps.tables import tabulate
 from scheduler.prediction import PREDICTORS
 from tools.scenario_keys import SECTIONS
@@ -49,7 +49,10 @@ def _lines() -> Iterator[str]:
             key = f"key {title.replace('`', '')}: {name}"
             yield key
             yield from (
-                f"{key} = {choice}" for rule in field.metadata if isinstance(rule, OneOf) for choice in rule.choices
+                f"{key} = {choice}"
+                for rule in field.metadata
+                if isinstance(rule, OneOf | Names)
+                for choice in rule.choices
             )
     tables = {"summary.csv": columns.SUMMARY, "claims.csv": claims.COLUMNS, **columns.GROWING}
     tables |= {name: text.strip().split(",") for name, text in tabulate({"runs": [], "varied": []}, {})[0].items()}

@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -21,6 +21,7 @@ from cosim.system.signals import raise_if_stopped, stop_requested
 if TYPE_CHECKING:
     from cosim.results.runner import Runner
     from cosim.scenario.job import Job
+    from cosim.scenario.user_code import Code
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -33,6 +34,8 @@ def run(
     schedulers: opt.Schedulers = None,
     station: opt.Station = None,
     predictor: opt.Predictor = None,
+    v2i_loss: opt.V2ILoss = None,
+    v2v_loss: opt.V2VLoss = None,
     seed: opt.Seed = None,
     out: opt.Out = None,
     overwrite: opt.Overwrite = False,
@@ -50,7 +53,7 @@ def run(
             if any(value not in (None, (), []) and value is not False for value in context.params.values()):
                 raise InputError(f"options go after the command: python -m cosim {command} --option ...")
             return
-        job = _job(scenario, settings, station, schedulers, predictor, seed)
+        job = _job(context)
         with _output(out, job.name, overwrite, no_report) as folder:
             with progress_bar(quiet) as progress:
                 runner = _run_job(folder, job, not no_report, gui, progress)
@@ -66,11 +69,14 @@ def catalogue() -> None:
 
 @app.command()
 def check(
+    context: typer.Context,
     scenario: opt.Scenario = None,
     settings: opt.Set = None,
     schedulers: opt.Schedulers = None,
     station: opt.Station = None,
     predictor: opt.Predictor = None,
+    v2i_loss: opt.V2ILoss = None,
+    v2v_loss: opt.V2VLoss = None,
     seed: opt.Seed = None,
     out: opt.Out = None,
     overwrite: opt.Overwrite = False,
@@ -87,7 +93,7 @@ def check(
     with _exit_status(debug):
         from cosim.scenario.resolve import to_toml
 
-        job = _job(scenario, settings, station, schedulers, predictor, seed)
+        job = _job(context)
         if not job.scenario.cell.has_stations:
             from cosim.traffic.survey import require_station
 
@@ -97,6 +103,7 @@ def check(
 
 @app.command()
 def sweep(
+    context: typer.Context,
     scenario: opt.Scenario = None,
     vary: opt.Vary = None,
     seeds: opt.Seeds = 5,
@@ -107,6 +114,8 @@ def sweep(
     schedulers: opt.Schedulers = None,
     station: opt.Station = None,
     predictor: opt.Predictor = None,
+    v2i_loss: opt.V2ILoss = None,
+    v2v_loss: opt.V2VLoss = None,
     seed: opt.Seed = None,
     out: opt.Out = None,
     overwrite: opt.Overwrite = False,
@@ -119,12 +128,10 @@ def sweep(
     --scenario may be repeated. Given its own folder as --out, a sweep resumes.
     """
     with _exit_status(debug):
-        from cosim.scenario.job import with_code
         from cosim.sweeps.execute import Options, sweep_into
         from cosim.sweeps.grid import make_grid
 
-        fixed = with_code(opt.overrides(settings, station), seed, schedulers, predictor=predictor)
-        grid = make_grid(_named(scenario), opt.grid(vary), seeds, compare_to, *fixed)
+        grid = make_grid(_named(scenario), opt.grid(vary), seeds, compare_to, *_keys_and_code(context))
         with _output(out, "sweep", overwrite, no_report, resumes="sweep.json") as folder:
             with progress_bar(quiet) as progress:
                 info = sweep_into(
@@ -184,20 +191,23 @@ def _named(scenario: list[str] | None) -> list[str]:
     return scenario
 
 
-def _job(
-    scenario: list[str] | None,
-    settings: list[str] | None,
-    station: list[str] | None,
-    schedulers: str | None,
-    predictor: str | None,
-    seed: int | None,
-) -> "Job":
-    from cosim.scenario.job import prepare, with_code
+def _keys_and_code(context: typer.Context) -> tuple[dict[str, Any], "Code"]:
+    """From the options that a run, `check` and a sweep have in common."""
+    from cosim.scenario.job import with_code
+    from cosim.scenario.user_code import ROLES
 
-    name, *more = _named(scenario)
+    given = context.params
+    others = {role: given[role] for role in ROLES if role != "scheduler"}
+    return with_code(opt.overrides(given["settings"], given["station"]), given["seed"], given["schedulers"], **others)
+
+
+def _job(context: typer.Context) -> "Job":
+    from cosim.scenario.job import prepare
+
+    name, *more = _named(context.params["scenario"])
     if more:
         raise InputError("--scenario is given twice. To compare scenarios, use: python -m cosim sweep")
-    return prepare(name, *with_code(opt.overrides(settings, station), seed, schedulers, predictor=predictor))
+    return prepare(name, *_keys_and_code(context))
 
 
 def _run_job(folder: Path, job: "Job", with_report: bool, gui: bool, progress: Progress) -> "Runner":

@@ -17,6 +17,10 @@ Station = Annotated[
     list[str] | None, Option("--station", metavar="X,Y", help="In the traffic's own coordinates. Repeatable.")
 ]
 Predictor = Annotated[str | None, Option("--predictor", metavar="P", help="A built-in name, or FILE.py:NAME.")]
+V2ILoss = Annotated[str | None, Option("--v2i-loss", metavar="FILE.py:NAME", help="Your own path loss from a station.")]
+V2VLoss = Annotated[
+    str | None, Option("--v2v-loss", metavar="FILE.py:NAME", help="Your own path loss between vehicles.")
+]
 Seed = Annotated[int | None, Option("--seed", metavar="N", help="Drives everything random, SUMO included.")]
 Out = Annotated[Path | None, Option("--out", metavar="DIR", help="By default a new folder under runs/.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace cosim's own files in DIR.")]

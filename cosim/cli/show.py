@@ -116,6 +116,7 @@ def catalogue() -> None:
         "Radio presets (radio.preset)": {
             "fitted": "tuned to give the MSRS paper's two headline gains",
             "nominal": "that paper's own powers",
+            "tr37885": "the highway set-up of 3GPP TR 37.885, with nothing tuned",
         },
         "V2I path loss (radio.v2i.path_loss)": {name: row.about for name, row in path_loss.V2I_PATH_LOSSES.items()},
         "V2V path loss (radio.v2v.path_loss)": {name: row.about for name, row in path_loss.V2V_PATH_LOSSES.items()},

@@ -26,10 +26,10 @@ class Runner:
         self.loop = Loop(job, traffic.stations_m, _fix_ages_s(job, traffic))
         self.summary = Summary(job.scenario.schedulers, job.scenario.period_s)
         self.periods = 0
-        self.had_members = False
+        self.had_members = self._had_unequipped = False
         self.traffic_digest = hashlib.sha256()
         """Of the members' positions: tells whether two seeds had the same traffic."""
-        self._warnings = RunWarnings(job.scenario, traffic)
+        self._warnings = RunWarnings(job, traffic)
 
     @property
     def notes(self) -> list[str]:
@@ -62,6 +62,7 @@ class Runner:
                 self.summary.add(row, member_columns(result, row["scheduler"]))
             self._warnings.add(result)
             self.traffic_digest.update(result.cell.past[0.0].position_m.tobytes())
+            self._had_unequipped |= bool(result.unequipped)
             self.had_members |= bool(result.cell.ids)
         self.periods += 1
 
@@ -69,6 +70,10 @@ class Runner:
         """When the traffic has ended: refuse a run that has nothing to show."""
         if not self.periods:
             raise self._too_short(reached_s)
+        if not self.had_members and self._had_unequipped:
+            raise InputError(
+                f"{self.job.name}: none of the vehicles in the cell has a radio. Raise fleet.equipped_share."
+            )
         if not self.had_members:
             raise self._nobody_near()
 

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from cosim.scenario.schema import Highway, Scenario
+from cosim.scenario.job import Job
+from cosim.scenario.schema import Highway
 from cosim.simulation.loop import CellResult
+from cosim.simulation.radio import radio_of
 from cosim.traffic.source import SAME_TIME_S, Traffic
 from scheduler.arrays import length
 
@@ -24,17 +26,18 @@ _INSIDE, _EDGE = 0.9, 0.8
 
 
 class RunWarnings:
-    def __init__(self, scenario: Scenario, traffic: Traffic) -> None:
-        stations_m = traffic.stations_m
-        self._scenario, self._stations_m, self._radio = scenario, stations_m, scenario.radio.build()
+    def __init__(self, job: Job, traffic: Traffic) -> None:
+        scenario, stations_m = job.scenario, traffic.stations_m
+        self._scenario, self._stations_m, self._radio = scenario, stations_m, radio_of(job)
         self._usable_s = traffic.usable_s if traffic.usable_s > traffic.first_s else -np.inf
-        self._cells = self._starved = self._members = self._ended_early = 0
+        self._cells = self._starved = self._members = self._ended_early = self._unequipped = 0
         self._with_bits: set[str] = set()
         self._empty, self._ended_inside, self._drove_out, self._farthest = np.zeros((4, len(stations_m)))
 
     def add(self, result: CellResult) -> None:
         station, tracks = result.cell.station, result.cell.tracks
         self._cells += 1
+        self._unequipped += result.unequipped
         if not result.cell.ids:
             self._empty[station] += 1
             return
@@ -88,7 +91,7 @@ class RunWarnings:
             )
         if periods and len(self._with_bits) < len(scenario.schedulers):
             found.append("No bits were delivered or predicted, so the ratios of zero to zero are left empty.")
-        return found + (self._density_warning(self._members / self._cells) if finished else [])
+        return found + (self._density_warning((self._members + self._unequipped) / self._cells) if finished else [])
 
     def _density_warning(self, mean_vehicles: float) -> list[str]:
         road, radius_m = self._scenario.traffic, self._scenario.cell.radius_m

@@ -41,7 +41,7 @@ def prepare(source: Source, overrides: Mapping[str, Any], code: Code) -> Job:
     for label in scenario.schedulers:
         if needs_of(code.get("scheduler", label).target).shares_in_time:
             try:
-                require_shares_in_time(scenario.radio.build())
+                require_shares_in_time(scenario.radio.allocation)
             except ValueError as error:
                 raise InputError(f"{name}: {label} is a planner: {error}.") from None
     return Job(kept_name(name), scenario, code, tuple(layer.file for layer in layers if layer.file))

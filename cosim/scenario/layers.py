@@ -13,13 +13,14 @@ from cosim.scenario.schema import TRAFFIC_KINDS
 from cosim.scenario.sumo_config import CONFIG_ROOTS
 from cosim.system.sumo_install import sumo_home
 from cosim.system.textfiles import read_text, xml_root
+from scheduler.radio.bands import PRESETS
 
 Tree = dict[str, Any]
 Key = tuple[str, ...]
 
 MAX_SCENARIO_BYTES = 1 << 20
 _MAX_DEPTH = 20
-# What a preset stands for, and so what a change of preset resets.
+# A change of preset resets these, and any other key on which the two presets differ.
 _PRESET_KEYS = ("power_dbm", "excess_loss_db", "noise_figure_db")
 
 
@@ -180,10 +181,15 @@ def _drop_outdated(base: Tree, changes: Tree) -> None:
             if any(key in model.model_fields for model in TRAFFIC_KINDS.values()):
                 del traffic[key]
     radio = table(base, "radio")
-    if table(changes, "radio").get("preset") not in (None, radio.get("preset", "fitted")):
-        for key in _PRESET_KEYS:
-            table(radio, "v2i").pop(key, None)
-            table(radio, "v2v").pop(key, None)
+    presets = [str(radio.get("preset", "fitted")), str(table(changes, "radio").get("preset"))]
+    if presets[1] not in (presets[0], "None"):
+        old, new = (PRESETS.get(name, PRESETS["fitted"]) for name in presets)
+        for name, old_band, new_band in zip(("v2i", "v2v"), old, new, strict=True):
+            for key, value in vars(new_band).items():
+                if key in _PRESET_KEYS or value != getattr(old_band, key):
+                    table(radio, name).pop(key, None)
+        if table(base, "cell").get("height_m") == 0:
+            del base["cell"]["height_m"]
     for given, other in (("stations_m", "stations_lonlat"), ("stations_lonlat", "stations_m")):
         if given in table(changes, "cell"):
             table(base, "cell").pop(other, None)

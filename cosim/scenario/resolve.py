@@ -18,10 +18,13 @@ from cosim.scenario.schema import LANE_WIDTH_M, TRAFFIC_KINDS, Drops, Highway, S
 from cosim.scenario.sumo_config import read_config
 from cosim.scenario.user_code import ROLES, Code
 from scheduler.radio.bands import PRESETS
+from scheduler.radio.path_loss import require_mast
 
 _WARM_UP_S = 200.0
 _DURATION_S = 400.0
 _ROADSIDE_M = 15.0
+# A 35 m mast, above antennas at 1.5 m.
+_TR37885_HEIGHT_M = 33.5
 # The fullest road that still moves, as a fraction of a standing queue.
 _FULLEST = 0.9
 
@@ -29,13 +32,13 @@ _FULLEST = 0.9
 def resolve(layers: list[Layer], code: Code) -> Scenario:
     """The scenario that the layers describe."""
     settings = merge(layers)
-    for name in ("traffic", "cell", "radio", "gps"):
+    for name in ("traffic", "cell", "radio", "gps", "fleet"):
         settings.setdefault(name, {})
     kind = table(settings, "traffic").setdefault("kind", "highway")
     if not isinstance(kind, str) or kind not in TRAFFIC_KINDS:
         where = origin_of(("traffic", "kind"), layers)
         raise InputError(f"{where}: traffic.kind = {kind!r} is unknown. {suggest(str(kind), TRAFFIC_KINDS)}")
-    _apply_preset(table(settings, "radio"))
+    _apply_preset(settings)
     scenario = _validate(settings, kind, layers)
     for key, problem in _missing_files(scenario):
         raise InputError(f"{origin_of(key, layers)}: {problem}")
@@ -76,11 +79,16 @@ def _as_list(value: object) -> list[Any]:
     return value if isinstance(value, list) else []
 
 
-def _apply_preset(radio: Tree) -> None:
+def _apply_preset(settings: Tree) -> None:
+    radio = table(settings, "radio")
+    if radio.get("preset") == "tr37885":
+        table(settings, "cell").setdefault("height_m", _TR37885_HEIGHT_M)
     bands = PRESETS.get(str(radio.get("preset")), PRESETS["fitted"])
     for name, band in zip(("v2i", "v2v"), bands, strict=True):
         if isinstance(given := radio.get(name, {}), dict):
-            radio[name] = asdict(band) | given
+            radio[name] = {
+                key: value for key, value in asdict(band).items() if name == "v2v" or key != "vehicle_blockage"
+            } | given
 
 
 def _validate(settings: Mapping[str, Any], kind: str, layers: list[Layer]) -> Scenario:
@@ -123,6 +131,10 @@ def _conflicts(scenario: Scenario) -> Iterator[tuple[Key, str]]:
         yield ("duration_s",), f"{problem}. Raise duration_s or lower period_s."
     if scenario.radio.pair_setup_s >= period_s:
         yield ("radio", "pair_setup_s"), f"radio.pair_setup_s must be less than period_s = {period_s:g}."
+    try:
+        require_mast(scenario.radio.v2i.path_loss, cell.height_m, "cell.height_m")
+    except ValueError as error:
+        yield ("radio", "v2i", "path_loss"), f"{error}."
     if cell.stations_m and cell.stations_lonlat:
         yield ("cell",), "give cell.stations_m or cell.stations_lonlat, not both."
     stations = cell.stations_m or cell.stations_lonlat or ()
@@ -167,4 +179,6 @@ def _unknown_names(scenario: Scenario, code: Code, listed: list[Any]) -> Iterato
 def _unknown(role: str, name: str, code: Code) -> str:
     own = name.rpartition(":")[2]
     hint = f"If it is your own, pass {ROLES[role].flag} FILE.py:{own if own.isidentifier() else 'NAME'}"
-    return f"unknown {role} {name!r}. {suggest(name, code.labels(role))} {hint} (a scenario never loads code)."
+    return (
+        f"unknown {ROLES[role].noun} {name!r}. {suggest(name, code.labels(role))} {hint} (a scenario never loads code)."
+    )

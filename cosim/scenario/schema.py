@@ -1,6 +1,8 @@
 """Every scenario key, with its range, default and meaning. docs/scenario-keys.md is made from this file."""
 
 import math
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Strict
@@ -8,6 +10,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Strict
 from cosim.errors import suggest
 from scheduler import Band, Radio
 from scheduler.radio.bands import ALLOCATIONS, PRESETS
+from scheduler.radio.own_loss import OwnLoss
 from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES
 from scheduler.radio.rates import RATES
 from scheduler.radio.relay_rules import RELAY_RULES
@@ -35,6 +38,13 @@ class OneOf(AfterValidator):
 
         super().__init__(check)
         object.__setattr__(self, "choices", choices)
+
+
+class Names:
+    """Lists the built-in names of a key that may also name a user's own code. They are checked along with that."""
+
+    def __init__(self, choices: Iterable[str]) -> None:
+        self.choices = tuple(choices)
 
 
 Coordinate = Annotated[float, Strict(), Field(ge=-1e8, le=1e8)]
@@ -143,7 +153,12 @@ class Cell(Section):
         None, min_length=1, max_length=100, description="The same as `[[longitude, latitude], ...]`."
     )
     radius_m: float = Field(500.0, ge=1, le=100_000, description="Vehicles this near at a snapshot are members.")
-    height_m: float = Field(0.0, ge=0, le=10_000, description="Of the stations, above the vehicles' antennas.")
+    height_m: float = Field(
+        0.0,
+        ge=0,
+        le=10_000,
+        description="Of the stations, above the vehicles' antennas. Under the preset `tr37885`, by default 33.5.",
+    )
     shared_band: bool = Field(False, description="Whether the stations interfere with each other.")
     interferers_m: Points = Field((), max_length=100, description="More stations, which only interfere.")
 
@@ -163,25 +178,35 @@ class _Link(Section):
     noise_figure_db: float = Field(ge=0, le=100, description="Of the receiver.")
     rate: Annotated[str, OneOf(*RATES)] = Field(description="From SINR to bit/s/Hz.")
     shadowing_sigma_db: float = Field(ge=0, le=20, description="Correlated log-normal shadowing.")
+    carrier_ghz: float | None = Field(
+        None, ge=0.1, le=100, description="Unset, it is 2 for V2I and 5.9 for V2V. The paper's laws ignore it."
+    )
+    antenna_gain_db: float = Field(0.0, ge=-50, le=100, description="Of both ends together.")
 
 
 class V2ILink(_Link):
     """From the station to a vehicle. Defaults come from the preset."""
 
-    path_loss: Annotated[str, OneOf(*V2I_PATH_LOSSES)] = Field(description="The mean loss over distance.")
+    path_loss: Annotated[str, Names(V2I_PATH_LOSSES)] = Field(
+        description="The mean loss over distance, or the name of your own."
+    )
 
 
 class V2VLink(_Link):
     """From a relay to its aided vehicle. Defaults come from the preset."""
 
-    path_loss: Annotated[str, OneOf(*V2V_PATH_LOSSES)] = Field(description="The mean loss over distance.")
+    path_loss: Annotated[str, Names(V2V_PATH_LOSSES)] = Field(
+        description="The mean loss over distance, or the name of your own."
+    )
+    vehicle_blockage: bool = Field(False, description="Whether vehicles between a link's two ends weaken it.")
 
 
 class RadioSection(Section):
     """The radios, and the rules for sharing them."""
 
     preset: Annotated[str, OneOf(*PRESETS)] = Field(
-        "fitted", description="`fitted` is tuned to the paper's headline gains; `nominal` has its powers."
+        "fitted",
+        description="`fitted` is tuned to the paper's gains; `nominal` has its powers; `tr37885` is 3GPP's highway.",
     )
     allocation: Annotated[str, OneOf(*ALLOCATIONS)] = Field(
         "equal", description="Blocks are shared in time, or dealt out whole as in the paper."
@@ -191,10 +216,11 @@ class RadioSection(Section):
     v2i: V2ILink
     v2v: V2VLink
 
-    def build(self) -> Radio:
+    def build(self, v2i_loss: OwnLoss | None = None, v2v_loss: OwnLoss | None = None) -> Radio:
+        """A band that names a user's own loss must be given that function."""
         return Radio(
-            v2i=Band(**dict(self.v2i)),
-            v2v=Band(**dict(self.v2v)),
+            v2i=replace(Band(**dict(self.v2i)), path_loss=v2i_loss or self.v2i.path_loss),
+            v2v=replace(Band(**dict(self.v2v)), path_loss=v2v_loss or self.v2v.path_loss),
             allocation=self.allocation,
             relay=self.relay,
             pair_setup_s=self.pair_setup_s,
@@ -209,6 +235,15 @@ class Gps(Section):
     heading_sigma_deg: float = Field(0.0, ge=0, le=180, description="Standard deviation of the heading error.")
     correlation_s: float = Field(30.0, ge=0, description="The errors' correlation falls to 1/e in this time.")
     delay_s: float = Field(0.0, ge=0, le=60, description="The age of the newest fix at the snapshot.")
+
+
+class Fleet(Section):
+    """Which vehicles take part. Raising a share only adds vehicles."""
+
+    equipped_share: float = Field(
+        1.0, gt=0, le=1, description="The others have no radio and count in no result, but still block."
+    )
+    relay_share: float = Field(1.0, ge=0, le=1, description="Of the equipped vehicles, those willing to relay.")
 
 
 class Scenario(Section):
@@ -242,6 +277,7 @@ class Scenario(Section):
     cell: Cell
     radio: RadioSection
     gps: Gps
+    fleet: Fleet
     params: dict[str, dict[str, Any]] = Field(
         {}, description="`[params.NAME]` holds keyword arguments for the scheduler of that name."
     )

@@ -14,6 +14,8 @@ from cosim.system import user_files
 from cosim.system.workspace import OUR_FOLDERS, Workspace
 from scheduler import PLANNERS, SCHEDULERS
 from scheduler.prediction import PREDICTORS
+from scheduler.radio.own_loss import LossError
+from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES
 
 Spec = str | Callable[..., Any]
 """A built-in name, `FILE.py:NAME`, or the function, class or instance itself."""
@@ -25,6 +27,7 @@ _NOT_THEIRS = (*OUR_FOLDERS, contextlib.__file__)
 class Role(NamedTuple):
     """One kind of code that users can supply."""
 
+    noun: str
     key: str
     """The scenario key that names it."""
     flag: str
@@ -32,8 +35,10 @@ class Role(NamedTuple):
 
 
 ROLES = {
-    "scheduler": Role("schedulers", "--schedulers", {**SCHEDULERS, **PLANNERS}),
-    "predictor": Role("predictor", "--predictor", PREDICTORS),
+    "scheduler": Role("scheduler", "schedulers", "--schedulers", {**SCHEDULERS, **PLANNERS}),
+    "predictor": Role("predictor", "predictor", "--predictor", PREDICTORS),
+    "v2i_loss": Role("V2I path loss", "radio.v2i.path_loss", "--v2i-loss", V2I_PATH_LOSSES),
+    "v2v_loss": Role("V2V path loss", "radio.v2v.path_loss", "--v2v-loss", V2V_PATH_LOSSES),
 }
 
 
@@ -52,11 +57,13 @@ class Plugin:
         return self.workspace is None
 
     @contextmanager
-    def running(self, failure: str, kind: type[InputError | RunError] = RunError) -> Iterator[None]:
+    def running(self, failure: str, kind: type[Exception] = RunError) -> Iterator[None]:
         """Wraps every call. An exception is raised again as `kind`, with the user's part of its traceback."""
         with self.workspace.entered() if self.workspace else nullcontext():
             try:
                 yield
+            except LossError:
+                raise
             except (Exception, SystemExit) as error:
                 frames = traceback.extract_tb(error.__traceback__)
                 theirs = traceback.format_list([one for one in frames if not one.filename.startswith(_NOT_THEIRS)])
@@ -103,7 +110,7 @@ class Code:
             if not colon and label is None:
                 return name
             if not colon and name not in built_in:
-                raise InputError(f"unknown {role} {name!r}. {suggest(name, built_in)}")
+                raise InputError(f"unknown {ROLES[role].noun} {name!r}. {suggest(name, built_in)}")
             plugin = self.from_file(Path(file).expanduser().resolve(), name) if colon else Plugin(built_in[name])
         elif callable(spec):
             plugin = Plugin(spec, None if any(spec is known for known in built_in.values()) else Workspace())
@@ -114,7 +121,7 @@ class Code:
         if not isinstance(name, str) or not name.strip() or not name.isprintable():
             raise InputError(f"the label {name!r} must be a line of text.")
         if built_in.get(name, plugin.target) is not plugin.target and name not in PLANNERS:
-            raise InputError(f"the name {name!r} belongs to a built-in {role}. Rename yours.")
+            raise InputError(f"the name {name!r} belongs to a built-in {ROLES[role].noun}. Rename yours.")
         self.plugins[role, name] = plugin
         return name
 

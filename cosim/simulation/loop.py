@@ -11,6 +11,7 @@ from cosim import keyed
 from cosim.errors import RunError
 from cosim.scenario.job import Job
 from cosim.scenario.user_code import Plugin
+from cosim.simulation import fleet
 from cosim.simulation.credit import Bits, Credit, credit, round_bits
 from cosim.simulation.worlds import WorldMaker, Worlds
 from cosim.traffic.periods.period import CellPeriod
@@ -18,9 +19,9 @@ from cosim.traffic.source import SAME_TIME_S
 from scheduler import Outcome, Plan, Problem, Schedule
 from scheduler.arrays import Flags, Floats
 from scheduler.needs import needs_of
-from scheduler.problem import Context, check_usable_plan, make_problem
+from scheduler.problem import Context, check_answer, make_problem
 from scheduler.radio.bands import Point
-from scheduler.schedule import check_schedule
+from scheduler.radio.own_loss import LossError
 
 
 class OpenCell(NamedTuple):
@@ -30,6 +31,7 @@ class OpenCell(NamedTuple):
     worlds: Worlds
     problems: dict[str, Problem]
     """By scheduler."""
+    unequipped: int
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,8 @@ class CellResult:
     noncoop_bits: Bits
     credits: dict[str, Credit]
     """By scheduler."""
+    unequipped: int
+    """The vehicles in the cell that have no radio, and so are no members."""
 
     @property
     def ended_early(self) -> Flags:
@@ -75,16 +79,24 @@ class Loop:
 
     def open(self, cell: CellPeriod) -> OpenCell:
         """The first half: GPS fixes, the prediction, and a problem for each scheduler."""
-        worlds, problems = self._world_maker.make(cell), {}
+        cell, others = fleet.split(cell, self._job.scenario)
+        worlds, problems = self._world_maker.make(cell, others), {}
         seed = keyed.key(self._job.scenario.seed, "problem", cell.station, cell.period) >> 33
         for name in self._names:
             seen = self._worlds_for(name, worlds).predicted
             context = Context(cell.ids, cell.time_s, seed, cell.station, is_prediction=not self._knows_truth(name))
             problems[name] = make_problem(seen, context)
-        return OpenCell(cell, worlds, problems)
+        return OpenCell(cell, worlds, problems, len(others.ids) if others else 0)
 
     def close(self, opened: OpenCell, answers: Mapping[str, object]) -> CellResult:
         """The second half: credit these answers, and those of the other schedulers, which are asked now."""
+        try:
+            return self._credit_all(opened, answers)
+        except LossError as error:
+            first, newline, traceback = str(error).partition(":\n")
+            raise RunError(f"{first}, {opened.cell.when}{newline or '.'}{traceback}") from error
+
+    def _credit_all(self, opened: OpenCell, answers: Mapping[str, object]) -> CellResult:
         cell, worlds = opened.cell, opened.worlds
         checked = {name: self._checked(name, answer, opened) for name, answer in answers.items()}
         credits = {}
@@ -93,7 +105,9 @@ class Loop:
             credits[name] = credit(answer, self._worlds_for(name, worlds))
         truth, prediction = worlds.true_motion.scene, worlds.predicted.scene
         noncoop_bits = round_bits(worlds.true_channel.direct_bits)
-        result = CellResult(cell, truth.times_s, truth.tracks_m, prediction.tracks_m, noncoop_bits, credits)
+        result = CellResult(
+            cell, truth.times_s, truth.tracks_m, prediction.tracks_m, noncoop_bits, credits, opened.unequipped
+        )
         for name, (plugin, _) in self._schedulers[cell.station].items():
             if cell.ids and hasattr(plugin.target, "observe"):
                 with plugin.running(f"scheduler {name!r} failed in observe() {cell.when}"):
@@ -126,9 +140,7 @@ class Loop:
 
     def _checked(self, name: str, answer: object, opened: OpenCell) -> Schedule | Plan:
         try:
-            if isinstance(answer, Plan):
-                return check_usable_plan(opened.problems[name], answer)
-            return check_schedule(answer, len(opened.cell.ids))
+            return check_answer(opened.problems[name], answer)
         except ValueError as error:
             what = "plan" if isinstance(answer, Plan) else "schedule"
             raise RunError(f"scheduler {name!r} returned an invalid {what} {opened.cell.when}: {error}.") from error

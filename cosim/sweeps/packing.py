@@ -54,7 +54,7 @@ def pack(code: Code) -> tuple[Packed, str]:
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
             objects = cloudpickle.dumps((passed, list(fingerprint.own_code.values())))
     except Exception as error:
-        problem = f"a sweep copies your scheduler to other processes, and cannot: {describe(error)}"
+        problem = f"a sweep copies your code to other processes, and cannot: {describe(error)}"
         raise InputError(f"{problem}. Open files and the like in a class's __init__, and pass the class.") from error
     passes_own = not all(is_built_in for _, is_built_in in passed.values())
     sources = _nearby_sources(code, fingerprint.own_modules, passes_own) | code.sources

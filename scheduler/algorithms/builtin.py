@@ -123,7 +123,7 @@ def _by_mobile_service(links: Links, search: str) -> Schedule:
 def _greedy(links: Links, pick: Callable[[int, Indices], int]) -> Schedule:
     """Each of MSRS's aided vehicles, weakest first, picks one of the relays that are still free."""
     split = links.n_vehicles - SortSelect(links).best_count()
-    free, pairs = links.ranking[:split], []
+    free, pairs = links.ranking[:split][links.can_relay[links.ranking[:split]]], []
     for aided in links.ranking[split:][::-1].tolist():
         choice = pick(aided, free)
         pairs.append((int(free[choice]), aided))

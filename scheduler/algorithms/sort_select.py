@@ -22,9 +22,13 @@ class SortSelect:
         self._radio, self._order = links.radio, links.ranking
         self._direct = links.direct_bits[self._order]
         self._n = links.n_vehicles
-        self._most = sum(self._radio.v2v_share(k) > 0 for k in range(1, self._n // 2 + 1))
+        is_willing = links.can_relay[self._order]
+        self._relays, self._inflow = self._order[is_willing], self._direct[is_willing]
+        # For each k, how many willing relays are left when the k weakest are aided.
+        self._left = np.cumsum(np.append(0, is_willing))[::-1].tolist()
+        self._most = sum(self._radio.v2v_share(k) > 0 and self._left[k] >= k for k in range(1, self._n // 2 + 1))
         # A row for each vehicle that could be aided, the weakest last.
-        self._v2v = links.v2v_bits_around(self._order[self._n - self._most :])[:, self._order]
+        self._v2v = links.v2v_bits_around(self._order[self._n - self._most :])[:, self._relays]
         self._forgone = np.append(0.0, np.cumsum(self._direct[::-1]))
         self._tie = _TIE * float(self._forgone[-1])
 
@@ -33,7 +37,7 @@ class SortSelect:
         counts = range(1, self._most + 1)
         # No relay forwards more than it receives, and no vehicle gets more than its best V2V link carries.
         best_links = np.cumsum(self._v2v.max(axis=1, initial=0.0)[::-1]) * [self._radio.v2v_share(k) for k in counts]
-        most_bits = np.append(0.0, np.minimum(np.cumsum(self._direct[: self._most]), best_links))
+        most_bits = np.append(0.0, np.minimum(np.cumsum(self._inflow[: self._most]), best_links))
         ceilings = (most_bits - self._forgone[: self._most + 1]).tolist()
         gains, best = {0: 0.0}, 0.0
         priced: dict[int, Floats] = {}
@@ -44,11 +48,11 @@ class SortSelect:
                 return False
             bits = self._two_hop_bits(k)
             prices = np.maximum(guess_prices(priced, k, self._n), 0.0)
-            if _price_bound(bits, prices[: self._n - k]) - self._forgone[k] < best - self._tie:
+            if _price_bound(bits, prices[: self._left[k]]) - self._forgone[k] < best - self._tie:
                 return False
             relays = assign(bits)
             if bits.size > _WORTH_PRICING:
-                priced[k] = np.append(column_prices(bits, relays, self._tie / k), np.zeros(k))
+                priced[k] = np.append(column_prices(bits, relays, self._tie / k), np.zeros(self._n - self._left[k]))
             gains[k] = self._gain(bits, relays)
             best = max(best, gains[k])
             return gains[k] == best
@@ -63,7 +67,7 @@ class SortSelect:
         @cache
         def gain(k: int) -> float:
             if k > self._most:
-                seen[k] = -float(self._forgone[k])  # With a share of zero, the aided get nothing.
+                seen[k] = -float(self._forgone[k])  # With a share of zero or too few relays, the aided get nothing.
             elif k:
                 bits = self._two_hop_bits(k)
                 seen[k] = self._gain(bits, assign(bits))
@@ -79,14 +83,12 @@ class SortSelect:
         """The best relays for the k weakest vehicles, weakest first."""
         if k == 0:
             return []
-        split = self._n - k
-        relays = assign_by_headroom(self._two_hop_bits(k), self._v2v[-k:, :split], 100 * self._tie)
-        return list(zip(self._order[relays].tolist(), self._order[split:].tolist(), strict=True))[::-1]
+        relays = assign_by_headroom(self._two_hop_bits(k), self._v2v[-k:, : self._left[k]], 100 * self._tie)
+        return list(zip(self._relays[relays].tolist(), self._order[-k:].tolist(), strict=True))[::-1]
 
     def _two_hop_bits(self, k: int) -> Floats:
         """[aided, relay]"""
-        split = self._n - k
-        return np.minimum(self._direct[:split], self._radio.v2v_share(k) * self._v2v[-k:, :split])
+        return np.minimum(self._inflow[: self._left[k]], self._radio.v2v_share(k) * self._v2v[-k:, : self._left[k]])
 
     def _gain(self, bits: Floats, relays: Indices) -> float:
         return float(bits[np.arange(len(bits)), relays].sum() - self._forgone[len(bits)])

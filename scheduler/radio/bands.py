@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
+from scheduler.radio.own_loss import OwnLoss
 from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES
 from scheduler.radio.rates import RATES
 from scheduler.radio.relay_rules import RELAY_RULES
@@ -32,14 +33,43 @@ class Band:
     excess_loss_db: float = 0.0
     """On top of the path loss."""
     noise_figure_db: float = 9.0
-    path_loss: str = "paper"
+    path_loss: str | OwnLoss = "paper"
+    """A law's name, or your own function from antenna positions `from_m` and `to_m` [..., xyz] to dB [...]."""
     rate: str = "shannon"
     shadowing_sigma_db: float = 0.0
+    carrier_ghz: float | None = None
+    """By default 2 for V2I and 5.9 for V2V. The paper's laws ignore it."""
+    antenna_gain_db: float = 0.0
+    """Of both ends together."""
+    vehicle_blockage: bool = False
+    """V2V only: whether vehicles between a link's two ends weaken it."""
 
 
 PRESETS = {
     "fitted": (Band(blocks=200, power_dbm=52.0, excess_loss_db=27.0), Band(blocks=25, power_dbm=34.0)),
     "nominal": (Band(blocks=200, power_dbm=52.0), Band(blocks=25, power_dbm=20.0)),
+    # The highway set-up of 3GPP TR 37.885. docs/channels.md says where each value is from.
+    "tr37885": (
+        Band(
+            blocks=100,
+            power_dbm=49.0,
+            carrier_ghz=4.0,
+            antenna_gain_db=11.0,
+            path_loss="rma_los",
+            shadowing_sigma_db=4.0,
+            rate="lte_cqi",
+        ),
+        Band(
+            blocks=50,
+            power_dbm=23.0,
+            carrier_ghz=5.9,
+            antenna_gain_db=6.0,
+            path_loss="tr37885",
+            shadowing_sigma_db=3.0,
+            rate="lte_cqi",
+            vehicle_blockage=True,
+        ),
+    ),
 }
 
 
@@ -56,10 +86,12 @@ class Radio:
     def __post_init__(self) -> None:
         require_choice("allocation", self.allocation, ALLOCATIONS)
         require_choice("relay", self.relay, RELAY_RULES)
-        require_choice("v2i.path_loss", self.v2i.path_loss, V2I_PATH_LOSSES)
-        require_choice("v2v.path_loss", self.v2v.path_loss, V2V_PATH_LOSSES)
-        require_choice("v2i.rate", self.v2i.rate, RATES)
-        require_choice("v2v.rate", self.v2v.rate, RATES)
+        for name, band, laws in (("v2i", self.v2i, V2I_PATH_LOSSES), ("v2v", self.v2v, V2V_PATH_LOSSES)):
+            require_choice(f"{name}.rate", band.rate, RATES)
+            if not callable(band.path_loss):
+                require_choice(f"{name}.path_loss", band.path_loss, laws)
+        if self.v2i.vehicle_blockage:
+            raise ValueError("v2i.vehicle_blockage is set, but links from a mast are never blocked")
 
     @classmethod
     def preset(

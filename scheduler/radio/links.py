@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from scheduler.arrays import Floats, Indices, frozen
+from scheduler.arrays import Floats, Indices, frozen, length
 from scheduler.radio.scene import Scene, band_bps
 from scheduler.radio.span import Span
 from scheduler.radio.time_grid import slot_grid, slot_of_step
@@ -31,6 +31,7 @@ class Links:
         shape = self.n_vehicles * (self.n_vehicles - 1) // 2, len(scene.times_s)
         keeps = math.prod(shape) <= _MOST_KEPT and not scene.shadowing
         self._kept_bps = np.empty(shape, np.float32) if keeps else None
+        self.can_relay = np.ones(self.n_vehicles, dtype=bool) if scene.can_relay is None else scene.can_relay
         self._for_slots: dict[int, Links | None] = {}
         self._v2v_slot_bits: Floats | None = None
 
@@ -60,7 +61,12 @@ class Links:
     def ranking(self) -> Indices:
         """Vehicles from the best served to the worst. Ties go by position, not by input order."""
         x_m, y_m = self.scene.local_xy_m
-        return np.lexsort((y_m[:, -1], x_m[:, -1], y_m[:, 0], x_m[:, 0], -self.direct_bits))
+        places = [y_m[:, -1], x_m[:, -1], y_m[:, 0], x_m[:, 0]]
+        if self.scene.blockage:
+            # The standard radio's stepped rates make ties common, and distances settle them alike however the map
+            # is turned. Other radios keep the order with which their stored results were made.
+            places.append(np.round(length(self.scene.tracks_m - self.scene.site.station_m).mean(axis=1), 3))
+        return np.lexsort((*places, -self.direct_bits))
 
     def v2v_bps(self, first: Indices, second: Indices) -> Floats:
         """[pair, time], on the whole V2V band."""

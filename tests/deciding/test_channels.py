@@ -15,13 +15,38 @@ from scheduler.radio.rates import RATES
         (V2V_PATH_LOSSES["tr36885"], {1: 53.25, 3: 53.25, 10: 65.12, 100: 100.06, 300: 119.14}),
         (V2V_PATH_LOSSES["tr37885"], {10: 67.82, 100: 87.82, 300: 97.36}),
         (V2V_PATH_LOSSES["paper"], {1: 43.9, 100: 98.9}),
-        (V2I_PATH_LOSSES["paper"], {10: 52.90, 100: 90.50, 300: 108.44, np.hypot(100, 23.5): 90.94}),
     ],
 )
 def test_path_loss_check_values(model, expected_db, precision):
-    assert_allclose(
-        model.loss_db(np.array(list(expected_db), precision)), list(expected_db.values()), atol=0.01, rtol=0
-    )
+    loss_db = model.loss_db(np.array(list(expected_db), precision), 5.9)
+    assert_allclose(loss_db, list(expected_db.values()), atol=0.01, rtol=0)
+
+
+@pytest.mark.parametrize(
+    ("name", "mast_m", "expected_db"),
+    [
+        ("paper", 1.5, {10: 52.90, 100: 90.50, 300: 108.44}),
+        ("paper", 25, {100: 90.94}),
+        ("rma_los", 35, {100: 79.34, 500: 93.75, 1000: 100.60}),
+        ("rma_nlos", 35, {100: 87.81, 500: 113.96, 1000: 125.56}),
+        ("uma_los", 25, {100: 78.28, 500: 96.88, 1000: 108.91}),
+        ("uma_nlos", 25, {100: 98.18, 500: 125.06, 1000: 136.81}),
+    ],
+)
+def test_v2i_check_values(name, mast_m, expected_db):
+    band = Band(blocks=1, power_dbm=0, noise_figure_db=9, path_loss=name, antenna_gain_db=11)
+    problem = Problem([[[x_m, 0]] * 2 for x_m in expected_db], [0, 1], radio=Radio(v2i=band), height_m=mast_m - 1.5)
+    snr_db = 10 * np.log10(2 ** (problem.v2i_bps[:, 0] * len(expected_db) / 180e3) - 1)
+    assert_allclose(11 - oracles.NOISE_DBM - snr_db, list(expected_db.values()), atol=0.01, rtol=0)
+
+
+def test_the_carrier_the_rural_breakpoint_and_a_mast_that_is_too_low():
+    rma = V2I_PATH_LOSSES["rma_los"].loss_db
+    assert rma(np.array([100.0]), 33.5, 4) - rma(np.array([100.0]), 33.5, 2) == pytest.approx(6.02, abs=0.01)
+    near, beyond, far = rma(np.array([2199.0, 2199.2, 21_992]), 33.5, 2)
+    assert (beyond - near, far - beyond) == pytest.approx((0, 40), abs=0.01)
+    with pytest.raises(ValueError, match=r"height_m must be at least 8\.5"):
+        Problem.from_snapshot([[1, 1]], [[0, 0]], radio=Radio.preset("tr37885"))
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ def varied_problem(n, seed, layout, rate, **rules):
     radio = Radio(**rules)
     radio = replace(radio, v2i=replace(radio.v2i, rate=rate), v2v=replace(radio.v2v, rate=rate))
     position, velocity = random_snapshot(n, seed, layout)
-    return Problem.from_snapshot(position * 1.3, velocity, radio=radio)
+    return Problem.from_snapshot(position * 1.3, velocity, radio=radio, can_relay=(np.arange(n) + seed) % 4 > 0)
 
 
 @settings(max_examples=settings().max_examples // 5)
@@ -75,5 +75,5 @@ def test_reuse_is_never_worse(layout, rate):
     lead = np.log1p(problem.plan_bits(reused)).sum() - np.log1p(problem.plan_bits(alone)).sum()
     assert lead >= 0
     if layout == "road":
-        assert lead > 0.5
+        assert lead > 40 * 1e-4  # More than `planned` may be short of its optimum.
         assert max(map(len, reused.groups)) > 1

@@ -9,12 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from scheduler import SCHEDULERS, Problem, Radio
+from scheduler import PLANNERS, SCHEDULERS, Problem, Radio
 from scheduler.algorithms.assignment import assign
 from scheduler.algorithms.exact import matching
 from scheduler.algorithms.exact import search as exact
 from scheduler.problem import Context, make_problem
-from scheduler.radio.bands import ALLOCATIONS, PRESETS
+from scheduler.radio.bands import ALLOCATIONS
 from scheduler.radio.links import Links
 from scheduler.radio.relay_rules import RELAY_RULES
 from scheduler.radio.scene import Scene, Site
@@ -53,11 +53,12 @@ def test_every_scheduler_gives_a_valid_schedule(name, n):
     n=st.integers(0, 8),
     seed=st.integers(0, 10_000),
     layout=st.sampled_from(LAYOUTS),
-    preset=st.sampled_from(list(PRESETS)),
+    preset=st.sampled_from(["fitted", "nominal"]),
+    willing=st.sampled_from([1, 1, 0.5]),
     setup_s=st.sampled_from([0, 0, 2]),
 )
-def test_exact_schedulers_match_brute_force(rule, allocation, n, seed, layout, preset, setup_s):
-    problem = random_problem(n, seed, layout, preset, relay=rule, allocation=allocation, pair_setup_s=setup_s)
+def test_exact_schedulers_match_brute_force(rule, allocation, n, seed, layout, preset, willing, setup_s):
+    problem = random_problem(n, seed, layout, preset, willing, relay=rule, allocation=allocation, pair_setup_s=setup_s)
     outcomes = oracles.every_outcome(problem, rule)
     assert_allclose(bits_of("delivery_aware", problem).sum(), outcomes.sum(axis=1).max(), rtol=1e-6)
     best_bound = oracles.every_outcome(problem, "bound").sum(axis=1).max()
@@ -187,3 +188,14 @@ def test_nearest_and_random_aid_the_same_vehicles_as_msrs():
     for (relay, j), expected in zip(SCHEDULERS["nearest"](problem).pairs, aided, strict=True):
         assert (relay, j) == (min(free, key=lambda i, j=j: np.linalg.norm(now[i] - now[j])), expected)
         free.remove(relay)
+
+
+@pytest.mark.parametrize("willing", [0, 0.1, 0.5])
+def test_everyone_obeys_can_relay(willing):
+    problem = random_problem(60, 2, willing=willing)
+    for choose in {**SCHEDULERS, **PLANNERS}.values():
+        assert all(problem.can_relay[relay] for relay, _ in choose(problem).pairs)
+    assert_allclose(
+        SCHEDULERS["msrs"](problem).predicted_bits.sum(), oracles.sort_then_select_totals(problem).max(), rtol=1e-7
+    )
+    assert all(problem.can_relay[relay] for relay, _ in SCHEDULERS["msrs"](problem, "bisection").pairs)

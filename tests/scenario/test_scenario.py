@@ -50,6 +50,9 @@ def test_a_change_of_kind_or_preset_always_takes_effect():
     radio = load(resolved, radio__preset="nominal").radio
     assert (radio.v2i.excess_loss_db, radio.v2v.power_dbm, radio.v2i.shadowing_sigma_db) == (0, 20, 8)
     assert load(resolved, radio__v2v__power_dbm=23, radio__preset="nominal").radio.v2v.power_dbm == 23
+    standard = load(resolved, radio__preset="tr37885")
+    assert (standard.radio, standard.cell.height_m) == (load("highway_3gpp").radio, 33.5)
+    assert load(written(to_toml(standard), "back.toml"), radio__preset="fitted").radio == load().radio
     assert load(resolved, traffic__kind="drops").traffic.vehicles == 100
     assert load("motorway_a10kw", cell__stations_m=[[1, 2]]).cell.stations_lonlat is None
     assert load(traffic__lanes=5).cell.stations_m == ((0, -35),)

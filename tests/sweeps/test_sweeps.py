@@ -186,7 +186,7 @@ def test_a_worker_needs_none_of_the_users_files(mine):
 
 def test_code_that_cannot_be_copied_is_refused():
     generator = (n for n in range(9))
-    with pytest.raises(cosim.InputError, match="copies your scheduler"):
+    with pytest.raises(cosim.InputError, match="copies your code"):
         cosim.sweep("highway_2way", schedulers=[lambda problem: Schedule([(next(generator), 10)])])
 
 

@@ -1,11 +1,12 @@
 """One period of true motion, as the loop receives it."""
 
-from dataclasses import dataclass
+import itertools
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.arrays import Floats, Indices
+from scheduler.arrays import Flags, Floats, Indices
 
 
 class State(NamedTuple):
@@ -65,6 +66,19 @@ class CellPeriod:
     """[vehicle] at the snapshot. A vehicle of unknown direction has a speed here, but stands in `past`."""
     size_m: Floats
     """[vehicle, (length, width, height)]"""
+
+    def take(self, kept: Flags) -> "CellPeriod":
+        """Only some of the vehicles."""
+        tracks, samples = self.tracks, kept[self.tracks.owner]
+        owner = (np.cumsum(kept) - 1)[tracks.owner[samples]]
+        return replace(
+            self,
+            ids=tuple(itertools.compress(self.ids, kept)),
+            past={lag_s: State._make(part[kept] for part in state) for lag_s, state in self.past.items()},
+            tracks=Tracks(owner, tracks.times_s[samples], tracks.xy_m[samples], tracks.last_velocity_mps[kept]),
+            speed_mps=self.speed_mps[kept],
+            size_m=self.size_m[kept],
+        )
 
     @property
     def when(self) -> str:

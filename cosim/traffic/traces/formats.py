@@ -41,6 +41,8 @@ def open_trace(settings: Trace, cell: Cell) -> Traffic:
     projection = _projection(table, units, cell)
     to_metres = projection.to_metres if projection else partial(np.multiply, units.metres_per_unit)
     headings = find_headings(table, step_s, to_metres, projection is not None)
+    if headings is None and not table.stream:
+        table.rows["standing_deg"] = tracks.standing_headings(table, to_metres)
     stations = cell.stations_m or ()
     if projection:
         places_m = projection.to_metres(np.reshape(cell.stations_lonlat or stations, (-1, 2)))

@@ -9,7 +9,7 @@ import pandas as pd
 from cosim.scenario.schema import METRES_PER_UNIT, MPS_PER_UNIT
 from cosim.traffic.sizes import LONGEST_CAR_M, TRUCK_WORDS, sizes_m
 from cosim.traffic.source import SAME_TIME_S, Batch, Frames, Request
-from cosim.traffic.traces.calibrate import Units
+from cosim.traffic.traces.calibrate import Units, positions
 from cosim.traffic.traces.headings import HeadingReading
 from cosim.traffic.traces.table import Table, numbers
 from scheduler.arrays import Floats
@@ -57,6 +57,20 @@ def first_usable_s(table: Table, first_s: float, step_s: float, has_velocities: 
     return float(times_s[seconds[follows]].max(initial=round(times_s.min() + step_s, 6)))
 
 
+def standing_headings(table: Table, to_metres: Callable[[Floats], Floats]) -> Floats:
+    """For a trace with no headings: where a vehicle stands [row], the bearing of its last move. Elsewhere NaN."""
+    x, y, same_vehicle = table.numbers("x"), table.numbers("y"), np.append(False, np.diff(table.vehicle) == 0)
+    stands = same_vehicle & np.append(False, (x[1:] == x[:-1]) & (y[1:] == y[:-1]))
+    rows, others = np.flatnonzero(stands & ~(np.abs(table.numbers("speed")) > 0)), np.flatnonzero(~stands)
+    arrived = others[np.searchsorted(others, rows) - 1]
+    rows, arrived = rows[same_vehicle[arrived]], arrived[same_vehicle[arrived]]
+    bearing_deg = np.full(len(x), np.nan)
+    bearing_deg[rows] = np.degrees(
+        np.arctan2(*(to_metres(positions(table, arrived)) - to_metres(positions(table, arrived - 1))).T)
+    )
+    return bearing_deg
+
+
 @dataclass
 class Recording:
     """Applies what calibration has found to all of a table's rows."""
@@ -88,7 +102,9 @@ class Recording:
     def _frames(self, rows: pd.DataFrame) -> Frames:
         speed = numbers(rows, "speed")
         heading_deg = (
-            self.headings.bearing_deg(numbers(rows, "heading"), speed) if self.headings else np.full(len(rows), np.nan)
+            self.headings.bearing_deg(numbers(rows, "heading"), speed)
+            if self.headings
+            else numbers(rows, "standing_deg")
         )
         steps_s = np.full(len(rows), self.usual_step_s) if self.table.stream else self.steps_s[rows["id"].cat.codes]
         length_m, width_m = (self._size_m(rows, role) for role in ("length", "width"))

@@ -23,7 +23,10 @@ def largest_minimum_bits(links: Links) -> float:
     def bottleneck_bits(k: int) -> float:
         if k == 0:
             return np.inf
-        return _bottleneck(two_hop_bits(links, weakest_first[k:], weakest_first[:k], k, links.radio.relay).T)
+        relays = weakest_first[k:][links.can_relay[weakest_first[k:]]]
+        if len(relays) < k:
+            return 0.0
+        return _bottleneck(two_hop_bits(links, relays, weakest_first[:k], k, links.radio.relay).T)
 
     most = links.n_vehicles // 2
     crossing = bisect_left(range(most + 1), True, key=lambda k: bottleneck_bits(k) <= direct[k])

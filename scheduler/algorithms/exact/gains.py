@@ -26,6 +26,7 @@ class Gains:
         self._links, self._rule, self._utility = links, rule, utility
         self._order, self._stride, self.is_lazy = links.ranking[::stride], stride, rule != "bound"
         self._direct = links.direct_bits[self._order]
+        self._inflow = self._direct * links.can_relay[self._order]
         self._before = utility(self._direct)
         self.v2v_bits = links.v2v_bits[np.ix_(self._order, self._order)]
         self._fixed, self._slope = np.full(self.v2v_bits.shape, np.inf), np.zeros(self.v2v_bits.shape)
@@ -39,7 +40,7 @@ class Gains:
         for start in range(0, len(self.upper), _ROWS):
             # Each block from the diagonal on, then its mirror image: half the work, and all within the cache.
             block = np.s_[start : start + _ROWS, start:]
-            bits = np.minimum(share * self.v2v_bits[block], self._direct[block[0], None])
+            bits = np.minimum(share * self.v2v_bits[block], self._inflow[block[0], None])
             if self.is_lazy:
                 np.minimum(bits, self._fixed[block] + share * self._slope[block], out=bits)
             gain = np.maximum(self._utility(bits) - self._before[start:], 0.0)

@@ -43,7 +43,7 @@ class SlotModel:
         self.links, self.slots, self.n_vehicles = links, slots, links.n_vehicles
         self.v2i_bits = links.v2i_slot_bits(slots)
         """[vehicle, slot]"""
-        self.with_relays = with_relays and links.n_vehicles > 1
+        self.with_relays = with_relays and links.n_vehicles > 1 and bool(links.can_relay.any())
         with np.errstate(divide="ignore", over="ignore"):
             self._v2i_per_bit = 1 / self.v2i_bits.T
             self._v2v_per_bit = 1 / links.v2v_slot_bits(slots) if self.with_relays else np.zeros((slots, 1, 1))
@@ -70,7 +70,7 @@ class SlotModel:
 
     def fetch_cost(self, prices: Floats) -> tuple[Floats, Indices]:
         """The least that a relay pays [slot, relay] for a bit that it forwards in that slot, and when it fetches it."""
-        cost, rule = self.direct_cost(prices), self.links.radio.relay
+        cost, rule = np.where(self.links.can_relay, self.direct_cost(prices), np.inf), self.links.radio.relay
         slot = np.broadcast_to(np.arange(self.slots)[:, None], cost.shape)
         if rule == "bound":
             return np.broadcast_to(cost.min(axis=0), cost.shape), np.broadcast_to(cost.argmin(axis=0), cost.shape)

@@ -1,0 +1,58 @@
+"""Calls a user's own path loss, and checks what it returns."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from scheduler.arrays import Floats
+
+OwnLoss = Callable[[Floats, Floats], ArrayLike]
+"""From the positions of the sending and the receiving antennas [..., xyz] to the loss [...] in dB."""
+
+_SAME_DB = 1e-3
+_MOST_DB = 1000.0
+
+
+class LossError(ValueError):
+    """The fault is in a user's path loss, and not in the scheduler that happened to ask for a rate."""
+
+
+def own_loss_db(loss: OwnLoss, link: str, from_m: Floats, to_m: Floats) -> Floats:
+    """`link` is "V2I" or "V2V". As for the built-in laws, the antennas are at least 1 m apart."""
+    from_m, to_m = (np.array(ends) for ends in np.broadcast_arrays(from_m, to_m))
+    if not from_m.size:
+        return np.zeros(from_m.shape[:-1])
+    too_near = np.linalg.norm(to_m - from_m, axis=-1) < 1
+    to_m[too_near] = from_m[too_near] + (1, 0, 0)
+    from_m.flags.writeable = to_m.flags.writeable = False
+    loss_db = _checked(loss, link, from_m, to_m)
+    if link == "V2V":
+        back_db = _checked(loss, link, to_m, from_m)
+        for at in map(tuple, np.argwhere(np.abs(loss_db - back_db) > _SAME_DB)[:1]):
+            there = f"{loss_db[at]:.6g} dB {_between(from_m[at], to_m[at])}"
+            raise LossError(f"the V2V loss must be the same both ways, but is {there}, and {back_db[at]:.6g} dB back")
+    return loss_db
+
+
+def _checked(loss: OwnLoss, link: str, from_m: Floats, to_m: Floats) -> Floats:
+    answer = loss(from_m, to_m)
+    try:
+        loss_db = np.asarray(answer, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise LossError(f"the {link} loss returned a {type(answer).__name__}, which is no array of numbers") from error
+    if loss_db.shape != from_m.shape[:-1]:
+        raise LossError(
+            f"the {link} loss returned shape {loss_db.shape} for positions of shape {from_m.shape}, "
+            f"but must return {from_m.shape[:-1]}"
+        )
+    for at in map(tuple, np.argwhere(~(np.abs(loss_db) <= _MOST_DB))[:1]):
+        raise LossError(
+            f"the {link} loss is {loss_db[at]:g} dB {_between(from_m[at], to_m[at])}, "
+            f"but must be finite and within {_MOST_DB:g} dB"
+        )
+    return loss_db
+
+
+def _between(from_m: Floats, to_m: Floats) -> str:
+    return "from " + " to ".join(f"({x:.1f}, {y:.1f}, {z:.1f})" for x, y, z in (from_m, to_m))
