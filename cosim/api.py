@@ -21,9 +21,10 @@ from cosim.results.session import open_session
 from cosim.scenario.frames import as_files
 from cosim.scenario.job import Source, prepare, with_code
 from cosim.scenario.user_code import SchedulerSpecs, Spec
-from cosim.sweeps.execute import Options, sweep_into
+from cosim.sweeps.execute import sweep_into
 from cosim.sweeps.grid import make_grid
-from cosim.sweeps.load import Study, load_study
+from cosim.sweeps.load import Study, keeping, load_study
+from cosim.sweeps.writer import Options
 from cosim.system.workspace import OUR_FOLDERS
 
 
@@ -94,6 +95,7 @@ def sweep(
     compare_to: str | None = None,
     jobs: int | None = None,
     cluster: str | None = None,
+    keep_runs: bool = False,
     out: Source | None = None,
     overwrite: bool = False,
     report: bool = True,
@@ -116,18 +118,24 @@ def sweep(
         How many processes work at once. By default one for each core.
     cluster : str
         The address of a Dask scheduler to run on.
+    keep_runs : bool
+        Whether every run's tables are kept, for `Study.periods` and `Study.vehicles`.
     """
     sources: list[Any] = [scenario] if isinstance(scenario, str | os.PathLike | pd.DataFrame) else list(scenario)
     with ExitStack() as stack:
         sources, overrides = as_files(sources, overrides or {}, stack)
         fixed, code = with_code(overrides, seed, schedulers, predictor=predictor, v2i_loss=v2i_loss, v2v_loss=v2v_loss)
         grid = make_grid(sources, vary or {}, seeds, compare_to, fixed, code)
-        folder = stack.enter_context(output_folder(out, overwrite, resumes="sweep.json"))
-        sweep_into(folder, grid, python_command(), Options(jobs, cluster, overwrite, out is not None and report))
+        scratch = tempfile.TemporaryDirectory(prefix="cosim-") if keep_runs and out is None else None
+        folder = stack.enter_context(output_folder(scratch.name if scratch else out, overwrite, resumes="sweep.json"))
+        sweep_into(
+            folder, grid, python_command(), Options(jobs, cluster, overwrite, out is not None and report, keep_runs)
+        )
         study = load_study(folder)
         _report(folder, out is not None and report)
     _warn([*study.info["warnings"], *study.info["failures"]])
-    return replace(study, folder=None if out is None else Path(out).expanduser())
+    study = replace(study, folder=None if out is None else Path(out).expanduser())
+    return keeping(study, scratch) if scratch else study
 
 
 def load(folder: Source) -> Run | Study:

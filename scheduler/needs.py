@@ -14,6 +14,8 @@ class Needs:
     """A scheduler is given the true tracks and channel, and not the predicted ones."""
     shares_in_time: bool = False
     """A scheduler answers with plans, which `radio.allocation = "floor"` rules out."""
+    demand: bool = False
+    """A scheduler works only with streaming demand."""
     fixes: int = 10
     """How many GPS fixes of each vehicle a predictor is given."""
 

@@ -21,7 +21,7 @@ from scheduler.radio.time_grid import time_grid
 from scheduler.schedule import Schedule, check_schedule
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Context:
     """All of a problem that is not about its radio links."""
 
@@ -29,6 +29,9 @@ class Context:
     time_s: float = 0.0
     seed: int = 0
     station: int = 0
+    demand_bps: float = 0.0
+    max_buffer_s: float = 30.0
+    buffered_s: Floats | None = None
     is_prediction: bool = False
     """True where the answer will be credited on other tracks than the problem's own."""
 
@@ -57,6 +60,10 @@ class Problem:
         For blockage. By default they are cars that face the way of their first move.
     others_tracks_m, others_size_m, others_heading_deg
         The same for vehicles that have no radio, and only block.
+    demand_bps, max_buffer_s : float
+        The rate of each member's stream, and the seconds of it that a buffer holds. By default there is no stream.
+    buffered_s : array [vehicle]
+        The seconds of play in each buffer at the snapshot. By default 0.
     ids, time_s, seed, station
         Kept as the attributes of the same names.
     """
@@ -80,6 +87,9 @@ class Problem:
         others_tracks_m: ArrayLike | None = None,
         others_size_m: ArrayLike | None = None,
         others_heading_deg: ArrayLike | None = None,
+        demand_bps: float = 0.0,
+        max_buffer_s: float = 30.0,
+        buffered_s: ArrayLike | None = None,
     ) -> None:
         tracks, times = np.array(tracks_m, dtype=float), np.array(times_s, dtype=float)
         if times.ndim != 1 or len(times) < 2 or times[0] != 0 or not np.all(np.diff(times) > 0):
@@ -108,7 +118,14 @@ class Problem:
             bystanders=Bystanders(others_m, _bodies("others_", others_m, others_size_m, others_heading_deg)),
         )
         self._links = Links(scene.with_blockage())
-        self._context = Context(names, time_s, seed, station)
+        buffered = None if buffered_s is None else _checked("buffered_s", buffered_s, (len(tracks),))
+        if not (0 <= demand_bps < np.inf and 0 < max_buffer_s < np.inf) or (
+            buffered is not None and (buffered < 0).any()
+        ):
+            raise ValueError(
+                "demand_bps and buffered_s must not be negative, max_buffer_s must be above 0, and all finite"
+            )
+        self._context = Context(names, time_s, seed, station, demand_bps, max_buffer_s, buffered)
         self._copies: dict[str, Floats] = {}
 
     @classmethod
@@ -229,6 +246,21 @@ class Problem:
         return frozen_copy(self._others.bodies.heading_deg)
 
     @property
+    def demand_bps(self) -> float:
+        """The rate of each member's stream. 0 means that everyone wants as much data as they can get."""
+        return self._context.demand_bps
+
+    @property
+    def max_buffer_s(self) -> float:
+        return self._context.max_buffer_s
+
+    @property
+    def buffered_s(self) -> Floats:
+        """[vehicle]: the seconds of play in each buffer at the snapshot."""
+        buffered_s = self._context.buffered_s
+        return frozen_copy(np.zeros(self.n_vehicles) if buffered_s is None else buffered_s)
+
+    @property
     def _others(self) -> Bystanders:
         nobody = np.zeros((0, len(self._links.times_s), 2))
         return self._links.scene.bystanders or Bystanders(nobody, Bodies.cars_on(nobody))
@@ -239,7 +271,7 @@ class Problem:
 
     def v2v_snr_db(self, first: ArrayLike, second: ArrayLike) -> Floats:
         """The signal to noise ratio [..., time] between vehicles given as for `v2v_bps`."""
-        return self._for_each_pair(self._links.scene.v2v_snr_db, first, second)
+        return self._for_each_pair(self._links.v2v_snr_db, first, second)
 
     def v2i_slot_bits(self, slots: int) -> Floats:
         """What the whole V2I band carries [vehicle, slot] in each of that many equal slots."""
@@ -365,3 +397,5 @@ class Outcome:
     station: int = 0
     time_s: float = 0.0
     """Of the snapshot at the period's start."""
+    stall_s: Floats | None = None
+    """[vehicle]: how long each stream stood still. In a run with no demand, all are 0."""

@@ -29,6 +29,7 @@ PLANNERS: Mapping[str, Callable[..., Plan]] = MappingProxyType(
         "planned_direct": planners.planned_direct,
         "planned": planners.planned,
         "planned_reuse": planners.planned_reuse,
+        "streaming": planners.streaming,
     }
 )
 """Those that also choose when."""

@@ -124,5 +124,5 @@ def random_snapshot(n, seed, layout="road"):
 def random_problem(n, seed, layout="road", preset="fitted", willing=1, **radio):
     can_relay = np.random.default_rng(seed + 1).random(n) < willing
     return Problem.from_snapshot(
-        *random_snapshot(n, seed, layout), radio=Radio.preset(preset, **radio), can_relay=can_relay
+        *random_snapshot(n, seed, layout), radio=Radio.preset(preset, **radio), can_relay=can_relay, demand_bps=1.5e6
     )

@@ -19,16 +19,19 @@ def v2v_block_bps(distance_m, power_dbm=34):
     return 180e3 * np.log2(1 + 10 ** ((power_dbm - 10 * np.log10(25) - loss_db - NOISE_DBM) / 10))
 
 
-def relayed_bits(inflow_bps, outflow_bps, step_s, rule):
+def relayed_by_step(inflow_bps, outflow_bps, step_s, rule):
     """A relay, stepped through rates at the middle of each step."""
     if rule == "bound":
-        return min(inflow_bps.sum(), outflow_bps.sum()) * step_s
-    held = delivered = 0.0
+        return np.full(len(inflow_bps), min(inflow_bps.mean(), outflow_bps.mean()) * step_s)
+    held, delivered = 0.0, []
     for coming, going in zip((inflow_bps * step_s).tolist(), (outflow_bps * step_s).tolist(), strict=True):
-        sent = min(held + coming, going)
-        held = held + coming - sent if rule == "buffered" else 0.0
-        delivered += sent
-    return delivered
+        delivered.append(min(held + coming, going))
+        held = held + coming - delivered[-1] if rule == "buffered" else 0.0
+    return np.array(delivered)
+
+
+def relayed_bits(inflow_bps, outflow_bps, step_s, rule):
+    return relayed_by_step(inflow_bps, outflow_bps, step_s, rule).sum()
 
 
 def pairings(free):
@@ -128,23 +131,27 @@ def best_sum_of_logs(problem, slots, with_relays):
     return np.log(alone).sum() - result.fun, reached
 
 
-def slot_model_bits(problem, plan):
-    """What a plan with no groups delivers [vehicle] if rates are even within each slot."""
+def slot_model_arrivals(problem, plan):
+    """What a plan with no groups delivers [vehicle, slot] if rates are even within each slot."""
     slots = plan.direct_share.shape[1]
     v2i, v2v = problem.v2i_slot_bits(slots), problem.v2v_slot_bits(slots)
-    bits = (plan.direct_share * v2i).sum(axis=1)
+    bits = plan.direct_share * v2i
     for (relay, aided), fetch, forward in zip(plan.pairs, plan.fetch_share, plan.forward_share, strict=True):
-        bits[aided] += relayed_bits(fetch * v2i[relay], forward * v2v[relay, aided], 1, problem.radio.relay)
+        bits[aided] += relayed_by_step(fetch * v2i[relay], forward * v2v[relay, aided], 1, problem.radio.relay)
     return bits
 
 
-def stepped_plan_bits(plan, position, velocity, ends_s, rule, setup_s=0, step_s=0.001):
-    """A plan under the `fitted` radio over 8 s, with every relay's buffer stepped through time."""
+def slot_model_bits(problem, plan):
+    return slot_model_arrivals(problem, plan).sum(axis=1)
+
+
+def stepped_arrivals(plan, position, velocity, ends_s, rule, setup_s=0, step_s=0.001):
+    """The bits [vehicle, step] of a plan under the `fitted` radio over 8 s, with every relay's buffer stepped."""
     times_s = np.arange(step_s / 2, 8, step_s)
     slot = (times_s / 8 * plan.direct_share.shape[1]).astype(int)
     tracks, alive = position[:, None] + velocity[:, None] * times_s[:, None], times_s < ends_s[:, None]
     v2i = 200 * v2i_block_bps(np.linalg.norm(tracks, axis=-1)) * alive
-    bits = (v2i * plan.direct_share[:, slot]).sum(axis=1) * step_s
+    bits = v2i * plan.direct_share[:, slot] * step_s
 
     def snr(sender, receiver):
         return (2 ** (v2v_block_bps(np.linalg.norm(tracks[sender] - tracks[receiver], axis=-1)) / 180e3) - 1) * alive[
@@ -158,5 +165,33 @@ def stepped_plan_bits(plan, position, velocity, ends_s, rule, setup_s=0, step_s=
                 interference = sum(snr(plan.pairs[other][0], aided) for other in group if other != pair)
                 outflow += share[slot] * 25 * 180e3 * np.log2(1 + snr(relay, aided) / (1 + interference))
         outflow *= alive[aided] * (times_s > setup_s)
-        bits[aided] += relayed_bits(v2i[relay] * plan.fetch_share[pair, slot], outflow, step_s, rule)
+        bits[aided] += relayed_by_step(v2i[relay] * plan.fetch_share[pair, slot], outflow, step_s, rule)
     return bits
+
+
+def stepped_stream(arriving_s, buffered_s, max_buffer_s, step_s=0.001):
+    """One player's stalled time and final buffer, given the seconds of play that arrive in each step."""
+    stall_s = 0.0
+    for seconds in arriving_s:
+        played_s = min(buffered_s + seconds, step_s)
+        stall_s += step_s - played_s
+        buffered_s = min(buffered_s + seconds - played_s, max_buffer_s)
+    return stall_s, buffered_s
+
+
+def least_stall_s(problem, slots):
+    """The slot model's least total of stalls, by one linear program over all routes."""
+    aided, arrives, use = map(np.array, zip(*all_routes(problem, slots), strict=True))
+    n, slot_s = problem.n_vehicles, problem.times_s[-1] / slots
+    gets = np.zeros((n * slots, len(aided)))
+    gets[aided * slots + arrives, np.arange(len(aided))] = 1
+    # Variables: the seconds on each route, and each slot's stall and final level. Bits may be wasted.
+    change = np.kron(np.eye(n), np.eye(slots) - np.eye(slots, k=-1))
+    balance = np.hstack([-gets, -np.eye(n * slots), change])
+    bands = np.hstack([use.T * problem.demand_bps, np.zeros((2 * slots, 2 * n * slots))])
+    return linprog(
+        np.concatenate([np.zeros(len(aided)), np.ones(n * slots), np.zeros(n * slots)]),
+        np.vstack([bands, balance]),
+        np.append(np.ones(2 * slots), np.outer(problem.buffered_s, np.eye(slots)[0]).ravel() - slot_s),
+        bounds=[(0, None)] * (len(aided) + n * slots) + [(0, problem.max_buffer_s)] * (n * slots),
+    ).fun

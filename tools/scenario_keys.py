@@ -19,6 +19,7 @@ SECTIONS = {
     "`[radio.v2v]`": schema.V2VLink,
     "`[gps]`": schema.Gps,
     "`[fleet]`": schema.Fleet,
+    "`[demand]`": schema.Demand,
 }
 _LIMITS = {"ge": "from", "gt": "above", "le": "up to"}
 

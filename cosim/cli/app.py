@@ -110,6 +110,7 @@ def sweep(
     compare_to: opt.CompareTo = None,
     jobs: opt.Jobs = None,
     cluster: opt.Cluster = None,
+    keep_runs: opt.KeepRuns = False,
     settings: opt.Set = None,
     schedulers: opt.Schedulers = None,
     station: opt.Station = None,
@@ -128,14 +129,19 @@ def sweep(
     --scenario may be repeated. Given its own folder as --out, a sweep resumes.
     """
     with _exit_status(debug):
-        from cosim.sweeps.execute import Options, sweep_into
+        from cosim.sweeps.execute import sweep_into
         from cosim.sweeps.grid import make_grid
+        from cosim.sweeps.writer import Options
 
         grid = make_grid(_named(scenario), opt.grid(vary), seeds, compare_to, *_keys_and_code(context))
         with _output(out, "sweep", overwrite, no_report, resumes="sweep.json") as folder:
             with progress_bar(quiet) as progress:
                 info = sweep_into(
-                    folder, grid, _sweep_command(), Options(jobs, cluster, overwrite, not no_report), progress
+                    folder,
+                    grid,
+                    _sweep_command(),
+                    Options(jobs, cluster, overwrite, not no_report, keep_runs),
+                    progress,
                 )
             show.sweep(folder, info)
         if failures := info["failures"]:

@@ -35,6 +35,7 @@ CompareTo = Annotated[
     str | None,
     Option("--compare-to", metavar="NAME", help="The baseline for paired differences. By default msrs."),
 ]
+KeepRuns = Annotated[bool, Option("--keep-runs", help="Keep every run's tables, and draw CDFs over all seeds.")]
 Cluster = Annotated[str | None, Option("--cluster", metavar="ADDRESS", help="Run on this Dask scheduler.")]
 Drops = Annotated[
     int | None,

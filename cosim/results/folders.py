@@ -110,7 +110,7 @@ def write_whole(folder: Path, name: str, content: str | bytes) -> None:
     """Replace a file in one step, so that a reader finds the old one or the new one, never a part."""
     target, partial = folder / name, folder / _PARTIAL
     try:
-        target.parent.mkdir(exist_ok=True)
+        target.parent.mkdir(parents=True, exist_ok=True)
         partial.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
         for tries_left in reversed(range(_REPLACE_TRIES)):
             try:

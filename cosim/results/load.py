@@ -2,6 +2,7 @@
 
 import tomllib
 from dataclasses import dataclass, field
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from cosim.results.folders import read_manifest
 from cosim.results.stored_tables import damaged, in_order, read_table, reporting_damage
 from cosim.results.summary import Summary
 
+_NEEDED_KEYS = ("schedulers", "period_s", "predictor", "traffic.kind", "cell.radius_m", "radio.preset")
 _CELL = ["period", "station", "scheduler"]
 
 
@@ -38,10 +40,8 @@ class Run:
 
 def load_run(folder: Path) -> Run:
     info = read_manifest(folder / "run.json")
-    with reporting_damage(folder / "scenario.toml"):
-        scenario = tomllib.loads((folder / "scenario.toml").read_text(encoding="utf-8-sig"))
-        totals = Summary(scenario["schedulers"], float(scenario["period_s"]))
-        _ = scenario["traffic"]["kind"], scenario["cell"]["radius_m"], scenario["radio"]["preset"], scenario["seed"]
+    scenario = read_scenario(folder)
+    totals = Summary(scenario["schedulers"], scenario["period_s"], scenario.get("demand", {}).get("rate_mbps", 0))
     periods, vehicles = (read_growing(folder, name, info, scenario) for name in ("periods.csv", "vehicles.csv"))
     with reporting_damage(folder / "vehicles.csv"):
         summed = (
@@ -61,6 +61,16 @@ def load_run(folder: Path) -> Run:
         raise damaged(path, "it has lost rows")
     pairs = _pairs_of(vehicles, scenario) if info["format"] == 1 else read_growing(folder, "pairs.csv", info, scenario)
     return Run(summary, periods, vehicles, info, scenario, folder, pairs=pairs)
+
+
+def read_scenario(folder: Path) -> dict[str, Any]:
+    path = folder / "scenario.toml"
+    with reporting_damage(path):
+        scenario = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        for key in _NEEDED_KEYS:
+            if not reduce(lambda table, part: table.get(part, {}), key.split("."), scenario):
+                raise damaged(path, f"it has no key {key}")
+    return scenario
 
 
 def _pairs_of(vehicles: pd.DataFrame, scenario: dict[str, Any]) -> pd.DataFrame:

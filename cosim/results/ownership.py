@@ -61,8 +61,8 @@ def clear(folder: Path, keep: Collection[str] = ()) -> None:
     for name in sorted(listed_files(folder) - set(keep), key=lambda name: name in MANIFESTS):
         (folder / name).unlink(missing_ok=True)
         with suppress(OSError):
-            if "/" in name:
-                (folder / name).parent.rmdir()
+            for above in list(Path(name).parents)[:-1]:
+                (folder / above).rmdir()
 
 
 def relist(folder: Path, kind: str, names: Iterable[str]) -> None:

@@ -25,6 +25,7 @@ def period_rows(result: CellResult) -> list[Row]:
         "mean_speed_mps": round(float(period.speed_mps.mean()), 6) if period.ids else None,
         "ended_early": int(result.ended_early.sum()),
         "prediction_error_m": round(float(error_m.mean()), 6) if len(error_m) else None,
+        "equipped_vehicles": result.equipped_on_road,
     }
     return [
         {
@@ -41,10 +42,17 @@ def period_rows(result: CellResult) -> list[Row]:
 
 def member_columns(result: CellResult, scheduler: str) -> dict[str, list[Any]]:
     """The columns of `vehicles.csv` that the summary needs."""
+    credit = result.credits[scheduler]
+    stall_s = credit.playback.stall_s if credit.playback else None
+    times = {"active_s": result.active_s, "stall_s": stall_s, "predicted_stall_s": credit.predicted_stall_s}
     return {
         "vehicle": list(result.cell.ids),
-        "realized_bits": result.credits[scheduler].realized_bits.tolist(),
+        "realized_bits": credit.realized_bits.tolist(),
         "noncoop_bits": result.noncoop_bits.tolist(),
+        **{
+            name: [""] * len(result.cell.ids) if seconds is None else (np.round(seconds, 6) + 0.0).tolist()
+            for name, seconds in times.items()
+        },
     }
 
 
@@ -59,7 +67,7 @@ def _when(result: CellResult) -> str:
 def vehicle_lines(result: CellResult) -> list[str]:
     ids = [field(name) for name in result.cell.ids]
     places = [f"{x},{y}" for x, y in (np.round(result.true_m[:, 0], 3) + 0.0).tolist()]
-    noncoop, found = result.noncoop_bits.tolist(), []
+    found = []
     for name, credit in result.credits.items():
         # Being aided comes before relaying, and of several partners the one with the most predicted bits.
         roles = ["direct,"] * len(ids)
@@ -69,16 +77,9 @@ def vehicle_lines(result: CellResult) -> list[str]:
         for relay, aided in least_first:
             roles[aided] = f"aided,{ids[relay]}"
         start = f"{_when(result)},{field(name)}"
-        rows = zip(
-            ids,
-            roles,
-            places,
-            credit.predicted_bits.tolist(),
-            credit.realized_bits.tolist(),
-            noncoop,
-            strict=True,
-        )
-        found += [f"{start},{who},{role},{place},{p},{r},{n}\n" for who, role, place, p, r, n in rows]
+        _, *numbers = member_columns(result, name).values()
+        rows = zip(ids, roles, places, credit.predicted_bits.tolist(), *numbers, strict=True)
+        found += [f"{start},{','.join(map(str, row))}\n" for row in rows]
     return found
 
 

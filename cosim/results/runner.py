@@ -24,7 +24,7 @@ class Runner:
         self.clock = clock_of(job, traffic)
         self._check_start()
         self.loop = Loop(job, traffic.stations_m, _fix_ages_s(job, traffic))
-        self.summary = Summary(job.scenario.schedulers, job.scenario.period_s)
+        self.summary = Summary(job.scenario.schedulers, job.scenario.period_s, job.scenario.demand.rate_mbps)
         self.periods = 0
         self.had_members = self._had_unequipped = False
         self.traffic_digest = hashlib.sha256()

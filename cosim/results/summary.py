@@ -11,6 +11,8 @@ import numpy as np
 from cosim.results.columns import BITS, GAPS, Row
 
 EDGE_PERCENTILE = 5
+# A vehicle is satisfied if it stalls for at most this fraction of its time as a member.
+_MOST_STALLED = 0.01
 
 
 class _Totals:
@@ -20,11 +22,13 @@ class _Totals:
         self.sums: defaultdict[str, Any] = defaultdict(int)
         self.member_bits = array("q")
         self.vehicle_bits: defaultdict[str, int] = defaultdict(int)
+        self.stall_s: defaultdict[str, float] = defaultdict(float)
+        self.active_s: defaultdict[str, float] = defaultdict(float)
 
 
 class Summary:
-    def __init__(self, schedulers: Sequence[str], period_s: float) -> None:
-        self._period_s = period_s
+    def __init__(self, schedulers: Sequence[str], period_s: float, demand_mbps: float) -> None:
+        self._period_s, self._demand_mbps = period_s, demand_mbps
         self._totals = {name: _Totals() for name in schedulers}
         self._first_scheduler = schedulers[0]
         self._visits: Counter[str] = Counter()
@@ -39,6 +43,9 @@ class Summary:
             sums[column] += row[column]
         sums["cells"] += 1
         sums["periods"] += row["station"] == 0
+        sums["equipped"] += row["equipped_vehicles"] if row["station"] == 0 else 0
+        if self._demand_mbps:
+            self._add_streams(totals, members)
         if row["vehicles"]:
             sums["speed_mps"] += row["mean_speed_mps"] * row["vehicles"]
         if lasting := row["vehicles"] - row["ended_early"]:
@@ -52,6 +59,17 @@ class Summary:
             self._in_first_period.update(ids if row["period"] == 0 else ())
             self._in_latest_period = set(ids) | (self._in_latest_period if row["station"] else set())
 
+    def _add_streams(self, totals: _Totals, members: Mapping[Any, list[Any]]) -> None:
+        totals.sums["predicted_stall_s"] += sum(members["predicted_stall_s"])
+        for name, bits, active_s, stall_s in zip(
+            *(members[key] for key in ("vehicle", "realized_bits", "active_s", "stall_s")), strict=True
+        ):
+            if active_s:  # A track that ends at the snapshot has no rate.
+                totals.stall_s[name] += stall_s
+                totals.active_s[name] += active_s
+                totals.sums["streams"] += 1
+                totals.sums["reached"] += bits >= self._demand_mbps * 1e6 * active_s
+
     def rows(self) -> list[Row]:
         """The rows of `summary.csv`. A ratio to zero is None."""
         return [self._row(name, totals) for name, totals in self._totals.items()]
@@ -63,6 +81,10 @@ class Summary:
         mean_bits = {vehicle: bits / self._visits[vehicle] for vehicle, bits in totals.vehicle_bits.items()}
         means = np.array(list(mean_bits.values()))
         whole_stays = mean_bits.keys() - self._in_first_period - self._in_latest_period
+        active_s = sum(totals.active_s.values())
+        satisfied = sum(
+            totals.stall_s[vehicle] <= _MOST_STALLED * seconds for vehicle, seconds in totals.active_s.items()
+        )
         return {
             "scheduler": name,
             "predicted_bits": predicted,
@@ -81,6 +103,11 @@ class Summary:
             **{column: sums[column] for column in GAPS},
             "prediction_error_m": _ratio(sums["error_m"], sums["vehicles"] - sums["ended_early"]),
             "vehicle_edge_mbps": self._edge_mbps([mean_bits[vehicle] for vehicle in whole_stays]),
+            "stall_pct": _ratio(100 * sum(totals.stall_s.values()), active_s),
+            "predicted_stall_pct": _ratio(100 * sums["predicted_stall_s"], active_s),
+            "satisfied_pct": _ratio(100 * satisfied, len(totals.active_s)),
+            "reached_pct": _ratio(100 * sums["reached"], sums["streams"]),
+            "covered_pct": _ratio(100 * sums["vehicles"], sums["equipped"]),
         }
 
     def _edge_mbps(self, bits: Sequence[float]) -> float | None:

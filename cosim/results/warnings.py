@@ -29,6 +29,7 @@ class RunWarnings:
     def __init__(self, job: Job, traffic: Traffic) -> None:
         scenario, stations_m = job.scenario, traffic.stations_m
         self._scenario, self._stations_m, self._radio = scenario, stations_m, radio_of(job)
+        self._traffic = traffic
         self._usable_s = traffic.usable_s if traffic.usable_s > traffic.first_s else -np.inf
         self._cells = self._starved = self._members = self._ended_early = self._unequipped = 0
         self._with_bits: set[str] = set()
@@ -54,7 +55,7 @@ class RunWarnings:
         self._farthest[station] = max(self._farthest[station], reach.max(), at_start)
 
     def messages(self, finished: bool) -> list[str]:
-        scenario, found = self._scenario, []
+        scenario, found = self._scenario, [*self._traffic.warnings]
         periods, radius_m = self._cells // len(self._stations_m), scenario.cell.radius_m
         if scenario.start_s is not None and scenario.start_s < self._usable_s - SAME_TIME_S:
             found.append(

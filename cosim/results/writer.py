@@ -78,7 +78,7 @@ class RunWriter:
             for name, size in self._sizes.items():
                 with suppress(FileNotFoundError):
                     os.truncate(self._folder / name, size)
-            totals = self.runner.summary if self.runner else Summary(self._job.scenario.schedulers, 1.0)
+            totals = self.runner.summary if self.runner else Summary(self._job.scenario.schedulers, 1.0, 0.0)
             # If the disk filled up between the tables and run.json, the totals are a period ahead of the folder.
             if not self.runner or self.runner.periods == self._progress["periods"]:
                 folders.write_whole(self._folder, "summary.csv", columns.table(columns.SUMMARY, totals.rows()))
@@ -119,7 +119,7 @@ class RunWriter:
 
     def _write_manifest(self, status: str, error: str | None, progress: dict[str, Any]) -> None:
         runner = self.runner
-        seconds = {name: round(value, 3) for name, value in runner.loop.seconds.items()} if runner else {}
+        seconds = runner.loop.timings.totals_s() if runner else {"schedulers": {}}
         manifest = {
             "status": status,
             "error": error,
@@ -131,7 +131,7 @@ class RunWriter:
             "warnings": runner.warnings(finished=status == "complete") if runner else [],
             "versions": provenance.versions(),
             "inputs_sha256": self._inputs,
-            "timings_s": {"total": round(time.perf_counter() - self._started_at, 3), "schedulers": seconds},
+            "timings_s": {"total": round(time.perf_counter() - self._started_at, 3), **seconds},
             "files": sorted(self._files),
         }
         folders.write_manifest(self._folder, "run.json", manifest)

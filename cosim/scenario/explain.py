@@ -7,7 +7,18 @@ from typing import Any
 
 from cosim.errors import suggest
 from cosim.scenario.layers import Key
-from cosim.scenario.schema import TRAFFIC_KINDS, Cell, Fleet, Gps, RadioSection, Scenario, Section, V2ILink, V2VLink
+from cosim.scenario.schema import (
+    TRAFFIC_KINDS,
+    Cell,
+    Demand,
+    Fleet,
+    Gps,
+    RadioSection,
+    Scenario,
+    Section,
+    V2ILink,
+    V2VLink,
+)
 
 _TABLES: dict[Key, type[Section]] = {
     (): Scenario,
@@ -17,6 +28,7 @@ _TABLES: dict[Key, type[Section]] = {
     ("radio", "v2v"): V2VLink,
     ("gps",): Gps,
     ("fleet",): Fleet,
+    ("demand",): Demand,
 }
 
 

@@ -39,7 +39,10 @@ def prepare(source: Source, overrides: Mapping[str, Any], code: Code) -> Job:
         if label in code.labels("scheduler"):
             check_params(label, code.get("scheduler", label), scenario.params.get(label, {}))
     for label in scenario.schedulers:
-        if needs_of(code.get("scheduler", label).target).shares_in_time:
+        needs = needs_of(code.get("scheduler", label).target)
+        if needs.demand and not scenario.demand.rate_mbps:
+            raise InputError(f"{name}: {label} needs a stream to plan for. Set demand.rate_mbps, to 1.5 for example.")
+        if needs.shares_in_time:
             try:
                 require_shares_in_time(scenario.radio.allocation)
             except ValueError as error:

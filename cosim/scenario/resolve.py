@@ -32,7 +32,7 @@ _FULLEST = 0.9
 def resolve(layers: list[Layer], code: Code) -> Scenario:
     """The scenario that the layers describe."""
     settings = merge(layers)
-    for name in ("traffic", "cell", "radio", "gps", "fleet"):
+    for name in ("traffic", "cell", "radio", "gps", "fleet", "demand"):
         settings.setdefault(name, {})
     kind = table(settings, "traffic").setdefault("kind", "highway")
     if not isinstance(kind, str) or kind not in TRAFFIC_KINDS:
@@ -135,6 +135,12 @@ def _conflicts(scenario: Scenario) -> Iterator[tuple[Key, str]]:
         require_mast(scenario.radio.v2i.path_loss, cell.height_m, "cell.height_m")
     except ValueError as error:
         yield ("radio", "v2i", "path_loss"), f"{error}."
+    demand = scenario.demand
+    if demand.rate_mbps and scenario.radio.relay == "bound":
+        problem = 'radio.relay = "bound" says nothing of when bits arrive, so it cannot be used with demand'
+        yield ("radio", "relay"), f'{problem}. Use "buffered" or "unbuffered".'
+    if demand.rate_mbps and demand.initial_s > demand.max_buffer_s:
+        yield ("demand",), f"demand.initial_s = {demand.initial_s:g} is more than demand.max_buffer_s. Lower it."
     if cell.stations_m and cell.stations_lonlat:
         yield ("cell",), "give cell.stations_m or cell.stations_lonlat, not both."
     stations = cell.stations_m or cell.stations_lonlat or ()

@@ -95,6 +95,12 @@ class Sumo(_Live):
 
     kind: Literal["sumo"] = "sumo"
     file: str = Field(description="The `.sumocfg`. A path that starts with `sumo:` is in SUMO's installation.")
+    scale: float | None = Field(
+        None,
+        gt=0,
+        le=1000,
+        description="Multiplies the demand, as SUMO's `--scale`. By default the configuration's own.",
+    )
 
 
 class Trace(_Moving):
@@ -246,6 +252,18 @@ class Fleet(Section):
     relay_share: float = Field(1.0, ge=0, le=1, description="Of the equipped vehicles, those willing to relay.")
 
 
+class Demand(Section):
+    """A stream that every member plays from a buffer."""
+
+    rate_mbps: float = Field(
+        0.0, ge=0, le=100_000, description="0 means no stream: everyone wants all that they can get."
+    )
+    initial_s: float = Field(
+        2.0, ge=0, description="Seconds of play in the buffer when a vehicle first becomes a member."
+    )
+    max_buffer_s: float = Field(30.0, ge=0.01, le=100_000, description="Bits that arrive at a full buffer are wasted.")
+
+
 class Scenario(Section):
     """The top level of a scenario file."""
 
@@ -278,6 +296,7 @@ class Scenario(Section):
     radio: RadioSection
     gps: Gps
     fleet: Fleet
+    demand: Demand
     params: dict[str, dict[str, Any]] = Field(
         {}, description="`[params.NAME]` holds keyword arguments for the scheduler of that name."
     )

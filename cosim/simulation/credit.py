@@ -1,15 +1,17 @@
 """What a schedule or a plan really delivers, and why that differs from what was predicted."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cosim.simulation.demand import Playback
 from cosim.simulation.worlds import Worlds
 from scheduler import Plan, Schedule
 from scheduler.arrays import Floats
 from scheduler.plan import forward_share_by_pair, relays_and_aided
-from scheduler.radio.delivery import as_plan, deliver
+from scheduler.radio.delivery import Delivery, as_plan, deliver
 
 Bits = NDArray[np.int64]
 
@@ -35,14 +37,20 @@ class Credit:
     pair_realized_bits: Bits
     gap_bits: tuple[int, ...]
     """By cause. Together, realized minus predicted."""
+    playback: Playback | None
+    """None if there is no demand."""
+    predicted_stall_s: Floats | None
 
 
 def round_bits(bits: Floats) -> Bits:
     return np.rint(bits).astype(np.int64)
 
 
-def credit(answer: Schedule | Plan, worlds: Worlds) -> Credit:
-    """Value one answer in each world. Bits are rounded first, so that every sum adds up exactly."""
+def credit(answer: Schedule | Plan, worlds: Worlds, play: Callable[[Delivery], Playback] | None) -> Credit:
+    """Value one answer in each world. Bits are rounded first, so that every sum adds up exactly.
+
+    With demand, `play` plays the members' streams from their buffers at the snapshot.
+    """
     plan = answer if isinstance(answer, Plan) else as_plan(worlds.predicted, answer.pairs)
     deliveries = {links: deliver(links, plan) for links in dict.fromkeys(worlds)}
     predicted, realized = deliveries[worlds.predicted], deliveries[worlds.true_channel]
@@ -61,4 +69,6 @@ def credit(answer: Schedule | Plan, worlds: Worlds) -> Credit:
         pair_predicted_bits=pair_predicted_bits,
         pair_realized_bits=round_bits(realized.pair_bits[counted]),
         gap_bits=tuple(np.diff([bits.sum() for bits in steps]).tolist()),
+        playback=play(realized) if play else None,
+        predicted_stall_s=play(predicted).stall_s if play else None,
     )

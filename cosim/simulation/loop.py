@@ -2,10 +2,12 @@
 
 import copy
 import inspect
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from cosim import keyed
 from cosim.errors import RunError
@@ -13,13 +15,15 @@ from cosim.scenario.job import Job
 from cosim.scenario.user_code import Plugin
 from cosim.simulation import fleet
 from cosim.simulation.credit import Bits, Credit, credit, round_bits
+from cosim.simulation.demand import Buffers, play_out
+from cosim.simulation.timing import Timings
 from cosim.simulation.worlds import WorldMaker, Worlds
 from cosim.traffic.periods.period import CellPeriod
 from cosim.traffic.source import SAME_TIME_S
 from scheduler import Outcome, Plan, Problem, Schedule
 from scheduler.arrays import Flags, Floats
 from scheduler.needs import needs_of
-from scheduler.problem import Context, check_answer, make_problem
+from scheduler.problem import Context, check_answer, links_of, make_problem
 from scheduler.radio.bands import Point
 from scheduler.radio.own_loss import LossError
 
@@ -46,6 +50,10 @@ class CellResult:
     """By scheduler."""
     unequipped: int
     """The vehicles in the cell that have no radio, and so are no members."""
+    equipped_on_road: int
+    """In all the traffic at the snapshot, within a cell or not."""
+    active_s: Floats
+    """[vehicle]: how long each track lasted in the period."""
 
     @property
     def ended_early(self) -> Flags:
@@ -54,13 +62,18 @@ class CellResult:
         return flags
 
     def outcome(self, scheduler: str) -> Outcome:
-        cell, realized_bits = self.cell, self.credits[scheduler].realized_bits
+        cell, realized_bits, playback = (
+            self.cell,
+            self.credits[scheduler].realized_bits,
+            self.credits[scheduler].playback,
+        )
         return Outcome(
             cell.ids,
             realized_bits.astype(float),
             self.noncoop_bits.astype(float),
             station=cell.station,
             time_s=cell.time_s,
+            stall_s=playback.stall_s.copy() if playback else np.zeros(len(cell.ids)),
         )
 
 
@@ -71,7 +84,11 @@ class Loop:
         self._job, self._names = job, job.scenario.schedulers
         self._world_maker = WorldMaker(job, stations_m, fix_ages_s)
         self._schedulers = [{name: self._make(name) for name in self._names} for _ in stations_m]
-        self.seconds = dict.fromkeys(self._names, 0.0)
+        self.timings = Timings(self._names)
+        self.restart_buffers()
+
+    def restart_buffers(self) -> None:
+        self._buffers = {name: Buffers(self._job.scenario.demand) for name in self._names}
 
     def step(self, cell: CellPeriod) -> CellResult:
         """Both halves, with every scheduler answering for itself."""
@@ -82,10 +99,12 @@ class Loop:
         cell, others = fleet.split(cell, self._job.scenario)
         worlds, problems = self._world_maker.make(cell, others), {}
         seed = keyed.key(self._job.scenario.seed, "problem", cell.station, cell.period) >> 33
+        demand = self._job.scenario.demand
+        common = Context(cell.ids, cell.time_s, seed, cell.station, demand.rate_mbps * 1e6, demand.max_buffer_s)
         for name in self._names:
-            seen = self._worlds_for(name, worlds).predicted
-            context = Context(cell.ids, cell.time_s, seed, cell.station, is_prediction=not self._knows_truth(name))
-            problems[name] = make_problem(seen, context)
+            buffered_s = self._buffers[name].at(cell.ids, cell.time_s) if demand.rate_mbps else None
+            context = replace(common, buffered_s=buffered_s, is_prediction=not self._knows_truth(name))
+            problems[name] = make_problem(self._worlds_for(name, worlds).predicted, context)
         return OpenCell(cell, worlds, problems, len(others.ids) if others else 0)
 
     def close(self, opened: OpenCell, answers: Mapping[str, object]) -> CellResult:
@@ -99,14 +118,35 @@ class Loop:
     def _credit_all(self, opened: OpenCell, answers: Mapping[str, object]) -> CellResult:
         cell, worlds = opened.cell, opened.worlds
         checked = {name: self._checked(name, answer, opened) for name, answer in answers.items()}
-        credits = {}
+        if cell.ids:
+            self.timings.next_cell(len(cell.ids))
+        checked |= {
+            name: self._checked(name, self._ask(name, opened), opened) for name in self._names if name not in checked
+        }
+
+        scenario, truth, credits = self._job.scenario, worlds.true_ends.scene, {}
+        active_s = np.clip(
+            np.full(len(cell.ids), np.inf) if truth.ends_s is None else truth.ends_s, 0, scenario.period_s
+        )
         for name in self._names:
-            answer = checked[name] if name in checked else self._checked(name, self._ask(name, opened), opened)
-            credits[name] = credit(answer, self._worlds_for(name, worlds))
-        truth, prediction = worlds.true_motion.scene, worlds.predicted.scene
-        noncoop_bits = round_bits(worlds.true_channel.direct_bits)
+            play = partial(
+                play_out, buffered_s=opened.problems[name].buffered_s, active_s=active_s, demand=scenario.demand
+            )
+            credits[name] = credit(
+                checked[name], self._worlds_for(name, worlds), play if scenario.demand.rate_mbps else None
+            )
+            if playback := credits[name].playback:
+                self._buffers[name].keep(cell.ids, cell.time_s + active_s, playback.buffered_s)
         result = CellResult(
-            cell, truth.times_s, truth.tracks_m, prediction.tracks_m, noncoop_bits, credits, opened.unequipped
+            cell=cell,
+            times_s=truth.times_s,
+            true_m=truth.tracks_m,
+            predicted_m=worlds.predicted.scene.tracks_m,
+            noncoop_bits=round_bits(worlds.true_channel.direct_bits),
+            credits=credits,
+            unequipped=opened.unequipped,
+            equipped_on_road=int(fleet.is_equipped(cell.on_road, scenario).sum()),
+            active_s=active_s,
         )
         for name, (plugin, _) in self._schedulers[cell.station].items():
             if cell.ids and hasattr(plugin.target, "observe"):
@@ -132,11 +172,9 @@ class Loop:
         if not opened.cell.ids:
             return Schedule()
         plugin, params = self._schedulers[opened.cell.station][name]
-        with plugin.running(f"scheduler {name!r} failed {opened.cell.when}"):
-            started = time.perf_counter()
-            answer = plugin.target(opened.problems[name], **params)
-            self.seconds[name] += time.perf_counter() - started
-        return answer
+        problem, failure = opened.problems[name], f"scheduler {name!r} failed {opened.cell.when}"
+        with plugin.running(failure), self.timings.deciding(name, links_of(problem).stopwatch):
+            return plugin.target(problem, **params)
 
     def _checked(self, name: str, answer: object, opened: OpenCell) -> Schedule | Plan:
         try:

@@ -5,26 +5,19 @@ from collections.abc import Generator
 from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from cosim.errors import InputError, describe
 from cosim.results import folders, ownership, provenance
 from cosim.sweeps.grid import Grid, GridRun
 from cosim.sweeps.packing import Packed
-from cosim.sweeps.passes import Record, for_each, run_pass, traffic_key
-from cosim.sweeps.writer import SweepWriter
+from cosim.sweeps.passes import Orders, Record, for_each, run_pass, traffic_key
+from cosim.sweeps.writer import Options, SweepWriter
 from cosim.system.parallel import Failure, run_tasks, usable_cores
 from cosim.system.progress import Progress, no_progress
 
 # Runs on one pass keep their summaries in one process and are stored together, so their number is bounded.
 _MOST_ON_A_PASS = 64
-
-
-class Options(NamedTuple):
-    jobs: int | None = None
-    cluster: str | None = None
-    overwrite: bool = False
-    with_report: bool = False
 
 
 def sweep_into(
@@ -33,13 +26,13 @@ def sweep_into(
     """Run what the claimed folder does not yet hold, write the tables, and return what `sweep.json` says."""
     if options.jobs is not None and (not isinstance(options.jobs, int) or options.jobs < 1):
         raise InputError(f"--jobs must be a whole number from 1, not {options.jobs!r}.")
-    writer = SweepWriter(folder, grid, command, options.overwrite, options.with_report)
+    writer = SweepWriter(folder, grid, command, options)
     was_unused = not any((folder / name).exists() for name in folders.MANIFESTS)
     try:
         if was_unused:
             writer.begin()
         missing = [run for run in {run.key: run for run in grid.runs}.values() if run.key not in writer.finished]
-        with closing(_carry_out(missing, grid.code, options.jobs, options.cluster, progress)) as outcomes:
+        with closing(_carry_out(missing, grid.code, options, progress)) as outcomes:
             for run, record in outcomes:
                 writer.add(run.key, record)
         if not writer.finished:
@@ -57,12 +50,15 @@ def sweep_into(
 
 
 def _carry_out(
-    runs: list[GridRun], code: Packed, jobs: int | None, cluster: str | None, progress: Progress
+    runs: list[GridRun], code: Packed, options: Options, progress: Progress
 ) -> Generator[tuple[GridRun, Record], None, None]:
-    groups = _passes(runs)
+    groups, jobs, cluster = _passes(runs), options.jobs, options.cluster
     while groups:
         cores = 1 if cluster else max(1, (jobs or usable_cores()) // len(groups))
-        tasks = [partial(run_pass, group, code, provenance.own_source_hash(), cores) for group in groups]
+        tasks = [
+            partial(run_pass, group, Orders(code, provenance.own_source_hash(), cores, options.keep_runs))
+            for group in groups
+        ]
         alone: list[list[GridRun]] = []
         with closing(run_tasks(tasks, jobs, cluster, progress, "Passes of traffic")) as results:
             for index, result in results:

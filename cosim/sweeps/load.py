@@ -1,30 +1,58 @@
 """Opening a stored sweep as DataFrames."""
 
-from dataclasses import dataclass
+import tempfile
+import weakref
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from cosim.errors import InputError
 from cosim.results import columns
 from cosim.results.folders import read_manifest
+from cosim.results.load import read_growing, read_scenario
 from cosim.results.stored_tables import damaged, in_order, read_table, reporting_damage
+from cosim.simulation.timing import LINKS
 from cosim.sweeps import store, tables
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
-    """One sweep: `sweep.csv`, `sweep_summary.csv` and `differences.csv`, and its `sweep.json` as `info`."""
+    """One sweep: `sweep.csv`, `sweep_summary.csv`, `differences.csv` and `timings.csv`, and `sweep.json` as `info`."""
 
     runs: pd.DataFrame
     summary: pd.DataFrame
     differences: pd.DataFrame
     info: dict[str, Any]
     folder: Path | None = None
+    timings: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+
+    @cached_property
+    def periods(self) -> pd.DataFrame:
+        """Every run's `periods.csv`, after its scenario, varied keys and seed. The sweep must have kept its runs."""
+        return self._gathered("periods.csv")
+
+    @cached_property
+    def vehicles(self) -> pd.DataFrame:
+        """The same for `vehicles.csv`. Ids repeat from run to run, so a vehicle is its id and its run together."""
+        return self._gathered("vehicles.csv")
+
+    def _gathered(self, name: str) -> pd.DataFrame:
+        return pd.concat(kept_tables(vars(self).get("_kept_in", self.folder), self.info, name), ignore_index=True)
 
     def __repr__(self) -> str:
         shown = ["scenario", *self.info["varied"], "scheduler", "seeds", "gain_pct", "edge_mbps", "vehicle_edge_mbps"]
         return f"Study: {self.info['status']}\n{self.summary[shown]}"
+
+
+def keeping(study: Study, scratch: "tempfile.TemporaryDirectory[str]") -> Study:
+    """The study, whose runs are in a temporary folder that now lasts as long as it does."""
+    weakref.finalize(study, scratch.cleanup)
+    vars(study)["_kept_in"] = Path(scratch.name)
+    return study
 
 
 def load_study(folder: Path) -> Study:
@@ -37,19 +65,38 @@ def load_study(folder: Path) -> Study:
         ):
             texts, _ = tables.tabulate(info, store.finished_runs(folder, info))
         points = planned_points(info)
-    runs, summary, differences = (_read(folder / name, info, points, texts.get(name)) for name in tables.FILES)
+    if info["format"] == 1:
+        texts["timings.csv"] = columns.table(tables.headers(info["varied"])["timings.csv"], [])
+    runs, summary, differences, timings = (_read(folder / name, info, points, texts.get(name)) for name in tables.FILES)
     if summary["seeds"].sum() != len(runs):
         raise damaged(f"{folder / 'sweep.csv'} or sweep_summary.csv", "they no longer count the same runs")
-    return Study(runs, summary, differences, info, folder)
+    return Study(runs, summary, differences, info, folder, timings=timings)
+
+
+def kept_tables(folder: Path | None, info: dict[str, Any], name: str) -> Iterator[pd.DataFrame]:
+    """One of the tables of each finished run in turn, so that only one is in memory at a time."""
+    finished = store.finished_runs(folder, info) if folder else {}
+    runs = [run for run in info["runs"] if run["key"] in finished]
+    if not (folder and runs and all(store.has_tables(folder, run["key"]) for run in runs)):
+        raise InputError(
+            "this sweep has not kept its runs' tables. Start it again with --keep-runs, or keep_runs=True."
+        )
+    points = _points(info, runs)
+    for run, point in zip(runs, points.to_dict("records"), strict=True):
+        own = folder / "runs" / run["key"]
+        table = read_growing(own, name, read_manifest(own / "run.json"), read_scenario(own))
+        yield pd.concat([pd.DataFrame({**point, "seed": run["seed"]}, table.index), table], axis=1)
 
 
 def planned_points(info: dict[str, Any]) -> pd.DataFrame:
     """Each combination of scenario and varied values, as the tables give it, even if none of its runs finished."""
+    return _points(info, info["runs"]).drop_duplicates(ignore_index=True)
+
+
+def _points(info: dict[str, Any], runs: list[dict[str, Any]]) -> pd.DataFrame:
     names = ("scenario", *info["varied"])
-    text = columns.table(names, map(tables.point_of, info["runs"]))
-    return read_table(Path("sweep.json"), names, text=text, more_text=_text_keys(info)).drop_duplicates(
-        ignore_index=True
-    )
+    text = columns.table(names, map(tables.point_of, runs))
+    return read_table(Path("sweep.json"), names, text=text, more_text=_text_keys(info))
 
 
 def _text_keys(info: dict[str, Any]) -> list[str]:
@@ -66,7 +113,7 @@ def _read(path: Path, info: dict[str, Any], points: pd.DataFrame, text: str | No
     with reporting_damage(path):
         numbered = frame.merge(points.reset_index(names="point"), how="left", on=list(points.columns))
     schedulers = list(
-        dict.fromkeys([*info.get("schedulers", ()), *(frame["scheduler"] if info["format"] == 1 else ())])
+        dict.fromkeys([*info.get("schedulers", ()), *(frame["scheduler"] if info["format"] == 1 else ()), LINKS])
     )
     keys = {"point": None, "seed": None, "scheduler": schedulers, "metric": tables.COMPARED}
     return in_order(path, numbered, {key: order for key, order in keys.items() if key in numbered}).drop(

@@ -1,16 +1,23 @@
 """A sweep's finished runs: one small file each, named by the digest of all that it depends on."""
 
 import json
+import zlib
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError
+from cosim.results.columns import GROWING
 from cosim.results.folders import write_whole
 from cosim.results.provenance import file_hash
 
+KEPT = (*GROWING, "summary.csv", "scenario.toml", "road.json", "run.json")
+
 
 def save_run(folder: Path, key: str, record: dict[str, Any]) -> None:
+    """Takes any kept files out of the record. The record is written last, so that it vouches for them."""
+    for name, packed in record.pop("kept", {}).items():
+        write_whole(folder, f"runs/{key}/{name}", zlib.decompress(packed))
     write_whole(folder, record_file(key), json.dumps(record, indent=1) + "\n")
 
 
@@ -41,3 +48,12 @@ def record_file(key: str) -> str:
 def key_of(file: str) -> str:
     """The run to which a file under runs/ belongs."""
     return file.split("/")[1].partition(".")[0]
+
+
+def kept_files(key: str) -> list[str]:
+    """With `--keep-runs`, each run has a run folder of its own."""
+    return [f"runs/{key}/{name}" for name in KEPT]
+
+
+def has_tables(folder: Path, key: str) -> bool:
+    return all((folder / name).is_file() for name in kept_files(key))

@@ -1,4 +1,4 @@
-"""A sweep's three tables: every run, means with Student's 95% intervals, and differences paired by seed."""
+"""A sweep's tables: every run, means with Student's 95% intervals, differences paired by seed, and timings."""
 
 import json
 from collections import defaultdict
@@ -12,7 +12,7 @@ from cosim.results import columns
 from cosim.results.columns import Row
 from cosim.results.summary import significant
 
-FILES = ("sweep.csv", "sweep_summary.csv", "differences.csv")
+FILES = ("sweep.csv", "sweep_summary.csv", "differences.csv", "timings.csv")
 _METRICS = columns.SUMMARY[1:]
 COMPARED = (
     "predicted_mbps",
@@ -22,6 +22,8 @@ COMPARED = (
     "edge_mbps",
     "jain_index",
     "vehicle_edge_mbps",
+    "stall_pct",
+    "satisfied_pct",
 )
 _ENDS = ("", "_low", "_high")
 
@@ -42,6 +44,7 @@ def headers(varied: Sequence[str]) -> dict[str, tuple[str, ...]]:
         "sweep.csv": (*point, "seed", *columns.SUMMARY),
         "sweep_summary.csv": (*point, "scheduler", "seeds", *(metric + end for metric in _METRICS for end in _ENDS)),
         "differences.csv": (*point, "scheduler", "compared_to", "metric", "mean", "low", "high", "seeds"),
+        "timings.csv": (*point, "seed", "scheduler", "mean_vehicles", "decision_ms", "decision_p95_ms"),
     }
 
 
@@ -80,6 +83,7 @@ def tabulate(info: dict[str, Any], finished: dict[str, dict[str, Any]]) -> tuple
     every: list[Row] = []
     means: list[Row] = []
     differences: list[Row] = []
+    timings: list[Row] = []
     warnings: list[str] = []
     for runs in points.values():
         point = point_of(runs[0])
@@ -88,6 +92,7 @@ def tabulate(info: dict[str, Any], finished: dict[str, dict[str, Any]]) -> tuple
         warnings += [ONE_SEED] if len(runs) == 1 else [SAME_TRAFFIC] if same_traffic else []
         by_scheduler = defaultdict(list)
         for run, record in zip(runs, records, strict=True):
+            timings += [{**point, "seed": run["seed"], **row} for row in record.get("timings", ())]
             for row in (dict.fromkeys(columns.SINCE_FORMAT_2) | stored for stored in record["summary"]):
                 every.append({**point, "seed": run["seed"], **row})
                 by_scheduler[row["scheduler"]].append(row)
@@ -108,7 +113,7 @@ def tabulate(info: dict[str, Any], finished: dict[str, dict[str, Any]]) -> tuple
                     if metric not in columns.SINCE_FORMAT_2 or any(row[metric] is not None for row in rows)
                 ]
     warnings += [VARIED_PERIOD] if "period_s" in info["varied"] else []
-    found = zip(headers(info["varied"]).items(), (every, means, differences), strict=True)
+    found = zip(headers(info["varied"]).items(), (every, means, differences, timings), strict=True)
     return {name: columns.table(header, rows) for (name, header), rows in found}, list(dict.fromkeys(warnings))
 
 

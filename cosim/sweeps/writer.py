@@ -4,7 +4,7 @@ import json
 import shutil
 from contextlib import suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from cosim.results import folders, ownership, provenance
 from cosim.results.report_files import report_files
@@ -17,13 +17,23 @@ from cosim.system.parallel import Failure
 from cosim.system.signals import uninterrupted
 
 
+class Options(NamedTuple):
+    jobs: int | None = None
+    cluster: str | None = None
+    overwrite: bool = False
+    with_report: bool = False
+    keep_runs: bool = False
+
+
 class SweepWriter:
     """Earlier results stay as they are until there is something to put in their place."""
 
-    def __init__(self, folder: Path, grid: Grid, command: str, overwrite: bool, with_report: bool) -> None:
+    def __init__(self, folder: Path, grid: Grid, command: str, options: Options) -> None:
+        overwrite, with_report = options.overwrite, options.with_report
         self._folder, self._grid = folder, grid
         self._frames = {name: path for run in grid.runs for name, path in frame_files(run.scenario).items()}
         files = [*tables.FILES, *self._frames, *(store.record_file(run.key) for run in grid.runs)]
+        files += [name for run in grid.runs if options.keep_runs for name in store.kept_files(run.key)]
         inputs = {*grid.files, *(Path(path) for run in grid.runs for path in run.inputs)}
         ownership.refuse_clashes(folder, {*files, *(report_files("sweep.json") if with_report else ())}, inputs)
         listed = [
@@ -46,6 +56,8 @@ class SweepWriter:
         }
         stored = {} if overwrite else store.finished_runs(folder, self.info)
         self.finished = store.still_valid(stored, random_hashes(grid.code.random_state))
+        if options.keep_runs:
+            self.finished = {key: record for key, record in self.finished.items() if store.has_tables(folder, key)}
         self.failures: dict[str, Failure] = {}
         self.info["reused"] = sum(run.key in self.finished for run in grid.runs)
         # Runs of other grids stay too, since a later start may want them again.

@@ -54,4 +54,6 @@ def _periods(drops: Drops, clock: Clock, station_m: Point, radius_m: float, seed
         ends_m = np.stack([position_m, position_m + velocity * clock.period_s], axis=1).reshape(-1, 2)
         tracks = Tracks(np.repeat(np.arange(n), 2), np.tile([0.0, clock.period_s], n), ends_m, velocity)
         ids = tuple(f"drop{period}.{index}" for index in range(n))
-        yield [CellPeriod(period, clock.time_s(period), 0, ids, past, tracks, speed_mps, np.tile(CAR_SIZE_M, (n, 1)))]
+        yield [
+            CellPeriod(period, clock.time_s(period), 0, ids, past, tracks, speed_mps, np.tile(CAR_SIZE_M, (n, 1)), ids)
+        ]

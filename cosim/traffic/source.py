@@ -103,6 +103,8 @@ class Traffic:
     road_m: list[list[Point]] = field(default_factory=list)
     """Centre lines of the lanes near the stations, where the source knows them."""
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    """As of the latest batch."""
     sumo_files: list[Path] = field(default_factory=list)
     """Files for the run folder's `sumo/`."""
     to_lonlat: Callable[[float, float], Point] | None = None

@@ -38,7 +38,7 @@ def open_traffic(scenario: Scenario, gui: bool = False) -> Iterator[Traffic]:
             config = Config(highway.build(settings, scenario.seed, end_s, scratch), {})
         else:
             config = read_config(traffic_file(settings))
-        with open_live(config, scenario.seed, cell, settings.connection == "socket", gui, scratch) as traffic:
+        with open_live(config, scenario, gui, scratch) as traffic:
             if isinstance(settings, Highway):
                 traffic.sumo_files += [scratch / name for name in highway.FILES]
             yield traffic

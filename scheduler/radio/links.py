@@ -10,6 +10,7 @@ import numpy as np
 from scheduler.arrays import Floats, Indices, frozen, length
 from scheduler.radio.scene import Scene, band_bps
 from scheduler.radio.span import Span
+from scheduler.radio.stopwatch import Stopwatch
 from scheduler.radio.time_grid import slot_grid, slot_of_step
 
 # Samples worked on at once, so that the temporaries stay in the processor's cache.
@@ -24,7 +25,9 @@ Pairs = Sequence[tuple[int, int]]
 class Links:
     """The cache of a scene, which all schedulers of a period share."""
 
-    def __init__(self, scene: Scene) -> None:
+    def __init__(self, scene: Scene, stopwatch: Stopwatch | None = None) -> None:
+        self.stopwatch = stopwatch or Stopwatch()
+        """Times the work on rates, which counts for no single scheduler."""
         self.scene, self.radio, self.times_s = scene, scene.radio, scene.times_s
         self.n_vehicles = len(scene.tracks_m)
         # In a small cell every pair's rates are kept, since the exact search asks for most of them again.
@@ -38,7 +41,8 @@ class Links:
     @cached_property
     def v2i_band_bps(self) -> Floats:
         """[vehicle, time], on the whole V2I band."""
-        return frozen(band_bps(self.radio.v2i, self.scene.v2i_sinr_db()))
+        with self.stopwatch:
+            return frozen(band_bps(self.radio.v2i, self.scene.v2i_sinr_db()))
 
     @cached_property
     def v2i_step_bits(self) -> Floats:
@@ -79,8 +83,14 @@ class Links:
         index: Indices = later * (later - 1) // 2 + np.minimum(first, second)
         return index
 
+    def v2v_snr_db(self, first: Indices, second: Indices) -> Floats:
+        """[pair, time]"""
+        with self.stopwatch:
+            return self.scene.v2v_snr_db(first, second)
+
     def _v2v_rates(self, first: Indices, second: Indices) -> Floats:
-        return band_bps(self.radio.v2v, self.scene.v2v_snr_db(first, second))
+        with self.stopwatch:
+            return band_bps(self.radio.v2v, self.scene.v2v_snr_db(first, second))
 
     @cached_property
     def v2v_bits(self) -> Floats:
@@ -92,11 +102,12 @@ class Links:
         wanted = np.zeros((self.n_vehicles, self.n_vehicles), dtype=bool)
         wanted[vehicles] = True
         known = self._v2v_bits
-        for i, j in self.chunks(*np.nonzero(np.triu((wanted | wanted.T) & np.isnan(known)))):
-            rate_bps = self._v2v_rates(i, j)
-            if self._kept_bps is not None:
-                self._kept_bps[self._pair_index(i, j)] = rate_bps
-            known[i, j] = known[j, i] = self.spans(i, j)[1].total_bits(rate_bps.astype(float))
+        with self.stopwatch:
+            for i, j in self.chunks(*np.nonzero(np.triu((wanted | wanted.T) & np.isnan(known)))):
+                rate_bps = self._v2v_rates(i, j)
+                if self._kept_bps is not None:
+                    self._kept_bps[self._pair_index(i, j)] = rate_bps
+                known[i, j] = known[j, i] = self.spans(i, j)[1].total_bits(rate_bps.astype(float))
         return known[vehicles]
 
     @cached_property
@@ -106,14 +117,14 @@ class Links:
     @cached_property
     def at_snapshot(self) -> "Links":
         """The same links with their first rates held for the whole period: paper, eq. (10)."""
-        return Links(self.scene.held_at_snapshot())
+        return Links(self.scene.held_at_snapshot(), self.stopwatch)
 
     def for_slots(self, slots: int, cuts_s: Floats | None = None) -> "Links":
         """The same scene, on times that have the edges of that many slots, and any `cuts_s`."""
         if cuts_s is None and slots in self._for_slots:
             return self._for_slots[slots] or self
         times_s = slot_grid(self.times_s, slots, cuts_s)
-        links = None if times_s is self.times_s else Links(self.scene.at_times(times_s))
+        links = None if times_s is self.times_s else Links(self.scene.at_times(times_s), self.stopwatch)
         if cuts_s is None and len(self._for_slots) < _MOST_GRIDS:
             self._for_slots[slots] = links
         return links or self
@@ -135,8 +146,9 @@ class Links:
             bits: Any = np.zeros((slots, self.n_vehicles, self.n_vehicles), np.float32)
             links = self.for_slots(slots)
             slot = slot_of_step(links.times_s, slots)
-            for i, j in links.chunks(*np.triu_indices(self.n_vehicles, 1)):
-                bits[:, i, j] = bits[:, j, i] = links.spans(i, j)[1].slot_bits(links._v2v_rates(i, j), slot).T
+            with self.stopwatch:
+                for i, j in links.chunks(*np.triu_indices(self.n_vehicles, 1)):
+                    bits[:, i, j] = bits[:, j, i] = links.spans(i, j)[1].slot_bits(links._v2v_rates(i, j), slot).T
             self._v2v_slot_bits = frozen(bits)
         assert self._v2v_slot_bits is not None
         return self._v2v_slot_bits

@@ -33,7 +33,7 @@ def test_crediting_matches_stepped_buffers(rule, slots, setup_s):
     radio, plan = Radio(relay=rule, pair_setup_s=setup_s), random_plan(slots, slots)
     times_s = time_grid(8, radio)
     links = Links(Scene(position[:, None] + velocity[:, None] * times_s[:, None], times_s, radio, Site((0, 0)), ends_s))
-    expected = oracles.stepped_plan_bits(plan, position, velocity, ends_s, rule, setup_s)
+    expected = oracles.stepped_arrivals(plan, position, velocity, ends_s, rule, setup_s).sum(axis=1)
     assert_allclose(deliver(links, plan).bits, expected, rtol=1e-2)
     assert_allclose(deliver(links, plan).bits.sum(), expected.sum(), rtol=1e-3)
 

@@ -69,7 +69,7 @@ def test_shadowed_integrals_hold_on_a_finer_grid(monkeypatch):
 def test_gps_errors_have_their_spread_and_correlation(correlation_s):
     n, ages_s = len(IDS), [30.0, 1.0, 0.0]
     state = State(np.zeros((n, 2)), np.full(n, 30.0), np.full(n, 90.0))
-    cell = CellPeriod(0, 400.0, 0, IDS, dict.fromkeys(ages_s, state), None, None, None)
+    cell = CellPeriod(0, 400.0, 0, IDS, dict.fromkeys(ages_s, state), None, None, None, IDS)
     settings = Gps(position_sigma_m=2, speed_sigma_mps=0.5, heading_sigma_deg=3, correlation_s=correlation_s)
     fixes = gps.fixes(cell, ages_s, settings, seed=1)
     errors = [fixes.position_m[..., 0] / 2, fixes.position_m[..., 1] / 2, (fixes.speed_mps - 30) / 0.5]

@@ -61,7 +61,7 @@ def manifest(folder="out"):
 
 
 def tables(folder):
-    return [Path(folder, name).read_bytes() for name in FILES]
+    return [Path(folder, name).read_bytes() for name in FILES if name != "timings.csv"]
 
 
 def test_intervals_and_paired_differences_match_scipy():

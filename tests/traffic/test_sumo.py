@@ -220,3 +220,29 @@ def test_outputs_break_no_run_and_a_file_in_the_home_folder_is_hashed(town, monk
     assert_frame_equal(run.vehicles, expected)
     assert str(routes) in run.info["inputs_sha256"]
     assert sorted(config.parent.iterdir()) == before
+
+
+def test_scale_is_sumos_own_and_a_full_road_is_warned_of():
+    sumo("netgenerate", "--grid", "--grid.number", 2, "--grid.length", 900, "-o", "net.xml")
+    Path("r.xml").write_text('<routes><flow id="f" from="A0B0" to="A0B0" end="200" period="10"/></routes>')
+    Path("c.sumocfg").write_text(
+        '<configuration><net-file value="net.xml"/><route-files value="r.xml"/><scale value="2"/></configuration>'
+    )
+    keys = {"cell.stations_m": [[450, -20]], "cell.radius_m": 200, "start_s": 96, "duration_s": 64}
+    runs = {
+        scale: cosim.run(
+            "c.sumocfg", overrides=keys | ({"traffic.scale": scale} if scale else {}), schedulers="noncoop"
+        )
+        for scale in (None, 1, 2, 20)
+    }
+    assert_frame_equal(runs[None].vehicles, runs[2].vehicles)
+    assert runs[2].summary.mean_vehicles[0] == pytest.approx(2 * runs[1].summary.mean_vehicles[0], rel=0.15)
+    assert ["too full" in str(runs[scale].info["warnings"]) for scale in (1, 2, 20)] == [False, False, True]
+
+    sumo("sumo", "-c", "c.sumocfg", "--fcd-output", "fcd.xml")
+    on_road = {float(step.get("time")): len(step) for step in ET.parse("fcd.xml").getroot()}
+    periods = runs[2].periods
+    assert periods.equipped_vehicles.tolist() == [on_road[time_s] for time_s in periods.time_s]
+    assert runs[2].summary.covered_pct[0] == pytest.approx(
+        100 * periods.vehicles.sum() / periods.equipped_vehicles.sum()
+    )

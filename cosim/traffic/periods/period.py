@@ -1,6 +1,7 @@
 """One period of true motion, as the loop receives it."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -66,6 +67,8 @@ class CellPeriod:
     """[vehicle] at the snapshot. A vehicle of unknown direction has a speed here, but stands in `past`."""
     size_m: Floats
     """[vehicle, (length, width, height)]"""
+    on_road: Sequence[str]
+    """All vehicles in the traffic at the snapshot, within a cell or not."""
 
     def take(self, kept: Flags) -> "CellPeriod":
         """Only some of the vehicles."""

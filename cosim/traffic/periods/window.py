@@ -71,7 +71,9 @@ class Window:
             tracks = follow(frames, members, time_s, clock.period_s, traffic)
             past = _past(members, earlier, JUNCTION_M if traffic.from_sumo else 0.0)
             ids = tuple(members.ids)
-            cells.append(CellPeriod(self._next, time_s, station, ids, past, tracks, members.speed_mps, members.size_m))
+            cells.append(
+                CellPeriod(self._next, time_s, station, ids, past, tracks, members.speed_mps, members.size_m, now.ids)
+            )
         return cells
 
 

@@ -18,7 +18,7 @@ _ATTRIBUTE = re.compile(rb"\b(file|output|dest|href|edgesFile|imgFile)(\s*=\s*)(
 _READS_ITS_FILE = (b"variableSpeedSign", b"rerouter", b"calibrator", b"decal")
 
 
-def sumo_command(config: Config, seed: int, gui: bool, scratch: Path) -> list[str]:
+def sumo_command(config: Config, seed: int, scale: float | None, gui: bool, scratch: Path) -> list[str]:
     """The command, which is to be run in the configuration's folder."""
     options = {
         "configuration-file": f"./{config.path.name}",
@@ -26,6 +26,7 @@ def sumo_command(config: Config, seed: int, gui: bool, scratch: Path) -> list[st
         "random": "false",
         "no-step-log": "true",
     }
+    options |= {} if scale is None else {"scale": repr(scale)}
     options |= dict.fromkeys(config.output_options, _NOWHERE)
     # Otherwise mesoscopic vehicles stand still, and then hop a hundred metres.
     options["meso-interpolate-pos"] = "true"

@@ -1,7 +1,6 @@
 """Between cosim's terms and those of the code that steps SUMO."""
 
 import math
-from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from cosim.errors import InputError
 from cosim.scenario.schema import Cell
 from cosim.traffic.periods.tracking import JUNCTION_M, reach_m
 from cosim.traffic.sizes import SUMO_TRUCK_CLASSES, sizes_m
-from cosim.traffic.source import Batch, Frames, Request, Traffic
+from cosim.traffic.source import Batch, Frames, Request, Traffic, no_batches
 from cosim.traffic.sumo.connection import Point
 from cosim.traffic.sumo.road import Road
 from cosim.traffic.sumo.stepper import INVALID_M, Samples, Wanted
@@ -18,6 +17,7 @@ from cosim.traffic.sumo.stepper import INVALID_M, Samples, Wanted
 _ROAD_MARGIN_M = 400.0
 # Parked vehicles stand up to about this far from their lane.
 _ROADSIDE_M = 50.0
+_MOST_REFUSED = 0.05
 
 
 def road_question(cell: Cell) -> tuple[list[Point], list[Point], float]:
@@ -25,14 +25,15 @@ def road_question(cell: Cell) -> tuple[list[Point], list[Point], float]:
     return list(cell.stations_m or ()), list(cell.stations_lonlat or ()), cell.radius_m + _ROAD_MARGIN_M
 
 
-def as_traffic(name: object, road: Road, cell: Cell, batches: Callable[[Request], Iterator[Batch]]) -> Traffic:
+def as_traffic(name: object, road: Road, cell: Cell) -> Traffic:
+    """Its facts. The caller adds the batches."""
     if road.stations_m is None:
         fix = "Give the station in metres, as cell.stations_m or --station X,Y."
         raise InputError(f"{name}: its network has no map projection for cell.stations_lonlat. {fix}")
     begin_s, step_s = road.begin_s, road.step_s
     steps = math.ceil((road.end_s - begin_s) / step_s - 1e-6)
     return Traffic(
-        batches=batches,
+        batches=no_batches,
         step_s=step_s,
         first_s=begin_s,
         usable_s=begin_s,
@@ -49,6 +50,16 @@ def as_wanted(request: Request, step_s: float) -> Wanted:
     member_reach_m = request.radius_m + float(reach_m(step_s))
     clocks = [(clock.start_s, clock.period_s, clock.n_periods, clock.lags_s) for clock in request.clocks]
     return Wanted(request.stations_m, clocks, member_reach_m, member_reach_m + float(reach_m(oldest_s)) + JUNCTION_M)
+
+
+def refusal_warnings(samples: Samples) -> list[str]:
+    refused, due = samples.refused
+    if refused <= max(2, _MOST_REFUSED * due):
+        return []
+    return [
+        f"The road is too full for this traffic.scale: {refused} of the {due} vehicles that were due found no room "
+        "to depart. Compare runs by mean_vehicles, not by the scale."
+    ]
 
 
 def as_batch(samples: Samples, step_s: float) -> Batch:
@@ -71,4 +82,6 @@ def as_batch(samples: Samples, step_s: float) -> Batch:
         else np.zeros(0)
     )
     frames = Frames(times_s, np.array(ids, dtype=object), xy_m, motion[0], motion[1], np.full(len(ids), step_s), size_m)
-    return Batch(frames.with_blanks([step.time_s for step in samples.steps if not step.ids], step_s), samples.until_s)
+    return Batch(
+        frames.with_blanks(sorted({step.time_s for step in samples.steps if not step.ids}), step_s), samples.until_s
+    )

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from cosim.errors import InputError, RunError
-from cosim.scenario.schema import Cell
+from cosim.scenario.schema import Scenario
 from cosim.scenario.sumo_config import Config
 from cosim.system.children import Child, ChildEndedError, python_child
 from cosim.system.sumo_errors import failure
@@ -24,11 +24,12 @@ _START_CHILD = "import sys; sys.path.insert(0, sys.argv[1]); from cosim.traffic.
 
 
 @contextmanager
-def open_live(config: Config, seed: int, cell: Cell, use_socket: bool, gui: bool, scratch: Path) -> Iterator[Traffic]:
+def open_live(config: Config, scenario: Scenario, gui: bool, scratch: Path) -> Iterator[Traffic]:
     """Run a configuration as it is, but with this seed, and with all that it writes sent to `scratch`."""
     if gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
         raise InputError("--gui needs a display, and DISPLAY is not set. Leave it out, and open report.html.")
-    command = sumo_command(config, seed, gui, scratch)
+    seed, cell, scale = scenario.seed, scenario.cell, getattr(scenario.traffic, "scale", None)
+    command = sumo_command(config, seed, scale, gui, scratch)
     log_path = scratch / LOG_FILE
     with (
         log_path.open("wb") as log,
@@ -40,7 +41,7 @@ def open_live(config: Config, seed: int, cell: Cell, use_socket: bool, gui: bool
             child.send(
                 {
                     "command": command,
-                    "socket": use_socket or gui,
+                    "socket": gui or getattr(scenario.traffic, "connection", "") == "socket",
                     "scratch": str(scratch),
                     "cell": convert.road_question(cell),
                 }
@@ -50,7 +51,8 @@ def open_live(config: Config, seed: int, cell: Cell, use_socket: bool, gui: bool
             raise sumo_failure(log_path, child.exit_status(), loading=config.path) from None
         if not road.has_demand:
             raise InputError(f"{config.path}: it has no vehicles. Check its routes. Is its demand added through TraCI?")
-        traffic = convert.as_traffic(config.path, road, cell, partial(_batches, child, road.step_s, log_path))
+        traffic = convert.as_traffic(config.path, road, cell)
+        traffic.batches = partial(_batches, child, traffic, log_path, (scale or 0) > 1)
         traffic.sumo_files.append(log_path)
         if config.is_on("random"):
             traffic.notes.append(f"{config.path.name} asks for a random seed. Seed {seed} is used, so that it repeats.")
@@ -59,11 +61,14 @@ def open_live(config: Config, seed: int, cell: Cell, use_socket: bool, gui: bool
         yield traffic
 
 
-def _batches(child: Child, step_s: float, log_path: Path, request: Request) -> Iterator[Batch]:
+def _batches(
+    child: Child, traffic: Traffic, log_path: Path, counts_refusals: bool, request: Request
+) -> Iterator[Batch]:
     try:
-        child.send(convert.as_wanted(request, step_s))
+        child.send(convert.as_wanted(request, traffic.step_s)._replace(counts_refusals=counts_refusals))
         while (samples := child.receive()) is not None:
-            yield convert.as_batch(samples, step_s)
+            traffic.warnings = convert.refusal_warnings(samples)
+            yield convert.as_batch(samples, traffic.step_s)
     except ChildEndedError:
         raise sumo_failure(log_path, child.exit_status()) from None
 

@@ -31,6 +31,7 @@ class Wanted(NamedTuple):
     """A vehicle this near a station at a snapshot is followed through the period."""
     state_reach_m: float
     """One this near has its earlier states read too."""
+    counts_refusals: bool = False
 
 
 class Step(NamedTuple):
@@ -46,6 +47,8 @@ class Samples(NamedTuple):
     steps: list[Step]
     xy_m: "array[float]"
     until_s: float
+    refused: tuple[int, int]
+    """So far: the vehicles that found no room to depart, and all that were due to."""
 
 
 class Stepper:
@@ -67,6 +70,9 @@ class Stepper:
         self.until_s = road.begin_s - road.step_s
         """The time of the last state that was read, as SUMO's own outputs label it."""
         self._is_aborted = False
+        self._departed = 0
+        self._waiting: set[str] = set()
+        """Vehicles that were due, and have not departed. Some of them SUMO has given up on."""
 
     def batches(self) -> Iterator[Samples]:
         sent_at = time.monotonic()
@@ -97,6 +103,11 @@ class Stepper:
             self._xy_m.extend(NOWHERE * len(teleported))
             # Under TraCI, SUMO heeds this limit no more than its end.
             self._is_aborted = 0 <= self._most_teleports < int(simulation.getParameter("", "stats.teleports.total"))
+        if self._wanted.counts_refusals:
+            departed = simulation.getDepartedIDList()
+            self._departed += len(departed)
+            self._waiting.update(simulation.getPendingVehicles())
+            self._waiting.difference_update(departed)
         if self._names and (gone := self._followed.keys() & (*teleported, *simulation.getArrivedIDList())):
             self._follow({name: until for name, until in self._followed.items() if name not in gone})
         if self._upcoming is not None and self._upcoming[0] <= self._step:
@@ -108,7 +119,9 @@ class Stepper:
 
     def take(self) -> Samples:
         """All that has been read since the last call."""
-        samples = Samples(self._steps, self._xy_m, self.until_s)
+        samples = Samples(
+            self._steps, self._xy_m, self.until_s, (len(self._waiting), len(self._waiting) + self._departed)
+        )
         self._steps, self._xy_m = [], array("d")
         return samples
 
@@ -130,9 +143,10 @@ class Stepper:
         while self._upcoming is not None and self._upcoming[0] <= self._step:
             follow_until, self._upcoming = max(follow_until, self._upcoming[1]), next(self._due, None)
         everyone = list(vehicle.getIDList())
+        places = dict(zip(everyone, self._sumo.positions(everyone), strict=True))
         seen = {
             name: point
-            for name, point in zip(everyone, self._sumo.positions(everyone), strict=True)
+            for name, point in places.items()
             if self._is_near(point, math.inf if name in self._followed else self._wanted.state_reach_m)
         }
         motion = array("d", [*map(vehicle.getSpeed, seen), *map(vehicle.getAngle, seen)])
@@ -140,6 +154,10 @@ class Stepper:
             Step(self.until_s, list(seen), motion, self._bodies(list(seen)) if follow_until >= 0 else None)
         )
         self._xy_m.extend(itertools.chain.from_iterable(seen.values()))
+        if follow_until >= 0:  # At a snapshot the others are counted too. Their motion does not matter.
+            far = [name for name, point in places.items() if name not in seen and point[0] > INVALID_M]
+            self._steps.append(Step(self.until_s, far, array("d", [0, 0] * len(far))))
+            self._xy_m.extend(itertools.chain.from_iterable(map(places.__getitem__, far)))
         followed = {name: until for name, until in self._followed.items() if until > self._step and name in seen}
         if follow_until > self._step and self._wanted.stations_m:
             for name, point in seen.items():

@@ -10,6 +10,7 @@ import numpy as np
 from scheduler.algorithms.planning import flows, market
 from scheduler.algorithms.planning.reuse import plan_with_reuse
 from scheduler.algorithms.planning.routes import SlotModel
+from scheduler.algorithms.planning.streaming import plan_streams
 from scheduler.needs import Needs, declare
 from scheduler.plan import Plan
 from scheduler.problem import Problem, check_slots, links_of, require_shares_in_time
@@ -53,6 +54,20 @@ def planned_reuse(problem: Problem, slots: int = 8) -> Plan:
             plans.append(plan_with_reuse(model, equilibrium))
     reached = np.unique(equilibrium.routes.aided)
     return max(plans, key=lambda plan: np.log(np.maximum(problem.plan_bits(plan)[reached], 1e-9)).sum())
+
+
+@declare(Needs(shares_in_time=True, demand=True))
+def streaming(problem: Problem, slots: int = 8) -> Plan:
+    """The least time in stalls, and then fuller buffers where they will be needed.
+
+    It needs a problem with demand. `streaming.py` has the method.
+    """
+    if not problem.demand_bps:
+        raise ValueError("streaming needs demand, but demand_bps is 0")
+    with _slot_model(problem, slots, with_relays=True) as model:
+        if not problem.n_vehicles:
+            return Plan(direct_share=np.zeros((0, slots)))
+        return plan_streams(model, problem.demand_bps, problem.buffered_s, problem.max_buffer_s)
 
 
 def _best_plan(model: SlotModel, equilibrium: market.Equilibrium) -> Plan:

@@ -1,0 +1,114 @@
+"""Streams and their stalls, and coverage."""
+
+import numpy as np
+import oracles
+import pandas as pd
+import pytest
+from helpers import random_snapshot, replay, saved
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+
+import cosim
+from scheduler import Plan
+
+RATE = {"demand__rate_mbps": 1}
+
+
+def tracks(**x_m):
+    """Each vehicle's x, as a function of time, for 32 s. NaN where it does not exist."""
+    times_s = np.arange(0, 32.01, 0.25)
+    frames = [pd.DataFrame({"time": times_s, "id": name, "x": x(times_s), "y": 0.0}) for name, x in x_m.items()]
+    return saved(pd.concat(frames).dropna())
+
+
+def silent(problem):
+    return Plan(direct_share=np.zeros((problem.n_vehicles, 1)))
+
+
+@pytest.mark.parametrize("rule", ["buffered", "unbuffered"])
+def test_stalls_match_a_simulation_in_milliseconds(rule):
+    position, velocity = random_snapshot(5, 3)
+    position, velocity = np.round(position / 3), np.round(velocity / 4)
+    ends_s, draw = np.array([16, 16, 11.25, 16, 16]), np.random.default_rng(0)
+    rows = [
+        (time_s, f"v{n}", *(position[n] + velocity[n] * time_s))
+        for n in range(5)
+        for time_s in np.arange(0, ends_s[n] + 0.01, 0.25)
+    ]
+    v2i, v2v = draw.random((8, 5)) ** 6, draw.random((3, 5)) ** 3
+    v2i, v2v = v2i / v2i.sum(axis=0) / 12, v2v / v2v.sum(axis=0) / 4
+    plan = Plan(direct_share=v2i[:5], pairs=[(0, 1), (2, 1), (3, 4)], fetch_share=v2i[5:], forward_share=v2v)
+    run = replay(
+        saved(pd.DataFrame(rows, columns=["time", "id", "x", "y"])),
+        {"mine": lambda problem: plan},
+        cell__stations_m=[[0, 0]],
+        radio__relay=rule,
+        start_s=0,
+        demand={"rate_mbps": 3, "initial_s": 0.5, "max_buffer_s": 1.5},
+    )
+    arriving = [oracles.stepped_arrivals(plan, position + velocity * at, velocity, ends_s - at, rule) for at in (0, 8)]
+    seconds = np.hstack(arriving) / 3e6
+    expected = [oracles.stepped_stream(seconds[n, : int(ends_s[n] * 1000)], 0.5, 1.5)[0] for n in range(5)]
+    assert sum(0.5 < stall_s < 12 for stall_s in expected) >= 3
+    assert_allclose(run.vehicles.groupby("vehicle").stall_s.sum(), expected, atol=0.01)
+    assert run.summary.stall_pct[0] == pytest.approx(100 * sum(expected) / ends_s.sum(), abs=0.05)
+
+
+def test_a_buffer_follows_its_vehicle_into_the_next_cell():
+    trace = tracks(a=lambda time_s: 25 * time_s)
+    cells = {"cell__stations_m": [[0, -27], [700, -27]], "start_s": 0}
+    run = replay(trace, [silent], demand__initial_s=19, **RATE, **cells)
+    assert run.vehicles.station.tolist() == [0, 0, 1, 1]
+    assert run.vehicles.stall_s.tolist() == [0, 0, 5, 8]
+
+
+def test_a_buffer_drains_outside_all_cells_with_no_stall_counted():
+    trace = tracks(a=lambda time_s: np.interp(time_s, [0, 8, 16], [450, 600, 450]))
+    for initial_s, stalls_s in ((19, [0, 5, 8]), (10, [0, 8, 8])):
+        run = replay(trace, [silent], demand__initial_s=initial_s, start_s=0, **RATE)
+        assert run.vehicles.period.tolist() == [0, 2, 3]
+        assert run.vehicles.stall_s.tolist() == stalls_s
+        assert run.summary.stall_pct[0] == pytest.approx(100 * sum(stalls_s) / 24)
+        assert run.summary.covered_pct[0] == 75
+
+
+def test_counting_ends_with_the_track_and_begins_with_membership():
+    trace = tracks(a=lambda t: np.where(t <= 11, 5 * t, np.nan), b=lambda t: 700 - 20 * t)
+    run = replay(trace, [silent, "noncoop"], start_s=0, **RATE)
+    rows = run.vehicles.query("scheduler == 'silent'")
+    assert rows[["vehicle", "active_s", "stall_s", "predicted_stall_s"]].to_numpy().tolist() == [
+        ["a", 8, 6, 6],
+        ["a", 3, 3, 3],
+        ["b", 8, 6, 6],
+        ["b", 8, 8, 8],
+    ]
+    summary = run.summary[["stall_pct", "satisfied_pct", "reached_pct", "covered_pct"]]
+    assert_allclose(summary, [[100 * 23 / 27, 0, 0, 100 * 4 / 6], [0, 100, 100, 100 * 4 / 6]])
+
+
+def test_each_scheduler_sees_its_own_buffers_and_hears_its_stalls():
+    seen, heard = [], []
+    keys = {"cell.stations_m": [[0, -27]], "start_s": 0, "demand": {"rate_mbps": 1, "initial_s": 9, "max_buffer_s": 12}}
+    with cosim.Simulation(tracks(a=lambda time_s: time_s), overrides=keys, schedulers=["noncoop"]) as simulation:
+        for problem in simulation:
+            seen.append((problem.demand_bps, problem.max_buffer_s, *problem.buffered_s))
+            plan = Plan(direct_share=[[1.0 if problem.time_s == 16 else 0.0]])
+            heard.extend(simulation.step(plan).stall_s)
+    assert seen == [(1e6, 12, 9), (1e6, 12, 1), (1e6, 12, 0), (1e6, 12, 12)]
+    assert heard == [0, 7, 0, 0]
+
+
+def test_demand_changes_no_bits_and_its_columns_are_empty_without_it():
+    plain, streamed = replay(), replay(**RATE)
+    assert_frame_equal(plain.periods, streamed.periods)
+    assert plain.summary[["stall_pct", "predicted_stall_pct", "satisfied_pct", "reached_pct"]].isna().all(axis=None)
+    assert plain.vehicles.stall_s.isna().all()
+
+
+def test_settings_that_streams_rule_out_are_refused():
+    with pytest.raises(cosim.InputError, match=r"bound"):
+        replay(radio__relay="bound", **RATE)
+    with pytest.raises(cosim.InputError, match=r"streaming .*demand\.rate_mbps"):
+        replay(schedulers=["streaming"])
+    with pytest.raises(cosim.InputError, match=r"initial_s"):
+        replay(demand__initial_s=40, **RATE)
