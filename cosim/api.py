@@ -36,6 +36,7 @@ def run(
     predictor: Spec | None = None,
     v2i_loss: Spec | None = None,
     v2v_loss: Spec | None = None,
+    controller: Spec | None = None,
     seed: int | None = None,
     out: Source | None = None,
     overwrite: bool = False,
@@ -55,6 +56,9 @@ def run(
         Turns GPS fixes into predicted tracks.
     v2i_loss, v2v_loss : function
         Your own path loss, from antenna positions `from_m` and `to_m` [..., xyz] to dB [...].
+    controller : function, class or instance
+        Called as `controller(traci, time_s)` after each of SUMO's steps. If it has `observe(outcomes)`, that gets
+        each scheduler's `Outcome`, by name, after each cell's period.
     seed : int
         Drives everything random, SUMO included.
     out : path
@@ -72,7 +76,16 @@ def run(
     with ExitStack() as stack:
         (source,), overrides = as_files([scenario], overrides or {}, stack)
         job = prepare(
-            source, *with_code(overrides, seed, schedulers, predictor=predictor, v2i_loss=v2i_loss, v2v_loss=v2v_loss)
+            source,
+            *with_code(
+                overrides,
+                seed,
+                schedulers,
+                predictor=predictor,
+                v2i_loss=v2i_loss,
+                v2v_loss=v2v_loss,
+                controller=controller,
+            ),
         )
         folder = stack.enter_context(output_folder(out, overwrite))
         with open_session(folder, job, python_command(), out is not None and report) as session:
@@ -91,6 +104,7 @@ def sweep(
     predictor: Spec | None = None,
     v2i_loss: Spec | None = None,
     v2v_loss: Spec | None = None,
+    controller: Spec | None = None,
     seed: int | None = None,
     compare_to: str | None = None,
     jobs: int | None = None,
@@ -124,7 +138,15 @@ def sweep(
     sources: list[Any] = [scenario] if isinstance(scenario, str | os.PathLike | pd.DataFrame) else list(scenario)
     with ExitStack() as stack:
         sources, overrides = as_files(sources, overrides or {}, stack)
-        fixed, code = with_code(overrides, seed, schedulers, predictor=predictor, v2i_loss=v2i_loss, v2v_loss=v2v_loss)
+        fixed, code = with_code(
+            overrides,
+            seed,
+            schedulers,
+            predictor=predictor,
+            v2i_loss=v2i_loss,
+            v2v_loss=v2v_loss,
+            controller=controller,
+        )
         grid = make_grid(sources, vary or {}, seeds, compare_to, fixed, code)
         scratch = tempfile.TemporaryDirectory(prefix="cosim-") if keep_runs and out is None else None
         folder = stack.enter_context(output_folder(scratch.name if scratch else out, overwrite, resumes="sweep.json"))

@@ -46,6 +46,7 @@ class Simulation:
         predictor: Spec | None = None,
         v2i_loss: Spec | None = None,
         v2v_loss: Spec | None = None,
+        controller: Spec | None = None,
         seed: int | None = None,
         out: Source | None = None,
         overwrite: bool = False,
@@ -53,7 +54,15 @@ class Simulation:
     ) -> None:
         self._folder_stack, self._session_stack = ExitStack(), ExitStack()
         (source,), overrides = as_files([scenario], overrides or {}, self._folder_stack)
-        keys, code = with_code(overrides, seed, schedulers, predictor=predictor, v2i_loss=v2i_loss, v2v_loss=v2v_loss)
+        keys, code = with_code(
+            overrides,
+            seed,
+            schedulers,
+            predictor=predictor,
+            v2i_loss=v2i_loss,
+            v2v_loss=v2v_loss,
+            controller=controller,
+        )
         if label in SCHEDULERS or ("scheduler", label) in code.plugins or label in keys.get("schedulers", ()):
             raise InputError(f"the label {label!r} belongs to another scheduler. Choose a different one.")
         code.add("scheduler", _answered_by_caller, label)

@@ -21,7 +21,7 @@ SECTIONS = {
     "`[fleet]`": schema.Fleet,
     "`[demand]`": schema.Demand,
 }
-_LIMITS = {"ge": "from", "gt": "above", "le": "up to"}
+_LIMITS = {"ge": "from", "gt": "above", "le": "up to", "lt": "below"}
 
 
 def _default(model: type[schema.Section], name: str, field: FieldInfo) -> str:

@@ -21,6 +21,9 @@ V2ILoss = Annotated[str | None, Option("--v2i-loss", metavar="FILE.py:NAME", hel
 V2VLoss = Annotated[
     str | None, Option("--v2v-loss", metavar="FILE.py:NAME", help="Your own path loss between vehicles.")
 ]
+Controller = Annotated[
+    str | None, Option("--controller", metavar="FILE.py:NAME", help="Your own TraCI code, called after each step.")
+]
 Seed = Annotated[int | None, Option("--seed", metavar="N", help="Drives everything random, SUMO included.")]
 Out = Annotated[Path | None, Option("--out", metavar="DIR", help="By default a new folder under runs/.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace cosim's own files in DIR.")]

@@ -9,6 +9,7 @@ from cosim.results.summary import Summary
 from cosim.results.warnings import FITTED_NOTE, RunWarnings
 from cosim.scenario.job import Job
 from cosim.simulation import gps
+from cosim.simulation.control import Control
 from cosim.simulation.loop import CellResult, Loop
 from cosim.traffic.periods.period import Period
 from cosim.traffic.source import SAME_TIME_S, Clock, Traffic
@@ -24,6 +25,10 @@ class Runner:
         self.clock = clock_of(job, traffic)
         self._check_start()
         self.loop = Loop(job, traffic.stations_m, _fix_ages_s(job, traffic))
+        name = job.scenario.controller
+        self._control = Control(job, name, traffic, self.clock) if name else None
+        if self._control:
+            traffic.after_step = self._control.after_step
         self.summary = Summary(job.scenario.schedulers, job.scenario.period_s, job.scenario.demand.rate_mbps)
         self.periods = 0
         self.had_members = self._had_unequipped = False
@@ -65,6 +70,8 @@ class Runner:
             self._had_unequipped |= bool(result.unequipped)
             self.had_members |= bool(result.cell.ids)
         self.periods += 1
+        if self._control:
+            self._control.hear(results)
 
     def check_end(self, reached_s: float) -> None:
         """When the traffic has ended: refuse a run that has nothing to show."""

@@ -64,7 +64,7 @@ class RunWarnings:
             )
         if finished and periods < (scenario.n_periods or 0):
             found.append(f"The traffic ended after {periods} of the {scenario.n_periods} periods asked for.")
-        if scenario.traffic.kind == "sumo" and scenario.cell.metres_look_like_degrees:
+        if scenario.traffic.kind in ("sumo", "attach") and scenario.cell.metres_look_like_degrees:
             found.append("The station was read as metres. For longitude and latitude, set cell.stations_lonlat.")
         for station in range(len(self._stations_m) if periods else 0):
             which = f"The cell of station {station}" if len(self._stations_m) > 1 else "The cell"

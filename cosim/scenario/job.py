@@ -1,7 +1,10 @@
 """One run, ready to start: a valid scenario and the code that it names."""
 
+import copy
+import inspect
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,7 +14,7 @@ from cosim.scenario.layers import override_layer, read_layers
 from cosim.scenario.params import check_params
 from cosim.scenario.resolve import resolve
 from cosim.scenario.schema import Scenario
-from cosim.scenario.user_code import Code, SchedulerSpecs, Spec, load_code
+from cosim.scenario.user_code import Code, Plugin, SchedulerSpecs, Spec, load_code
 from scheduler.needs import needs_of
 from scheduler.problem import require_shares_in_time
 
@@ -26,6 +29,14 @@ class Job(NamedTuple):
     files: tuple[Path, ...] = ()
     """The TOML files that it was read from."""
 
+    def made(self, role: str, name: str) -> tuple[Plugin, dict[str, Any]]:
+        """A scheduler or controller, ready to be called with these keyword arguments. A class is made afresh."""
+        plugin, params = self.code.get(role, name), copy.deepcopy(self.scenario.params.get(name, {}))
+        if not inspect.isclass(plugin.target):
+            return plugin, params
+        with plugin.running(f"{role} {name!r} could not be made"):
+            return replace(plugin, target=plugin.target(**params)), {}
+
 
 def prepare(source: Source, overrides: Mapping[str, Any], code: Code) -> Job:
     if not isinstance(source, str | os.PathLike):
@@ -37,7 +48,9 @@ def prepare(source: Source, overrides: Mapping[str, Any], code: Code) -> Job:
     scenario = resolve(layers, code)
     for label in (*scenario.schedulers, *scenario.params):
         if label in code.labels("scheduler"):
-            check_params(label, code.get("scheduler", label), scenario.params.get(label, {}))
+            check_params("scheduler", label, code.get("scheduler", label), scenario.params.get(label, {}))
+    if label := scenario.controller or "":
+        check_params("controller", label, code.get("controller", label), scenario.params.get(label, {}))
     for label in scenario.schedulers:
         needs = needs_of(code.get("scheduler", label).target)
         if needs.demand and not scenario.demand.rate_mbps:

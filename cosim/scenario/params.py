@@ -9,18 +9,20 @@ from cosim.errors import InputError, suggest
 from cosim.scenario.user_code import Plugin
 from scheduler.problem import check_slots
 
+_CALLED_WITH = {"scheduler": ("problem",), "controller": ("traci", "time_s")}
 
-def check_params(name: str, plugin: Plugin, params: Mapping[str, Any]) -> None:
-    """Refuse, before anything runs, keyword arguments that a scheduler cannot take."""
-    target = plugin.target
+
+def check_params(role: str, name: str, plugin: Plugin, params: Mapping[str, Any]) -> None:
+    """Refuse, before anything runs, keyword arguments that a scheduler or a controller cannot take."""
+    target, called_with = plugin.target, ", ".join(_CALLED_WITH[role])
     if inspect.isclass(target) and not any("__call__" in vars(base) for base in target.__mro__):
-        raise InputError(f"scheduler {name!r} is a class with no __call__(self, problem). Add one.")
+        raise InputError(f"{role} {name!r} is a class with no __call__(self, {called_with}). Add one.")
     try:
         signature = inspect.signature(target)
     except (TypeError, ValueError):
         return
-    problem = () if inspect.isclass(target) else (None,)
-    accepted = list(signature.parameters)[len(problem) :]
+    positional = () if inspect.isclass(target) else _CALLED_WITH[role]
+    accepted = list(signature.parameters)[len(positional) :]
     open_ended = any(one.kind is one.VAR_KEYWORD for one in signature.parameters.values())
     for key, value in params.items():
         if key not in accepted and not open_ended:
@@ -29,10 +31,10 @@ def check_params(name: str, plugin: Plugin, params: Mapping[str, Any]) -> None:
         if plugin.is_built_in:
             _check_value(f"params.{name}.{key}", value, signature.parameters[key])
     try:
-        signature.bind(*problem, **params)
+        signature.bind(*positional, **params)
     except TypeError as error:
-        fix = f"It is called with the problem, and with [params.{name}] as keyword arguments."
-        raise InputError(f"scheduler {name!r}: {error}. {fix}") from error
+        fix = f"It is called with ({called_with}), and with [params.{name}] as keyword arguments."
+        raise InputError(f"{role} {name!r}: {error}. {fix}") from error
 
 
 def _check_value(key: str, value: object, parameter: inspect.Parameter) -> None:

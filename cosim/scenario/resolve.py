@@ -135,6 +135,8 @@ def _conflicts(scenario: Scenario) -> Iterator[tuple[Key, str]]:
         require_mast(scenario.radio.v2i.path_loss, cell.height_m, "cell.height_m")
     except ValueError as error:
         yield ("radio", "v2i", "path_loss"), f"{error}."
+    if scenario.controller and isinstance(traffic, Trace | Drops):
+        yield ("controller",), f'a controller steers a live SUMO, and this traffic is "{traffic.kind}". Leave it out.'
     demand = scenario.demand
     if demand.rate_mbps and scenario.radio.relay == "bound":
         problem = 'radio.relay = "bound" says nothing of when bits arrive, so it cannot be used with demand'
@@ -178,13 +180,12 @@ def _unknown_names(scenario: Scenario, code: Code, listed: list[Any]) -> Iterato
         if scenario.schedulers.count(name) > 1:
             yield ("schedulers",), f"scheduler {name!r} is listed twice. Remove one."
     for name in scenario.params:
-        if name not in code.labels("scheduler") and name not in listed:
+        if name not in (*code.labels("scheduler"), *listed, scenario.controller):
             yield ("params", name), f"[params.{name}]: {_unknown('scheduler', name, code)}"
 
 
 def _unknown(role: str, name: str, code: Code) -> str:
     own = name.rpartition(":")[2]
     hint = f"If it is your own, pass {ROLES[role].flag} FILE.py:{own if own.isidentifier() else 'NAME'}"
-    return (
-        f"unknown {ROLES[role].noun} {name!r}. {suggest(name, code.labels(role))} {hint} (a scenario never loads code)."
-    )
+    near = f"{suggest(name, known)} " if (known := code.labels(role)) else ""
+    return f"unknown {ROLES[role].noun} {name!r}. {near}{hint} (a scenario never loads code)."

@@ -103,6 +103,14 @@ class Sumo(_Live):
     )
 
 
+class Attach(_Moving):
+    """A SUMO that you have started with `--remote-port` and `--num-clients`. cosim joins it as one more client."""
+
+    kind: Literal["attach"] = "attach"
+    port: int = Field(8813, ge=1, le=65535, description="On this machine.")
+    order: int = Field(2, ge=0, lt=2**29, description="TraCI's order among the clients. Each needs its own.")
+
+
 class Trace(_Moving):
     """Recorded trajectories. Only `file` is needed, unless cosim asks for more."""
 
@@ -143,7 +151,13 @@ class Drops(_Moving):
     )
 
 
-TRAFFIC_KINDS: dict[str, type[Section]] = {"highway": Highway, "sumo": Sumo, "trace": Trace, "drops": Drops}
+TRAFFIC_KINDS: dict[str, type[Section]] = {
+    "highway": Highway,
+    "sumo": Sumo,
+    "attach": Attach,
+    "trace": Trace,
+    "drops": Drops,
+}
 
 
 class Cell(Section):
@@ -291,14 +305,15 @@ class Scenario(Section):
         description="Names from `python -m cosim list`.",
     )
     predictor: str = Field("constant_velocity", description="A name from `python -m cosim list`.")
-    traffic: Annotated[Highway | Sumo | Trace | Drops, Field(discriminator="kind")]
+    controller: str | None = Field(None, description="The name of your own, which `--controller` must then supply.")
+    traffic: Annotated[Highway | Sumo | Attach | Trace | Drops, Field(discriminator="kind")]
     cell: Cell
     radio: RadioSection
     gps: Gps
     fleet: Fleet
     demand: Demand
     params: dict[str, dict[str, Any]] = Field(
-        {}, description="`[params.NAME]` holds keyword arguments for the scheduler of that name."
+        {}, description="`[params.NAME]` holds keyword arguments for the scheduler or controller of that name."
     )
 
     @property

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from cosim.errors import InputError, RunError, suggest
 from cosim.system import user_files
+from cosim.system.real_traci import real_traci
 from cosim.system.workspace import OUR_FOLDERS, Workspace
 from scheduler import PLANNERS, SCHEDULERS
 from scheduler.prediction import PREDICTORS
@@ -39,6 +40,7 @@ ROLES = {
     "predictor": Role("predictor", "predictor", "--predictor", PREDICTORS),
     "v2i_loss": Role("V2I path loss", "radio.v2i.path_loss", "--v2i-loss", V2I_PATH_LOSSES),
     "v2v_loss": Role("V2V path loss", "radio.v2v.path_loss", "--v2v-loss", V2V_PATH_LOSSES),
+    "controller": Role("controller", "controller", "--controller", {}),
 }
 
 
@@ -148,6 +150,8 @@ class Code:
 def load_code(schedulers: SchedulerSpecs | None = None, **others: Spec | None) -> tuple[Code, dict[str, Any]]:
     """Users' code, and the scenario keys that name it. `others` has one piece for each further role."""
     code, keys = Code(), dict[str, Any]()
+    if others.get("controller") is not None:
+        real_traci()  # Before the controller's own `import traci`.
     if schedulers is not None:
         keys["schedulers"] = [code.add("scheduler", spec, label) for label, spec in _labelled(schedulers)]
     return code, keys | {ROLES[role].key: code.add(role, spec) for role, spec in others.items() if spec is not None}

@@ -1,18 +1,15 @@
 """One cell's period, in two halves: make the problems, then credit the answers."""
 
-import copy
-import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from cosim import keyed
 from cosim.errors import RunError
 from cosim.scenario.job import Job
-from cosim.scenario.user_code import Plugin
 from cosim.simulation import fleet
 from cosim.simulation.credit import Bits, Credit, credit, round_bits
 from cosim.simulation.demand import Buffers, play_out
@@ -83,7 +80,7 @@ class Loop:
     def __init__(self, job: Job, stations_m: Sequence[Point], fix_ages_s: Sequence[float]) -> None:
         self._job, self._names = job, job.scenario.schedulers
         self._world_maker = WorldMaker(job, stations_m, fix_ages_s)
-        self._schedulers = [{name: self._make(name) for name in self._names} for _ in stations_m]
+        self._schedulers = [{name: job.made("scheduler", name) for name in self._names} for _ in stations_m]
         self.timings = Timings(self._names)
         self.restart_buffers()
 
@@ -153,14 +150,6 @@ class Loop:
                 with plugin.running(f"scheduler {name!r} failed in observe() {cell.when}"):
                     plugin.target.observe(result.outcome(name))
         return result
-
-    def _make(self, name: str) -> tuple[Plugin, dict[str, Any]]:
-        """A scheduler for one station, and the keyword arguments to call it with."""
-        plugin, params = self._job.code.get("scheduler", name), copy.deepcopy(self._job.scenario.params.get(name, {}))
-        if not inspect.isclass(plugin.target):
-            return plugin, params
-        with plugin.running(f"scheduler {name!r} could not be made"):
-            return replace(plugin, target=plugin.target(**params)), {}
 
     def _knows_truth(self, name: str) -> bool:
         return needs_of(self._schedulers[0][name][0].target).true_world

@@ -83,6 +83,9 @@ def _values(key: str, values: Iterable[Any], overrides: Mapping[str, Any]) -> li
 def _seeded(
     job: Job, values: dict[str, Any], seeds: int, fingerprint: str, hashes: dict[str, str]
 ) -> Iterable[GridRun]:
+    if job.scenario.traffic.kind == "attach":
+        problem = 'a sweep starts its traffic many times over, so it cannot use traffic.kind = "attach"'
+        raise InputError(f"{job.name}: {problem}. Give it the .sumocfg, and your TraCI code as --controller.")
     require_station(job.name, job.scenario)
     if job.scenario.seed + seeds - 1 > MAX_SEED:
         raise InputError(f"seeds go up to {MAX_SEED}. Lower --seed.")

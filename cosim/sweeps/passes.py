@@ -32,6 +32,8 @@ _SAME_DRAWS = (
 
 def traffic_key(scenario: Scenario) -> str:
     """Scenarios with the same key can share a pass of traffic."""
+    if scenario.controller:  # It may steer by anything in its run.
+        return repr(scenario)
     cell = scenario.cell
     timing = (scenario.start_s, scenario.duration_s)
     return repr((scenario.traffic, scenario.seed, timing, cell.stations_m, cell.stations_lonlat, cell.radius_m))

@@ -115,6 +115,10 @@ class Traffic:
     """If some vehicles are sampled more rarely than `step_s`."""
     from_sumo: bool = False
     """SUMO's vehicles may cross a whole junction in one step, if the network has no lanes inside junctions."""
+    is_live: bool = False
+    """No sample is ever missing, so a period is whole as soon as its last step has been read."""
+    after_step: Callable[[Any, float], None] | None = None
+    """The caller's to set, in a scenario with a controller. It gets the `traci` module and the step's time."""
 
 
 def no_batches(request: Request) -> Iterator[Batch]:

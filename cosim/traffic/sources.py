@@ -7,12 +7,13 @@ from pathlib import Path
 
 from cosim.errors import InputError
 from cosim.scenario.resolve import traffic_file
-from cosim.scenario.schema import Drops, Highway, Scenario, Trace
+from cosim.scenario.schema import Attach, Drops, Highway, Scenario, Trace
 from cosim.scenario.sumo_config import Config, read_config
 from cosim.traffic import drops
 from cosim.traffic.periods.stream import PeriodStream, SampledPeriods
 from cosim.traffic.source import Clock, Traffic, no_batches
 from cosim.traffic.sumo import highway
+from cosim.traffic.sumo.attach import open_attached
 from cosim.traffic.sumo.live import LOG_FILE, open_live
 
 
@@ -21,6 +22,12 @@ def open_traffic(scenario: Scenario, gui: bool = False) -> Iterator[Traffic]:
     settings, cell = scenario.traffic, scenario.cell
     if gui and isinstance(settings, Trace | Drops):
         raise InputError(f'--gui shows live SUMO, and this traffic is "{settings.kind}". Open report.html instead.')
+    if isinstance(settings, Attach):
+        if gui:
+            raise InputError("--gui cannot show a SUMO that you started. Start that one as sumo-gui instead.")
+        with open_attached(settings, cell) as traffic:
+            yield traffic
+        return
     if isinstance(settings, Drops):
         stations_m = cell.stations_m or ()
         road_m = drops.road_m(stations_m[0], cell.radius_m)

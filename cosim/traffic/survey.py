@@ -20,12 +20,16 @@ def require_station(name: str, scenario: Scenario) -> None:
 
 def no_station_error(name: str, scenario: Scenario, problem: str) -> InputError:
     """`problem`, then the extent of the traffic, and a station at which a vehicle was seen at a snapshot."""
+    if scenario.traffic.kind == "attach":  # It cannot be joined a second time.
+        return InputError(f"{name}: {problem} Give one beside the road as --station X,Y, in the network's metres.")
     with open_traffic(scenario) as traffic:
         clock = Clock(
             traffic.usable_s if scenario.start_s is None else scenario.start_s, scenario.period_s, scenario.n_periods
         )
         samples, reached_s = _sample(traffic, clock, live=scenario.traffic.kind != "trace")
     times_s, steps_s, xy_m = samples[:, 0], samples[:, 1], samples[:, 2:]
+    if not len(xy_m) and scenario.controller:
+        return InputError(f"{name}: {problem} Give --station X,Y near where the controller adds its vehicles.")
     if not len(xy_m):
         return InputError(f"{name}: this traffic has no vehicles at all. Check its routes, begin and end.")
     low, high = xy_m.min(axis=0), xy_m.max(axis=0)

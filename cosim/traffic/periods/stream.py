@@ -26,7 +26,7 @@ class SampledPeriods:
     def __init__(self, traffic: Traffic, radius_m: float, clocks: Sequence[Clock]) -> None:
         self._windows = {clock: Window(clock, traffic, radius_m) for clock in clocks}
         self._batches = traffic.batches(Request(traffic.stations_m, radius_m, tuple(self._windows)))
-        self.reached_s = traffic.first_s
+        self._traffic, self.reached_s = traffic, traffic.first_s
 
     def warm_up(self) -> Iterator[float]:
         start_s = min(clock.start_s for clock in self._windows)
@@ -38,7 +38,8 @@ class SampledPeriods:
         while True:
             for clock, window in self._windows.items():
                 yield from ((clock, period) for period in window.finished_periods(traffic_ended=not more))
-            if not more or all(window.done for window in self._windows.values()):
+            # A controller is still to be called for the last step. Its traffic then ends by itself.
+            if not more or (all(window.done for window in self._windows.values()) and not self._traffic.after_step):
                 return
             more = self._read()
 

@@ -44,7 +44,7 @@ class Window:
 
     def finished_periods(self, traffic_ended: bool) -> Iterator[Period]:
         """The periods that the samples so far cover, with enough after them to bridge a missing sample."""
-        until_s = self._until_s - (0.0 if traffic_ended else MAX_GAP_STEPS * self._step_s)
+        until_s = self._until_s - (0.0 if traffic_ended or self._traffic.is_live else MAX_GAP_STEPS * self._step_s)
         while not self.done and self._clock.time_s(self._next + 1) <= until_s + SAME_TIME_S:
             frames = self._parts[0] if len(self._parts) == 1 else Frames.join(self._parts)
             period = self._cut(frames)

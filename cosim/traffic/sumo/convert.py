@@ -42,6 +42,7 @@ def as_traffic(name: object, road: Road, cell: Cell) -> Traffic:
         road_m=road.lanes_m,
         off_road=road.nearest_lane_m > cell.radius_m + _ROADSIDE_M,
         from_sumo=True,
+        is_live=True,
     )
 
 
@@ -52,7 +53,13 @@ def as_wanted(request: Request, step_s: float) -> Wanted:
     return Wanted(request.stations_m, clocks, member_reach_m, member_reach_m + float(reach_m(oldest_s)) + JUNCTION_M)
 
 
-def refusal_warnings(samples: Samples) -> list[str]:
+def take_batch(samples: Samples, traffic: Traffic) -> Batch:
+    """It also brings the traffic's warnings up to date."""
+    traffic.warnings = _refusal_warnings(samples)
+    return _as_batch(samples, traffic.step_s)
+
+
+def _refusal_warnings(samples: Samples) -> list[str]:
     refused, due = samples.refused
     if refused <= max(2, _MOST_REFUSED * due):
         return []
@@ -62,7 +69,7 @@ def refusal_warnings(samples: Samples) -> list[str]:
     ]
 
 
-def as_batch(samples: Samples, step_s: float) -> Batch:
+def _as_batch(samples: Samples, step_s: float) -> Batch:
     """Values are rounded as in SUMO's own output, so that a run and the replay of its FCD are the same."""
     xy_m = np.round(np.frombuffer(samples.xy_m).reshape(-1, 2), 2)
     xy_m[xy_m[:, 0] < INVALID_M] = np.nan

@@ -1,26 +1,41 @@
-"""Live SUMO traffic, read from a child process."""
+"""A SUMO that cosim starts. It is read by a child process, or by this one if there is a controller."""
 
 import os
+import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
+from typing import IO, NamedTuple
 
 from cosim.errors import InputError, RunError
-from cosim.scenario.schema import Scenario
+from cosim.scenario.schema import Cell, Scenario
 from cosim.scenario.sumo_config import Config
 from cosim.system.children import Child, ChildEndedError, python_child
+from cosim.system.real_traci import real_traci
 from cosim.system.sumo_errors import failure
 from cosim.system.sumo_install import sumo_environment
 from cosim.traffic.source import Batch, Request, Traffic
 from cosim.traffic.sumo import convert
+from cosim.traffic.sumo.client import client_batches, forget, new_label
 from cosim.traffic.sumo.command import sumo_command
+from cosim.traffic.sumo.connection import connect_when_loaded, with_free_port
+from cosim.traffic.sumo.road import describe_road
 
 LOG_FILE = "sumo.log"
 _LOG_TAIL_BYTES = 1 << 16
 # The child runs this very copy of cosim, however it was installed.
 _START_CHILD = "import sys; sys.path.insert(0, sys.argv[1]); from cosim.traffic.sumo.child import main; main()"
+_PORT_NOTE = "For the controller, SUMO opens a TCP port. It listens on every network interface until cosim connects."
+
+
+class _Launch(NamedTuple):
+    command: list[str]
+    config_path: Path
+    cell: Cell
+    log: IO[bytes]
+    scaled_up: bool
 
 
 @contextmanager
@@ -28,54 +43,87 @@ def open_live(config: Config, scenario: Scenario, gui: bool, scratch: Path) -> I
     """Run a configuration as it is, but with this seed, and with all that it writes sent to `scratch`."""
     if gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
         raise InputError("--gui needs a display, and DISPLAY is not set. Leave it out, and open report.html.")
-    seed, cell, scale = scenario.seed, scenario.cell, getattr(scenario.traffic, "scale", None)
+    seed, scale = scenario.seed, getattr(scenario.traffic, "scale", None)
     command = sumo_command(config, seed, scale, gui, scratch)
-    log_path = scratch / LOG_FILE
-    with (
-        log_path.open("wb") as log,
-        python_child(
-            ["-c", _START_CHILD, str(Path(__file__).parents[3])], sumo_environment(), config.path.parent, log
-        ) as child,
-    ):
+    use_socket = gui or getattr(scenario.traffic, "connection", "") == "socket"
+    with (scratch / LOG_FILE).open("wb") as log:
+        launch = _Launch(command, config.path, scenario.cell, log, (scale or 0) > 1)
+        with _read_here(launch) if scenario.controller else _read_by_child(launch, use_socket, scratch) as traffic:
+            traffic.sumo_files.append(scratch / LOG_FILE)
+            if config.is_on("random"):
+                note = f"{config.path.name} asks for a random seed. Seed {seed} is used, so that it repeats."
+                traffic.notes.append(note)
+            if config.is_on("mesosim"):
+                traffic.notes.append("This SUMO is mesoscopic, so positions are interpolated (--meso-interpolate-pos).")
+            yield traffic
+
+
+@contextmanager
+def _read_by_child(launch: _Launch, use_socket: bool, scratch: Path) -> Iterator[Traffic]:
+    arguments = ["-c", _START_CHILD, str(Path(__file__).parents[3])]
+    with python_child(arguments, sumo_environment(), launch.config_path.parent, launch.log) as child:
+        question = convert.road_question(launch.cell)
         try:
-            child.send(
-                {
-                    "command": command,
-                    "socket": gui or getattr(scenario.traffic, "connection", "") == "socket",
-                    "scratch": str(scratch),
-                    "cell": convert.road_question(cell),
-                }
-            )
+            child.send({"command": launch.command, "socket": use_socket, "scratch": str(scratch), "cell": question})
             road = child.receive()
         except ChildEndedError:
-            raise sumo_failure(log_path, child.exit_status(), loading=config.path) from None
+            raise _failure(launch, child.exit_status(), loading=True) from None
         if not road.has_demand:
-            raise InputError(f"{config.path}: it has no vehicles. Check its routes. Is its demand added through TraCI?")
-        traffic = convert.as_traffic(config.path, road, cell)
-        traffic.batches = partial(_batches, child, traffic, log_path, (scale or 0) > 1)
-        traffic.sumo_files.append(log_path)
-        if config.is_on("random"):
-            traffic.notes.append(f"{config.path.name} asks for a random seed. Seed {seed} is used, so that it repeats.")
-        if config.is_on("mesosim"):
-            traffic.notes.append("This SUMO is mesoscopic, so positions are interpolated (--meso-interpolate-pos).")
+            fix = "Check its routes. If its demand is added through TraCI, pass that code as --controller."
+            raise InputError(f"{launch.config_path}: it has no vehicles. {fix}")
+        traffic = convert.as_traffic(launch.config_path, road, launch.cell)
+        traffic.batches = partial(_child_batches, child, traffic, launch)
         yield traffic
 
 
-def _batches(
-    child: Child, traffic: Traffic, log_path: Path, counts_refusals: bool, request: Request
-) -> Iterator[Batch]:
+def _child_batches(child: Child, traffic: Traffic, launch: _Launch, request: Request) -> Iterator[Batch]:
     try:
-        child.send(convert.as_wanted(request, traffic.step_s)._replace(counts_refusals=counts_refusals))
+        child.send(convert.as_wanted(request, traffic.step_s)._replace(counts_refusals=launch.scaled_up))
         while (samples := child.receive()) is not None:
-            traffic.warnings = convert.refusal_warnings(samples)
-            yield convert.as_batch(samples, traffic.step_s)
+            yield convert.take_batch(samples, traffic)
     except ChildEndedError:
-        raise sumo_failure(log_path, child.exit_status()) from None
+        raise _failure(launch, child.exit_status()) from None
 
 
-def sumo_failure(log_path: Path, status: int | None, loading: Path | None = None) -> InputError | RunError:
+@contextmanager
+def _read_here(launch: _Launch) -> Iterator[Traffic]:
+    traci, (command, port), sumo = real_traci(), with_free_port(launch.command), None
+    process = subprocess.Popen(
+        command,
+        stdin=subprocess.DEVNULL,
+        stdout=launch.log,
+        stderr=launch.log,
+        cwd=launch.config_path.parent,
+        env=sumo_environment(),
+        start_new_session=True,
+    )
+
+    def lost(loading: bool = False) -> InputError | RunError:
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(5)
+        return _failure(launch, process.returncode, loading)
+
+    try:
+        try:
+            sumo = connect_when_loaded(port, process, new_label())
+            road = describe_road(sumo.api, *convert.road_question(launch.cell))
+        except (traci.FatalTraCIError, ConnectionError):
+            raise lost(loading=True) from None
+        traffic = convert.as_traffic(launch.config_path, road, launch.cell)
+        traffic.batches = partial(client_batches, sumo, road, traffic, lost, launch.scaled_up)
+        traffic.notes.append(_PORT_NOTE)
+        yield traffic
+    finally:
+        process.kill()
+        process.wait()
+        if sumo:
+            forget(sumo)
+
+
+def _failure(launch: _Launch, status: int | None, loading: bool = False) -> InputError | RunError:
+    log_path = Path(launch.log.name)
     with log_path.open("rb") as log:
         log.seek(max(0, log_path.stat().st_size - _LOG_TAIL_BYTES))
         text = log.read().decode(errors="replace")
-    what = f"{loading}: SUMO could not load it" if loading else "SUMO stopped in mid-run"
-    return failure(what, text, status, loading=bool(loading))
+    what = f"{launch.config_path}: SUMO could not load it" if loading else "SUMO stopped in mid-run"
+    return failure(what, text, status, loading)

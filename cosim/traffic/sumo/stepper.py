@@ -19,6 +19,8 @@ INVALID_M = -1e9
 # A batch is sent at this many samples, or after this much wall time, which also finds a closed pipe.
 _BATCH_SAMPLES, _BATCH_WALL_S = 4000, 0.2
 _SAME_TIME_S = 1e-6
+# A road with no end and no duration waits this long for a first vehicle to be added.
+_PATIENCE_S = 3600.0
 
 Clock = tuple[float, float, int | None, tuple[float, ...]]
 """As `cosim.traffic.source.Clock`."""
@@ -32,6 +34,8 @@ class Wanted(NamedTuple):
     state_reach_m: float
     """One this near has its earlier states read too."""
     counts_refusals: bool = False
+    awaits_vehicles: bool = False
+    """Whether a controller or another client may add vehicles that SUMO does not yet know of."""
 
 
 class Step(NamedTuple):
@@ -69,7 +73,7 @@ class Stepper:
         self._step = 0
         self.until_s = road.begin_s - road.step_s
         """The time of the last state that was read, as SUMO's own outputs label it."""
-        self._is_aborted = False
+        self._is_aborted = self._had_vehicles = False
         self._departed = 0
         self._waiting: set[str] = set()
         """Vehicles that were due, and have not departed. Some of them SUMO has given up on."""
@@ -92,7 +96,11 @@ class Stepper:
         # With no end of its own, it ends when nobody is left to come, or later if a duration asks for more.
         if self._road.end_s >= 0 or not self._step or (has_more_to_give and self._first_s <= self.until_s):
             return False
-        return not self._api.simulation.getMinExpectedNumber()
+        if self._api.simulation.getMinExpectedNumber():
+            self._had_vehicles = True
+            return False
+        is_too_soon = not self._had_vehicles and self.until_s - self._road.begin_s < _PATIENCE_S
+        return not (self._wanted.awaits_vehicles and (has_more_to_give or is_too_soon))
 
     def step(self) -> None:
         simulation = self._api.simulation

@@ -1,0 +1,34 @@
+"""A controller: vehicles whose stream is about to stall slow down near the station, where data comes fastest.
+
+python -m cosim --scenario highway_streaming --schedulers noncoop --controller examples/linger.py:Linger
+"""
+
+import math
+
+
+class Linger:
+    def __init__(self, speed_mps=15.0, within_m=150.0, station_m=(0.0, -27.0)):
+        self.speed_mps, self.within_m, self.station_m = speed_mps, within_m, station_m
+        self.short_of_data = set()
+        self.slowed = set()
+
+    def observe(self, outcomes):
+        """After each period: note who stalled under the first scheduler."""
+        outcome = next(iter(outcomes.values()))
+        self.short_of_data |= {name for name, stall_s in zip(outcome.ids, outcome.stall_s, strict=True) if stall_s}
+
+    def __call__(self, traci, time_s):
+        """Once a second: slow those down while they are near the station, and let them go afterwards."""
+        if time_s % 1:
+            return
+        self.short_of_data &= set(traci.vehicle.getIDList())
+        near = {
+            name
+            for name in self.short_of_data
+            if math.dist(traci.vehicle.getPosition(name), self.station_m) < self.within_m
+        }
+        for name in sorted(near - self.slowed):
+            traci.vehicle.setSpeed(name, self.speed_mps)
+        for name in sorted(self.slowed & self.short_of_data - near):
+            traci.vehicle.setSpeed(name, -1)  # Back to the driver.
+        self.slowed = near

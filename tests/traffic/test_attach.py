@@ -1,0 +1,124 @@
+"""Joining a real SUMO, beside a real second client."""
+
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import pytest
+from helpers import cli, sets, start, sumo, wait_until
+from pandas.testing import assert_frame_equal
+
+import cosim
+from cosim.system.sumo_install import sumo_binary, sumo_environment
+from cosim.traffic.sumo.connection import with_free_port
+
+KEYS = {"cell.stations_m": [[450, -20]], "cell.radius_m": 300, "start_s": 40, "duration_s": 24}
+OTHER_CLIENT = """
+import os, sys, time, traci
+def pause(name):
+    while os.path.exists(name):
+        time.sleep(0.01)
+pause("before_joining")
+traci.init(int(sys.argv[1]), host="127.0.0.1")
+traci.setOrder(int(sys.argv[2]))
+while (now := traci.simulation.getTime()) < 100:
+    if now == 58:
+        pause("at_58")
+        if os.path.exists("rewind"):
+            traci.simulation.loadState("state.xml")
+            os.remove("rewind")
+        if os.path.exists("drop"):
+            os._exit(0)
+    if now == 10:
+        traci.simulation.saveState("state.xml")
+    traci.simulationStep()
+traci.close()
+print("finished")
+"""
+
+
+@pytest.fixture
+def shared_sumo():
+    """Starts SUMO and the other client. Gives cosim's keys, and a check that the other client got to its end."""
+    sumo("netgenerate", "--grid", "--grid.number", 2, "--grid.length", 900, "-o", "net.xml")
+    Path("r.xml").write_text('<routes><flow id="f" from="A0B0" to="A0B0" end="200" period="3"/></routes>')
+    Path("c.sumocfg").write_text(
+        '<configuration><net-file value="net.xml"/><route-files value="r.xml"/><seed value="7"/></configuration>'
+    )
+    processes = []
+
+    def begin(order=1):
+        command, port = with_free_port([sumo_binary("sumo"), "-c", "c.sumocfg", "--no-step-log"])
+        processes.append(server := psutil.Popen([*command[:-1], "2"], env=sumo_environment()))
+        wait_until(server.net_connections)
+        other = subprocess.Popen([sys.executable, "-c", OTHER_CLIENT, str(port), str(order)], stdout=subprocess.PIPE)
+        processes.append(other)
+        wait_until(lambda: Path("before_joining").exists() or len(server.net_connections()) == 2)
+        keys = KEYS | {"traffic.kind": "attach", "traffic.port": port}
+        return keys, lambda: b"finished" in other.communicate(timeout=60)[0] and server.wait(60) == 0
+
+    yield begin
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+        process.communicate()
+
+
+@pytest.mark.parametrize("order", [1, 3])
+def test_the_figures_equal_those_of_the_configuration_run_by_cosim(shared_sumo, order):
+    keys, other_finishes = shared_sumo(order)
+    Path("attach.toml").write_text('[traffic]\nkind = "attach"')
+    attached, own = cosim.run("attach.toml", overrides=keys), cosim.run("c.sumocfg", overrides=KEYS)
+    assert other_finishes()
+    assert_frame_equal(attached.vehicles, own.vehicles)
+    assert_frame_equal(attached.summary, own.summary)
+
+
+@pytest.mark.parametrize(("pause", "periods"), [("before_joining", None), ("at_58", 2)])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_the_other_client_carries_on_when_cosim_is_stopped_while_it_waits(shared_sumo, pause, periods, number):
+    Path(pause).touch()
+    keys, other_finishes = shared_sumo()
+    process = start("--scenario", "highway_2way", *sets(keys), "--out", "out", "--quiet")
+    if periods:
+        wait_until(lambda: Path("out/run.json").exists() and cosim.load("out").info["periods"] == periods)
+    else:
+        assert "All its --num-clients must join" in process.stderr.readline()
+    process.send_signal(number)
+    process.communicate(timeout=60)
+    Path(pause).unlink()
+    assert other_finishes()
+
+
+def test_the_other_client_carries_on_after_each_kind_of_error(shared_sumo):
+    def closer(traci, time_s):
+        traci.close()
+
+    for change, options, message in [
+        ({"traffic.order": 1}, {}, "refused traffic.order = 1"),
+        ({"cell.stations_m": [[9000, 0]]}, {}, "no vehicle comes within"),
+        ({}, {"schedulers": [lambda problem: 1 / 0]}, "ZeroDivisionError"),
+        ({}, {"controller": closer}, "must not close"),
+    ]:
+        keys, other_finishes = shared_sumo()
+        with pytest.raises((cosim.InputError, cosim.RunError), match=message):
+            cosim.run("highway_2way", overrides=keys | change, **options)
+        assert other_finishes()
+
+
+@pytest.mark.parametrize(("trouble", "message"), [("rewind", "time jumped"), ("drop", "without traci.close")])
+def test_trouble_from_the_other_client_keeps_the_finished_periods(shared_sumo, trouble, message):
+    Path(trouble).touch()
+    keys, _ = shared_sumo()
+    with pytest.raises(cosim.RunError, match=message):
+        cosim.run("highway_2way", overrides=keys, out="out")
+    assert cosim.load("out").info["periods"] == 2
+
+
+def test_refusals():
+    words = ["--scenario", "highway_2way", *sets(KEYS | {"traffic.kind": "attach"})]
+    assert "nothing listens" in cli(*words, "--set", f"traffic.port={with_free_port([])[1]}", status=2).stderr
+    assert 'cannot use traffic.kind = "attach"' in cli("sweep", *words, status=2).stderr
