@@ -13,7 +13,7 @@ from cosim.errors import InputError, RunError
 from cosim.results.load import Run
 from cosim.results.session import Session, open_session
 from cosim.scenario.frames import as_files
-from cosim.scenario.job import Source, prepare, with_code
+from cosim.scenario.job import Source, answered_by_caller, prepare, with_code
 from cosim.scenario.user_code import SchedulerSpecs, Spec
 from cosim.simulation.fleet import is_equipped
 from cosim.simulation.loop import CellResult, OpenCell
@@ -65,7 +65,7 @@ class Simulation:
         )
         if label in SCHEDULERS or ("scheduler", label) in code.plugins or label in keys.get("schedulers", ()):
             raise InputError(f"the label {label!r} belongs to another scheduler. Choose a different one.")
-        code.add("scheduler", _answered_by_caller, label)
+        code.add("scheduler", answered_by_caller, label)
         baselines = keys["schedulers"] if "schedulers" in keys else prepare(source, keys, code).scenario.schedulers
         keys["schedulers"] = [*(name for name in baselines if name != label), label]
         self._job, self._label = prepare(source, keys, code), label
@@ -159,8 +159,3 @@ class Simulation:
         if not self._waiting:
             finished, self._finished = self._finished, []
             session.keep(finished)
-
-
-def _answered_by_caller(problem: Problem, **params: Any) -> Schedule:
-    """Holds the caller's place among the schedulers. The loop is always given the answer, and never asks."""
-    raise RunError("only the caller can answer for this scheduler.")

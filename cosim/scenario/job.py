@@ -8,13 +8,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cosim.errors import InputError
+from cosim.errors import InputError, RunError
 from cosim.scenario.frames import kept_name
 from cosim.scenario.layers import override_layer, read_layers
 from cosim.scenario.params import check_params
 from cosim.scenario.resolve import resolve
 from cosim.scenario.schema import Scenario
 from cosim.scenario.user_code import Code, Plugin, SchedulerSpecs, Spec, load_code
+from scheduler import Problem, Schedule
 from scheduler.needs import needs_of
 from scheduler.problem import require_shares_in_time
 
@@ -69,3 +70,8 @@ def with_code(
     """Load users' code, and add the options that have flags of their own to the overrides."""
     code, keys = load_code(schedulers, **others)
     return {**(overrides or {}), **keys, **({} if seed is None else {"seed": seed})}, code
+
+
+def answered_by_caller(problem: Problem, **params: Any) -> Schedule:
+    """Holds the caller's place among the schedulers. The loop is always given the answer, and never asks."""
+    raise RunError("only the caller can answer for this scheduler.")

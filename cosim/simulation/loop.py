@@ -81,10 +81,11 @@ class Loop:
         self._job, self._names = job, job.scenario.schedulers
         self._world_maker = WorldMaker(job, stations_m, fix_ages_s)
         self._schedulers = [{name: job.made("scheduler", name) for name in self._names} for _ in stations_m]
-        self.timings = Timings(self._names)
-        self.restart_buffers()
+        self.restart()
 
-    def restart_buffers(self) -> None:
+    def restart(self) -> None:
+        """Forget all buffers and timings."""
+        self.timings = Timings(self._names)
         self._buffers = {name: Buffers(self._job.scenario.demand) for name in self._names}
 
     def step(self, cell: CellPeriod) -> CellResult:
@@ -94,7 +95,11 @@ class Loop:
     def open(self, cell: CellPeriod) -> OpenCell:
         """The first half: GPS fixes, the prediction, and a problem for each scheduler."""
         cell, others = fleet.split(cell, self._job.scenario)
-        worlds, problems = self._world_maker.make(cell, others), {}
+        return self.reopen(OpenCell(cell, self._world_maker.make(cell, others), {}, len(others.ids) if others else 0))
+
+    def reopen(self, opened: OpenCell) -> OpenCell:
+        """The same cell with new problems, which have the buffers as they are now."""
+        cell, worlds, problems = opened.cell, opened.worlds, {}
         seed = keyed.key(self._job.scenario.seed, "problem", cell.station, cell.period) >> 33
         demand = self._job.scenario.demand
         common = Context(cell.ids, cell.time_s, seed, cell.station, demand.rate_mbps * 1e6, demand.max_buffer_s)
@@ -102,7 +107,7 @@ class Loop:
             buffered_s = self._buffers[name].at(cell.ids, cell.time_s) if demand.rate_mbps else None
             context = replace(common, buffered_s=buffered_s, is_prediction=not self._knows_truth(name))
             problems[name] = make_problem(self._worlds_for(name, worlds).predicted, context)
-        return OpenCell(cell, worlds, problems, len(others.ids) if others else 0)
+        return opened._replace(problems=problems)
 
     def close(self, opened: OpenCell, answers: Mapping[str, object]) -> CellResult:
         """The second half: credit these answers, and those of the other schedulers, which are asked now."""

@@ -38,6 +38,10 @@ class Links:
         self._for_slots: dict[int, Links | None] = {}
         self._v2v_slot_bits: Floats | None = None
 
+    def keep_no_rates(self) -> None:
+        """For links that are to be kept for long. Pairs' rates are then worked out whenever they are needed."""
+        self._kept_bps = None
+
     @cached_property
     def v2i_band_bps(self) -> Floats:
         """[vehicle, time], on the whole V2I band."""

@@ -1,0 +1,200 @@
+"""A Gymnasium environment in which an agent learns to be the scheduler.
+
+env = gymnasium.make("cosim.gym:cosim/Relay-v0", scenario="highway_2way")
+"""
+
+import warnings
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from cosim.errors import InputError, suggest
+from cosim.results.runner import Runner
+from cosim.scenario.frames import as_files
+from cosim.scenario.job import Job, Source, answered_by_caller, prepare, with_code
+from cosim.simulation.loop import CellResult, Loop, OpenCell
+from cosim.traffic.sources import open_traffic, period_stream
+from cosim.traffic.survey import require_station
+from scheduler import Plan, Problem, Schedule
+from scheduler.algorithms.scored import COLUMNS, Observation, View
+from scheduler.problem import links_of
+
+try:
+    import gymnasium
+except ModuleNotFoundError as error:
+    advice = "cosim.gym needs Gymnasium. Install cosim with the extra rl, as in: pip install '.[rl]'"
+    raise ModuleNotFoundError(advice, name=error.name) from error
+
+__all__ = ["RelayEnv", "as_scheduler"]
+
+_AGENT = "agent"
+
+
+def _total(result: CellResult) -> float:
+    noncoop_bits = result.noncoop_bits.sum()
+    return float(result.credits[_AGENT].realized_bits.sum() / noncoop_bits - 1) if noncoop_bits else 0.0
+
+
+def _fair(result: CellResult) -> float:
+    return float(np.mean(np.log1p(result.credits[_AGENT].realized_bits) - np.log1p(result.noncoop_bits)))
+
+
+def _stall(result: CellResult) -> float:
+    without_s, with_s = (np.sum(np.asarray(result.outcome(name).stall_s)) for name in ("noncoop", _AGENT))
+    return float((without_s - with_s) / result.active_s.sum()) if result.active_s.any() else 0.0
+
+
+_REWARDS = {"total": _total, "fair": _fair, "stall": _stall}
+
+
+class _Recorded(NamedTuple):
+    """One period, with all about it that no action can change."""
+
+    opened: OpenCell
+    observation: Observation
+
+
+class RelayEnv(gymnasium.Env[Observation, Any]):
+    """One step is one scheduling period of one cell. docs/learning.md describes observations, actions and rewards.
+
+    Parameters
+    ----------
+    scenario, overrides
+        As for `cosim.run`. The traffic is simulated once, at the first `reset`, and kept.
+    max_vehicles : int
+        The rows of an observation. If a cell has more members, the strongest ones are left out and never aided.
+    episode_periods : int
+        An episode is this many periods in a row, from a start that `reset(seed=)` picks.
+    reward : "total", "fair" or "stall"
+        Each is measured against no relaying.
+    render_mode
+        Ignored, since there is nothing to draw.
+    """
+
+    def __init__(
+        self,
+        scenario: Source | pd.DataFrame = "highway_2way",
+        overrides: Mapping[str, Any] | None = None,
+        max_vehicles: int = 256,
+        episode_periods: int = 25,
+        reward: str = "fair",
+        render_mode: str | None = None,
+    ) -> None:
+        for name, value in (("max_vehicles", max_vehicles), ("episode_periods", episode_periods)):
+            if not isinstance(value, int | np.integer) or value < 1:
+                raise InputError(f"{name} must be a whole number from 1, not {value!r}.")
+        if reward not in _REWARDS:
+            raise InputError(f"reward = {reward!r} is unknown. {suggest(str(reward), _REWARDS)}")
+        self._files = ExitStack()
+        (source,), overrides = as_files([scenario], overrides or {}, self._files)
+        self._job = _job_of(source, overrides, reward)
+        self._view = View(int(max_vehicles), self._job.scenario.cell.radius_m)
+        self._episode_periods, self._reward = episode_periods, _REWARDS[reward]
+        self.observation_space = gymnasium.spaces.Box(-1, 1, (max_vehicles, len(COLUMNS)), np.float32)
+        self.action_space = gymnasium.spaces.Box(-1, 1, (max_vehicles,), np.float32)
+        self._loop: Loop | None = None
+        self._periods: list[_Recorded] = []
+        self._opened: OpenCell | None = None
+        self._at = self._end = 0
+
+    @property
+    def problem(self) -> Problem:
+        """What the latest observation was made from."""
+        if self._opened is None:
+            raise gymnasium.error.ResetNeeded("there is no problem yet. Call reset() first.")
+        return self._opened.problems[_AGENT]
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        super().reset(seed=seed)
+        if self._loop is None:
+            self._loop, self._periods = _record(self._job, self._view)
+            self._files.close()
+        length = min(self._episode_periods, len(self._periods))
+        self._at = int(self.np_random.integers(len(self._periods) - length + 1))
+        self._end = self._at + length
+        self._loop.restart()
+        return self._open(self._loop), {"time_s": self.problem.time_s, "vehicles": self.problem.n_vehicles}
+
+    def step(self, action: NDArray[Any] | Schedule | Plan) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """`info` is about the period that was just played."""
+        if not (self._loop and self._opened) or self._at == self._end:
+            raise gymnasium.error.ResetNeeded("no episode is under way. Call reset() first.")
+        answer = action if isinstance(action, Schedule | Plan) else self._view.schedule(self.problem, action)
+        result = self._loop.close(self._opened, {_AGENT: answer})
+        info = {
+            "time_s": result.cell.time_s,
+            "vehicles": len(result.cell.ids),
+            "realized_bits": int(result.credits[_AGENT].realized_bits.sum()),
+            "noncoop_bits": int(result.noncoop_bits.sum()),
+        }
+        self._at += 1
+        has_next = self._at < len(self._periods)
+        observation = self._open(self._loop) if has_next else np.zeros_like(self._periods[0].observation)
+        return observation, self._reward(result) if result.cell.ids else 0.0, False, self._at == self._end, info
+
+    def _open(self, loop: Loop) -> Observation:
+        recorded = self._periods[self._at]
+        self._opened = loop.reopen(recorded.opened)
+        return self._view.with_buffers(recorded.observation, self.problem)
+
+
+def _job_of(source: Source, overrides: Mapping[str, Any], reward: str) -> Job:
+    schedulers = ["noncoop"] * (reward == "stall")
+    job = prepare(source, *with_code(overrides, None, [*schedulers, {_AGENT: answered_by_caller}]))
+    scenario = job.scenario
+    if scenario.traffic.kind == "attach":
+        raise InputError(
+            f'{job.name}: an environment keeps its own traffic, so traffic.kind = "attach" cannot be used.'
+        )
+    if len(scenario.cell.stations_m or scenario.cell.stations_lonlat or ()) > 1:
+        raise InputError(f"{job.name}: an environment has one station. Name the others as cell.interferers_m.")
+    if reward == "stall" and not scenario.demand.rate_mbps:
+        raise InputError(f'{job.name}: reward = "stall" needs a stream. Set demand.rate_mbps, to 1.5 for example.')
+    require_station(job.name, scenario)
+    return job
+
+
+def _record(job: Job, view: View) -> tuple[Loop, list[_Recorded]]:
+    """Play the whole traffic with no relaying, which also finds all that a run would warn of."""
+    periods = []
+    with open_traffic(job.scenario) as traffic:
+        runner = Runner(job, traffic)
+        stream = period_stream(job.scenario, traffic, [runner.clock])
+        for _, (cell,) in stream:
+            opened = runner.loop.open(cell)
+            links_of(opened.problems[_AGENT]).keep_no_rates()
+            periods.append(_Recorded(opened, view.observe(opened.problems[_AGENT])))
+            runner.count([runner.loop.close(opened, {_AGENT: Schedule()})])
+        runner.check_end(stream.reached_s)
+    for message in runner.warnings():
+        warnings.warn(message, stacklevel=3)
+    _warn_if_cut(view, max(len(period.opened.cell.ids) for period in periods))
+    return runner.loop, periods
+
+
+def _warn_if_cut(view: View, members: int) -> None:
+    if members > view.max_vehicles:
+        problem = f"A cell has more members than max_vehicles = {view.max_vehicles}"
+        warnings.warn(f"{problem}. The strongest ones are not observed, and are served directly.", stacklevel=3)
+
+
+def as_scheduler(policy: Callable[[Observation], Any], env: gymnasium.Env[Any, Any]) -> Callable[[Problem], Schedule]:
+    """A scheduler for runs and sweeps, which shows `policy` what `env` would, and follows the action it returns."""
+    if not isinstance(inner := env.unwrapped, RelayEnv):
+        raise InputError("as_scheduler needs a single cosim/Relay-v0 environment, which may be wrapped.")
+    view = inner._view
+
+    def learned(problem: Problem) -> Schedule:
+        _warn_if_cut(view, problem.n_vehicles)
+        return view.schedule(problem, policy(view.observe(problem)))
+
+    return learned
+
+
+gymnasium.register("cosim/Relay-v0", entry_point="cosim.gym:RelayEnv")
