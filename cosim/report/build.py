@@ -13,9 +13,11 @@ from markupsafe import Markup
 from cosim.errors import InputError
 from cosim.paper.claims import COLUMNS
 from cosim.paper.experiments import DROP_COLUMNS
-from cosim.report import paper_figures, run_figures, sweep_figures
+from cosim.report.figures import paper as paper_figures
+from cosim.report.figures import run as run_figures
+from cosim.report.figures import sweep as sweep_figures
+from cosim.report.figures.style import Drawn, house_style, looks, render
 from cosim.report.replay import replay_data
-from cosim.report.style import Drawn, house_style, looks, render
 from cosim.results.folders import MANIFESTS, read_manifest, write_whole
 from cosim.results.load import load_run
 from cosim.results.ownership import listed_files, refuse_clashes, relist

@@ -14,8 +14,8 @@ from playwright.sync_api import expect, sync_playwright
 
 import cosim
 from cosim.report import replay as replay_module
-from cosim.report import run_figures
 from cosim.report.build import build_report
+from cosim.report.figures import run as run_figures
 from scheduler import Schedule
 
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]

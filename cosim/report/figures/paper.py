@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from cosim.paper.claims import loss_pct, of
-from cosim.report.style import GREY, PAGE_IN, Drawn, Look, legend, looks
+from cosim.report.figures.style import GREY, PAGE_IN, Drawn, Look, legend, looks
 
 _SERVICE = "Mobile service (Gbit)"
 _PANELS = {

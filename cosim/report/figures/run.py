@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from cosim.report.style import (
+from cosim.report.figures.style import (
     COLUMN_IN,
     GREY,
     PAGE_IN,

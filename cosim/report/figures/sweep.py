@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cosim.report.style import COLUMN_IN, GREY, Drawn, Look, legend, looks, predicted_and_realized, short
+from cosim.report.figures.style import COLUMN_IN, GREY, Drawn, Look, legend, looks, predicted_and_realized, short
 from cosim.results.report_files import MOST_GROUPS
 from cosim.sweeps.load import Study
 
