@@ -172,7 +172,7 @@ def paper(
 
         with progress_bar(quiet) as progress:
             claims = paper_into(folder, drops, jobs, _command(), not no_report, progress)
-        show.paper(claims)
+        show.paper(claims, drops)
 
 
 @app.command()

@@ -1,24 +1,21 @@
 """What each command prints."""
 
 from collections import Counter
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cosim.cli.terminal import paragraph, say, table, warn
+from cosim.cli.terminal import WIDTH, paragraph, say, table, warn
 
 if TYPE_CHECKING:
     from cosim.results.runner import Runner
 
 
-def _number(value: float | None, form: str) -> str:
-    return "" if value is None or value != value else format(value, f"z{form}")
-
-
 def run(runner: "Runner") -> None:
-    from cosim.results.warnings import EDGES_NOTE, FITTED_NOTE
-    from cosim.simulation.credit import GAP_CAUSES
+    from cosim.results import metrics
+    from cosim.results.warnings import FITTED_NOTE
 
-    scenario, rows = runner.job.scenario, runner.summary.rows()
+    scenario, rows, cells = runner.job.scenario, runner.summary.rows(), len(runner.traffic.stations_m)
     for note in runner.notes:
         if note != FITTED_NOTE:
             say(note, error=True)
@@ -26,68 +23,92 @@ def run(runner: "Runner") -> None:
     paragraph(
         f"{Path(runner.job.name).name}, seed {scenario.seed}: {runner.periods} scheduling "
         f"period{'s' * (runner.periods != 1)} of {scenario.period_s:g} s. On average a cell held "
-        f"{first['mean_vehicles']:.1f} vehicles, driving at {first['mean_speed_mps']:.1f} m/s."
+        f"{first['mean_vehicles']:.1f} vehicles, driving at {first['mean_speed_mps']:.1f} m/s. Of all vehicles with "
+        f"a radio, {first['covered_pct']:.0f}% were in a cell."
+        + (f" Rates are summed over the {cells} cells." if cells > 1 else "")
     )
-    say("")
-    shown = {
-        "predicted_mbps": ("predicted\nMbit/s", ".1f"),
-        "realized_mbps": ("realized\nMbit/s", ".1f"),
-        "predicted_gain_pct": ("predicted\ngain %", ".1f"),
-        "gain_pct": ("realized\ngain %", ".1f"),
-        "edge_mbps": ("period\nedge\nMbit/s", ".3f"),
-        "vehicle_edge_mbps": ("vehicle\nedge\nMbit/s", ".3f"),
-    }
-    cells = [[row["scheduler"], *(_number(row[name], form) for name, (_, form) in shown.items())] for row in rows]
-    table(["scheduler", *(title for title, _ in shown.values())], cells)
-    say("")
-    paragraph(f"Gains are over no relaying. {EDGES_NOTE}")
-    # The account is shown for the paper's scheme, or else for the widest gap.
-    row = max(rows, key=lambda row: (row["scheduler"] == "msrs", abs(row["realized_bits"] - row["predicted_bits"])))
-    megaseconds = runner.periods * scenario.period_s * 1e6
-    gap_mbps = (row["realized_bits"] - row["predicted_bits"]) / megaseconds
-    paragraph(f"For {row['scheduler']}, realized minus predicted is {gap_mbps:+z.2f} Mbit/s. The causes, in Mbit/s:")
-    for cause, meaning in GAP_CAUSES.items():
-        say(f"  {row[f'gap_{cause}_bits'] / megaseconds:+z8.2f}  {cause}: {meaning}")
+    tables = [(metrics.RATES, metrics.EDGES_NOTE), (metrics.STREAMS, metrics.STREAMS_NOTE)]
+    for names, note in tables[: 1 + bool(scenario.demand.rate_mbps)]:
+        say("")
+        shown = {row["scheduler"]: [metrics.METRICS[name].show(row[name]) for name in names] for row in rows}
+        _by_scheduler(names, shown, runner.planners)
+        paragraph(note)
+    _gap(rows, runner.periods * scenario.period_s * 1e6)
     if FITTED_NOTE in runner.notes:
         paragraph(FITTED_NOTE)
     warn(runner.warnings())
 
 
+def _gap(rows: list[dict[str, Any]], megaseconds: float) -> None:
+    """The account is shown for the paper's scheme, or else for the widest gap."""
+    from cosim.simulation.credit import GAP_CAUSES
+
+    row = max(rows, key=lambda row: (row["scheduler"] == "msrs", abs(row["realized_bits"] - row["predicted_bits"])))
+    gap_mbps = (row["realized_bits"] - row["predicted_bits"]) / megaseconds
+    paragraph(f"For {row['scheduler']}, realized minus predicted is {gap_mbps:+z.2f} Mbit/s. The causes, in Mbit/s:")
+    for cause, meaning in GAP_CAUSES.items():
+        say(f"  {row[f'gap_{cause}_bits'] / megaseconds:+z8.2f}  {cause}: {meaning}")
+
+
+def _by_scheduler(names: Sequence[str], cells: dict[str, list[str]], planners: Collection[str]) -> None:
+    """A table with a column for each of these metrics. Planners stand apart."""
+    from cosim.results.metrics import METRICS
+
+    header = ["\n".join([*METRICS[name].words.lower().split(), METRICS[name].unit]) for name in names]
+    widths = [max(map(len, column)) + 2 for column in zip(*cells.values(), strict=True)]
+    if sum(widths) + max(map(len, cells)) > WIDTH:  # Intervals go below their means.
+        cells = {name: [cell.replace(" ", "\n") for cell in row] for name, row in cells.items()}
+    fixed, planned = ([[name, *row] for name, row in cells.items() if (name in planners) == is_it] for is_it in (0, 1))
+    table(["scheduler", *header], [*fixed, *([["planners:"]] if planned else []), *planned])
+    say("")
+
+
 def sweep(folder: Path, info: dict[str, Any]) -> None:
+    from cosim.results.metrics import EDGES_NOTE, METRICS, RATES, STREAMS, STREAMS_NOTE
+    from cosim.sweeps.findings import points_of
     from cosim.sweeps.load import load_study
 
-    def estimate(row: dict[Any, Any], metric: str, form: str) -> str:
-        half = _number(row[f"{metric}_high"] - row[metric], form)
-        return _number(row[metric], form) + (f" +-{half}" if half else "")
+    def estimate(row: dict[str, Any], name: str) -> str:
+        mean, interval = METRICS[name].show_interval(row[name], row[f"{name}_low"], row[f"{name}_high"])
+        return f"{mean} {interval.replace('± ', '+-').replace(' to ', '..').strip('()')}".strip()
 
-    keys = ["scenario", *info["varied"]]
-    for point, rows in load_study(folder).summary.groupby(keys, sort=False, dropna=False):
-        name, *values = point
-        title = ", ".join([str(name), *(f"{key}={value}" for key, value in zip(keys[1:], values, strict=True))])
-        paragraph(f"{title}: {rows['seeds'].max()} seeds, {rows['mean_vehicles'].iloc[0]:.1f} vehicles a cell")
-        shown = {"realized_mbps": ".1f", "predicted_gain_pct": ".1f", "gain_pct": ".1f", "edge_mbps": ".3f"}
-        cells = [[row["scheduler"], *(estimate(row, *one) for one in shown.items())] for row in rows.to_dict("records")]
-        table(["scheduler", "realized\nMbit/s", "predicted\ngain %", "realized\ngain %", "edge\nMbit/s"], cells)
+    study = load_study(folder)
+    has_streams = bool(study.summary["stall_pct"].notna().any())
+    for point in points_of(study):
+        name, *values = point.values.items()
+        paragraph(f"{', '.join([name[1], *(f'{key}={value}' for key, value in values)])}: {point.about}")
+        for names in [RATES[1:], STREAMS][: 1 + has_streams] if point.means else ():
+            shown = {row["scheduler"]: [estimate(row, name) for name in names] for row in point.means}
+            _by_scheduler(names, shown, info["planners"])
+        for metric, groups in point.standings():
+            verdicts = "; ".join(f"{word}: {', '.join(names)}" for word, names in groups.items())
+            paragraph(f"{METRICS[metric].words} against {info['compare_to']}, {verdicts}.")
         say("")
-    say(f"Means and 95% intervals across seeds. {info['reused']} of {len(info['runs'])} runs were reused.")
+    paragraph(
+        "These are means and 95% intervals across seeds. A scheduler is ahead or behind only if the interval of its "
+        f"difference, paired by seed, leaves out zero. {EDGES_NOTE} {STREAMS_NOTE * has_streams}"
+    )
+    say(f"{info['reused']} of {len(info['runs'])} runs were reused.")
     for note in info["notes"]:
         paragraph(note)
     warn(info["warnings"])
 
 
-def paper(claims: list[dict[str, Any]]) -> None:
+def paper(claims: list[dict[str, Any]], drops: int | None) -> None:
+    from cosim.paper.claims import few_drops_warnings, plain_verdict
     from cosim.results.warnings import FITTED_NOTE
 
     full = [row for row in claims if row["search"] == "all"]
     cells = [
-        [fitted["claim"], *(f"{row['verdict']}\n{row['value']:g}" for row in (fitted, nominal))]
+        [fitted["claim"], *(f"{plain_verdict(row)}\n{row['value']:g}" for row in (fitted, nominal))]
         for fitted, nominal in zip(full[::2], full[1::2], strict=True)
     ]
     table(["claim", "fitted", "nominal"], cells)
-    counts = ", ".join(f"{count} {verdict}" for verdict, count in Counter(row["verdict"] for row in claims).items())
+    counts = "; ".join(f"{count} {verdict}" for verdict, count in Counter(map(plain_verdict, claims)).items())
     say("")
     paragraph(f"Under both searches: {counts}. claims.csv has each value and its rule.")
     paragraph(FITTED_NOTE)
+    warn(few_drops_warnings(drops))
 
 
 def _first_line(function: object) -> str:

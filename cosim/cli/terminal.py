@@ -2,7 +2,6 @@
 
 import io
 import os
-import shutil
 import sys
 import textwrap
 import time
@@ -42,20 +41,18 @@ def warn(messages: Iterable[str]) -> None:
         say(f"warning: {message}", error=True)
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1, wide: bool = False) -> None:
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table
 
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
     for index, title in enumerate(header):
-        is_text = index < text_columns
-        grid.add_column(title, justify="left" if is_text else "right", overflow="fold", no_wrap=not is_text)
+        grid.add_column(title, justify="right" if index else "left", overflow="fold")
     for row in rows:
         grid.add_row(*row)
     text = io.StringIO()
-    width = max(WIDTH, shutil.get_terminal_size().columns) if wide else WIDTH
-    Console(file=text, width=width, markup=False, emoji=False, highlight=False, color_system=None).print(grid)
+    Console(file=text, width=WIDTH, markup=False, emoji=False, highlight=False, color_system=None).print(grid)
     say("\n".join(line.rstrip() for line in text.getvalue().replace("─", "-").splitlines()))
 
 

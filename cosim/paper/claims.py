@@ -9,7 +9,7 @@ import pandas as pd
 
 from cosim.results.columns import Row
 
-COLUMNS = ("claim", "preset", "search", "paper", "value", "verdict", "rule")
+COLUMNS = ("claim", "preset", "search", "paper", "value", "verdict", "rule", "meets_rule")
 PRESETS = ("fitted", "nominal")
 SEARCHES = ("all", "bisection")
 # "About" a figure means within this fraction of it, and a trend needs this rank correlation.
@@ -126,6 +126,18 @@ def _claims() -> Iterator[Claim]:
         yield Claim(f"MSRS beats IRRS at every speed, N = {n}", "always", rule, partial(_always_ahead, n))
 
 
+def plain_verdict(row: Row) -> str:
+    """A claim that the radio was tuned for is `calibrated` in the table, even where its value misses the rule."""
+    return "missed, though tuned" if row["verdict"] == "calibrated" and not row["meets_rule"] else str(row["verdict"])
+
+
+def few_drops_warnings(drops: int | None) -> list[str]:
+    return [
+        f"This study used {drops} drop{'s' * (drops != 1)} a point, where the paper used 200 to 1,000. A rule about "
+        "the worst drop is easier to pass with few drops, and means and trends are less certain."
+    ] * (drops is not None and drops < 1000)
+
+
 def judge(drops: pd.DataFrame) -> list[Row]:
     """The rows of `claims.csv`."""
     drops = drops.astype({name: float for name in drops.columns if name.endswith("_bits")})
@@ -136,6 +148,6 @@ def judge(drops: pd.DataFrame) -> list[Row]:
                 value, holds = claim.measure(with_search(drops[drops["preset"] == preset], search))
                 verdict = "reproduced" if holds else "not reproduced"
                 verdict = "calibrated" if claim.tuned and preset == "fitted" else verdict
-                values = (claim.text, preset, search, claim.paper, round(value, 3), verdict, claim.rule)
+                values = (claim.text, preset, search, claim.paper, round(value, 3), verdict, claim.rule, holds)
                 rows.append(dict(zip(COLUMNS, values, strict=True)))
     return rows

@@ -31,6 +31,8 @@ class Runner:
             traffic.after_step = self._control.after_step
         self.summary = Summary(job.scenario.schedulers, job.scenario.period_s, job.scenario.demand.rate_mbps)
         self.periods = 0
+        self.planners: set[str] = set()
+        """The schedulers that have answered with a plan."""
         self.had_members = self._had_unequipped = False
         self.traffic_digest = hashlib.sha256()
         """Of the members' positions: tells whether two seeds had the same traffic."""
@@ -66,6 +68,7 @@ class Runner:
             for row in period_rows(result):
                 self.summary.add(row, member_columns(result, row["scheduler"]))
             self._warnings.add(result)
+            self.planners.update(name for name, credit in result.credits.items() if credit.plan)
             self.traffic_digest.update(result.cell.past[0.0].position_m.tobytes())
             self._had_unequipped |= bool(result.unequipped)
             self.had_members |= bool(result.cell.ids)

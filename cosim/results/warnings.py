@@ -14,10 +14,6 @@ FITTED_NOTE = (
     'for High-Mobility Vehicular Networks". That is a calibration, not a reproduction. For untuned results, use '
     'radio.preset = "nominal" or the scenario highway_network.'
 )
-EDGES_NOTE = (
-    "Both edges are 5th percentiles. The period edge is over every vehicle's rate in every single period. The "
-    "vehicle edge is over each vehicle's mean rate during its whole stay."
-)
 _ENDED_EARLY_PCT = 5
 _DENSITY_TOLERANCE = 0.15
 # Fractions of the radius: a track that ends nearer than the first ended inside the cell, and a cell in

@@ -127,6 +127,7 @@ class RunWriter:
             "scenario": self._job.name,
             "command": self._command,
             "stations_m": runner.traffic.stations_m if runner else [],
+            "planners": sorted(runner.planners) if runner else [],
             "notes": runner.notes if runner else [],
             "warnings": runner.warnings(finished=status == "complete") if runner else [],
             "versions": provenance.versions(),

@@ -13,7 +13,7 @@ from cosim.errors import InputError, suggest
 from cosim.results import provenance
 from cosim.scenario.frames import kept_name
 from cosim.scenario.job import Job, Source, prepare
-from cosim.scenario.layers import plain
+from cosim.scenario.layers import leaves, plain
 from cosim.scenario.resolve import to_toml
 from cosim.scenario.schema import MAX_SEED, Scenario
 from cosim.scenario.user_code import Code
@@ -67,6 +67,18 @@ def make_grid(
     runs = [run for job, values in points for run in _seeded(job, values, seeds, fingerprint, hashes)]
     files = list(dict.fromkeys([*code.sources, *(path for job, _ in points for path in job.files)]))
     return Grid(runs, list(axes), compare_to or ("msrs" if "msrs" in names else names[0]), packed, files)
+
+
+def differing_keys(grid: Grid) -> dict[str, dict[str, Any]]:
+    """For each key in which the sweep's scenarios differ, its value in each one."""
+    firsts = {run.name: run.scenario for run in reversed(grid.runs)}
+    settings = {
+        name: dict(leaves(scenario.model_dump(exclude={"description", "seed", "schedulers"})))
+        for name, scenario in reversed(firsts.items())
+    }
+    keys = dict.fromkeys(key for own in settings.values() for key in own)
+    values = {".".join(key): {name: own.get(key) for name, own in settings.items()} for key in keys}
+    return {key: by_name for key, by_name in values.items() if len(set(map(repr, by_name.values()))) > 1}
 
 
 def _values(key: str, values: Iterable[Any], overrides: Mapping[str, Any]) -> list[Any]:

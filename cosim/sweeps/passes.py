@@ -146,6 +146,7 @@ class _Run:
             "traffic_sha256": runner.traffic_digest.hexdigest(),
             "notes": runner.notes + ([_SAME_DRAWS] if drew else []),
             "warnings": runner.warnings(),
+            "planners": sorted(runner.planners),
             "used_sha256": used,
             "timings": runner.loop.timings.rows(),
             "kept": kept,

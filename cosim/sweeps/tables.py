@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 
 from cosim.results import columns
 from cosim.results.columns import Row
+from cosim.results.metrics import METRICS
 from cosim.results.summary import significant
 
 FILES = ("sweep.csv", "sweep_summary.csv", "differences.csv", "timings.csv")
@@ -31,6 +32,10 @@ ONE_SEED = "With one seed there is no interval. Raise --seeds."
 SAME_TRAFFIC = (
     "The seed does not change this traffic, so there is no interval for it. Any interval shown covers only "
     "GPS errors, shadowing and schedulers' own draws."
+)
+FEW_SEEDS = (
+    "With so few seeds, some intervals reach past what is possible, such as a rate below zero. The tables keep "
+    "them whole, and they are shown cut at that limit. Raise --seeds."
 )
 VARIED_PERIOD = (
     "Compare periods in Mbit/s, not in gains. Members keep their share after they have left the radius, so the "
@@ -112,9 +117,15 @@ def tabulate(info: dict[str, Any], finished: dict[str, dict[str, Any]]) -> tuple
                     for metric in COMPARED
                     if metric not in columns.SINCE_FORMAT_2 or any(row[metric] is not None for row in rows)
                 ]
+    warnings += [FEW_SEEDS] if has_impossible_intervals(means) else []
     warnings += [VARIED_PERIOD] if "period_s" in info["varied"] else []
     found = zip(headers(info["varied"]).items(), (every, means, differences, timings), strict=True)
     return {name: columns.table(header, rows) for (name, header), rows in found}, list(dict.fromkeys(warnings))
+
+
+def has_impossible_intervals(means: Sequence[Mapping[Any, Any]]) -> bool:
+    """Of rates. A share that is almost always 0 or 100% has such an interval however many seeds there are."""
+    return any((row[f"{name}_low"] or 0) < 0 for row in means for name in METRICS if name.endswith("_mbps"))
 
 
 def _paired(rows: list[Row], baseline: list[Row], metric: str, same_traffic: bool) -> Row:

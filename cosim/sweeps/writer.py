@@ -10,7 +10,7 @@ from cosim.results import folders, ownership, provenance
 from cosim.results.report_files import report_files
 from cosim.scenario.frames import frame_files, kept_name
 from cosim.sweeps import store, tables
-from cosim.sweeps.grid import Grid
+from cosim.sweeps.grid import Grid, differing_keys
 from cosim.sweeps.packing import random_hashes
 from cosim.sweeps.passes import Record
 from cosim.system.parallel import Failure
@@ -46,6 +46,8 @@ class SweepWriter:
             "command": command,
             "varied": grid.varied,
             "schedulers": list(dict.fromkeys(name for run in grid.runs for name in run.scenario.schedulers)),
+            "planners": [],
+            "scenarios_differ_in": json.loads(json.dumps(differing_keys(grid), default=str)),
             "compare_to": grid.compare_to,
             "notes": [],
             "warnings": [],
@@ -97,6 +99,7 @@ class SweepWriter:
         texts, info["warnings"] = tables.tabulate(info, self.finished)
         records = [self.finished[run.key] for run in self._grid.runs if run.key in self.finished]
         info["notes"] = list(dict.fromkeys(note for record in records for note in record["notes"]))
+        info["planners"] = sorted({name for record in records for name in record.get("planners", ())})
         info["failures"] = [
             f"{tables.describe_point(run)}, seed {run['seed']}, failed: {failures[run['key']].message}"
             for run in info["runs"]

@@ -1,0 +1,63 @@
+"""The summary's columns that people are shown: their names in words, their units, and what they can be."""
+
+import math
+from typing import NamedTuple
+
+from cosim.results.numbers import decimals_for, fixed, is_missing
+
+
+class Metric(NamedTuple):
+    words: str
+    unit: str
+    decimals: int
+    lowest: float = 0.0
+    highest: float = math.inf
+    less_is_better: bool = False
+
+    @property
+    def label(self) -> str:
+        return f"{self.words} ({self.unit})" if self.unit else self.words
+
+    def show(self, value: float | None) -> str:
+        return fixed(value, self._decimals(value))
+
+    def show_interval(self, mean: float | None, low: float | None, high: float | None) -> tuple[str, str]:
+        """The mean, and its interval. One that reaches past what is possible is cut there, and given by its ends."""
+        if mean is None or low is None or high is None or is_missing(high):
+            return self.show(mean), ""
+        decimals = self._decimals(mean)
+        if low < self.lowest or high > self.highest:
+            ends = (fixed(end, decimals) for end in (max(low, self.lowest), min(high, self.highest)))
+            return fixed(mean, decimals), f"({' to '.join(ends)})"
+        return fixed(mean, decimals), f"± {fixed(high - mean, decimals)}"
+
+    def _decimals(self, value: float | None) -> int:
+        return decimals_for(value, self.decimals) if self.unit == "Mbit/s" else self.decimals
+
+
+METRICS = {
+    "predicted_mbps": Metric("Predicted rate", "Mbit/s", 1),
+    "realized_mbps": Metric("Realized rate", "Mbit/s", 1),
+    "predicted_gain_pct": Metric("Predicted gain", "%", 1, lowest=-100),
+    "gain_pct": Metric("Realized gain", "%", 1, lowest=-100),
+    "edge_mbps": Metric("Period edge", "Mbit/s", 3),
+    "vehicle_edge_mbps": Metric("Vehicle edge", "Mbit/s", 3),
+    "jain_index": Metric("Jain's index", "", 2, highest=1),
+    "worse_off_pct": Metric("Worse off", "%", 1, highest=100, less_is_better=True),
+    "predicted_stall_pct": Metric("Predicted stalls", "%", 2, highest=100, less_is_better=True),
+    "stall_pct": Metric("Realized stalls", "%", 2, highest=100, less_is_better=True),
+    "satisfied_pct": Metric("Satisfied vehicles", "%", 1, highest=100),
+    "reached_pct": Metric("Rate reached", "%", 1, highest=100),
+}
+RATES = ("predicted_mbps", "realized_mbps", "predicted_gain_pct", "gain_pct", "edge_mbps", "vehicle_edge_mbps")
+STREAMS = ("predicted_stall_pct", "stall_pct", "satisfied_pct", "reached_pct")
+
+EDGES_NOTE = (
+    "Gains are over no relaying. Both edges are 5th percentiles. The period edge is over every vehicle's rate in "
+    "every single period. The vehicle edge is over each vehicle's mean rate during its whole stay."
+)
+STREAMS_NOTE = (
+    "Stalls are a share of the time that vehicles spent in a cell. A satisfied vehicle stalled for at most 1% of its "
+    "time. Rate reached is how often a vehicle's mean rate in a period was at least the stream's."
+)
+PLANNERS_HEADING = "Planners, which also choose when to send"
