@@ -199,7 +199,7 @@ def _report(folder: Path, wanted: bool) -> None:
     if wanted:
         from cosim.report.build import build_report  # Loads Matplotlib, which is slow.
 
-        build_report(folder)
+        _warn(build_report(folder).warnings)
 
 
 def _warn(messages: Iterable[str]) -> None:

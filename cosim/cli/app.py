@@ -178,6 +178,8 @@ def paper(
 @app.command()
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run, a sweep or the paper's study.")],
+    schedulers: opt.Drawn = None,
+    style: opt.Style = None,
     quiet: opt.Quiet = False,
     debug: opt.Debug = False,
 ) -> None:
@@ -190,8 +192,8 @@ def report(
         with claim(folder, overwrite=True):
             with progress_bar(quiet) as progress:
                 progress(0, None, "Drawing the figures")
-                page = build_report(folder)
-            say(f"Report: {page}")
+                built = build_report(folder, opt.names(schedulers), style)
+            show.report(*built)
 
 
 def _named(scenario: list[str] | None) -> list[str]:
@@ -255,7 +257,7 @@ def _output(
             if not no_report:
                 from cosim.report.build import build_report
 
-                say(f"Report:  {build_report(folder)}")
+                show.report(*build_report(folder))
     finally:
         if out is None:
             folders.remove_if_empty(folder)

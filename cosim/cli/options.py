@@ -44,6 +44,16 @@ Drops = Annotated[
     int | None,
     Option("--drops", metavar="N", min=1, help="Drops for each point. By default the paper's numbers."),
 ]
+Drawn = Annotated[str | None, Option("--schedulers", metavar="A,B", help="Show only these.")]
+Style = Annotated[Path | None, Option("--style", metavar="FILE.mplstyle", help="A Matplotlib style, on top of ours.")]
+
+
+def names(text: str | None) -> list[str] | None:
+    if text is None:
+        return None
+    if not (found := [name.strip() for name in text.split(",") if name.strip()]):
+        raise InputError("--schedulers needs at least one name.")
+    return found
 
 
 def overrides(settings: list[str] | None, stations: list[str] | None) -> dict[str, Any]:

@@ -111,6 +111,11 @@ def paper(claims: list[dict[str, Any]], drops: int | None) -> None:
     warn(few_drops_warnings(drops))
 
 
+def report(page: Path, warnings: list[str]) -> None:
+    say(f"Report:  {page}")
+    warn(warnings)
+
+
 def _first_line(function: object) -> str:
     return (function.__doc__ or "").partition("\n")[0]
 

@@ -2,33 +2,30 @@
 
 import base64
 import hashlib
-import shlex
-from collections.abc import Iterable
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 from markupsafe import Markup
 
 from cosim.errors import InputError
-from cosim.paper.claims import COLUMNS
-from cosim.paper.experiments import DROP_COLUMNS
-from cosim.report.figures import paper as paper_figures
-from cosim.report.figures import run as run_figures
-from cosim.report.figures import sweep as sweep_figures
-from cosim.report.figures.style import Drawn, house_style, looks, render
-from cosim.report.replay import replay_data
+from cosim.report import paper_page, run_page, sweep_page
+from cosim.report.figures.chart import render
+from cosim.report.figures.style import add_fonts_for, house_style, read_style
+from cosim.results import metrics, numbers
 from cosim.results.folders import MANIFESTS, read_manifest, write_whole
-from cosim.results.load import load_run
 from cosim.results.ownership import listed_files, refuse_clashes, relist
-from cosim.results.report_files import MOST_GROUPS, report_files
-from cosim.results.stored_tables import read_table, reporting_damage
-from cosim.sweeps.load import load_study
-from scheduler import SCHEDULERS
-from scheduler.prediction import PREDICTORS
+from cosim.results.report_files import report_files
 
 _PAGE = Path(__file__).with_name("page")
-_MOST_ROWS = 2000
+_SCRIPTS = ("map.js", "frame.js", "controls.js")
+_CONTENTS = {"run.json": run_page.content, "sweep.json": sweep_page.content, "paper.json": paper_page.content}
+
+
+class Report(NamedTuple):
+    page: Path
+    warnings: list[str]
 
 
 def manifest_in(folder: Path) -> str:
@@ -39,116 +36,59 @@ def manifest_in(folder: Path) -> str:
     raise InputError(f"{folder} has no {', '.join(MANIFESTS[:-1])} or {MANIFESTS[-1]}. Name a folder that cosim wrote.")
 
 
-def build_report(folder: Path) -> Path:
+def build_report(folder: Path, schedulers: Sequence[str] | None = None, style: Path | None = None) -> Report:
+    """All is drawn before anything is written. Figures of an earlier report that this one lacks are removed."""
     manifest = manifest_in(folder)
-    kind, names = manifest.removesuffix(".json"), report_files(manifest)
-    refuse_clashes(folder, names)
-    others = listed_files(folder) - set(names)
-    relist(folder, manifest, [*others, *names])
-    try:
-        return _write_report(folder, kind)
-    finally:
-        relist(folder, manifest, [*others, *(name for name in names if (folder / name).exists())])
+    possible = set(report_files(manifest))
+    refuse_clashes(folder, possible)
+    files, warnings = _files(folder, manifest, schedulers, style)
+    listed = listed_files(folder)
+    relist(folder, manifest, listed | files.keys())
+    for name, content in files.items():
+        write_whole(folder, name, content)
+    for name in listed & possible - files.keys():
+        (folder / name).unlink(missing_ok=True)
+    relist(folder, manifest, listed - possible | files.keys())
+    return Report(folder / "report.html", warnings)
 
 
-def _write_report(folder: Path, kind: str) -> Path:
-    with house_style():
-        content = {"run": _run, "sweep": _sweep, "paper": _paper}[kind](folder)
+def _files(
+    folder: Path, manifest: str, schedulers: Sequence[str] | None, style: Path | None
+) -> tuple[dict[str, bytes], list[str]]:
+    with house_style(read_style(style) if style else {}):
+        fields, charts, labels = _CONTENTS[manifest](folder, schedulers)
+        missing = add_fonts_for(labels)
+        try:
+            rendered = [render(chart) for chart in charts]
+        except (RuntimeError, ValueError, OSError) as error:
+            if style is None:
+                raise
+            raise InputError(f"{style}: Matplotlib cannot draw with this style. {error}") from error
+    advice = (
+        "Install one, such as Noto, empty Matplotlib's font cache, and build the report again; or change the labels."
+    )
+    warnings = [f"No installed font has the letters {missing}, so the figures show boxes for them. {advice}"] * bool(
+        missing
+    )
+    files, figures = dict[str, bytes](), []
+    for chart, own in zip(charts, rendered, strict=True):
+        files |= {f"figures/{chart.name}.{kind}": content for kind, content in own.items()}
+        figures.append({"name": chart.name, "caption": chart.caption, "png": base64.b64encode(own["png"]).decode()})
+    page = _page(manifest.replace(".json", ".html"), fields | {"figures": figures, "figure_warnings": warnings})
+    return files | {"report.html": page.encode(errors="replace")}, warnings
+
+
+def _page(template: str, fields: dict[str, Any]) -> str:
     pages = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(_PAGE),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
+        loader=jinja2.FileSystemLoader(_PAGE), autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    pages.filters["number"] = _number
-    styles, script = ((_PAGE / name).read_text("utf-8") for name in ("report.css", "replay.js"))
-    page = pages.get_template(f"{kind}.html").render(
-        **content,
-        styles=Markup(styles),
+    pages.filters |= {"fixed": numbers.fixed, "rate": numbers.rate}
+    pages.globals["metrics"] = metrics
+    script = '"use strict";\n' + "".join((_PAGE / name).read_text("utf-8") for name in _SCRIPTS)
+    return pages.get_template(template).render(
+        **fields,
+        styles=Markup((_PAGE / "report.css").read_text("utf-8")),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        most_rows=_MOST_ROWS,
     )
-    write_whole(folder, "report.html", page)
-    return folder / "report.html"
-
-
-def _number(value: float | None, digits: int = 1) -> str:
-    return "\N{EN DASH}" if value is None or value != value else f"{value:z.{digits}f}"
-
-
-def _save(folder: Path, figures: Iterable[Drawn]) -> list[dict[str, Any]]:
-    """Write the figures' files, and return what the page needs to show them."""
-    shown = []
-    for name, caption, figure in figures:
-        files = render(figure)
-        for kind, content in files.items():
-            write_whole(folder, f"figures/{name}.{kind}", content)
-        picture = base64.b64encode(files["png"]).decode()
-        shown.append({"name": name, "caption": caption, "png": picture, "wide": figure.get_figwidth() > 5})
-    return shown
-
-
-def _run(folder: Path) -> dict[str, Any]:
-    run = load_run(folder)
-    rows = run.summary.to_dict("records")
-    real = [row for row in rows if row["scheduler"] != "hindsight" and row["realized_bits"]]
-    with reporting_damage(folder):
-        replay = replay_data(run, folder)
-    repeat = ["python", "-m", "cosim", "--scenario", "scenario.toml"]
-    if not set(names := run.scenario["schedulers"]) <= set(SCHEDULERS):
-        repeat += [
-            "--schedulers",
-            ",".join(name if name in SCHEDULERS else f"YOUR_FILE.py:{name}" for name in names),
-        ]
-    if run.scenario["predictor"] not in PREDICTORS:
-        repeat += ["--predictor", f"YOUR_FILE.py:{run.scenario['predictor']}"]
-    return {
-        "title": Path(run.info["scenario"]).name,
-        "info": run.info,
-        "scenario": run.scenario,
-        "scenario_toml": (folder / "scenario.toml").read_text("utf-8"),
-        "repeat": shlex.join(repeat),
-        "rows": rows,
-        "most": max(real, key=lambda row: row["realized_bits"], default=None),
-        "best_edge": max(real, key=lambda row: row["edge_mbps"], default=None),
-        "looks": looks(run.summary["scheduler"]),
-        "figures": _save(folder, run_figures.draw(run)),
-        "replay": replay,
-    }
-
-
-def _sweep(folder: Path) -> dict[str, Any]:
-    study = load_study(folder)
-    _, others = sweep_figures.axes_of(study)
-    differences = study.differences[study.differences["metric"].isin(["realized_mbps", "gain_pct", "edge_mbps"])]
-    scenarios = list(dict.fromkeys(run["scenario"] for run in study.info["runs"]))
-    return {
-        "title": f"Sweep of {', '.join(Path(name).name for name in scenarios)}",
-        "info": study.info,
-        "keys": ["scenario"] * (len(scenarios) > 1) + study.info["varied"],
-        "rows": study.summary.to_dict("records"),
-        "differences": differences.to_dict("records"),
-        "looks": looks(study.summary["scheduler"]),
-        "figures": _save(folder, sweep_figures.draw(study)),
-        "all_drawn": len(study.summary[others].drop_duplicates()) <= MOST_GROUPS or not others,
-    }
-
-
-def _paper(folder: Path) -> dict[str, Any]:
-    with reporting_damage(folder):
-        drops, claims = (
-            read_table(folder / "drops.csv", DROP_COLUMNS, more_text=("experiment", "preset")),
-            read_table(folder / "claims.csv", COLUMNS, more_text=set(COLUMNS) - {"value"}),
-        )
-        drawn = list(paper_figures.draw(drops))
-    for figure, data in drawn:
-        write_whole(folder, f"figures/{figure.name}.csv", data.to_csv(index=False, lineterminator="\n"))
-    return {
-        "title": "The paper's experiments, claim by claim",
-        "info": read_manifest(folder / "paper.json"),
-        "claims": [rows.to_dict("records") for _, rows in claims.groupby("claim", sort=False)],
-        "verdicts": claims["verdict"].value_counts().to_dict(),
-        "figures": _save(folder, (figure for figure, _ in drawn)),
-    }

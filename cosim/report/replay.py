@@ -5,103 +5,103 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from cosim.report.ground import Ground
 from cosim.results.load import Run, read_growing
 from cosim.results.stored_tables import damaged
 from scheduler.arrays import Floats
 
 _MOST_BYTES, _MOST_ROAD_BYTES = 10_000_000, 3_000_000
 _MOST_MEMBERS = 50_000
-# Traffic this many times longer than it is wide is a road: it is turned level, and stretched across.
-_ELONGATED = 5.0
 _ROLES = {"direct": 0, "relay": 1, "aided": 2}
 _PLACES = ["x_m", "y_m", "predicted_x_m", "predicted_y_m"]
+_SHARE_UNIT = 1e-4
 
 
-def replay_data(run: Run, folder: Path) -> dict[str, Any] | None:
+def replay_data(run: Run, folder: Path, ground: Ground) -> dict[str, Any] | None:
     """Positions are whole decimetres from the first station, turned so that a straight road lies level."""
-    if run.vehicles.empty:
-        return None
-    members = run.vehicles[run.vehicles["scheduler"] == run.scenario["schedulers"][0]]
-    most_periods = int(members["period"].iloc[:_MOST_MEMBERS].iloc[-1]) + 1
-    tracks = read_growing(folder, "tracks.csv", run.info, run.scenario, most_periods)
-    after_s = sorted(set(tracks["after_s"]))
-    n_members = len(tracks) // len(after_s)
-    if tracks["vehicle"].tolist() != members["vehicle"][members["period"] < most_periods].repeat(len(after_s)).tolist():
-        raise damaged(f"{folder / 'tracks.csv'} or vehicles.csv", "they no longer list the same vehicles")
-    origin_m = np.array(run.info["stations_m"][0])
-    xy_m = tracks[_PLACES].to_numpy(dtype=float)[: n_members * len(after_s)].reshape(n_members, -1, 2, 2) - origin_m
-    turn, is_road = _levelling(xy_m[:, :, 0].reshape(-1, 2))
 
     def placed(points_m: Floats) -> Any:
-        rounded = np.rint(10 * points_m @ turn)
-        return np.where(np.isnan(rounded), None, np.nan_to_num(rounded).astype(int).astype(object))  # type: ignore[call-overload]
+        rounded = np.rint(10 * (points_m - ground.stations_m[0]) @ ground.turn)
+        return np.where(np.isnan(rounded), None, np.nan_to_num(rounded).astype(int).astype(object))
 
     schedulers = run.summary["scheduler"].tolist()
-    times_s = run.periods.groupby("period")["time_s"].first()
-    periods: list[dict[str, Any]] = []
-    by_period = run.vehicles.groupby("period").indices
-    size = at = 0
-    for period, time_s in times_s.items():
-        rows = run.vehicles.iloc[by_period.get(period, [])]
-        own = [rows[rows["scheduler"] == name] for name in schedulers]
-        ids = own[0]["vehicle"].tolist()
-        index = {name: place for place, name in enumerate(ids)}
-        own_rows = slice(at, at := at + len(ids))
-        if at > n_members:
-            break
-        entry = {
-            "time_s": time_s,
-            "ids": ids,
-            "noncoop_bits": own[0]["noncoop_bits"].tolist(),
-            "true": placed(xy_m[own_rows, :, 0]).reshape(-1, 2 * len(after_s)).tolist(),
-            "predicted": placed(xy_m[own_rows, :, 1]).reshape(-1, 2 * len(after_s)).tolist(),
-            "schedules": [
-                {
-                    "role": [_ROLES[role] for role in one["role"].tolist()],
-                    "partner": [index.get(name, -1) for name in one["partner"].tolist()],
-                    "predicted_bits": one["predicted_bits"].tolist(),
-                    "realized_bits": one["realized_bits"].tolist(),
-                }
-                for one in own
-            ],
-        }
-        size += _page_bytes(entry)
-        if size > _MOST_BYTES:
+    by_scheduler = [run.vehicles[run.vehicles["scheduler"] == name] for name in schedulers]
+    most_periods = int(by_scheduler[0]["period"].iloc[:_MOST_MEMBERS].iloc[-1]) + 1
+    by_scheduler = [own[own["period"] < most_periods] for own in by_scheduler]
+    members, tracks = by_scheduler[0], read_growing(folder, "tracks.csv", run.info, run.scenario, most_periods)
+    after_s = sorted(set(tracks["after_s"]))
+    if tracks["vehicle"].tolist() != members["vehicle"].repeat(len(after_s)).tolist():
+        raise damaged(f"{folder / 'tracks.csv'} or vehicles.csv", "they no longer list the same vehicles")
+    xy_m = tracks[_PLACES].to_numpy(dtype=float).reshape(len(members), -1, 2, 2)
+    common = {"ids": members["vehicle"].tolist(), **_lists(members, "station", "noncoop_bits")}
+    for kind, name in enumerate(("true", "predicted")):
+        common[name] = placed(xy_m[:, :, kind]).reshape(len(members), -1).tolist()
+    answers = [_answers(own) for own in by_scheduler]
+    shares = _shares(run, folder, most_periods)
+
+    periods, size = list[dict[str, Any]](), 0
+    for period, time_s in enumerate(run.periods.groupby("period")["time_s"].first().iloc[:most_periods]):
+        rows = slice(*members["period"].searchsorted([period, period + 1]))
+        entry = {"time_s": time_s, **{name: values[rows] for name, values in common.items()}, "answers": []}
+        index = {name: place for place, name in enumerate(entry["ids"])}
+        for scheduler, answer in zip(schedulers, answers, strict=True):
+            own = {name: values[rows] for name, values in answer.items()}
+            own["partner"] = [index.get(name, -1) for name in own["partner"]]
+            if (period, scheduler) in shares:
+                own["shares"] = _share_rows(shares[period, scheduler], index)
+            entry["answers"].append(own)
+        if (size := size + _page_bytes(entry)) > _MOST_BYTES:
             break
         periods.append(entry)
-    if not periods:
-        return None
-    lanes = [
-        placed(np.array(lane) - origin_m).ravel().tolist()
-        for lane in json.loads((folder / "road.json").read_bytes())["lanes_m"]
-    ]
-    return {
+    lanes = [placed(lane).ravel().tolist() for lane in ground.lanes_m]
+    replay = {
         "period_s": run.scenario["period_s"],
-        "radius_dm": 10 * run.scenario["cell"]["radius_m"],
+        "radius_dm": 10 * ground.radius_m,
         "after_s": after_s,
-        "is_road": is_road,
-        "turned_deg": round(float(np.degrees(np.arctan2(turn[1, 0], turn[0, 0])))),
-        "stations": placed(np.array(run.info["stations_m"]) - origin_m).tolist(),
+        "is_road": ground.is_road,
+        "turned_deg": round(float(np.degrees(np.arctan2(ground.turn[1, 0], ground.turn[0, 0])))),
+        "stations": placed(ground.stations_m).tolist(),
+        "cells": [placed(ground.boundary_m(station)).ravel().tolist() for station in range(len(ground.stations_m))],
         "lanes": lanes if _page_bytes(lanes) < _MOST_ROAD_BYTES else [],
         "schedulers": schedulers,
+        "share_unit": _SHARE_UNIT,
         "periods": periods,
     }
+    return replay if periods else None
+
+
+def _lists(table: pd.DataFrame, *names: str) -> dict[str, list[Any]]:
+    return {name: table[name].tolist() for name in names}
+
+
+def _answers(rows: pd.DataFrame) -> dict[str, list[Any]]:
+    stalls = {"stall_s": rows["stall_s"].round(2).tolist()} if rows["stall_s"].notna().all() else {}
+    roles = [_ROLES[role] for role in rows["role"].tolist()]
+    return {"role": roles, **_lists(rows, "partner", "predicted_bits", "realized_bits"), **stalls}
+
+
+def _shares(run: Run, folder: Path, most_periods: int) -> dict[Any, pd.DataFrame]:
+    """By period and scheduler."""
+    if not run.info["rows"].get("shares.csv"):
+        return {}
+    table = read_growing(folder, "shares.csv", run.info, run.scenario, most_periods)
+    return dict(iter(table.groupby(["period", "scheduler"])))
+
+
+def _share_rows(table: pd.DataFrame, index: dict[str, int]) -> list[list[int]]:
+    """Each is slot, slots, relay or -1, vehicle, V2I share and V2V share. A share above zero stays above zero."""
+    who = [
+        [index.get(name, -1) for name in table["relay"].tolist()],
+        [index[name] for name in table["vehicle"].tolist()],
+    ]
+    shares = np.ceil(table[["v2i_share", "v2v_share"]].to_numpy(dtype=float) / _SHARE_UNIT)
+    rows: list[list[int]] = np.column_stack([table["slot"], table["slots"], *who, shares]).astype(int).tolist()
+    return rows
 
 
 def _page_bytes(value: object) -> int:
     """Its size in the page, where each character that HTML could misread takes six."""
     text = json.dumps(value, separators=(",", ":"))
     return len(text) + 5 * sum(map(text.count, "<>&'"))
-
-
-def _levelling(points_m: Floats) -> tuple[Floats, bool]:
-    points_m = points_m[~np.isnan(points_m[:, 0])]
-    if len(points_m) < 3:
-        return np.eye(2), False
-    variances, axes = np.linalg.eigh(np.cov(points_m.T))
-    if variances[1] <= _ELONGATED**2 * variances[0] or variances[1] < 1:
-        return np.eye(2), False
-    angle = np.arctan(axes[1, 1] / axes[0, 1]) if axes[0, 1] else np.pi / 2
-    angle = 0.0 if abs(angle) < np.radians(1.5) else angle
-    return np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]), True

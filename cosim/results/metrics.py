@@ -31,6 +31,11 @@ class Metric(NamedTuple):
             return fixed(mean, decimals), f"({' to '.join(ends)})"
         return fixed(mean, decimals), f"± {fixed(high - mean, decimals)}"
 
+    def show_difference(self, mean: float, high: float | None) -> tuple[str, str]:
+        """With enough decimals to see that a small lead is one."""
+        decimals = decimals_for(mean, max(self.decimals, 2), digits=1)
+        return fixed(mean, decimals), "" if high is None or is_missing(high) else f"± {fixed(high - mean, decimals)}"
+
     def _decimals(self, value: float | None) -> int:
         return decimals_for(value, self.decimals) if self.unit == "Mbit/s" else self.decimals
 

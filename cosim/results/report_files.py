@@ -1,7 +1,10 @@
 """The names that a report can write, so that a clash with a user's file is refused before any work is done."""
 
-RUN_FIGURES = ("service", "scatter", "gap", "tradeoff", "distance", "distribution")
-SWEEP_FIGURES = ("rate", "gain", "edge", "vehicle_edge", "fairness", "difference_gain", "difference_edge")
+RUN_FIGURES = ("service", "scatter", "gap", "tradeoff", "distance", "distribution", "cells", "rate_map", "stall_map")
+SWEEP_FIGURES = (
+    *("rate", "gain", "edge", "vehicle_edge", "fairness", "stalls", "satisfied", "difference_gain", "difference_edge"),
+    *("distribution", "vehicle_distribution", "stall_distribution", "time"),
+)
 PAPER_FIGURES = (
     *("1_optimum_n20", "2_optimum_n40", "3_optimum_sorted", "4_loss_ratio", "5_three_schemes"),
     *("6_against_number", "7_against_speed_n50", "8_against_speed_n100"),

@@ -281,7 +281,7 @@ class Demand(Section):
 class Scenario(Section):
     """The top level of a scenario file."""
 
-    description: str = Field("", description="Shown by `list` and in the report.")
+    description: str = Field("", description="Shown by `list`. A report describes its run from the other keys.")
     seed: int = Field(
         1, ge=0, le=MAX_SEED, description="Drives all that is random. For a `.sumocfg`, by default its own."
     )

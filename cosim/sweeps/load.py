@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -41,7 +41,13 @@ class Study:
         return self._gathered("vehicles.csv")
 
     def _gathered(self, name: str) -> pd.DataFrame:
-        return pd.concat(kept_tables(vars(self).get("_kept_in", self.folder), self.info, name), ignore_index=True)
+        folder = vars(self).get("_kept_in", self.folder)
+        if not (folder and has_kept_runs(folder, self.info)):
+            fix = "Start it again with --keep-runs, or keep_runs=True."
+            raise InputError(f"this sweep has not kept its runs' tables. {fix}")
+        tables = ((run.point, run.table(name)) for run in kept_runs(folder, self.info))
+        parts = [pd.concat([pd.DataFrame(point, table.index), table], axis=1) for point, table in tables]
+        return pd.concat(parts, ignore_index=True)
 
     def __repr__(self) -> str:
         shown = ["scenario", *self.info["varied"], "scheduler", "seeds", "gain_pct", "edge_mbps", "vehicle_edge_mbps"]
@@ -73,19 +79,28 @@ def load_study(folder: Path) -> Study:
     return Study(runs, summary, differences, info, folder, timings=timings)
 
 
-def kept_tables(folder: Path | None, info: dict[str, Any], name: str) -> Iterator[pd.DataFrame]:
-    """One of the tables of each finished run in turn, so that only one is in memory at a time."""
-    finished = store.finished_runs(folder, info) if folder else {}
-    runs = [run for run in info["runs"] if run["key"] in finished]
-    if not (folder and runs and all(store.has_tables(folder, run["key"]) for run in runs)):
-        raise InputError(
-            "this sweep has not kept its runs' tables. Start it again with --keep-runs, or keep_runs=True."
-        )
-    points = _points(info, runs)
-    for run, point in zip(runs, points.to_dict("records"), strict=True):
+class KeptRun(NamedTuple):
+    point: dict[Any, Any]
+    """Its scenario, varied keys and seed."""
+    folder: Path
+    info: dict[str, Any]
+    scenario: dict[str, Any]
+
+    def table(self, name: str) -> pd.DataFrame:
+        return read_growing(self.folder, name, self.info, self.scenario)
+
+
+def has_kept_runs(folder: Path, info: dict[str, Any]) -> bool:
+    finished = store.finished_runs(folder, info)
+    return bool(finished) and all(store.has_tables(folder, key) for key in finished)
+
+
+def kept_runs(folder: Path, info: dict[str, Any], values: dict[str, Any] | None = None) -> Iterator[KeptRun]:
+    """The finished runs, or only those of the point with these values."""
+    for run, point in zip(info["runs"], _points(info, info["runs"]).to_dict("records"), strict=True):
         own = folder / "runs" / run["key"]
-        table = read_growing(own, name, read_manifest(own / "run.json"), read_scenario(own))
-        yield pd.concat([pd.DataFrame({**point, "seed": run["seed"]}, table.index), table], axis=1)
+        if values in (None, point) and store.finished_runs(folder, {"runs": [run]}):
+            yield KeptRun(point | {"seed": run["seed"]}, own, read_manifest(own / "run.json"), read_scenario(own))
 
 
 def planned_points(info: dict[str, Any]) -> pd.DataFrame:

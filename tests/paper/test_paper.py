@@ -5,8 +5,11 @@ import pytest
 from helpers import cli
 
 import cosim
-from cosim.paper.claims import judge
+from cosim.paper.claims import judge, plain_verdict
 from cosim.paper.experiments import POINTS, Point, run_points
+from cosim.report.figures import paper as figures
+from cosim.report.figures.looks import looks
+from cosim.report.figures.style import house_style
 
 
 def test_the_study_writes_eight_figures_and_judges_each_claim():
@@ -22,7 +25,9 @@ def test_the_study_writes_eight_figures_and_judges_each_claim():
     assert run.periods.vehicles.tolist() == [100, 100]
     lead = claims.query("claim.str.contains('15%') and preset == 'fitted' and search == 'all'").value.item()
     assert lead == pytest.approx(run.summary.gain_pct[0], abs=1e-3)
-    assert "not-reproduced" in Path("out/report.html").read_text()
+    page = Path("out/report.html").read_text()
+    assert page.count('class="calibrated"') == len(claims.query("verdict == 'calibrated' and meets_rule"))
+    assert "easier to pass with few drops" in page
 
 
 def invented(as_claimed):
@@ -44,6 +49,19 @@ def invented(as_claimed):
 @pytest.mark.parametrize(("as_claimed", "verdict"), [(True, "reproduced"), (False, "not reproduced")])
 def test_verdicts_follow_the_data(as_claimed, verdict):
     assert {row["verdict"] for row in judge(invented(as_claimed)) if row["preset"] == "nominal"} == {verdict}
+
+
+def test_a_tuned_value_that_misses_its_rule_is_not_shown_as_calibrated():
+    for as_claimed, shown in ((True, "calibrated"), (False, "missed, though tuned")):
+        assert {plain_verdict(row) for row in judge(invented(as_claimed)) if row["verdict"] == "calibrated"} == {shown}
+
+
+def test_every_figure_says_which_radio_was_tuned():
+    with house_style({}):
+        drops = invented(True).assign(drop=0)
+        for chart in figures.charts(drops, looks(figures.SCHEMES)):
+            titles = [axes.get_title("left") for axes in chart.draw(chart.table).axes]
+            assert ["tuned" in title for title in titles] == [True] * (len(titles) // 2) + [False] * (len(titles) // 2)
 
 
 def test_the_bisection_columns_come_from_the_bisection():

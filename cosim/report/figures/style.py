@@ -1,47 +1,37 @@
-"""One look for every figure, and one colour and marker for each scheduler."""
+"""The Matplotlib settings of every figure: ours, a user's on top, and fonts for labels in other scripts."""
 
-import io
+import logging
+import tempfile
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from logging.handlers import BufferingHandler
+from pathlib import Path
+from typing import Any
 
 import matplotlib
-from matplotlib.artist import Artist
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
+import matplotlib.style
+from matplotlib import font_manager
 
-COLUMN_IN, PAGE_IN = 3.5, 7.0
+from cosim.errors import InputError
+from cosim.system.textfiles import read_text
+
 GREY = "#555555"
+_MOST_BYTES = 1 << 20
 
-
-class Look(NamedTuple):
-    color: str
-    marker: str
-
-
-# Colours of Okabe and Ito, and of Paul Tol, chosen for colour-blind readers. The markers serve in greyscale.
-_BUILT_IN = {
-    "noncoop": Look("#777777", "o"),
-    "irrs": Look("#E69F00", "v"),
-    "msrs": Look("#0072B2", "s"),
-    "msrs_exact": Look("#56B4E9", "P"),
-    "delivery_aware": Look("#D55E00", "^"),
-    "proportional_fair": Look("#009E73", "D"),
-    "max_min": Look("#CC79A7", "X"),
-    "nearest": Look("#999933", "<"),
-    "random": Look("#DDCC77", ">"),
-    "hindsight": Look("#000000", "*"),
-}
-_OWN_COLORS = ("#882255", "#332288", "#117733", "#AA4499", "#44AA99")
-_OWN_MARKERS = ("p", "h", "d", "H")
-
-_SETTINGS: dict[Any, Any] = {
+# Sizes are relative to the font's, and heights to the figure's, so that a user's style scales all of it.
+_OURS: dict[Any, Any] = {
+    "figure.figsize": (3.5, 2.5),
+    "figure.titlesize": "medium",
+    "figure.labelsize": "medium",
+    "savefig.dpi": 200,
     "text.parse_math": False,  # A $ in a user's text is a dollar sign.
     "font.size": 8,
-    "axes.titlesize": 8,
-    "legend.fontsize": 7,
+    "axes.titlesize": "medium",
+    "legend.fontsize": "small",
+    "legend.title_fontsize": "small",
     "legend.frameon": False,
+    "legend.columnspacing": 1.2,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
@@ -55,51 +45,51 @@ _SETTINGS: dict[Any, Any] = {
 }
 
 
-class Drawn(NamedTuple):
-    name: str
-    caption: str
-    figure: Figure
-
-
-def looks(names: Iterable[str]) -> dict[str, Look]:
-    names = list(dict.fromkeys(names))
-    own = sorted(name for name in names if name not in _BUILT_IN)
-    spare = {name: Look(_OWN_COLORS[n % 5], _OWN_MARKERS[n % 4]) for n, name in enumerate(own)}
-    return {name: (_BUILT_IN | spare)[name] for name in names}
-
-
-def short(text: object, most: int = 28) -> str:
-    return str(text) if len(str(text)) <= most else f"{str(text)[: most - 1]}…"
-
-
-def legend(figure: Figure, styles: dict[str, Look], columns: int, more: Iterable[Artist] = ()) -> None:
-    keys = [Line2D([], [], color=look.color, marker=look.marker) for look in styles.values()]
-    more = list(more)
-    labels = [*map(short, styles), *(str(artist.get_label()) for artist in more)]
-    figure.legend([*keys, *more], labels, loc="outside lower center", ncols=columns, columnspacing=1.2)
-
-
-def predicted_and_realized(marker: str = "") -> list[Artist]:
-    realized = Line2D([], [], color=GREY, marker=marker, label="realized")
-    return [realized, Line2D([], [], color=GREY, marker=marker, mfc="white", ls="--", label="predicted")]
-
-
 @contextmanager
-def house_style() -> Iterator[None]:
-    """Ours, whatever the user's own Matplotlib settings, which are left as they were."""
+def house_style(users: Mapping[str, Any]) -> Iterator[None]:
+    """Whatever the caller's own Matplotlib settings, which are left as they were."""
     with matplotlib.rc_context(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support|constrained_layout")
         matplotlib.rcdefaults()
-        matplotlib.rcParams.update(_SETTINGS)
+        matplotlib.style.use([_OURS, dict(users)])
         yield
 
 
-def render(figure: Figure) -> dict[str, bytes]:
-    """The figure as PNG and as PDF, the same bytes every time."""
-    files = {}
-    for kind, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
-        stream = io.BytesIO()
-        figure.savefig(stream, format=kind, dpi=200, metadata=metadata)
-        figure.set_layout_engine("none")
-        files[kind] = stream.getvalue()
-    return files
+def read_style(path: Path) -> dict[str, Any]:
+    """A `.mplstyle` file's settings. Matplotlib would only log a line that it cannot use, and go on without it."""
+    log, complaints = logging.getLogger("matplotlib"), BufferingHandler(capacity=_MOST_BYTES)
+    with tempfile.TemporaryDirectory() as scratch:
+        (copy := Path(scratch, path.name)).write_text(read_text(path, _MOST_BYTES), "utf-8")
+        log.addHandler(complaints)
+        try:
+            settings = matplotlib.rc_params_from_file(str(copy), use_default_template=False)
+        except ValueError as error:
+            raise InputError(f"{path} is no valid Matplotlib style. {error}") from error
+        finally:
+            log.removeHandler(complaints)
+    for record in complaints.buffer:
+        problem = record.getMessage().strip().splitlines()[0].replace(str(copy), path.name)
+        if record.levelno >= logging.WARNING and not problem.startswith("Duplicate"):
+            raise InputError(f"{path} is no valid Matplotlib style. {problem}")
+    return {str(key): value for key, value in settings.items()}
+
+
+def add_fonts_for(labels: Iterable[str]) -> str:
+    """Add installed fonts to the current style for letters that its own lack. Returns those that none has."""
+    missing = {letter for label in labels for letter in label if not letter.isascii()}
+    own = font_manager.findfont(font_manager.FontProperties()) if missing else ""
+    others = sorted((font.name, font.fname) for font in font_manager.fontManager.ttflist if font.weight == 400)
+    for name, file in [("", own), *others]:
+        # Matplotlib's own other fonts are for mathematics, or only draw boxes.
+        if missing and (not name or not file.startswith(matplotlib.get_data_path())):
+            try:
+                font = font_manager.get_font(file)
+            except (OSError, RuntimeError):
+                continue
+            found = {letter for letter in missing if font.get_char_index(ord(letter))}
+            matplotlib.rcParams["font.family"] = [
+                *matplotlib.rcParams["font.family"],
+                *([name] if found and name else []),
+            ]
+            missing -= found
+    return "".join(sorted(missing))

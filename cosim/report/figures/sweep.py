@@ -1,142 +1,175 @@
-"""The figures of a sweep: one column wide, with 95% intervals, and readable in greyscale."""
+"""The figures of a sweep: means with their 95% intervals, and gaps where no run has finished."""
 
+import math
 from collections.abc import Iterator
-from pathlib import PurePath
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
-from cosim.report.figures.style import COLUMN_IN, GREY, Drawn, Look, legend, looks, predicted_and_realized, short
+from cosim.report.figures.chart import Chart, by_scheduler, keys_of, letters_across, log_scale, single, wrapped
+from cosim.report.figures.looks import Looks
+from cosim.report.figures.style import GREY
+from cosim.report.figures.sweep_axes import Along, Layout
+from cosim.results.metrics import METRICS
 from cosim.results.report_files import MOST_GROUPS
-from cosim.sweeps.load import Study
+from cosim.sweeps.findings import Point
+from scheduler.arrays import Floats
 
-_DENSITY = "traffic.density_veh_per_km"
-_UNITS = {
-    "veh_per_km": "veh/km",
-    "mps": "m/s",
-    "dbm": "dBm",
-    "db": "dB",
-    "deg": "degrees",
-    "hz": "Hz",
-    "s": "s",
-    "m": "m",
-}
-_CURVES = {
+# By name: the realized metric, any predicted one, the axis, and the caption.
+_MEANS = {
     "rate": ("realized_mbps", "predicted_mbps", "Total rate (Mbit/s)", "Predicted and realized total rate"),
     "gain": ("gain_pct", "predicted_gain_pct", "Gain over no relaying (%)", "Predicted and realized gain"),
-    "edge": ("edge_mbps", None, "Edge rate, 5th percentile (Mbit/s)", "Edge rate"),
-    "fairness": ("jain_index", None, "Jain's index (1 is equal rates)", "Fairness across vehicles"),
+    "edge": ("edge_mbps", "", "Period edge (Mbit/s)", "The 5th percentile of the rates in single periods"),
+    "vehicle_edge": ("vehicle_edge_mbps", "", "Vehicle edge (Mbit/s)", "The 5th percentile of vehicles' mean rates"),
+    "fairness": ("jain_index", "", "Jain's index (1 is equal rates)", "Fairness across vehicles"),
+    "stalls": ("stall_pct", "predicted_stall_pct", "Time in stalls (%)", "Predicted and realized stalls"),
+    "satisfied": ("satisfied_pct", "", "Satisfied vehicles (%)", "Vehicles that stalled for at most 1% of their time"),
 }
 _DIFFERENCES = {
-    "gain_pct": ("difference_gain", "Gain", "points"),
-    "edge_mbps": ("difference_edge", "Edge rate", "Mbit/s"),
+    "difference_gain": ("gain_pct", "Gain", "points"),
+    "difference_edge": ("edge_mbps", "Period edge", "Mbit/s"),
 }
+_KINDS = {"realized": Patch(color="black"), "predicted": Patch(fc="white", ec="black", ls="--")}
+_NOTHING = {"mean": math.nan, "low": math.nan, "high": math.nan, "seeds": 0}
 
 
-def axes_of(study: Study) -> tuple[str, list[str]]:
-    """The key along x, which is the density or else the one with the most values, and the other keys that vary."""
-    counts = {key: study.summary[key].nunique() for key in (*study.info["varied"], "scenario")}
-    along = max(counts, key=lambda key: (counts[key] > 1, key == _DENSITY, counts[key]))
-    return along, [key for key, count in counts.items() if key != along and count > 1]
+class _Frame(NamedTuple):
+    along: Along
+    looks: Looks
+    y_label: str
+    title: str
+    planned_seeds: int
 
 
-def draw(study: Study) -> Iterator[Drawn]:
-    if study.summary.empty:
-        return
-    along, others = axes_of(study)
-    styles = looks(study.summary["scheduler"])
-    groups = study.summary[others].drop_duplicates().to_dict("records") if others else [{}]
-    for number, group in enumerate(groups[:MOST_GROUPS], 1):
-        suffix, title = (
-            str(number) if others else "",
-            ", ".join(f"{key} = {value}" for key, value in group.items()),
-        )
-        means, differences = (_where(table, group) for table in (study.summary, study.differences))
-        for name, (realized, predicted, label, caption) in _CURVES.items():
-            plot = _Plot(means, along, label, title, styles)
-            plot.curves(means, realized, f"{realized}_low", f"{realized}_high")
-            if predicted:
-                plot.curves(means, predicted, f"{predicted}_low", f"{predicted}_high", dashed=True)
-            legend(plot.figure, styles, columns=2, more=predicted_and_realized("o") if predicted else ())
-            yield Drawn(f"sweep_{name}{suffix}", f"{caption}{title and ', with '}{title}.", plot.figure)
-        for metric, (name, what, unit) in _DIFFERENCES.items():
-            rows = differences[differences["metric"] == metric]
-            if not rows.empty:
-                versus = f"{what} minus {short(study.info['compare_to'], 16)}'s"
-                plot = _Plot(means, along, f"{versus} ({unit})", title, styles)
-                plot.curves(rows, "mean", "low", "high")
-                plot.axes.axhline(0, color=GREY, lw=0.6)
-                legend(
-                    plot.figure,
-                    {key: look for key, look in styles.items() if key in set(rows["scheduler"])},
-                    columns=2,
+def charts(layout: Layout, looks: Looks, compare_to: str) -> Iterator[Chart]:
+    along = layout.along
+    for number, (title, points) in enumerate(list(layout.groups.items())[:MOST_GROUPS], 1):
+        suffix, where = str(number) if len(layout.groups) > 1 else "", f" {title}." if title else ""
+        frame = _Frame(along, looks, "", title, points[0].planned_seeds)
+        for name, (realized, predicted, label, caption) in _MEANS.items():
+            metrics = {"realized": realized} | ({"predicted": predicted} if predicted else {})
+            table = _table(along, points, looks, {kind: partial(_mean, metric) for kind, metric in metrics.items()})
+            if table["mean"].notna().any():
+                yield Chart(
+                    f"sweep_{name}{suffix}", f"{caption}.{where}", table, partial(_draw, frame._replace(y_label=label))
                 )
-                yield Drawn(
-                    f"sweep_{name}{suffix}",
-                    f"{versus}, paired by seed{title and ', with '}{title}.",
-                    plot.figure,
-                )
+        others = {name: look for name, look in looks.items() if name != compare_to}
+        for name, (metric, what, unit) in _DIFFERENCES.items() if others else ():
+            table = _table(along, points, others, {"difference": partial(_lead, metric)})
+            versus = f"{what} minus that of {compare_to}"
+            draw = partial(_draw, frame._replace(looks=others, y_label=f"{versus} ({unit})"))
+            if table["mean"].notna().any():
+                yield Chart(f"sweep_{name}{suffix}", f"{versus}, paired by seed.{where}", table, draw)
 
 
-def _where(table: pd.DataFrame, group: dict[Any, Any]) -> pd.DataFrame:
-    for key, value in group.items():
-        table = table[table[key] == value]
-    return table
+def _mean(metric: str, point: Point, scheduler: str) -> dict[str, Any]:
+    limits = METRICS[metric].lowest, METRICS[metric].highest
+    for row in point.means:
+        if row["scheduler"] == scheduler:
+            low, high = np.clip([row[f"{metric}_low"], row[f"{metric}_high"]], *limits)
+            return {"mean": row[metric], "low": low, "high": high, "seeds": row["seeds"]}
+    return _NOTHING
 
 
-def _axis_label(key: str) -> str:
-    if key == _DENSITY:
-        return "Density (veh/km)"
-    unit = next((unit for ending, unit in _UNITS.items() if key.endswith(f"_{ending}")), None)
-    return f"{key} ({unit})" if unit else key
+def _lead(metric: str, point: Point, scheduler: str) -> dict[str, Any]:
+    row = point.leads.get(scheduler, {}).get(metric, _NOTHING)
+    return {name: row[name] for name in _NOTHING}
 
 
-class _Plot:
+def _table(along: Along, points: list[Point], looks: Looks, kinds: dict[str, Any]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {along.column: along.places[point.values[along.key]], "scheduler": name, "kind": kind, **estimate(point, name)}
+        for name in looks
+        for kind, estimate in kinds.items()
+        for point in along.ordered(points)
+    )
+
+
+def _draw(frame: _Frame, table: pd.DataFrame) -> Figure:
     """Numbers along x are joined by lines. Other values stand side by side, unjoined."""
-
-    def __init__(self, means: pd.DataFrame, along: str, y_label: str, title: str, styles: dict[str, Look]) -> None:
-        self.figure = Figure(figsize=(COLUMN_IN, 2.7 + 0.16 * ((len(styles) + 3) // 2)))
-        self.axes: Axes = self.figure.subplots()
-        self.axes.set(xlabel=_axis_label(along), ylabel=y_label, title=short(title, 55))
-        self._along, self._styles = along, styles
-        values = list(dict.fromkeys(means[along]))
-        self._places = {value: place for place, value in enumerate(values)}
-        self._numeric = means[along].dtype.kind in "if" and len(values) > 1
-        if not self._numeric:
-            labels = [
-                short(PurePath(value).name if along in ("scenario", "traffic.file") else value, 20) for value in values
-            ]
-            crowded = len(labels) * max(map(len, labels)) > 45
-            self.axes.set_xticks(
-                range(len(values)), labels, rotation=25 if crowded else 0, ha="right" if crowded else "center"
+    along, kinds = frame.along, list(dict.fromkeys(table["kind"]))
+    seeds = table.groupby(along.column, sort=False)["seeds"].max()
+    has_intervals = bool(table["high"].notna().any())
+    note = f"Means of {frame.planned_seeds} seeds" if frame.planned_seeds > 1 else "One seed"
+    note += " unless marked" * bool((seeds < frame.planned_seeds).any())
+    note += ", with 95% intervals" if has_intervals else ", with no interval"
+    ticks, is_turned = ([], False) if along.is_numeric else _ticks(list(seeds.index))
+    tick_lines = max(
+        (len(line) / 2.2 if is_turned else tick.count("\n") for tick in ticks for line in tick.split("\n")), default=0
+    )
+    figure, axes = single(
+        keys_of(frame.looks, ls="-" if along.is_numeric else "none") | (_KINDS if len(kinds) > 1 else {}),
+        along.label,
+        frame.y_label,
+        title=frame.title,
+        note=note,
+        more_lines=tick_lines + 1,
+        widen=max(1, sum(tick.count("\n") + 1.3 for tick in ticks) * is_turned / letters_across(0.36)),
+    )
+    x = _lay_out_x(axes, seeds.index.to_numpy(), ticks, is_turned)
+    shifts = _shifts(axes, x, len(frame.looks) * len(kinds), has_intervals or not along.is_numeric, bool(ticks))
+    for rank, look, own in by_scheduler(table, frame.looks):
+        for place, kind in enumerate(kinds):
+            mean, low, high = own[own["kind"] == kind][["mean", "low", "high"]].to_numpy(dtype=float).T
+            style: dict[str, Any] = (
+                {"ls": "--", "lw": 0.7, "mfc": "white", "zorder": 2} if kind == "predicted" else {"zorder": 3}
             )
-            self.axes.set_xlim(-0.5, len(values) - 0.5)
-            self.axes.grid(False, axis="x")
+            style |= {"mew": 0.7, "elinewidth": 0.7, "capsize": 1.5} | ({} if along.is_numeric else {"ls": "none"})
+            errors = np.abs([mean - low, high - mean])
+            axes.errorbar(shifts[rank * len(kinds) + place], mean, errors, **look.line(**style))
+    if kinds == ["difference"]:
+        axes.axhline(0, color=GREY, lw=0.6)
+    for place, count in zip(x, seeds, strict=True):
+        if count < frame.planned_seeds:
+            words = f"{count} seed{'s' * (count > 1)}" if count else "no result"
+            where: dict[str, Any] = {
+                "transform": axes.get_xaxis_transform(),
+                "ha": "center",
+                "va": "bottom",
+                "rotation": 90 * (len(x) > 6),
+            }
+            axes.text(place, 1.01, words, size="small", **where)
+            axes.axvline(place, color=GREY, lw=0.6, ls=":", zorder=1)
+    return figure
 
-    def curves(self, table: pd.DataFrame, mean: str, low: str, high: str, dashed: bool = False) -> None:
-        for rank, (name, look) in enumerate(self._styles.items()):
-            rows = table[table["scheduler"] == name]
-            if self._numeric:
-                rows = rows.sort_values(self._along)
-                x = rows[self._along].to_numpy(dtype=float)
-            else:
-                x = rows[self._along].map(self._places).to_numpy(dtype=float)
-                x = x + 0.7 * ((rank + 0.5 - 0.3 * dashed) / len(self._styles) - 0.5)
-            y, below, above = (rows[column].to_numpy(dtype=float) for column in (mean, low, high))
-            self.axes.errorbar(
-                x,
-                y,
-                np.abs([y - below, above - y]),
-                color=look.color,
-                marker=look.marker,
-                mfc="white" if dashed else look.color,
-                mew=0.7,
-                ls="none" if not self._numeric else "--" if dashed else "-",
-                lw=0.7 if dashed else 1.1,
-                elinewidth=0.7,
-                capsize=2,
-                zorder=2 if dashed else 3,
-            )
+
+def _ticks(labels: list[str]) -> tuple[list[str], bool]:
+    """Level if they fit that way without breaking a word, and otherwise upright."""
+    room = letters_across(0.75) // len(labels)
+    if max(len(word) for label in labels for word in label.split() or [""]) <= room:
+        return [wrapped(label, room) for label in labels], False
+    return [wrapped(label, letters_across(0.5)) for label in labels], True
+
+
+def _lay_out_x(axes: Axes, values: Any, ticks: list[str], is_turned: bool) -> Floats:
+    if ticks:
+        axes.set_xticks(range(len(ticks)), ticks, rotation=90 * is_turned)
+        axes.set_xlim(-0.5, len(ticks) - 0.5)
+        axes.grid(False, axis="x")
+        return np.arange(len(ticks), dtype=float)
+    x: Floats = values.astype(float)
+    if x[0] > 0 and _least_gap(x) < 0.05 < _least_gap(np.log(x)):
+        log_scale(axes.xaxis, x[0], x[-1])
+    labels = [f"{value:.12g}" for value in x]
+    spread = np.log(x) if axes.get_xscale() == "log" else x
+    if _least_gap(spread) * letters_across(0.7) > max(map(len, labels)) + 0.5:
+        axes.set_xticks(x, labels)
+    return x
+
+
+def _least_gap(x: Floats) -> float:
+    return float(np.diff(x).min() / np.ptp(x))
+
+
+def _shifts(axes: Axes, x: Floats, series: int, apart: bool, are_labels: bool) -> Floats:
+    """[series, point]: each series is moved sideways a little, so that its intervals do not hide another's."""
+    is_log = axes.get_xscale() == "log"
+    spread = np.log(x) if is_log else x
+    width = 0.7 if are_labels else np.ptp(spread) * min(0.5 * _least_gap(spread), 0.014 * series) * apart
+    moved: Floats = spread + width * ((np.arange(series)[:, None] + 0.5) / series - 0.5)
+    return np.exp(moved) if is_log else moved

@@ -1,0 +1,59 @@
+"""The place in which a run happened: its lanes, its stations and their cells, and which way the road lies."""
+
+import json
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from cosim.results.load import Run
+from scheduler.arrays import Floats
+
+# Traffic this many times longer than it is wide is a road: it is turned level, and stretched across.
+_ELONGATED = 5.0
+_CIRCLE_CORNERS = 360
+
+
+class Ground(NamedTuple):
+    lanes_m: list[Floats]
+    stations_m: Floats
+    radius_m: float
+    is_road: bool
+    turn: Floats
+    """Multiply points [..., xy] by this matrix to lay the road level."""
+
+    def along_m(self, xy_m: Floats) -> Floats:
+        """On a level road, x itself. On any other, measured from the first station."""
+        is_level = self.turn[0, 0] == 1
+        return xy_m[..., 0] if is_level else (xy_m - self.stations_m[0]) @ self.turn[:, 0]
+
+    def boundary_m(self, station: int) -> Floats:
+        """A cell's corners [corner, xy]: its circle, less all that is nearer to another station."""
+        here, angles = self.stations_m[station], np.linspace(0, 2 * np.pi, _CIRCLE_CORNERS, endpoint=False)
+        corners_m = self.radius_m * np.stack([np.cos(angles), np.sin(angles)], axis=1)
+        for other_m in np.delete(self.stations_m, station, axis=0) - here:
+            beyond = corners_m @ other_m - other_m @ other_m / 2
+            next_m, next_beyond = np.roll(corners_m, -1, axis=0), np.roll(beyond, -1)
+            crosses = (beyond > 0) != (next_beyond > 0)
+            part = np.divide(beyond, beyond - next_beyond, out=np.zeros(len(beyond)), where=crosses)
+            crossings_m = corners_m + part[:, None] * (next_m - corners_m)
+            corners_m = np.stack([corners_m, crossings_m], axis=1)[np.stack([beyond <= 0, crosses], axis=1)]
+        boundary_m: Floats = corners_m + here
+        return boundary_m
+
+
+def ground_of(run: Run, folder: Path) -> Ground:
+    lanes_m = [np.array(lane, dtype=float) for lane in json.loads((folder / "road.json").read_bytes())["lanes_m"]]
+    stations_m, radius_m = np.array(run.info["stations_m"], dtype=float), run.scenario["cell"]["radius_m"]
+    return Ground(lanes_m, stations_m, radius_m, *_levelling(run.vehicles[["x_m", "y_m"]].to_numpy(dtype=float)))
+
+
+def _levelling(points_m: Floats) -> tuple[bool, Floats]:
+    if len(points_m) < 3:
+        return False, np.eye(2)
+    variances, axes = np.linalg.eigh(np.cov(points_m.T))
+    if variances[1] <= _ELONGATED**2 * variances[0] or variances[1] < 1:
+        return False, np.eye(2)
+    angle = np.arctan(axes[1, 1] / axes[0, 1]) if axes[0, 1] else np.pi / 2
+    angle = 0.0 if abs(angle) < np.radians(1.5) else angle
+    return True, np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])

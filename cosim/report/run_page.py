@@ -1,0 +1,89 @@
+"""The report of one run."""
+
+import math
+import shlex
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import reduce
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from cosim.report.content import Content, chosen_looks
+from cosim.report.figures import places
+from cosim.report.figures import run as figures
+from cosim.report.ground import ground_of
+from cosim.report.replay import replay_data
+from cosim.report.words import CAUSES, describe_run
+from cosim.results.columns import Row
+from cosim.results.load import Run, load_run
+from cosim.results.metrics import METRICS
+from cosim.results.stored_tables import reporting_damage
+from cosim.scenario.user_code import ROLES
+
+
+class Best(NamedTuple):
+    """The scheduler that leads by one metric, or all that are shown with the same value."""
+
+    metric: str
+    rows: list[Row]
+    rivals: int
+
+
+def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
+    whole = load_run(folder)
+    info, scenario, planners = whole.info, whole.scenario, whole.info.get("planners", [])
+    looks = chosen_looks(scenario["schedulers"], schedulers, planners)
+    run = _only(whole, list(looks))
+    rows: list[Any] = run.summary.to_dict("records")
+    fields: dict[str, Any] = {"gaps": [], "cells": [], "replay": None}
+    charts = []
+    if not run.vehicles.empty:
+        with reporting_damage(folder):
+            ground = ground_of(run, folder)
+            fields["replay"] = replay_data(run, folder, ground)
+        charts = [*figures.charts(run, looks), *places.charts(run, ground, looks)]
+        fields["gaps"] = figures.gaps_mbps(run).to_numpy().tolist()
+        if len(info["stations_m"]) > 1:
+            fields["cells"] = figures.by_cell(run).sort_values("station", kind="stable").to_dict("records")
+    has_streams = bool(scenario.get("demand", {}).get("rate_mbps"))
+    real = [row for row in rows if row["scheduler"] != "hindsight" and row["realized_bits"]]
+    classes = [[row for row in real if (row["scheduler"] in planners) == is_planner] for is_planner in (False, True)]
+    fields |= {
+        "title": Path(info["scenario"]).name,
+        "about": describe_run(scenario, len(info["stations_m"]) or len(scenario["cell"].get("stations_m", "?"))),
+        "info": info,
+        "scenario": scenario,
+        "scenario_toml": (folder / "scenario.toml").read_text("utf-8-sig"),
+        "asked_periods": math.floor(scenario.get("duration_s", 0) / scenario["period_s"] + 1e-9),
+        "repeat": shlex.join(_repeat(scenario)),
+        "rows": rows,
+        "planners": planners,
+        "has_streams": has_streams,
+        "leaders": [list(_leaders(own, has_streams)) for own in classes],
+        "causes": list(CAUSES.values()),
+        "looks": looks,
+    }
+    return Content(fields, charts, list(looks))
+
+
+def _only(run: Run, names: list[str]) -> Run:
+    periods, vehicles = (table[table["scheduler"].isin(names)] for table in (run.periods, run.vehicles))
+    summary = run.summary.set_index("scheduler").loc[names].reset_index()
+    return replace(run, summary=summary, periods=periods, vehicles=vehicles)
+
+
+def _leaders(rows: list[Row], has_streams: bool) -> Iterator[Best]:
+    for metric in ["satisfied_pct"] * has_streams + ["realized_mbps", "edge_mbps", "vehicle_edge_mbps"]:
+        if known := [row for row in rows if not math.isnan(row[metric])]:
+            best = METRICS[metric].show(max(row[metric] for row in known))
+            yield Best(metric, [row for row in known if METRICS[metric].show(row[metric]) == best], len(known))
+
+
+def _repeat(scenario: dict[str, Any]) -> Iterator[str]:
+    yield from ("python", "-m", "cosim", "--scenario", "scenario.toml")
+    for role in ROLES.values():
+        named: Any = reduce(lambda table, key: table.get(key), role.key.split("."), scenario)  # type: ignore[arg-type,return-value]
+        names = named if isinstance(named, list) else [named] * (named is not None)
+        if not set(names) <= role.built_in.keys():
+            yield role.flag
+            yield ",".join(name if name in role.built_in else f"YOUR_FILE.py:{name}" for name in names)

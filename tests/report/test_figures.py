@@ -1,0 +1,148 @@
+"""What the figures show, and that they are fit for print."""
+
+import itertools
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import cli, replay, saved, steady_traffic
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.text import Text
+from numpy.testing import assert_allclose
+from pages import page_only
+from PIL import Image
+
+import cosim
+from cosim.report import run_page, sweep_page
+from cosim.report.figures.looks import looks
+from cosim.report.figures.style import add_fonts_for, house_style
+from cosim.report.words import axis_label
+from scheduler import PLANNERS, SCHEDULERS
+from tools.scenario_keys import SECTIONS
+
+
+def drawn(page, folder="out"):
+    """Each figure's table and Matplotlib figure, by name."""
+    with house_style({}):
+        return {chart.name: (chart.table, chart.draw(chart.table)) for chart in page.content(Path(folder), None).charts}
+
+
+def assert_legible(figure):
+    """No label leaves the figure, and no two ticks or legend entries are the same or run into each other."""
+    with house_style({}):
+        FigureCanvasAgg(figure).draw()
+        groups = [legend.get_texts() for legend in figure.legends]
+        for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+            low, high = sorted(axis.get_view_interval())
+            groups.append(
+                [
+                    tick.label1
+                    for tick in axis.get_major_ticks(len(axis.get_majorticklocs()))
+                    if low <= tick.get_loc() <= high
+                ]
+            )
+        groups = [[text for text in group if text.get_visible() and text.get_text()] for group in groups]
+        titles = [text for axes in figure.axes for text in (axes.xaxis.label, axes.yaxis.label, *axes.texts)]
+        for text in [*itertools.chain(*groups), *titles, *figure.texts, *figure.legends]:
+            if not isinstance(text, Text) or text.get_text():
+                assert all(map(figure.bbox.padded(1).contains, *text.get_window_extent().get_points().T)), text
+        for group in groups:
+            assert len({text.get_text() for text in group}) == len(group)
+            for one, other in itertools.combinations(group, 2):
+                assert not one.get_window_extent().overlaps(other.get_window_extent()), (one, other)
+
+
+def test_a_runs_figures_plot_what_was_realized():
+    long_names = {f"_A Long Name That Differs Only At Its Very Far End, Number {n}": "msrs" for n in (1, 2)}
+    run = replay(schedulers=long_names, out="out", demand__rate_mbps=9)
+    figures, rows = drawn(run_page), run.vehicles[run.vehicles.scheduler == next(iter(long_names))]
+    line = {name: figure.axes[0].lines[0] for name, (_, figure) in figures.items()}
+    mbps, totals_mbps = rows.realized_bits / 8e6, run.periods.realized_bits[::2] / 8e6
+    assert_allclose(line["service"].get_ydata(), totals_mbps, rtol=1e-9)
+    assert_allclose(line["scatter"].get_ydata(), totals_mbps, rtol=1e-9)
+    assert_allclose(line["distribution"].get_xdata()[[0, 10]], mbps.quantile([0, 0.05]), rtol=1e-9)
+    farthest = mbps.groupby(pd.cut(np.hypot(rows.x_m, rows.y_m + 27), 12)).mean().iloc[-1]
+    assert line["distance"].get_ydata()[-1] == pytest.approx(farthest)
+    stretch = rows[rows.x_m // np.diff(line["stall_map"].get_xdata())[0] == -9]
+    place = np.abs(line["stall_map"].get_xdata() - stretch.x_m.mean()).argmin()
+    assert line["stall_map"].get_ydata()[place] == pytest.approx(100 * stretch.stall_s.sum() / stretch.active_s.sum())
+    assert line["rate_map"].get_ydata()[place] == pytest.approx(
+        stretch.realized_bits.sum() / stretch.active_s.sum() / 1e6
+    )
+    for _, figure in figures.values():
+        assert_legible(figure)
+
+
+def test_traffic_in_the_plane_gets_a_map():
+    traffic = steady_traffic().assign(x=lambda rows: rows.x + 5e5, y=lambda rows: rows.y * 60 + 5e6)
+    rows = replay(saved(traffic), out="out", cell__stations_m=[[5e5, 5e6], [5e5, 5e6 + 400]]).vehicles
+    figures = drawn(run_page)
+    table, figure = figures["rate_map"]
+    assert np.average(table.realized_mbps, weights=table.vehicle_periods) == pytest.approx(
+        rows.realized_bits.mean() / 8e6
+    )
+    assert figure.axes[1].collections[1].get_array().max() == table.query("scheduler == 'msrs'").realized_mbps.max()
+    assert_legible(figure)
+    assert_legible(figures["cells"][1])
+
+
+def test_many_long_labels_along_x_are_all_drawn_whole():
+    sites = [[[x, -27.125]] for x in range(-300, 301, 100)]
+    keys = {"traffic.kind": "drops", "traffic.vehicles": 4, "duration_s": 8}
+    cosim.sweep("highway_2way", overrides=keys, vary={"cell.stations_m": sites}, seeds=1, out="out", report=False)
+    _, figure = drawn(sweep_page)["sweep_rate"]
+    assert [tick.get_text() for tick in figure.axes[0].get_xticklabels()] == list(map(str, sites))
+    assert_legible(figure)
+
+
+def test_no_two_schedulers_share_a_marker():
+    with house_style({}):
+        markers = [look.marker for look in looks([*SCHEDULERS, *PLANNERS, *map(str, range(30))]).values()]
+    assert len({marker if isinstance(marker, str) else marker.vertices.tobytes() for marker in markers}) == 44
+
+
+def test_every_key_has_an_axis_label_in_words():
+    tables = {title.split("`")[1].strip("[]") + "." if "`" in title else "": model for title, model in SECTIONS.items()}
+    labels = {table + name: axis_label(table + name) for table, model in tables.items() for name in model.model_fields}
+    assert [label for label in labels.values() if "_" in label or "." in label] == []
+    assert labels["radio.v2i.shadowing_sigma_db"] == "V2I shadowing (dB)"
+    assert axis_label("traffic.density_veh_per_km") == "Density (veh/km)"
+    assert axis_label("params.mine.window_s") == "Window of mine (s)"
+
+
+def test_letters_that_no_font_has_are_reported():
+    with house_style({}):
+        assert add_fonts_for(["café", "Планировщик", "a\U000f0042"]) == "\U000f0042"
+
+
+def test_report_takes_schedulers_and_a_style():
+    replay(schedulers=["noncoop", "msrs", "irrs"], out="out")
+    Path("out/figures").mkdir()
+    Path("out/figures/mine.pdf").write_text("mine")
+    Path("print.mplstyle").write_text("figure.figsize: 2, 2\r\nsavefig.dpi: 50\r\nfont.size: 5\r\n", "utf-16")
+    cli("report", "out", "--schedulers", "msrs, noncoop", "--style", "print.mplstyle")
+    assert Image.open("out/figures/gap.png").width == 100
+    for pdf in set(Path("out/figures").glob("*.pdf")) - {Path("out/figures/mine.pdf")}:
+        assert set(pd.read_csv(pdf.with_suffix(".csv")).scheduler) == {"msrs", "noncoop"}
+    before = {path: path.read_bytes() for path in Path("out").rglob("*.*")}
+    for words, message in [
+        (["--schedulers", "mrs"], "Did you mean msrs"),
+        (["--style", "none.mplstyle"], "none.mplstyle"),
+        (["--style", "font.sise: 3"], "Bad key font.sise"),
+        (["--style", "font.size: large-ish"], "Bad value"),
+    ]:
+        if ":" in words[1]:
+            Path("bad.mplstyle").write_text(words.pop())
+            words.append("bad.mplstyle")
+        assert message in cli("report", "out", *words, status=2).stderr
+    assert before == {path: path.read_bytes() for path in Path("out").rglob("*.*")}
+
+
+def test_a_figure_that_is_no_longer_drawn_is_removed():
+    keys = {"traffic.kind": "drops", "traffic.vehicles": 4, "duration_s": 8}
+    cosim.sweep("highway_2way", overrides=keys, seeds=1, out="out", report=False)
+    page_only()
+    assert Path("out/figures/sweep_difference_gain.png").exists()
+    page_only(schedulers=["msrs"])
+    assert not Path("out/figures/sweep_difference_gain.png").exists()
