@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from scheduler.algorithms.exact.fairness import largest_minimum_bits
+from scheduler.algorithms.exact.gains import Utility
 from scheduler.algorithms.exact.search import optimal_pairs
 from scheduler.algorithms.sort_select import SortSelect
 from scheduler.arrays import Floats, Indices, length
@@ -64,9 +65,8 @@ def proportional_fair(problem: Problem) -> Schedule:
     traffic", European Transactions on Telecommunications, 1997.
     """
     # A millionth of a nat for each vehicle is a millionth of the geometric mean.
-    return Schedule(
-        optimal_pairs(links_of(problem), problem.radio.relay, lambda bits: np.log(bits + 1), problem.n_vehicles)
-    )
+    utility = Utility(lambda bits, direct: np.log((bits + 1) / (direct + 1)), problem.n_vehicles)
+    return Schedule(optimal_pairs(links_of(problem), problem.radio.relay, utility))
 
 
 def max_min(problem: Problem) -> Schedule:
@@ -77,11 +77,11 @@ def max_min(problem: Problem) -> Schedule:
     floor_bits = largest_minimum_bits(links) * (1 - 1e-9)  # Less a margin for rounding.
     total_bits = float(links.direct_bits.sum())
 
-    def utility(bits: Floats) -> Floats:
+    def gain(bits: Floats, direct: Floats) -> Floats:
         # Relaying cannot gain as much as the direct total, so lifting one vehicle to the floor comes first.
-        return bits + 2 * total_bits * (bits >= floor_bits)
+        return bits - direct + 2 * total_bits * ((bits >= floor_bits) & (direct < floor_bits))
 
-    return Schedule(optimal_pairs(links, problem.radio.relay, utility, total_bits))
+    return Schedule(optimal_pairs(links, problem.radio.relay, Utility(gain, total_bits, np.float64)))
 
 
 def nearest(problem: Problem) -> Schedule:
@@ -108,7 +108,7 @@ def hindsight(problem: Problem) -> Schedule:
 
 
 def _most_bits(links: Links, rule: str) -> Pairs:
-    return optimal_pairs(links, rule, lambda bits: bits, float(links.direct_bits.sum()))
+    return optimal_pairs(links, rule, Utility(np.subtract, float(links.direct_bits.sum())))
 
 
 def _by_mobile_service(links: Links, search: str) -> Schedule:

@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from scheduler.algorithms.assignment import assign, assign_by_headroom, column_prices
 from scheduler.algorithms.counts import guess_prices, visit_peak_first
@@ -11,6 +12,8 @@ from scheduler.radio.links import Links
 
 # Totals that differ by less than this fraction are a tie.
 _TIE = 1e-10
+# Bounds are in single precision, which is twice as fast, and are raised by this fraction to stay bounds.
+_ROUNDING = 2e-6
 # Below this many entries, an assignment is solved faster than it is priced.
 _WORTH_PRICING = 4000
 
@@ -41,15 +44,17 @@ class SortSelect:
         ceilings = (most_bits - self._forgone[: self._most + 1]).tolist()
         gains, best = {0: 0.0}, 0.0
         priced: dict[int, Floats] = {}
+        inflow, v2v = self._inflow.astype(np.float32), self._v2v.astype(np.float32)
 
         def improves(k: int) -> bool:
             nonlocal best
             if ceilings[k] < best - self._tie:
                 return False
-            bits = self._two_hop_bits(k)
-            prices = np.maximum(guess_prices(priced, k, self._n), 0.0)
-            if _price_bound(bits, prices[: self._left[k]]) - self._forgone[k] < best - self._tie:
+            prices = np.maximum(guess_prices(priced, k, self._n), 0.0)[: self._left[k]]
+            rough = np.minimum(inflow[: self._left[k]], self._radio.v2v_share(k) * v2v[-k:, : self._left[k]])
+            if _price_bound(rough, prices.astype(np.float32)) * (1 + _ROUNDING) - self._forgone[k] < best - self._tie:
                 return False
+            bits = self._two_hop_bits(k)
             relays = assign(bits)
             if bits.size > _WORTH_PRICING:
                 priced[k] = np.append(column_prices(bits, relays, self._tie / k), np.zeros(self._n - self._left[k]))
@@ -94,8 +99,8 @@ class SortSelect:
         return float(bits[np.arange(len(bits)), relays].sum() - self._forgone[len(bits)])
 
 
-def _price_bound(bits: Floats, prices: Floats) -> float:
+def _price_bound(bits: NDArray[np.float32], prices: NDArray[np.float32]) -> float:
     """An upper bound on any assignment of bits [aided, relay], from any prices [relay]."""
     profits = (bits - prices).max(axis=1)
     least_prices = (bits - profits[:, None]).max(axis=0)
-    return float(profits.sum() + np.sort(least_prices)[-len(bits) :].sum())
+    return float(profits.sum(dtype=float) + np.sort(least_prices)[-len(bits) :].sum(dtype=float))

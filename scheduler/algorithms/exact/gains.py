@@ -1,6 +1,7 @@
 """What each pair would gain, as upper bounds that are made exact only where it matters."""
 
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,9 +9,16 @@ from scheduler.arrays import Floats, Indices
 from scheduler.radio.links import Links
 from scheduler.radio.tangents import tangent
 
-Utility = Callable[[Floats], Floats]
+_ROWS = 128
 
-_ROWS = 64
+
+class Utility(NamedTuple):
+    gain: Callable[[Floats, Floats], Floats]
+    """From a vehicle's bits [...] and its direct bits [...] to how much more the first are worth."""
+    scale: float
+    """The result is proven to be within a millionth of this from the optimum."""
+    precision: Any = np.float32
+    """Of the bounds. Single precision halves the time, and costs under a third of that millionth."""
 
 
 class Gains:
@@ -23,27 +31,29 @@ class Gains:
 
     def __init__(self, links: Links, rule: str, utility: Utility, stride: int = 1) -> None:
         """With a `stride`, only every so many vehicles are kept, and each pair of them stands for that many."""
-        self._links, self._rule, self._utility = links, rule, utility
+        self._links, self._rule, self._gain = links, rule, utility.gain
         self._order, self._stride, self.is_lazy = links.ranking[::stride], stride, rule != "bound"
         self._direct = links.direct_bits[self._order]
         self._inflow = self._direct * links.can_relay[self._order]
-        self._before = utility(self._direct)
         self.v2v_bits = links.v2v_bits[np.ix_(self._order, self._order)]
-        self._fixed, self._slope = np.full(self.v2v_bits.shape, np.inf), np.zeros(self.v2v_bits.shape)
-        self.upper = np.zeros(self.v2v_bits.shape)
+        self._rough = [part.astype(utility.precision) for part in (self.v2v_bits, self._inflow, self._direct)]
+        self.upper: Floats = np.zeros(self.v2v_bits.shape, utility.precision)
+        self._fixed, self._slope = np.full_like(self.upper, np.inf), np.zeros_like(self.upper)
+        self._exact = np.zeros(self.v2v_bits.shape)
         self._valued_at = np.zeros(self.v2v_bits.shape, dtype=np.int32)
 
     def select(self, k: int) -> None:
         """Make `upper` the bounds for k pairs."""
         self._k = k * self._stride
-        share = self._links.radio.v2v_share(self._k)
+        self._share = share = self._links.radio.v2v_share(self._k)
+        v2v_bits, inflow, direct = self._rough
         for start in range(0, len(self.upper), _ROWS):
             # Each block from the diagonal on, then its mirror image: half the work, and all within the cache.
             block = np.s_[start : start + _ROWS, start:]
-            bits = np.minimum(share * self.v2v_bits[block], self._inflow[block[0], None])
+            bits = np.minimum(share * v2v_bits[block], inflow[block[0], None])
             if self.is_lazy:
                 np.minimum(bits, self._fixed[block] + share * self._slope[block], out=bits)
-            gain = np.maximum(self._utility(bits) - self._before[start:], 0.0)
+            gain = self._gain(np.maximum(bits, direct[start:], out=bits), direct[start:])
             gain[:, : len(gain)] += gain[:, : len(gain)].T.copy()
             self.upper[block], self.upper[block[::-1]] = gain, gain.T
 
@@ -51,18 +61,24 @@ class Gains:
         """Make some pairs' bounds exact, unless they were so at a count within the fraction `leeway` of this."""
         if not self.is_lazy:
             return
-        stale = (np.abs(self._valued_at[first, second] - self._k) > leeway * self._k) & (self.upper[first, second] > 0)
+        n = len(self.upper)
+        codes = np.minimum(first, second) * n + np.maximum(first, second)
+        stale = (np.abs(self._valued_at.take(codes) - self._k) > leeway * self._k) & (self.upper.take(codes) > 0)
         if stale.any():
-            n = len(self.upper)
-            codes = np.minimum(first, second) * n + np.maximum(first, second)
-            i, j = np.divmod(np.unique(codes[stale]), n)
+            codes = np.sort(codes[stale])
+            i, j = np.divmod(codes[np.append(True, codes[1:] != codes[:-1])], n)
             fixed, slope = tangent(self._links, self._order[i], self._order[j], self._k, self._rule)
-            bits = fixed + self._links.radio.v2v_share(self._k) * slope
-            self._fixed[i, j], self._slope[i, j] = fixed, slope
-            self.upper[i, j] = self.upper[j, i] = np.maximum(self._utility(bits) - self._before[j], 0.0)
-            self._valued_at[i, j] = self._valued_at[j, i] = self._k
+            self._fixed[i, j], self._slope[i, j], self._valued_at[i, j] = fixed, slope, self._k
+            self.upper[i, j] = self.upper[j, i] = self._exact[i, j] = self._gain_of(fixed + self._share * slope, j)
 
     def exact(self, first: Indices, second: Indices) -> Floats:
         """The exact gains [pair] of some pairs."""
-        self.refine(first, second)
-        return self.upper[first, second]
+        i, j = np.minimum(first, second), np.maximum(first, second)
+        if not self.is_lazy:
+            return self._gain_of(np.minimum(self._share * self.v2v_bits[i, j], self._inflow[i]), j)
+        self.refine(i, j)
+        gains: Floats = self._exact[i, j] * (self.upper[i, j] > 0)
+        return gains
+
+    def _gain_of(self, bits: Floats, aided: Indices) -> Floats:
+        return self._gain(np.maximum(bits, self._direct[aided]), self._direct[aided])

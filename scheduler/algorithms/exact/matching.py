@@ -35,13 +35,13 @@ def cover(weights: Floats, guess: Floats, k: int) -> Floats:
     Each vertex gets the mean of its price and the best offer that any partner could make at its own price. If the
     guess is a cover already, the result bounds k pairs no less tightly.
     """
-    prices = lifted(guess, k)
+    prices = lifted(guess, k).astype(weights.dtype)
     # Row by row in blocks, so that the temporary stays in the processor's cache.
-    rows = max(1, 40_000 // len(prices))
+    rows = max(1, 80_000 // len(prices))
     best_offer: Floats = np.concatenate(
         [(weights[at : at + rows] - prices).max(axis=1) for at in range(0, len(prices), rows)]
     )
-    return (prices + best_offer) / 2
+    return (prices.astype(float) + best_offer) / 2
 
 
 def ceilings(prices: Floats) -> Floats:
@@ -83,14 +83,16 @@ def relax_among(weights: Floats, active: Indices, k: int, guess: Floats, stand_i
     precision : float
         How exact the prices must be, in the unit of the weights.
     """
-    outside, m = np.delete(np.arange(len(weights)), active), len(active)
+    is_outside = np.ones(len(weights), dtype=bool)
+    is_outside[active] = False
+    outside, m = np.flatnonzero(is_outside), len(active)
     if len(outside) <= stand_ins:
         active, outside, m, stand_ins = np.arange(len(weights)), outside[:0], len(weights), 0
     rows = weights[active]
     small = np.empty((m + stand_ins, m + stand_ins))
     small[:m, :m] = rows[:, active]
     if stand_ins:
-        beyond, among_outside = rows[:, outside], weights[outside][:, outside].max(axis=1)
+        beyond, among_outside = rows[:, outside], np.where(is_outside, weights[outside], 0).max(axis=1)
         small[m:, :m] = beyond.max(axis=1)
         small[:m, m:], small[m:, m:] = small[m:, :m].T, among_outside.max()
     floor = threshold(guess, k)

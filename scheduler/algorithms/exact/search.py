@@ -29,7 +29,7 @@ _MOST_COVERS = 20
 _WORTH_SAMPLING, _STRIDE, _SAMPLE_TOLERANCE = 100, 3, 1e-4
 
 
-def optimal_pairs(links: Links, rule: str, utility: Utility, scale: float) -> list[tuple[int, int]]:
+def optimal_pairs(links: Links, rule: str, utility: Utility) -> list[tuple[int, int]]:
     """The disjoint (relay, aided) pairs that maximize the sum of a utility of each vehicle's bits.
 
     This is the optimum that the paper finds by exhaustive search: "Mobile Service-Based Cooperative Scheduling for
@@ -42,11 +42,10 @@ def optimal_pairs(links: Links, rule: str, utility: Utility, scale: float) -> li
         The cell's rates.
     rule : str
         The relay rule by which a pair's bits are valued.
-    utility : function
-        From bits [...] to their worth [...]. It must never fall as the bits rise.
-    scale : float
-        In the unit of the utility. The result is proven to be within a millionth of this from the optimum.
+    utility : Utility
+        What bits are worth. That must never fall as they rise.
     """
+    scale = utility.scale
     if links.n_vehicles < 2 or scale <= 0:
         return []
     search = _Search(Gains(links, rule, utility), _TOLERANCE * scale)
@@ -97,7 +96,7 @@ class _Search:
         while self._open(k):
             self._value_likely_pairs(active, matching.lifted(prices, k), partners)
             relaxed = matching.relax_among(gains.upper, active, k, prices, spare, self._precision)
-            hoped = gains.upper[relaxed.tails, relaxed.heads].sum() / 2
+            hoped = gains.upper[relaxed.tails, relaxed.heads].sum(dtype=float) / 2
             exact = gains.exact(relaxed.tails, relaxed.heads)
             kept = matching.round_to_matching(relaxed.tails, relaxed.heads, exact, k)
             self._offer(relaxed.tails[kept], relaxed.heads[kept])
@@ -168,7 +167,7 @@ class _Search:
     def _value_likely_pairs(self, active: Indices, prices: Floats, partners: int) -> None:
         if self._gains.is_lazy:
             partners = min(partners, self._n)
-            likeliest = np.argpartition(prices - self._gains.upper[active], partners - 1, axis=1)[:, :partners]
+            likeliest = np.argpartition(prices.astype(self._gains.upper.dtype) - self._gains.upper[active], partners - 1, axis=1)[:, :partners]
             self._gains.refine(np.repeat(active, partners), likeliest.ravel(), _LEEWAY if partners <= _PARTNERS else 0)
 
     def _offer(self, first: Indices, second: Indices) -> None:
