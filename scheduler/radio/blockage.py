@@ -1,5 +1,6 @@
 """Vehicles that stand in the way of a V2V link: 3GPP TR 37.885's state NLOSv, with the real blockers."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +22,7 @@ _LEAST_MOVE_M = 0.25
 # Links are tested one by one until there have been this many for each vehicle, and then all at once.
 _LINKS_PER_VEHICLE = 3
 _CHUNK = 30_000
+_FAR_M = 10 ** (41 / 15)
 
 
 class Blockage:
@@ -47,8 +49,8 @@ class Blockage:
         if (unknown := self._kinds[first, second, 0] == _UNKNOWN).any():
             self._work_out(first[unknown], second[unknown])
         loss_db: Floats = _LOSS_DB[self._kinds[first, second]].take(states, axis=1)
-        if distance_m.max(initial=0) > 10 ** (41 / 15):
-            loss_db += (loss_db > 0) * np.maximum(15 * np.log10(np.maximum(distance_m, 1)) - 41, 0)
+        if distance_m.max(initial=0) > _FAR_M:  # It adds 15 log10(d) - 41 dB, where that is above 0.
+            loss_db += (loss_db > 0) * np.log(np.maximum(distance_m * (1 / _FAR_M), 1)) * (15 / math.log(10))
         return loss_db
 
     @cached_property

@@ -36,7 +36,13 @@ def attenuated_shannon(snr_db: Floats, factor: float, cap: float) -> Floats:
 
 def staircase(snr_db: Floats, thresholds_db: Floats, efficiencies: Floats) -> Floats:
     """The efficiency of the highest threshold that is met, and zero below the first."""
-    return np.append(0.0, efficiencies)[np.searchsorted(thresholds_db, snr_db, side="right")]
+    if snr_db.dtype == np.float64:
+        return np.append(0.0, efficiencies)[np.searchsorted(thresholds_db, snr_db, side="right")]
+    # V2V links come by the million, in single precision. There, counting thresholds beats searching for them.
+    level = np.zeros(snr_db.shape, np.uint8)
+    for threshold_db in thresholds_db.tolist():
+        level += (snr_db >= threshold_db).view(np.uint8)
+    return np.append(0.0, efficiencies).astype(snr_db.dtype).take(level)
 
 
 class Rate(NamedTuple):

@@ -41,7 +41,8 @@ def cover(weights: Floats, guess: Floats, k: int) -> Floats:
     best_offer: Floats = np.concatenate(
         [(weights[at : at + rows] - prices).max(axis=1) for at in range(0, len(prices), rows)]
     )
-    return (prices.astype(float) + best_offer) / 2
+    mean: Floats = (prices.astype(float) + best_offer) / 2
+    return mean
 
 
 def ceilings(prices: Floats) -> Floats:

@@ -167,7 +167,9 @@ class _Search:
     def _value_likely_pairs(self, active: Indices, prices: Floats, partners: int) -> None:
         if self._gains.is_lazy:
             partners = min(partners, self._n)
-            likeliest = np.argpartition(prices.astype(self._gains.upper.dtype) - self._gains.upper[active], partners - 1, axis=1)[:, :partners]
+            likeliest = np.argpartition(
+                prices.astype(self._gains.upper.dtype) - self._gains.upper[active], partners - 1, axis=1
+            )[:, :partners]
             self._gains.refine(np.repeat(active, partners), likeliest.ravel(), _LEEWAY if partners <= _PARTNERS else 0)
 
     def _offer(self, first: Indices, second: Indices) -> None:
