@@ -1,13 +1,19 @@
+import gc
+import os
 import sys
 
 from cosim.system.signals import stop_on_signals, stop_requested
 
 try:
     stop_on_signals()  # First of all, so that a request to stop is heeded during the imports too.
+    # As in a sweep's workers: the matrices are small, and more threads would only fight with SUMO.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # Imports and figures make many objects that last, which the default keeps revisiting.
     from cosim.cli.app import main
 
     main()
 finally:
+    gc.freeze()  # Spares the exit a last search for garbage.
     if stop_requested.is_set():
         # If the interrupt passed through an exec(), Python would end by the signal. Another exec() clears that.
         exec("")

@@ -192,7 +192,7 @@ def report(
         with claim(folder, overwrite=True):
             with progress_bar(quiet) as progress:
                 progress(0, None, "Drawing the figures")
-                built = build_report(folder, opt.names(schedulers), style)
+                built = build_report(folder, opt.names(schedulers), style, may_fork=True)
             show.report(*built)
 
 
@@ -227,7 +227,11 @@ def _run_job(folder: Path, job: "Job", with_report: bool, gui: bool, progress: P
     progress(0, job.scenario.n_periods, "Loading the traffic")
     with open_session(folder, job, _command(), with_report, gui) as session:
         runner = session.runner
-        for time_s in session.stream.warm_up():
+        for count, time_s in enumerate(session.stream.warm_up()):
+            if with_report and not count:  # SUMO is under way, and this process would only wait for it.
+                from cosim.report.build import get_ready
+
+                get_ready()
             progress(0, runner.expected_periods, f"Traffic at {time_s:.0f} of {runner.clock.start_s:g} s")
         for period in session.periods():
             session.keep(runner.simulate(period))
@@ -257,7 +261,7 @@ def _output(
             if not no_report:
                 from cosim.report.build import build_report
 
-                show.report(*build_report(folder))
+                show.report(*build_report(folder, may_fork=True))
     finally:
         if out is None:
             folders.remove_if_empty(folder)

@@ -2,7 +2,9 @@
 
 import base64
 import hashlib
+import importlib
 from collections.abc import Sequence
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,17 +12,16 @@ import jinja2
 from markupsafe import Markup
 
 from cosim.errors import InputError
-from cosim.report import paper_page, run_page, sweep_page
-from cosim.report.figures.chart import render
+from cosim.report.figures.chart import render, render_something
 from cosim.report.figures.style import add_fonts_for, house_style, read_style
 from cosim.results import metrics, numbers
 from cosim.results.folders import MANIFESTS, read_manifest, write_whole
 from cosim.results.ownership import listed_files, refuse_clashes, relist
 from cosim.results.report_files import report_files
+from cosim.system.forked import in_forks
 
 _PAGE = Path(__file__).with_name("page")
 _SCRIPTS = ("map.js", "frame.js", "controls.js")
-_CONTENTS = {"run.json": run_page.content, "sweep.json": sweep_page.content, "paper.json": paper_page.content}
 
 
 class Report(NamedTuple):
@@ -36,12 +37,14 @@ def manifest_in(folder: Path) -> str:
     raise InputError(f"{folder} has no {', '.join(MANIFESTS[:-1])} or {MANIFESTS[-1]}. Name a folder that cosim wrote.")
 
 
-def build_report(folder: Path, schedulers: Sequence[str] | None = None, style: Path | None = None) -> Report:
+def build_report(
+    folder: Path, schedulers: Sequence[str] | None = None, style: Path | None = None, may_fork: bool = False
+) -> Report:
     """All is drawn before anything is written. Figures of an earlier report that this one lacks are removed."""
     manifest = manifest_in(folder)
     possible = set(report_files(manifest))
     refuse_clashes(folder, possible)
-    files, warnings = _files(folder, manifest, schedulers, style)
+    files, warnings = _files(folder, manifest, schedulers, style, may_fork)
     listed = listed_files(folder)
     relist(folder, manifest, listed | files.keys())
     for name, content in files.items():
@@ -52,14 +55,28 @@ def build_report(folder: Path, schedulers: Sequence[str] | None = None, style: P
     return Report(folder / "report.html", warnings)
 
 
+def get_ready() -> None:
+    """Load all that a run's report will need. This takes seconds, which can be spent while SUMO warms up."""
+    _page_module("run.json")
+    _environment().get_template("run.html")
+    with house_style({}):
+        render_something()
+
+
+def _page_module(manifest: str) -> Any:
+    """Only the one that is needed is imported, since the others are slow to load."""
+    return importlib.import_module(f"cosim.report.{manifest.removesuffix('.json')}_page")
+
+
 def _files(
-    folder: Path, manifest: str, schedulers: Sequence[str] | None, style: Path | None
+    folder: Path, manifest: str, schedulers: Sequence[str] | None, style: Path | None, may_fork: bool
 ) -> tuple[dict[str, bytes], list[str]]:
     with house_style(read_style(style) if style else {}):
-        fields, charts, labels = _CONTENTS[manifest](folder, schedulers)
+        fields, charts, labels = _page_module(manifest).content(folder, schedulers)
         missing = add_fonts_for(labels)
         try:
-            rendered = [render(chart) for chart in charts]
+            tasks = [partial(render, chart) for chart in charts]
+            rendered = in_forks(tasks) if may_fork else [task() for task in tasks]
         except (RuntimeError, ValueError, OSError) as error:
             if style is None:
                 raise
@@ -78,17 +95,26 @@ def _files(
     return files | {"report.html": page.encode(errors="replace")}, warnings
 
 
-def _page(template: str, fields: dict[str, Any]) -> str:
+@cache
+def _environment() -> jinja2.Environment:
     pages = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_PAGE), autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     pages.filters |= {"fixed": numbers.fixed, "rate": numbers.rate}
     pages.globals["metrics"] = metrics
+    return pages
+
+
+def _page(template: str, fields: dict[str, Any]) -> str:
     script = '"use strict";\n' + "".join((_PAGE / name).read_text("utf-8") for name in _SCRIPTS)
-    return pages.get_template(template).render(
-        **fields,
-        styles=Markup((_PAGE / "report.css").read_text("utf-8")),
-        script=Markup(script),
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    return (
+        _environment()
+        .get_template(template)
+        .render(
+            **fields,
+            styles=Markup((_PAGE / "report.css").read_text("utf-8")),
+            script=Markup(script),
+            script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        )
     )

@@ -46,6 +46,13 @@ def render(chart: Chart) -> dict[str, bytes]:
     return files
 
 
+def render_something() -> None:
+    """Matplotlib loads its fonts and writers only when it first draws."""
+    figure = Figure(figsize=(1, 1))
+    figure.text(0, 0, "a")
+    render(Chart("", "", pd.DataFrame(), lambda _: figure))
+
+
 def line_in() -> float:
     """The height of a line of text."""
     return float(_LINE * matplotlib.rcParams["font.size"] / 72)

@@ -1,8 +1,10 @@
 """A running SUMO: inside this process through libsumo, or as a program of its own through a socket."""
 
+import importlib.util
 import math
 import socket
 import subprocess
+import sys
 import time
 from typing import Any
 
@@ -16,19 +18,29 @@ _OURS = "cosim"
 
 class InProcess:
     def __init__(self, command: list[str]) -> None:
-        import libsumo
-
-        libsumo.start([*command, "--remote-port", "0"])
+        libsumo = load_libsumo()
+        libsumo.simulation.start([*command, "--remote-port", "0"])
         self.api: Any = libsumo
+        self.step = libsumo.simulation.step
+        # Called for each member at each step, and so without its wrapper in Python.
+        self._position = libsumo._libsumo.vehicle_getPosition
 
     def positions(self, ids: list[str]) -> list[Point]:
         """Where these vehicles are. One that has left is NOWHERE."""
-        vehicle = self.api.vehicle
         try:
-            return list(map(vehicle.getPosition, ids))
+            return list(map(self._position, ids))
         except self.api.TraCIException:
-            there = set(vehicle.getIDList())
-            return [vehicle.getPosition(name) if name in there else NOWHERE for name in ids]
+            there = set(self.api.vehicle.getIDList())
+            return [self._position(name) if name in there else NOWHERE for name in ids]
+
+
+def load_libsumo() -> Any:
+    """libsumo's inner module. The package round it would import traci, NumPy and pyproj, for most of a second."""
+    if sys.platform != "win32" and "libsumo" not in sys.modules:  # On Windows the package finds the libraries.
+        if (spec := importlib.util.find_spec("libsumo")) is None:
+            raise ModuleNotFoundError("libsumo is not installed")
+        sys.modules["libsumo"] = importlib.util.module_from_spec(spec)
+    return importlib.import_module("libsumo.libsumo")
 
 
 class OverSocket:
@@ -38,6 +50,7 @@ class OverSocket:
 
         # The package's own names may stand for libsumo, if LIBSUMO_AS_TRACI is set.
         self.api: Any = traci.connection.Connection("127.0.0.1", port, process, None, False, label)
+        self.step = self.api.simulationStep
         self._is_subscribed = False
 
     def positions(self, ids: list[str]) -> list[Point]:

@@ -104,7 +104,7 @@ class Stepper:
 
     def step(self) -> None:
         simulation = self._api.simulation
-        self._api.simulationStep()
+        self._sumo.step()
         self.until_s = self._next_s()
         if teleported := simulation.getStartingTeleportIDList():
             self._steps.append(Step(self.until_s, list(teleported)))
