@@ -1,115 +1,148 @@
-"""`python -m benchmarks [NAME ...]`, on Linux, with nothing else running."""
+"""`python -m benchmarks [NAME ...]`, on Linux, in a clone with its history, and with nothing else running."""
 
 import contextlib
 import json
-import os
+import statistics
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
-from benchmarks.measure import Cost, cosim, process, show, sumo
+from benchmarks.measure import Cost, compare, cosim, in_turns, process, show, sumo
 
 HIGHWAY = ("--scenario", "highway_2way")
+LONG = (*HIGHWAY, "--set", "duration_s=1200")
 CONFIG = "out/sumo/highway.sumocfg"
+CROWD = ("--scenario", "crowd.csv", "--station", "0,0")
 
 
-def script(module: str, *arguments: object) -> Cost:
-    return process(sys.executable, "-m", f"benchmarks.{module}", *arguments)
+def script(name: str, *arguments: object, old: bool = False) -> Cost:
+    return process(sys.executable, Path(__file__).with_name(f"{name}.py"), *arguments, old=old)
 
 
-def versus(one: Cost, other: Cost) -> str:
-    return f"{one.seconds:.1f} s against {other.seconds:.1f} s"
+def decision_s(*works: tuple[str, bool], turns: int = 3) -> list[dict[str, float]]:
+    """For each work of `decisions.py`, and whether it is release 1.0's: the median seconds of its decisions."""
+
+    def once(work: str, old: bool) -> dict[str, float]:
+        script("decisions", work, old=old)
+        return dict(json.loads(Path("seconds.json").read_text()))
+
+    if not Path("problems.pickle").exists():
+        once("record", False)
+    rounds = zip(*([once(*work) for work in works] for _ in range(turns)), strict=True)
+    return [{name: statistics.median(one[name] for one in own) for name in own[0]} for own in rounds]
 
 
 def growth(work: str, small: Cost, large: Cost, memory: bool = True) -> None:
-    show(f"{work}: time", large.seconds / small.seconds, "x", versus(large, small), most=11)
+    compare(f"{work}: time", large.seconds, small.seconds, most=11)
     if memory:
         detail = f"{large.megabytes:.0f} MB against {small.megabytes:.0f} MB"
         show(f"{work}: memory", large.megabytes / small.megabytes, "x", detail, most=1.2)
 
 
+def startup() -> None:
+    for arguments in (["--help"], ["list"], ["check", *HIGHWAY]):
+        command = partial(process, sys.executable, "-m", "cosim", *arguments)
+        ours, old = in_turns(command, partial(command, old=True), turns=21)
+        compare(f"{arguments[0]}, against release 1.0", ours.seconds, old.seconds, most=1)
+
+
 def highway() -> None:
-    short = cosim(*HIGHWAY, "--set", "duration_s=120")
-    turns = [(cosim(*HIGHWAY, "--set", "duration_s=1200"), sumo("-c", CONFIG)) for _ in range(3)]
-    ours, plain = map(min, zip(*turns, strict=True))
-    show("highway for 1,200 s, against plain sumo", ours.seconds / plain.seconds, "x", versus(ours, plain), most=1.5)
-    growth("a run ten times as long", short, ours)
+    for words, report, most, what in ((HIGHWAY, True, 2, "with its report"), (LONG, False, 1.3, "for 1,200 s")):
+        run = partial(cosim, *words, report=report)
+        ours, plain, old = in_turns(run, partial(sumo, "-c", CONFIG), partial(run, old=True), turns=5)
+        compare(f"the highway {what}, against plain sumo", ours.seconds, plain.seconds, most=most)
+        compare("  the same, against release 1.0", ours.seconds, old.seconds, most=1)
+    growth("a run ten times as long", cosim(*HIGHWAY, "--set", "duration_s=120"), ours)
 
 
 def usual_script() -> None:
-    ours, usual = cosim(*HIGHWAY, "--set", "duration_s=1200"), script("baselines", "usual_script", CONFIG)
-    show("the usual TraCI script, against that run", usual.seconds / ours.seconds, "x", versus(usual, ours), least=4)
+    ours, usual = cosim(*LONG), script("usual_script", CONFIG)
+    compare("the usual TraCI script, against the highway for 1,200 s", usual.seconds, ours.seconds, least=4)
 
 
 def decision() -> None:
-    script("baselines", "decisions", "seconds.txt")
-    ours_s, plain_s = map(float, Path("seconds.txt").read_text().split())
-    detail = f"{plain_s:.1f} s against {1000 * ours_s:.0f} ms"
-    show("integer programs, against one exact decision at N = 100", plain_s / ours_s, "x", detail, least=20)
+    ours, old = decision_s(("planners", False), ("exact", True), turns=5)
+    compare(
+        "one delivery_aware decision, against release 1.0", ours["delivery_aware"], old["delivery_aware"], most=0.33
+    )
+    compare("one planned decision, against delivery_aware", ours["planned"], ours["delivery_aware"], most=2)
+    compare("one streaming decision, against planned", ours["streaming"], ours["planned"], most=10)
+    (plain,) = decision_s(("integer_programs", False), turns=1)
+    compare("integer programs, against delivery_aware", plain["integer_programs"], plain["delivery_aware"], least=20)
+
+
+def learning() -> None:
+    (seconds,) = decision_s(("learning", False))
+    compare("a reset, against one msrs decision", seconds["reset"], seconds["msrs"], most=0.1)
+    compare("a step, against one msrs decision", seconds["step"], seconds["msrs"], most=1)
 
 
 def crowd() -> None:
     for layout in ("road", "plane", "queue"):
         script("inputs", "crowd", "crowd.csv", layout)
-        for preset in ("fitted", "nominal"):
-            cost = cosim("--scenario", "crowd.csv", "--station", "0,0", "--set", f"radio.preset={preset}")
-            timings = json.loads(Path("out/run.json").read_text())["timings_s"]
-            each = ", ".join(f"{name} {seconds:.1f}" for name, seconds in timings["schedulers"].items())
-            show(f"1,000 vehicles, {layout}, {preset}: one period", timings["total"], "s", each, most=8)
-            show(f"1,000 vehicles, {layout}, {preset}: memory", cost.megabytes / 1024, "GB", most=1)
+        ours, old = in_turns(partial(cosim, *CROWD), partial(cosim, *CROWD, old=True))
+        compare(f"1,000 vehicles, {layout}: processor time, against 1.0", ours.processor_s, old.processor_s, most=0.5)
+        show("  memory", ours.megabytes / 1024, "GB", most=1)
+        planned = cosim(*CROWD, "--schedulers", "planned")
+        compare(
+            "  planned, against real time", json.loads(Path("out/run.json").read_text())["timings_s"]["total"], 8, 1
+        )
+        show("  planned: memory", planned.megabytes / 1024, "GB", most=1)
+
+
+def blockage() -> None:
+    run = partial(cosim, "--scenario", "highway_3gpp", "--set")
+    blocked, clear = (run(f"radio.v2v.vehicle_blockage={on}") for on in ("true", "false"))
+    compare("highway_3gpp with blockage, against without", blocked.seconds, clear.seconds, most=2)
+    script("inputs", "crowd", "crowd.csv", "road")
+    cost = cosim(*CROWD, "--set", "radio.preset=tr37885")
+    show("1,000 vehicles under tr37885: memory", cost.megabytes / 1024, "GB", f"in {cost.seconds:.0f} s", most=1)
 
 
 def traces() -> None:
-    replay = ("--station", "0,-27", "--schedulers", "noncoop", "--scenario")
+    replay = partial(cosim, "--station", "0,-27", "--schedulers", "noncoop", "--scenario")
     cosim(*HIGHWAY, "--set", "start_s=0", "--set", "duration_s=600", "--schedulers", "noncoop")
     for name, end_s in (("small.xml", 60), ("large.xml", 600)):
         sumo("-c", CONFIG, "--end", end_s, "--fcd-output", name)
-    growth("FCD ten times as large", cosim(*replay, "small.xml"), cosim(*replay, "large.xml"))
     for name, rows in (("small.csv", 1_000_000), ("large.csv", 10_000_000)):
         script("inputs", "table", name, rows)
-    large = cosim(*replay, "large.csv")
-    growth("a table ten times as large", cosim(*replay, "small.csv"), large, memory=False)
+    for what, kind in (("FCD", "xml"), ("a table", "csv")):
+        large, old = in_turns(partial(replay, f"large.{kind}"), partial(replay, f"large.{kind}", old=True))
+        growth(f"{what} ten times as large", replay(f"small.{kind}"), large, memory=kind == "xml")
+        compare("  the large one, against release 1.0", large.seconds, old.seconds, most=1)
     show("ten million rows, loaded and replayed: time", large.seconds, "s", most=60)
     show("ten million rows, loaded and replayed: memory", large.megabytes / 1024, "GB", most=2)
 
 
 def city() -> None:
     script("inputs", "city", "city.sumocfg")
-    ours, plain = cosim("--scenario", "city.sumocfg", "--station", "1900,1900"), sumo("-c", "city.sumocfg")
-    members = Path("out/periods.csv").read_text().splitlines()[-1].split(",")[4]
-    detail = f"{versus(ours, plain)}, {members} members at the end"
-    show("a city of 5,000 vehicles, against plain sumo", ours.seconds / plain.seconds, "x", detail, most=1.5)
-
-
-def startup() -> None:
-    for arguments in (["--help"], ["list"], ["check", *HIGHWAY]):
-        costs = sorted(process(sys.executable, "-m", "cosim", *arguments).seconds for _ in range(5))
-        show(f"{arguments[0]}, the median of five", costs[2], "s", most=0.5)
+    run = partial(cosim, "--scenario", "city.sumocfg", "--station", "1900,1900")
+    ours, plain, old = in_turns(run, partial(sumo, "-c", "city.sumocfg"), partial(run, old=True))
+    compare("a city of 5,000 vehicles, against plain sumo", ours.seconds, plain.seconds, most=1.5)
+    compare("  the same, against release 1.0", ours.seconds, old.seconds, most=1)
 
 
 def sweeps() -> None:
-    seeds = ("sweep", *HIGHWAY, "--seeds", 4)
-    one, two = (cosim(*seeds, "--jobs", cores, out="sweep", cores=cores) for cores in (1, 2))
-    show("a sweep on one core, against two", one.seconds / two.seconds, "x", versus(one, two), least=1.7)
+    seeds = partial(cosim, "sweep", *HIGHWAY, "--seeds", 4)
+    one, two, old = in_turns(
+        partial(seeds, "--jobs", 1, cores=1), partial(seeds, cores=2), partial(seeds, cores=2, old=True)
+    )
+    compare("a sweep on one core, against two", one.seconds, two.seconds, least=1.7)
+    compare("  on two, against release 1.0", two.seconds, old.seconds, most=1)
     powers = range(25, 35)
-    shared = cosim(
-        "sweep", *HIGHWAY, "--seeds", 1, "--vary", f"radio.v2v.power_dbm={','.join(map(str, powers))}", out="sweep"
-    )
-    apart = Cost(sum(cosim(*HIGHWAY, "--set", f"radio.v2v.power_dbm={power}").seconds for power in powers), 0)
-    show(
-        "ten separate runs, against ten on shared traffic",
-        apart.seconds / shared.seconds,
-        "x",
-        versus(apart, shared),
-        least=3,
-    )
+    shared = cosim("sweep", *HIGHWAY, "--seeds", 1, "--vary", f"radio.v2v.power_dbm={','.join(map(str, powers))}")
+    apart_s = sum(cosim(*HIGHWAY, "--set", f"radio.v2v.power_dbm={power}").seconds for power in powers)
+    compare("ten separate runs, against ten on shared traffic", apart_s, shared.seconds, least=3)
 
 
-BENCHMARKS = {run.__name__: run for run in (startup, highway, usual_script, decision, crowd, traces, city, sweeps)}
+BENCHMARKS = {
+    run.__name__: run
+    for run in (startup, highway, usual_script, decision, learning, crowd, blockage, traces, city, sweeps)
+}
 
 if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
     sys.exit(f"unknown benchmark {unknown.pop()}. Choose from: {', '.join(BENCHMARKS)}")
-os.environ["PYTHONPATH"] = str(Path(__file__).parents[1])
 with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
     for name in sys.argv[1:] or BENCHMARKS:
         BENCHMARKS[name]()

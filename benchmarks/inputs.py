@@ -11,7 +11,7 @@ from benchmarks.measure import sumo
 
 
 def crowd(name: str, layout: str) -> None:
-    """A thousand vehicles in one cell for two periods: on a wide road, in standing queues on it, or over the plane."""
+    """A thousand vehicles in one cell for one period: on a wide road, in standing queues on it, or over the plane."""
     n, draw = 1000, np.random.default_rng(1)
     lane = np.arange(n) % 12
     x, y = draw.uniform(-495, 495, n), 17.0 + 4 * lane
