@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy.optimize  # noqa: F401  Some decisions need it, and none should pay for the import.
 
 import cosim
 import scheduler
@@ -45,7 +46,7 @@ def _problems(with_demand: bool = False) -> list[Any]:
 
 
 def _mean_s(work: Callable[[Any], object], items: list[Any]) -> float:
-    work(items.pop())  # Pays for imports.
+    work(items.pop())  # Pays for anything that is done only once.
     count, started = len(items), time.perf_counter()
     while items:
         work(items.pop())

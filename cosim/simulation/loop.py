@@ -85,7 +85,8 @@ class Loop:
 
     def restart(self) -> None:
         """Forget all buffers and timings."""
-        self.timings = Timings(self._names)
+        plans = any(needs_of(plugin.target).shares_in_time for plugin, _ in self._schedulers[0].values())
+        self.timings = Timings(self._names, plans)
         self._buffers = {name: Buffers(self._job.scenario.demand) for name in self._names}
 
     def step(self, cell: CellPeriod) -> CellResult:

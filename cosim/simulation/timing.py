@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from scheduler.algorithms.assignment import load_solver
+from scheduler.algorithms.planning.planners import thread_pools
 from scheduler.radio.stopwatch import Stopwatch
 
 LINKS = "links"
@@ -17,10 +18,12 @@ LINKS = "links"
 
 
 class Timings:
-    def __init__(self, schedulers: Iterable[str]) -> None:
+    def __init__(self, schedulers: Iterable[str], with_planners: bool) -> None:
         self._seconds = {name: array("d") for name in schedulers}
         self._link_seconds, self._vehicles = array("d"), 0
         load_solver()
+        if with_planners:
+            thread_pools()
 
     def next_cell(self, vehicles: int) -> None:
         self._link_seconds.append(0.0)

@@ -83,12 +83,13 @@ def _best_plan(model: SlotModel, equilibrium: market.Equilibrium) -> Plan:
 def _slot_model(problem: Problem, slots: int, with_relays: bool) -> Iterator[SlotModel]:
     require_shares_in_time(problem.radio.allocation)
     # The matrices are small. More threads would only fight with SUMO, and could change the last digits.
-    with _thread_pools().limit(limits=1, user_api="blas"):
+    with thread_pools().limit(limits=1, user_api="blas"):
         yield SlotModel(links_of(problem), check_slots(slots), with_relays)
 
 
 @cache
-def _thread_pools() -> Any:
+def thread_pools() -> Any:
+    """Finding them takes as long as a decision, and is done once."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
