@@ -10,8 +10,13 @@ from helpers import ROOT, cli, replay
 from pandas.testing import assert_frame_equal
 
 import cosim
+from cosim.report.ground import ground_of
 from cosim.report.replay import replay_data
 from cosim.results.columns import SINCE_FORMAT_2
+
+
+def replay_of(run, folder):
+    return replay_data(run, folder, ground_of(run, folder))
 
 
 def shuffle(path):
@@ -25,14 +30,14 @@ def shuffle(path):
 def test_the_order_of_rows_does_not_matter(status, keys):
     before = replay(out="out", **keys)
     assert before.vehicles.vehicle.tolist() == pd.read_csv("out/vehicles.csv").vehicle.tolist()
-    expected = replay_data(before, Path("out"))
+    expected = replay_of(before, Path("out"))
     Path("out/run.json").write_text(json.dumps(before.info | {"status": status}))
     for path in Path("out").glob("*.csv"):
         shuffle(path)
     after = cosim.load("out")
     for table in ("summary", "periods", "vehicles"):
         assert_frame_equal(getattr(after, table), getattr(before, table), check_dtype=table != "summary")
-    assert replay_data(after, Path("out")) == expected
+    assert replay_of(after, Path("out")) == expected
 
 
 DAMAGE = {
@@ -55,7 +60,7 @@ def test_other_damage_names_the_file(file, damage):
     path.write_text(DAMAGE[damage](path.read_text()))
     with pytest.raises(cosim.InputError, match=path.name):
         loaded = cosim.load(path.parent)
-        replay_data(loaded, path.parent)
+        replay_of(loaded, path.parent)
 
 
 def test_a_missing_key_is_bad_input():
