@@ -1,6 +1,8 @@
-"""A controller: vehicles whose stream is about to stall slow down near the station, where data comes fastest.
+"""A controller: vehicles whose stream has stalled slow down near the station, where data comes fastest.
 
-python -m cosim --scenario highway_streaming --schedulers noncoop --controller examples/linger.py:Linger
+python -m cosim --scenario highway_sparse --set demand.rate_mbps=8 --controller examples/linger.py:Linger
+
+docs/control.md says what that gains, and what it costs.
 """
 
 import math

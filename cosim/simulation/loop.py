@@ -22,6 +22,7 @@ from scheduler.arrays import Flags, Floats
 from scheduler.needs import needs_of
 from scheduler.problem import Context, check_answer, links_of, make_problem
 from scheduler.radio.bands import Point
+from scheduler.radio.delivery import schedule_bits
 from scheduler.radio.own_loss import LossError
 
 
@@ -145,7 +146,7 @@ class Loop:
             times_s=truth.times_s,
             true_m=truth.tracks_m,
             predicted_m=worlds.predicted.scene.tracks_m,
-            noncoop_bits=round_bits(worlds.true_channel.direct_bits),
+            noncoop_bits=round_bits(schedule_bits(worlds.true_channel, ())),
             credits=credits,
             unequipped=opened.unequipped,
             equipped_on_road=int(fleet.is_equipped(cell.on_road, scenario).sum()),

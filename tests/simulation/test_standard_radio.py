@@ -149,3 +149,10 @@ def test_own_losses_that_copy_the_built_in_ones_give_their_result():
 def test_a_faulty_loss_is_named_and_not_the_scheduler(loss, message):
     with pytest.raises(cosim.RunError, match=message):
         cosim.run(TRACE, overrides={"cell.stations_m": [[0, -27]]}, v2v_loss=loss)
+
+
+def test_a_vehicle_that_is_served_directly_gets_exactly_its_bits_of_no_relaying():
+    """Stepped rates give bits that end in a half, which two ways of adding up would round differently."""
+    keys = {"traffic.kind": "drops", "traffic.vehicles": 64, "duration_s": 160, "radio.v2i.shadowing_sigma_db": 0}
+    rows = cosim.run("highway_3gpp", overrides=keys, schedulers=["noncoop"]).vehicles
+    assert rows.realized_bits.tolist() == rows.noncoop_bits.tolist()
