@@ -1,5 +1,6 @@
 """Joining a real SUMO, beside a real second client."""
 
+import json
 import signal
 import subprocess
 import sys
@@ -84,7 +85,8 @@ def test_the_other_client_carries_on_when_cosim_is_stopped_while_it_waits(shared
     keys, other_finishes = shared_sumo()
     process = start("--scenario", "highway_2way", *sets(keys), "--out", "out", "--quiet")
     if periods:
-        wait_until(lambda: Path("out/run.json").exists() and cosim.load("out").info["periods"] == periods)
+        manifest = Path("out/run.json")
+        wait_until(lambda: manifest.exists() and json.loads(manifest.read_text())["periods"] == periods)
     else:
         assert "All its --num-clients must join" in process.stderr.readline()
     process.send_signal(number)
