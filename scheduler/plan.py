@@ -92,6 +92,20 @@ def forward_share_by_pair(plan: Plan) -> Floats:
     return share
 
 
+def check_slots(slots: object) -> int:
+    if isinstance(slots, bool) or not isinstance(slots, int | np.integer) or not 1 <= slots <= MAX_SLOTS:
+        raise ValueError(f"slots is {slots!r}, but must be a whole number from 1 to {MAX_SLOTS}")
+    return int(slots)
+
+
+def require_shares_in_time(allocation: str) -> None:
+    if allocation == "floor":
+        raise ValueError(
+            'plans share the bands in time, and under radio.allocation = "floor" they would win merely by using '
+            'the idle blocks. Use "equal"'
+        )
+
+
 def check_plan(answer: Plan, n_vehicles: int) -> Plan:
     """A copy of a plan, or a ValueError that names the slot, vehicle or pair, and the rule that it breaks."""
     if not isinstance(answer, Plan):

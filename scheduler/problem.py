@@ -1,15 +1,16 @@
-"""What a scheduler is given, and what it hears afterwards."""
+"""What a scheduler is given."""
 
 import operator
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from scheduler.arguments import checked_array, checked_bodies
 from scheduler.arrays import Flags, Floats, Indices, frozen_copy
-from scheduler.plan import MAX_SLOTS, Plan, check_plan
+from scheduler.plan import Plan, check_plan, check_slots, require_shares_in_time
 from scheduler.radio.bands import Point, Radio, require_choice
 from scheduler.radio.delivery import deliver, schedule_bits
 from scheduler.radio.links import Links
@@ -107,18 +108,18 @@ class Problem:
         others_m = (
             np.zeros((0, len(times), 2)) if others_tracks_m is None or not np.size(others_tracks_m) else others_tracks_m
         )
-        others_m = _checked("others_tracks_m", others_m, (len(np.asarray(others_m)), len(times), 2))
+        others_m = checked_array("others_tracks_m", others_m, (len(np.asarray(others_m)), len(times), 2))
         scene = Scene(
             tracks,
             times,
             radio,
             Site(here, height_m, tuple(others)),
-            bodies=_bodies("", tracks, size_m, heading_deg),
-            can_relay=None if can_relay is None else _checked("can_relay", can_relay, (len(tracks),)) != 0,
-            bystanders=Bystanders(others_m, _bodies("others_", others_m, others_size_m, others_heading_deg)),
+            bodies=checked_bodies("", tracks, size_m, heading_deg),
+            can_relay=None if can_relay is None else checked_array("can_relay", can_relay, (len(tracks),)) != 0,
+            bystanders=Bystanders(others_m, checked_bodies("others_", others_m, others_size_m, others_heading_deg)),
         )
         self._links = Links(scene.with_blockage())
-        buffered = None if buffered_s is None else _checked("buffered_s", buffered_s, (len(tracks),))
+        buffered = None if buffered_s is None else checked_array("buffered_s", buffered_s, (len(tracks),))
         if not (0 <= demand_bps < np.inf and 0 < max_buffer_s < np.inf) or (
             buffered is not None and (buffered < 0).any()
         ):
@@ -318,42 +319,6 @@ class Problem:
         return rule
 
 
-def _checked(name: str, given: ArrayLike, shape: tuple[int, ...]) -> Floats:
-    array = np.array(given, dtype=float)
-    if array.shape != shape and (array.size or shape[0]):
-        raise ValueError(f"{name} has shape {array.shape}, but must be {shape}")
-    if not np.isfinite(array).all():
-        raise ValueError(f"{name} must be finite")
-    return array.reshape(shape)
-
-
-def _bodies(prefix: str, tracks_m: Floats, size_m: ArrayLike | None, heading_deg: ArrayLike | None) -> Bodies:
-    cars = Bodies.cars_on(tracks_m)
-    bodies = Bodies(
-        cars.size_m if size_m is None else _checked(f"{prefix}size_m", size_m, cars.size_m.shape),
-        cars.heading_deg
-        if heading_deg is None
-        else _checked(f"{prefix}heading_deg", heading_deg, cars.heading_deg.shape),
-    )
-    if (bodies.size_m <= 0).any():
-        raise ValueError(f"{prefix}size_m must be above 0")
-    return bodies
-
-
-def check_slots(slots: object) -> int:
-    if isinstance(slots, bool) or not isinstance(slots, int | np.integer) or not 1 <= slots <= MAX_SLOTS:
-        raise ValueError(f"slots is {slots!r}, but must be a whole number from 1 to {MAX_SLOTS}")
-    return int(slots)
-
-
-def require_shares_in_time(allocation: str) -> None:
-    if allocation == "floor":
-        raise ValueError(
-            'plans share the bands in time, and under radio.allocation = "floor" they would win merely by using '
-            'the idle blocks. Use "equal"'
-        )
-
-
 def check_answer(problem: Problem, answer: object) -> Schedule | Plan:
     """A copy of a scheduler's answer, or a ValueError that says why it is no answer to this problem."""
     if isinstance(answer, Plan):
@@ -382,20 +347,3 @@ def links_of(problem: Problem) -> Links:
 
 def context_of(problem: Problem) -> Context:
     return problem._context
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """What one cell's period really delivered under one scheduler."""
-
-    ids: tuple[str, ...]
-    realized_bits: Floats
-    """[vehicle]"""
-    noncoop_bits: Floats
-    """[vehicle]: what each would have got with no relaying."""
-    _: KW_ONLY
-    station: int = 0
-    time_s: float = 0.0
-    """Of the snapshot at the period's start."""
-    stall_s: Floats | None = None
-    """[vehicle]: how long each stream stood still. In a run with no demand, all are 0."""

@@ -17,7 +17,7 @@ from cosim.scenario.schema import Scenario
 from cosim.scenario.user_code import Code, Plugin, SchedulerSpecs, Spec, load_code
 from scheduler import Problem, Schedule
 from scheduler.needs import needs_of
-from scheduler.problem import require_shares_in_time
+from scheduler.plan import require_shares_in_time
 
 Source = str | os.PathLike[str]
 

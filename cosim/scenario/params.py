@@ -7,7 +7,7 @@ from typing import Any
 
 from cosim.errors import InputError, suggest
 from cosim.scenario.user_code import Plugin
-from scheduler.problem import check_slots
+from scheduler.plan import check_slots
 
 _CALLED_WITH = {"scheduler": ("problem",), "controller": ("traci", "time_s")}
 

@@ -12,8 +12,8 @@ from scheduler.algorithms.planning.reuse import plan_with_reuse
 from scheduler.algorithms.planning.routes import SlotModel
 from scheduler.algorithms.planning.streaming import plan_streams
 from scheduler.needs import Needs, declare
-from scheduler.plan import Plan
-from scheduler.problem import Problem, check_slots, links_of, require_shares_in_time
+from scheduler.plan import Plan, check_slots, require_shares_in_time
+from scheduler.problem import Problem, links_of
 
 _PLANS = Needs(shares_in_time=True)
 
