@@ -1,27 +1,16 @@
 """The commands. Each imports what it needs when it runs, so that `--help` is instant."""
 
-import shlex
-import sys
-import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
 from cosim.cli import options as opt
 from cosim.cli import show
+from cosim.cli.running import exit_status, output_folder, run_job
 from cosim.cli.terminal import progress_bar, say
-from cosim.errors import InputError, RunError, describe
-from cosim.system.name_clash import refuse_shadowing
-from cosim.system.progress import Progress
-from cosim.system.signals import raise_if_stopped, stop_requested
-
-if TYPE_CHECKING:
-    from cosim.results.runner import Runner
-    from cosim.scenario.job import Job
-    from cosim.scenario.user_code import Code
+from cosim.cli.typed import command_line, job_of, keys_and_code, scenario_names, sweep_command_line
+from cosim.errors import InputError, RunError
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -49,22 +38,22 @@ def run(
 
     Start with: python -m cosim --scenario highway_2way
     """
-    with _exit_status(debug):
+    with exit_status(debug):
         if command := context.invoked_subcommand:
             if any(value not in (None, (), []) and value is not False for value in context.params.values()):
                 raise InputError(f"options go after the command: python -m cosim {command} --option ...")
             return
-        job = _job(context)
-        with _output(out, job.name, overwrite, no_report) as folder:
+        job = job_of(context)
+        with output_folder(out, job.name, overwrite, no_report) as folder:
             with progress_bar(quiet) as progress:
-                runner = _run_job(folder, job, not no_report, gui, progress)
+                runner = run_job(folder, job, not no_report, gui, progress)
             show.run(runner)
 
 
 @app.command("list")
 def catalogue() -> None:
     """Show the bundled scenarios, schedulers and models."""
-    with _exit_status(debug=False):
+    with exit_status(debug=False):
         show.catalogue()
 
 
@@ -92,10 +81,10 @@ def check(
     It takes any run's options, but schedules and writes nothing. Only if no station is given, it reads the
     traffic to suggest one.
     """
-    with _exit_status(debug):
+    with exit_status(debug):
         from cosim.scenario.resolve import to_toml
 
-        job = _job(context)
+        job = job_of(context)
         if not job.scenario.cell.has_stations:
             from cosim.traffic.survey import require_station
 
@@ -131,18 +120,18 @@ def sweep(
 
     --scenario may be repeated. Given its own folder as --out, a sweep resumes.
     """
-    with _exit_status(debug):
+    with exit_status(debug):
         from cosim.sweeps.execute import sweep_into
         from cosim.sweeps.grid import make_grid
         from cosim.sweeps.writer import Options
 
-        grid = make_grid(_named(scenario), opt.grid(vary), seeds, compare_to, *_keys_and_code(context))
-        with _output(out, "sweep", overwrite, no_report, resumes="sweep.json") as folder:
+        grid = make_grid(scenario_names(scenario), opt.grid(vary), seeds, compare_to, *keys_and_code(context))
+        with output_folder(out, "sweep", overwrite, no_report, resumes="sweep.json") as folder:
             with progress_bar(quiet) as progress:
                 info = sweep_into(
                     folder,
                     grid,
-                    _sweep_command(),
+                    sweep_command_line(),
                     Options(jobs, cluster, overwrite, not no_report, keep_runs),
                     progress,
                 )
@@ -167,11 +156,11 @@ def paper(
 
     That is "Mobile Service-Based Cooperative Scheduling for High-Mobility Vehicular Networks".
     """
-    with _exit_status(debug), _output(out, "paper", overwrite, no_report) as folder:
+    with exit_status(debug), output_folder(out, "paper", overwrite, no_report) as folder:
         from cosim.paper.experiments import paper_into
 
         with progress_bar(quiet) as progress:
-            claims = paper_into(folder, drops, jobs, _command(), not no_report, progress)
+            claims = paper_into(folder, drops, jobs, command_line(), not no_report, progress)
         show.paper(claims, drops)
 
 
@@ -184,7 +173,7 @@ def report(
     debug: opt.Debug = False,
 ) -> None:
     """Rebuild report.html and the figures from a folder."""
-    with _exit_status(debug):
+    with exit_status(debug):
         from cosim.report.build import build_report, manifest_in
         from cosim.results.folders import claim
 
@@ -194,110 +183,6 @@ def report(
                 progress(0, None, "Drawing the figures")
                 built = build_report(folder, opt.names(schedulers), style, may_fork=True)
             show.report(*built)
-
-
-def _named(scenario: list[str] | None) -> list[str]:
-    if not scenario:
-        raise InputError("name a scenario, as in: python -m cosim --scenario highway_2way (see also: list, --help)")
-    return scenario
-
-
-def _keys_and_code(context: typer.Context) -> tuple[dict[str, Any], "Code"]:
-    """From the options that a run, `check` and a sweep have in common."""
-    from cosim.scenario.job import with_code
-    from cosim.scenario.user_code import ROLES
-
-    given = context.params
-    others = {role: given[role] for role in ROLES if role != "scheduler"}
-    return with_code(opt.overrides(given["settings"], given["station"]), given["seed"], given["schedulers"], **others)
-
-
-def _job(context: typer.Context) -> "Job":
-    from cosim.scenario.job import prepare
-
-    name, *more = _named(context.params["scenario"])
-    if more:
-        raise InputError("--scenario is given twice. To compare scenarios, use: python -m cosim sweep")
-    return prepare(name, *_keys_and_code(context))
-
-
-def _run_job(folder: Path, job: "Job", with_report: bool, gui: bool, progress: Progress) -> "Runner":
-    from cosim.results.session import open_session
-
-    progress(0, job.scenario.n_periods, "Loading the traffic")
-    with open_session(folder, job, _command(), with_report, gui) as session:
-        runner = session.runner
-        for count, time_s in enumerate(session.stream.warm_up()):
-            if with_report and not count:  # SUMO is under way, and this process would only wait for it.
-                from cosim.report.build import get_ready
-
-                get_ready()
-            progress(0, runner.expected_periods, f"Traffic at {time_s:.0f} of {runner.clock.start_s:g} s")
-        for period in session.periods():
-            session.keep(runner.simulate(period))
-            raise_if_stopped()
-            progress(runner.periods, runner.expected_periods, "Periods")
-    return runner
-
-
-@contextmanager
-def _output(
-    out: Path | None, name: str, overwrite: bool, no_report: bool, resumes: str | None = None
-) -> Iterator[Path]:
-    """Hold the output folder, end with its report, and say where the results are even if the work stops early."""
-    from cosim.results import folders
-
-    folder = out or folders.default_folder(name)
-    try:
-        with folders.claim(folder, overwrite, resumes):
-            try:
-                yield folder
-            except (KeyboardInterrupt, RunError, OSError):
-                if any((folder / manifest).exists() for manifest in folders.MANIFESTS):
-                    advice = f"To resume, run the same command with --out {shlex.quote(str(folder))}" if resumes else ""
-                    say(f"What had finished is in {folder}. {advice}".strip(), error=True)
-                raise
-            say(f"Results: {folder}")
-            if not no_report:
-                from cosim.report.build import build_report
-
-                show.report(*build_report(folder, may_fork=True))
-    finally:
-        if out is None:
-            folders.remove_if_empty(folder)
-
-
-@contextmanager
-def _exit_status(debug: bool) -> Iterator[None]:
-    try:
-        refuse_shadowing()
-        raise_if_stopped()
-        yield
-        raise_if_stopped()
-    except (Exception, KeyboardInterrupt) as error:
-        if isinstance(error, KeyboardInterrupt) or stop_requested.is_set():
-            say("Interrupted.", error=True)
-            sys.exit(130)
-        expected = isinstance(error, InputError | RunError | OSError)
-        if debug:
-            say(traceback.format_exc(), error=True)
-        say(f"error: {describe(error)}{'' if expected or debug else ' (--debug shows where)'}", error=True)
-        sys.exit(2 if isinstance(error, InputError) else 1)
-
-
-def _command() -> str:
-    return shlex.join(["python", "-m", "cosim", *sys.argv[1:]])
-
-
-def _sweep_command() -> str:
-    """Without the options that change no result, so that a resumed sweep's report equals an undisturbed one's."""
-    kept, words = [], iter(shlex.split(_command()))
-    for word in words:
-        if word in ("--out", "--jobs", "--cluster"):
-            next(words, None)
-        elif word.partition("=")[0] not in ("--out", "--jobs", "--cluster", "--overwrite", "--quiet", "--debug"):
-            kept.append(word)
-    return shlex.join(kept)
 
 
 def main() -> None:

@@ -1,0 +1,85 @@
+"""What surrounds a command's work: its progress, its folder, its report and its exit status."""
+
+import shlex
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cosim.cli import show
+from cosim.cli.terminal import say
+from cosim.cli.typed import command_line
+from cosim.errors import InputError, RunError, describe
+from cosim.system.name_clash import refuse_shadowing
+from cosim.system.progress import Progress
+from cosim.system.signals import raise_if_stopped, stop_requested
+
+if TYPE_CHECKING:
+    from cosim.results.runner import Runner
+    from cosim.scenario.job import Job
+
+
+def run_job(folder: Path, job: "Job", with_report: bool, gui: bool, progress: Progress) -> "Runner":
+    from cosim.results.session import open_session
+
+    progress(0, job.scenario.n_periods, "Loading the traffic")
+    with open_session(folder, job, command_line(), with_report, gui) as session:
+        runner = session.runner
+        for count, time_s in enumerate(session.stream.warm_up()):
+            if with_report and not count:  # SUMO is under way, and this process would only wait for it.
+                from cosim.report.build import get_ready
+
+                get_ready()
+            progress(0, runner.expected_periods, f"Traffic at {time_s:.0f} of {runner.clock.start_s:g} s")
+        for period in session.periods():
+            session.keep(runner.simulate(period))
+            raise_if_stopped()
+            progress(runner.periods, runner.expected_periods, "Periods")
+    return runner
+
+
+@contextmanager
+def output_folder(
+    out: Path | None, name: str, overwrite: bool, no_report: bool, resumes: str | None = None
+) -> Iterator[Path]:
+    """Hold the output folder, end with its report, and say where the results are even if the work stops early."""
+    from cosim.results import folders
+
+    folder = out or folders.default_folder(name)
+    try:
+        with folders.claim(folder, overwrite, resumes):
+            try:
+                yield folder
+            except (KeyboardInterrupt, RunError, OSError):
+                if any((folder / manifest).exists() for manifest in folders.MANIFESTS):
+                    advice = f"To resume, run the same command with --out {shlex.quote(str(folder))}" if resumes else ""
+                    say(f"What had finished is in {folder}. {advice}".strip(), error=True)
+                raise
+            say(f"Results: {folder}")
+            if not no_report:
+                from cosim.report.build import build_report
+
+                show.report(*build_report(folder, may_fork=True))
+    finally:
+        if out is None:
+            folders.remove_if_empty(folder)
+
+
+@contextmanager
+def exit_status(debug: bool) -> Iterator[None]:
+    try:
+        refuse_shadowing()
+        raise_if_stopped()
+        yield
+        raise_if_stopped()
+    except (Exception, KeyboardInterrupt) as error:
+        if isinstance(error, KeyboardInterrupt) or stop_requested.is_set():
+            say("Interrupted.", error=True)
+            sys.exit(130)
+        expected = isinstance(error, InputError | RunError | OSError)
+        if debug:
+            say(traceback.format_exc(), error=True)
+        say(f"error: {describe(error)}{'' if expected or debug else ' (--debug shows where)'}", error=True)
+        sys.exit(2 if isinstance(error, InputError) else 1)
