@@ -3,6 +3,8 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+# The tests already fill every core, and BLAS threads that wait for one slow them several times over.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 pytest.register_assert_rewrite("helpers")
 
 _COMMON = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
