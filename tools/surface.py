@@ -8,6 +8,7 @@ from typing import Any
 import typer
 
 import cosim
+import cosim.gym
 import scheduler
 from cosim.cli.app import app
 from cosim.paper import claims
@@ -37,7 +38,7 @@ def _python(name: str, thing: Any) -> Iterator[str]:
 
 
 def _lines() -> Iterator[str]:
-    for package in (cosim, scheduler):
+    for package in (cosim, cosim.gym, scheduler):
         for name in package.__all__:
             yield from _python(f"{package.__name__}.{name}", getattr(package, name))
     root: Any = typer.main.get_command(app)
