@@ -16,6 +16,7 @@ from tools import pin_results
 from tools.surface import surface
 
 STORED = ROOT / "tests" / "stored" / "format1"
+STORED_2 = ROOT / "tests" / "stored" / "format2"
 
 
 def test_nothing_leaves_the_public_surface():
@@ -51,6 +52,27 @@ def test_a_stored_sweep_of_format_1():
     stored = cosim.load("sweep")
     assert (len(stored.runs), len(stored.summary), len(stored.differences)) == (8, 4, 12)
     cli("report", "sweep")
+
+
+def test_a_stored_scenario_and_run_of_format_2():
+    shutil.copytree(STORED_2 / "run", "run")
+    stored = cosim.load("run")
+    assert [len(table) for table in (stored.summary, stored.periods, stored.vehicles, stored.pairs)] == [3, 9, 78, 26]
+    assert stored.summary.stall_pct.tolist() == [10.93974615, 0, 0]
+    for scenario in (STORED_2 / "scenario.toml", "run/scenario.toml"):
+        again = cosim.run(scenario, schedulers=["noncoop", "msrs"]).summary
+        assert_allclose(again.realized_bits, stored.summary.realized_bits[:2], rtol=1e-5)
+    cli("report", "run")
+    assert Path("run/figures/stall_map.pdf").exists()
+
+
+def test_a_stored_sweep_of_format_2():
+    shutil.copytree(STORED_2 / "sweep", "sweep")
+    stored = cosim.load("sweep")
+    assert [len(table) for table in (stored.runs, stored.timings, stored.periods, stored.vehicles)] == [6, 8, 6, 54]
+    assert stored.vehicles.realized_bits.sum() == stored.runs.realized_bits.sum()
+    cli("report", "sweep")
+    assert Path("sweep/figures/sweep_distribution1.pdf").exists()
 
 
 @pytest.mark.parametrize("kind", ["run", "sweep"])
