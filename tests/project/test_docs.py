@@ -28,6 +28,7 @@ def run_command(words):
         cli(*words, *sets({"start_s": 0, "duration_s": 8}), "--no-report", *(["--seeds", 1] * (words[0] == "sweep")))
 
 
+@pytest.mark.examples
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
 def test_examples(page):
     Path("trace.csv").write_bytes(TRACE.read_bytes())

@@ -1,4 +1,5 @@
 import gc
+import re
 import subprocess
 import sys
 import warnings
@@ -10,7 +11,7 @@ import numpy as np
 import psutil
 import pytest
 from gymnasium.utils.env_checker import check_env
-from helpers import SHORT, STATION, TRACE, replay, saved, steady_traffic
+from helpers import ROOT, SHORT, STATION, TRACE, replay, saved, steady_traffic
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cosim
@@ -173,3 +174,10 @@ def test_refusals():
             env.step(action)
     hidden = "import sys; sys.modules['gymnasium'] = None; import cosim.gym"
     assert "extra rl" in subprocess.run([sys.executable, "-c", hidden], capture_output=True, text=True).stderr
+
+
+@pytest.mark.examples
+def test_the_example_learns_and_is_compared_on_other_seeds():
+    printed = subprocess.check_output([sys.executable, ROOT / "examples/learn_policy.py", "1", "1"], text=True)
+    assert float(re.search(r"mean reward of (\S+)\.", printed)[1]) > 0
+    assert re.search(r"learned +msrs +gain_pct", printed)
