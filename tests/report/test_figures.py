@@ -74,6 +74,15 @@ def test_a_runs_figures_plot_what_was_realized():
         assert_legible(figure)
 
 
+def test_a_stretch_that_barely_touches_the_cell_is_not_drawn():
+    keys = {"traffic.kind": "drops", "traffic.vehicles": 200, "duration_s": 80, "cell.stations_m": [[1, -27]]}
+    cosim.run("highway_2way", overrides=keys, schedulers=["noncoop"], out="out", report=False)
+    table, figure = drawn(run_page)["rate_map"]
+    assert table.along_m.max() == 525 and table.vehicle_periods.iloc[-1] < 5
+    x_m, mbps = figure.axes[0].lines[0].get_data()
+    assert x_m[np.isfinite(mbps)].tolist() == list(range(-475, 500, 50))
+
+
 def test_traffic_in_the_plane_gets_a_map():
     traffic = steady_traffic().assign(x=lambda rows: rows.x + 5e5, y=lambda rows: rows.y * 60 + 5e6)
     rows = replay(saved(traffic), out="out", cell__stations_m=[[5e5, 5e6], [5e5, 5e6 + 400]]).vehicles

@@ -20,6 +20,8 @@ from scheduler.arrays import Floats
 
 # Stretches of a road, and squares of a map, are about this many to a cell's radius, and at most so many across.
 _ALONG_RADIUS, _MOST_ACROSS = 10, 120
+# A stretch with less than this fraction of the usual number of vehicles barely touches a cell. Its mean is noise.
+_SLIVER = 0.05
 _LABELS = {"realized_mbps": "Mean realized rate (Mbit/s)", "stall_pct": "Time in stalls (%)"}
 _UNSERVED = "#e2e2e2"
 
@@ -35,7 +37,7 @@ def charts(run: Run, ground: Ground, looks: Looks) -> Iterator[Chart]:
     xy_m = vehicles[["x_m", "y_m"]].to_numpy(dtype=float)
     places = {"along_m": ground.along_m(xy_m)} if ground.is_road else {"x_m": xy_m[:, 0], "y_m": xy_m[:, 1]}
     extent_m = max(float(np.ptp(values)) for values in places.values())
-    bin_m = max(min(ground.radius_m, extent_m / 2) / _ALONG_RADIUS, extent_m / _MOST_ACROSS, 1.0)
+    bin_m = max(min(ground.radius_m, extent_m) / _ALONG_RADIUS, extent_m / _MOST_ACROSS, 1.0)
     bins = [pd.Series((values // bin_m + 0.5) * bin_m, vehicles.index, name=name) for name, values in places.items()]
     sums = vehicles.assign(active_s=vehicles["active_s"].fillna(period_s), vehicle_periods=1).groupby(
         ["scheduler", *bins]
@@ -70,7 +72,9 @@ def _road(table: pd.DataFrame, about: _Map) -> Figure:
     reach_m = [*table["along_m"], *(ground.along_m(lane).clip(*_bounds(ground)) for lane in ground.lanes_m)]
     first, last = (int(pick(np.hstack(reach_m)) // bin_m) for pick in (np.min, np.max))
     every = np.arange(first, last + 1)
-    for rank, look, own in by_scheduler(table.set_index(steps), looks):
+    table = table.set_index(steps)
+    table = table[table["vehicle_periods"] >= _SLIVER * table["vehicle_periods"].median()]
+    for rank, look, own in by_scheduler(table, looks):
         spacing = max(len(every) // 8, 1)
         marks = {"markevery": (rank % spacing, spacing)} if len(own) > 20 else {}
         axes.plot((every + 0.5) * bin_m, own[column].reindex(every), **look.line(**marks))
