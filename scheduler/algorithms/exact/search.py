@@ -18,7 +18,7 @@ from scheduler.radio.links import Links
 
 # The proof stops this close to the optimum, as a fraction of the scale. One part in a million is promised.
 _TOLERANCE = 2e-7
-# The first relaxation of a count takes in this many vehicles beyond 2k, and one more for every eight pairs.
+# The first relaxation of a count takes in this many vehicles beyond 2k, and one more for every 32 pairs.
 # It values this many pairs for each vehicle.
 _SPARE_VEHICLES = 8
 _PARTNERS = 7
@@ -90,9 +90,14 @@ class _Search:
         gains, before = self._gains, self._best
         gains.select(k)
         prices = self._bound(guess_prices(self._prices, k, self._n), k, rounds=_MOST_COVERS)
-        spare = least_spare = _SPARE_VEHICLES + k // 8
+        spare = least_spare = _SPARE_VEHICLES + k // 32
         partners = _PARTNERS
         active = np.argsort(-prices, kind="stable")[: 2 * k + spare]
+        if gains.is_lazy and self._best and self._open(k):
+            # Exact values are lower than their bounds, and often rule k out without the cost of a relaxation.
+            self._value_likely_pairs(active, matching.lifted(prices, k), partners)
+            prices = self._bound(prices, k, rounds=_MOST_COVERS)
+            active = np.argsort(-prices, kind="stable")[: 2 * k + spare]
         while self._open(k):
             self._value_likely_pairs(active, matching.lifted(prices, k), partners)
             relaxed = matching.relax_among(gains.upper, active, k, prices, spare, self._precision)
