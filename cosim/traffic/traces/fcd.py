@@ -1,7 +1,7 @@
 """SUMO's floating car data as XML, streamed in constant memory."""
 
 import math
-from array import array
+import struct
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -21,6 +21,7 @@ MAX_VEHICLES_AT_ONCE = 500_000
 # The step and the units are judged from the first this many steps with traffic.
 _STEPS_TO_JUDGE = 40
 _NUMBERS = ("time", "x", "y", "speed", "heading", "length", "width")
+_ROW = struct.Struct(f"{len(_NUMBERS)}d")
 _BATCH_ROWS = 20_000
 
 
@@ -72,7 +73,7 @@ class _Reader:
         """How many of the rows so far belong to steps that have ended."""
         self._ids: list[str] = []
         self._kinds: list[str] = []
-        self._numbers = array("d")
+        self._numbers = bytearray()
         self._first_s = self._time_s = -math.inf
         self._this_step: set[str] = set()
 
@@ -91,8 +92,9 @@ class _Reader:
             raise ValueError(f"<{tag}> has no attribute {error}. Write the FCD with id, x and y") from error
 
     def _vehicle(self, attributes: dict[str, str]) -> None:
-        name, x, y, get = attributes["id"], float(attributes["x"]), float(attributes["y"]), attributes.get
-        speed, angle = float(get("speed", math.nan)), float(get("angle", math.nan))
+        name, x, y = attributes["id"], float(attributes["x"]), float(attributes["y"])
+        speed, angle = float(attributes.get("speed", math.nan)), float(attributes.get("angle", math.nan))
+        length, width = float(attributes.get("length", 0.0)), float(attributes.get("width", 0.0))
         if not abs(x) + abs(y) <= MAX_COORDINATE_M or abs(speed) > 1e4 or abs(angle) > 1e4:
             if x != y or not -1.1e9 < x < -1e9:  # SUMO's mark for a vehicle that is off the road.
                 raise ValueError(f"vehicle {name!r} has an impossible position, speed or angle")
@@ -101,8 +103,8 @@ class _Reader:
             raise ValueError(f"vehicle {name!r} is listed twice in one <timestep>, or outside any")
         self._this_step.add(name)
         self._ids.append(name)
-        self._kinds.append(get("type", ""))
-        self._numbers.extend((self._time_s, x, y, speed, angle, float(get("length", 0)), float(get("width", 0))))
+        self._kinds.append(attributes.get("type", ""))
+        self._numbers += _ROW.pack(self._time_s, x, y, speed, angle, length, width)
         if len(self._this_step) > MAX_VEHICLES_AT_ONCE:
             raise ValueError(f"over the limit of {MAX_VEHICLES_AT_ONCE:,} vehicles in one step")
 
@@ -110,13 +112,13 @@ class _Reader:
         if not self._this_step and self._time_s > -math.inf:
             self._ids.append(NOBODY)
             self._kinds.append("")
-            self._numbers.extend((self._time_s, *[math.nan] * (len(_NUMBERS) - 1)))
+            self._numbers += _ROW.pack(self._time_s, *[math.nan] * (len(_NUMBERS) - 1))
         self.whole_rows = len(self._ids)
         self._this_step.clear()
 
     def take(self) -> pd.DataFrame:
         count, self.whole_rows = self.whole_rows, 0
-        rows = pd.DataFrame(np.reshape(self._numbers[: count * len(_NUMBERS)], (count, -1)), columns=_NUMBERS)
+        rows = pd.DataFrame(np.frombuffer(self._numbers[: count * _ROW.size]).reshape(count, -1), columns=_NUMBERS)
         rows["id"], rows["kind"] = pd.Series(self._ids[:count], dtype=object), pd.Categorical(self._kinds[:count])
-        del self._ids[:count], self._kinds[:count], self._numbers[: count * len(_NUMBERS)]
+        del self._ids[:count], self._kinds[:count], self._numbers[: count * _ROW.size]
         return rows
