@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint test-examples test-install test-docker bench fuzz pin docs system
+.PHONY: run test lint test-slow test-examples test-install test-docker bench fuzz pin docs system
 
 run: .venv/installed system
 	$(BIN)/python -m cosim --scenario highway_2way
@@ -13,6 +13,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
+
+test-slow: .venv/installed-dev system
+	$(BIN)/python -m pytest -n logical --dist worksteal -m slow
 
 # Runs the docs' commands and code as they are shown.
 test-examples: .venv/installed-dev system

@@ -12,6 +12,7 @@ from cosim.report.figures.looks import looks
 from cosim.report.figures.style import house_style
 
 
+@pytest.mark.slow
 def test_the_study_writes_eight_figures_and_judges_each_claim():
     cli("paper", "--drops", 2, "--out", "out")
     for kind in ("pdf", "png", "csv"):

@@ -190,6 +190,7 @@ def test_code_that_cannot_be_copied_is_refused():
         cosim.sweep("highway_2way", schedulers=[lambda problem: Schedule([(next(generator), 10)])])
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_and_a_sweep_that_is_stopped(mine, tmp_path):
     pytest.importorskip("distributed")
     elsewhere = tmp_path / "cluster"

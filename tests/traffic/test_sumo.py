@@ -78,6 +78,7 @@ def test_the_gui_gives_the_same_results():
     assert same_tables("gui", "plain")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("density", "keys"),
     [
