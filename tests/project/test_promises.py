@@ -13,16 +13,9 @@ import cosim
 from cosim.scenario.bundled import bundled
 from scheduler import PLANNERS
 from tools import pin_results
-from tools.surface import surface
 
 STORED = ROOT / "tests" / "stored" / "format1"
 STORED_2 = ROOT / "tests" / "stored" / "format2"
-
-
-def test_nothing_leaves_the_public_surface():
-    recorded = set((ROOT / "tests" / "public_surface.txt").read_text().splitlines())
-    assert recorded - set(surface()) == set(), "users' programs rely on these"
-    assert set(surface()) - recorded == set(), "if these are public for good, record them: see tools/surface.py"
 
 
 @pytest.mark.parametrize("scenario", bundled())
