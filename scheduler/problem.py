@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scheduler.arguments import checked_array, checked_bodies
 from scheduler.arrays import Flags, Floats, Indices, frozen_copy
 from scheduler.plan import Plan, check_plan, check_slots, require_shares_in_time
-from scheduler.radio.bands import Point, Radio, require_choice
+from scheduler.radio.bands import Point, Radio, preset_like, require_choice
 from scheduler.radio.delivery import deliver, schedule_bits
 from scheduler.radio.links import Links
 from scheduler.radio.path_loss import require_mast
@@ -50,9 +50,9 @@ class Problem:
     station_m : (x, y)
         Where the station is.
     radio : Radio
-        By default the `fitted` preset.
+        By default the preset `tr37885`.
     height_m : float
-        Of the station, above the vehicles' antennas.
+        Of the station, above the vehicles' antennas. By default as in the preset that has the radio's V2I path loss.
     interferers_m : list of (x, y)
         Other stations that send on the same band.
     can_relay : array [vehicle]
@@ -76,7 +76,7 @@ class Problem:
         *,
         station_m: Point = (0.0, 0.0),
         radio: Radio | None = None,
-        height_m: float = 0.0,
+        height_m: float | None = None,
         interferers_m: Iterable[Point] = (),
         ids: Iterable[str] | None = None,
         time_s: float = 0.0,
@@ -104,6 +104,7 @@ class Problem:
             raise ValueError(f"there are {len(names)} ids for {len(tracks)} tracks")
         here, *others = ((float(x), float(y)) for x, y in (station_m, *interferers_m))
         radio = radio or Radio()
+        height_m = preset_like(radio.v2i).height_m if height_m is None else height_m
         require_mast(radio.v2i.path_loss, height_m, "height_m")
         others_m = (
             np.zeros((0, len(times), 2)) if others_tracks_m is None or not np.size(others_tracks_m) else others_tracks_m
@@ -138,7 +139,7 @@ class Problem:
         *,
         station_m: Point = (0.0, 0.0),
         radio: Radio | None = None,
-        height_m: float = 0.0,
+        height_m: float | None = None,
         interferers_m: Iterable[Point] = (),
         **more: Any,
     ) -> "Problem":

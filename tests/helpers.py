@@ -18,9 +18,11 @@ ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
 TRACE = REFERENCE / "trace.csv"
 SHARED = Path(os.environ.get("COSIM_TEST_DATA", ROOT.parent / "shared" / "data"))
-STATION = {"cell.stations_m": [[0, -27]]}
+# Most tests use the paper's radio, for which there are independent values.
+STATION = {"cell.stations_m": [[0, -27]], "radio.preset": "fitted"}
+FITTED = Radio.preset("fitted")
 SHORT = {"traffic.density_veh_per_km": 30, "start_s": 20, "duration_s": 24}
-ON_TRACE = ("--scenario", TRACE, "--station", "0,-27")
+ON_TRACE = ("--scenario", TRACE, "--station", "0,-27", "--set", "radio.preset=fitted")
 CSVS = ("summary.csv", "periods.csv", "vehicles.csv", "tracks.csv")
 COSIM = (sys.executable, "-m", "cosim")
 
@@ -119,6 +121,10 @@ def random_snapshot(n, seed, layout="road"):
     if layout == "heap":  # Several vehicles at one and the same place.
         position, velocity = np.round(position / 200) * 200, np.zeros((n, 2))
     return position, velocity
+
+
+def fitted_problem(*arguments, **keywords):
+    return Problem.from_snapshot(*arguments, radio=FITTED, **keywords)
 
 
 def random_problem(n, seed, layout="road", preset="fitted", willing=1, **radio):

@@ -7,6 +7,7 @@ from pathlib import Path
 from pydantic.fields import FieldInfo
 
 from cosim.scenario import schema
+from cosim.scenario.layers import preset_settings
 from scheduler.radio.bands import PRESETS
 
 PAGE = Path(__file__).parents[1] / "docs" / "scenario-keys.md"
@@ -25,13 +26,14 @@ _LIMITS = {"ge": "from", "gt": "above", "le": "up to", "lt": "below"}
 
 
 def _default(model: type[schema.Section], name: str, field: FieldInfo) -> str:
-    if model in (schema.V2ILink, schema.V2VLink):
-        values = {preset: getattr(bands[model is schema.V2VLink], name) for preset, bands in PRESETS.items()}
+    table = {schema.Cell: ("cell",), schema.V2ILink: ("radio", "v2i"), schema.V2VLink: ("radio", "v2v")}.get(model)
+    if table and name in preset_settings(None)[table]:
+        values = {preset: preset_settings(preset)[table][name] for preset in PRESETS}
         if len(set(values.values())) > 1:
             return ", ".join(
                 f"`{json.dumps(value)}` ({preset})" for preset, value in values.items() if value is not None
             )
-        return f"`{json.dumps(values['fitted'])}`"
+        return f"`{json.dumps(values.popitem()[1])}`"
     return (
         "required" if field.is_required() else "" if field.default in (None, {}) else f"`{json.dumps(field.default)}`"
     )

@@ -126,7 +126,7 @@ def catalogue() -> None:
     from cosim.scenario.bundled import bundled
     from scheduler import PLANNERS, SCHEDULERS
     from scheduler.prediction import PREDICTORS
-    from scheduler.radio import path_loss, rates
+    from scheduler.radio import bands, path_loss, rates
 
     sections: dict[str, dict[str, Any]] = {
         "Scenarios (--scenario)": {
@@ -139,11 +139,7 @@ def catalogue() -> None:
             name: _first_line(function) for name, function in PLANNERS.items()
         },
         "Predictors (--predictor)": {name: _first_line(function) for name, function in PREDICTORS.items()},
-        "Radio presets (radio.preset)": {
-            "fitted": "tuned to give the MSRS paper's two headline gains",
-            "nominal": "that paper's own powers",
-            "tr37885": "the highway set-up of 3GPP TR 37.885, with nothing tuned",
-        },
+        "Radio presets (radio.preset)": {name: preset.about for name, preset in bands.PRESETS.items()},
         "V2I path loss (radio.v2i.path_loss)": {name: row.about for name, row in path_loss.V2I_PATH_LOSSES.items()},
         "V2V path loss (radio.v2v.path_loss)": {name: row.about for name, row in path_loss.V2V_PATH_LOSSES.items()},
         "Rates (radio.v2i.rate, radio.v2v.rate)": {name: row.about for name, row in rates.RATES.items()},

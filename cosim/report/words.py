@@ -92,7 +92,8 @@ def _sentences(scenario: Mapping[str, Any], stations: int) -> Iterator[str]:
     yield _traffic(traffic) + (f", steered by {scenario['controller']}" if "controller" in scenario else "")
     words = f"{_count(stations, 'station')} with a radius of {cell['radius_m']:g} m"
     words += ", on one band" if stations > 1 and cell.get("shared_band") else ""
-    others = len(cell.get("interferers_m", ()))
+    has_neighbours = stations == 1 and PRESETS[scenario["radio"]["preset"]].has_neighbours
+    others = len(cell["interferers_m"]) if "interferers_m" in cell else 6 * has_neighbours
     yield words + (f", and {_count(others, 'interfering station')}" if others else "")
     yield _radio(scenario["radio"])
     gps, fleet = scenario.get("gps", {}), scenario.get("fleet", {})
@@ -122,12 +123,12 @@ def _radio(radio: Mapping[str, Any]) -> str:
     preset = radio["preset"]
     usual = {"allocation": "equal", "relay": "buffered", "pair_setup_s": 0}
     changes = {f"radio.{key}": radio[key] for key, value in usual.items() if radio.get(key, value) != value}
-    for name, band in zip(("v2i", "v2v"), PRESETS.get(preset, ()), strict=False):
+    for name in ("v2i", "v2v"):
+        band = getattr(PRESETS[preset], name)
         changes |= {
             f"radio.{name}.{key}": value for key, value in radio[name].items() if asdict(band).get(key) != value
         }
-    about = {"fitted": "tuned to the MSRS paper's gains", "nominal": "the MSRS paper's own powers"}
-    words = f"Radio: {preset} ({about.get(preset, '3GPP TR 37.885')})"
+    words = f"Radio: {preset} ({PRESETS[preset].about})"
     listed = [setting(key, value_labels(key, [value])[value]).replace(":", "", 1) for key, value in changes.items()]
     return words + (f", but with {', '.join(map(_within_sentence, listed))}" if listed else "")
 

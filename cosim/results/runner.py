@@ -6,7 +6,7 @@ import math
 from cosim.errors import InputError
 from cosim.results.rows import member_columns, period_rows
 from cosim.results.summary import Summary
-from cosim.results.warnings import FITTED_NOTE, RunWarnings
+from cosim.results.warnings import RunWarnings, radio_notes
 from cosim.scenario.job import Job
 from cosim.simulation import gps
 from cosim.simulation.control import Control
@@ -43,7 +43,7 @@ class Runner:
         return [
             *self.traffic.notes,
             *self.job.code.notes,
-            *([FITTED_NOTE] if self.job.scenario.radio.preset == "fitted" else []),
+            *radio_notes(self.job.scenario),
         ]
 
     @property

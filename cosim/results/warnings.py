@@ -3,22 +3,34 @@
 import numpy as np
 
 from cosim.scenario.job import Job
-from cosim.scenario.schema import Highway
+from cosim.scenario.schema import Highway, Scenario
 from cosim.simulation.loop import CellResult
-from cosim.simulation.radio import radio_of
+from cosim.simulation.radio import has_default_neighbours, radio_of
 from cosim.traffic.source import SAME_TIME_S, Traffic
 from scheduler.arrays import length
+from scheduler.radio.bands import PRESETS
 
 FITTED_NOTE = (
     'The "fitted" radio was tuned to give the two headline gains of "Mobile Service-Based Cooperative Scheduling '
     'for High-Mobility Vehicular Networks". That is a calibration, not a reproduction. For untuned results, use '
-    'radio.preset = "nominal" or the scenario highway_network.'
+    'radio.preset = "tr37885" or the scenario highway_3gpp.'
 )
 _ENDED_EARLY_PCT = 5
 _DENSITY_TOLERANCE = 0.15
 # Fractions of the radius: a track that ends nearer than the first ended inside the cell, and a cell in
 # which nobody is ever beyond the second has no edge.
 _INSIDE, _EDGE = 0.9, 0.8
+
+
+def radio_notes(scenario: Scenario) -> list[str]:
+    name, cell = scenario.radio.preset, scenario.cell
+    if not PRESETS[name].has_neighbours:
+        return [FITTED_NOTE] if name == "fitted" else []
+    note = f'The radio is the standard one, "{name}": {PRESETS[name].about}.'
+    if has_default_neighbours(scenario):
+        note += f" The station has six interfering neighbours, {2 * cell.radius_m:g} m away."
+        return [f"{note} cell.interferers_m = [] leaves them out."]
+    return [f"{note} Interfering stations besides those that serve: {len(cell.interferers_m or ()) or 'none'}."]
 
 
 class RunWarnings:

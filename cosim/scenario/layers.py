@@ -4,6 +4,7 @@ import copy
 import os
 import tomllib
 from collections.abc import Iterator, Mapping
+from functools import reduce
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,15 +14,13 @@ from cosim.scenario.schema import TRAFFIC_KINDS
 from cosim.scenario.sumo_config import CONFIG_ROOTS
 from cosim.system.sumo_install import sumo_home
 from cosim.system.textfiles import read_text, xml_root
-from scheduler.radio.bands import PRESETS
+from scheduler.radio.bands import DEFAULT_PRESET, PRESETS
 
 Tree = dict[str, Any]
 Key = tuple[str, ...]
 
 MAX_SCENARIO_BYTES = 1 << 20
 _MAX_DEPTH = 20
-# A change of preset resets these, and any other key on which the two presets differ.
-_PRESET_KEYS = ("power_dbm", "excess_loss_db", "noise_figure_db")
 
 
 class Layer(NamedTuple):
@@ -172,6 +171,16 @@ def table(tree: Tree, name: str) -> Tree:
     return found if isinstance(found := tree.get(name), dict) else {}
 
 
+def preset_settings(name: object) -> dict[Key, Tree]:
+    """The defaults that a preset gives to each table. An unknown name is reported later, by the schema."""
+    preset = PRESETS.get(str(name), PRESETS[DEFAULT_PRESET])
+    return {
+        ("cell",): {"radius_m": preset.radius_m, "height_m": preset.height_m},
+        ("radio", "v2i"): {key: value for key, value in vars(preset.v2i).items() if key != "vehicle_blockage"},
+        ("radio", "v2v"): vars(preset.v2v),
+    }
+
+
 def _drop_outdated(base: Tree, changes: Tree) -> None:
     """Forget the inherited keys that would keep a change of kind, preset or station from taking effect."""
     traffic, kind = table(base, "traffic"), table(changes, "traffic").get("kind")
@@ -180,16 +189,13 @@ def _drop_outdated(base: Tree, changes: Tree) -> None:
         for key in set(traffic) - (set(TRAFFIC_KINDS[kind].model_fields) - {"file"}):
             if any(key in model.model_fields for model in TRAFFIC_KINDS.values()):
                 del traffic[key]
-    radio = table(base, "radio")
-    presets = [str(radio.get("preset", "fitted")), str(table(changes, "radio").get("preset"))]
-    if presets[1] not in (presets[0], "None"):
-        old, new = (PRESETS.get(name, PRESETS["fitted"]) for name in presets)
-        for name, old_band, new_band in zip(("v2i", "v2v"), old, new, strict=True):
-            for key, value in vars(new_band).items():
-                if key in _PRESET_KEYS or value != getattr(old_band, key):
-                    table(radio, name).pop(key, None)
-        if table(base, "cell").get("height_m") == 0:
-            del base["cell"]["height_m"]
+    if preset := table(changes, "radio").get("preset"):
+        old = preset_settings(table(base, "radio").get("preset"))
+        for path, defaults in preset_settings(preset).items():
+            inherited = reduce(table, path, base)
+            for key in [key for key in defaults if defaults[key] != old[path][key]]:
+                if path != ("cell",) or inherited.get(key) == old[path][key]:  # A cell of the user's own stays.
+                    inherited.pop(key, None)
     for given, other in (("stations_m", "stations_lonlat"), ("stations_lonlat", "stations_m")):
         if given in table(changes, "cell"):
             table(base, "cell").pop(other, None)

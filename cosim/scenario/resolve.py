@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
 from functools import reduce
 from pathlib import Path
 from typing import Any
@@ -13,18 +12,15 @@ from pydantic import ValidationError
 from cosim.errors import InputError, suggest
 from cosim.scenario.explain import explain
 from cosim.scenario.frames import kept_name
-from cosim.scenario.layers import Key, Layer, Tree, leaves, locate, merge, origin_of, table
+from cosim.scenario.layers import Key, Layer, Tree, leaves, locate, merge, origin_of, preset_settings, table
 from cosim.scenario.schema import LANE_WIDTH_M, TRAFFIC_KINDS, Drops, Highway, Scenario, Sumo, Trace
 from cosim.scenario.sumo_config import read_config
 from cosim.scenario.user_code import ROLES, Code
-from scheduler.radio.bands import PRESETS
 from scheduler.radio.path_loss import require_mast
 
 _WARM_UP_S = 200.0
 _DURATION_S = 400.0
 _ROADSIDE_M = 15.0
-# A 35 m mast, above antennas at 1.5 m.
-_TR37885_HEIGHT_M = 33.5
 # The fullest road that still moves, as a fraction of a standing queue.
 _FULLEST = 0.9
 
@@ -80,15 +76,10 @@ def _as_list(value: object) -> list[Any]:
 
 
 def _apply_preset(settings: Tree) -> None:
-    radio = table(settings, "radio")
-    if radio.get("preset") == "tr37885":
-        table(settings, "cell").setdefault("height_m", _TR37885_HEIGHT_M)
-    bands = PRESETS.get(str(radio.get("preset")), PRESETS["fitted"])
-    for name, band in zip(("v2i", "v2v"), bands, strict=True):
-        if isinstance(given := radio.get(name, {}), dict):
-            radio[name] = {
-                key: value for key, value in asdict(band).items() if name == "v2v" or key != "vehicle_blockage"
-            } | given
+    for path, defaults in preset_settings(table(settings, "radio").get("preset")).items():
+        above = reduce(table, path[:-1], settings)
+        if isinstance(given := above.get(path[-1], {}), dict):
+            above[path[-1]] = defaults | given
 
 
 def _validate(settings: Mapping[str, Any], kind: str, layers: list[Layer]) -> Scenario:

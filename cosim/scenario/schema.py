@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Strict
 
 from cosim.errors import suggest
 from scheduler import Band, Radio
-from scheduler.radio.bands import ALLOCATIONS, PRESETS
+from scheduler.radio.bands import ALLOCATIONS, DEFAULT_PRESET, PRESETS
 from scheduler.radio.own_loss import OwnLoss
 from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES
 from scheduler.radio.rates import RATES
@@ -172,15 +172,14 @@ class Cell(Section):
     stations_lonlat: Places | None = Field(
         None, min_length=1, max_length=100, description="The same as `[[longitude, latitude], ...]`."
     )
-    radius_m: float = Field(500.0, ge=1, le=100_000, description="Vehicles this near at a snapshot are members.")
-    height_m: float = Field(
-        0.0,
-        ge=0,
-        le=10_000,
-        description="Of the stations, above the vehicles' antennas. Under the preset `tr37885`, by default 33.5.",
-    )
+    radius_m: float = Field(ge=1, le=100_000, description="Vehicles this near at a snapshot are members.")
+    height_m: float = Field(ge=0, le=10_000, description="Of the stations, above the vehicles' antennas.")
     shared_band: bool = Field(False, description="Whether the stations interfere with each other.")
-    interferers_m: Points = Field((), max_length=100, description="More stations, which only interfere.")
+    interferers_m: Points | None = Field(
+        None,
+        max_length=100,
+        description="More stations, which only interfere. Under a 3GPP preset a lone station has six by default.",
+    )
 
     @property
     def has_stations(self) -> bool:
@@ -225,8 +224,8 @@ class RadioSection(Section):
     """The radios, and the rules for sharing them."""
 
     preset: Annotated[str, OneOf(*PRESETS)] = Field(
-        "fitted",
-        description="`fitted` is tuned to the paper's gains; `nominal` has its powers; `tr37885` is 3GPP's highway.",
+        DEFAULT_PRESET,
+        description="`tr37885` is 3GPP's highway; `nominal` has the paper's powers; `fitted` is tuned to its gains.",
     )
     allocation: Annotated[str, OneOf(*ALLOCATIONS)] = Field(
         "equal", description="Blocks are shared in time, or dealt out whole as in the paper."

@@ -10,7 +10,7 @@ from cosim.errors import RunError
 from cosim.scenario.job import Job
 from cosim.scenario.schema import Gps
 from cosim.simulation import fleet, gps
-from cosim.simulation.radio import radio_of
+from cosim.simulation.radio import interferers_of, radio_of
 from cosim.simulation.shadowing import DrawnShadowing
 from cosim.traffic.periods.period import CellPeriod
 from cosim.traffic.source import SAME_TIME_S
@@ -46,7 +46,11 @@ class WorldMaker:
         cell = job.scenario.cell
         neighbours = stations_m if cell.shared_band else ()
         self._sites = [
-            Site(here, cell.height_m, (*cell.interferers_m, *(other for other in neighbours if other != here)))
+            Site(
+                here,
+                cell.height_m,
+                (*interferers_of(job.scenario, stations_m), *(other for other in neighbours if other != here)),
+            )
             for here in stations_m
         ]
 

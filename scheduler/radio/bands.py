@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from scheduler.radio.own_loss import OwnLoss
 from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES
@@ -45,40 +46,65 @@ class Band:
     """V2V only: whether vehicles between a link's two ends weaken it."""
 
 
+class Preset(NamedTuple):
+    """Both bands, and the kind of cell that goes with them."""
+
+    about: str
+    v2i: Band
+    v2v: Band
+    height_m: float = 0.0
+    radius_m: float = 500.0
+    has_neighbours: bool = False
+    """Whether a lone station is surrounded by six that interfere."""
+
+
+# The set-up of 3GPP TR 37.885. docs/channels.md says where each value is from.
+_STANDARD_V2I = Band(
+    blocks=100,
+    power_dbm=49.0,
+    carrier_ghz=4.0,
+    antenna_gain_db=11.0,
+    path_loss="rma_los",
+    shadowing_sigma_db=4.0,
+    rate="lte_cqi",
+)
+_STANDARD_V2V = Band(
+    blocks=50,
+    power_dbm=23.0,
+    carrier_ghz=5.9,
+    antenna_gain_db=6.0,
+    path_loss="tr37885",
+    shadowing_sigma_db=3.0,
+    rate="lte_cqi",
+    vehicle_blockage=True,
+)
+DEFAULT_PRESET = "tr37885"
 PRESETS = {
-    "fitted": (Band(blocks=200, power_dbm=52.0, excess_loss_db=27.0), Band(blocks=25, power_dbm=34.0)),
-    "nominal": (Band(blocks=200, power_dbm=52.0), Band(blocks=25, power_dbm=20.0)),
-    # The highway set-up of 3GPP TR 37.885. docs/channels.md says where each value is from.
-    "tr37885": (
-        Band(
-            blocks=100,
-            power_dbm=49.0,
-            carrier_ghz=4.0,
-            antenna_gain_db=11.0,
-            path_loss="rma_los",
-            shadowing_sigma_db=4.0,
-            rate="lte_cqi",
-        ),
-        Band(
-            blocks=50,
-            power_dbm=23.0,
-            carrier_ghz=5.9,
-            antenna_gain_db=6.0,
-            path_loss="tr37885",
-            shadowing_sigma_db=3.0,
-            rate="lte_cqi",
-            vehicle_blockage=True,
-        ),
+    "tr37885": Preset(
+        "the highway of 3GPP TR 37.885, with nothing tuned", _STANDARD_V2I, _STANDARD_V2V, 33.5, 866.0, True
+    ),
+    "nominal": Preset("the MSRS paper's own powers", Band(blocks=200, power_dbm=52.0), Band(blocks=25, power_dbm=20.0)),
+    "fitted": Preset(
+        "tuned to give the MSRS paper's two headline gains",
+        Band(blocks=200, power_dbm=52.0, excess_loss_db=27.0),
+        Band(blocks=25, power_dbm=34.0),
     ),
 }
+
+
+def preset_like(band: Band) -> Preset:
+    """The preset whose cell suits a V2I band's path loss. A law of 3GPP's needs a mast, and the others do not."""
+    is_standard = isinstance(band.path_loss, str) and V2I_PATH_LOSSES[band.path_loss].least_height_m > 0
+    same_law = (preset for preset in PRESETS.values() if preset.v2i.path_loss == band.path_loss)
+    return next(same_law, PRESETS[DEFAULT_PRESET if is_standard else "nominal"])
 
 
 @dataclass(frozen=True, kw_only=True)
 class Radio:
     """Both bands and the rules for using them. The fields are the keys of a scenario's `[radio]`."""
 
-    v2i: Band = PRESETS["fitted"][0]
-    v2v: Band = PRESETS["fitted"][1]
+    v2i: Band = PRESETS[DEFAULT_PRESET].v2i
+    v2v: Band = PRESETS[DEFAULT_PRESET].v2v
     allocation: str = "equal"
     relay: str = "buffered"
     pair_setup_s: float = 0.0
@@ -99,7 +125,7 @@ class Radio:
     ) -> "Radio":
         """The radio of a named preset, with these rules."""
         require_choice("preset", name, PRESETS)
-        v2i, v2v = PRESETS[name]
+        v2i, v2v = PRESETS[name].v2i, PRESETS[name].v2v
         return cls(v2i=v2i, v2v=v2v, allocation=allocation, relay=relay, pair_setup_s=pair_setup_s)
 
     def v2i_share(self, n_vehicles: int) -> float:

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from scheduler import Problem, Radio
 from scheduler.radio.blockage import CAR_SIZE_M, TRUCK_SIZE_M
 
-CLEAR = Radio()
+CLEAR = Radio.preset("fitted")
 BLOCKED = replace(CLEAR, v2v=replace(CLEAR.v2v, vehicle_blockage=True))
 
 

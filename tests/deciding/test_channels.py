@@ -46,7 +46,8 @@ def test_the_carrier_the_rural_breakpoint_and_a_mast_that_is_too_low():
     near, beyond, far = rma(np.array([2199.0, 2199.2, 21_992]), 33.5, 2)
     assert (beyond - near, far - beyond) == pytest.approx((0, 40), abs=0.01)
     with pytest.raises(ValueError, match=r"height_m must be at least 8\.5"):
-        Problem.from_snapshot([[1, 1]], [[0, 0]], radio=Radio.preset("tr37885"))
+        Problem.from_snapshot([[1, 1]], [[0, 0]], height_m=0)
+    assert Problem.from_snapshot([[1, 1]], [[0, 0]]).height_m == 33.5
 
 
 @pytest.mark.parametrize(
@@ -80,13 +81,13 @@ def test_the_edge_is_weak_when_fitted_or_interfered_with():
 
 
 def test_height_lengthens_only_the_v2i_link():
-    problem = Problem([[[30, 0]] * 2, [[0, 0]] * 2], [0, 1], height_m=40)
+    problem = Problem([[[30, 0]] * 2, [[0, 0]] * 2], [0, 1], height_m=40, radio=Radio.preset("fitted"))
     assert_allclose(problem.direct_bits, 100 * oracles.v2i_block_bps(np.array([50, 40])), rtol=1e-9)
     assert_allclose(problem.v2v_bps(0, 1), 25 * oracles.v2v_block_bps(30), rtol=1e-6)
 
 
 def test_shares():
-    floor, equal = Radio(allocation="floor"), Radio()
+    floor, equal = Radio.preset("fitted", allocation="floor"), Radio.preset("fitted")
     assert [200 * floor.v2i_share(n) for n in (100, 120, 201)] == [2, 1, 0]
     assert 25 * floor.v2v_share(7) == pytest.approx(3)
     assert 25 * equal.v2v_share(7) == pytest.approx(25 / 7)

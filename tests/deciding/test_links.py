@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import oracles
 import pytest
-from helpers import random_problem, random_snapshot
+from helpers import fitted_problem, random_problem, random_snapshot
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -23,7 +23,7 @@ from scheduler.schedule import check_schedule
 @pytest.mark.parametrize("period_s", [0.2, 1, 8, 30])
 def test_integrals_match_quadrature_on_a_close_pass(period_s):
     meet_s = 0.43 * period_s
-    problem = Problem.from_snapshot([[-35 * meet_s, 17], [35 * meet_s, 21]], [[35, 0], [-35, 0]], period_s)
+    problem = fitted_problem([[-35 * meet_s, 17], [35 * meet_s, 21]], [[35, 0], [-35, 0]], period_s)
     v2i, _ = quad(lambda t: 100 * oracles.v2i_block_bps(np.hypot(35 * (t - meet_s), 17)), 0, period_s)
     v2v, _ = quad(lambda t: 25 * oracles.v2v_block_bps(np.hypot(70 * (t - meet_s), 4)), 0, period_s, points=[meet_s])
     assert_allclose(problem.direct_bits[0], v2i, rtol=1e-3)
@@ -37,7 +37,7 @@ def test_relay_rules_match_a_stepped_buffer(rule, setup_s, seed):
     n, step_s = 30, 0.002
     position, velocity = random_snapshot(n, seed)
     ends_s = np.where(np.arange(n) % 3 == 0, np.random.default_rng(seed).uniform(1, 8, n), np.inf)
-    radio = Radio(relay=rule, pair_setup_s=setup_s)
+    radio = Radio.preset("fitted", relay=rule, pair_setup_s=setup_s)
     grid_s = time_grid(8, radio)
     links = Links(Scene(position[:, None] + velocity[:, None] * grid_s[:, None], grid_s, radio, Site((0, 0)), ends_s))
     pairs = [(i, i + 1) for i in range(0, 16, 2)]
@@ -81,7 +81,7 @@ def test_rules_are_ordered_and_tangents_are_upper_bounds(seed, k, other_k, setup
 def test_single_precision_costs_a_few_millionths_even_far_from_the_origin():
     position, velocity = random_snapshot(20, 0, "plane")
     utm = np.array([402_990.0, 5_492_900.0])
-    problem = Problem.from_snapshot(position + utm, velocity, station_m=utm)
+    problem = fitted_problem(position + utm, velocity, station_m=utm)
     i, j = np.triu_indices(20, 1)
     plain = 25 * oracles.v2v_block_bps(np.linalg.norm(problem.tracks_m[i] - problem.tracks_m[j], axis=-1))
     assert_allclose(problem.v2v_bps(i, j), plain, rtol=1e-5)

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import oracles
 import pytest
-from helpers import random_problem, random_snapshot
+from helpers import fitted_problem, random_problem, random_snapshot
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -14,7 +14,7 @@ LAYOUTS = st.sampled_from(["road", "plane", "queue", "heap"])
 
 
 def varied_problem(n, seed, layout, rate, **rules):
-    radio = Radio(**rules)
+    radio = Radio.preset("fitted", **rules)
     radio = replace(radio, v2i=replace(radio.v2i, rate=rate), v2v=replace(radio.v2v, rate=rate))
     position, velocity = random_snapshot(n, seed, layout)
     return Problem.from_snapshot(position * 1.3, velocity, radio=radio, can_relay=(np.arange(n) + seed) % 4 > 0)
@@ -61,7 +61,7 @@ def test_nobody_gets_less_than_an_equal_share_and_no_crumbs_are_left(n, slots, s
 @pytest.mark.parametrize("name", ["planned_direct", "planned", "planned_reuse"])
 def test_one_vehicle_a_vehicle_out_of_reach_and_nothing_to_gain(name):
     assert PLANNERS[name](random_problem(1, 0)).direct_share.tolist() == [[1.0] * 8]
-    together = Problem.from_snapshot([[100, 20]] * 4, np.zeros((4, 2)))
+    together = fitted_problem([[100, 20]] * 4, np.zeros((4, 2)))
     assert together.plan_bits(PLANNERS[name](together)).round().tolist() == together.direct_bits.round().tolist()
     radio = varied_problem(0, 0, "road", "lte_cqi").radio
     far = Problem.from_snapshot([[50, 20], [90_000, 20]], np.zeros((2, 2)), radio=radio)

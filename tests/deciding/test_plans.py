@@ -3,10 +3,10 @@
 import numpy as np
 import oracles
 import pytest
-from helpers import random_problem, random_snapshot
+from helpers import fitted_problem, random_problem, random_snapshot
 from numpy.testing import assert_allclose
 
-from scheduler import Plan, Problem, Radio
+from scheduler import Plan, Radio
 from scheduler.radio.delivery import deliver
 from scheduler.radio.links import Links
 from scheduler.radio.relay_rules import RELAY_RULES
@@ -30,7 +30,7 @@ def test_crediting_matches_stepped_buffers(rule, slots, setup_s):
     position, velocity = random_snapshot(7, slots)
     position[:, 0] /= 2
     ends_s = np.array([np.inf, 7.13, np.inf, np.inf, np.inf, 3.37, np.inf])
-    radio, plan = Radio(relay=rule, pair_setup_s=setup_s), random_plan(slots, slots)
+    radio, plan = Radio.preset("fitted", relay=rule, pair_setup_s=setup_s), random_plan(slots, slots)
     times_s = time_grid(8, radio)
     links = Links(Scene(position[:, None] + velocity[:, None] * times_s[:, None], times_s, radio, Site((0, 0)), ends_s))
     expected = oracles.stepped_arrivals(plan, position, velocity, ends_s, rule, setup_s).sum(axis=1)
@@ -40,7 +40,7 @@ def test_crediting_matches_stepped_buffers(rule, slots, setup_s):
 
 @pytest.mark.parametrize("slots", [7, 16, 80, 333, 1000])
 def test_a_single_slot_at_a_close_pass_is_as_accurate_as_a_period(slots):
-    problem = Problem.from_snapshot([[-141, 17], [141, 21]], [[35, 0], [-35, 0]])
+    problem = fitted_problem([[-141, 17], [141, 21]], [[35, 0], [-35, 0]])
     middles_s = (np.arange(slots * 200) + 0.5) * 8 / (slots * 200)
     rate_bps = 25 * oracles.v2v_block_bps(np.hypot(70 * middles_s - 282, 4))
     assert_allclose(problem.v2v_slot_bits(slots)[0, 1], rate_bps.reshape(slots, -1).mean(axis=1) * 8 / slots, rtol=1e-2)

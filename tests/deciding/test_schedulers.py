@@ -4,12 +4,12 @@ import sys
 import numpy as np
 import oracles
 import pytest
-from helpers import random_problem, random_snapshot
+from helpers import fitted_problem, random_problem, random_snapshot
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from scheduler import PLANNERS, SCHEDULERS, Problem, Radio
+from scheduler import PLANNERS, SCHEDULERS, Radio
 from scheduler.algorithms.assignment import assign
 from scheduler.algorithms.exact import matching
 from scheduler.algorithms.exact import search as exact
@@ -87,7 +87,7 @@ class WildShadowing:
 
 def wild_problem(n, seed, rule):
     position, velocity = random_snapshot(n, seed, "plane")
-    radio = Radio(relay=rule)
+    radio = Radio.preset("fitted", relay=rule)
     times_s = time_grid(8, radio)
     ends_s = np.where(np.arange(n) % 4 == 0, np.random.default_rng(seed).uniform(0, 8, n), np.inf)
     tracks = position[:, None] + velocity[:, None] * times_s[:, None]
@@ -163,7 +163,7 @@ def test_bisection_can_miss_the_best_count_and_never_beats_it():
 
 def test_irrs_sees_only_the_snapshot():
     position, velocity = random_snapshot(8, 2)
-    moving, standing = Problem.from_snapshot(position, velocity), Problem.from_snapshot(position, 0 * velocity)
+    moving, standing = fitted_problem(position, velocity), fitted_problem(position, 0 * velocity)
     assert SCHEDULERS["irrs"](moving).pairs == SCHEDULERS["msrs"](standing).pairs
     best = oracles.every_outcome(standing, "bound").sum(axis=1).max()
     assert_allclose(SCHEDULERS["irrs"](moving, search="exact").predicted_bits.sum(), best, rtol=1e-6)
@@ -174,9 +174,9 @@ def test_irrs_sees_only_the_snapshot():
 def test_the_order_of_vehicles_decides_nothing(name, layout):
     position, velocity = random_snapshot(30, 4, layout)
     order = np.random.default_rng(0).permutation(30)
-    shuffled = SCHEDULERS[name](Problem.from_snapshot(position[order], velocity[order])).pairs
+    shuffled = SCHEDULERS[name](fitted_problem(position[order], velocity[order])).pairs
     assert {(order[i], order[j]) for i, j in shuffled} == set(
-        SCHEDULERS[name](Problem.from_snapshot(position, velocity)).pairs
+        SCHEDULERS[name](fitted_problem(position, velocity)).pairs
     )
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import oracles
 import pytest
-from helpers import random_snapshot
+from helpers import fitted_problem, random_snapshot
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -34,7 +34,7 @@ def test_stalls_are_avoided_whenever_one_linear_program_avoids_them(n, slots, se
     buffered_s = np.random.default_rng(seed).choice([0, 0.25, max_buffer_s], n)
     problem = Problem.from_snapshot(
         *random_snapshot(n, seed, layout),
-        radio=Radio(relay=rule),
+        radio=Radio.preset("fitted", relay=rule),
         demand_bps=mbps * 1e6,
         max_buffer_s=max_buffer_s,
         buffered_s=buffered_s,
@@ -48,11 +48,11 @@ def test_stalls_are_avoided_whenever_one_linear_program_avoids_them(n, slots, se
 
 
 def test_spare_time_goes_to_the_emptier_buffer_and_to_the_vehicle_that_is_leaving():
-    alike = Problem.from_snapshot([[300, 20]] * 2, np.zeros((2, 2)), demand_bps=50e6, buffered_s=[9, 20])
+    alike = fitted_problem([[300, 20]] * 2, np.zeros((2, 2)), demand_bps=50e6, buffered_s=[9, 20])
     emptier, fuller = alike.plan_bits(streaming(alike))
     assert emptier > 2 * fuller
     position, velocity = [[-60, 20], [-380, 20], [500, 20]], [[30, 0], [25, 0], [0, 0]]
-    passing = Problem.from_snapshot(position, velocity, demand_bps=150e6, buffered_s=[9, 9, 30])
+    passing = fitted_problem(position, velocity, demand_bps=150e6, buffered_s=[9, 9, 30])
     leaving, coming, _ = passing.plan_bits(streaming(passing))
     assert leaving > 2 * coming
 

@@ -27,7 +27,7 @@ def test_a_moved_folder_gives_a_page_that_is_true_and_readable_on_a_phone(opened
     with opened(width=360) as page:
         expect(page.locator("#about")).to_have_text(
             "A highway with 3 lanes each way, at 30 veh/km. 1 station with a radius of 500 m, and 4 interfering "
-            "stations. Radio: fitted (tuned to the MSRS paper's gains), but with V2V power 30 dBm. "
+            "stations. Radio: fitted (tuned to give the MSRS paper's two headline gains), but with V2V power 30 dBm. "
             "GPS position error: 3 m."
         )
         assert "Untuned powers" not in page.inner_text("body")

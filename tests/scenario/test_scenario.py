@@ -29,8 +29,8 @@ def test_a_resolved_scenario_resolves_to_itself(name):
     assert load(written(to_toml(load(name)))) == load(name)
 
 
-def test_an_empty_file_is_the_default_highway():
-    assert load(written("")) == load(description="")
+def test_the_default_is_the_highway_with_the_standard_radio():
+    assert load(written("seed = 1")) == load(description="", radio__preset="tr37885")
 
 
 def test_later_settings_win_and_paths_follow_their_file():

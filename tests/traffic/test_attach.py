@@ -16,7 +16,13 @@ import cosim
 from cosim.system.sumo_install import sumo_binary, sumo_environment
 from cosim.traffic.sumo.connection import with_free_port
 
-KEYS = {"cell.stations_m": [[450, -20]], "cell.radius_m": 300, "start_s": 40, "duration_s": 24}
+KEYS = {
+    "cell.stations_m": [[450, -20]],
+    "cell.radius_m": 300,
+    "start_s": 40,
+    "duration_s": 24,
+    "radio.preset": "fitted",
+}
 OTHER_CLIENT = """
 import os, sys, time, traci
 def pause(name):

@@ -141,7 +141,9 @@ def town():
 
 
 def run_town(config, **keys):
-    return cosim.run(config, overrides={"cell.stations_m": [[180, 180]], "cell.radius_m": 220, **keys})
+    return cosim.run(
+        config, overrides={"cell.stations_m": [[180, 180]], "cell.radius_m": 220, "radio.preset": "fitted", **keys}
+    )
 
 
 @pytest.mark.parametrize(

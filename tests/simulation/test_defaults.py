@@ -1,0 +1,33 @@
+"""What a user gets with no key set."""
+
+import numpy as np
+from helpers import TRACE, cli
+from numpy.testing import assert_allclose
+
+import cosim
+from scheduler import Radio, Schedule
+
+HERE = {"cell.stations_m": [[0, -27]]}
+
+
+def first_problem(scenario=TRACE, **keys):
+    seen = []
+    run = cosim.run(scenario, overrides=HERE | keys, schedulers=[lambda problem: seen.append(problem) or Schedule()])
+    return seen[0], run
+
+
+def test_a_trace_runs_on_the_standard_radio_and_says_so():
+    done = cli("--scenario", TRACE, "--station", "0,-27", "--no-report")
+    assert '"tr37885"' in done.stderr
+    assert "six interfering neighbours, 1732 m away" in done.stderr
+    assert "calibration" not in done.stdout
+
+
+def test_a_lone_station_has_six_neighbours_unless_others_are_named():
+    problem, run = first_problem()
+    assert problem.radio == Radio() == Radio.preset("tr37885")
+    assert (run.scenario["cell"]["radius_m"], problem.height_m) == (866, 33.5)
+    around = (problem.interferers_m - [0, -27]) @ [1, 1j]
+    assert_allclose(around, 1732 * np.exp(1j * np.radians([0, 60, 120, 180, 240, 300])))
+    for keys in ({"cell.interferers_m": []}, {"radio.preset": "nominal"}):
+        assert not len(first_problem(**keys)[0].interferers_m)
