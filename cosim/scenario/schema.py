@@ -174,7 +174,7 @@ class Cell(Section):
     )
     radius_m: float = Field(ge=1, le=100_000, description="Vehicles this near at a snapshot are members.")
     height_m: float = Field(ge=0, le=10_000, description="Of the stations, above the vehicles' antennas.")
-    shared_band: bool = Field(False, description="Whether the stations interfere with each other.")
+    shared_band: bool = Field(True, description="Whether the stations interfere with each other.")
     interferers_m: Points | None = Field(
         None,
         max_length=100,

@@ -31,3 +31,14 @@ def test_a_lone_station_has_six_neighbours_unless_others_are_named():
     assert_allclose(around, 1732 * np.exp(1j * np.radians([0, 60, 120, 180, 240, 300])))
     for keys in ({"cell.interferers_m": []}, {"radio.preset": "nominal"}):
         assert not len(first_problem(**keys)[0].interferers_m)
+
+
+def test_stations_interfere_as_any_other_interferer_does():
+    def first_cell(**keys):
+        rows = cosim.run(TRACE, overrides=keys, schedulers=["noncoop"]).vehicles.query("station == 0")
+        return rows.realized_bits.tolist()
+
+    both = {"cell.stations_m": [[0, -27], [900, -27]], "cell.radius_m": 400}
+    with_interferer = first_cell(**both | HERE | {"cell.interferers_m": [[900, -27]]})
+    assert first_cell(**both) == with_interferer
+    assert sum(first_cell(**both | {"cell.shared_band": False})) > 1.2 * sum(with_interferer)

@@ -143,7 +143,7 @@ def test_a_users_predictor_and_the_error_at_the_periods_end():
 
 def test_stations_split_the_vehicles_and_can_interfere():
     stations = [[-300, -27], [300, -27]]
-    apart = replay(cell__stations_m=stations, schedulers=["noncoop"]).vehicles
+    apart = replay(cell__stations_m=stations, cell__shared_band=False, schedulers=["noncoop"]).vehicles
     assert ((apart.x_m > 0) == (apart.station == 1)).all()
-    shared = replay(cell__stations_m=stations, cell__shared_band=True, schedulers=["noncoop"]).vehicles
+    shared = replay(cell__stations_m=stations, schedulers=["noncoop"]).vehicles
     assert (shared.realized_bits < apart.realized_bits).all()
