@@ -201,6 +201,7 @@ class _Link(Section):
         None, ge=0.1, le=100, description="Unset, it is 2 for V2I and 5.9 for V2V. The paper's laws ignore it."
     )
     antenna_gain_db: float = Field(0.0, ge=-50, le=100, description="Of both ends together.")
+    overhead: float = Field(ge=0, lt=1, description="The share of the rate that is lost to control signals.")
 
 
 class V2ILink(_Link):

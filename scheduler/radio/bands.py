@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from scheduler.radio.own_loss import OwnLoss
 from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES
@@ -42,8 +42,10 @@ class Band:
     """By default 2 for V2I and 5.9 for V2V. The paper's laws ignore it."""
     antenna_gain_db: float = 0.0
     """Of both ends together."""
-    vehicle_blockage: bool = False
-    """V2V only: whether vehicles between a link's two ends weaken it."""
+    vehicle_blockage: bool | Literal["chance"] = False
+    """V2V only: whether vehicles in the way weaken a link. True is the real ones, and "chance" is 3GPP's draw."""
+    overhead: float = 0.0
+    """The share of the rate that is lost to control and reference signals."""
 
 
 class Preset(NamedTuple):
@@ -67,6 +69,7 @@ _STANDARD_V2I = Band(
     path_loss="rma_los",
     shadowing_sigma_db=4.0,
     rate="lte_cqi",
+    overhead=0.2,
 )
 _STANDARD_V2V = Band(
     blocks=50,
@@ -77,6 +80,7 @@ _STANDARD_V2V = Band(
     shadowing_sigma_db=3.0,
     rate="lte_cqi",
     vehicle_blockage=True,
+    overhead=0.27,
 )
 DEFAULT_PRESET = "tr37885"
 PRESETS = {
@@ -114,6 +118,8 @@ class Radio:
         require_choice("relay", self.relay, RELAY_RULES)
         for name, band, laws in (("v2i", self.v2i, V2I_PATH_LOSSES), ("v2v", self.v2v, V2V_PATH_LOSSES)):
             require_choice(f"{name}.rate", band.rate, RATES)
+            if not 0 <= band.overhead < 1:
+                raise ValueError(f"{name}.overhead is {band.overhead!r}, but must be from 0 to below 1")
             if not callable(band.path_loss):
                 require_choice(f"{name}.path_loss", band.path_loss, laws)
         if self.v2i.vehicle_blockage:

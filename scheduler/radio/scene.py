@@ -168,7 +168,7 @@ def _antennas_m(tracks_m: Floats, height_m: Floats | float) -> Floats:
 
 def band_bps(band: Band, sinr_db: Floats) -> Floats:
     """The rate [...] of a link that has the whole band."""
-    return RATES[band.rate].efficiency(sinr_db) * (band.blocks * BLOCK_HZ)
+    return RATES[band.rate].efficiency(sinr_db) * (band.blocks * BLOCK_HZ * (1 - band.overhead))
 
 
 def _lossless_snr_db(band: Band) -> float:

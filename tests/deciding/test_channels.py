@@ -96,3 +96,9 @@ def test_shares():
 def test_an_unknown_model_is_refused():
     with pytest.raises(ValueError, match="tr36885"):
         Radio(v2v=Band(blocks=25, power_dbm=20, path_loss="free"))
+
+
+def test_the_standard_radio_has_the_peak_rates_of_ts_38306():
+    problem = Problem.from_snapshot([[30, 0], [40, 0]], np.zeros((2, 2)))
+    assert 2 * problem.v2i_bps[0, 0] / 18e6 == pytest.approx(4.46, rel=0.005)
+    assert problem.v2v_bps(0, 1)[0] / 9e6 == pytest.approx(4.06, rel=0.005)
