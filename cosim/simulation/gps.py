@@ -40,7 +40,7 @@ def fixes(cell: CellPeriod, ages_s: Sequence[float], gps: Gps, seed: int) -> Fix
     def error(sigma: float, purpose: str) -> Floats:
         if not sigma:
             return np.zeros(times_s.shape)
-        where = (cell.time_s + times_s[..., None]) / max(gps.correlation_s, _SHORTEST_CORRELATION_S)
+        where = (cell.time_s + times_s) / max(gps.correlation_s, _SHORTEST_CORRELATION_S)
         return sigma * keyed.correlated(keyed.keys(cell.ids, seed, "gps", purpose), where)
 
     offset_m = np.stack([error(gps.position_sigma_m, axis) for axis in "xy"], axis=-1)

@@ -1,38 +1,63 @@
-"""The drawn channel: correlated shadowing, which crediting sees and schedulers do not."""
+"""The drawn channel, which crediting sees and schedulers do not: shadowing, and vehicles in the way by chance.
+
+Shadowing is read from one random map, whose correlation is exp(-distance). Each link has its own place on that map,
+and moves over it as the vector between its two ends changes.
+"""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from cosim import keyed
-from scheduler import Radio
 from scheduler.arrays import Floats, Indices
-from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES, law_of
 
-# Ripples shorter than about a tenth of the correlation distance are left out: no grid could integrate them,
-# and they are fading rather than shadowing. That moves the correlation by under 0.02.
-_FASTEST = 60.0
+# The map has this many points along each side, and this many in one correlation distance. It wraps round.
+_SIDE, _POINTS_PER_DISTANCE = 1024, 10
 
 
-class DrawnShadowing:
-    """V2I shadowing is a field over the plane for each vehicle and station; V2V, over a pair's distance."""
+class Draws:
+    """The draws of some vehicles' links. Places are in correlation distances, and results in standard deviations."""
 
-    def __init__(self, radio: Radio, seed: int, station: int, ids: Sequence[str]) -> None:
-        self._radio = radio
-        self._v2i_keys = keyed.keys(ids, seed, "v2i shadowing", station)
-        self._v2v_keys = keyed.keys(ids, seed, "v2v shadowing")
+    def __init__(self, seed: int, ids: Sequence[str]) -> None:
+        self._seed, self._keys = seed, keyed.keys(ids, seed, "channel")
 
-    def v2i_db(self, tracks_m: Floats) -> Floats | float:
-        band = self._radio.v2i
-        if not band.shadowing_sigma_db:
-            return 0.0
-        where = tracks_m / law_of(band.path_loss, V2I_PATH_LOSSES).shadowing_distance_m
-        return band.shadowing_sigma_db * keyed.correlated(self._v2i_keys, where, fastest=_FASTEST)
+    def v2i(self, station: Indices, vehicle: Indices, x: Floats, y: Floats) -> Floats:
+        """[link, time], for vehicles at x and y [link, time] from their stations."""
+        return self._read(self._keys[vehicle] + keyed.scrambled(station.astype(np.uint64) + np.uint64(1)), x, y)
 
-    def v2v_db(self, first: Indices, second: Indices, distance_m: Floats) -> Floats | float:
-        band = self._radio.v2v
-        if not band.shadowing_sigma_db:
-            return 0.0
-        where = distance_m[..., np.newaxis] / law_of(band.path_loss, V2V_PATH_LOSSES).shadowing_distance_m
-        pair_keys = self._v2v_keys[first] + self._v2v_keys[second]
-        return band.shadowing_sigma_db * keyed.correlated(pair_keys, where, fastest=_FASTEST)
+    def v2v(self, first: Indices, second: Indices, x: Floats, y: Floats) -> Floats:
+        """[link, time], for the vectors x and y [link, time] between two vehicles. It is the same both ways."""
+        way = np.where(self._keys[first] < self._keys[second], np.float32(1), np.float32(-1))[:, None]
+        return self._read(self._keys[first] + self._keys[second], way * x, way * y)
+
+    def chance(self, first: Indices, second: Indices) -> Floats:
+        """[link]: one uniform draw for each pair of vehicles."""
+        return keyed.uniforms(self._keys[first] + self._keys[second], 1)[:, 0]
+
+    def _read(self, keys: keyed.Keys, x: Floats, y: Floats) -> Floats:
+        """The map, straight between its points."""
+        bits, points = keyed.scrambled(keys)[:, None], _shadow_map(self._seed)
+        x = x * _POINTS_PER_DISTANCE + (bits % (_SIDE << 8)).astype(np.float32) / 256
+        y = y * _POINTS_PER_DISTANCE + ((bits >> 32) % (_SIDE << 8)).astype(np.float32) / 256
+        left, low = np.floor(x), np.floor(y)
+        at = (left.astype(np.intp) & (_SIDE - 1)) * (_SIDE + 1) + (low.astype(np.intp) & (_SIDE - 1))
+        right, up = x - left, y - low
+        at_left = points.take(at) * (1 - up) + points[1:].take(at) * up
+        at_right = points[_SIDE + 1 :].take(at) * (1 - up) + points[_SIDE + 2 :].take(at) * up
+        values: Floats = at_left + (at_right - at_left) * right
+        return values
+
+
+@lru_cache(maxsize=2)
+def _shadow_map(seed: int) -> Floats:
+    """Flat, with the first row and column repeated at the end. Its spectrum is exact, and only the phases are drawn."""
+    apart = np.minimum(np.arange(_SIDE), _SIDE - np.arange(_SIDE)).astype(np.float32) / _POINTS_PER_DISTANCE
+    correlation = np.exp(-np.hypot(apart[:, None], apart))
+    # Reading between the points averages some variance away. So the points get that much more.
+    kept = (4 + 4 * correlation[0, 1] + correlation[1, 1]) / 9
+    correlation[0, 0] += (1 - kept) * 9 / 4
+    phases = np.fft.rfft2(keyed.generator(seed, "shadowing").standard_normal((_SIDE, _SIDE), np.float32))
+    spectrum = np.sqrt(np.fft.rfft2(correlation).real) * phases / np.abs(phases)
+    spectrum[0, 0] = 0
+    return np.pad(np.fft.irfft2(spectrum) * _SIDE, (0, 1), mode="wrap").ravel()

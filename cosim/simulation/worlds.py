@@ -11,7 +11,7 @@ from cosim.scenario.job import Job
 from cosim.scenario.schema import Gps
 from cosim.simulation import fleet, gps
 from cosim.simulation.radio import interferers_of, radio_of
-from cosim.simulation.shadowing import DrawnShadowing
+from cosim.simulation.shadowing import Draws
 from cosim.traffic.periods.period import CellPeriod
 from cosim.traffic.source import SAME_TIME_S
 from scheduler.arrays import Floats
@@ -43,16 +43,11 @@ class WorldMaker:
         self._predictor = job.code.get("predictor", job.scenario.predictor)
         self._radio = radio_of(job)
         self._times_s = time_grid(job.scenario.period_s, self._radio)
-        cell = job.scenario.cell
-        neighbours = stations_m if cell.shared_band else ()
-        self._sites = [
-            Site(
-                here,
-                cell.height_m,
-                (*interferers_of(job.scenario, stations_m), *(other for other in neighbours if other != here)),
-            )
-            for here in stations_m
-        ]
+        cell, everywhere_m = job.scenario.cell, (*stations_m, *interferers_of(job.scenario, stations_m))
+        self._sites = []
+        for own, here in enumerate(stations_m):
+            others = [n for n in range(0 if cell.shared_band else len(stations_m), len(everywhere_m)) if n != own]
+            self._sites.append(Site(here, cell.height_m, tuple(everywhere_m[n] for n in others), (own, *others)))
 
     def make(self, cell: CellPeriod, others: CellPeriod | None) -> Worlds:
         """`cell` has the members, and `others` the vehicles in the cell that have no radio."""
@@ -83,7 +78,7 @@ class WorldMaker:
         drawn = ended
         if radio.v2i.shadowing_sigma_db or radio.v2v.shadowing_sigma_db:
             fine_s = time_grid(scenario.period_s, radio, shadowed=True)
-            shadowing = DrawnShadowing(radio, scenario.seed, cell.station, cell.ids)
+            shadowing = Draws(scenario.seed, cell.ids)
             drawn = Links(replace(ended.scene, tracks_m=cell.tracks.at(fine_s), times_s=fine_s, shadowing=shadowing))
         return Worlds(predicted, exact, moved, ended, drawn)
 

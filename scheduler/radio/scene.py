@@ -18,6 +18,7 @@ from scheduler.radio.path_loss import (
     V2I_PATH_LOSSES,
     V2V_CARRIER_GHZ,
     V2V_PATH_LOSSES,
+    law_of,
 )
 from scheduler.radio.rates import RATES, linear
 
@@ -29,6 +30,8 @@ class Site:
     station_m: Point
     height_m: float = 0.0
     interferers_m: tuple[Point, ...] = ()
+    numbers: tuple[int, ...] = ()
+    """Of the station and then of each interferer, for their draws."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,13 +61,13 @@ class Bystanders:
 
 
 class Shadowing(Protocol):
-    """Random losses, on top of the mean path loss."""
+    """The drawn channel: see `cosim.simulation.shadowing.Draws`."""
 
-    def v2i_db(self, tracks_m: Floats) -> Floats | float:
-        """[vehicle, time]"""
+    def v2i(self, station: Indices, vehicle: Indices, x: Floats, y: Floats) -> Floats: ...
 
-    def v2v_db(self, first: Indices, second: Indices, distance_m: Floats) -> Floats | float:
-        """[pair, time], the same in both directions."""
+    def v2v(self, first: Indices, second: Indices, x: Floats, y: Floats) -> Floats: ...
+
+    def chance(self, first: Indices, second: Indices) -> Floats: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,20 +114,20 @@ class Scene:
         return self.bodies or Bodies.cars_on(self.tracks_m)
 
     def v2i_sinr_db(self) -> Floats:
-        """[vehicle, time]. Shadowing acts on the serving link only."""
-        sinr_db = self._v2i_snr_db(self.site.station_m)
-        if self.shadowing:
-            sinr_db = sinr_db - self.shadowing.v2i_db(self.tracks_m)
-        if self.site.interferers_m:
-            sinr_db -= 10 * np.log10(1 + sum(linear(self._v2i_snr_db(other)) for other in self.site.interferers_m))
-        return sinr_db
+        """[vehicle, time]"""
+        sinr_db, *others_db = map(self._v2i_snr_db, range(1 + len(self.site.interferers_m)))
+        interference: Floats = sum(map(linear, others_db), np.zeros(sinr_db.shape))
+        return sinr_db - 10 * np.log10(1 + interference)
 
     def v2v_snr_db(self, first: Indices, second: Indices) -> Floats:
         """[pair, time], in single precision, between the vehicles first[pair] and second[pair]."""
         band = self.radio.v2v
         dx_m, dy_m = (axis.take(first, axis=0) - axis.take(second, axis=0) for axis in self.local_xy_m)
         distance_m = np.sqrt(dx_m * dx_m + dy_m * dy_m)
-        drawn_db = self.shadowing.v2v_db(first, second, distance_m) if self.shadowing else 0.0
+        drawn_db: Floats | float = 0.0
+        if self.shadowing and band.shadowing_sigma_db:
+            unit_m = law_of(band.path_loss, V2V_PATH_LOSSES).shadowing_distance_m
+            drawn_db = band.shadowing_sigma_db * self.shadowing.v2v(first, second, dx_m / unit_m, dy_m / unit_m)
         if callable(band.path_loss):
             ends_m = (_antennas_m(self.tracks_m[end], self.own_bodies.size_m[end, 2, None]) for end in (first, second))
             loss_db: Floats = own_loss_db(band.path_loss, "V2V", *ends_m).astype(distance_m.dtype)
@@ -151,14 +154,19 @@ class Scene:
         """
         return np.moveaxis(self.tracks_m - self.site.station_m, -1, 0).astype(np.float32, order="C")
 
-    def _v2i_snr_db(self, station_m: Point) -> Floats:
+    def _v2i_snr_db(self, which: int) -> Floats:
         band, height_m = self.radio.v2i, self.site.height_m
+        station_m = (self.site.station_m, *self.site.interferers_m)[which]
         if callable(band.path_loss):
             mast_m = np.array([*station_m, ANTENNA_HEIGHT_M + height_m])
             loss_db = own_loss_db(band.path_loss, "V2I", mast_m, _antennas_m(self.tracks_m, ANTENNA_HEIGHT_M))
         else:
             law = V2I_PATH_LOSSES[band.path_loss]
             loss_db = law.loss_db(length(self.tracks_m - station_m), height_m, band.carrier_ghz or V2I_CARRIER_GHZ)
+        if self.shadowing and band.shadowing_sigma_db:
+            where = (self.tracks_m - station_m) / law_of(band.path_loss, V2I_PATH_LOSSES).shadowing_distance_m
+            link = np.full(len(where), self.site.numbers[which]), np.arange(len(where))
+            loss_db = loss_db + band.shadowing_sigma_db * self.shadowing.v2i(*link, where[..., 0], where[..., 1])
         return _lossless_snr_db(band) - loss_db
 
 

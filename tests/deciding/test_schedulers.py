@@ -1,15 +1,16 @@
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import oracles
 import pytest
-from helpers import fitted_problem, random_problem, random_snapshot
+from helpers import FITTED, fitted_problem, random_problem, random_snapshot
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from scheduler import PLANNERS, SCHEDULERS, Radio
+from scheduler import PLANNERS, SCHEDULERS
 from scheduler.algorithms.assignment import assign
 from scheduler.algorithms.exact import matching
 from scheduler.algorithms.exact import search as exact
@@ -78,16 +79,13 @@ class WildShadowing:
         draws = np.random.default_rng(seed).uniform(0, 35, (n, n))
         self.loss_db = draws + draws.T
 
-    def v2i_db(self, tracks_m):
-        return 0.0
-
-    def v2v_db(self, first, second, distance_m):
+    def v2v(self, first, second, x, y):
         return self.loss_db[first, second][:, None] - 20
 
 
 def wild_problem(n, seed, rule):
     position, velocity = random_snapshot(n, seed, "plane")
-    radio = Radio.preset("fitted", relay=rule)
+    radio = replace(FITTED, relay=rule, v2v=replace(FITTED.v2v, shadowing_sigma_db=1))
     times_s = time_grid(8, radio)
     ends_s = np.where(np.arange(n) % 4 == 0, np.random.default_rng(seed).uniform(0, 8, n), np.inf)
     tracks = position[:, None] + velocity[:, None] * times_s[:, None]

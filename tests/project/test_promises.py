@@ -36,7 +36,11 @@ def test_a_stored_scenario_and_run_of_format_1():
     assert (len(stored.summary), len(stored.periods), len(stored.vehicles)) == (2, 4, stored.periods.vehicles.sum())
     assert stored.scenario["description"] == "=A small stored run, café"
     for scenario in (STORED / "scenario.toml", "run/scenario.toml"):
-        assert_allclose(cosim.run(scenario).summary.realized_bits, stored.summary.realized_bits, rtol=1e-5)
+        assert cosim.run(scenario).periods.vehicles.tolist() == stored.periods.vehicles.tolist()
+    aided = stored.vehicles.query("role == 'aided'")
+    assert stored.pairs[["relay", "aided", "realized_bits"]].to_numpy().tolist() == sorted(
+        aided[["partner", "vehicle", "realized_bits"]].to_numpy().tolist()
+    )
     cli("report", "run")
 
 
@@ -53,8 +57,8 @@ def test_a_stored_scenario_and_run_of_format_2():
     assert [len(table) for table in (stored.summary, stored.periods, stored.vehicles, stored.pairs)] == [3, 9, 78, 26]
     assert stored.summary.stall_pct.tolist() == [10.93974615, 0, 0]
     for scenario in (STORED_2 / "scenario.toml", "run/scenario.toml"):
-        again = cosim.run(scenario, schedulers=["noncoop", "msrs"]).summary
-        assert_allclose(again.realized_bits, stored.summary.realized_bits[:2], rtol=1e-5)
+        again = cosim.run(scenario).periods.query("station >= 0")
+        assert again.vehicles.tolist() == stored.periods.vehicles.tolist()
     cli("report", "run")
     assert Path("run/figures/stall_map.pdf").exists()
 

@@ -10,9 +10,9 @@ from cosim import keyed
 from cosim.results.columns import GAPS
 from cosim.scenario.schema import Gps
 from cosim.simulation import gps
-from cosim.simulation.shadowing import DrawnShadowing
+from cosim.simulation.shadowing import Draws
 from cosim.traffic.periods.period import CellPeriod, State
-from scheduler import SCHEDULERS, Band, Fixes, Radio
+from scheduler import SCHEDULERS, Fixes
 from scheduler.prediction import PREDICTORS
 
 ROUGH = {"gps__position_sigma_m": 3, "gps__speed_sigma_mps": 0.5, "gps__delay_s": 0.5}
@@ -81,22 +81,28 @@ def test_gps_errors_have_their_spread_and_correlation(correlation_s):
     assert np.quantile(np.linalg.norm(fixes.position_m, axis=-1), 0.95) == pytest.approx(4.90, rel=0.03)
 
 
-@pytest.mark.parametrize(("path_loss", "at_10_m"), [("tr36885", 0.6703), ("tr37885", 0.3679)])
-def test_shadowing_has_its_spread_and_correlation(path_loss, at_10_m):
-    radio = Radio(
-        v2i=Band(blocks=1, power_dbm=0, shadowing_sigma_db=8),
-        v2v=Band(blocks=1, power_dbm=0, shadowing_sigma_db=3, path_loss=path_loss),
-    )
-    drawn, first = DrawnShadowing(radio, 1, 0, IDS), np.arange(len(IDS))
-    v2i = drawn.v2i_db(np.tile([[100.0, 0], [110, 0], [106, 8], [100, 50]], (len(IDS), 1, 1)))
-    assert_allclose(v2i.std(axis=0), 8, rtol=0.04)
-    assert_allclose(np.corrcoef(v2i.T)[0, 1:], [0.8187, 0.8187, 0.3679], atol=0.04)
-    distance_m = np.tile([50.0, 60], (len(IDS), 1))
-    v2v = drawn.v2v_db(first, np.roll(first, 1), distance_m)
-    assert_allclose(v2v.std(axis=0), 3, rtol=0.04)
-    assert np.corrcoef(v2v.T)[0, 1] == pytest.approx(at_10_m, abs=0.04)
-    assert abs(np.corrcoef(v2v[1:, 0], v2v[:-1, 0])[0, 1]) < 0.04
-    assert np.array_equal(v2v, drawn.v2v_db(np.roll(first, 1), first, distance_m))
+@pytest.mark.parametrize("seed", [1, 2])
+def test_shadowing_has_its_spread_and_correlation(seed):
+    drawn, first = Draws(seed, IDS), np.arange(len(IDS))
+    x, y = (np.tile(axis, (len(IDS), 1)) for axis in ([2.0, 2.2, 2.12, 2, -2], [0, 0, 0.16, 1, 0]))
+    v2i, v2v = drawn.v2i(0 * first, first, x, y), drawn.v2v(first, np.roll(first, 1), x, y)
+    for values in (v2i, v2v):
+        assert_allclose(values.std(axis=0), 1, rtol=0.04)
+        assert_allclose(values.mean(axis=0), 0, atol=0.04)
+        # The last is two vehicles that have passed each other, and are as far apart as at first.
+        assert_allclose(np.corrcoef(values.T)[0, 1:], np.exp([-0.2, -0.2, -1, -4]), atol=0.04)
+        assert abs(np.corrcoef(values[1:, 0], values[:-1, 0])[0, 1]) < 0.04
+    assert abs(np.corrcoef(v2i[:, 0], drawn.v2i(0 * first + 1, first, x, y)[:, 0])[0, 1]) < 0.04
+    assert np.array_equal(v2v, drawn.v2v(np.roll(first, 1), first, -x, -y))
+
+
+def test_an_interfering_station_is_shadowed_too():
+    """Midway between two stations, the SINR is the difference of two draws."""
+    crowd = steady_traffic(IDS[:1500], step_s=8, until_s=8).assign(x=0.0, y=0.0, speed=0.0)
+    keys = {"cell__stations_m": [[-20, 0]], "cell__interferers_m": [[20, 0]], "radio__v2i__shadowing_sigma_db": 4}
+    bits = replay(saved(crowd), ["noncoop"], traffic__position_unit="m", **keys).vehicles.realized_bits
+    sinr_db = 10 * np.log10(2 ** (bits * 1500 / 8 / 36e6) - 1)
+    assert sinr_db.std() == pytest.approx(4 * np.sqrt(2), rel=0.05)
 
 
 def test_keyed_uniforms_are_splitmix64():

@@ -1,11 +1,8 @@
 """Plans in a run: the account of the gap, and the tables."""
 
-import shutil
-
 import numpy as np
 import pytest
 from helpers import ROOT, replay
-from pandas.testing import assert_frame_equal
 
 import cosim
 from cosim.results.columns import GAPS
@@ -41,11 +38,6 @@ def test_roles_and_partners_under_a_plan():
     assert run.vehicles.role[:6].tolist() == ["relay", "aided", "relay", "aided", "direct", "direct"]
     assert run.vehicles.partner[:4].tolist() == ids[[1, 2, 1, 1]].tolist()
     assert (run.periods.pairs[0], len(run.pairs)) == (3, 3)
-
-
-def test_an_older_folder_has_the_pairs_that_it_would_have_written():
-    shutil.copytree(ROOT / "tests/stored/format1/run", "old")
-    assert_frame_equal(cosim.load("old").pairs, cosim.run("old/scenario.toml").pairs, rtol=1e-5, check_exact=False)
 
 
 def test_bad_plans_and_settings_are_refused():

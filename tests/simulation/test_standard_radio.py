@@ -34,7 +34,13 @@ def test_the_gaps_add_up_and_blockage_costs_bits():
     "keys",
     [
         {"radio__v2v__vehicle_blockage": True},
-        STANDARD | {"radio__v2i__shadowing_sigma_db": 0, "radio__v2i__excess_loss_db": 45},
+        STANDARD
+        | {
+            "radio__v2i__shadowing_sigma_db": 0,
+            "radio__v2v__shadowing_sigma_db": 0,
+            "cell__interferers_m": [],
+            "radio__v2i__excess_loss_db": 45,
+        },
     ],
 )
 def test_shifting_and_turning_the_scene_changes_no_result(keys):
