@@ -39,6 +39,8 @@ def explain(error: Mapping[str, Any], kind: str) -> tuple[Key, str]:
         key = key[:1] + key[2:]  # Pydantic puts the kind in between.
     if len(key) > 2 and key[1].endswith("_column"):
         return key[:2], f"traffic.{key[1]} must be a column's name, or its number from 1."
+    if "vehicle_blockage" in key[:-1]:
+        return key[:-1], 'radio.v2v.vehicle_blockage must be true, false or "chance".'
     name = ".".join(key)
     if error["type"] == "extra_forbidden":
         return key, f"unknown key {name}. {_nearest_key(key, kind)}"

@@ -218,7 +218,9 @@ class V2VLink(_Link):
     path_loss: Annotated[str, Names(V2V_PATH_LOSSES)] = Field(
         description="The mean loss over distance, or the name of your own."
     )
-    vehicle_blockage: bool = Field(False, description="Whether vehicles between a link's two ends weaken it.")
+    vehicle_blockage: bool | Literal["chance"] = Field(
+        description='Whether vehicles in the way weaken a link: `true` for the real ones, `"chance"` for a draw.'
+    )
 
 
 class RadioSection(Section):

@@ -76,7 +76,7 @@ class WorldMaker:
             ended = Links(replace(scene, ends_s=ends_s, bystanders=bystanders).with_blockage())
 
         drawn = ended
-        if radio.v2i.shadowing_sigma_db or radio.v2v.shadowing_sigma_db:
+        if radio.v2i.shadowing_sigma_db or radio.v2v.shadowing_sigma_db or radio.v2v.vehicle_blockage == "chance":
             fine_s = time_grid(scenario.period_s, radio, shadowed=True)
             shadowing = Draws(scenario.seed, cell.ids)
             drawn = Links(replace(ended.scene, tracks_m=cell.tracks.at(fine_s), times_s=fine_s, shadowing=shadowing))

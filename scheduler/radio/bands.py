@@ -79,7 +79,7 @@ _STANDARD_V2V = Band(
     path_loss="tr37885",
     shadowing_sigma_db=3.0,
     rate="lte_cqi",
-    vehicle_blockage=True,
+    vehicle_blockage="chance",
     overhead=0.27,
 )
 DEFAULT_PRESET = "tr37885"
@@ -122,6 +122,10 @@ class Radio:
                 raise ValueError(f"{name}.overhead is {band.overhead!r}, but must be from 0 to below 1")
             if not callable(band.path_loss):
                 require_choice(f"{name}.path_loss", band.path_loss, laws)
+        if self.v2v.vehicle_blockage not in (False, True, "chance"):
+            raise ValueError(
+                f"v2v.vehicle_blockage is {self.v2v.vehicle_blockage!r}, but must be True, False or 'chance'"
+            )
         if self.v2i.vehicle_blockage:
             raise ValueError("v2i.vehicle_blockage is set, but links from a mast are never blocked")
 

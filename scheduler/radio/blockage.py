@@ -48,10 +48,7 @@ class Blockage:
         """[pair, time], in the states [time] that `state_of` gives, over distances [pair, time]."""
         if (unknown := self._kinds[first, second, 0] == _UNKNOWN).any():
             self._work_out(first[unknown], second[unknown])
-        loss_db: Floats = _LOSS_DB[self._kinds[first, second]].take(states, axis=1)
-        if distance_m.max(initial=0) > _FAR_M:  # It adds 15 log10(d) - 41 dB, where that is above 0.
-            loss_db += (loss_db > 0) * np.log(np.maximum(distance_m * (1 / _FAR_M), 1)) * (15 / math.log(10))
-        return loss_db
+        return _with_distance(_LOSS_DB[self._kinds[first, second]].take(states, axis=1), distance_m)
 
     @cached_property
     def _kinds(self) -> NDArray[np.int8]:
@@ -93,3 +90,20 @@ class Blockage:
 def state_of(times_s: Floats) -> Indices:
     """The nearest state to each time."""
     return np.floor(times_s / STATE_STEP_S + 0.5 - 1e-9).astype(np.intp)
+
+
+def behind_a_car_db(first_height_m: Floats, second_height_m: Floats, distance_m: Floats) -> Floats:
+    """The loss [link, time] of links with antennas at these heights [link], while a car is in their way."""
+    car_m = CAR_SIZE_M[2]
+    kind = np.add(
+        car_m >= np.minimum(first_height_m, second_height_m),
+        car_m > np.maximum(first_height_m, second_height_m),
+        dtype=int,
+    )
+    return _with_distance(_LOSS_DB[kind][:, None], distance_m)
+
+
+def _with_distance(loss_db: Floats, distance_m: Floats) -> Floats:
+    """A loss that is not zero grows by 15 log10(d) - 41 dB, where that is above 0."""
+    far_db: Floats = np.log(np.maximum(distance_m * (1 / _FAR_M), 1)) * (15 / math.log(10))
+    return loss_db + (loss_db > 0) * far_db

@@ -93,6 +93,12 @@ def tr37885_db(distance_m: Floats, carrier_ghz: float) -> Floats:
     return _slope_db(distance_m, 32.4 + 20 * math.log10(carrier_ghz), 20)
 
 
+def clear_on_a_highway(distance_m: Floats) -> Floats:
+    """3GPP TR 37.885: the chance that no vehicle is in the way of a V2V link."""
+    near = np.minimum(1, (2.1013e-6 * distance_m - 0.002) * distance_m + 1.0193)
+    return np.where(distance_m <= 475, near, np.maximum(0, 0.54 - 0.001 * (distance_m - 475)))
+
+
 class PathLoss(NamedTuple):
     loss_db: Callable[..., Floats]
     shadowing_distance_m: float
@@ -100,6 +106,7 @@ class PathLoss(NamedTuple):
     about: str
     least_height_m: float = 0.0
     """Of the mast above the vehicles' antennas, for the law to hold."""
+    clear_chance: Callable[[Floats], Floats] = clear_on_a_highway
 
 
 V2I_PATH_LOSSES = {

@@ -9,7 +9,7 @@ import numpy as np
 
 from scheduler.arrays import Flags, Floats, Indices, interpolate, length
 from scheduler.radio.bands import BLOCK_HZ, Band, Point, Radio
-from scheduler.radio.blockage import CAR_SIZE_M, Blockage, state_of
+from scheduler.radio.blockage import CAR_SIZE_M, Blockage, behind_a_car_db, state_of
 from scheduler.radio.own_loss import own_loss_db
 from scheduler.radio.path_loss import (
     ANTENNA_HEIGHT_M,
@@ -94,7 +94,7 @@ class Scene:
 
     def with_blockage(self) -> "Scene":
         """With the blockage that follows from these tracks, if the radio has any."""
-        if not self.radio.v2v.vehicle_blockage:
+        if self.radio.v2v.vehicle_blockage is not True:
             return self
         groups = [Bystanders(self.tracks_m, self.own_bodies, self.ends_s), *filter(None, [self.bystanders])]
         parts = [
@@ -136,6 +136,13 @@ class Scene:
             loss_db = law.loss_db(np.maximum(distance_m, MIN_DISTANCE_M), band.carrier_ghz or V2V_CARRIER_GHZ)
         if self.blockage:
             loss_db += self.blockage.loss_db(first, second, state_of(self.times_s * (not self.is_held)), distance_m)
+        elif band.vehicle_blockage == "chance":
+            clear, height_m = (
+                law_of(band.path_loss, V2V_PATH_LOSSES).clear_chance(distance_m),
+                self.own_bodies.size_m[:, 2],
+            )
+            blocked = self.shadowing.chance(first, second)[:, None] > clear if self.shadowing else 1 - clear
+            loss_db += blocked * behind_a_car_db(height_m[first], height_m[second], distance_m)
         return (_lossless_snr_db(band) - drawn_db) - loss_db
 
     def at_times(self, times_s: Floats) -> "Scene":

@@ -87,3 +87,16 @@ def test_the_heights_decide(ends, blocker, expected_db):
         for radio in (CLEAR, BLOCKED)
     )
     assert_allclose(clear - blocked, expected_db, atol=1e-4)
+
+
+@pytest.mark.parametrize(("distance_m", "clear", "blocked_db"), [(100, 0.8403, 5), (300, 0.6084, 5), (1000, 0.015, 9)])
+def test_schedulers_see_the_mean_loss_of_blockage_by_chance(distance_m, clear, blocked_db):
+    by_chance = replace(CLEAR, v2v=replace(CLEAR.v2v, vehicle_blockage="chance"))
+    places, sizes = [[0, 0], [distance_m, 0]] * 2, [CAR_SIZE_M] * 2 + [TRUCK_SIZE_M] * 2
+    without, with_it = (
+        Problem.from_snapshot(places, np.zeros((4, 2)), radio=radio, size_m=sizes).v2v_snr_db([0, 0, 2], [1, 3, 3])[
+            :, 0
+        ]
+        for radio in (CLEAR, by_chance)
+    )
+    assert_allclose(without - with_it, [(1 - clear) * blocked_db] * 2 + [0], atol=1e-3)

@@ -11,6 +11,7 @@ from pandas import concat, read_csv
 import cosim
 from cosim.results.columns import GAPS
 from scheduler import Schedule
+from scheduler.needs import Needs, declare
 
 STANDARD = {"radio__preset": "tr37885", "fleet__equipped_share": 0.8, "fleet__relay_share": 0.7}
 ALL = ["noncoop", "irrs", "msrs", "delivery_aware", "planned", "hindsight"]
@@ -162,3 +163,21 @@ def test_a_vehicle_that_is_served_directly_gets_exactly_its_bits_of_no_relaying(
     keys = {"traffic.kind": "drops", "traffic.vehicles": 64, "duration_s": 160, "radio.v2i.shadowing_sigma_db": 0}
     rows = cosim.run("highway_3gpp", overrides=keys, schedulers=["noncoop"]).vehicles
     assert rows.realized_bits.tolist() == rows.noncoop_bits.tolist()
+
+
+def test_the_drawn_share_of_blocked_links_is_the_standards():
+    ids = [f"{side}{n:02}" for side in "ab" for n in range(60)]
+    rows = steady_traffic(ids, step_s=8, until_s=8)
+    rows = rows.assign(x=np.where(rows.id < "b", 0.0, 200.0), y=0.0, speed=0.0)
+
+    @declare(Needs(true_world=True))
+    def truth(problem):
+        snr_db.append(problem.v2v_snr_db(np.arange(60)[:, None], np.arange(60, 120))[..., 0])
+        return Schedule()
+
+    snr_db = []
+    keys = {"radio__preset": "tr37885", "radio__v2v__shadowing_sigma_db": 0, "traffic__position_unit": "m"}
+    replay(saved(rows), [truth], **keys)
+    loss_db = snr_db[0].max() - snr_db[0]
+    assert np.unique(loss_db.round(3)).tolist() == [0, 5]
+    assert (loss_db > 1).mean() == pytest.approx(1 - 0.7034, abs=0.025)
