@@ -28,6 +28,17 @@ def length(vectors: Floats) -> Floats:
     return np.hypot(vectors[..., 0], vectors[..., 1])
 
 
+def filled_headings_deg(position_m: Floats, heading_deg: Floats, is_moving: Flags) -> Floats:
+    """Headings [vehicle]. Where one is NaN, that vehicle faces as the nearest moving one does, or else north."""
+    unknown, known = np.isnan(heading_deg), np.flatnonzero(is_moving & ~np.isnan(heading_deg))
+    filled_deg = np.nan_to_num(heading_deg)
+    if unknown.any() and len(known):
+        from scipy.spatial import KDTree
+
+        filled_deg[unknown] = heading_deg[known[KDTree(position_m[known]).query(position_m[unknown])[1]]]
+    return filled_deg
+
+
 def interpolate(tracks_m: Floats, times_s: Floats, new_times_s: Floats) -> Floats:
     """Tracks [vehicle, time, xy] at other times, straight between the samples."""
     step = np.searchsorted(times_s, new_times_s, side="right").clip(1, len(times_s) - 1) - 1

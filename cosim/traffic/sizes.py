@@ -5,8 +5,14 @@ import numpy as np
 from scheduler.arrays import Flags, Floats
 from scheduler.radio.blockage import CAR_SIZE_M, TRUCK_SIZE_M
 
-SUMO_TRUCK_CLASSES = ("truck", "trailer", "bus", "coach")
-TRUCK_WORDS = "(?i)truck|trailer|bus(?!iness|y)|coach|lorry"
+# SUMO's classes that are as high as a truck. All others are as high as a car.
+SUMO_TRUCK_CLASSES = (
+    *("truck", "trailer", "bus", "coach", "delivery", "emergency"),
+    *("tram", "subway", "rail", "rail_urban", "rail_electric", "rail_fast"),
+)
+TRUCK_WORDS = (
+    "(?i)truck|trailer|bus(?!iness|y)|coach|lorry|delivery|subway|(?<![a-z])(?:van|tram|train|rail)s?(?![a-z])"
+)
 # In a trace, a vehicle longer than this is a truck.
 LONGEST_CAR_M = 7.5
 

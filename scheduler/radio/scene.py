@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from scheduler.arrays import Flags, Floats, Indices, interpolate, length
+from scheduler.arrays import Flags, Floats, Indices, filled_headings_deg, interpolate, length
 from scheduler.radio.bands import BLOCK_HZ, Band, Point, Radio
 from scheduler.radio.blockage import CAR_SIZE_M, Blockage, behind_a_car_db, state_of
 from scheduler.radio.own_loss import own_loss_db
@@ -48,7 +48,9 @@ class Bodies:
         """Cars that face the way of their first move."""
         moves_m = np.diff(tracks_m, axis=1)
         east_m, north_m = moves_m[np.arange(len(moves_m)), (length(moves_m) > 0).argmax(axis=1)].T
-        return cls(np.tile(CAR_SIZE_M, (len(tracks_m), 1)), np.degrees(np.arctan2(east_m, north_m)) % 360)
+        is_moving = np.hypot(east_m, north_m) > 0
+        heading_deg = np.where(is_moving, np.degrees(np.arctan2(east_m, north_m)) % 360, np.nan)
+        return cls(np.tile(CAR_SIZE_M, (len(tracks_m), 1)), filled_headings_deg(tracks_m[:, 0], heading_deg, is_moving))
 
 
 @dataclass(frozen=True, eq=False)

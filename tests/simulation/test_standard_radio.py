@@ -10,7 +10,7 @@ from pandas import concat, read_csv
 
 import cosim
 from cosim.results.columns import GAPS
-from scheduler import Schedule
+from scheduler import Problem, Schedule
 from scheduler.needs import Needs, declare
 
 STANDARD = {"radio__preset": "tr37885", "fleet__equipped_share": 0.8, "fleet__relay_share": 0.7}
@@ -181,3 +181,14 @@ def test_the_drawn_share_of_blocked_links_is_the_standards():
     loss_db = snr_db[0].max() - snr_db[0]
     assert np.unique(loss_db.round(3)).tolist() == [0, 5]
     assert (loss_db > 1).mean() == pytest.approx(1 - 0.7034, abs=0.025)
+
+
+def test_trams_and_vans_are_high_and_a_parked_car_faces_as_its_neighbour_does():
+    frame = steady_traffic(("a", "b", "c", "d"))[["time", "id", "x", "y"]]
+    frame["type"] = frame.id.map({"a": "Tram", "b": "delivery_van", "c": "advanced", "d": "car"})
+    frame.loc[frame.id == "d", "x"] = 300.0
+    problem = problems_of(saved(frame))[0]
+    assert problem.size_m[:, 2].tolist() == [3, 3, 1.6, 1.6]
+    assert problem.heading_deg.tolist() == [90, 270, 90, 270]
+    by_hand = Problem.from_snapshot([[0, 0], [9, 9], [500, 0]], [[0, 0], [-3, 3], [9, 0]])
+    assert by_hand.heading_deg.tolist() == [315, 315, 90]

@@ -8,7 +8,7 @@ import numpy as np
 
 from cosim.traffic.periods.period import State, Tracks
 from cosim.traffic.source import NOBODY, SAME_TIME_S, Frames, Traffic
-from scheduler.arrays import Flags, Floats, Indices, length
+from scheduler.arrays import Flags, Floats, Indices, filled_headings_deg, length
 from scheduler.prediction import velocity_mps
 
 # One missing sample is bridged. A longer gap, in steps, ends the track.
@@ -124,6 +124,7 @@ def present_at(frames: Frames, time_s: float, traffic: Traffic) -> Present:
             no_direction &= length(derived) == 0
         speed = np.where(np.isnan(speed), length(derived), speed)
         heading = np.where(np.isnan(heading), np.degrees(np.arctan2(derived[:, 0], derived[:, 1])), heading)
+        heading = filled_headings_deg(recent.xy_m[last], np.where(no_direction, np.nan, heading), speed > 0)
     moving_mps = np.where(no_direction, 0.0, speed)
     age_s = np.where(time_s - sampled_s > SAME_TIME_S, time_s - sampled_s, 0.0)
     position_m = recent.xy_m[last] + velocity_mps(moving_mps, heading) * age_s[:, None]
