@@ -19,7 +19,7 @@ REFERENCE = ROOT / "tests" / "reference"
 TRACE = REFERENCE / "trace.csv"
 SHARED = Path(os.environ.get("COSIM_TEST_DATA", ROOT.parent / "shared" / "data"))
 # Most tests use the paper's radio, for which there are independent values.
-STATION = {"cell.stations_m": [[0, -27]], "radio.preset": "fitted"}
+STATION = {"cell.stations_m": [[0, -27]], "radio.preset": "fitted", "traffic.track_end": "vanish"}
 FITTED = Radio.preset("fitted")
 SHORT = {"traffic.density_veh_per_km": 30, "start_s": 20, "duration_s": 24}
 ON_TRACE = ("--scenario", TRACE, "--station", "0,-27", "--set", "radio.preset=fitted")

@@ -24,7 +24,7 @@ class Runner:
         self.job, self.traffic = job, traffic
         self.clock = clock_of(job, traffic)
         self._check_start()
-        self.loop = Loop(job, traffic.stations_m, _fix_ages_s(job, traffic))
+        self.loop = Loop(job, traffic, _fix_ages_s(job, traffic))
         name = job.scenario.controller
         self._control = Control(job, name, traffic, self.clock) if name else None
         if self._control:

@@ -88,7 +88,7 @@ class RunWarnings:
                     "weak edge and its rates look too good. Lower cell.radius_m, or use a longer stretch."
                 )
         ended_early_pct = 100 * self._ended_early / max(self._members, 1)
-        if ended_early_pct > _ENDED_EARLY_PCT and scenario.traffic.track_end == "vanish":
+        if ended_early_pct > _ENDED_EARLY_PCT and self._traffic.tracks_vanish and scenario.traffic.kind == "trace":
             found.append(
                 f"{ended_early_pct:.0f}% of tracks ended early, within their period, which wipes out "
                 'relaying\'s gain. If they only leave the picture, set traffic.track_end = "extrapolate".'

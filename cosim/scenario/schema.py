@@ -62,8 +62,10 @@ class Section(BaseModel):
 
 class _Moving(Section):
     kind: str
-    track_end: Annotated[str, OneOf("vanish", "extrapolate")] = Field(
-        "vanish", description="A track that ends in mid-period carries nothing more, or goes straight on."
+    track_end: Annotated[str | None, OneOf("vanish", "extrapolate")] = Field(
+        None,
+        description="A track that ends in mid-period carries nothing more, or goes straight on. By default it "
+        "vanishes in SUMO, SUMO's outputs and ns-2, and goes on in any other recording.",
     )
 
 

@@ -16,12 +16,11 @@ from cosim.simulation.demand import Buffers, play_out
 from cosim.simulation.timing import Timings
 from cosim.simulation.worlds import WorldMaker, Worlds
 from cosim.traffic.periods.period import CellPeriod
-from cosim.traffic.source import SAME_TIME_S
+from cosim.traffic.source import SAME_TIME_S, Traffic
 from scheduler import Outcome, Plan, Problem, Schedule
 from scheduler.arrays import Flags, Floats
 from scheduler.needs import needs_of
 from scheduler.problem import Context, check_answer, links_of, make_problem
-from scheduler.radio.bands import Point
 from scheduler.radio.delivery import schedule_bits
 from scheduler.radio.own_loss import LossError
 
@@ -78,10 +77,10 @@ class CellResult:
 class Loop:
     """One run's schedulers, applied cell after cell and period after period."""
 
-    def __init__(self, job: Job, stations_m: Sequence[Point], fix_ages_s: Sequence[float]) -> None:
+    def __init__(self, job: Job, traffic: Traffic, fix_ages_s: Sequence[float]) -> None:
         self._job, self._names = job, job.scenario.schedulers
-        self._world_maker = WorldMaker(job, stations_m, fix_ages_s)
-        self._schedulers = [{name: job.made("scheduler", name) for name in self._names} for _ in stations_m]
+        self._world_maker = WorldMaker(job, traffic, fix_ages_s)
+        self._schedulers = [{name: job.made("scheduler", name) for name in self._names} for _ in traffic.stations_m]
         self.restart()
 
     def restart(self) -> None:

@@ -13,9 +13,8 @@ from cosim.simulation import fleet, gps
 from cosim.simulation.radio import interferers_of, radio_of
 from cosim.simulation.shadowing import Draws
 from cosim.traffic.periods.period import CellPeriod
-from cosim.traffic.source import SAME_TIME_S
+from cosim.traffic.source import SAME_TIME_S, Traffic
 from scheduler.arrays import Floats
-from scheduler.radio.bands import Point
 from scheduler.radio.links import Links
 from scheduler.radio.scene import Bodies, Bystanders, Scene, Site
 from scheduler.radio.time_grid import time_grid
@@ -38,7 +37,8 @@ class Worlds(NamedTuple):
 class WorldMaker:
     """One run's radio, GPS receivers and predictor."""
 
-    def __init__(self, job: Job, stations_m: Sequence[Point], fix_ages_s: Sequence[float]) -> None:
+    def __init__(self, job: Job, traffic: Traffic, fix_ages_s: Sequence[float]) -> None:
+        stations_m, self._tracks_vanish = traffic.stations_m, traffic.tracks_vanish
         self._scenario, self._fix_ages_s = job.scenario, fix_ages_s
         self._predictor = job.code.get("predictor", job.scenario.predictor)
         self._radio = radio_of(job)
@@ -84,7 +84,7 @@ class WorldMaker:
 
     def _ends_s(self, cell: CellPeriod) -> Floats | None:
         early = cell.tracks.ends_s < self._scenario.period_s - SAME_TIME_S
-        vanish = early.any() and self._scenario.traffic.track_end == "vanish"
+        vanish = early.any() and self._tracks_vanish
         return np.where(early, cell.tracks.ends_s, np.inf) if vanish else None
 
     def _predict(self, cell: CellPeriod, receiver: Gps) -> tuple[Floats, Bodies]:

@@ -115,6 +115,8 @@ class Traffic:
     """If some vehicles are sampled more rarely than `step_s`."""
     from_sumo: bool = False
     """SUMO's vehicles may cross a whole junction in one step, if the network has no lanes inside junctions."""
+    tracks_vanish: bool = True
+    """Whether a vehicle is gone when its track ends. Otherwise it has only left the picture, and drives on."""
     is_live: bool = False
     """No sample is ever missing, so a period is whole as soon as its last step has been read."""
     after_step: Callable[[Any, float], None] | None = None

@@ -16,9 +16,22 @@ from cosim.traffic.sumo import highway
 from cosim.traffic.sumo.attach import open_attached
 from cosim.traffic.sumo.live import LOG_FILE, open_live
 
+_VANISH_NOTE = 'A vehicle whose track ends has left the traffic (traffic.track_end = "vanish").'
+_EXTRAPOLATE_NOTE = 'A vehicle whose track ends drives on until the period is over (traffic.track_end = "extrapolate").'
+
 
 @contextmanager
 def open_traffic(scenario: Scenario, gui: bool = False) -> Iterator[Traffic]:
+    with _open_source(scenario, gui) as traffic:
+        if scenario.traffic.track_end:
+            traffic.tracks_vanish = scenario.traffic.track_end == "vanish"
+        if scenario.traffic.kind not in ("highway", "drops"):
+            traffic.notes.append(_VANISH_NOTE if traffic.tracks_vanish else _EXTRAPOLATE_NOTE)
+        yield traffic
+
+
+@contextmanager
+def _open_source(scenario: Scenario, gui: bool) -> Iterator[Traffic]:
     settings, cell = scenario.traffic, scenario.cell
     if gui and isinstance(settings, Trace | Drops):
         raise InputError(f'--gui shows live SUMO, and this traffic is "{settings.kind}". Open report.html instead.')

@@ -1,7 +1,9 @@
 """What a user gets with no key set."""
 
+from pathlib import Path
+
 import numpy as np
-from helpers import TRACE, cli
+from helpers import TRACE, as_fcd, cli, steady_traffic
 from numpy.testing import assert_allclose
 
 import cosim
@@ -42,3 +44,17 @@ def test_stations_interfere_as_any_other_interferer_does():
     with_interferer = first_cell(**both | HERE | {"cell.interferers_m": [[900, -27]]})
     assert first_cell(**both) == with_interferer
     assert sum(first_cell(**both | {"cell.shared_band": False})) > 1.2 * sum(with_interferer)
+
+
+def test_a_cropped_recording_keeps_its_gain_and_sumos_own_tracks_vanish():
+    def run(source, **keys):
+        return cosim.run(source, overrides=HERE | {"radio.preset": "fitted"} | keys, schedulers=["msrs"])
+
+    whole = steady_traffic(until_s=8)
+    cropped = whole.query("id != 'a' or time < 2")
+    assert run(cropped).summary.realized_bits[0] == run(whole).summary.realized_bits[0]
+    assert 'track_end = "extrapolate"' in run(cropped).info["notes"][-2]
+    Path("fcd.xml").write_text(as_fcd(cropped))
+    vanishing = run(cropped, **{"traffic.track_end": "vanish"}).summary.realized_bits[0]
+    assert run("fcd.xml").summary.realized_bits[0] == vanishing < run(whole).summary.realized_bits[0]
+    assert 'track_end = "vanish"' in run("fcd.xml").info["notes"][-2]

@@ -69,6 +69,7 @@ def open_trace(settings: Trace, cell: Cell) -> Traffic:
         to_lonlat=projection.to_lonlat if projection else None,
         longest_step_s=float(steps_s.max()),
         from_sumo=table.convention.from_sumo,
+        tracks_vanish=table.convention.from_sumo or table.convention.is_ns2,
     )
 
 

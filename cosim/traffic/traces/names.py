@@ -75,6 +75,7 @@ class Convention(NamedTuple):
     speed_unit: str | None = None
     like_ngsim: bool = False
     """Ids are used again, times are in ms, and only the vehicles' lengths tell feet from metres."""
+    is_ns2: bool = False
 
 
 CONVENTIONS = (

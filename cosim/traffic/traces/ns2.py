@@ -72,10 +72,13 @@ def read(path: Path, text: str, settings: Trace) -> Table:
     if settings.format == "ns2_samples" or (settings.format is None and _is_sampled(path, placed)):
         tracks, convention = (
             _as_samples(placed),
-            Convention("ns-2 (each setdest is a position at that time)", from_sumo=True),
+            Convention("ns-2 (each setdest is a position at that time)", from_sumo=True, is_ns2=True),
         )
     else:
-        (tracks, empty_s), convention = _as_waypoints(path, placed), Convention("ns-2 (each setdest is a waypoint)")
+        (tracks, empty_s), convention = (
+            _as_waypoints(path, placed),
+            Convention("ns-2 (each setdest is a waypoint)", is_ns2=True),
+        )
     numbers = np.concatenate(tracks)
     if not len(numbers):
         raise InputError(f"{path}: no node is ever switched on. Check the activity file.")
