@@ -32,7 +32,7 @@ SUMMARY = (
 GROWING = {
     "periods.csv": (
         *(*_WHEN, "scheduler", "vehicles", "pairs", *BITS, *GAPS),
-        *("mean_speed_mps", "ended_early", "prediction_error_m", "equipped_vehicles"),
+        *("mean_speed_mps", "ended_early", "prediction_error_m", "equipped_vehicles", "noncoop_predicted_bits"),
     ),
     "vehicles.csv": (*_WHEN, "scheduler", "vehicle", "role", "partner", "x_m", "y_m", *BITS, *_MEMBER_TIMES),
     "tracks.csv": (*_WHEN, "vehicle", "after_s", "x_m", "y_m", "predicted_x_m", "predicted_y_m"),

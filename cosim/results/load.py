@@ -112,7 +112,7 @@ def _as_written(path: Path, frame: pd.DataFrame, scenario: dict[str, Any]) -> pd
 
 def _sum_up(summary: Summary, periods: pd.DataFrame, vehicles: pd.DataFrame, folder_format: int) -> str:
     lists, at = vehicles.to_dict("list"), 0
-    for row in periods.to_dict("records"):
+    for row in periods.fillna({"noncoop_predicted_bits": periods["noncoop_bits"]}).to_dict("records"):
         members = slice(at, at := at + row["vehicles"])
         summary.add(row, {name: values[members] for name, values in lists.items()})
     unknown = dict.fromkeys(columns.SINCE_FORMAT_2 if folder_format == 1 else ())

@@ -34,6 +34,7 @@ def period_rows(result: CellResult) -> list[Row]:
             "pairs": len(credit.pairs),
             "predicted_bits": int(credit.predicted_bits.sum()),
             "realized_bits": int(credit.realized_bits.sum()),
+            "noncoop_predicted_bits": credit.noncoop_predicted_bits,
             **dict(zip(GAPS, credit.gap_bits, strict=True)),
         }
         for name, credit in result.credits.items()

@@ -61,7 +61,8 @@ def read_table(
             if lost := [
                 name
                 for name in absent
-                if not (is_format_1 and name.removesuffix("_low").removesuffix("_high") in columns.SINCE_FORMAT_2)
+                if name != "noncoop_predicted_bits"
+                and not (is_format_1 and name.removesuffix("_low").removesuffix("_high") in columns.SINCE_FORMAT_2)
             ]:
                 hint = ", or is saved with another separator than commas" if len(lost) > len(names) / 2 else ""
                 raise damaged(path, f"it has no column {lost[0]}{hint}")

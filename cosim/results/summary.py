@@ -39,7 +39,7 @@ class Summary:
         """Count one row of `periods.csv`, with the columns of its rows in `vehicles.csv`."""
         totals, ids, realized = self._totals[row["scheduler"]], members["vehicle"], members["realized_bits"]
         sums = totals.sums
-        for column in (*BITS, *GAPS, "vehicles", "ended_early"):
+        for column in (*BITS, *GAPS, "noncoop_predicted_bits", "vehicles", "ended_early"):
             sums[column] += row[column]
         sums["cells"] += 1
         sums["periods"] += row["station"] == 0
@@ -91,7 +91,9 @@ class Summary:
             "realized_bits": realized,
             "predicted_mbps": _ratio(predicted, megaseconds),
             "realized_mbps": _ratio(realized, megaseconds),
-            "predicted_gain_pct": _ratio(100 * (predicted - noncoop), noncoop),
+            "predicted_gain_pct": _ratio(
+                100 * (predicted - sums["noncoop_predicted_bits"]), sums["noncoop_predicted_bits"]
+            ),
             "gain_pct": _ratio(100 * (realized - noncoop), noncoop),
             "realized_over_predicted": _ratio(realized, predicted),
             "edge_mbps": self._edge_mbps(totals.member_bits),

@@ -11,7 +11,7 @@ from cosim.simulation.worlds import Worlds
 from scheduler import Plan, Schedule
 from scheduler.arrays import Floats
 from scheduler.plan import forward_share_by_pair, relays_and_aided
-from scheduler.radio.delivery import Delivery, as_plan, deliver
+from scheduler.radio.delivery import Delivery, as_plan, deliver, schedule_bits
 
 Bits = NDArray[np.int64]
 
@@ -33,6 +33,8 @@ class Credit:
     """Of a plan's pairs, only those that have a forward share."""
     predicted_bits: Bits
     realized_bits: Bits
+    noncoop_predicted_bits: int
+    """What the same prediction gives with no relaying."""
     pair_predicted_bits: Bits
     pair_realized_bits: Bits
     gap_bits: tuple[int, ...]
@@ -66,6 +68,7 @@ def credit(answer: Schedule | Plan, worlds: Worlds, play: Callable[[Delivery], P
         pairs=[plan.pairs[pair] for pair in counted],
         predicted_bits=steps[0],
         realized_bits=steps[-1],
+        noncoop_predicted_bits=int(round_bits(schedule_bits(worlds.predicted, ())).sum()),
         pair_predicted_bits=pair_predicted_bits,
         pair_realized_bits=round_bits(realized.pair_bits[counted]),
         gap_bits=tuple(np.diff([bits.sum() for bits in steps]).tolist()),

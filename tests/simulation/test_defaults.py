@@ -58,3 +58,12 @@ def test_a_cropped_recording_keeps_its_gain_and_sumos_own_tracks_vanish():
     vanishing = run(cropped, **{"traffic.track_end": "vanish"}).summary.realized_bits[0]
     assert run("fcd.xml").summary.realized_bits[0] == vanishing < run(whole).summary.realized_bits[0]
     assert 'track_end = "vanish"' in run("fcd.xml").info["notes"][-2]
+
+
+def test_the_predicted_gain_is_over_the_predicted_bits_of_no_relaying():
+    summary = cosim.run(TRACE, overrides=HERE, schedulers=["noncoop", "msrs", "hindsight"]).summary
+    noncoop, msrs, hindsight = summary.itertuples()
+    assert noncoop.predicted_bits != noncoop.realized_bits
+    assert noncoop.predicted_gain_pct == 0
+    assert msrs.predicted_gain_pct == pytest.approx(100 * (msrs.predicted_bits / noncoop.predicted_bits - 1))
+    assert hindsight.predicted_gain_pct == hindsight.gain_pct
