@@ -5,9 +5,9 @@ import numpy as np
 from cosim.scenario.job import Job
 from cosim.scenario.schema import Highway, Scenario
 from cosim.simulation.loop import CellResult
-from cosim.simulation.radio import has_default_neighbours, radio_of
+from cosim.simulation.radio import has_default_neighbours, interferers_of, radio_of
 from cosim.traffic.source import SAME_TIME_S, Traffic
-from scheduler.arrays import length
+from scheduler.arrays import Floats, length
 from scheduler.radio.bands import PRESETS
 
 FITTED_NOTE = (
@@ -17,7 +17,7 @@ FITTED_NOTE = (
 )
 _ENDED_EARLY_PCT = 5
 _DENSITY_TOLERANCE = 0.15
-# Fractions of the radius: a track that ends nearer than the first ended inside the cell, and a cell in
+# Fractions of the way to the cell's edge: a track that ends nearer than the first ended inside the cell, and a cell in
 # which nobody is ever beyond the second has no edge.
 _INSIDE, _EDGE = 0.9, 0.8
 
@@ -37,7 +37,7 @@ class RunWarnings:
     def __init__(self, job: Job, traffic: Traffic) -> None:
         scenario, stations_m = job.scenario, traffic.stations_m
         self._scenario, self._stations_m, self._radio = scenario, stations_m, radio_of(job)
-        self._traffic = traffic
+        self._traffic, self._interferers_m = traffic, interferers_of(scenario, stations_m)
         self._usable_s = traffic.usable_s if traffic.usable_s > traffic.first_s else -np.inf
         self._cells = self._starved = self._members = self._ended_early = self._unequipped = 0
         self._with_bits: set[str] = set()
@@ -56,11 +56,17 @@ class RunWarnings:
             self._with_bits |= {name for name, credit in result.credits.items() if credit.predicted_bits.any()}
         most_pairs = max(len(credit.pairs) for credit in result.credits.values())
         self._starved += 0 in (self._radio.v2i_share(len(result.cell.ids)), self._radio.v2v_share(most_pairs))
-        reach = length(tracks.xy_m[tracks.last] - self._stations_m[station]) / self._scenario.cell.radius_m
+        reach = self._way_to_edge(station, tracks.xy_m[tracks.last])
         self._ended_inside[station] += np.sum(result.ended_early & (reach < _INSIDE))
         self._drove_out[station] += np.sum(reach >= _INSIDE)
-        at_start = length(result.true_m[:, 0] - self._stations_m[station]).max() / self._scenario.cell.radius_m
+        at_start = self._way_to_edge(station, result.true_m[:, 0]).max()
         self._farthest[station] = max(self._farthest[station], reach.max(), at_start)
+
+    def _way_to_edge(self, station: int, places_m: Floats) -> Floats:
+        """[place]: 0 at the station, and 1 at the radius or half-way to another station, whichever is nearer."""
+        distance_m = length(places_m[:, None] - np.array([*self._stations_m, *self._interferers_m]))
+        own_m, next_m = distance_m[:, station], np.delete(distance_m, station, axis=1).min(axis=1, initial=np.inf)
+        return own_m / np.minimum(self._scenario.cell.radius_m, (own_m + next_m) / 2)
 
     def messages(self, finished: bool) -> list[str]:
         scenario, found = self._scenario, [*self._traffic.warnings]

@@ -67,3 +67,9 @@ def test_the_predicted_gain_is_over_the_predicted_bits_of_no_relaying():
     assert noncoop.predicted_gain_pct == 0
     assert msrs.predicted_gain_pct == pytest.approx(100 * (msrs.predicted_bits / noncoop.predicted_bits - 1))
     assert hindsight.predicted_gain_pct == hindsight.gain_pct
+
+
+def test_an_inner_cell_ends_at_its_neighbours():
+    keys = {"cell.stations_m": [[-300, -27], [0, -27], [300, -27]], "cell.radius_m": 500}
+    warnings = cosim.run(TRACE, overrides=keys, schedulers=["noncoop"]).info["warnings"]
+    assert not [text for text in warnings if "station 1" in text]
