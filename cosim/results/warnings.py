@@ -9,6 +9,7 @@ from cosim.simulation.radio import has_default_neighbours, interferers_of, radio
 from cosim.traffic.source import SAME_TIME_S, Traffic
 from scheduler.arrays import Floats, length
 from scheduler.radio.bands import PRESETS
+from scheduler.radio.scene import band_bps
 
 FITTED_NOTE = (
     'The "fitted" radio was tuned to give the two headline gains of "Mobile Service-Based Cooperative Scheduling '
@@ -17,6 +18,8 @@ FITTED_NOTE = (
 )
 _ENDED_EARLY_PCT = 5
 _DENSITY_TOLERANCE = 0.15
+# A warning comes if this share of the members has this share of the top rate.
+_NEARLY_ALL, _NEARLY_TOP = 0.9, 0.95
 # Fractions of the way to the cell's edge: a track that ends nearer than the first ended inside the cell, and a cell in
 # which nobody is ever beyond the second has no edge.
 _INSIDE, _EDGE = 0.9, 0.8
@@ -39,7 +42,7 @@ class RunWarnings:
         self._scenario, self._stations_m, self._radio = scenario, stations_m, radio_of(job)
         self._traffic, self._interferers_m = traffic, interferers_of(scenario, stations_m)
         self._usable_s = traffic.usable_s if traffic.usable_s > traffic.first_s else -np.inf
-        self._cells = self._starved = self._members = self._ended_early = self._unequipped = 0
+        self._cells = self._starved = self._members = self._ended_early = self._unequipped = self._at_top_rate = 0
         self._with_bits: set[str] = set()
         self._empty, self._ended_inside, self._drove_out, self._farthest = np.zeros((4, len(stations_m)))
 
@@ -54,6 +57,10 @@ class RunWarnings:
         self._ended_early += int(result.ended_early.sum())
         if result.noncoop_bits.any():
             self._with_bits |= {name for name, credit in result.credits.items() if credit.predicted_bits.any()}
+        top_bits = (
+            band_bps(self._radio.v2i, np.array([300.0])) * self._radio.v2i_share(len(result.cell.ids)) * result.active_s
+        )
+        self._at_top_rate += int(np.sum(result.noncoop_bits > _NEARLY_TOP * top_bits))
         most_pairs = max(len(credit.pairs) for credit in result.credits.values())
         self._starved += 0 in (self._radio.v2i_share(len(result.cell.ids)), self._radio.v2v_share(most_pairs))
         reach = self._way_to_edge(station, tracks.xy_m[tracks.last])
@@ -98,6 +105,11 @@ class RunWarnings:
             found.append(
                 f"{ended_early_pct:.0f}% of tracks ended early, within their period, which wipes out "
                 'relaying\'s gain. If they only leave the picture, set traffic.track_end = "extrapolate".'
+            )
+        if self._at_top_rate > _NEARLY_ALL * self._members:
+            found.append(
+                "Nearly every member has the top rate from its station, which is why relays gain nothing. A real cell "
+                "has interfering neighbours (cell.interferers_m), and reaches half-way to them (cell.radius_m)."
             )
         if self._starved:
             found.append(

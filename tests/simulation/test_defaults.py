@@ -73,3 +73,8 @@ def test_an_inner_cell_ends_at_its_neighbours():
     keys = {"cell.stations_m": [[-300, -27], [0, -27], [300, -27]], "cell.radius_m": 500}
     warnings = cosim.run(TRACE, overrides=keys, schedulers=["noncoop"]).info["warnings"]
     assert not [text for text in warnings if "station 1" in text]
+
+
+def test_a_cell_with_the_top_rate_everywhere_says_why_relays_gain_nothing():
+    for keys, is_told in (({"cell.interferers_m": []}, True), ({}, False)):
+        assert ("top rate" in " ".join(first_problem(**keys)[1].info["warnings"])) == is_told
