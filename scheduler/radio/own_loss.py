@@ -12,6 +12,8 @@ OwnLoss = Callable[[Floats, Floats], ArrayLike]
 
 _SAME_DB = 1e-3
 _MOST_DB = 1000.0
+# About this many links of each call are asked for a second time.
+_ASKED_AGAIN = 100
 
 
 class LossError(ValueError):
@@ -27,12 +29,26 @@ def own_loss_db(loss: OwnLoss, link: str, from_m: Floats, to_m: Floats) -> Float
     to_m[too_near] = from_m[too_near] + (1, 0, 0)
     from_m.flags.writeable = to_m.flags.writeable = False
     loss_db = _checked(loss, link, from_m, to_m)
+    _refuse_random(loss, link, from_m.reshape(-1, 3), to_m.reshape(-1, 3), loss_db.ravel())
     if link == "V2V":
         back_db = _checked(loss, link, to_m, from_m)
         for at in map(tuple, np.argwhere(np.abs(loss_db - back_db) > _SAME_DB)[:1]):
             there = f"{loss_db[at]:.6g} dB {_between(from_m[at], to_m[at])}"
             raise LossError(f"the V2V loss must be the same both ways, but is {there}, and {back_db[at]:.6g} dB back")
     return loss_db
+
+
+def _refuse_random(loss: OwnLoss, link: str, from_m: Floats, to_m: Floats, loss_db: Floats) -> None:
+    """Its noise would be booked as motion, and would change with the other schedulers in the run."""
+    some = np.s_[:: -(len(loss_db) // _ASKED_AGAIN + 1)]
+    from_m, to_m, loss_db = from_m[some], to_m[some], loss_db[some]
+    again_db = _checked(loss, link, from_m, to_m)
+    for at in np.flatnonzero(np.abs(again_db - loss_db) > _SAME_DB)[:1]:
+        raise LossError(
+            f"the {link} loss gave two answers {_between(from_m[at], to_m[at])}: {loss_db[at]:.6g} and "
+            f"{again_db[at]:.6g} dB. It must be the mean loss, with no random draw. For shadowing, set "
+            f"radio.{link.lower()}.shadowing_sigma_db"
+        )
 
 
 def _checked(loss: OwnLoss, link: str, from_m: Floats, to_m: Floats) -> Floats:

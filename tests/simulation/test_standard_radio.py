@@ -150,6 +150,8 @@ def test_own_losses_that_copy_the_built_in_ones_give_their_result():
         (lambda a, b: 80.0, r"^the V2V loss returned shape \(\) for positions"),
         (lambda a, b: a[..., 0] * np.nan, "^the V2V loss is nan dB from .* must be finite"),
         (lambda a, b: 80 + (a - b)[..., 0] / 100, "^the V2V loss must be the same both ways"),
+        (lambda a, b: 80 + np.random.normal(0, 3, a.shape[:-1]), r"two answers .* radio\.v2v\.shadowing_sigma_db"),
+        (lambda a, b: 80 + np.random.default_rng(0).normal(0, 3, a.shape[:-1]), "two answers"),
         (lambda a, b: "far", "^the V2V loss returned a str"),
     ],
 )
