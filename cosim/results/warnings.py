@@ -73,7 +73,8 @@ class RunWarnings:
         """[place]: 0 at the station, and 1 at the radius or half-way to another station, whichever is nearer."""
         distance_m = length(places_m[:, None] - np.array([*self._stations_m, *self._interferers_m]))
         own_m, next_m = distance_m[:, station], np.delete(distance_m, station, axis=1).min(axis=1, initial=np.inf)
-        return own_m / np.minimum(self._scenario.cell.radius_m, (own_m + next_m) / 2)
+        way: Floats = own_m / np.minimum(self._scenario.cell.radius_m, (own_m + next_m) / 2)
+        return way
 
     def messages(self, finished: bool) -> list[str]:
         scenario, found = self._scenario, [*self._traffic.warnings]

@@ -19,6 +19,7 @@ import numpy as np
 from cosim.errors import InputError, describe
 from cosim.scenario.user_code import Code, Plugin
 from cosim.sweeps.fingerprint import Fingerprint
+from cosim.sweeps.watching import Watcher
 from cosim.system.workspace import OUR_FOLDERS, Workspace, own_location
 
 # The user's Python files that travel with a sweep, the likeliest to be needed first.
@@ -93,6 +94,7 @@ class Unpacked:
 
     def __init__(self, packed: Packed) -> None:
         self._packed, self._copies = packed, _copy_if_changed(packed.sources)
+        self.watcher = None if packed.is_built_in else Watcher()
         self.code = Code(sources={path: packed.sources[path] for path, _ in packed.origins.values()})
         if self._copies:
             sys.path[:0] = [str(_copy_of(Path(entry).absolute(), self._copies)) for entry in sys.path]
@@ -111,12 +113,12 @@ class Unpacked:
 
     def used(self) -> dict[str, str]:
         """After the run: a hash of each thing that it drew on. The result stays valid while these do."""
-        if self._packed.is_built_in:
+        if not self.watcher:
             return {}
         imported = [module for workspace in self.code.workspaces.values() for module in workspace.modules.values()]
         files = {file for file in map(own_location, [*list(sys.modules.values()), *imported]) if file}
         originals = {_copy_of(path, self._copies): path for path in self._packed.sources} if self._copies else {}
-        used = {}
+        used = self.watcher.digests()
         for path in sorted(originals.get(file, file) for file in files if file.is_file()):
             source = self._packed.sources[path] if path in self._packed.sources else path.read_bytes()
             used[str(path)] = hashlib.sha256(source).hexdigest()

@@ -16,6 +16,7 @@ from cosim.sweeps.grid import GridRun
 from cosim.sweeps.packing import GENERATOR, Packed, Unpacked
 from cosim.sweeps.store import KEPT
 from cosim.sweeps.tape import Tape, record_tape
+from cosim.sweeps.watching import named_folders
 from cosim.system.parallel import Failure, run_tasks
 from cosim.system.progress import Progress
 from cosim.traffic.periods.period import Period
@@ -82,6 +83,9 @@ def _simulate(
     """Feed each period to the runs that use its clock. A run that fails drops out, and the others go on."""
     records: dict[int, Record] = {}
     active: dict[int, _Run] = {}
+    if unpacked.watcher:
+        for folder in named_folders(runs[0].scenario.params):
+            unpacked.watcher.watch(folder)
     for index, run in enumerate(runs):
         try:
             active[index] = _Run(Job(run.name, run.scenario, unpacked.code), traffic, orders.keep_runs)

@@ -6,10 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from cosim.errors import InputError
 from cosim.results.columns import GROWING
 from cosim.results.folders import write_whole
-from cosim.results.provenance import file_hash
+from cosim.sweeps.watching import digest
 
 KEPT = (*GROWING, "summary.csv", "scenario.toml", "road.json", "run.json")
 
@@ -33,11 +32,9 @@ def finished_runs(folder: Path, info: dict[str, Any]) -> dict[str, dict[str, Any
 
 
 def still_valid(records: dict[str, dict[str, Any]], known: dict[str, str]) -> dict[str, dict[str, Any]]:
-    """The records whose runs used only code that has not changed since. `known` has the hashes of what is no file."""
-    hashes = dict(known)
-    for path in {path for record in records.values() for path in record.get("used_sha256", ())} - hashes.keys():
-        with suppress(InputError):
-            hashes[path] = file_hash(Path(path))
+    """The records whose code and files have not changed since. `known` has the hashes of what is no file."""
+    names = {name for record in records.values() for name in record.get("used_sha256", ())}
+    hashes = {name: digest(name) for name in names - known.keys()} | known
     return {key: record for key, record in records.items() if record.get("used_sha256", {}).items() <= hashes.items()}
 
 

@@ -11,7 +11,7 @@ from types import ModuleType
 
 _OUR_ROOT = Path(__file__).parents[2]
 OUR_FOLDERS = tuple(str(_OUR_ROOT / package) + os.sep for package in ("cosim", "scheduler"))
-_INSTALLED = (*OUR_FOLDERS, sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
+INSTALLED = (*OUR_FOLDERS, sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
 
 
 def own_location(module: object) -> Path | None:
@@ -23,7 +23,7 @@ def own_location(module: object) -> Path | None:
     if location is None and attributes.get("__spec__"):  # A package with no __init__.py.
         with suppress(KeyError):
             location = next(iter(attributes["__spec__"].submodule_search_locations or ()), None)
-    if not isinstance(location, str) or not os.path.isabs(location) or location.startswith(_INSTALLED):
+    if not isinstance(location, str) or not os.path.isabs(location) or location.startswith(INSTALLED):
         return None
     return Path(location)
 
@@ -35,6 +35,9 @@ class Workspace:
     `sys.modules` only while that code runs.
     """
 
+    running = 0
+    """How many pieces of users' code are running in this process."""
+
     def __init__(self, folder: Path | None = None) -> None:
         self.modules: dict[str, ModuleType] = {}
         self._folder, self._entered = folder, False
@@ -43,7 +46,7 @@ class Workspace:
             self._names = {path.name.partition(".")[0] for path in folder.glob("*")}
             self._outer_path = list(sys.path)
             # The folder comes after installed packages, which it must not hide, but before the user's other folders.
-            libraries = [entry for entry in sys.path if entry.startswith(_INSTALLED)]
+            libraries = [entry for entry in sys.path if entry.startswith(INSTALLED)]
             self._path = list(dict.fromkeys([*libraries, str(folder), *sys.path]))
 
     @contextmanager
@@ -55,6 +58,7 @@ class Workspace:
         if self._working_folder:
             os.chdir(self._working_folder)
         self._entered = True
+        Workspace.running += 1
         try:
             if self._folder:
                 with self._own_imports(self._folder):
@@ -63,6 +67,7 @@ class Workspace:
                 yield
         finally:
             self._entered = False
+            Workspace.running -= 1
             if self._working_folder or os.getcwd() != outside:
                 self._working_folder = os.getcwd()
                 os.chdir(outside)

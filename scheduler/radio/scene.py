@@ -119,7 +119,8 @@ class Scene:
         """[vehicle, time]"""
         sinr_db, *others_db = map(self._v2i_snr_db, range(1 + len(self.site.interferers_m)))
         interference: Floats = sum(map(linear, others_db), np.zeros(sinr_db.shape))
-        return sinr_db - 10 * np.log10(1 + interference)
+        sinr_db -= 10 * np.log10(1 + interference)
+        return sinr_db
 
     def v2v_snr_db(self, first: Indices, second: Indices) -> Floats:
         """[pair, time], in single precision, between the vehicles first[pair] and second[pair]."""

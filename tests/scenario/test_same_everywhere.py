@@ -123,3 +123,30 @@ def test_code_that_changes_the_working_folder_keeps_it_to_itself():
     here, expected = Path.cwd(), replay(schedulers="mine.py:mine", out="out").summary.realized_bits[0]
     assert Path.cwd() == here
     assert cosim.load("out").summary.realized_bits[0] == expected
+
+
+READERS = {
+    "by its own name": "int(open('data/relay.txt').read())",
+    "if it is there": "len(glob.glob('data/*'))",
+    "in a named folder, through another program": "int(subprocess.check_output(['cat', folder + '/relay.txt']))",
+}
+
+
+@pytest.mark.parametrize("reader", READERS)
+def test_a_sweep_does_not_reuse_runs_whose_data_has_changed(reader):
+    body = f"open('log.txt', 'a').write('x')\n    return Schedule([({READERS[reader]} + 2, 1)])"
+    write("mine.py", f"{HEAD}import glob, subprocess\ndef mine(problem, folder=None):\n    {body}")
+    keys = STATION | ({"params.mine.folder": "data"} if "folder" in reader else {})
+
+    def sweep():
+        study = cosim.sweep(TRACE, overrides=keys, schedulers="mine.py:mine", seeds=1, out="out", report=False)
+        return study.info["reused"], study.runs.realized_bits[0]
+
+    write("data/relay.txt", "0")
+    _, before = sweep()
+    assert sweep() == (1, before)
+    write("data/relay.txt", "2")
+    write("data/more.txt", "")
+    after = replay(schedulers="mine.py:mine", **keys).summary.realized_bits[0]
+    assert sweep() == (0, after)
+    assert after != before

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 from helpers import TRACE, as_fcd, cli, steady_traffic
 from numpy.testing import assert_allclose
 

@@ -52,7 +52,7 @@ def test_bad_plans_and_settings_are_refused():
 def test_a_users_scheduler_wins_over_a_planner_of_the_same_name():
     run = replay(schedulers={"planned": lambda problem: Schedule()}, radio__allocation="floor")
     assert run.summary.gain_pct[0] == 0
-    assert "your own scheduler" in run.info["notes"][1]
+    assert "your own scheduler" in run.info["notes"][2]
 
 
 def test_the_example_planner_beats_msrs():
