@@ -69,12 +69,9 @@ class Links:
     def ranking(self) -> Indices:
         """Vehicles from the best served to the worst. Ties go by position, not by input order."""
         x_m, y_m = self.scene.local_xy_m
-        places = [y_m[:, -1], x_m[:, -1], y_m[:, 0], x_m[:, 0]]
-        if self.scene.blockage:
-            # The standard radio's stepped rates make ties common, and distances settle them alike however the map
-            # is turned. Other radios keep the order with which their stored results were made.
-            places.append(np.round(length(self.scene.tracks_m - self.scene.site.station_m).mean(axis=1), 3))
-        return np.lexsort((*places, -self.direct_bits))
+        # Stepped rates make ties common, and distances settle them alike however the map is turned.
+        distance_m = np.round(length(self.scene.tracks_m - self.scene.site.station_m).mean(axis=1), 3)
+        return np.lexsort((y_m[:, -1], x_m[:, -1], y_m[:, 0], x_m[:, 0], distance_m, -self.direct_bits))
 
     def v2v_bps(self, first: Indices, second: Indices) -> Floats:
         """[pair, time], on the whole V2V band."""
