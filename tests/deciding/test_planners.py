@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from scheduler import PLANNERS, Problem, Radio
+from scheduler.radio.bands import PRESETS
 from scheduler.radio.relay_rules import RELAY_RULES
 
 LAYOUTS = st.sampled_from(["road", "plane", "queue", "heap"])
@@ -77,3 +78,34 @@ def test_reuse_is_never_worse(layout, rate):
     if layout == "road":
         assert lead > 40 * 1e-4  # More than `planned` may be short of its optimum.
         assert max(map(len, reused.groups)) > 1
+
+
+def test_two_far_cars_whose_v2v_link_is_nearly_worthless():
+    problem = Problem.from_snapshot([[1026, 1199], [-1094, -276]], np.zeros((2, 2)), radio=Radio.preset("nominal"))
+    best, _ = oracles.best_sum_of_logs(problem, 8, with_relays=True)
+    assert np.log(problem.plan_bits(PLANNERS["planned"](problem))).sum() == pytest.approx(best, abs=2.4e-4)
+
+
+@settings(max_examples=settings().max_examples * 2)
+@given(
+    name=st.sampled_from(list(PLANNERS)),
+    preset=st.sampled_from(list(PRESETS)),
+    radius_m=st.sampled_from([5, 100, 500, 2000, 8000]),
+    n=st.integers(1, 5),
+    speed_mps=st.sampled_from([0, 20]),
+    seed=st.integers(0, 10_000),
+)
+def test_any_tiny_cell_gets_a_valid_plan_that_is_no_worse_than_equal_shares(name, preset, radius_m, n, speed_mps, seed):
+    draw = np.random.default_rng(seed)
+    position, velocity = draw.uniform(-radius_m, radius_m, (n, 2)), draw.normal(0, speed_mps, (n, 2))
+    problem = Problem.from_snapshot(position, velocity, radio=Radio.preset(preset), demand_bps=1e6)
+    plan = PLANNERS[name](problem)
+    assert np.isfinite(problem.plan_bits(plan)).all()
+    if name in ("planned_direct", "planned"):
+        assert (oracles.slot_model_bits(problem, plan) >= problem.v2i_slot_bits(8).sum(axis=1) / n * (1 - 2e-6)).all()
+
+
+def test_a_market_that_does_not_settle_gives_equal_shares(monkeypatch):
+    monkeypatch.setattr("scheduler.algorithms.planning.market._MOST_ROUNDS", 1)
+    problem = random_problem(9, 0)
+    assert problem.plan_bits(PLANNERS["planned"](problem)) == pytest.approx(problem.direct_bits)
