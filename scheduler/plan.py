@@ -92,9 +92,9 @@ def forward_share_by_pair(plan: Plan) -> Floats:
     return share
 
 
-def check_slots(slots: object) -> int:
-    if isinstance(slots, bool) or not isinstance(slots, int | np.integer) or not 1 <= slots <= MAX_SLOTS:
-        raise ValueError(f"slots is {slots!r}, but must be a whole number from 1 to {MAX_SLOTS}")
+def check_slots(slots: object, most: int = MAX_SLOTS) -> int:
+    if isinstance(slots, bool) or not isinstance(slots, int | np.integer) or not 1 <= slots <= most:
+        raise ValueError(f"slots is {slots!r}, but must be a whole number from 1 to {most}")
     return int(slots)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from cosim.errors import InputError, suggest
 from cosim.scenario.user_code import Plugin
+from scheduler.algorithms.planning.planners import MAX_SLOTS
 from scheduler.plan import check_slots
 
 _CALLED_WITH = {"scheduler": ("problem",), "controller": ("traci", "time_s")}
@@ -41,7 +42,7 @@ def _check_value(key: str, value: object, parameter: inspect.Parameter) -> None:
     """Built-in schedulers take a number of slots, or one of a few words."""
     if parameter.name == "slots":
         try:
-            check_slots(value)
+            check_slots(value, MAX_SLOTS)
         except ValueError as error:
             raise InputError(f"{key.removesuffix('slots')}{error}.") from None
     elif value not in (choices := typing.get_args(parameter.annotation)):

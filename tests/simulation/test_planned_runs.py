@@ -47,6 +47,8 @@ def test_bad_plans_and_settings_are_refused():
         replay(schedulers=["planned"], radio__allocation="floor")
     with pytest.raises(cosim.InputError, match=r"params\.planned\.slots is 0"):
         replay(schedulers=["planned"], params__planned__slots=0)
+    with pytest.raises(cosim.InputError, match="from 1 to 64"):
+        replay(schedulers=["planned"], params__planned__slots=65)
 
 
 def test_a_users_scheduler_wins_over_a_planner_of_the_same_name():

@@ -16,6 +16,8 @@ from scheduler.plan import Plan, check_slots, require_shares_in_time
 from scheduler.problem import Problem, links_of
 
 _PLANS = Needs(shares_in_time=True)
+MAX_SLOTS = 64
+"""With that many slots and 100 vehicles, `streaming` takes about ten seconds for one decision."""
 
 
 @declare(_PLANS)
@@ -84,7 +86,7 @@ def _slot_model(problem: Problem, slots: int, with_relays: bool) -> Iterator[Slo
     require_shares_in_time(problem.radio.allocation)
     # The matrices are small. More threads would only fight with SUMO, and could change the last digits.
     with thread_pools().limit(limits=1, user_api="blas"):
-        yield SlotModel(links_of(problem), check_slots(slots), with_relays)
+        yield SlotModel(links_of(problem), check_slots(slots, MAX_SLOTS), with_relays)
 
 
 @cache
