@@ -71,7 +71,8 @@ class Plugin:
                 theirs = traceback.format_list([one for one in frames if not one.filename.startswith(_NOT_THEIRS)])
                 where = "".join(["Traceback (most recent call last):\n", *theirs] if theirs else [])
                 cause = "".join(traceback.format_exception_only(error)).rstrip()
-                raise kind(f"{failure}:\n{where}{cause}") from error
+                # Python would take an error that a StopIteration caused for that StopIteration itself.
+                raise kind(f"{failure}:\n{where}{cause}") from (None if isinstance(error, StopIteration) else error)
 
 
 @dataclass

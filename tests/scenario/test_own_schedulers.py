@@ -113,3 +113,12 @@ def test_a_problem_can_be_rebuilt_from_its_own_attributes():
     keys = {"cell__stations_m": [[-200, 0], [200, 0]], "cell__shared_band": True, "cell__height_m": 20}
     summary = replay(schedulers=["msrs", rebuilt], **keys).summary
     assert summary.predicted_bits.nunique() == summary.realized_bits.nunique() == 1
+
+
+@pytest.mark.parametrize("role", ["schedulers", "predictor", "controller"])
+def test_stop_iteration_is_an_error_like_any_other(role):
+    def exhausted(*_):
+        next(iter([]))
+
+    with pytest.raises(cosim.RunError, match=r"(?s)'exhausted' failed (in period|at) 0.*next\(iter.*StopIteration"):
+        cosim.run("highway_sparse", overrides={"start_s": 0, "duration_s": 8}, **{role: exhausted})
