@@ -13,6 +13,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cosim.errors import InputError, suggest
+from cosim.system.name_clash import refuse_shadowing
+
+refuse_shadowing()  # Before anything imports the package `scheduler`.
+
 from cosim.results.runner import Runner
 from cosim.scenario.frames import as_files
 from cosim.scenario.job import Job, Source, answered_by_caller, prepare, with_code

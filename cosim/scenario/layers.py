@@ -49,6 +49,8 @@ def read_layers(source: str, folder: Path, chain: tuple[Path, ...] = ()) -> list
         return [Layer(source, {"traffic": {"kind": _kind_of(path), "file": str(path)}})]
     origin = str(path) if chain and source not in bundled() else source
     settings = _read_toml(path, origin)
+    if not settings:
+        raise InputError(f'{origin}: the file sets no key. Was it saved? It might start with extends = "highway_2way".')
     parent = settings.pop("extends", None)
     if not isinstance(parent, str | None):
         raise InputError(f'{origin}: extends must be one name or path in quotes, such as "highway_2way".')

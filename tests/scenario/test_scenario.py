@@ -95,6 +95,8 @@ def test_files_saved_on_windows(encoding):
         ("extends = 'mine.toml'", "in a loop: mine.toml -> mine.toml"),
         ("extends = 'highway'", "unknown scenario 'highway'. Did you mean highway_2way?"),
         ("period_s 8", "broken TOML"),
+        ("", "sets no key"),
+        ("# only a comment", "sets no key"),
         ('[traffic]\nfile = "C:\\Users\\me.csv"', "'single quotes'"),
     ],
 )

@@ -5,6 +5,7 @@ import sys
 import warnings
 import weakref
 from functools import partial
+from pathlib import Path
 
 import gymnasium
 import numpy as np
@@ -181,3 +182,9 @@ def test_the_example_learns_and_is_compared_on_other_seeds():
     printed = subprocess.check_output([sys.executable, ROOT / "examples/learn_policy.py", "1", "1"], text=True)
     assert float(re.search(r"mean reward of (\S+)\.", printed)[1]) > 0
     assert re.search(r"learned +msrs +gain_pct", printed)
+
+
+def test_a_users_scheduler_py_is_pointed_out_and_not_run():
+    Path("scheduler.py").write_text("print('ran')")
+    done = subprocess.run([sys.executable, "-c", "import cosim.gym"], capture_output=True, text=True, check=False)
+    assert ("hides cosim's own package" in done.stderr, done.stdout) == (True, "")
