@@ -3,11 +3,14 @@
 env = gymnasium.make("cosim.gym:cosim/Relay-v0", scenario="highway_2way")
 """
 
+import io
+import pickle
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from typing import Any, NamedTuple
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -36,6 +39,9 @@ except ModuleNotFoundError as error:
 __all__ = ["RelayEnv", "as_scheduler"]
 
 _AGENT = "agent"
+# Their step and reset change observations and actions only through `observation` and `action`, or not at all.
+_PLAIN_WRAPPERS = {"Wrapper", "ObservationWrapper", "ActionWrapper", "RewardWrapper", "NormalizeReward", "Monitor"}
+_PLAIN_WRAPPERS |= {"OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "RecordEpisodeStatistics", "Autoreset"}
 
 
 def _total(result: CellResult) -> float:
@@ -138,12 +144,11 @@ class RelayEnv(gymnasium.Env[Observation, Any]):
             "noncoop_bits": int(result.noncoop_bits.sum()),
         }
         self._at += 1
-        has_next = self._at < len(self._periods)
-        observation = self._open(self._loop) if has_next else np.zeros_like(self._periods[0].observation)
+        observation = self._open(self._loop)
         return observation, self._reward(result) if result.cell.ids else 0.0, False, self._at == self._end, info
 
     def _open(self, loop: Loop) -> Observation:
-        recorded = self._periods[self._at]
+        recorded = self._periods[min(self._at, len(self._periods) - 1)]  # The last period stands in for the next.
         self._opened = loop.reopen(recorded.opened)
         return self._view.with_buffers(recorded.observation, self.problem)
 
@@ -188,17 +193,59 @@ def _warn_if_cut(view: View, members: int) -> None:
         warnings.warn(f"{problem}. The strongest ones are not observed, and are served directly.", stacklevel=3)
 
 
-def as_scheduler(policy: Callable[[Observation], Any], env: gymnasium.Env[Any, Any]) -> Callable[[Problem], Schedule]:
-    """A scheduler for runs and sweeps, which shows `policy` what `env` would, and follows the action it returns."""
+def as_scheduler(policy: Callable[[Any], Any], env: gymnasium.Env[Any, Any]) -> Callable[[Problem], Schedule]:
+    """A scheduler for runs and sweeps, which shows `policy` what `env` would, and follows the action it returns.
+
+    Observation and action wrappers are applied as they are now: running statistics are copied and frozen.
+    """
     if not isinstance(inner := env.unwrapped, RelayEnv):
         raise InputError("as_scheduler needs a single cosim/Relay-v0 environment, which may be wrapped.")
-    view = inner._view
+    view, wrappers = inner._view, _copied_wrappers(env)
 
     def learned(problem: Problem) -> Schedule:
         _warn_if_cut(view, problem.n_vehicles)
-        return view.schedule(problem, policy(view.observe(problem)))
+        observation = view.observe(problem)
+        for wrapper in reversed(wrappers):
+            if isinstance(wrapper, gymnasium.ObservationWrapper):
+                observation = wrapper.observation(observation)
+        action = policy(observation)
+        for wrapper in wrappers:
+            if isinstance(wrapper, gymnasium.ActionWrapper):
+                action = wrapper.action(action)
+        return view.schedule(problem, action)
 
     return learned
+
+
+def _copied_wrappers(env: gymnasium.Env[Any, Any]) -> list[Any]:
+    """Those that change observations or actions, the outermost first."""
+    wrappers: list[Any] = []
+    while isinstance(env, gymnasium.Wrapper):
+        defined_in = {method.__qualname__.partition(".")[0] for method in (type(env).step, type(env).reset)}
+        if not defined_in <= _PLAIN_WRAPPERS:
+            raise InputError(
+                f"as_scheduler cannot apply the wrapper {type(env).__name__}, which has its own step or reset. "
+                "Use an ObservationWrapper or an ActionWrapper, or pass the env below it and do its work in the policy."
+            )
+        if isinstance(env, gymnasium.ObservationWrapper | gymnasium.ActionWrapper):
+            wrappers.append(env)
+        env = env.env
+    stream = io.BytesIO()
+    _WithoutTraffic(stream).dump(wrappers)
+    copies: list[Any] = pickle.loads(stream.getvalue())
+    for wrapper in copies:
+        if hasattr(wrapper, "update_running_mean"):
+            wrapper.update_running_mean = False
+    return copies
+
+
+class _WithoutTraffic(cloudpickle.Pickler):  # type: ignore[misc]
+    """Copies wrappers with only the spaces of the environment inside them, and not its recorded traffic."""
+
+    def reducer_override(self, value: object) -> Any:
+        if isinstance(value, RelayEnv):
+            return gymnasium.Env, (), {"observation_space": value.observation_space, "action_space": value.action_space}
+        return super().reducer_override(value)
 
 
 gymnasium.register("cosim/Relay-v0", entry_point="cosim.gym:RelayEnv")

@@ -11,6 +11,7 @@ import gymnasium
 import numpy as np
 import psutil
 import pytest
+from gymnasium import wrappers
 from gymnasium.utils.env_checker import check_env
 from helpers import ROOT, SHORT, STATION, TRACE, replay, saved, steady_traffic
 from numpy.testing import assert_allclose, assert_array_equal
@@ -188,3 +189,28 @@ def test_a_users_scheduler_py_is_pointed_out_and_not_run():
     Path("scheduler.py").write_text("print('ran')")
     done = subprocess.run([sys.executable, "-c", "import cosim.gym"], capture_output=True, text=True, check=False)
     assert ("hides cosim's own package" in done.stderr, done.stdout) == (True, "")
+
+
+def test_a_scheduler_does_what_its_policy_did_in_the_wrapped_environment():
+    def policy(observation):
+        return np.where(observation.reshape(16, -1)[:, 5] < 0.01, 2, 9).astype(np.float32)
+
+    normalized = wrappers.NormalizeObservation(wrappers.RecordEpisodeStatistics(make(max_vehicles=16)))
+    env = wrappers.RescaleAction(wrappers.FlattenObservation(normalized), np.float32(0), np.float32(10))
+
+    def play():
+        observation, total = env.reset(seed=0)[0], 0
+        for _ in range(10):
+            observation, _, _, _, info = env.step(policy(observation))
+            total += info["realized_bits"]
+        assert observation.any()
+        return total
+
+    play()
+    learned, normalized.update_running_mean = as_scheduler(policy, env), False
+    row = cosim.sweep("highway_2way", overrides=DROPS, schedulers=[learned], seeds=1).runs.iloc[0]
+    assert row.realized_bits == play()
+    assert row.gain_pct != 0
+    for stateful in (wrappers.FrameStackObservation(make(), 2), wrappers.DelayObservation(make(), 1)):
+        with pytest.raises(cosim.InputError, match=f"cannot apply the wrapper {type(stateful).__name__}"):
+            as_scheduler(policy, stateful)
