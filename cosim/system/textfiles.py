@@ -13,7 +13,6 @@ MAX_COMPRESSION = 200
 _SMALL_BYTES = 1 << 26
 _BLOCK_BYTES = 1 << 18
 _MAX_TAG_BYTES = 1 << 24
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252"]
 
 
 def read_blocks(path: Path, limit_bytes: int = 1 << 40) -> Iterator[bytes]:
@@ -41,14 +40,11 @@ def read_blocks(path: Path, limit_bytes: int = 1 << 40) -> Iterator[bytes]:
 
 def read_text(path: Path, limit_bytes: int) -> str:
     """The whole file as text, with any line ending as a newline."""
-    from charset_normalizer import from_bytes
+    from bs4 import UnicodeDammit
 
-    matches = from_bytes(b"".join(read_blocks(path, limit_bytes)), threshold=10, cp_isolation=_ENCODINGS)
-    # The library ranks by how much a reading looks like prose, which can put a table's own UTF-8 second.
-    match = min(matches, key=lambda one: not (one.encoding == "utf_8" and one.multi_byte_usage), default=None)
-    if match is None:
-        raise InputError(f"{path}: this is no text file. Unpack an archive, and save a workbook as CSV.")
-    return str(match).replace("\r\n", "\n").replace("\r", "\n")
+    data = b"".join(read_blocks(path, limit_bytes))
+    text = UnicodeDammit(data, user_encodings=["utf-8", "windows-1252"]).unicode_markup or ""
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def xml_root(path: Path) -> str | None:

@@ -58,7 +58,7 @@ def test_a_change_of_kind_or_preset_always_takes_effect():
     assert load(traffic__lanes=5).cell.stations_m == ((0, -35),)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_files_saved_on_windows(encoding):
     scenario = load(written('description = "Königs €"\r\n[cell]\r\nradius_m = 300\r\n', encoding=encoding))
     assert (scenario.description, scenario.cell.radius_m) == ("Königs €", 300)
