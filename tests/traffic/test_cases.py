@@ -40,6 +40,21 @@ def case(file, station, schedulers=("noncoop",), **keys):
         ("no-header/one_cab.txt", [-122.4, 37.7], ONE_CAB, 1, 8, ""),
         ("vissim/xy_001.fzp", [200, 0], {}, 4, 13, "Vissim"),
         ("parquet/fcd.parquet", [750, 20], {"start_s": 60}, 12, 23.92, ""),
+        ("speed-minus-one/log.csv", [4.4, 51.2], {"start_s": 8}, 6, 9, "A speed of -1 is taken as unknown"),
+        ("speed-zero-holes/log.csv", [4.4, 51.2], {"start_s": 8}, 6, 9, "do not fit their vehicles' positions"),
+        (
+            "roadside-objects/scene.csv",
+            [100, 30],
+            {"traffic__frame_rate_hz": 10, "start_s": 1},
+            6,
+            9,
+            "background, static",
+        ),
+        ("ns2-timed-positions/placed.tcl", [200, 20], {"start_s": 8}, 6, 9, "timed positions"),
+        ("ns2-quick-turns/grid.ns_movements", [120, 120], {}, 3, 50, "waypoint"),
+        ("traci-invalid/log.csv", [200, 20], {"start_s": 8}, 5, 9, "have no position"),
+        ("no-fix-rows/buses.csv", [4.4, 51.2], {"start_s": 8}, 6, 9, "have no position"),
+        ("text-in-cells/units.csv", [4.4, 51.2], {"start_s": 8, "traffic__speed_column": ""}, 6, 9, ""),
         ("missing-output-folder/nodir.sumocfg", [750, 20], {"start_s": 60}, 12, 23.92, ""),
     ],
 )
@@ -64,6 +79,25 @@ def test_the_same_result_as_the_plain_file(file, rtol):
 def test_prediction_errors():
     assert case("diagonal-heading/tracks.csv", [80, -60], traffic__frame_rate_hz=25).summary.prediction_error_m[0] < 0.2
     assert case("held-fixes/logger.csv", [0, 0], start_s=2).summary.prediction_error_m[0] < 1
+
+
+@pytest.mark.parametrize("file", ["speed-minus-one/log.csv", "speed-zero-holes/log.csv"])
+def test_unknown_speeds_are_derived(file):
+    assert case(file, [4.4, 51.2]).summary.prediction_error_m[0] < 0.5
+
+
+@pytest.mark.parametrize(
+    "options", [["--meso-interpolate-pos"], ["--mesosim", "false", "--fcd-output.attributes", "x,y,speed,type,lane"]]
+)
+@pytest.mark.parametrize("depart_s", [0, 5])
+def test_persons_in_sumos_tables_are_left_out_whatever_their_type(options, depart_s):
+    shutil.copytree(CASES / "mesoscopic", "road")
+    walks = [f'<person id="p{n}" type="t1" depart="{depart_s}"><walk edges="wm"/></person>' for n in range(3)]
+    Path("road/walks.xml").write_text(f'<routes><vType id="t1" vClass="pedestrian"/>{"".join(walks)}</routes>')
+    for output in ("fcd.csv", "fcd.xml"):
+        sumo("sumo", "-c", "road/c.sumocfg", "-r", "road/rou.xml,road/walks.xml", "--fcd-output", output, *options)
+    table, xml = (replay(name, ["noncoop"], start_s=32).vehicles for name in ("fcd.csv", "fcd.xml"))
+    assert table.vehicle.tolist() == xml.vehicle.tolist()
 
 
 def test_clocks():
@@ -93,6 +127,10 @@ def test_stations_stay_in_metres_beside_a_file_in_feet():
         ("wide-rows/pneuma_wide.csv", {}, "a row for each vehicle.*DataFrame"),
         ("point-column/export.csv", {}, "in one column.*DataFrame"),
         ("gpx/drive.gpx", {}, "GPX.*DataFrame"),
+        ("nmea/drive.nmea", {}, "NMEA.*DataFrame"),
+        ("text-in-cells/units.csv", {}, "column speed holds text such as '32.400 km/h'.*speed_column"),
+        ("text-in-cells/letters.csv", {}, "column longitude holds text.*minus for south or west"),
+        ("hemisphere-column/logger.csv", {}, "in N/S and E/W"),
         ("mesoscopic/meso.xml", {"start_s": 60}, "mesoscopic.*--meso-interpolate-pos"),
         ("no-demand/empty.sumocfg", {"duration_s": 16}, "no vehicles.*TraCI"),
     ],

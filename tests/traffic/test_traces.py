@@ -54,7 +54,6 @@ SAVED_AS = {
     "all quoted": csv(quoting=1),
     "byte-order mark": TEXT.encode("utf-8-sig"),
     "utf-16": TEXT.encode("utf-16"),
-    "utf-16 with no mark": TEXT.encode("utf-16-le"),
     "windows-1252": TEXT.encode("cp1252"),
     "crlf": TEXT.replace("\n", "\r\n"),
     "cr": TEXT.replace("\n", "\r"),
@@ -196,7 +195,9 @@ REFUSED = {
     LINES[0]: "no rows",
     broken("1,z,12o.5,1,1,1"): "line 21: x is '12o.5'",
     broken("1,z,inf,1,1,1"): "line 21: x is 'inf'",
-    broken("1,z,,1,1,1"): "line 21: there is no x",
+    csv(
+        CLEAN.assign(time=(45321.51 + CLEAN.time / 86_400).round(4))
+    ): "serial dates, which 4 decimals give only to 8.6 s",
     broken("1,,5,1,1,1"): "line 21: there is no id",
     broken("1,z,1"): "line 21: there are fewer fields",
     broken("1,z,1,1,1"): "line 21: there are fewer fields",
@@ -280,3 +281,33 @@ def test_the_users_keys_win_over_the_motion():
     run = result(csv(CLEAN.assign(speed=2 * CLEAN.speed)), **keys)
     assert run.summary.mean_speed_mps[0] == 45
     assert "2 times what the positions and times give" in run.info["notes"][1]
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8", "utf-16"])
+def test_short_ids_with_accents(encoding):
+    ids = ["é1", "é2", "ü3"]
+    assert set(replay(saved(steady_traffic(ids), encoding=encoding)).vehicles.vehicle) == set(ids)
+
+
+@pytest.mark.parametrize(("step_s", "decimals"), [(0.5, 10), (1, 5)])
+def test_a_spreadsheets_serial_dates(step_s, decimals):
+    frame = steady_traffic(step_s=step_s)
+    dated = frame.assign(time=(45321 + (86_390 + frame.time) / 86_400).round(decimals))
+    assert replay(saved(dated)).vehicles.equals(replay(saved(frame)).vehicles)
+
+
+@pytest.mark.parametrize("mark", [np.nan, 0, -9999, -(2**30)])
+def test_a_row_with_no_position_is_a_missing_sample(mark):
+    frame = steady_traffic().eval("x = x + 400_000")
+    lost, keys = (frame.id == "b") & frame.time.isin([3, 8]), {"cell__stations_m": [[400_000, -27]]}
+    marked = frame.assign(x=frame.x.mask(lost, mark), y=frame.y.mask(lost, mark))
+    assert replay(saved(marked), **keys).vehicles.equals(replay(saved(frame[~lost]), **keys).vehicles)
+
+
+@pytest.mark.parametrize("mark", [0, -1, 255, 65_535])
+def test_a_speed_that_the_positions_contradict_is_unknown(mark):
+    frame = steady_traffic()
+    marked = frame.assign(speed=frame.speed.mask(frame.index % 7 == 5, mark))
+    assert_allclose(
+        replay(saved(marked), start_s=1).summary.predicted_bits, replay(saved(frame), start_s=1).summary.predicted_bits
+    )

@@ -4,6 +4,7 @@ A reading that clearly fits best is taken. Otherwise the user is asked, and the 
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +50,7 @@ def moves(table: Table, rows_apart: int) -> tuple[Indices, Indices]:
     return start[usable], end[usable]
 
 
-def positions(table: Table, rows: Indices) -> Floats:
+def positions(table: Table, rows: Indices | slice) -> Floats:
     return np.stack([table.numbers("x")[rows], table.numbers("y")[rows]], axis=-1)
 
 
@@ -73,10 +74,10 @@ class _Motion:
     def speed_ratio(self, units: Units) -> float | None:
         """Stated over measured speed, or None if nothing that has a stated speed moves."""
         stated, measured = self._stated * MPS_PER_UNIT[units.speed], self.measured_mps(units)
-        telling = ((stated > _MOVING_MPS) | (measured > 3 * _MOVING_MPS)) & ~np.isnan(stated)
-        if telling.sum() <= 0.01 * len(telling):
+        usable = ((stated > _MOVING_MPS) | (measured > 3 * _MOVING_MPS)) & (stated > 0)  # 0 may mean unknown.
+        if usable.sum() <= 0.01 * len(usable):
             return None
-        return float(np.median(stated[telling] / np.maximum(measured[telling], 1e-12)))
+        return float(np.median(stated[usable] / np.maximum(measured[usable], 1e-12)))
 
     def misfit(self, units: Units) -> float:
         ratio = self.speed_ratio(units)
@@ -93,6 +94,8 @@ class _Motion:
 
 
 def find_units(table: Table, settings: Trace) -> Units:
+    if table.convention.is_ns2:
+        return Units("s", 1.0, settings.position_unit or "m", "m/s")
     motion = _Motion(table)
     times = _time_readings(table, settings, motion)
     position = _position_unit(table, settings, motion, times[0])
@@ -129,6 +132,27 @@ def find_units(table: Table, settings: Trace) -> Units:
             return usual
         doubt = odd
     raise table.error(f"the units are in doubt: {doubt}. {_advice(table, motion, usual, time_told)}")
+
+
+def forget_false_speeds(
+    table: Table, step_s: float, mps_per_unit: float, to_metres: Callable[[Floats], Floats]
+) -> None:
+    """A stated speed that the vehicle's own positions contradict, both before and after, is unknown."""
+    stated, times_s, vehicle = np.abs(table.numbers("speed")) * mps_per_unit, table.numbers("time"), table.vehicle
+    if table.convention.from_sumo or table.convention.is_ns2 or np.isnan(stated).all():
+        return
+    apart, xy_m = max(1, round(1 / step_s)), to_metres(positions(table, slice(None)))
+    elapsed_s = np.where(vehicle[apart:] == vehicle[:-apart], times_s[apart:] - times_s[:-apart], np.nan)
+    measured, none = length(xy_m[apart:] - xy_m[:-apart]) / elapsed_s, np.full(min(apart, len(stated)), np.nan)
+    # A vehicle may speed up or brake on the way, and the more so the longer that takes.
+    least, most = measured - 1 - 1.5 * elapsed_s, 2 * measured + 5 + 3 * elapsed_s
+    false = stated < np.fmin(np.append(none, least), np.append(least, none))
+    false |= stated > np.fmax(np.append(none, most), np.append(most, none))
+    if false.any():
+        table.notes.append(
+            f"{false.sum():,} stated speeds do not fit their vehicles' positions, and are derived instead."
+        )
+        table.rows.loc[false, table.rows.columns.intersection(["speed", "heading"])] = np.nan
 
 
 def named_unit(table: Table, role: str) -> str | None:

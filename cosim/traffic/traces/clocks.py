@@ -6,6 +6,36 @@ from cosim.traffic.traces.calibrate import MOST_MOVES, named_unit, positions
 from cosim.traffic.traces.table import Table
 from scheduler.arrays import Floats, length
 
+_LONGEST_STEP_DAYS = 300 / 86_400
+
+
+def read_serial_dates(table: Table) -> None:
+    """A spreadsheet's dates, such as 45321.5104, are days since 1900. As seconds they would be absurdly close."""
+    days = np.unique(table.numbers("time"))
+    if (
+        len(days) < 2
+        or not 20_000 < days[0] < days[-1] < min(80_000, days[0] + 32)
+        or named_unit(table, "time") not in (None, "?")
+    ):
+        return
+    if (
+        np.median(np.diff(days)) > _LONGEST_STEP_DAYS
+        or np.ptp(days) / table.rows["id"].value_counts().max() > _LONGEST_STEP_DAYS
+    ):
+        return
+    decimals = next((n for n in range(4, 10) if np.allclose(days, days.round(n), rtol=0, atol=2e-11)), 10)
+    seconds, error_s = days % 1 * 86_400, 43_200 / 10**decimals
+    digits = 0 if np.abs(seconds - seconds.round()).max() <= error_s * 1.01 else 3
+    if error_s > (0.5 if digits == 0 else 0.01):
+        problem = (
+            f"its times are a spreadsheet's serial dates, which {decimals} decimals give only to {2 * error_s:.2g} s"
+        )
+        raise table.error(f"{problem}. Format that column as date and time with seconds, and save it again.")
+    table.columns["time"] = table.columns["time"]._replace(unit="stamps")
+    table.rows["time"], table.empty_times = (
+        ((times - np.floor(days[0])) * 86_400).round(digits) for times in (table.numbers("time"), table.empty_times)
+    )
+
 
 def unwrap_times(table: Table) -> None:
     """Mend times that were written as one number, such as 091530, or that start again at midnight."""

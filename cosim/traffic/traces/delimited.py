@@ -19,6 +19,7 @@ from cosim.traffic.traces.layout import WHITESPACE, Layout, count_numbers, decim
 from cosim.traffic.traces.table import DATAFRAME_ADVICE, Table
 
 _CHUNK_ROWS = 250_000
+_SIDES = ("n", "s", "e", "w", "north", "south", "east", "west")
 
 
 def read_parquet(path: Path, settings: Trace) -> Table:
@@ -29,7 +30,9 @@ def read_parquet(path: Path, settings: Trace) -> Table:
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: this Parquet file cannot be read: {error}") from error
     frame = frame.reset_index(drop=not any(frame.index.names))
-    table = _named(path, list(map(str, frame.columns)), [], settings)
+    table = _named(
+        path, list(map(str, frame.columns)), [list(map(str, row)) for row in frame.head(200).to_numpy()], settings
+    )
     values.fill(table, [frame.set_axis(range(frame.shape[1]), axis=1)], ".")
     return table
 
@@ -50,7 +53,7 @@ def read_delimited(path: Path, text: str, settings: Trace) -> Table:
         raise table.error(str(error)) from error
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(f"{path}, line {line}: there is a NUL character. Correct or remove that row.")
+        raise InputError(f"{path}, line {line}: there is a NUL character. Remove it, or save the file as UTF-8.")
 
     def without_comment(line: re.Match[str]) -> str:
         """An id may start with a # too."""
@@ -88,7 +91,24 @@ def _named(path: Path, header: Sequence[str], sample: list[list[str]], settings:
             raise table.error(f"two columns are called {column.name!r}. Rename one.")
     if len({columns[role].place for role in required}) < len(required):
         raise table.error("one column cannot be two of time, id, x and y. Check the traffic.*_column keys.")
+    _refuse_hemispheres(table, header, sample)
     return table
+
+
+def _refuse_hemispheres(table: Table, header: Sequence[str], sample: list[list[str]]) -> None:
+    """South and west must be minus signs. Letters in columns of their own would be missed in silence."""
+    letters = [
+        {row[at][:1].upper() for row in sample if row[at:] and row[at].casefold() in _SIDES}
+        for at in range(len(header))
+    ]
+    sides = [at for at, found in enumerate(letters) if found and (found <= set("NS") or found <= set("EW"))]
+    for axis, letter in (("x", "W"), ("y", "S")):
+        column = table.columns[axis]
+        is_signed = any(row[column.place].startswith("-") for row in sample if row[column.place :])
+        is_told = any(letter in letters[at] and (len(sides) > 1 or at == column.place + 1) for at in sides)
+        if is_told and column.unit == "deg" and not is_signed:
+            problem = f"the hemisphere stands apart from the numbers, in {' and '.join(header[at] for at in sides)}"
+            raise table.error(f"{problem}. Write south and west as negative numbers instead. Or: {DATAFRAME_ADVICE}")
 
 
 def _chunks(table: Table, data: bytes, layout: Layout, decimal: str) -> Iterator[pd.DataFrame]:

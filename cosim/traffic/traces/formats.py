@@ -1,5 +1,6 @@
 """The one path from a trace's file to a source of traffic."""
 
+import re
 from functools import partial
 from pathlib import Path
 
@@ -7,16 +8,16 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.scenario.resolve import traffic_file
-from cosim.scenario.schema import Cell, Trace
+from cosim.scenario.schema import MPS_PER_UNIT, Cell, Trace
 from cosim.system.textfiles import read_blocks, read_text, xml_root
 from cosim.traffic.source import Traffic
 from cosim.traffic.traces import delimited, fcd, ns2, tracks
-from cosim.traffic.traces.calibrate import Units, find_units, named_unit
-from cosim.traffic.traces.clocks import unwrap_times
+from cosim.traffic.traces.calibrate import Units, find_units, forget_false_speeds, named_unit
+from cosim.traffic.traces.clocks import read_serial_dates, unwrap_times
 from cosim.traffic.traces.geo import METRES_PER_DEGREE, Projection, could_be_degrees
 from cosim.traffic.traces.headings import HeadingReading, find_headings
 from cosim.traffic.traces.names import REQUIRED
-from cosim.traffic.traces.select import held_fixes, select_samples
+from cosim.traffic.traces.select import held_fixes, keep_what_drives, select_samples
 from cosim.traffic.traces.table import DATAFRAME_ADVICE, MAX_SPAN_S, Table
 
 MAX_TEXT_BYTES = 8 << 30
@@ -27,10 +28,13 @@ _EPOCH_S = 1e8
 
 def open_trace(settings: Trace, cell: Cell) -> Traffic:
     table = _load(traffic_file(settings), settings)
+    if not (table.convention.from_sumo or table.convention.is_ns2 or settings.frame_rate_hz or settings.time_unit):
+        read_serial_dates(table)
     select_samples(table)
     if not (table.convention.from_sumo or settings.frame_rate_hz or settings.time_unit not in (None, "s")):
         unwrap_times(table)
     units = _calibrate(table, settings)
+    keep_what_drives(table, units.metres_per_unit)
     time_about = _to_seconds(table, units)
     step_s, steps_s = tracks.sampling_steps(table)
     first_s, last_s = (float(end(np.append(table.numbers("time"), table.empty_times))) for end in (np.min, np.max))
@@ -40,6 +44,7 @@ def open_trace(settings: Trace, cell: Cell) -> Traffic:
 
     projection = _projection(table, units, cell)
     to_metres = projection.to_metres if projection else partial(np.multiply, units.metres_per_unit)
+    forget_false_speeds(table, step_s, MPS_PER_UNIT[units.speed], to_metres)
     headings = find_headings(table, step_s, to_metres, projection is not None)
     if headings is None and not table.stream:
         table.rows["standing_deg"] = tracks.standing_headings(table, to_metres)
@@ -62,7 +67,7 @@ def open_trace(settings: Trace, cell: Cell) -> Traffic:
         batches=tracks.Recording(table, units, to_metres, headings, step_s, steps_s).batches,
         step_s=step_s,
         first_s=first_s,
-        usable_s=tracks.first_usable_s(table, first_s, step_s, has_speeds and headings is not None),
+        usable_s=tracks.first_usable_s(table, first_s, step_s, headings is not None),
         last_s=None if table.stream else last_s,
         stations_m=stations,
         notes=[f"Read {table.path.name} as {about}; a sample every {step_s:g} s.", *table.notes],
@@ -88,6 +93,8 @@ def _load(path: Path, settings: Trace) -> Table:
     texts = [read_text(path, MAX_TEXT_BYTES)]  # Handed over by pop(), so that the reader can free it.
     if not texts[0] or texts[0].isspace():
         raise InputError(f"{path}: the file is empty.")
+    if re.search(r"\$G[A-Z](RMC|GGA|GLL),", texts[0][: 1 << 14]):
+        raise InputError(f"{path}: this is NMEA, which cosim does not read. {DATAFRAME_ADVICE}")
     if settings.format == "table" or not (settings.format or ns2.looks_like_ns2(texts[0])):
         return delimited.read_delimited(path, texts.pop(), settings)
     _refuse_table_keys(path, settings, "ns-2")
@@ -101,17 +108,19 @@ def _refuse_table_keys(path: Path, settings: Trace, kind: str) -> None:
 
 
 def _calibrate(table: Table, settings: Trace) -> Units:
-    """Repeated fixes would hide the true speeds, so they go first, on a rough guess of the units."""
+    """Marks for "unknown" and repeated fixes would hide the true speeds, so they go first."""
+    for role in table.rows.columns.intersection(["speed", "heading"]):
+        negative = table.numbers(role)[table.numbers(role) < 0]
+        if len(negative) and (negative == negative[0]).all() and negative[0] in (-1, -99, -999, -9999):
+            table.notes.append(f"A {role} of {negative[0]:g} is taken as unknown, in {len(negative):,} rows.")
+            table.rows[role] = table.rows[role].mask(table.rows[role] < 0)
     times, in_degrees = table.numbers("time"), "deg" in (settings.position_unit, named_unit(table, "x"))
     in_ms = "ms" in (settings.time_unit, named_unit(table, "time")) or times.min() > 1e11
     seconds = times / (settings.frame_rate_hz or (1000 if in_ms else 1))
     if (held := held_fixes(table, seconds, METRES_PER_DEGREE if in_degrees else 1.0)).any():
         table.notes.append(f"Left out {held.sum():,} rows that only repeat the last GPS fix.")
         table.rows = table.rows[~held]
-    units = find_units(table, settings)
-    if (wild := np.abs(table.numbers("speed")) > 1e4).any():
-        raise table.error("the speed is impossible. Correct or remove that row.", table.rows.index[wild].min())
-    return units
+    return find_units(table, settings)
 
 
 def _to_seconds(table: Table, units: Units) -> str:

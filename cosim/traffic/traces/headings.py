@@ -42,12 +42,12 @@ def find_headings(
         return None
     start, end = moves(table, int(np.clip(round(1 / step_s), 1, 50)))
     moved_m, middle = to_metres(positions(table, end)) - to_metres(positions(table, start)), (start + end + 1) // 2
-    telling = (length(moved_m) > _LEAST_SPEED_MPS * (times_s[end] - times_s[start])) & ~np.isnan(stated[middle])
+    usable = (length(moved_m) > _LEAST_SPEED_MPS * (times_s[end] - times_s[start])) & ~np.isnan(stated[middle])
     start, middle, end, actual_deg = (
-        start[telling],
-        middle[telling],
-        end[telling],
-        np.degrees(np.arctan2(*moved_m[telling].T)),
+        start[usable],
+        middle[usable],
+        end[usable],
+        np.degrees(np.arctan2(*moved_m[usable].T)),
     )
     scales = {"degrees": 1.0, "radians": 180 / np.pi}
     units = ["radians"] if table.columns["heading"].unit == "rad" else list(scales)
@@ -57,7 +57,7 @@ def find_headings(
         for name, (sign, zero_deg) in _CONVENTIONS.items()
         for reverses in (True, False)
     ]
-    if not telling.any():
+    if not usable.any() or table.convention.is_ns2:
         return readings[0]
 
     def off_deg(reading: HeadingReading) -> Floats:

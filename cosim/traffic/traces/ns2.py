@@ -69,7 +69,9 @@ def read(path: Path, text: str, settings: Trace) -> Table:
     for node in placed.values():
         node.moves.sort(key=lambda move: move[0])
     empty_s: list[float] = []
-    if settings.format == "ns2_samples" or (settings.format is None and _is_sampled(path, placed)):
+    if all(move[3] == math.inf for node in placed.values() for move in node.moves):
+        tracks, convention = _as_positions(placed), Convention("ns-2 (timed positions)", is_ns2=True)
+    elif settings.format == "ns2_samples" or (settings.format is None and _is_sampled(path, placed)):
         tracks, convention = (
             _as_samples(placed),
             Convention("ns-2 (each setdest is a position at that time)", from_sumo=True, is_ns2=True),
@@ -161,6 +163,17 @@ def _as_samples(nodes: dict[str, _Node]) -> list[Floats]:
         moves = np.array(node.moves).reshape(-1, 4)
         moves = moves[np.isfinite(moves[:, 3]) & node.alive(moves[:, 0])]
         tracks.append(moves[np.diff(moves[:, 0], append=np.inf) > 1e-6])
+    return tracks
+
+
+def _as_positions(nodes: dict[str, _Node]) -> list[Floats]:
+    """The same for a file that only ever puts its nodes in their places. It states no speeds."""
+    tracks = []
+    for node in nodes.values():
+        rows = (
+            pd.DataFrame([(0.0, *node.start, math.inf), *node.moves]).ffill().dropna().drop_duplicates(0, keep="last")
+        )
+        tracks.append(rows.replace(math.inf, math.nan).to_numpy()[node.alive(rows[0].to_numpy())])
     return tracks
 
 

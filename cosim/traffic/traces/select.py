@@ -5,12 +5,19 @@ import re
 import numpy as np
 import pandas as pd
 
-from cosim.traffic.traces.table import Table
+from cosim.traffic.sizes import TRUCK_WORDS
+from cosim.traffic.traces.table import MAX_COORDINATE_M, Table
 from scheduler.arrays import Flags, Floats
 
-_PERSON = re.compile(r"(?i)(?<![a-z])(pedestrians?|persons?|people|peds?|pedtype|walkers?)(?![a-z])")
+_PERSON = re.compile(
+    r"(?i)(?<![a-z])(pedestrians?|persons?|people|peds?|pedtype|walkers?|adults?|child|animals?)(?![a-z])"
+)
 _BICYCLE = re.compile(r"(?i)(?<![a-z])(bicycles?|bikes?|cyclists?|bicyclists?)(?![a-z])")
-_MOTORIZED = re.compile(r"(?i)motor|car\b|vehicle")
+_MOTORIZED = re.compile(rf"{TRUCK_WORDS}|motor|car\b|veh|taxi|pkw|lkw")
+# What loggers write as both coordinates while they have no position.
+_NO_FIX = (0, -1, 999, -999, 9999, -9999, 99999, -99999)
+# A fixed object's samples lie this close together, and a pedestrian stays below this speed.
+_FIXED_M, _WALKING_MPS = 3.0, 2.5
 # More clashing rows than this share are no accident of logging.
 _MOST_CLASHES = 0.1
 # A logger that repeats a GPS fix gets the next one within this time. A shorter move is only rounding.
@@ -19,6 +26,7 @@ _LONGEST_HOLD_S, _LEAST_HELD_MOVE_M = 5.0, 1.5
 
 def select_samples(table: Table) -> None:
     _keep_vehicles(table)
+    _drop_rows_with_no_position(table)
     if table.rows.empty:
         raise table.error("there are no rows with a vehicle in it.")
     if table.convention.like_ngsim:
@@ -34,15 +42,64 @@ def _keep_vehicles(table: Table) -> None:
         kinds = [kind for kind in rows["kind"].cat.categories if not _MOTORIZED.search(kind)]
         kinds = [kind for kind in kinds if _PERSON.search(kind) or (_BICYCLE.search(kind) and not from_sumo)]
         left_out |= rows["kind"].isin(kinds).to_numpy()
-    if from_sumo and "lane" in rows and "edge" in rows and (rows["lane"] != "").any():
-        left_out = ((rows["lane"] == "") & (rows["edge"] != "")).to_numpy()
-    elif from_sumo and table.columns["id"].name.lower().startswith("person") and not left_out.any():
-        raise table.error("it has persons, and no vehicles that can be told from them. Write the FCD as XML.")
+    if _has_lanes(table):  # SUMO's persons are on an edge, or in a vehicle, but on no lane.
+        is_parked = rows["kind"].isin(rows["kind"][rows["lane"] != ""]) if "kind" in rows else False
+        left_out = ((rows["lane"] == "") & ~is_parked).to_numpy()
+    elif from_sumo and table.columns["id"].name.lower().startswith("person"):  # The first row is then a person's.
+        if "kind" not in rows:
+            raise table.error("it has persons, and no vehicles that can be told from them. Write the FCD as XML.")
+        left_out |= (rows["kind"] == rows["kind"].iloc[0]).to_numpy()
+    _leave_out(table, left_out)
+
+
+def _has_lanes(table: Table) -> bool:
+    return table.convention.from_sumo and "lane" in table.rows and bool((table.rows["lane"] != "").any())
+
+
+def keep_what_drives(table: Table, metres_per_unit: float) -> None:
+    """Whatever its name, a type is no vehicle if it never moves, or in SUMO's tables if it only ever walks."""
+    rows, from_sumo = table.rows, table.convention.from_sumo
+    if table.stream or table.convention.is_ns2 or _has_lanes(table) or not (from_sumo or "kind" in rows):
+        return
+    tracks = rows.groupby("id", observed=True)
+    spread_m = np.hypot(*(tracks[["x", "y"]].max() - tracks[["x", "y"]].min()).T.to_numpy()) * metres_per_unit
+    is_odd = pd.Series(spread_m < _FIXED_M, tracks.size().index)
+    if from_sumo:
+        is_odd = ~is_odd & (tracks["speed"].max() < _WALKING_MPS if "speed" in rows else False)
+    kind = "kind" if "kind" in rows else "id"
+    share = is_odd.groupby(tracks[kind].first().to_numpy()).mean()
+    odd = [name for name in share.index[share > (0.5 if from_sumo else 0.99)] if not _MOTORIZED.search(name)]
+    odd = [name for name in odd if from_sumo or re.search(r"[^\W\d]", name)]  # A bare number may stand for buses.
+    _leave_out(table, rows[kind].isin(odd if len(odd) < len(share) else []).to_numpy())
+
+
+def _leave_out(table: Table, left_out: Flags) -> None:
     if left_out.any():
+        rows = table.rows
         what = ", ".join(sorted(set(rows["kind"][left_out]))[:5]) if "kind" in rows else "persons"
         table.notes.append(f"Left out {rows['id'][left_out].nunique():,} tracks that are no motor vehicles: {what}.")
         table.empty_times = np.append(table.empty_times, np.unique(table.numbers("time")[left_out]))
         table.rows = rows[~left_out]
+
+
+def _drop_rows_with_no_position(table: Table) -> None:
+    """They are missing samples: empty, or a mark such as 0,0 or SUMO's -2**30 that lies far from all other rows."""
+    x, y = table.numbers("x"), table.numbers("y")
+    unusable, in_degrees = np.isnan(x + y), table.columns["x"].unit == "deg"
+    is_mark = (x == y) & (np.isin(x, _NO_FIX) | (np.abs(x) > MAX_COORDINATE_M))
+    is_mark |= in_degrees and (np.abs(x) > 180) & (np.abs(y) > 90)
+    if is_mark.any() and (others := ~(is_mark | unusable)).any():
+        low, high = (np.array([end(x[others]), end(y[others])]) for end in (np.min, np.max))
+        margin = 3 * (high - low).max()
+        unusable |= is_mark & (
+            (np.minimum(x - low[0], y - low[1]) < -margin) | (np.maximum(x - high[0], y - high[1]) > margin)
+        )
+    if unusable.any():
+        first = table.locate(table.rows.index[unusable][0])
+        table.notes.append(
+            f"{unusable.sum():,} rows have no position, and count as missing samples; the first is {first}."
+        )
+        table.rows = table.rows[~unusable]
 
 
 def _separate_reused_ids(table: Table) -> None:
@@ -93,7 +150,7 @@ def held_fixes(table: Table, times_s: Floats, metres_per_unit: float) -> Flags:
     if table.convention.from_sumo and (repeats & (table.numbers("speed") > 1)).mean() > 0.2:
         fix = "Write it again with --meso-interpolate-pos, or give cosim the .sumocfg."
         raise table.error(f"vehicles stand and then hop while they drive, as in SUMO's mesoscopic output. {fix}")
-    if table.convention.from_sumo or repeats.mean() < 0.02:
+    if table.convention.from_sumo or table.convention.is_ns2 or repeats.mean() < 0.02:
         return np.zeros(len(repeats), dtype=bool)
     fresh = np.flatnonzero(~repeats)
     moves = {"rows": np.diff(fresh), "s": np.diff(times_s[fresh]), "m": np.hypot(np.diff(x[fresh]), np.diff(y[fresh]))}

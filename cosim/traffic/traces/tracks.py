@@ -44,11 +44,11 @@ def sampling_steps(table: Table) -> tuple[float, Floats]:
     return usual_s, steps_s
 
 
-def first_usable_s(table: Table, first_s: float, step_s: float, has_velocities: bool) -> float:
+def first_usable_s(table: Table, first_s: float, step_s: float, has_headings: bool) -> float:
     """When every vehicle of the first instant has been seen, and has a velocity. Their clocks may differ a little."""
     times_s, starts = table.numbers("time"), np.flatnonzero(np.diff(table.vehicle, prepend=-1))
     starts = starts[times_s[starts] < times_s.min() + step_s * (1 - 1e-3)]
-    if has_velocities:
+    if has_headings and not np.isnan(table.numbers("speed")[starts] + table.numbers("heading")[starts]).any():
         return first_s if first_s < times_s.min() else float(times_s[starts].max())
     seconds = np.minimum(starts + 1, len(times_s) - 1)
     follows = (table.vehicle[seconds] == table.vehicle[starts]) & (

@@ -13,7 +13,7 @@ from pandas.tseries.api import guess_datetime_format
 from cosim.system.spreadsheets import unescape
 from cosim.traffic.traces.layout import SPACES
 from cosim.traffic.traces.names import KEYED, REQUIRED, TEXT
-from cosim.traffic.traces.table import MAX_ROWS, Table
+from cosim.traffic.traces.table import DATAFRAME_ADVICE, MAX_ROWS, Table
 from scheduler.arrays import Flags, Floats
 
 _UNKNOWN = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?", r"\n")
@@ -51,13 +51,12 @@ def fill(table: Table, chunks: Iterable[pd.DataFrame], decimal: str) -> None:
         table.columns["time"] = table.columns["time"]._replace(unit="stamps")
 
     # SUMO writes a row with only a time for an empty step.
-    absent = {role: (rows[role] == "" if role == "id" else rows[role].isna()).to_numpy() for role in REQUIRED}
-    vacant = absent["x"] & absent["y"] & (absent["id"] | ("id" not in table.columns))
-    for role in REQUIRED:
-        if (broken := absent[role] & (~vacant | (role == "time"))).any():
-            raise table.error(
-                f"there is no {table.columns[role].name}. Correct or remove that row.", rows.index[broken][0]
-            )
+    has_no_id = (rows["id"] == "").to_numpy()
+    vacant = has_no_id & (rows["x"].isna() & rows["y"].isna()).to_numpy()
+    for role, broken in (("time", rows["time"].isna().to_numpy()), ("id", has_no_id & ~vacant)):
+        if broken.any():
+            problem = f"there is no {table.columns[role].name}. Correct or remove that row."
+            raise table.error(problem, rows.index[broken][0])
     table.empty_times, table.rows = rows["time"].to_numpy()[vacant], rows[~vacant] if vacant.any() else rows
 
 
@@ -90,7 +89,12 @@ def _as_numbers(table: Table, role: str, chunk: pd.DataFrame, decimal: str) -> F
         text = _as_text(fields).cat
         numbers, broken = (part[text.codes] for part in _parse_numbers(pd.Series(text.categories, dtype=str), decimal))
     if broken.any() and role in KEYED:
-        problem = f"{table.columns[role].name} is {str(fields[broken].iloc[0])[:40]!r}, which is no number"
+        name, example = table.columns[role].name, str(fields[broken].iloc[0])[:40]
+        if broken.sum() > max(1, np.sum(~np.isnan(numbers))):
+            fix = "Keep only the numbers in it, with a unit in its name and a minus for south or west"
+            fix += "" if role in REQUIRED else f', or ignore it with traffic.{role}_column = ""'
+            raise table.error(f"the column {name} holds text such as {example!r}. {fix}. Or: {DATAFRAME_ADVICE}")
+        problem = f"{name} is {example!r}, which is no number"
         raise table.error(f"{problem}. Correct or remove that row.", fields.index[broken][0])
     return np.where(broken, np.nan, numbers)
 
