@@ -19,7 +19,7 @@ class ChildEndedError(Exception):
 class Child:
     def __init__(self, process: subprocess.Popen[bytes]) -> None:
         assert process.stdin and process.stdout
-        self._process, self._inbox, self._outbox = process, process.stdout, process.stdin
+        self.process, self._inbox, self._outbox = process, process.stdout, process.stdin
 
     def send(self, message: object) -> None:
         try:
@@ -36,16 +36,18 @@ class Child:
 
     def exit_status(self) -> int | None:
         with suppress(subprocess.TimeoutExpired):
-            self._process.wait(5)
-        return self._process.returncode
+            self.process.wait(5)
+        return self.process.returncode
 
     def kill(self) -> None:
         """Stop it at once, along with whatever it started."""
         with suppress(OSError):
             if sys.platform == "win32":
-                self._process.kill()
+                subprocess.run(
+                    ["taskkill", "/T", "/F", "/PID", str(self.process.pid)], capture_output=True, check=False
+                )
             else:
-                os.killpg(self._process.pid, signal.SIGKILL)
+                os.killpg(self.process.pid, signal.SIGKILL)
 
 
 @contextmanager

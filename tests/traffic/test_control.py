@@ -2,13 +2,16 @@
 
 import json
 import os
+import shutil
+import signal
+import sys
 from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
 import traci
-from helpers import ON_TRACE, ROOT, SHORT, cli, sets, sumo
+from helpers import ON_TRACE, ROOT, SHORT, all_gone, cli, sets, sumo, wait_until
 from pandas.testing import assert_frame_equal
 
 import cosim
@@ -197,3 +200,29 @@ def test_bad_combinations_are_refused_before_anything_is_written():
         assert not list(Path().glob("out/*"))
     cli(*highway, "--controller", "mine.py:idle", "--set", "period_s=2.25", "--out", "out", "--no-report")
     assert json.loads(Path("out/run.json").read_text())["periods"] == 10
+
+
+@pytest.mark.parametrize("scenario", ["highway_2way", "a b,c/c.sumocfg"])
+def test_a_controller_can_save_sumos_state(scenario):
+    def save(traci, time_s):
+        for path in ("here.xml", Path("there.xml").resolve()) if time_s == 3 else ():
+            traci.simulation.saveState(str(path))
+
+    shutil.copytree(ROOT / "tests/cases/lane-length", "a b,c")
+    cosim.run(scenario, overrides={"start_s": 0, "duration_s": 16, "cell.stations_m": [[0, 0]]}, controller=save)
+    assert all("<snapshot" in Path(name).read_text() for name in ("here.xml", "there.xml"))
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_sumo_ends_with_its_parent_even_before_they_are_connected(number):
+    script = """
+import time, cosim, cosim.traffic.sumo.live as live
+live.connect_when_loaded = lambda *_: time.sleep(60)
+cosim.run("highway_sparse", controller=lambda traci, time_s: None)
+"""
+    parent = psutil.Popen([sys.executable, "-c", script])
+    wait_until(lambda: "sumo" in [child.name() for child in parent.children(recursive=True)])
+    children = parent.children(recursive=True)
+    parent.send_signal(number)
+    parent.wait()
+    wait_until(lambda: all_gone(children), 10)

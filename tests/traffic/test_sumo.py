@@ -208,7 +208,9 @@ def test_stations_that_cannot_work(town):
 
 def test_outputs_break_no_run_and_a_file_in_the_home_folder_is_hashed(town, monkeypatch):
     expected = run_town(town(), duration_s=16).vehicles
-    outputs = '<summary value="C:\\out\\sum.xml"/><netstate-dump value="gone/dump.xml"/>'
+    outputs = (
+        '<summary value="C:\\out\\sum.xml"/><fcd-output value="gone/fcd.parquet"/><output.format value="parquet"/>'
+    )
     config = town(outputs + '<save-state.times value="105"/><save-state.prefix value="gone/state"/>')
     more = config.with_name("more.xml")
     more.write_text(more.read_text().replace("loop.xml", "gone/loop.xml"))

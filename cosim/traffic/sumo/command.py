@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from xml.sax.saxutils import escape, unescape
 
+from cosim.scenario.schema import Scenario
 from cosim.scenario.sumo_config import Config, with_includes
 from cosim.system.sumo_install import sumo_binary
 from cosim.system.textfiles import read_blocks
@@ -18,16 +19,21 @@ _ATTRIBUTE = re.compile(rb"\b(file|output|dest|href|edgesFile|imgFile)(\s*=\s*)(
 _READS_ITS_FILE = (b"variableSpeedSign", b"rerouter", b"calibrator", b"decal")
 
 
-def sumo_command(config: Config, seed: int, scale: float | None, gui: bool, scratch: Path) -> list[str]:
-    """The command, which is to be run in the configuration's folder."""
+def sumo_command(config: Config, scenario: Scenario, gui: bool, scratch: Path) -> list[str]:
+    """The command, which is to be run in the configuration's folder unless there is a controller."""
+    scale, folder = getattr(scenario.traffic, "scale", None), config.path.parent if scenario.controller else Path()
+    if "," in str(folder):  # SUMO would take that for a list of files.
+        (scratch / "configuration").symlink_to(folder)
+        folder = scratch / "configuration"
     options = {
-        "configuration-file": f"./{config.path.name}",
-        "seed": str(seed),
+        "configuration-file": os.path.join(folder, config.path.name),
+        "seed": str(scenario.seed),
         "random": "false",
         "no-step-log": "true",
     }
     options |= {} if scale is None else {"scale": repr(scale)}
     options |= dict.fromkeys(config.output_options, _NOWHERE)
+    options |= {"output.format": "xml"} if "output.format" in config.options else {}  # Parquet cannot be thrown away.
     # Otherwise mesoscopic vehicles stand still, and then hop a hundred metres.
     options["meso-interpolate-pos"] = "true"
     options |= {name: off for name, off in _NO_SAVED_STATES.items() if name in config.options}
@@ -43,9 +49,10 @@ def sumo_command(config: Config, seed: int, scale: float | None, gui: bool, scra
 
     # Any other output, such as a vehicle's own, is caught by a prefix that climbs to the root and into our folder.
     # SUMO refuses an absolute prefix, and replaces TIME in it. On Windows, no prefix leads to another drive.
+    # A prefix would also catch the files that a controller asks for.
     outputs, home = (scratch / "outputs").resolve(), config.path.resolve()
     outputs.mkdir()
-    if outputs.anchor == home.anchor and "TIME" not in str(outputs):
+    if outputs.anchor == home.anchor and "TIME" not in str(outputs) and not scenario.controller:
         options["output-prefix"] = "../" * (len(home.parts) + 20) + f"{outputs.relative_to(outputs.anchor).as_posix()}/"
     words = [word for name, value in options.items() for word in (f"--{name}", value)]
     return [sumo_binary("sumo-gui"), *words, "--start", "--quit-on-end"] if gui else [sumo_binary("sumo"), *words]

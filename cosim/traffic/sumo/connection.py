@@ -44,12 +44,12 @@ def load_libsumo() -> Any:
 
 
 class OverSocket:
-    def __init__(self, port: int, process: subprocess.Popen[bytes] | None = None, label: str | None = None) -> None:
+    def __init__(self, port: int, label: str | None = None) -> None:
         """Raises ConnectionError if nothing listens on the port of this machine."""
         import traci
 
         # The package's own names may stand for libsumo, if LIBSUMO_AS_TRACI is set.
-        self.api: Any = traci.connection.Connection("127.0.0.1", port, process, None, False, label)
+        self.api: Any = traci.connection.Connection("127.0.0.1", port, None, None, False, label)
         self.step = self.api.simulationStep
         self._is_subscribed = False
 
@@ -81,7 +81,7 @@ def connect_when_loaded(port: int, process: subprocess.Popen[bytes], label: str 
     """Raises ConnectionError if SUMO ends first."""
     while process.poll() is None:
         try:
-            return OverSocket(port, process, label)
+            return OverSocket(port, label)
         except ConnectionError:
             time.sleep(0.02)
     raise ConnectionError("Process Error")

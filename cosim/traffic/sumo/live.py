@@ -1,10 +1,9 @@
 """A SUMO that cosim starts. It is read by a child process, or by this one if there is a controller."""
 
 import os
-import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import IO, NamedTuple
@@ -17,7 +16,7 @@ from cosim.system.real_traci import real_traci
 from cosim.system.sumo_errors import failure
 from cosim.system.sumo_install import sumo_environment
 from cosim.traffic.source import Batch, Request, Traffic
-from cosim.traffic.sumo import convert
+from cosim.traffic.sumo import convert, guardian
 from cosim.traffic.sumo.client import client_batches, forget, new_label
 from cosim.traffic.sumo.command import sumo_command
 from cosim.traffic.sumo.connection import connect_when_loaded, with_free_port
@@ -44,11 +43,15 @@ def open_live(config: Config, scenario: Scenario, gui: bool, scratch: Path) -> I
     if gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
         raise InputError("--gui needs a display, and DISPLAY is not set. Leave it out, and open report.html.")
     seed, scale = scenario.seed, getattr(scenario.traffic, "scale", None)
-    command = sumo_command(config, seed, scale, gui, scratch)
+    command = sumo_command(config, scenario, gui, scratch)
     use_socket = gui or getattr(scenario.traffic, "connection", "") == "socket"
     with (scratch / LOG_FILE).open("wb") as log:
         launch = _Launch(command, config.path, scenario.cell, log, (scale or 0) > 1)
-        with _read_here(launch) if scenario.controller else _read_by_child(launch, use_socket, scratch) as traffic:
+        with (
+            _read_here(launch, scratch)
+            if scenario.controller
+            else _read_by_child(launch, use_socket, scratch) as traffic
+        ):
             traffic.sumo_files.append(scratch / LOG_FILE)
             if config.is_on("random"):
                 note = f"{config.path.name} asks for a random seed. Seed {seed} is used, so that it repeats."
@@ -86,38 +89,28 @@ def _child_batches(child: Child, traffic: Traffic, launch: _Launch, request: Req
 
 
 @contextmanager
-def _read_here(launch: _Launch) -> Iterator[Traffic]:
+def _read_here(launch: _Launch, scratch: Path) -> Iterator[Traffic]:
+    """SUMO works in the caller's folder, so that a path in a controller's command means what the user expects."""
     traci, (command, port), sumo = real_traci(), with_free_port(launch.command), None
-    process = subprocess.Popen(
-        command,
-        stdin=subprocess.DEVNULL,
-        stdout=launch.log,
-        stderr=launch.log,
-        cwd=launch.config_path.parent,
-        env=sumo_environment(),
-        start_new_session=True,
-    )
+    arguments = ["-I", "-S", guardian.__file__, str(scratch), *command]
+    with python_child(arguments, sumo_environment(), None, launch.log) as child:
 
-    def lost(loading: bool = False) -> InputError | RunError:
-        with suppress(subprocess.TimeoutExpired):
-            process.wait(5)
-        return _failure(launch, process.returncode, loading)
+        def lost(loading: bool = False) -> InputError | RunError:
+            return _failure(launch, child.exit_status(), loading)
 
-    try:
         try:
-            sumo = connect_when_loaded(port, process, new_label())
-            road = describe_road(sumo.api, *convert.road_question(launch.cell))
-        except (traci.FatalTraCIError, ConnectionError):
-            raise lost(loading=True) from None
-        traffic = convert.as_traffic(launch.config_path, road, launch.cell)
-        traffic.batches = partial(client_batches, sumo, road, traffic, lost, launch.scaled_up)
-        traffic.notes.append(_PORT_NOTE)
-        yield traffic
-    finally:
-        process.kill()
-        process.wait()
-        if sumo:
-            forget(sumo)
+            try:
+                sumo = connect_when_loaded(port, child.process, new_label())
+                road = describe_road(sumo.api, *convert.road_question(launch.cell))
+            except (traci.FatalTraCIError, ConnectionError):
+                raise lost(loading=True) from None
+            traffic = convert.as_traffic(launch.config_path, road, launch.cell)
+            traffic.batches = partial(client_batches, sumo, road, traffic, lost, launch.scaled_up)
+            traffic.notes.append(_PORT_NOTE)
+            yield traffic
+        finally:
+            if sumo:
+                forget(sumo)
 
 
 def _failure(launch: _Launch, status: int | None, loading: bool = False) -> InputError | RunError:
