@@ -57,8 +57,8 @@ def shared_sumo():
     )
     processes = []
 
-    def begin(order=1):
-        command, port = with_free_port([sumo_binary("sumo"), "-c", "c.sumocfg", "--no-step-log"])
+    def begin(order=1, *options):
+        command, port = with_free_port([sumo_binary("sumo"), "-c", "c.sumocfg", "--no-step-log", *options])
         processes.append(server := psutil.Popen([*command[:-1], "2"], env=sumo_environment()))
         wait_until(server.net_connections)
         other = subprocess.Popen([sys.executable, "-c", OTHER_CLIENT, str(port), str(order)], stdout=subprocess.PIPE)
@@ -130,3 +130,10 @@ def test_refusals():
     words = ["--scenario", "highway_2way", *sets(KEYS | {"traffic.kind": "attach"})]
     assert "nothing listens" in cli(*words, "--set", f"traffic.port={with_free_port([])[1]}", status=2).stderr
     assert 'cannot use traffic.kind = "attach"' in cli("sweep", *words, status=2).stderr
+
+
+def test_a_mesoscopic_sumo_whose_vehicles_hop_is_refused(shared_sumo):
+    keys, finishes = shared_sumo(1, "--mesosim")
+    with pytest.raises(cosim.InputError, match="--meso-interpolate-pos"):
+        cosim.run("highway_2way", overrides=keys)
+    assert finishes()

@@ -196,3 +196,21 @@ def test_a_road_ends_at_its_limit_of_teleports():
 def test_degrees_need_a_projection():
     with pytest.raises(cosim.InputError, match="no map projection"):
         case("no-projection/base.sumocfg", None, cell__stations_lonlat=[[13.4, 52.5]])
+
+
+def test_a_mesoscopic_road_is_where_its_own_output_has_it():
+    shutil.copytree(CASES / "mesoscopic", "road")
+    sumo("sumo", "-c", "road/c.sumocfg", "--fcd-output", "fcd.xml", "--meso-interpolate-pos")
+    keys = {"cell__stations_m": [[600, 20]], "start_s": 32, "seed": 23423}
+    live, replayed = (replay(file, ["noncoop"], **keys).vehicles for file in ("road/c.sumocfg", "fcd.xml"))
+    both = live.merge(replayed, on=["period", "vehicle"])
+    assert (both.x_m_x == both.x_m_y).mean() > 0.5  # The others are just then changing to their next stretch.
+    assert (both.x_m_x - both.x_m_y).abs().mean() < 3  # A step is over 10 m.
+
+
+def test_vehicles_that_sumo_ignores_are_warned_of():
+    (warning,) = [
+        text for text in case("dropped-demand/c.sumocfg", [450, 20], start_s=32).info["warnings"] if "SUMO" in text
+    ]
+    assert "ignored 7 " in warning
+    assert "sorted by departure time" in warning

@@ -46,7 +46,7 @@ def client_batches(
         while not stepper.has_ended():
             with _as_current(traci, sumo.api):  # For the controller's step listeners.
                 stepper.step()
-            _check_time(sumo.api, stepper.until_s + road.step_s)
+            _check_time(sumo.api, stepper.until_s + (0 if road.is_mesoscopic else road.step_s))
             if stepper.until_s >= min(next_ends_s) - SAME_TIME_S or time.monotonic() - sent_at > _BATCH_WALL_S:
                 for n, ends in enumerate(ends_s):
                     while next_ends_s[n] <= stepper.until_s + SAME_TIME_S:

@@ -30,6 +30,8 @@ def sumo_command(config: Config, scenario: Scenario, gui: bool, scratch: Path) -
         "seed": str(scenario.seed),
         "random": "false",
         "no-step-log": "true",
+        "no-warnings": "false",
+        "aggregate-warnings": "-1",
     }
     options |= {} if scale is None else {"scale": repr(scale)}
     options |= dict.fromkeys(config.output_options, _NOWHERE)

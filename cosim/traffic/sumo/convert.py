@@ -30,6 +30,9 @@ def as_traffic(name: object, road: Road, cell: Cell) -> Traffic:
     if road.stations_m is None:
         fix = "Give the station in metres, as cell.stations_m or --station X,Y."
         raise InputError(f"{name}: its network has no map projection for cell.stations_lonlat. {fix}")
+    if road.hops:
+        problem = "it is mesoscopic, so its vehicles stand and then hop while they drive"
+        raise InputError(f"{name}: {problem}. Start it with --meso-interpolate-pos.")
     begin_s, step_s = road.begin_s, road.step_s
     steps = math.ceil((road.end_s - begin_s) / step_s - 1e-6)
     return Traffic(
@@ -41,6 +44,7 @@ def as_traffic(name: object, road: Road, cell: Cell) -> Traffic:
         stations_m=tuple(road.stations_m),
         road_m=road.lanes_m,
         off_road=road.nearest_lane_m > cell.radius_m + _ROADSIDE_M,
+        notes=["This SUMO is mesoscopic, so positions are interpolated."] if road.is_mesoscopic else [],
         from_sumo=True,
         is_live=True,
     )

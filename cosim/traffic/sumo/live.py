@@ -1,8 +1,9 @@
 """A SUMO that cosim starts. It is read by a child process, or by this one if there is a controller."""
 
 import os
+import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -24,6 +25,9 @@ from cosim.traffic.sumo.road import describe_road
 
 LOG_FILE = "sumo.log"
 _LOG_TAIL_BYTES = 1 << 16
+_IGNORED = re.compile(
+    r"^Warning: (.*(?:departure time, ignoring|has no valid route|No route for vehicle).*)", re.MULTILINE
+)
 # The child runs this very copy of cosim, however it was installed.
 _START_CHILD = "import sys; sys.path.insert(0, sys.argv[1]); from cosim.traffic.sumo.child import main; main()"
 _PORT_NOTE = "For the controller, SUMO opens a TCP port. It listens on every network interface until cosim connects."
@@ -53,12 +57,27 @@ def open_live(config: Config, scenario: Scenario, gui: bool, scratch: Path) -> I
             else _read_by_child(launch, use_socket, scratch) as traffic
         ):
             traffic.sumo_files.append(scratch / LOG_FILE)
+            traffic.batches = partial(_with_log_warnings, traffic.batches, traffic, scratch / LOG_FILE)
             if config.is_on("random"):
                 note = f"{config.path.name} asks for a random seed. Seed {seed} is used, so that it repeats."
                 traffic.notes.append(note)
-            if config.is_on("mesosim"):
-                traffic.notes.append("This SUMO is mesoscopic, so positions are interpolated (--meso-interpolate-pos).")
             yield traffic
+
+
+def _with_log_warnings(
+    batches: Callable[[Request], Iterator[Batch]], traffic: Traffic, log_path: Path, request: Request
+) -> Iterator[Batch]:
+    """SUMO only warns of vehicles that it cannot use, and then runs on with less traffic."""
+    ignored: list[str] = []
+    with log_path.open(errors="replace") as log:
+        for batch in batches(request):
+            ignored += _IGNORED.findall(log.read())
+            if ignored:
+                problem = (
+                    f"SUMO ignored {len(ignored):,} of the vehicles or flows, so there is less traffic than was meant"
+                )
+                traffic.warnings.append(f"{problem}. Its log, sumo/sumo.log, starts with: {ignored[0]}")
+            yield batch
 
 
 @contextmanager

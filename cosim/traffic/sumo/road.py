@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 from cosim.traffic.sumo.connection import Point
 
+SUMO_TRUE = ("true", "1", "yes", "on", "x", "t")
+
 
 class Road(NamedTuple):
     begin_s: float
@@ -17,6 +19,9 @@ class Road(NamedTuple):
     lanes_m: list[list[Point]]
     nearest_lane_m: float
     has_demand: bool
+    is_mesoscopic: bool
+    hops: bool
+    """Whether vehicles stand, and then jump to their next stretch of road."""
 
 
 def describe_road(api: Any, stations_m: list[Point], stations_lonlat: list[Point], reach_m: float) -> Road:
@@ -35,7 +40,11 @@ def describe_road(api: Any, stations_m: list[Point], stations_lonlat: list[Point
             lanes.append(shape)
     times_s = simulation.getTime(), simulation.getDeltaT(), simulation.getEndTime()
     has_demand = bool(simulation.getMinExpectedNumber() or api.calibrator.getIDCount())
-    return Road(*times_s, [(x, y) for x, y in stations] if is_placed else None, lanes, nearest_m, has_demand)
+    is_mesoscopic, is_smooth = (
+        simulation.getOption(name).lower() in SUMO_TRUE for name in ("mesosim", "meso-interpolate-pos")
+    )
+    placed = [(x, y) for x, y in stations] if is_placed else None
+    return Road(*times_s, placed, lanes, nearest_m, has_demand, is_mesoscopic, is_mesoscopic and not is_smooth)
 
 
 def _distance_to_line(point: Point, line: list[Point]) -> float:

@@ -70,7 +70,9 @@ class Stepper:
         self._names: list[str] = []
         self._steps: list[Step] = []
         self._xy_m = array("d")
-        self._step = 0
+        # SUMO's outputs label the state after a step with the time before it. But a mesoscopic vehicle's position is
+        # worked out when it is asked for, and so belongs to the time after the step.
+        self._step = self._first_step = int(road.is_mesoscopic)
         self.until_s = road.begin_s - road.step_s
         """The time of the last state that was read, as SUMO's own outputs label it."""
         self._is_aborted = self._had_vehicles = False
@@ -94,7 +96,11 @@ class Stepper:
         if not (has_more_to_give or self._is_open_ended):
             return True
         # With no end of its own, it ends when nobody is left to come, or later if a duration asks for more.
-        if self._road.end_s >= 0 or not self._step or (has_more_to_give and self._first_s <= self.until_s):
+        if (
+            self._road.end_s >= 0
+            or self._step == self._first_step
+            or (has_more_to_give and self._first_s <= self.until_s)
+        ):
             return False
         if self._api.simulation.getMinExpectedNumber():
             self._had_vehicles = True
@@ -134,7 +140,6 @@ class Stepper:
         return samples
 
     def _next_s(self) -> float:
-        # The state after a step is the one that SUMO's outputs label with the time before it.
         return round(self._road.begin_s + self._step * self._road.step_s, 3)
 
     def _readings(self, clock: Clock, lag_s: float) -> Iterator[tuple[int, int]]:
