@@ -85,8 +85,7 @@ class Loop:
 
     def restart(self) -> None:
         """Forget all buffers and timings."""
-        plans = any(needs_of(plugin.target).shares_in_time for plugin, _ in self._schedulers[0].values())
-        self.timings = Timings(self._names, plans)
+        self.timings = Timings(self._names)
         self._buffers = {name: Buffers(self._job.scenario.demand) for name in self._names}
 
     def step(self, cell: CellPeriod) -> CellResult:

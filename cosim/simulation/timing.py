@@ -1,6 +1,5 @@
 """How long schedulers take to decide, without what they would pay for only by coming first."""
 
-import importlib._bootstrap
 import time
 from array import array
 from collections.abc import Iterable, Iterator
@@ -9,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from scheduler.algorithms.assignment import load_solver
-from scheduler.algorithms.planning.planners import thread_pools
 from scheduler.radio.stopwatch import Stopwatch
 
 LINKS = "links"
@@ -18,12 +15,9 @@ LINKS = "links"
 
 
 class Timings:
-    def __init__(self, schedulers: Iterable[str], with_planners: bool) -> None:
+    def __init__(self, schedulers: Iterable[str]) -> None:
         self._seconds = {name: array("d") for name in schedulers}
         self._link_seconds, self._vehicles = array("d"), 0
-        load_solver()
-        if with_planners:
-            thread_pools()
 
     def next_cell(self, vehicles: int) -> None:
         self._link_seconds.append(0.0)
@@ -31,21 +25,18 @@ class Timings:
 
     @contextmanager
     def deciding(self, scheduler: str, links: Stopwatch) -> Iterator[None]:
-        with _timing_imports() as imports:
-            before, started = links.seconds, time.perf_counter()
-            yield
-            elapsed = time.perf_counter() - started
+        before, started = links.seconds, time.perf_counter()
+        yield
         self._link_seconds[-1] += links.seconds - before
-        self._seconds[scheduler].append(max(elapsed - (links.seconds - before) - imports.seconds, 0.0))
+        self._seconds[scheduler].append(max(time.perf_counter() - started - (links.seconds - before), 0.0))
 
     def totals_s(self) -> dict[str, Any]:
         schedulers = {name: round(sum(seconds), 3) for name, seconds in self._seconds.items()}
         return {"schedulers": schedulers, LINKS: round(sum(self._link_seconds), 3)}
 
     def rows(self) -> list[dict[str, Any]]:
-        """For `timings.csv`. Empty cells do not count."""
-        rows = dict(self._seconds)
-        rows.setdefault(LINKS, self._link_seconds)  # Unless a user's scheduler has that very name.
+        """For `timings.csv`. Empty cells do not count, and nor does the first decision, which pays for imports."""
+        rows = {name: seconds[1:] or seconds for name, seconds in (self._seconds | {LINKS: self._link_seconds}).items()}
         return [
             {
                 "scheduler": name,
@@ -56,20 +47,3 @@ class Timings:
             for name, seconds in rows.items()
             if seconds
         ]
-
-
-@contextmanager
-def _timing_imports() -> Iterator[Stopwatch]:
-    """Python has no public hook that sees an import end. Every first import of a module goes through this function."""
-    machinery: Any = importlib._bootstrap
-    stopwatch, find_and_load = Stopwatch(), machinery._find_and_load
-
-    def timed(*arguments: Any, **keywords: Any) -> Any:
-        with stopwatch:
-            return find_and_load(*arguments, **keywords)
-
-    machinery._find_and_load = timed
-    try:
-        yield stopwatch
-    finally:
-        machinery._find_and_load = find_and_load

@@ -1,11 +1,5 @@
 """Maximum-weight assignment, and the prices that prove one optimal."""
 
-import importlib.machinery
-import importlib.util
-import os
-from functools import cache
-from typing import Any
-
 import numpy as np
 
 from scheduler.arrays import Floats, Indices
@@ -13,25 +7,9 @@ from scheduler.arrays import Floats, Indices
 
 def assign(weights: Floats) -> Indices:
     """Each row's column in the heaviest assignment of weights [row, column], with no more rows than columns."""
-    columns: Indices = load_solver()(weights, maximize=True)[1]
-    return columns
+    from scipy.optimize import linear_sum_assignment  # It takes a while to load.
 
-
-@cache
-def load_solver() -> Any:
-    """SciPy's `linear_sum_assignment`.
-
-    Importing all of `scipy.optimize` takes most of a second in every process. So the solver's own small module is
-    loaded alone, if it is where SciPy has long kept it.
-    """
-    package = importlib.util.find_spec("scipy")
-    folders = [os.path.join(folder, "optimize") for folder in (package and package.submodule_search_locations) or ()]
-    spec = importlib.machinery.PathFinder.find_spec("scipy.optimize._lsap", folders)
-    if spec is None or spec.loader is None:
-        return importlib.import_module("scipy.optimize").linear_sum_assignment
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module.linear_sum_assignment
+    return linear_sum_assignment(weights, maximize=True)[1]
 
 
 def assign_by_headroom(weights: Floats, v2v_bits: Floats, tolerance: float) -> Indices:

@@ -11,7 +11,6 @@ from typing import Any
 
 import matplotlib
 import matplotlib.style
-from fontTools import subset
 from matplotlib import font_manager
 
 from cosim.errors import InputError
@@ -49,24 +48,11 @@ _OURS: dict[Any, Any] = {
 @contextmanager
 def house_style(users: Mapping[str, Any]) -> Iterator[None]:
     """Whatever the caller's own Matplotlib settings, which are left as they were."""
-    with matplotlib.rc_context(), warnings.catch_warnings(), _without_layout_tables():
+    with matplotlib.rc_context(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support|constrained_layout")
         matplotlib.rcdefaults()
         matplotlib.style.use([_OURS, dict(users)])
         yield
-
-
-@contextmanager
-def _without_layout_tables() -> Iterator[None]:
-    """A PDF places each letter itself, and needs none of a font's rules for that. Cutting those rules down to the
-    letters in use would take a third of the time of every figure.
-    """
-    dropped = getattr(subset.Options, "_drop_tables_default", [])
-    subset.Options._drop_tables_default = [*dropped, "GDEF", "GPOS", "GSUB"]
-    try:
-        yield
-    finally:
-        subset.Options._drop_tables_default = dropped
 
 
 def read_style(path: Path) -> dict[str, Any]:

@@ -1,10 +1,8 @@
 """A running SUMO: inside this process through libsumo, or as a program of its own through a socket."""
 
-import importlib.util
 import math
 import socket
 import subprocess
-import sys
 import time
 from typing import Any
 
@@ -18,12 +16,12 @@ _OURS = "cosim"
 
 class InProcess:
     def __init__(self, command: list[str]) -> None:
-        libsumo = load_libsumo()
+        import libsumo
+
         libsumo.simulation.start([*command, "--remote-port", "0"])
         self.api: Any = libsumo
         self.step = libsumo.simulation.step
-        # Called for each member at each step, and so without its wrapper in Python.
-        self._position = libsumo._libsumo.vehicle_getPosition
+        self._position = libsumo.vehicle.getPosition
 
     def positions(self, ids: list[str]) -> list[Point]:
         """Where these vehicles are. One that has left is NOWHERE."""
@@ -32,15 +30,6 @@ class InProcess:
         except self.api.TraCIException:
             there = set(self.api.vehicle.getIDList())
             return [self._position(name) if name in there else NOWHERE for name in ids]
-
-
-def load_libsumo() -> Any:
-    """libsumo's inner module. The package round it would import traci, NumPy and pyproj, for most of a second."""
-    if sys.platform != "win32" and "libsumo" not in sys.modules:  # On Windows the package finds the libraries.
-        if (spec := importlib.util.find_spec("libsumo")) is None:
-            raise ModuleNotFoundError("libsumo is not installed")
-        sys.modules["libsumo"] = importlib.util.module_from_spec(spec)
-    return importlib.import_module("libsumo.libsumo")
 
 
 class OverSocket:
