@@ -1,35 +1,26 @@
-"""The tables of schedulers, which scenarios, the command line and the tests all read."""
+"""The table of built-in schedulers, which scenarios, the command line and the tests all read."""
 
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
+from typing import Any
 
 from scheduler.algorithms import builtin
 from scheduler.algorithms.planning import planners
-from scheduler.plan import Plan
-from scheduler.schedule import Schedule
+from scheduler.needs import needs_of
 
-SCHEDULERS: Mapping[str, Callable[..., Schedule]] = MappingProxyType(
-    {
-        "noncoop": builtin.noncoop,
-        "irrs": builtin.irrs,
-        "msrs": builtin.msrs,
-        "msrs_exact": builtin.msrs_exact,
-        "delivery_aware": builtin.delivery_aware,
-        "proportional_fair": builtin.proportional_fair,
-        "max_min": builtin.max_min,
-        "nearest": builtin.nearest,
-        "random": builtin.random,
-        "hindsight": builtin.hindsight,
-    }
-)
+_ALL: list[Callable[..., Any]] = [
+    *(builtin.noncoop, builtin.irrs, builtin.msrs, builtin.msrs_exact, builtin.delivery_aware),
+    *(builtin.proportional_fair, builtin.max_min, builtin.nearest, builtin.random, builtin.hindsight),
+    *(planners.planned_direct, planners.planned, planners.planned_reuse, planners.streaming),
+]
+BUILT_IN: Mapping[str, Callable[..., Any]] = MappingProxyType({function.__name__: function for function in _ALL})
+
+
+def _for_one_cell(plans: bool) -> Mapping[str, Callable[..., Any]]:
+    return MappingProxyType({name: one for name, one in BUILT_IN.items() if needs_of(one).shares_in_time == plans})
+
+
+SCHEDULERS = _for_one_cell(plans=False)
 """Those that choose disjoint pairs for the whole period, as in the paper."""
-
-PLANNERS: Mapping[str, Callable[..., Plan]] = MappingProxyType(
-    {
-        "planned_direct": planners.planned_direct,
-        "planned": planners.planned,
-        "planned_reuse": planners.planned_reuse,
-        "streaming": planners.streaming,
-    }
-)
+PLANNERS = _for_one_cell(plans=True)
 """Those that also choose when."""

@@ -42,7 +42,6 @@ class Runner:
     def notes(self) -> list[str]:
         return [
             *self.traffic.notes,
-            *self.job.code.notes,
             *radio_notes(self.job.scenario),
         ]
 

@@ -13,15 +13,17 @@ from cosim.errors import InputError, RunError, suggest
 from cosim.system import user_files
 from cosim.system.real_traci import real_traci
 from cosim.system.workspace import OUR_FOLDERS, Workspace
-from scheduler import PLANNERS, SCHEDULERS
 from scheduler.prediction import PREDICTORS
 from scheduler.radio.own_loss import LossError
 from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES
+from scheduler.registry import BUILT_IN
 
 Spec = str | Callable[..., Any]
 """A built-in name, `FILE.py:NAME`, or the function, class or instance itself."""
 SchedulerSpecs = Spec | Iterable[Spec | Mapping[str, Spec]] | Mapping[str, Spec]
 
+LINKS = "links"
+"""The name under which timings give the work on link rates, which all schedulers share."""
 _NOT_THEIRS = (*OUR_FOLDERS, contextlib.__file__)
 
 
@@ -36,7 +38,7 @@ class Role(NamedTuple):
 
 
 ROLES = {
-    "scheduler": Role("scheduler", "schedulers", "--schedulers", {**SCHEDULERS, **PLANNERS}),
+    "scheduler": Role("scheduler", "schedulers", "--schedulers", BUILT_IN),
     "predictor": Role("predictor", "predictor", "--predictor", PREDICTORS),
     "v2i_loss": Role("V2I path loss", "radio.v2i.path_loss", "--v2i-loss", V2I_PATH_LOSSES),
     "v2v_loss": Role("V2V path loss", "radio.v2v.path_loss", "--v2v-loss", V2V_PATH_LOSSES),
@@ -94,15 +96,6 @@ class Code:
         """All names that stand for something in this role."""
         return [*ROLES[role].built_in, *(label for kind, label in self.plugins if kind == role)]
 
-    @property
-    def notes(self) -> list[str]:
-        taken = [
-            label
-            for (role, label), plugin in self.plugins.items()
-            if role == "scheduler" and label in PLANNERS and plugin.target is not PLANNERS[label]
-        ]
-        return [f"{label!r} is your own scheduler here, not the built-in planner of that name." for label in taken]
-
     def add(self, role: str, spec: Spec, label: str | None = None) -> str:
         """Take in one piece of code, and return the name by which the scenario refers to it."""
         built_in = ROLES[role].built_in
@@ -123,7 +116,7 @@ class Code:
         name = name if label is None else label
         if not isinstance(name, str) or not name.strip() or not name.isprintable():
             raise InputError(f"the label {name!r} must be a line of text.")
-        if built_in.get(name, plugin.target) is not plugin.target and name not in PLANNERS:
+        if built_in.get(name, plugin.target) is not plugin.target or name == LINKS:
             raise InputError(f"the name {name!r} belongs to a built-in {ROLES[role].noun}. Rename yours.")
         self.plugins[role, name] = plugin
         return name

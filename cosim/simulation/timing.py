@@ -8,10 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from cosim.scenario.user_code import LINKS
 from scheduler.radio.stopwatch import Stopwatch
-
-LINKS = "links"
-"""The name under which the work on link rates is given. All schedulers share it."""
 
 
 class Timings:

@@ -15,7 +15,7 @@ from cosim.results import columns
 from cosim.results.folders import read_manifest
 from cosim.results.load import read_growing, read_scenario
 from cosim.results.stored_tables import damaged, in_order, read_table, reporting_damage
-from cosim.simulation.timing import LINKS
+from cosim.scenario.user_code import LINKS
 from cosim.sweeps import store, tables
 
 

@@ -56,8 +56,9 @@ def test_built_in_schedulers_can_be_wrapped_and_relabelled():
         "c": partial(SCHEDULERS["msrs"], search="all"),
     }
     assert replay(schedulers=["msrs", wrapped]).summary.realized_bits.nunique() == 1
-    with pytest.raises(cosim.InputError, match="belongs to a built-in"):
-        replay(schedulers={"hindsight": Learner})
+    for name in ("hindsight", "planned", "links"):
+        with pytest.raises(cosim.InputError, match="belongs to a built-in"):
+            replay(schedulers={name: Learner})
 
 
 def test_a_scheduler_cannot_alter_what_others_see():

@@ -6,7 +6,7 @@ from helpers import ROOT, replay
 
 import cosim
 from cosim.results.columns import GAPS
-from scheduler import Plan, Schedule
+from scheduler import Plan
 
 ROUGH = {"gps__position_sigma_m": 3, "radio__v2i__shadowing_sigma_db": 8, "radio__v2v__shadowing_sigma_db": 3}
 CELLS = {"cell__stations_m": [[-300, -27], [300, -27]], "cell__shared_band": True}
@@ -49,12 +49,6 @@ def test_bad_plans_and_settings_are_refused():
         replay(schedulers=["planned"], params__planned__slots=0)
     with pytest.raises(cosim.InputError, match="from 1 to 64"):
         replay(schedulers=["planned"], params__planned__slots=65)
-
-
-def test_a_users_scheduler_wins_over_a_planner_of_the_same_name():
-    run = replay(schedulers={"planned": lambda problem: Schedule()}, radio__allocation="floor")
-    assert run.summary.gain_pct[0] == 0
-    assert "your own scheduler" in run.info["notes"][2]
 
 
 def test_the_example_planner_beats_msrs():

@@ -9,7 +9,7 @@ from helpers import cli, sets
 from pandas.testing import assert_frame_equal
 
 import cosim
-from scheduler import SCHEDULERS, Schedule
+from scheduler import Schedule
 
 DROPS = {"traffic.kind": "drops", "duration_s": 16}
 SWEEP = {"overrides": DROPS, "schedulers": ["noncoop", "msrs"], "vary": {"traffic.vehicles": [4, 7]}, "report": False}
@@ -68,8 +68,3 @@ def test_timings_leave_out_imports_and_the_work_on_links():
     assert ms.importer < 500  # With the import, the mean of its two decisions would be more.
     assert ms.asker < ms.links
     assert not any("_ms" in name for table in (study.runs, study.summary) for name in table)
-
-
-def test_a_users_scheduler_may_be_called_links():
-    study = cosim.sweep("highway_2way", overrides=DROPS, schedulers={"links": SCHEDULERS["noncoop"]}, seeds=1)
-    assert study.timings.scheduler.tolist() == ["links"]

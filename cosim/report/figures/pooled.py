@@ -14,7 +14,7 @@ from cosim.report.figures.distribution import PERCENTS, PERIODS_LABELS, draw_dis
 from cosim.report.figures.looks import Look, Looks
 from cosim.report.figures.sweep_axes import Layout
 from cosim.results.report_files import MOST_GROUPS
-from cosim.simulation.timing import LINKS
+from cosim.scenario.user_code import LINKS
 from cosim.sweeps.findings import Point
 from cosim.sweeps.load import Study, kept_runs
 from scheduler.arrays import Floats
