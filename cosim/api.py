@@ -19,8 +19,8 @@ from cosim.results.folders import claim
 from cosim.results.load import Run, load_run
 from cosim.results.session import open_session
 from cosim.scenario.frames import as_files
-from cosim.scenario.job import Source, prepare, with_code
-from cosim.scenario.user_code import SchedulerSpecs, Spec
+from cosim.scenario.job import Source, prepare
+from cosim.scenario.user_code import SchedulerSpecs, Spec, load_code
 from cosim.sweeps.execute import sweep_into
 from cosim.sweeps.grid import make_grid
 from cosim.sweeps.load import Study, keeping, load_study
@@ -77,7 +77,7 @@ def run(
         (source,), overrides = as_files([scenario], overrides or {}, stack)
         job = prepare(
             source,
-            *with_code(
+            *load_code(
                 overrides,
                 seed,
                 schedulers,
@@ -138,7 +138,7 @@ def sweep(
     sources: list[Any] = [scenario] if isinstance(scenario, str | os.PathLike | pd.DataFrame) else list(scenario)
     with ExitStack() as stack:
         sources, overrides = as_files(sources, overrides or {}, stack)
-        fixed, code = with_code(
+        fixed, code = load_code(
             overrides,
             seed,
             schedulers,

@@ -22,7 +22,8 @@ refuse_shadowing()  # Before anything imports the package `scheduler`.
 
 from cosim.results.runner import Runner
 from cosim.scenario.frames import as_files
-from cosim.scenario.job import Job, Source, answered_by_caller, prepare, with_code
+from cosim.scenario.job import Job, Source, answered_by_caller, prepare
+from cosim.scenario.user_code import load_code
 from cosim.simulation.loop import CellResult, Loop, OpenCell
 from cosim.traffic.sources import open_traffic, period_stream
 from cosim.traffic.survey import require_station
@@ -155,7 +156,7 @@ class RelayEnv(gymnasium.Env[Observation, Any]):
 
 def _job_of(source: Source, overrides: Mapping[str, Any], reward: str) -> Job:
     schedulers = ["noncoop"] * (reward == "stall")
-    job = prepare(source, *with_code(overrides, None, [*schedulers, {_AGENT: answered_by_caller}]))
+    job = prepare(source, *load_code(overrides, None, [*schedulers, {_AGENT: answered_by_caller}]))
     scenario = job.scenario
     if scenario.traffic.kind == "attach":
         raise InputError(

@@ -13,8 +13,8 @@ from cosim.errors import InputError, RunError
 from cosim.results.load import Run
 from cosim.results.session import Session, open_session
 from cosim.scenario.frames import as_files
-from cosim.scenario.job import Source, answered_by_caller, prepare, with_code
-from cosim.scenario.user_code import SchedulerSpecs, Spec
+from cosim.scenario.job import Source, answered_by_caller, prepare
+from cosim.scenario.user_code import SchedulerSpecs, Spec, load_code
 from cosim.simulation.fleet import is_equipped
 from cosim.simulation.loop import CellResult, OpenCell
 from cosim.traffic.periods.period import CellPeriod, Period
@@ -54,7 +54,7 @@ class Simulation:
     ) -> None:
         self._folder_stack, self._session_stack = ExitStack(), ExitStack()
         (source,), overrides = as_files([scenario], overrides or {}, self._folder_stack)
-        keys, code = with_code(
+        keys, code = load_code(
             overrides,
             seed,
             schedulers,

@@ -1,51 +1,66 @@
 """The command line's options, and how their text is read."""
 
+import shlex
+import sys
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from cosim.errors import InputError
 
-_SCENARIO_HELP = "A bundled name (see `list`), a TOML file, a .sumocfg or a trace."
+if TYPE_CHECKING:
+    from cosim.scenario.job import Job
+    from cosim.scenario.user_code import Code
 
-Scenario = Annotated[list[str] | None, Option("--scenario", metavar="S", help=_SCENARIO_HELP)]
-Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a scenario key. Repeatable.")]
-Schedulers = Annotated[str | None, Option("--schedulers", metavar="A,B", help="Built-in names, or FILE.py:NAME.")]
-Station = Annotated[
-    list[str] | None, Option("--station", metavar="X,Y", help="In the traffic's own coordinates. Repeatable.")
-]
-Predictor = Annotated[str | None, Option("--predictor", metavar="P", help="A built-in name, or FILE.py:NAME.")]
-V2ILoss = Annotated[str | None, Option("--v2i-loss", metavar="FILE.py:NAME", help="Your own path loss from a station.")]
-V2VLoss = Annotated[
-    str | None, Option("--v2v-loss", metavar="FILE.py:NAME", help="Your own path loss between vehicles.")
-]
-Controller = Annotated[
-    str | None, Option("--controller", metavar="FILE.py:NAME", help="Your own TraCI code, called after each step.")
-]
-Seed = Annotated[int | None, Option("--seed", metavar="N", help="Drives everything random, SUMO included.")]
-Out = Annotated[Path | None, Option("--out", metavar="DIR", help="By default a new folder under runs/.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace cosim's own files in DIR.")]
-NoReport = Annotated[bool, Option("--no-report", help="Skip report.html and the figures.")]
-Gui = Annotated[bool, Option("--gui", help="Watch the traffic in sumo-gui.")]
-Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
-Debug = Annotated[bool, Option("--debug", help="Show a traceback on errors.")]
-Jobs = Annotated[int | None, Option("--jobs", metavar="N", min=1, help="Processes at once. By default one a core.")]
-Vary = Annotated[list[str] | None, Option("--vary", metavar="KEY=V1,V2", help="A key's values. Repeatable.")]
-Seeds = Annotated[int, Option("--seeds", metavar="N", help="How many seeds, counting up from --seed.")]
-CompareTo = Annotated[
-    str | None,
-    Option("--compare-to", metavar="NAME", help="The baseline for paired differences. By default msrs."),
-]
-KeepRuns = Annotated[bool, Option("--keep-runs", help="Keep every run's tables, and draw CDFs over all seeds.")]
-Cluster = Annotated[str | None, Option("--cluster", metavar="ADDRESS", help="Run on this Dask scheduler.")]
-Drops = Annotated[
-    int | None,
-    Option("--drops", metavar="N", min=1, help="Drops for each point. By default the paper's numbers."),
-]
-Drawn = Annotated[str | None, Option("--schedulers", metavar="A,B", help="Show only these.")]
-Style = Annotated[Path | None, Option("--style", metavar="FILE.mplstyle", help="A Matplotlib style, on top of ours.")]
+_WITH_A_VALUE = ("--out", "--jobs", "--cluster")
+
+
+def _option(kind: Any, flag: str, about: str, metavar: str | None = None, **more: Any) -> Any:
+    return Annotated[kind, Option(flag, metavar=metavar, help=about, **more)]
+
+
+def _flag(flag: str, about: str) -> Any:
+    return _option(bool, flag, about)
+
+
+_OWN = "FILE.py:NAME"
+# What to run. These are the arguments of `cosim.run`.
+JOB = {
+    "scenario": _option(
+        list[str], "--scenario", "A bundled name (see `list`), a TOML file, a .sumocfg or a trace.", "S"
+    ),
+    "settings": _option(list[str], "--set", "Override a scenario key. Repeatable.", "KEY=VALUE"),
+    "schedulers": _option(str, "--schedulers", f"Built-in names, or {_OWN}.", "A,B"),
+    "station": _option(list[str], "--station", "In the traffic's own coordinates. Repeatable.", "X,Y"),
+    "predictor": _option(str, "--predictor", f"A built-in name, or {_OWN}.", "P"),
+    "v2i_loss": _option(str, "--v2i-loss", "Your own path loss from a station.", _OWN),
+    "v2v_loss": _option(str, "--v2v-loss", "Your own path loss between vehicles.", _OWN),
+    "controller": _option(str, "--controller", "Your own TraCI code, called after each step.", _OWN),
+    "seed": _option(int, "--seed", "Drives everything random, SUMO included.", "N"),
+}
+TALK = {"quiet": _flag("--quiet", "Show no progress."), "debug": _flag("--debug", "Show a traceback on errors.")}
+OUTPUT = {
+    "out": _option(Path, "--out", "By default a new folder under runs/.", "DIR"),
+    "overwrite": _flag("--overwrite", "Replace cosim's own files in DIR."),
+    "no_report": _flag("--no-report", "Skip report.html and the figures."),
+} | TALK
+RUN = JOB | OUTPUT | {"gui": _flag("--gui", "Watch the traffic in sumo-gui.")}
+_JOBS = {"jobs": _option(int, "--jobs", "Processes at once. By default one a core.", "N", min=1)}
+WORKERS = _JOBS | {"cluster": _option(str, "--cluster", "Run on this Dask scheduler.", "ADDRESS")}
+SWEEP = {
+    "vary": _option(list[str], "--vary", "A key's values. Repeatable.", "KEY=V1,V2"),
+    "seeds": _option(int, "--seeds", "How many seeds, counting up from --seed. By default 5.", "N"),
+    "compare_to": _option(str, "--compare-to", "The baseline for paired differences. By default msrs.", "NAME"),
+    "keep_runs": _flag("--keep-runs", "Keep every run's tables, and draw CDFs over all seeds."),
+}
+PAPER = {"drops": _option(int, "--drops", "Drops for each point. By default the paper's numbers.", "N", min=1)} | _JOBS
+REPORT = {
+    "folder": Annotated[Path, Argument(metavar="DIR", help="A folder that cosim wrote.")],
+    "schedulers": _option(str, "--schedulers", "Show only these.", "A,B"),
+    "style": _option(Path, "--style", "A Matplotlib style, on top of ours.", "FILE.mplstyle"),
+}
 
 
 def names(text: str | None) -> list[str] | None:
@@ -102,3 +117,37 @@ def _point(text: str) -> list[float]:
     except ValueError:
         raise InputError(f"--station {text}: write two numbers as X,Y, as in --station 0,-27") from None
     return [x, y]
+
+
+def scenario_names(given: Any) -> list[str]:
+    if not given.scenario:
+        raise InputError("name a scenario, as in: python -m cosim --scenario highway_2way (see also: list, --help)")
+    return list(given.scenario)
+
+
+def keys_and_code(given: Any) -> tuple[dict[str, Any], "Code"]:
+    """From the options in `JOB`."""
+    from cosim.scenario.user_code import ROLES, load_code
+
+    others = {role: getattr(given, role) for role in ROLES if role != "scheduler"}
+    return load_code(overrides(given.settings, given.station), given.seed, given.schedulers, **others)
+
+
+def job_of(given: Any) -> "Job":
+    from cosim.scenario.job import prepare
+
+    name, *more = scenario_names(given)
+    if more:
+        raise InputError("--scenario is given twice. To compare scenarios, use: python -m cosim sweep")
+    return prepare(name, *keys_and_code(given))
+
+
+def command_line(resumable: bool = False) -> str:
+    """A study that can resume stores it without the options that change no result, so its report is always the same."""
+    kept, words = [], iter(["python", "-m", "cosim", *sys.argv[1:]])
+    for word in words:
+        if not resumable or word.partition("=")[0] not in (*_WITH_A_VALUE, "--overwrite", "--quiet", "--debug"):
+            kept.append(word)
+        elif word in _WITH_A_VALUE:
+            next(words, None)
+    return shlex.join(kept)

@@ -6,11 +6,12 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 from typing import TYPE_CHECKING
 
 from cosim.cli import show
+from cosim.cli.options import command_line
 from cosim.cli.terminal import say
-from cosim.cli.typed import command_line
 from cosim.errors import InputError, RunError, describe
 from cosim.system.name_clash import refuse_shadowing
 from cosim.system.progress import Progress
@@ -41,15 +42,13 @@ def run_job(folder: Path, job: "Job", with_report: bool, gui: bool, progress: Pr
 
 
 @contextmanager
-def output_folder(
-    out: Path | None, name: str, overwrite: bool, no_report: bool, resumes: str | None = None
-) -> Iterator[Path]:
+def output_folder(given: SimpleNamespace, name: str, resumes: str | None = None) -> Iterator[Path]:
     """Hold the output folder, end with its report, and say where the results are even if the work stops early."""
     from cosim.results import folders
 
-    folder = out or folders.default_folder(name)
+    folder = given.out or folders.default_folder(name)
     try:
-        with folders.claim(folder, overwrite, resumes):
+        with folders.claim(folder, given.overwrite, resumes):
             try:
                 yield folder
             except (KeyboardInterrupt, RunError, OSError):
@@ -58,12 +57,12 @@ def output_folder(
                     say(f"What had finished is in {folder}. {advice}".strip(), error=True)
                 raise
             say(f"Results: {folder}")
-            if not no_report:
+            if not given.no_report:
                 from cosim.report.build import build_report
 
                 show.report(*build_report(folder, may_fork=True))
     finally:
-        if out is None:
+        if given.out is None:
             folders.remove_if_empty(folder)
 
 

@@ -70,7 +70,7 @@ def run_points(points: list[Point], progress: Progress = no_progress) -> list[Ro
 
 
 def _job(point: Point, preset: str) -> Job:
-    code, keys = load_code({name: name.removesuffix("_bisection") for name in point.schedulers})
+    keys, code = load_code(schedulers={name: name.removesuffix("_bisection") for name in point.schedulers})
     keys |= {f"params.{name}.search": "bisection" for name in point.schedulers if name.endswith("_bisection")}
     keys |= {"traffic": {"kind": "drops", "vehicles": point.vehicles, "speed_mps": point.speed_mps}}
     keys |= {"radio": {"preset": preset, "allocation": "floor", "relay": "bound"}}

@@ -14,7 +14,7 @@ from cosim.scenario.layers import override_layer, read_layers
 from cosim.scenario.params import check_params
 from cosim.scenario.resolve import resolve
 from cosim.scenario.schema import Scenario
-from cosim.scenario.user_code import Code, Plugin, SchedulerSpecs, Spec, load_code
+from cosim.scenario.user_code import Code, Plugin
 from scheduler import Problem, Schedule
 from scheduler.needs import needs_of
 from scheduler.plan import require_shares_in_time
@@ -62,14 +62,6 @@ def prepare(source: Source, overrides: Mapping[str, Any], code: Code) -> Job:
             except ValueError as error:
                 raise InputError(f"{name}: {label} is a planner: {error}.") from None
     return Job(kept_name(name), scenario, code, tuple(layer.file for layer in layers if layer.file))
-
-
-def with_code(
-    overrides: Mapping[str, Any] | None, seed: int | None, schedulers: SchedulerSpecs | None, **others: Spec | None
-) -> tuple[dict[str, Any], Code]:
-    """Load users' code, and add the options that have flags of their own to the overrides."""
-    code, keys = load_code(schedulers, **others)
-    return {**(overrides or {}), **keys, **({} if seed is None else {"seed": seed})}, code
 
 
 def answered_by_caller(problem: Problem, **params: Any) -> Schedule:

@@ -141,14 +141,20 @@ class Code:
         return Plugin(found[name], workspace, (path, name))
 
 
-def load_code(schedulers: SchedulerSpecs | None = None, **others: Spec | None) -> tuple[Code, dict[str, Any]]:
-    """Users' code, and the scenario keys that name it. `others` has one piece for each further role."""
-    code, keys = Code(), dict[str, Any]()
+def load_code(
+    overrides: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    schedulers: SchedulerSpecs | None = None,
+    **others: Spec | None,
+) -> tuple[dict[str, Any], Code]:
+    """The overrides with the keys that name users' code, and that code. `others` has a piece for each further role."""
+    code, keys = Code(), dict(overrides or {})
     if others.get("controller") is not None:
         real_traci()  # Before the controller's own `import traci`.
     if schedulers is not None:
         keys["schedulers"] = [code.add("scheduler", spec, label) for label, spec in _labelled(schedulers)]
-    return code, keys | {ROLES[role].key: code.add(role, spec) for role, spec in others.items() if spec is not None}
+    keys |= {ROLES[role].key: code.add(role, spec) for role, spec in others.items() if spec is not None}
+    return keys | ({} if seed is None else {"seed": seed}), code
 
 
 def _labelled(specs: SchedulerSpecs) -> Iterator[tuple[str | None, Any]]:

@@ -174,7 +174,7 @@ print(study.info["reused"], (study.runs.gain_pct != 0).sum())
 
 
 def test_a_worker_needs_none_of_the_users_files(mine):
-    code, _ = load_code("code/mine.py:Mine")
+    _, code = load_code(schedulers="code/mine.py:Mine")
     Path("packed").write_bytes(pickle.dumps(pack(code)[0]))
     shutil.rmtree("code")
     use = "mine = Unpacked(pickle.load(open('packed', 'rb'))).code.get('scheduler', 'Mine')"
@@ -230,7 +230,7 @@ def test_the_body_of_a_function_from_a_notebook_is_part_of_its_fingerprint():
     def fingerprint(body):
         notebook = {"__name__": "__main__", "Schedule": Schedule}
         exec(f"def mine(problem):\n    return {body}", notebook)
-        return pack(load_code([notebook["mine"]])[0])[1]
+        return pack(load_code(schedulers=[notebook["mine"]])[1])[1]
 
     assert fingerprint("Schedule([(0, 1)])") == fingerprint("Schedule([(0, 1)])") != fingerprint("Schedule([(0, 2)])")
 
