@@ -11,7 +11,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from cosim.system.sumo_install import sumo_binary, sumo_environment
+from cosim.sumo_install import sumo_binary, sumo_environment
 
 ROOT = Path(__file__).parents[1]
 RELEASE_1_0 = "8d30402"

@@ -4,7 +4,7 @@ import sys
 
 import traci
 
-from cosim.system.sumo_install import sumo_binary
+from cosim.sumo_install import sumo_binary
 
 traci.start([sumo_binary("sumo"), "-c", sys.argv[1]])
 end_s = traci.simulation.getEndTime()

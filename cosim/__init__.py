@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from cosim.api import load, run, sweep
     from cosim.results.load import Run
     from cosim.stepping import Simulation
-    from cosim.sweeps.load import Study
+    from cosim.studies.sweeps.load import Study
 
 __all__ = ["InputError", "Run", "RunError", "Simulation", "Study", "__version__", "load", "run", "sweep"]
 
@@ -19,14 +19,14 @@ _HOMES = {
     **dict.fromkeys(("load", "run", "sweep"), "cosim.api"),
     "Run": "cosim.results.load",
     "Simulation": "cosim.stepping",
-    "Study": "cosim.sweeps.load",
+    "Study": "cosim.studies.sweeps.load",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'cosim' has no attribute {name!r}")
-    from cosim.system.name_clash import refuse_shadowing
+    from cosim.name_clash import refuse_shadowing
 
     refuse_shadowing()
     value = globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)

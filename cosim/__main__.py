@@ -2,7 +2,7 @@ import gc
 import os
 import sys
 
-from cosim.system.signals import stop_on_signals, stop_requested
+from cosim.processes.signals import stop_on_signals, stop_requested
 
 try:
     stop_on_signals()  # First of all, so that a request to stop is heeded during the imports too.

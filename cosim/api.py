@@ -15,17 +15,17 @@ from typing import Any
 import pandas as pd
 
 from cosim.errors import InputError
+from cosim.plugins.code import SchedulerSpecs, Spec, load_code
+from cosim.plugins.workspace import OUR_FOLDERS
 from cosim.results.folders import claim
 from cosim.results.load import Run, load_run
 from cosim.results.session import open_session
 from cosim.scenario.frames import as_files
 from cosim.scenario.job import Source, prepare
-from cosim.scenario.user_code import SchedulerSpecs, Spec, load_code
-from cosim.sweeps.execute import sweep_into
-from cosim.sweeps.grid import make_grid
-from cosim.sweeps.load import Study, keeping, load_study
-from cosim.sweeps.writer import Options
-from cosim.system.workspace import OUR_FOLDERS
+from cosim.studies.sweeps.execute import sweep_into
+from cosim.studies.sweeps.grid import make_grid
+from cosim.studies.sweeps.load import Study, keeping, load_study
+from cosim.studies.sweeps.writer import Options
 
 
 def run(

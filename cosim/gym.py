@@ -16,20 +16,20 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cosim.errors import InputError, suggest
-from cosim.system.name_clash import refuse_shadowing
+from cosim.name_clash import refuse_shadowing
 
 refuse_shadowing()  # Before anything imports the package `scheduler`.
 
+from cosim.plugins.code import load_code
 from cosim.results.runner import Runner
 from cosim.scenario.frames import as_files
 from cosim.scenario.job import Job, Source, answered_by_caller, prepare
-from cosim.scenario.user_code import load_code
 from cosim.simulation.loop import CellResult, Loop, OpenCell
 from cosim.traffic.sources import open_traffic, period_stream
 from cosim.traffic.survey import require_station
 from scheduler import Plan, Problem, Schedule
-from scheduler.algorithms.scored import COLUMNS, Observation, View
-from scheduler.problem import links_of
+from scheduler.cell import links_of
+from scheduler.pairing.scored import COLUMNS, Observation, View
 
 try:
     import gymnasium

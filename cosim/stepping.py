@@ -10,11 +10,11 @@ import pandas as pd
 
 from cosim.api import finish_run, output_folder, python_command
 from cosim.errors import InputError, RunError
+from cosim.plugins.code import SchedulerSpecs, Spec, load_code
 from cosim.results.load import Run
 from cosim.results.session import Session, open_session
 from cosim.scenario.frames import as_files
 from cosim.scenario.job import Source, answered_by_caller, prepare
-from cosim.scenario.user_code import SchedulerSpecs, Spec, load_code
 from cosim.simulation.fleet import is_equipped
 from cosim.simulation.loop import CellResult, OpenCell
 from cosim.traffic.periods.period import CellPeriod, Period

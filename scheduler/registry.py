@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import Any
 
-from scheduler.algorithms import builtin
-from scheduler.algorithms.planning import planners
 from scheduler.needs import needs_of
+from scheduler.pairing import builtin
+from scheduler.planning import planners
 
 _ALL: list[Callable[..., Any]] = [
     *(builtin.noncoop, builtin.irrs, builtin.msrs, builtin.msrs_exact, builtin.delivery_aware),

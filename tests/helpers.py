@@ -11,7 +11,7 @@ import pytest
 import warm_cli
 
 import cosim
-from cosim.system.sumo_install import sumo_binary, sumo_environment
+from cosim.sumo_install import sumo_binary, sumo_environment
 from scheduler import Problem, Radio
 
 ROOT = Path(__file__).parents[1]

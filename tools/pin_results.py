@@ -6,9 +6,9 @@ from pathlib import Path
 import pandas as pd
 
 import cosim
+from cosim.plugins.code import Code
 from cosim.scenario.bundled import bundled
 from cosim.scenario.job import prepare
-from cosim.scenario.user_code import Code
 from scheduler import PLANNERS, SCHEDULERS
 
 TABLE = Path(__file__).parents[1] / "tests" / "pinned_results.csv"

@@ -80,9 +80,9 @@ def sweep(given: SimpleNamespace) -> None:
 
     --scenario may be repeated. Given its own folder as --out, a sweep resumes.
     """
-    from cosim.sweeps.execute import sweep_into
-    from cosim.sweeps.grid import make_grid
-    from cosim.sweeps.writer import Options
+    from cosim.studies.sweeps.execute import sweep_into
+    from cosim.studies.sweeps.grid import make_grid
+    from cosim.studies.sweeps.writer import Options
 
     names, seeds = options.scenario_names(given), 5 if given.seeds is None else given.seeds
     grid = make_grid(names, options.grid(given.vary), seeds, given.compare_to, *options.keys_and_code(given))
@@ -103,7 +103,7 @@ def paper(given: SimpleNamespace) -> None:
 
     That is "Mobile Service-Based Cooperative Scheduling for High-Mobility Vehicular Networks".
     """
-    from cosim.paper.experiments import paper_into
+    from cosim.studies.paper.experiments import paper_into
 
     with output_folder(given, "paper") as folder:
         with progress_bar(given.quiet) as progress:

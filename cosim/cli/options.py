@@ -11,8 +11,8 @@ from typer import Argument, Option
 from cosim.errors import InputError
 
 if TYPE_CHECKING:
+    from cosim.plugins.code import Code
     from cosim.scenario.job import Job
-    from cosim.scenario.user_code import Code
 
 _WITH_A_VALUE = ("--out", "--jobs", "--cluster")
 
@@ -127,7 +127,7 @@ def scenario_names(given: Any) -> list[str]:
 
 def keys_and_code(given: Any) -> tuple[dict[str, Any], "Code"]:
     """From the options in `JOB`."""
-    from cosim.scenario.user_code import ROLES, load_code
+    from cosim.plugins.code import ROLES, load_code
 
     others = {role: getattr(given, role) for role in ROLES if role != "scheduler"}
     return load_code(overrides(given.settings, given.station), given.seed, given.schedulers, **others)

@@ -13,9 +13,9 @@ from cosim.cli import show
 from cosim.cli.options import command_line
 from cosim.cli.terminal import say
 from cosim.errors import InputError, RunError, describe
-from cosim.system.name_clash import refuse_shadowing
-from cosim.system.progress import Progress
-from cosim.system.signals import raise_if_stopped, stop_requested
+from cosim.name_clash import refuse_shadowing
+from cosim.processes.progress import Progress
+from cosim.processes.signals import raise_if_stopped, stop_requested
 
 if TYPE_CHECKING:
     from cosim.results.runner import Runner

@@ -65,8 +65,8 @@ def _by_scheduler(names: Sequence[str], cells: dict[str, list[str]], planners: C
 
 def sweep(folder: Path, info: dict[str, Any]) -> None:
     from cosim.results.metrics import EDGES_NOTE, METRICS, RATES, STREAMS, STREAMS_NOTE
-    from cosim.sweeps.findings import points_of
-    from cosim.sweeps.load import load_study
+    from cosim.studies.sweeps.findings import points_of
+    from cosim.studies.sweeps.load import load_study
 
     def estimate(row: dict[str, Any], name: str) -> str:
         mean, interval = METRICS[name].show_interval(row[name], row[f"{name}_low"], row[f"{name}_high"])
@@ -95,8 +95,8 @@ def sweep(folder: Path, info: dict[str, Any]) -> None:
 
 
 def paper(claims: list[dict[str, Any]], drops: int | None) -> None:
-    from cosim.paper.claims import few_drops_warnings, plain_verdict
     from cosim.results.warnings import FITTED_NOTE
+    from cosim.studies.paper.claims import few_drops_warnings, plain_verdict
 
     full = [row for row in claims if row["search"] == "all"]
     cells = [

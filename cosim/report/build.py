@@ -12,13 +12,13 @@ import jinja2
 from markupsafe import Markup
 
 from cosim.errors import InputError
+from cosim.processes.forked import in_forks
 from cosim.report.figures.chart import render, render_something
 from cosim.report.figures.style import add_fonts_for, house_style, read_style
 from cosim.results import metrics, numbers
 from cosim.results.folders import MANIFESTS, read_manifest, write_whole
 from cosim.results.ownership import listed_files, refuse_clashes, relist
 from cosim.results.report_files import report_files
-from cosim.system.forked import in_forks
 
 _PAGE = Path(__file__).with_name("page")
 _SCRIPTS = ("map.js", "frame.js", "controls.js")

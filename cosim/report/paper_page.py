@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from cosim.paper.claims import PRESETS, SEARCHES, few_drops_warnings, judge, plain_verdict
-from cosim.paper.experiments import DROP_COLUMNS
 from cosim.report.content import Content, chosen_looks
 from cosim.report.figures import paper as figures
 from cosim.results.folders import read_manifest
 from cosim.results.stored_tables import read_table, reporting_damage
+from cosim.studies.paper.claims import PRESETS, SEARCHES, few_drops_warnings, judge, plain_verdict
+from cosim.studies.paper.experiments import DROP_COLUMNS
 
 
 def content(folder: Path, schedulers: Sequence[str] | None) -> Content:

@@ -8,6 +8,7 @@ from functools import reduce
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from cosim.plugins.code import ROLES
 from cosim.report.content import Content, chosen_looks
 from cosim.report.figures import places
 from cosim.report.figures import run as figures
@@ -18,7 +19,6 @@ from cosim.results.columns import Row
 from cosim.results.load import Run, load_run
 from cosim.results.metrics import METRICS
 from cosim.results.stored_tables import reporting_damage
-from cosim.scenario.user_code import ROLES
 
 
 class Best(NamedTuple):

@@ -11,9 +11,9 @@ from cosim.report.figures.chart import Chart
 from cosim.report.figures.sweep_axes import Layout
 from cosim.report.words import value_labels
 from cosim.results.report_files import MOST_GROUPS
-from cosim.sweeps.findings import JUDGED, Point, points_of
-from cosim.sweeps.load import has_kept_runs, load_study
-from cosim.sweeps.tables import FEW_SEEDS, has_impossible_intervals
+from cosim.studies.sweeps.findings import JUDGED, Point, points_of
+from cosim.studies.sweeps.load import has_kept_runs, load_study
+from cosim.studies.sweeps.tables import FEW_SEEDS, has_impossible_intervals
 
 _MOST_POINTS = 300
 

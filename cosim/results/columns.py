@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from cosim.simulation.credit import GAP_CAUSES
-from cosim.system.spreadsheets import escape
+from cosim.spreadsheets import escape
 
 FORMAT = 2
 

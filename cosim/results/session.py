@@ -5,11 +5,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from cosim.errors import InputError, describe
+from cosim.processes.signals import uninterrupted
 from cosim.results.runner import Runner
 from cosim.results.writer import RunWriter
 from cosim.scenario.job import Job
 from cosim.simulation.loop import CellResult
-from cosim.system.signals import uninterrupted
 from cosim.traffic.periods.period import Period
 from cosim.traffic.periods.stream import PeriodStream
 from cosim.traffic.sources import open_traffic, period_stream

@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
+from cosim.processes.signals import uninterrupted
 from cosim.results import columns, folders, ownership, provenance, rows
 from cosim.results.report_files import report_files
 from cosim.results.runner import Runner
@@ -17,7 +18,6 @@ from cosim.scenario.frames import frame_files
 from cosim.scenario.job import Job
 from cosim.scenario.resolve import to_toml
 from cosim.simulation.loop import CellResult
-from cosim.system.signals import uninterrupted
 from cosim.traffic.sources import sumo_file_names
 
 

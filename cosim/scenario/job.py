@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cosim.errors import InputError, RunError
+from cosim.plugins.code import Code, Plugin
+from cosim.plugins.params import check_params
 from cosim.scenario.frames import kept_name
 from cosim.scenario.layers import override_layer, read_layers
-from cosim.scenario.params import check_params
 from cosim.scenario.resolve import resolve
 from cosim.scenario.schema import Scenario
-from cosim.scenario.user_code import Code, Plugin
 from scheduler import Problem, Schedule
 from scheduler.needs import needs_of
 from scheduler.plan import require_shares_in_time

@@ -12,8 +12,8 @@ from cosim.errors import InputError, suggest
 from cosim.scenario.bundled import bundled
 from cosim.scenario.schema import TRAFFIC_KINDS
 from cosim.scenario.sumo_config import CONFIG_ROOTS
-from cosim.system.sumo_install import sumo_home
-from cosim.system.textfiles import read_text, xml_root
+from cosim.sumo_install import sumo_home
+from cosim.textfiles import read_text, xml_root
 from scheduler.radio.bands import DEFAULT_PRESET, PRESETS
 
 Tree = dict[str, Any]

@@ -10,12 +10,12 @@ import tomli_w
 from pydantic import ValidationError
 
 from cosim.errors import InputError, suggest
+from cosim.plugins.code import ROLES, Code
 from cosim.scenario.explain import explain
 from cosim.scenario.frames import kept_name
 from cosim.scenario.layers import Key, Layer, Tree, leaves, locate, merge, origin_of, preset_settings, table
 from cosim.scenario.schema import LANE_WIDTH_M, TRAFFIC_KINDS, Drops, Highway, Scenario, Sumo, Trace
 from cosim.scenario.sumo_config import read_config
-from cosim.scenario.user_code import ROLES, Code
 from scheduler.radio.path_loss import require_mast
 
 _WARM_UP_S = 200.0

@@ -10,9 +10,9 @@ from urllib.parse import unquote
 from xml.etree import ElementTree
 
 from cosim.errors import InputError
-from cosim.system.sumo_errors import failure
-from cosim.system.sumo_install import sumo_binary, sumo_environment
-from cosim.system.textfiles import read_blocks
+from cosim.sumo_errors import failure
+from cosim.sumo_install import sumo_binary, sumo_environment
+from cosim.textfiles import read_blocks
 
 CONFIG_ROOTS = ("configuration", "sumoConfiguration")
 DEFAULT_SEED = 23423

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cosim import keyed
 from cosim.scenario.schema import Scenario
 from cosim.traffic.periods.period import CellPeriod
+from scheduler import keyed
 from scheduler.arrays import Flags
 
 

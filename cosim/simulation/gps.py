@@ -4,10 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cosim import keyed
 from cosim.scenario.schema import Gps
 from cosim.traffic.periods.period import CellPeriod, State
-from scheduler import Fixes
+from scheduler import Fixes, keyed
 from scheduler.arrays import Floats
 
 # Receivers give a fix a second.

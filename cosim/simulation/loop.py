@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim import keyed
 from cosim.errors import RunError
 from cosim.scenario.job import Job
 from cosim.simulation import fleet
@@ -17,10 +16,10 @@ from cosim.simulation.timing import Timings
 from cosim.simulation.worlds import WorldMaker, Worlds
 from cosim.traffic.periods.period import CellPeriod
 from cosim.traffic.source import SAME_TIME_S, Traffic
-from scheduler import Outcome, Plan, Problem, Schedule
+from scheduler import Outcome, Plan, Problem, Schedule, keyed
 from scheduler.arrays import Flags, Floats
+from scheduler.cell import Context, check_answer, links_of, make_problem
 from scheduler.needs import needs_of
-from scheduler.problem import Context, check_answer, links_of, make_problem
 from scheduler.radio.delivery import schedule_bits
 from scheduler.radio.own_loss import LossError
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from cosim.plugins.code import Plugin
 from cosim.scenario.job import Job
 from cosim.scenario.schema import Scenario
-from cosim.scenario.user_code import Plugin
 from scheduler import Radio
 from scheduler.arrays import Floats
 from scheduler.radio.bands import PRESETS, Point

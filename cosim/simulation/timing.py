@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.scenario.user_code import LINKS
+from cosim.plugins.code import LINKS
 from scheduler.radio.stopwatch import Stopwatch
 
 

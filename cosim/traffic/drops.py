@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cosim import keyed
 from cosim.scenario.schema import LANE_WIDTH_M, Drops, Scenario
 from cosim.traffic.periods.period import CellPeriod, Period, State, Tracks
 from cosim.traffic.source import Clock
+from scheduler import keyed
 from scheduler.prediction import velocity_mps
 from scheduler.radio.bands import Point
 from scheduler.radio.blockage import CAR_SIZE_M

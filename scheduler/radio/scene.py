@@ -63,7 +63,7 @@ class Bystanders:
 
 
 class Shadowing(Protocol):
-    """The drawn channel: see `cosim.simulation.shadowing.Draws`."""
+    """The drawn channel: see `scheduler.radio.shadowing.Draws`."""
 
     def v2i(self, station: Indices, vehicle: Indices, x: Floats, y: Floats) -> Floats: ...
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.integrate import quad
 
 from scheduler import Problem, Radio, Schedule
-from scheduler.problem import links_of
+from scheduler.cell import links_of
 from scheduler.radio.delivery import schedule_bits
 from scheduler.radio.links import Links
 from scheduler.radio.relay_rules import RELAY_RULES

@@ -106,6 +106,6 @@ def test_any_tiny_cell_gets_a_valid_plan_that_is_no_worse_than_equal_shares(name
 
 
 def test_a_market_that_does_not_settle_gives_equal_shares(monkeypatch):
-    monkeypatch.setattr("scheduler.algorithms.planning.market._MOST_ROUNDS", 1)
+    monkeypatch.setattr("scheduler.planning.market._MOST_ROUNDS", 1)
     problem = random_problem(9, 0)
     assert problem.plan_bits(PLANNERS["planned"](problem)) == pytest.approx(problem.direct_bits)

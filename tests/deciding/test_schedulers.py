@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from scheduler import PLANNERS, SCHEDULERS
-from scheduler.algorithms.assignment import assign
-from scheduler.algorithms.exact import matching
-from scheduler.algorithms.exact import search as exact
-from scheduler.problem import Context, make_problem
+from scheduler.cell import Context, make_problem
+from scheduler.pairing.assignment import assign
+from scheduler.pairing.exact import matching
+from scheduler.pairing.exact import search as exact
 from scheduler.radio.bands import ALLOCATIONS
 from scheduler.radio.links import Links
 from scheduler.radio.relay_rules import RELAY_RULES

@@ -5,11 +5,11 @@ import pytest
 from helpers import cli
 
 import cosim
-from cosim.paper.claims import judge, plain_verdict
-from cosim.paper.experiments import POINTS, Point, run_points
 from cosim.report.figures import paper as figures
 from cosim.report.figures.looks import looks
 from cosim.report.figures.style import house_style
+from cosim.studies.paper.claims import judge, plain_verdict
+from cosim.studies.paper.experiments import POINTS, Point, run_points
 
 
 @pytest.mark.slow

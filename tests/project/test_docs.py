@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 from helpers import ROOT, TRACE, cli, sets
 
+from cosim.plugins.code import Code
 from cosim.scenario.job import prepare
 from cosim.scenario.schema import Highway
-from cosim.scenario.user_code import Code
 from cosim.traffic.sumo import highway
 from tools import scenario_keys
 

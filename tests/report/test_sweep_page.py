@@ -13,7 +13,7 @@ from test_figures import assert_legible, drawn
 
 import cosim
 from cosim.report import sweep_page
-from cosim.sweeps.findings import verdict
+from cosim.studies.sweeps.findings import verdict
 from scheduler import SCHEDULERS
 
 DROPS = {"traffic.kind": "drops", "duration_s": 32}

@@ -16,7 +16,7 @@ from helpers import COSIM, ON_TRACE, SHORT, all_gone, cli, replay, sets, start, 
 from pandas.testing import assert_frame_equal
 
 import cosim
-from cosim.system.signals import uninterrupted
+from cosim.processes.signals import uninterrupted
 from scheduler import Schedule
 
 LONG = ["--scenario", "highway_2way", *sets(SHORT | {"duration_s": 100_000}), "--no-report", "--out", "out"]

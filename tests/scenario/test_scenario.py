@@ -8,10 +8,10 @@ from helpers import TRACE
 
 from cosim import InputError
 from cosim.cli import options
+from cosim.plugins.code import Code
 from cosim.scenario.bundled import bundled
 from cosim.scenario.job import prepare
 from cosim.scenario.resolve import to_toml
-from cosim.scenario.user_code import Code
 
 
 def load(source="highway_2way", **overrides):

@@ -6,14 +6,13 @@ from helpers import replay, saved, steady_traffic
 from numpy.testing import assert_allclose
 
 import cosim
-from cosim import keyed
 from cosim.results.columns import GAPS
 from cosim.scenario.schema import Gps
 from cosim.simulation import gps
-from cosim.simulation.shadowing import Draws
 from cosim.traffic.periods.period import CellPeriod, State
-from scheduler import SCHEDULERS, Fixes
+from scheduler import SCHEDULERS, Fixes, keyed
 from scheduler.prediction import PREDICTORS
+from scheduler.radio.shadowing import Draws
 
 ROUGH = {"gps__position_sigma_m": 3, "gps__speed_sigma_mps": 0.5, "gps__delay_s": 0.5}
 SHADOWED = {"radio__v2i__shadowing_sigma_db": 8, "radio__v2v__shadowing_sigma_db": 3}

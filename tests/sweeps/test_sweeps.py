@@ -14,11 +14,11 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import cosim
+from cosim.plugins.code import Code, load_code
+from cosim.plugins.packing import pack
 from cosim.results import provenance
-from cosim.scenario.user_code import Code, load_code
-from cosim.sweeps.grid import make_grid
-from cosim.sweeps.packing import pack
-from cosim.sweeps.tables import FILES
+from cosim.studies.sweeps.grid import make_grid
+from cosim.studies.sweeps.tables import FILES
 from scheduler import Schedule
 
 DROPS = {"traffic.kind": "drops", "duration_s": 24}
@@ -179,7 +179,7 @@ def test_a_worker_needs_none_of_the_users_files(mine):
     shutil.rmtree("code")
     use = "mine = Unpacked(pickle.load(open('packed', 'rb'))).code.get('scheduler', 'Mine')"
     use += "\nwith mine.running(''): print(mine.target()(None).pairs)"
-    script = f"import pickle; from cosim.sweeps.packing import Unpacked; {use}"
+    script = f"import pickle; from cosim.plugins.packing import Unpacked; {use}"
     environment = os.environ | {"TMPDIR": "."}
     assert "[(0, 1)]" in subprocess.check_output([sys.executable, "-c", script], text=True, env=environment)
 

@@ -13,7 +13,7 @@ from helpers import cli, sets, start, sumo, wait_until
 from pandas.testing import assert_frame_equal
 
 import cosim
-from cosim.system.sumo_install import sumo_binary, sumo_environment
+from cosim.sumo_install import sumo_binary, sumo_environment
 from cosim.traffic.sumo.connection import with_free_port
 
 KEYS = {

@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cosim
+from cosim.plugins.code import Code
 from cosim.scenario.job import prepare
 from cosim.scenario.layers import leaves
 from cosim.scenario.resolve import to_toml
 from cosim.scenario.schema import TRAFFIC_KINDS
-from cosim.scenario.user_code import Code
 
 SMALL = steady_traffic(("a", "b"), step_s=1, until_s=3)
 NS2 = "".join(f'$ns_ at {r.time} "$node_(0) setdest {r.x} {r.y} 20"\n' for r in SMALL[SMALL.id == "a"].itertuples())

@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from cosim.paper.claims import loss_pct, of
 from cosim.report.figures.chart import Chart, keys_of, panels
 from cosim.report.figures.looks import Looks
+from cosim.studies.paper.claims import loss_pct, of
 
 SCHEMES = ("noncoop", "irrs", "msrs", "msrs_exact")
 _SERVICE = "Mobile service (Gbit)"

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from cosim.plugins.code import LINKS
 from cosim.report.figures.chart import Chart, by_scheduler, keys_of, log_scale, single
 from cosim.report.figures.distribution import PERCENTS, PERIODS_LABELS, draw_distribution
 from cosim.report.figures.looks import Look, Looks
 from cosim.report.figures.sweep_axes import Layout
 from cosim.results.report_files import MOST_GROUPS
-from cosim.scenario.user_code import LINKS
-from cosim.sweeps.findings import Point
-from cosim.sweeps.load import Study, kept_runs
+from cosim.studies.sweeps.findings import Point
+from cosim.studies.sweeps.load import Study, kept_runs
 from scheduler.arrays import Floats
 
 # Values are counted in bins that are 0.2% wide, so that memory does not grow with the number of runs.

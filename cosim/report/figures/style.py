@@ -14,7 +14,7 @@ import matplotlib.style
 from matplotlib import font_manager
 
 from cosim.errors import InputError
-from cosim.system.textfiles import read_text
+from cosim.textfiles import read_text
 
 GREY = "#555555"
 _MOST_BYTES = 1 << 20

@@ -17,7 +17,7 @@ from cosim.report.figures.style import GREY
 from cosim.report.figures.sweep_axes import Along, Layout
 from cosim.results.metrics import METRICS
 from cosim.results.report_files import MOST_GROUPS
-from cosim.sweeps.findings import Point
+from cosim.studies.sweeps.findings import Point
 from scheduler.arrays import Floats
 
 # By name: the realized metric, any predicted one, the axis, and the caption.

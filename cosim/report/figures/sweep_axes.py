@@ -4,7 +4,7 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 from cosim.report.words import axis_label, setting, value_labels
-from cosim.sweeps.findings import Point
+from cosim.studies.sweeps.findings import Point
 
 _DENSITY = "traffic.density_veh_per_km"
 

@@ -12,11 +12,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 
 from cosim.errors import InputError, RunError
+from cosim.processes.signals import uninterrupted
+from cosim.real_traci import real_traci
 from cosim.scenario.schema import Attach, Cell
-from cosim.system.real_traci import real_traci
-from cosim.system.signals import uninterrupted
 from cosim.traffic.source import Traffic
-from cosim.traffic.sumo import convert, farewell
+from cosim.traffic.sumo import convert, disconnect
 from cosim.traffic.sumo.client import client_batches, forget, new_label
 from cosim.traffic.sumo.connection import OverSocket
 from cosim.traffic.sumo.road import describe_road
@@ -24,7 +24,7 @@ from cosim.traffic.sumo.road import describe_road
 _SET_ORDER = 0x03  # TraCI's code.
 _START_WAIT_S = 1.5
 _QUIET_WAIT_S = 1.0
-_FAREWELL_WAIT_S = 2.0
+_LEAVING_WAIT_S = 2.0
 
 
 @contextmanager
@@ -81,10 +81,10 @@ def _leaving_cleanly(connection: socket.socket) -> Iterator[None]:
             try:
                 yield
             finally:
-                farewell.take_leave(own)
+                disconnect.take_leave(own)
         return
     process = subprocess.Popen(
-        [sys.executable, "-I", "-S", farewell.__file__, str(connection.fileno())],
+        [sys.executable, "-I", "-S", disconnect.__file__, str(connection.fileno())],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
@@ -95,7 +95,7 @@ def _leaving_cleanly(connection: socket.socket) -> Iterator[None]:
         yield
     finally:
         with suppress(subprocess.TimeoutExpired):
-            process.communicate(b"\n", timeout=_FAREWELL_WAIT_S)
+            process.communicate(b"\n", timeout=_LEAVING_WAIT_S)
 
 
 @contextmanager

@@ -7,8 +7,8 @@ from xml.sax.saxutils import escape, unescape
 
 from cosim.scenario.schema import Scenario
 from cosim.scenario.sumo_config import Config, with_includes
-from cosim.system.sumo_install import sumo_binary
-from cosim.system.textfiles import read_blocks
+from cosim.sumo_install import sumo_binary
+from cosim.textfiles import read_blocks
 
 # SUMO's name for an output that is thrown away, on every system.
 _NOWHERE = "NUL"

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError
-from cosim.system.textfiles import parse_xml, read_blocks
+from cosim.textfiles import parse_xml, read_blocks
 from cosim.traffic.source import NOBODY
 from cosim.traffic.traces.geo import could_be_degrees
 from cosim.traffic.traces.names import Column, Convention

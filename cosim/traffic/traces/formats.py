@@ -9,7 +9,7 @@ import numpy as np
 from cosim.errors import InputError
 from cosim.scenario.resolve import traffic_file
 from cosim.scenario.schema import MPS_PER_UNIT, Cell, Trace
-from cosim.system.textfiles import read_blocks, read_text, xml_root
+from cosim.textfiles import read_blocks, read_text, xml_root
 from cosim.traffic.source import Traffic
 from cosim.traffic.traces import delimited, fcd, ns2, tracks
 from cosim.traffic.traces.calibrate import Units, find_units, forget_false_speeds, named_unit

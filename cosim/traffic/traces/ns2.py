@@ -17,7 +17,7 @@ import pandas as pd
 from cosim.errors import InputError
 from cosim.scenario.resolve import activity_file
 from cosim.scenario.schema import METRES_PER_UNIT, Trace
-from cosim.system.textfiles import read_text
+from cosim.textfiles import read_text
 from cosim.traffic.traces.names import Column, Convention
 from cosim.traffic.traces.table import MAX_COORDINATE_M, MAX_ROWS, MAX_SPAN_S, Table
 from scheduler.arrays import Floats, length

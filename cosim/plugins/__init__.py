@@ -1,0 +1,1 @@
+"""Users' code: loading it, packing it for other processes, and watching what it reads."""

@@ -1,0 +1,49 @@
+"""Checks `[params.NAME]` against the code that will be given those keyword arguments."""
+
+import inspect
+import typing
+from collections.abc import Mapping
+from typing import Any
+
+from cosim.errors import InputError, suggest
+from cosim.plugins.code import Plugin
+from scheduler.plan import check_slots
+from scheduler.planning.planners import MAX_SLOTS
+
+_CALLED_WITH = {"scheduler": ("problem",), "controller": ("traci", "time_s")}
+
+
+def check_params(role: str, name: str, plugin: Plugin, params: Mapping[str, Any]) -> None:
+    """Refuse, before anything runs, keyword arguments that a scheduler or a controller cannot take."""
+    target, called_with = plugin.target, ", ".join(_CALLED_WITH[role])
+    if inspect.isclass(target) and not any("__call__" in vars(base) for base in target.__mro__):
+        raise InputError(f"{role} {name!r} is a class with no __call__(self, {called_with}). Add one.")
+    try:
+        signature = inspect.signature(target)
+    except (TypeError, ValueError):
+        return
+    positional = () if inspect.isclass(target) else _CALLED_WITH[role]
+    accepted = list(signature.parameters)[len(positional) :]
+    open_ended = any(one.kind is one.VAR_KEYWORD for one in signature.parameters.values())
+    for key, value in params.items():
+        if key not in accepted and not open_ended:
+            fix = suggest(key, accepted, f"params.{name}.") if accepted else f"{name} takes no parameters."
+            raise InputError(f"unknown key params.{name}.{key}. {fix}")
+        if plugin.is_built_in:
+            _check_value(f"params.{name}.{key}", value, signature.parameters[key])
+    try:
+        signature.bind(*positional, **params)
+    except TypeError as error:
+        fix = f"It is called with ({called_with}), and with [params.{name}] as keyword arguments."
+        raise InputError(f"{role} {name!r}: {error}. {fix}") from error
+
+
+def _check_value(key: str, value: object, parameter: inspect.Parameter) -> None:
+    """Built-in schedulers take a number of slots, or one of a few words."""
+    if parameter.name == "slots":
+        try:
+            check_slots(value, MAX_SLOTS)
+        except ValueError as error:
+            raise InputError(f"{key.removesuffix('slots')}{error}.") from None
+    elif value not in (choices := typing.get_args(parameter.annotation)):
+        raise InputError(f"{key} = {value!r} is unknown. {suggest(str(value), choices)}")

@@ -1,0 +1,1 @@
+"""Work of many runs: sweeps, the paper's experiments, and placing stations."""

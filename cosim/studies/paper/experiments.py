@@ -1,0 +1,108 @@
+"""The paper's experiments on random drops, through the same loop as any run."""
+
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from cosim.plugins.code import load_code
+from cosim.processes.parallel import Failure, run_tasks
+from cosim.processes.progress import Progress, no_progress
+from cosim.processes.signals import uninterrupted
+from cosim.results import columns, folders, ownership, provenance
+from cosim.results.columns import Row
+from cosim.results.report_files import report_files
+from cosim.results.runner import Runner
+from cosim.results.warnings import FITTED_NOTE
+from cosim.scenario.job import Job
+from cosim.scenario.layers import override_layer
+from cosim.scenario.resolve import resolve
+from cosim.studies.paper.claims import COLUMNS, PRESETS, judge
+from cosim.traffic.sources import open_traffic, period_stream
+
+_PERIOD_S = 8.0
+_FILES = ("claims.csv", "drops.csv")
+_BOTH_SEARCHES = ("irrs", "irrs_bisection", "msrs", "msrs_bisection")
+_SCHEMES = ("noncoop", *_BOTH_SEARCHES, "msrs_exact")
+DROP_COLUMNS = (
+    "experiment",
+    "vehicles",
+    "speed_mps",
+    "preset",
+    "drop",
+    *(f"{name}_bits" for name in _SCHEMES),
+)
+
+
+class Point(NamedTuple):
+    experiment: str
+    vehicles: int
+    speed_mps: int | None
+    drops: int
+    schedulers: tuple[str, ...]
+
+
+POINTS = (
+    *(Point("optimum", n, None, 200, ("msrs", "msrs_bisection", "msrs_exact")) for n in (20, 40)),
+    Point("schemes", 100, None, 200, ("noncoop", *_BOTH_SEARCHES)),
+    *(Point("number", n, None, 1000, _BOTH_SEARCHES) for n in range(20, 201, 20)),
+    *(Point("speed", n, speed, 1000, _BOTH_SEARCHES) for n in (50, 100) for speed in range(4, 45, 4)),
+)
+
+
+def run_points(points: list[Point], progress: Progress = no_progress) -> list[Row]:
+    """A row for each drop and preset, with every scheme's realized bits."""
+    rows: list[Row] = []
+    for done, point in enumerate(points):
+        jobs = {preset: _job(point, preset) for preset in PRESETS}
+        scenario = jobs["fitted"].scenario
+        with open_traffic(scenario) as traffic:
+            runners = {preset: Runner(job, traffic) for preset, job in jobs.items()}
+            for _, (drop,) in period_stream(scenario, traffic, [runners["fitted"].clock]):
+                for preset, runner in runners.items():
+                    credits = runner.loop.step(drop).credits
+                    row = dict.fromkeys(DROP_COLUMNS) | point._asdict() | {"preset": preset, "drop": drop.period}
+                    rows.append(row | {f"{name}_bits": int(one.realized_bits.sum()) for name, one in credits.items()})
+                progress(done + drop.period / point.drops, len(points), "Drops")
+    return rows
+
+
+def _job(point: Point, preset: str) -> Job:
+    keys, code = load_code(schedulers={name: name.removesuffix("_bisection") for name in point.schedulers})
+    keys |= {f"params.{name}.search": "bisection" for name in point.schedulers if name.endswith("_bisection")}
+    keys |= {"traffic": {"kind": "drops", "vehicles": point.vehicles, "speed_mps": point.speed_mps}}
+    keys |= {"radio": {"preset": preset, "allocation": "floor", "relay": "bound"}}
+    keys |= {"period_s": _PERIOD_S, "duration_s": point.drops * _PERIOD_S}
+    return Job("paper", resolve([override_layer(keys, "paper")], code), code)
+
+
+def paper_into(
+    folder: Path, drops: int | None, jobs: int | None, command: str, with_report: bool, progress: Progress
+) -> list[Row]:
+    """Run every experiment, write the drops and the claims to a claimed folder, and return the claims."""
+    ownership.refuse_clashes(folder, [*_FILES, *(report_files("paper.json") if with_report else ())])
+    points = sorted(
+        (point._replace(drops=drops or point.drops) for point in POINTS), key=lambda p: -p.vehicles * p.drops
+    )
+    # A process takes a second to start, so small experiments share one.
+    n_tasks = min(len(points), max(2, points[0].drops // 10))
+    tasks = [partial(run_points, points[first::n_tasks]) for first in range(n_tasks)]
+    rows: list[Row] = []
+    with closing(run_tasks(tasks, jobs, None, progress, "Experiments")) as results:
+        for _, result in results:
+            if isinstance(result, Failure):
+                raise result.error()
+            rows += result
+    rows.sort(key=lambda row: [row[name] or 0 for name in DROP_COLUMNS[:5]])
+    claims = judge(pd.DataFrame(rows, columns=list(DROP_COLUMNS)))
+    info: dict[str, Any] = {"status": "complete", "command": command, "drops": drops, "notes": [FITTED_NOTE]}
+    with uninterrupted():
+        ownership.clear(folder)
+        info |= {"versions": provenance.versions(), "files": _FILES}
+        folders.write_manifest(folder, "paper.json", info | {"status": "running"})
+        folders.write_whole(folder, "drops.csv", columns.table(DROP_COLUMNS, rows))
+        folders.write_whole(folder, "claims.csv", columns.table(COLUMNS, claims))
+        folders.write_manifest(folder, "paper.json", info)
+    return claims

@@ -1,0 +1,157 @@
+"""What a worker does for a sweep: one pass of traffic, and all the runs that share it."""
+
+import tempfile
+import zlib
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from cosim.errors import InputError, RunError
+from cosim.plugins.packing import GENERATOR, Packed, Unpacked
+from cosim.plugins.watching import named_folders
+from cosim.processes.parallel import Failure, run_tasks
+from cosim.processes.progress import Progress
+from cosim.results import provenance
+from cosim.results.runner import Runner, clock_of
+from cosim.results.writer import RunWriter
+from cosim.scenario.job import Job
+from cosim.scenario.schema import Scenario
+from cosim.studies.sweeps.grid import GridRun
+from cosim.studies.sweeps.store import KEPT
+from cosim.studies.sweeps.tape import Tape, record_tape
+from cosim.traffic.periods.period import Period
+from cosim.traffic.source import Traffic
+from cosim.traffic.sources import open_traffic, period_stream
+
+Record = dict[str, Any] | Failure
+
+_SAME_DRAWS = (
+    "Your code draws from a global random generator, which every run starts from the same state. For draws that "
+    "differ from seed to seed, use numpy.random.default_rng(problem.seed)."
+)
+
+
+def traffic_key(scenario: Scenario) -> str:
+    """Scenarios with the same key can share a pass of traffic."""
+    if scenario.controller:  # It may steer by anything in its run.
+        return repr(scenario)
+    cell = scenario.cell
+    timing = (scenario.start_s, scenario.duration_s)
+    return repr((scenario.traffic, scenario.seed, timing, cell.stations_m, cell.stations_lonlat, cell.radius_m))
+
+
+class Orders(NamedTuple):
+    """What all runs of a pass have in common."""
+
+    code: Packed
+    source_hash: str
+    cores: int
+    keep_runs: bool
+
+
+def run_pass(runs: list[GridRun], orders: Orders, progress: Progress) -> list[Record]:
+    """Each run's record or failure."""
+    if provenance.own_source_hash() != orders.source_hash:
+        raise RunError("the worker's cosim differs from the one that started the sweep. Install the same on both.")
+    inputs = {path: digest for run in runs for path, digest in run.inputs.items()}
+    _check_unchanged(inputs)
+    # Users' code may keep any state, so each of its runs has a process to itself. Built-in code shares one,
+    # unless there are idle cores.
+    parts = min(orders.cores, len(runs) // 2) if orders.code.is_built_in else len(runs)
+    unpacked = Unpacked(orders.code)
+    with open_traffic(runs[0].scenario) as traffic, tempfile.TemporaryDirectory() as scratch:
+        if parts <= 1 or traffic.off_road:
+            records = _simulate(runs, orders, unpacked, traffic, None, progress)
+        else:  # The traffic runs once, onto a tape, and each process puts that through some of the runs.
+            clocks = [clock_of(Job(run.name, run.scenario, unpacked.code), traffic) for run in runs]
+            tape = record_tape(Path(scratch, "tape"), traffic, period_stream(runs[0].scenario, traffic, clocks))
+            tasks = [partial(_simulate_tape, runs[part::parts], orders, tape) for part in range(parts)]
+            records = [{}] * len(runs)
+            for part, result in run_tasks(tasks, orders.cores, None, progress, ""):
+                records[part::parts] = for_each(runs[part::parts], result)
+    _check_unchanged(inputs)
+    return records
+
+
+def _simulate_tape(runs: list[GridRun], orders: Orders, tape: Tape, progress: Progress) -> list[Record]:
+    return _simulate(runs, orders, Unpacked(orders.code), tape.traffic, tape, progress)
+
+
+def _simulate(
+    runs: list[GridRun], orders: Orders, unpacked: Unpacked, traffic: Traffic, tape: Tape | None, progress: Progress
+) -> list[Record]:
+    """Feed each period to the runs that use its clock. A run that fails drops out, and the others go on."""
+    records: dict[int, Record] = {}
+    active: dict[int, _Run] = {}
+    if unpacked.watcher:
+        for folder in named_folders(runs[0].scenario.params):
+            unpacked.watcher.watch(folder)
+    for index, run in enumerate(runs):
+        try:
+            active[index] = _Run(Job(run.name, run.scenario, unpacked.code), traffic, orders.keep_runs)
+        except (InputError, RunError) as error:
+            records[index] = Failure.of(error)
+    stream = tape or period_stream(runs[0].scenario, traffic, [one.runner.clock for one in active.values()])
+    for clock, period in stream if active else ():
+        for index, one in [item for item in active.items() if item[1].runner.clock == clock]:
+            try:
+                one.step(period)
+                progress(one.runner.periods, one.runner.expected_periods, "Periods")
+            except (InputError, RunError) as error:
+                records[index] = Failure.of(error)
+                del active[index]
+        if not active:
+            break
+    records |= {index: one.record(stream.reached_s, unpacked.used()) for index, one in active.items()}
+    return [records[index] for index in range(len(runs))]
+
+
+def for_each(runs: list[GridRun], result: list[Record] | Failure) -> list[Record]:
+    """A task that fails as a whole fails for each of its runs."""
+    return [result] * len(runs) if isinstance(result, Failure) else result
+
+
+def _check_unchanged(inputs: dict[str, str]) -> None:
+    for path, digest in inputs.items():
+        if not Path(path).is_file():
+            raise RunError(f"{path} is not there for the worker. Input files need the same path on every machine.")
+        if provenance.file_hash(Path(path)) != digest:
+            raise RunError(f"{path} changed while the sweep ran. Start the sweep again.")
+
+
+class _Run:
+    """One of a pass's runs. If it is to be kept, it writes a run folder among the worker's temporary files."""
+
+    def __init__(self, job: Job, traffic: Traffic, keep: bool) -> None:
+        self.runner, self._folder = Runner(job, traffic), Path(tempfile.mkdtemp())
+        self._writer = RunWriter(self._folder, job, "", with_report=False) if keep else None
+        if self._writer:
+            self._writer.runner = self.runner
+
+    def step(self, period: Period) -> None:
+        results = self.runner.simulate(period)
+        self.runner.count(results)
+        if self._writer:
+            self._writer.add(results)
+
+    def record(self, reached_s: float, used: dict[str, str]) -> Record:
+        runner, kept = self.runner, {}
+        try:
+            runner.check_end(reached_s)
+        except InputError as error:
+            return Failure.of(error)
+        if self._writer:
+            self._writer.commit()
+            self._writer.finish("complete")
+            kept = {name: zlib.compress((self._folder / name).read_bytes(), 1) for name in KEPT}
+        drew = any(name.startswith(GENERATOR) for name in used)
+        return {
+            "summary": runner.summary.rows(),
+            "traffic_sha256": runner.traffic_digest.hexdigest(),
+            "notes": runner.notes + ([_SAME_DRAWS] if drew else []),
+            "warnings": runner.warnings(),
+            "planners": sorted(runner.planners),
+            "used_sha256": used,
+            "timings": runner.loop.timings.rows(),
+            "kept": kept,
+        }

@@ -1,0 +1,56 @@
+"""A sweep's finished runs: one small file each, named by the digest of all that it depends on."""
+
+import json
+import zlib
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from cosim.plugins.watching import digest
+from cosim.results.columns import GROWING
+from cosim.results.folders import write_whole
+
+KEPT = (*GROWING, "summary.csv", "scenario.toml", "road.json", "run.json")
+
+
+def save_run(folder: Path, key: str, record: dict[str, Any]) -> None:
+    """Takes any kept files out of the record. The record is written last, so that it vouches for them."""
+    for name, packed in record.pop("kept", {}).items():
+        write_whole(folder, f"runs/{key}/{name}", zlib.decompress(packed))
+    write_whole(folder, record_file(key), json.dumps(record, indent=1) + "\n")
+
+
+def finished_runs(folder: Path, info: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The records of the planned runs, by key. One that cannot be read counts as not yet run."""
+    found = {}
+    for run in info["runs"]:
+        with suppress(OSError, ValueError, TypeError):
+            record = json.loads((folder / record_file(run["key"])).read_bytes())
+            if {"summary", "traffic_sha256", "notes", "warnings"} <= set(record):
+                found[run["key"]] = record
+    return found
+
+
+def still_valid(records: dict[str, dict[str, Any]], known: dict[str, str]) -> dict[str, dict[str, Any]]:
+    """The records whose code and files have not changed since. `known` has the hashes of what is no file."""
+    names = {name for record in records.values() for name in record.get("used_sha256", ())}
+    hashes = {name: digest(name) for name in names - known.keys()} | known
+    return {key: record for key, record in records.items() if record.get("used_sha256", {}).items() <= hashes.items()}
+
+
+def record_file(key: str) -> str:
+    return f"runs/{key}.json"
+
+
+def key_of(file: str) -> str:
+    """The run to which a file under runs/ belongs."""
+    return file.split("/")[1].partition(".")[0]
+
+
+def kept_files(key: str) -> list[str]:
+    """With `--keep-runs`, each run has a run folder of its own."""
+    return [f"runs/{key}/{name}" for name in KEPT]
+
+
+def has_tables(folder: Path, key: str) -> bool:
+    return all((folder / name).is_file() for name in kept_files(key))

@@ -1,0 +1,116 @@
+"""Writes a sweep's folder, keeping each run as soon as it has finished."""
+
+import json
+import shutil
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+from cosim.plugins.packing import random_hashes
+from cosim.processes.parallel import Failure
+from cosim.processes.signals import uninterrupted
+from cosim.results import folders, ownership, provenance
+from cosim.results.report_files import report_files
+from cosim.scenario.frames import frame_files, kept_name
+from cosim.studies.sweeps import store, tables
+from cosim.studies.sweeps.grid import Grid, differing_keys
+from cosim.studies.sweeps.passes import Record
+
+
+class Options(NamedTuple):
+    jobs: int | None = None
+    cluster: str | None = None
+    overwrite: bool = False
+    with_report: bool = False
+    keep_runs: bool = False
+
+
+class SweepWriter:
+    """Earlier results stay as they are until there is something to put in their place."""
+
+    def __init__(self, folder: Path, grid: Grid, command: str, options: Options) -> None:
+        overwrite, with_report = options.overwrite, options.with_report
+        self._folder, self._grid = folder, grid
+        self._frames = {name: path for run in grid.runs for name, path in frame_files(run.scenario).items()}
+        files = [*tables.FILES, *self._frames, *(store.record_file(run.key) for run in grid.runs)]
+        files += [name for run in grid.runs if options.keep_runs for name in store.kept_files(run.key)]
+        inputs = {*grid.files, *(Path(path) for run in grid.runs for path in run.inputs)}
+        ownership.refuse_clashes(folder, {*files, *(report_files("sweep.json") if with_report else ())}, inputs)
+        listed = [
+            {"scenario": run.name, "values": run.values, "seed": run.scenario.seed, "key": run.key} for run in grid.runs
+        ]
+        self.info: dict[str, Any] = {
+            "status": "running",
+            "error": None,
+            "reused": 0,
+            "command": command,
+            "varied": grid.varied,
+            "schedulers": list(dict.fromkeys(name for run in grid.runs for name in run.scenario.schedulers)),
+            "planners": [],
+            "scenarios_differ_in": json.loads(json.dumps(differing_keys(grid), default=str)),
+            "compare_to": grid.compare_to,
+            "notes": [],
+            "warnings": [],
+            "failures": [],
+            "versions": provenance.versions(),
+            "inputs_sha256": {kept_name(path): digest for run in grid.runs for path, digest in run.inputs.items()},
+            "runs": json.loads(json.dumps(listed, default=str)),
+        }
+        stored = {} if overwrite else store.finished_runs(folder, self.info)
+        self.finished = store.still_valid(stored, random_hashes(grid.code.random_state))
+        if options.keep_runs:
+            self.finished = {key: record for key, record in self.finished.items() if store.has_tables(folder, key)}
+        self.failures: dict[str, Failure] = {}
+        self.info["reused"] = sum(run.key in self.finished for run in grid.runs)
+        # Runs of other grids stay too, since a later start may want them again.
+        earlier = set() if overwrite else {name for name in ownership.listed_files(folder) if name.startswith("runs/")}
+        self._kept = {
+            name for name in earlier if store.key_of(name) in self.finished or store.key_of(name) not in stored
+        }
+        self.info["files"] = sorted({*files, *self._kept})
+        self._reserve: IO[bytes] | None = None
+
+    @property
+    def has_begun(self) -> bool:
+        return self._reserve is not None
+
+    def begin(self) -> None:
+        if self.has_begun:
+            return
+        with uninterrupted():
+            self._reserve = folders.reserve_room(self._folder, 2 * len(json.dumps(self.info)))
+            ownership.clear(self._folder, keep={*self._kept, "sweep.json"})
+            folders.write_manifest(self._folder, "sweep.json", self.info)
+        for name, path in self._frames.items():
+            shutil.copyfile(path, self._folder / name)
+
+    def add(self, key: str, record: Record) -> None:
+        if isinstance(record, Failure):
+            self.failures[key] = record
+        else:
+            self.begin()
+            store.save_run(self._folder, key, record)
+            self.finished[key] = record
+
+    def conclude(self, status: str, error: str | None = None) -> None:
+        """With an error the tables may not fit on the disk. Loading then works them out from the runs."""
+        self.begin()
+        info, failures = self.info, self.failures
+        texts, info["warnings"] = tables.tabulate(info, self.finished)
+        records = [self.finished[run.key] for run in self._grid.runs if run.key in self.finished]
+        info["notes"] = list(dict.fromkeys(note for record in records for note in record["notes"]))
+        info["planners"] = sorted({name for record in records for name in record.get("planners", ())})
+        info["failures"] = [
+            f"{tables.describe_point(run)}, seed {run['seed']}, failed: {failures[run['key']].message}"
+            for run in info["runs"]
+            if run["key"] in failures
+        ]
+        info |= {"status": status, "error": error or None}
+        with uninterrupted():
+            with suppress(*([OSError] if error is not None else [])):
+                for name, text in texts.items():
+                    folders.write_whole(self._folder, name, text)
+            assert self._reserve
+            self._reserve.close()
+            info["files"] = [name for name in info["files"] if (self._folder / name).exists()]
+            folders.write_manifest(self._folder, "sweep.json", info)

@@ -1,1 +1,0 @@
-"""What cosim needs of the machine: child processes, signals and text files."""

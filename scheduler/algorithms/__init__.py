@@ -1,1 +1,0 @@
-"""The built-in schedulers, and the searches that they use."""
