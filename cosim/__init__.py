@@ -26,7 +26,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'cosim' has no attribute {name!r}")
-    from cosim.name_clash import refuse_shadowing
+    from cosim.errors import refuse_shadowing
 
     refuse_shadowing()
     value = globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)

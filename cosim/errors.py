@@ -1,7 +1,15 @@
 """The two ways in which cosim fails. A message says where, what, and how to fix it."""
 
 import difflib
+import importlib.util
 from collections.abc import Iterable
+from pathlib import Path
+
+
+def refuse_shadowing() -> None:
+    spec = importlib.util.find_spec("scheduler")
+    if spec and spec.origin and not Path(spec.origin).with_name("registry.py").is_file():
+        raise InputError(f"{spec.origin} hides cosim's own package `scheduler`. Rename it, to mine.py for example.")
 
 
 class InputError(ValueError):

@@ -15,8 +15,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cosim.errors import InputError, suggest
-from cosim.name_clash import refuse_shadowing
+from cosim.errors import InputError, refuse_shadowing, suggest
 
 refuse_shadowing()  # Before anything imports the package `scheduler`.
 

@@ -7,8 +7,8 @@ import pandas as pd
 
 import cosim
 from cosim.plugins.code import Code
-from cosim.scenario.bundled import bundled
 from cosim.scenario.job import prepare
+from cosim.scenario.layers import bundled
 from scheduler import PLANNERS, SCHEDULERS
 
 TABLE = Path(__file__).parents[1] / "tests" / "pinned_results.csv"

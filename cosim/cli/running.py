@@ -12,9 +12,8 @@ from typing import TYPE_CHECKING
 from cosim.cli import show
 from cosim.cli.options import command_line
 from cosim.cli.terminal import say
-from cosim.errors import InputError, RunError, describe
-from cosim.name_clash import refuse_shadowing
-from cosim.processes.progress import Progress
+from cosim.errors import InputError, RunError, describe, refuse_shadowing
+from cosim.processes.parallel import Progress
 from cosim.processes.signals import raise_if_stopped, stop_requested
 
 if TYPE_CHECKING:

@@ -123,7 +123,7 @@ def _first_line(function: object) -> str:
 def catalogue() -> None:
     import tomllib
 
-    from cosim.scenario.bundled import bundled
+    from cosim.scenario.layers import bundled
     from scheduler import PLANNERS, SCHEDULERS
     from scheduler.prediction import PREDICTORS
     from scheduler.radio import bands, path_loss, rates

@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
-from cosim.processes.progress import Progress, no_progress
+from cosim.processes.parallel import Progress, no_progress
 
 WIDTH = 80
 _LINE_EVERY_S = 5.0

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from cosim.errors import InputError, RunError, suggest
 from cosim.plugins import user_files
 from cosim.plugins.workspace import OUR_FOLDERS, Workspace
-from cosim.real_traci import real_traci
+from cosim.sumo_install import real_traci
 from scheduler.prediction import PREDICTORS
 from scheduler.radio.own_loss import LossError
 from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES

@@ -18,8 +18,15 @@ from typing import Any, NamedTuple
 
 from cosim.errors import InputError, RunError, describe
 from cosim.processes.children import Child, ChildEndedError, python_child
-from cosim.processes.progress import Progress
 from cosim.processes.signals import raise_if_stopped
+
+Progress = Callable[[float, float | None, str], None]
+"""Called with what is done, the total if it is known, and what is going on."""
+
+
+def no_progress(done: float, total: float | None, doing: str) -> None:
+    """For callers that show none."""
+
 
 Task = Callable[[Progress], Any]
 

@@ -15,10 +15,9 @@ from cosim.errors import InputError
 from cosim.processes.forked import in_forks
 from cosim.report.figures.chart import render, render_something
 from cosim.report.figures.style import add_fonts_for, house_style, read_style
-from cosim.results import metrics, numbers
+from cosim.results import metrics
 from cosim.results.folders import MANIFESTS, read_manifest, write_whole
-from cosim.results.ownership import listed_files, refuse_clashes, relist
-from cosim.results.report_files import report_files
+from cosim.results.ownership import listed_files, refuse_clashes, relist, report_files
 
 _PAGE = Path(__file__).with_name("page")
 _SCRIPTS = ("map.js", "frame.js", "controls.js")
@@ -101,7 +100,7 @@ def _environment() -> jinja2.Environment:
         loader=jinja2.FileSystemLoader(_PAGE), autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    pages.filters |= {"fixed": numbers.fixed, "rate": numbers.rate}
+    pages.filters |= {"fixed": metrics.fixed, "rate": metrics.rate}
     pages.globals["metrics"] = metrics
     return pages
 

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from cosim.report.content import Content, chosen_looks
 from cosim.report.figures import paper as figures
+from cosim.report.figures.chart import Content, chosen_looks
 from cosim.results.folders import read_manifest
 from cosim.results.stored_tables import read_table, reporting_damage
 from cosim.studies.paper.claims import PRESETS, SEARCHES, few_drops_warnings, judge, plain_verdict

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.report.ground import Ground
-from cosim.results.load import Run, read_growing
+from cosim.results.load import Run, read_period_table
 from cosim.results.stored_tables import damaged
 from scheduler.arrays import Floats
 
@@ -30,7 +30,7 @@ def replay_data(run: Run, folder: Path, ground: Ground) -> dict[str, Any] | None
     by_scheduler = [run.vehicles[run.vehicles["scheduler"] == name] for name in schedulers]
     most_periods = int(by_scheduler[0]["period"].iloc[:_MOST_MEMBERS].iloc[-1]) + 1
     by_scheduler = [own[own["period"] < most_periods] for own in by_scheduler]
-    members, tracks = by_scheduler[0], read_growing(folder, "tracks.csv", run.info, run.scenario, most_periods)
+    members, tracks = by_scheduler[0], read_period_table(folder, "tracks.csv", run.info, run.scenario, most_periods)
     after_s = sorted(set(tracks["after_s"]))
     if tracks["vehicle"].tolist() != members["vehicle"].repeat(len(after_s)).tolist():
         raise damaged(f"{folder / 'tracks.csv'} or vehicles.csv", "they no longer list the same vehicles")
@@ -86,7 +86,7 @@ def _shares(run: Run, folder: Path, most_periods: int) -> dict[Any, pd.DataFrame
     """By period and scheduler."""
     if not run.info["rows"].get("shares.csv"):
         return {}
-    table = read_growing(folder, "shares.csv", run.info, run.scenario, most_periods)
+    table = read_period_table(folder, "shares.csv", run.info, run.scenario, most_periods)
     return dict(iter(table.groupby(["period", "scheduler"])))
 
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cosim.plugins.code import ROLES
-from cosim.report.content import Content, chosen_looks
 from cosim.report.figures import places
 from cosim.report.figures import run as figures
+from cosim.report.figures.chart import Content, chosen_looks
 from cosim.report.ground import ground_of
 from cosim.report.replay import replay_data
 from cosim.report.words import CAUSES, describe_run

@@ -4,14 +4,13 @@ from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
-from cosim.report.content import Content, chosen_looks
 from cosim.report.figures import pooled
 from cosim.report.figures import sweep as figures
-from cosim.report.figures.chart import Chart
+from cosim.report.figures.chart import Chart, Content, chosen_looks
 from cosim.report.figures.sweep_axes import Layout
 from cosim.report.words import value_labels
-from cosim.results.report_files import MOST_GROUPS
-from cosim.studies.sweeps.findings import JUDGED, Point, points_of
+from cosim.results.ownership import MOST_GROUPS
+from cosim.studies.sweeps.findings import JUDGED, GridPoint, points_of
 from cosim.studies.sweeps.load import has_kept_runs, load_study
 from cosim.studies.sweeps.tables import FEW_SEEDS, has_impossible_intervals
 
@@ -51,6 +50,6 @@ def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
     return Content(fields, charts, [*looks, info["compare_to"], layout.along.label, *map(layout.title, points)])
 
 
-def _only(point: Point, names: list[str]) -> Point:
+def _only(point: GridPoint, names: list[str]) -> GridPoint:
     means = [row for name in names for row in point.means if row["scheduler"] == name]
     return point._replace(means=means, leads={name: point.leads[name] for name in names if name in point.leads})

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from cosim.simulation.credit import GAP_CAUSES
-from cosim.spreadsheets import escape
+from cosim.textfiles import escape
 
 FORMAT = 2
 
@@ -29,7 +29,7 @@ SUMMARY = (
     *("mean_speed_mps", "ended_early_pct", *GAPS, "prediction_error_m"),
     *("vehicle_edge_mbps", *STREAMING, "covered_pct"),
 )
-GROWING = {
+PERIOD_TABLES = {
     "periods.csv": (
         *(*_WHEN, "scheduler", "vehicles", "pairs", *BITS, *GAPS),
         *("mean_speed_mps", "ended_early", "prediction_error_m", "equipped_vehicles", "noncoop_predicted_bits"),

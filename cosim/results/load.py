@@ -28,7 +28,7 @@ class Run:
     scenario: dict[str, Any]
     folder: Path | None = None
     pairs: pd.DataFrame = field(
-        default_factory=lambda: pd.DataFrame(columns=list(columns.GROWING["pairs.csv"])), kw_only=True
+        default_factory=lambda: pd.DataFrame(columns=list(columns.PERIOD_TABLES["pairs.csv"])), kw_only=True
     )
 
     def __repr__(self) -> str:
@@ -42,7 +42,7 @@ def load_run(folder: Path) -> Run:
     info = read_manifest(folder / "run.json")
     scenario = read_scenario(folder)
     totals = Summary(scenario["schedulers"], scenario["period_s"], scenario.get("demand", {}).get("rate_mbps", 0))
-    periods, vehicles = (read_growing(folder, name, info, scenario) for name in ("periods.csv", "vehicles.csv"))
+    periods, vehicles = (read_period_table(folder, name, info, scenario) for name in ("periods.csv", "vehicles.csv"))
     with reporting_damage(folder / "vehicles.csv"):
         summed = (
             vehicles.groupby(_CELL)["realized_bits"]
@@ -59,7 +59,9 @@ def load_run(folder: Path) -> Run:
     summary = in_order(path, summary, {"scheduler": scenario["schedulers"]})
     if len(summary) < len(scenario["schedulers"]):
         raise damaged(path, "it has lost rows")
-    pairs = _pairs_of(vehicles, scenario) if info["format"] == 1 else read_growing(folder, "pairs.csv", info, scenario)
+    pairs = (
+        _pairs_of(vehicles, scenario) if info["format"] == 1 else read_period_table(folder, "pairs.csv", info, scenario)
+    )
     return Run(summary, periods, vehicles, info, scenario, folder, pairs=pairs)
 
 
@@ -76,14 +78,16 @@ def read_scenario(folder: Path) -> dict[str, Any]:
 def _pairs_of(vehicles: pd.DataFrame, scenario: dict[str, Any]) -> pd.DataFrame:
     """Format 1 has no pairs.csv. It has only schedules, in which an aided vehicle gets all its bits from its pair."""
     aided = vehicles[vehicles["role"] == "aided"].rename(columns={"partner": "relay", "vehicle": "aided"})
-    return _as_written(Path("vehicles.csv"), aided[list(columns.GROWING["pairs.csv"])].reset_index(drop=True), scenario)
+    return _as_written(
+        Path("vehicles.csv"), aided[list(columns.PERIOD_TABLES["pairs.csv"])].reset_index(drop=True), scenario
+    )
 
 
-def read_growing(
+def read_period_table(
     folder: Path, name: str, info: dict[str, Any], scenario: dict[str, Any], most_periods: int | None = None
 ) -> pd.DataFrame:
     """The rows of finished periods, in the order in which they were written. Any later ones are ignored."""
-    path, names, is_running = folder / name, columns.GROWING[name], info["status"] == "running"
+    path, names, is_running = folder / name, columns.PERIOD_TABLES[name], info["status"] == "running"
     with reporting_damage(folder / "run.json"):
         rows = int(info["rows"][name])
     periods = min(info["periods"], most_periods or info["periods"])

@@ -8,7 +8,28 @@ from pathlib import Path
 
 from cosim.errors import InputError
 from cosim.results.folders import MANIFESTS, read_manifest, write_manifest
-from cosim.results.report_files import PAPER_FIGURES
+
+RUN_FIGURES = ("service", "scatter", "gap", "tradeoff", "distance", "distribution", "cells", "rate_map", "stall_map")
+SWEEP_FIGURES = (
+    *("rate", "gain", "edge", "vehicle_edge", "fairness", "stalls", "satisfied", "difference_gain", "difference_edge"),
+    *("distribution", "vehicle_distribution", "stall_distribution", "time"),
+)
+PAPER_FIGURES = (
+    *("1_optimum_n20", "2_optimum_n40", "3_optimum_sorted", "4_loss_ratio", "5_three_schemes"),
+    *("6_against_number", "7_against_speed_n50", "8_against_speed_n100"),
+)
+# With several varied keys, each combination of the others gets its own figures, up to this many.
+MOST_GROUPS = 8
+
+
+def report_files(manifest: str) -> list[str]:
+    figures = {
+        "run.json": list(RUN_FIGURES),
+        "sweep.json": [f"sweep_{name}{group or ''}" for name in SWEEP_FIGURES for group in range(MOST_GROUPS + 1)],
+        "paper.json": [f"paper_fig{name}" for name in PAPER_FIGURES],
+    }
+    return ["report.html", *(f"figures/{name}.{kind}" for name in figures[manifest] for kind in ("pdf", "png", "csv"))]
+
 
 _SWEEP_FIGURES = "sweep_(rate|gain|edge|fairness|difference_gain|difference_edge)[1-8]?"
 _PAPER_FIGURES = f"paper_fig({'|'.join(PAPER_FIGURES)})"

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.results.columns import GAPS, GROWING, Row, field, lines
+from cosim.results.columns import GAPS, PERIOD_TABLES, Row, field, lines
 from cosim.simulation.loop import CellResult
 from scheduler.arrays import length
 from scheduler.plan import forward_share_by_pair
@@ -58,7 +58,7 @@ def member_columns(result: CellResult, scheduler: str) -> dict[str, list[Any]]:
 
 
 def period_lines(result: CellResult) -> list[str]:
-    return lines(GROWING["periods.csv"], period_rows(result))
+    return lines(PERIOD_TABLES["periods.csv"], period_rows(result))
 
 
 def _when(result: CellResult) -> str:

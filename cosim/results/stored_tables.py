@@ -11,7 +11,7 @@ import pandas as pd
 
 from cosim.errors import InputError
 from cosim.results import columns
-from cosim.spreadsheets import unescape
+from cosim.textfiles import unescape
 
 _CHUNK_ROWS = 500_000
 _WHOLE = re.compile(r".*_bits|period|station|slots?|pairs|ended_early|(equipped_)?vehicles")
@@ -73,7 +73,7 @@ def read_table(
             parts.append(part if periods is None else part[~(part["period"] >= periods)])
     frame: pd.DataFrame = pd.concat(parts, ignore_index=True)
     # A blank row has turned whole numbers into floats.
-    for name in filter(_WHOLE.fullmatch, names if path.name in columns.GROWING else ()):
+    for name in filter(_WHOLE.fullmatch, names if path.name in columns.PERIOD_TABLES else ()):
         if frame[name].dtype.kind == "f" and frame[name].notna().all():
             frame[name] = frame[name].astype("int64")
     for name in texts:

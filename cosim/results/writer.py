@@ -11,7 +11,7 @@ from typing import IO, Any
 
 from cosim.processes.signals import uninterrupted
 from cosim.results import columns, folders, ownership, provenance, rows
-from cosim.results.report_files import report_files
+from cosim.results.ownership import report_files
 from cosim.results.runner import Runner
 from cosim.results.summary import Summary
 from cosim.scenario.frames import frame_files
@@ -29,14 +29,14 @@ class RunWriter:
         self.runner: Runner | None = None
         """Set as soon as the traffic has loaded."""
         self._started_at = time.perf_counter()
-        self._pending = {name: [columns.table(header, [])] for name, header in columns.GROWING.items()}
-        self._rows = dict.fromkeys(columns.GROWING, 0)
-        self._sizes = dict.fromkeys(columns.GROWING, 0)
+        self._pending = {name: [columns.table(header, [])] for name, header in columns.PERIOD_TABLES.items()}
+        self._rows = dict.fromkeys(columns.PERIOD_TABLES, 0)
+        self._sizes = dict.fromkeys(columns.PERIOD_TABLES, 0)
         self._periods = 0
         self._reserve: IO[bytes] | None = None
         self._inputs: dict[str, str] = {}
         self._progress: dict[str, Any] = {"periods": 0, "rows": dict(self._rows)}
-        self._files = [*columns.GROWING, "summary.csv", "scenario.toml", "road.json", *frame_files(job.scenario)]
+        self._files = [*columns.PERIOD_TABLES, "summary.csv", "scenario.toml", "road.json", *frame_files(job.scenario)]
         self._files += [f"sumo/{name}" for name in sumo_file_names(job.scenario)]
         inputs = [*provenance.input_files(job.scenario), *job.code.sources, *job.files]
         if (folder / "run.json").exists():  # A run's own scenario.toml is only replaced by one that says the same.

@@ -30,7 +30,7 @@ class Job(NamedTuple):
     files: tuple[Path, ...] = ()
     """The TOML files that it was read from."""
 
-    def made(self, role: str, name: str) -> tuple[Plugin, dict[str, Any]]:
+    def instantiate(self, role: str, name: str) -> tuple[Plugin, dict[str, Any]]:
         """A scheduler or controller, ready to be called with these keyword arguments. A class is made afresh."""
         plugin, params = self.code.get(role, name), copy.deepcopy(self.scenario.params.get(name, {}))
         if not inspect.isclass(plugin.target):

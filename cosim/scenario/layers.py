@@ -9,12 +9,19 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cosim.errors import InputError, suggest
-from cosim.scenario.bundled import bundled
 from cosim.scenario.schema import TRAFFIC_KINDS
 from cosim.scenario.sumo_config import CONFIG_ROOTS
 from cosim.sumo_install import sumo_home
 from cosim.textfiles import read_text, xml_root
 from scheduler.radio.bands import DEFAULT_PRESET, PRESETS
+
+
+def bundled() -> dict[str, Path]:
+    """By name. An editable install has them at the top of the checkout, and a wheel inside the package."""
+    package = Path(__file__).parents[1]
+    folder = package / "_scenarios" if (package / "_scenarios").is_dir() else package.parent / "scenarios"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
 
 Tree = dict[str, Any]
 Key = tuple[str, ...]

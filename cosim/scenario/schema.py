@@ -48,8 +48,7 @@ class Names:
 
 
 Coordinate = Annotated[float, Strict(), Field(ge=-1e8, le=1e8)]
-Point = Annotated[tuple[Coordinate, Coordinate], Strict(False)]
-Points = Annotated[tuple[Point, ...], Strict(False)]
+Points = Annotated[tuple[Annotated[tuple[Coordinate, Coordinate], Strict(False)], ...], Strict(False)]
 Longitude = Annotated[float, Strict(), Field(ge=-180, le=180)]
 Latitude = Annotated[float, Strict(), Field(ge=-90, le=90)]
 Places = Annotated[tuple[Annotated[tuple[Longitude, Latitude], Strict(False)], ...], Strict(False)]

@@ -10,8 +10,7 @@ from urllib.parse import unquote
 from xml.etree import ElementTree
 
 from cosim.errors import InputError
-from cosim.sumo_errors import failure
-from cosim.sumo_install import sumo_binary, sumo_environment
+from cosim.sumo_install import failure, sumo_binary, sumo_environment
 from cosim.textfiles import read_blocks
 
 CONFIG_ROOTS = ("configuration", "sumoConfiguration")

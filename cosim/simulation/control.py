@@ -11,7 +11,7 @@ from cosim.traffic.source import SAME_TIME_S, Clock, Traffic
 class Control:
     def __init__(self, job: Job, name: str, traffic: Traffic, clock: Clock) -> None:
         self._name = name
-        self._plugin, self._params = job.made("controller", name)
+        self._plugin, self._params = job.instantiate("controller", name)
         self._observes = hasattr(self._plugin.target, "observe")
         self._unheard: list[CellResult] = []
         if self._observes:

@@ -79,7 +79,9 @@ class Loop:
     def __init__(self, job: Job, traffic: Traffic, fix_ages_s: Sequence[float]) -> None:
         self._job, self._names = job, job.scenario.schedulers
         self._world_maker = WorldMaker(job, traffic, fix_ages_s)
-        self._schedulers = [{name: job.made("scheduler", name) for name in self._names} for _ in traffic.stations_m]
+        self._schedulers = [
+            {name: job.instantiate("scheduler", name) for name in self._names} for _ in traffic.stations_m
+        ]
         self.restart()
 
     def restart(self) -> None:

@@ -148,8 +148,8 @@ def solve(matrix: Columns, limit: Floats, n_shared: int, block_rows: int, start_
             equations.factor(diagonal)
             dx, dy, dz = direction(-excess)
             reach = 1 / max(1.0, -(dx / x).min(), -(dz / z).min())
-            hoped = max(float(((x + reach * dx) * (z + reach * dz)) @ plain), 0.0)
-            dx, dy, dz = direction(mean * (hoped / mean) ** 3 - excess - reach * dx * dz)
+            expected = max(float(((x + reach * dx) * (z + reach * dz)) @ plain), 0.0)
+            dx, dy, dz = direction(mean * (expected / mean) ** 3 - excess - reach * dx * dz)
         except np.linalg.LinAlgError:  # Rounding has taken over, so this is as near as it gets.
             break
         reach = 1 / max(1.0, -(dx / x).min() / _STEP_FRACTION, -(dz / z).min() / _STEP_FRACTION)

@@ -25,7 +25,7 @@ from scheduler.planning.routes import DIRECT, Routes, SlotModel
 
 GAP_PER_VEHICLE = 1e-4
 """The search stops when the bound is this near, which is 0.01% of the geometric mean."""
-# A last solve is this exact, so that the bits on routes that are too dear are mere crumbs.
+# A last solve is this exact, so that the bits on routes that are too dear are negligible.
 _FINE_GAP_PER_VEHICLE, _FINEST_GAP = 1e-7, 1e-12
 # A route stays in the market while it costs at most this much more than its vehicle's cheapest.
 _LEAST_MARGIN, _WIDEST_MARGIN = 0.03, 0.5
@@ -106,7 +106,7 @@ def find_equilibrium(model: SlotModel) -> Equilibrium:
         if round_number:
             gap = (bound - _sum_of_logs(model, routes, bits, reached)) / reached.sum()
         if gap < GAP_PER_VEHICLE and precision <= _FINE_GAP_PER_VEHICLE:
-            tidy = _without_crumbs(model, routes, bits, prices)
+            tidy = _on_cheapest_routes(model, routes, bits, prices)
             totals = sums(routes.aided, tidy, model.n_vehicles)
             # Equal shares are affordable at any prices, so at the true optimum nobody has less. The gap alone
             # does not ensure that.
@@ -114,11 +114,11 @@ def find_equilibrium(model: SlotModel) -> Equilibrium:
             if is_fair and bound - _sum_of_logs(model, routes, tidy, reached) < GAP_PER_VEHICLE * reached.sum():
                 return Equilibrium(routes, tidy, prices, bound)
         # Prices are off by about the root of the gap. Routes that cost much more than that are left out.
-        dearest = least * (1 + min(_WIDEST_MARGIN, _LEAST_MARGIN + np.sqrt(max(gap, 0.0))))
-        is_wanted = relayed_cost < np.minimum(direct_cost, dearest)[relayed.aided]
+        highest_cost = least * (1 + min(_WIDEST_MARGIN, _LEAST_MARGIN + np.sqrt(max(gap, 0.0))))
+        is_wanted = relayed_cost < np.minimum(direct_cost, highest_cost)[relayed.aided]
         routes = routes.merged(direct).merged(relayed.take(is_wanted))
         if 0 < round_number < _PRUNED_ROUNDS:
-            routes = routes.take(model.cost(routes, prices) < dearest[routes.aided])
+            routes = routes.take(model.cost(routes, prices) < highest_cost[routes.aided])
         wanted = min(gap / 30, 1e-2) if gap > 30 * GAP_PER_VEHICLE else _FINE_GAP_PER_VEHICLE
         # A band that is nearly worthless has a price that only a more exact solve gets right.
         is_stuck = round_number >= _PRUNED_ROUNDS or wanted == _FINE_GAP_PER_VEHICLE
@@ -134,7 +134,7 @@ def _sum_of_logs(model: SlotModel, routes: Routes, bits: Floats, reached: Flags)
     return float(np.log(np.maximum(totals, 1e-300)).sum())
 
 
-def _without_crumbs(model: SlotModel, routes: Routes, bits: Floats, prices: Floats) -> Floats:
+def _on_cheapest_routes(model: SlotModel, routes: Routes, bits: Floats, prices: Floats) -> Floats:
     """Bits on routes that cost more than their vehicle's cheapest move to its other routes."""
     cost, least = model.cost(routes, prices), np.full(model.n_vehicles, np.inf)
     np.minimum.at(least, routes.aided, cost)

@@ -20,7 +20,7 @@ _INSTANTS = 3
 # It enters the market if it is worth this much more than the band's price.
 _LEAST_PROFIT = 1.005
 # A route stays in the market while it costs less than this many times its bits' worth.
-_DEAREST = 1.15
+_HIGHEST_COST = 1.15
 _LEAST_SHARE = 1e-4
 
 
@@ -42,13 +42,13 @@ def plan_with_reuse(model: SlotModel, start: market.Equilibrium) -> Plan:
         bundles = [bundle for bundle, share in zip(bundles, shares, strict=True) if share > _LEAST_SHARE / 10] + new
         relayed, cost = model.cheapest_relayed(prices)
         routes = routes.merged(model.direct_routes()).merged(relayed.take(np.isfinite(cost)))
-        cheap = model.cost(routes, prices) * worth[routes.aided] < _DEAREST
+        cheap = model.cost(routes, prices) * worth[routes.aided] < _HIGHEST_COST
         routes = routes.take(cheap | (sums(routes.aided, cheap)[routes.aided] == 0))
         bits, shares, prices = market.trade(model, routes, bundles, 1e-6)
-    is_crumb = bits < _LEAST_SHARE * sums(routes.aided, bits)[routes.aided]
-    is_crumb |= sum(model.band_use(routes)) * bits * model.n_vehicles < _LEAST_SHARE
+    is_negligible = bits < _LEAST_SHARE * sums(routes.aided, bits)[routes.aided]
+    is_negligible |= sum(model.band_use(routes)) * bits * model.n_vehicles < _LEAST_SHARE
     used = [(bundle, float(share)) for bundle, share in zip(bundles, shares, strict=True) if share > _LEAST_SHARE / 10]
-    return flows.as_plan(model, routes, np.where(is_crumb, 0.0, bits), used)
+    return flows.as_plan(model, routes, np.where(is_negligible, 0.0, bits), used)
 
 
 def _bundles(model: SlotModel, scene: Scene, slot: int, prices: Floats, worth: Floats) -> list[Bundle]:

@@ -9,16 +9,38 @@ buffers empty, and so keep the cell overloaded for good. So the program is solve
 as scarce later as they are now: a second in a buffer is worth the stalls that it will save.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.arrays import Floats
+from scheduler.arrays import Flags, Floats, length
 from scheduler.plan import Plan
 from scheduler.planning import flows, interior_point
 from scheduler.planning.interior_point import Columns, columns
-from scheduler.planning.outlook import later_cost
 from scheduler.planning.routes import Routes, SlotModel
+from scheduler.radio.scene import Scene, band_bps
+
+
+def later_cost(scene: Scene, after_s: Floats) -> tuple[Floats, Flags]:
+    """For a bit that is needed `after_s` [time] past the period's end: the seconds of the whole V2I band that
+    sending it later would take, and whether its vehicle is then still a member. Both are [vehicle, time].
+
+    The bit would be sent at the best moment before it is needed. So it is cheap for a vehicle that is approaching
+    the station, and dear for one that is leaving it. Vehicles are taken to drive straight on, and the cell to reach
+    as far as its farthest member.
+    """
+    period_s, station_m = scene.times_s[-1], scene.site.station_m
+    velocity_mps = (scene.tracks_m[:, -1] - scene.tracks_m[:, -2]) / (period_s - scene.times_s[-2])
+    ahead_m, at_snapshots_m = (
+        scene.tracks_m[:, -1:] + velocity_mps[:, None] * times_s[:, None]
+        for times_s in (after_s, after_s // period_s * period_s)
+    )
+    rate_bps = band_bps(scene.radio.v2i, replace(scene, tracks_m=ahead_m, times_s=after_s).v2i_sinr_db())
+    radius_m = length(scene.tracks_m[:, 0] - station_m).max()
+    is_member = length(at_snapshots_m - station_m) <= radius_m * (1 + 1e-9)
+    return 1 / np.maximum(np.maximum.accumulate(rate_bps, axis=1), 1e-3), np.minimum.accumulate(is_member, axis=1)
+
 
 # What a second is worth, where one that the median vehicle keeps for later is worth 1.
 _MOST_LATER_WORTH, _RESERVE_WORTH, _STALL_COST = 30.0, 100.0, 10_000.0
@@ -30,7 +52,7 @@ _MOST_ROUNDS = 12
 # The search stops when no route would bring a second for less than this fraction of what it is worth.
 _GOOD_ENOUGH = 0.97
 _GAP_PER_VEHICLE = 1e-4
-_CRUMB_S = 1e-3
+_NEGLIGIBLE_S = 1e-3
 
 
 class _Solution(NamedTuple):
@@ -54,7 +76,7 @@ def plan_streams(model: SlotModel, demand_bps: float, buffered_s: Floats, max_bu
         at_todays_price = np.minimum(cost * demand_bps / program.slot_s * best.prices[:slots].mean(), _STALL_COST)
         best = program.improve(best._replace(worth=unknown), np.maximum(later_worth, at_todays_price) * is_needed)
 
-    used = best.seconds > _CRUMB_S * program.slot_s
+    used = best.seconds > _NEGLIGIBLE_S * program.slot_s
     routes, bits = best.routes.take(used), best.seconds[used] * demand_bps
     receiver = routes.aided * slots + routes.slot
     if len(bits) > len(np.unique(receiver)) * 1.25 + 2 * slots:

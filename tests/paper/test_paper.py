@@ -9,7 +9,7 @@ from cosim.report.figures import paper as figures
 from cosim.report.figures.looks import looks
 from cosim.report.figures.style import house_style
 from cosim.studies.paper.claims import judge, plain_verdict
-from cosim.studies.paper.experiments import POINTS, Point, run_points
+from cosim.studies.paper.experiments import EXPERIMENTS, Experiment, run_points
 
 
 @pytest.mark.slow
@@ -34,7 +34,7 @@ def test_the_study_writes_eight_figures_and_judges_each_claim():
 def invented(as_claimed):
     """Drops that bear out every claim, or none."""
     rows = []
-    for point in POINTS:
+    for point in EXPERIMENTS:
         n, speed = point.vehicles, point.speed_mps or 0
         msrs = {"number": 1000 + n**0.5, "speed": 1000 - speed}.get(point.experiment, 1000)
         irrs = {"number": 900 - n, "speed": msrs - 5 - min(speed, 54 - speed)}.get(point.experiment, 1000 / 1.0363)
@@ -66,7 +66,7 @@ def test_every_figure_says_which_radio_was_tuned():
 
 
 def test_the_bisection_columns_come_from_the_bisection():
-    rows = pd.DataFrame(run_points([Point("optimum", 40, None, 10, ("msrs", "msrs_bisection"))]))
+    rows = pd.DataFrame(run_points([Experiment("optimum", 40, None, 10, ("msrs", "msrs_bisection"))]))
     keys = {"traffic.kind": "drops", "traffic.vehicles": 40, "radio.allocation": "floor", "radio.relay": "bound"}
     keys |= {"duration_s": 80, "params.msrs.search": "bisection"}
     bisected = cosim.run("highway_2way", overrides=keys, schedulers=["msrs"]).periods.realized_bits

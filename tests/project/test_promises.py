@@ -10,7 +10,7 @@ from helpers import ROOT, cli
 from numpy.testing import assert_allclose
 
 import cosim
-from cosim.scenario.bundled import bundled
+from cosim.scenario.layers import bundled
 from scheduler import PLANNERS
 from tools import pin_results
 

@@ -9,8 +9,8 @@ from helpers import TRACE
 from cosim import InputError
 from cosim.cli import options
 from cosim.plugins.code import Code
-from cosim.scenario.bundled import bundled
 from cosim.scenario.job import prepare
+from cosim.scenario.layers import bundled
 from cosim.scenario.resolve import to_toml
 
 

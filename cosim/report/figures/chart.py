@@ -3,7 +3,7 @@
 import io
 import textwrap
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import matplotlib
@@ -16,8 +16,19 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from cosim.report.figures.looks import Looks
+from cosim.errors import InputError, suggest
+from cosim.report.figures.looks import Looks, looks
 from cosim.results import columns
+
+
+def chosen_looks(schedulers: Sequence[str], wanted: Sequence[str] | None, planners: Sequence[str] = ()) -> Looks:
+    """Planners go last. A scheduler keeps its look whichever others are left out."""
+    for name in wanted or ():
+        if name not in schedulers:
+            raise InputError(f"--schedulers: this folder has no scheduler {name!r}. {suggest(name, schedulers)}")
+    every = looks(schedulers)
+    return {name: every[name] for name in sorted(wanted or schedulers, key=lambda name: name in planners)}
+
 
 # A letter's mean width and a line's height, in font sizes.
 _LETTER, _LINE = 0.58, 1.3
@@ -29,6 +40,14 @@ class Chart(NamedTuple):
     table: pd.DataFrame
     draw: Callable[[pd.DataFrame], Figure]
     """It is given `table`, which is also the figure's CSV."""
+
+
+class Content(NamedTuple):
+    fields: dict[str, Any]
+    """For the page's template."""
+    charts: list[Chart]
+    labels: list[str]
+    """Users' text that the charts draw."""
 
 
 def render(chart: Chart) -> dict[str, bytes]:

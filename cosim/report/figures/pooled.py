@@ -14,8 +14,8 @@ from cosim.report.figures.chart import Chart, by_scheduler, keys_of, log_scale, 
 from cosim.report.figures.distribution import PERCENTS, PERIODS_LABELS, draw_distribution
 from cosim.report.figures.looks import Look, Looks
 from cosim.report.figures.sweep_axes import Layout
-from cosim.results.report_files import MOST_GROUPS
-from cosim.studies.sweeps.findings import Point
+from cosim.results.ownership import MOST_GROUPS
+from cosim.studies.sweeps.findings import GridPoint
 from cosim.studies.sweeps.load import Study, kept_runs
 from scheduler.arrays import Floats
 
@@ -38,7 +38,7 @@ _DISTRIBUTIONS = {
 }
 
 
-def distributions(study: Study, folder: Path, layout: Layout, points: list[Point], looks: Looks) -> Iterator[Chart]:
+def distributions(study: Study, folder: Path, layout: Layout, points: list[GridPoint], looks: Looks) -> Iterator[Chart]:
     """For a sweep that has kept its runs."""
     drawn = [point for point in points if point.means][:MOST_GROUPS]
     for number, point in enumerate(drawn, 1):

@@ -16,8 +16,8 @@ from cosim.report.figures.looks import Looks
 from cosim.report.figures.style import GREY
 from cosim.report.figures.sweep_axes import Along, Layout
 from cosim.results.metrics import METRICS
-from cosim.results.report_files import MOST_GROUPS
-from cosim.studies.sweeps.findings import Point
+from cosim.results.ownership import MOST_GROUPS
+from cosim.studies.sweeps.findings import GridPoint
 from scheduler.arrays import Floats
 
 # By name: the realized metric, any predicted one, the axis, and the caption.
@@ -67,7 +67,7 @@ def charts(layout: Layout, looks: Looks, compare_to: str) -> Iterator[Chart]:
                 yield Chart(f"sweep_{name}{suffix}", f"{versus}, paired by seed.{where}", table, draw)
 
 
-def _mean(metric: str, point: Point, scheduler: str) -> dict[str, Any]:
+def _mean(metric: str, point: GridPoint, scheduler: str) -> dict[str, Any]:
     limits = METRICS[metric].lowest, METRICS[metric].highest
     for row in point.means:
         if row["scheduler"] == scheduler:
@@ -76,12 +76,12 @@ def _mean(metric: str, point: Point, scheduler: str) -> dict[str, Any]:
     return _NOTHING
 
 
-def _lead(metric: str, point: Point, scheduler: str) -> dict[str, Any]:
+def _lead(metric: str, point: GridPoint, scheduler: str) -> dict[str, Any]:
     row = point.leads.get(scheduler, {}).get(metric, _NOTHING)
     return {name: row[name] for name in _NOTHING}
 
 
-def _table(along: Along, points: list[Point], looks: Looks, kinds: dict[str, Any]) -> pd.DataFrame:
+def _table(along: Along, points: list[GridPoint], looks: Looks, kinds: dict[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(
         {along.column: along.places[point.values[along.key]], "scheduler": name, "kind": kind, **estimate(point, name)}
         for name in looks

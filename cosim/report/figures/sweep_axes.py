@@ -4,7 +4,7 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 from cosim.report.words import axis_label, setting, value_labels
-from cosim.studies.sweeps.findings import Point
+from cosim.studies.sweeps.findings import GridPoint
 
 _DENSITY = "traffic.density_veh_per_km"
 
@@ -25,23 +25,23 @@ class Along(NamedTuple):
     def is_numeric(self) -> bool:
         return len(self.places) > 1 and not any(isinstance(place, str) for place in self.places.values())
 
-    def ordered(self, points: list[Point]) -> list[Point]:
+    def ordered(self, points: list[GridPoint]) -> list[GridPoint]:
         return sorted(points, key=lambda point: self.places[point.values[self.key]]) if self.is_numeric else points
 
 
 class Layout:
-    def __init__(self, points: list[Point], scenarios_differ_in: dict[str, dict[str, Any]]) -> None:
+    def __init__(self, points: list[GridPoint], scenarios_differ_in: dict[str, dict[str, Any]]) -> None:
         self._labels = {key: value_labels(key, (point.values[key] for point in points)) for key in points[0].values}
         choices = [_along(key, labels, scenarios_differ_in) for key, labels in self._labels.items()]
         self.along = max(
             choices, key=lambda one: (len(one.places) > 1, one.column == _DENSITY, one.is_numeric, len(one.places))
         )
-        self.groups: dict[str, list[Point]] = defaultdict(list)
+        self.groups: dict[str, list[GridPoint]] = defaultdict(list)
         """By title."""
         for point in points:
             self.groups[self.title(point, but=self.along.key)].append(point)
 
-    def title(self, point: Point, but: str = "") -> str:
+    def title(self, point: GridPoint, but: str = "") -> str:
         """What sets a point apart from the others."""
         varied = {key: labels for key, labels in self._labels.items() if len(labels) > 1 and key != but}
         return "; ".join(setting(key, labels[point.values[key]]) for key, labels in varied.items())

@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from cosim.plugins.code import load_code
-from cosim.processes.parallel import Failure, run_tasks
-from cosim.processes.progress import Progress, no_progress
+from cosim.processes.parallel import Failure, Progress, no_progress, run_tasks
 from cosim.processes.signals import uninterrupted
 from cosim.results import columns, folders, ownership, provenance
 from cosim.results.columns import Row
-from cosim.results.report_files import report_files
+from cosim.results.ownership import report_files
 from cosim.results.runner import Runner
 from cosim.results.warnings import FITTED_NOTE
 from cosim.scenario.job import Job
@@ -36,7 +35,7 @@ DROP_COLUMNS = (
 )
 
 
-class Point(NamedTuple):
+class Experiment(NamedTuple):
     experiment: str
     vehicles: int
     speed_mps: int | None
@@ -44,15 +43,15 @@ class Point(NamedTuple):
     schedulers: tuple[str, ...]
 
 
-POINTS = (
-    *(Point("optimum", n, None, 200, ("msrs", "msrs_bisection", "msrs_exact")) for n in (20, 40)),
-    Point("schemes", 100, None, 200, ("noncoop", *_BOTH_SEARCHES)),
-    *(Point("number", n, None, 1000, _BOTH_SEARCHES) for n in range(20, 201, 20)),
-    *(Point("speed", n, speed, 1000, _BOTH_SEARCHES) for n in (50, 100) for speed in range(4, 45, 4)),
+EXPERIMENTS = (
+    *(Experiment("optimum", n, None, 200, ("msrs", "msrs_bisection", "msrs_exact")) for n in (20, 40)),
+    Experiment("schemes", 100, None, 200, ("noncoop", *_BOTH_SEARCHES)),
+    *(Experiment("number", n, None, 1000, _BOTH_SEARCHES) for n in range(20, 201, 20)),
+    *(Experiment("speed", n, speed, 1000, _BOTH_SEARCHES) for n in (50, 100) for speed in range(4, 45, 4)),
 )
 
 
-def run_points(points: list[Point], progress: Progress = no_progress) -> list[Row]:
+def run_points(points: list[Experiment], progress: Progress = no_progress) -> list[Row]:
     """A row for each drop and preset, with every scheme's realized bits."""
     rows: list[Row] = []
     for done, point in enumerate(points):
@@ -69,7 +68,7 @@ def run_points(points: list[Point], progress: Progress = no_progress) -> list[Ro
     return rows
 
 
-def _job(point: Point, preset: str) -> Job:
+def _job(point: Experiment, preset: str) -> Job:
     keys, code = load_code(schedulers={name: name.removesuffix("_bisection") for name in point.schedulers})
     keys |= {f"params.{name}.search": "bisection" for name in point.schedulers if name.endswith("_bisection")}
     keys |= {"traffic": {"kind": "drops", "vehicles": point.vehicles, "speed_mps": point.speed_mps}}
@@ -84,7 +83,7 @@ def paper_into(
     """Run every experiment, write the drops and the claims to a claimed folder, and return the claims."""
     ownership.refuse_clashes(folder, [*_FILES, *(report_files("paper.json") if with_report else ())])
     points = sorted(
-        (point._replace(drops=drops or point.drops) for point in POINTS), key=lambda p: -p.vehicles * p.drops
+        (point._replace(drops=drops or point.drops) for point in EXPERIMENTS), key=lambda p: -p.vehicles * p.drops
     )
     # A process takes a second to start, so small experiments share one.
     n_tasks = min(len(points), max(2, points[0].drops // 10))

@@ -9,8 +9,7 @@ from typing import Any
 
 from cosim.errors import InputError, describe
 from cosim.plugins.packing import Packed
-from cosim.processes.parallel import Failure, run_tasks, usable_cores
-from cosim.processes.progress import Progress, no_progress
+from cosim.processes.parallel import Failure, Progress, no_progress, run_tasks, usable_cores
 from cosim.results import folders, ownership, provenance
 from cosim.studies.sweeps.grid import Grid, GridRun
 from cosim.studies.sweeps.passes import Orders, Record, for_each, run_pass, traffic_key

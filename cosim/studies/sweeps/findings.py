@@ -5,15 +5,14 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from cosim.results.columns import Row
-from cosim.results.metrics import METRICS
-from cosim.results.numbers import is_missing
+from cosim.results.metrics import METRICS, is_missing
 from cosim.studies.sweeps.load import Study, planned_points
 
 JUDGED = ("gain_pct", "edge_mbps", "vehicle_edge_mbps", "stall_pct", "satisfied_pct")
 VERDICTS = ("ahead", "behind", "level", "undecided")
 
 
-class Point(NamedTuple):
+class GridPoint(NamedTuple):
     """One combination of scenario and varied values."""
 
     values: dict[str, Any]
@@ -46,7 +45,7 @@ class Point(NamedTuple):
                 yield metric, {word: names for word, names in groups.items() if names}
 
 
-def points_of(study: Study) -> list[Point]:
+def points_of(study: Study) -> list[GridPoint]:
     planned, planners = planned_points(study.info), study.info.get("planners", ())
     keys = list(planned.columns)
     means, leads = defaultdict[Any, list[Row]](list), defaultdict[Any, dict[str, dict[str, Row]]](dict)
@@ -59,7 +58,7 @@ def points_of(study: Study) -> list[Point]:
             own[row["metric"]] = row | {"verdict": verdict(row)}
     seeds = len(study.info["runs"]) // len(planned)
     return [
-        Point(dict(zip(keys, values, strict=True)), seeds, means[values], leads[values])
+        GridPoint(dict(zip(keys, values, strict=True)), seeds, means[values], leads[values])
         for values in planned.itertuples(index=False, name=None)
     ]
 

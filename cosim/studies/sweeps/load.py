@@ -14,7 +14,7 @@ from cosim.errors import InputError
 from cosim.plugins.code import LINKS
 from cosim.results import columns
 from cosim.results.folders import read_manifest
-from cosim.results.load import read_growing, read_scenario
+from cosim.results.load import read_period_table, read_scenario
 from cosim.results.stored_tables import damaged, in_order, read_table, reporting_damage
 from cosim.studies.sweeps import store, tables
 
@@ -87,7 +87,7 @@ class KeptRun(NamedTuple):
     scenario: dict[str, Any]
 
     def table(self, name: str) -> pd.DataFrame:
-        return read_growing(self.folder, name, self.info, self.scenario)
+        return read_period_table(self.folder, name, self.info, self.scenario)
 
 
 def has_kept_runs(folder: Path, info: dict[str, Any]) -> bool:

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 from cosim.errors import InputError, RunError
 from cosim.plugins.packing import GENERATOR, Packed, Unpacked
 from cosim.plugins.watching import named_folders
-from cosim.processes.parallel import Failure, run_tasks
-from cosim.processes.progress import Progress
+from cosim.processes.parallel import Failure, Progress, run_tasks
 from cosim.results import provenance
 from cosim.results.runner import Runner, clock_of
 from cosim.results.writer import RunWriter

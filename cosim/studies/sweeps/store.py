@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from cosim.plugins.watching import digest
-from cosim.results.columns import GROWING
+from cosim.results.columns import PERIOD_TABLES
 from cosim.results.folders import write_whole
 
-KEPT = (*GROWING, "summary.csv", "scenario.toml", "road.json", "run.json")
+KEPT = (*PERIOD_TABLES, "summary.csv", "scenario.toml", "road.json", "run.json")
 
 
 def save_run(folder: Path, key: str, record: dict[str, Any]) -> None:

@@ -10,7 +10,7 @@ from cosim.plugins.packing import random_hashes
 from cosim.processes.parallel import Failure
 from cosim.processes.signals import uninterrupted
 from cosim.results import folders, ownership, provenance
-from cosim.results.report_files import report_files
+from cosim.results.ownership import report_files
 from cosim.scenario.frames import frame_files, kept_name
 from cosim.studies.sweeps import store, tables
 from cosim.studies.sweeps.grid import Grid, differing_keys

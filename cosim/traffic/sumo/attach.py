@@ -13,8 +13,8 @@ from functools import partial
 
 from cosim.errors import InputError, RunError
 from cosim.processes.signals import uninterrupted
-from cosim.real_traci import real_traci
 from cosim.scenario.schema import Attach, Cell
+from cosim.sumo_install import real_traci
 from cosim.traffic.source import Traffic
 from cosim.traffic.sumo import convert, disconnect
 from cosim.traffic.sumo.client import client_batches, forget, new_label

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from cosim.errors import RunError
-from cosim.real_traci import real_traci
+from cosim.sumo_install import real_traci
 from cosim.traffic.source import SAME_TIME_S, Batch, Request, Traffic
 from cosim.traffic.sumo import convert
 from cosim.traffic.sumo.connection import OverSocket

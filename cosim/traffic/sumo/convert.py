@@ -7,8 +7,7 @@ import numpy as np
 from cosim.errors import InputError
 from cosim.scenario.schema import Cell
 from cosim.traffic.periods.tracking import JUNCTION_M, reach_m
-from cosim.traffic.sizes import SUMO_TRUCK_CLASSES, sizes_m
-from cosim.traffic.source import Batch, Frames, Request, Traffic, no_batches
+from cosim.traffic.source import SUMO_TRUCK_CLASSES, Batch, Frames, Request, Traffic, no_batches, sizes_m
 from cosim.traffic.sumo.connection import Point
 from cosim.traffic.sumo.road import Road
 from cosim.traffic.sumo.stepper import INVALID_M, Samples, Wanted

@@ -14,8 +14,7 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 import numpy as np
 
 from cosim.scenario.schema import CAR_LENGTH_M, LANE_WIDTH_M, MIN_GAP_M, TRUCK_LENGTH_M, Highway
-from cosim.sumo_errors import failure
-from cosim.sumo_install import sumo_binary, sumo_environment
+from cosim.sumo_install import failure, sumo_binary, sumo_environment
 from scheduler import keyed
 
 FILES = ("highway.sumocfg", "highway.net.xml", "highway.rou.xml")

@@ -11,11 +11,9 @@ from typing import IO, NamedTuple
 
 from cosim.errors import InputError, RunError
 from cosim.processes.children import Child, ChildEndedError, python_child
-from cosim.real_traci import real_traci
 from cosim.scenario.schema import Cell, Scenario
 from cosim.scenario.sumo_config import Config
-from cosim.sumo_errors import failure
-from cosim.sumo_install import sumo_environment
+from cosim.sumo_install import failure, real_traci, sumo_environment
 from cosim.traffic.source import Batch, Request, Traffic
 from cosim.traffic.sumo import convert, guardian
 from cosim.traffic.sumo.client import client_batches, forget, new_label

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from cosim.traffic.sizes import TRUCK_WORDS
+from cosim.traffic.source import TRUCK_WORDS
 from cosim.traffic.traces.table import MAX_COORDINATE_M, Table
 from scheduler.arrays import Flags, Floats
 

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.scenario.schema import METRES_PER_UNIT, MPS_PER_UNIT
-from cosim.traffic.sizes import LONGEST_CAR_M, TRUCK_WORDS, sizes_m
-from cosim.traffic.source import SAME_TIME_S, Batch, Frames, Request
+from cosim.traffic.source import LONGEST_CAR_M, SAME_TIME_S, TRUCK_WORDS, Batch, Frames, Request, sizes_m
 from cosim.traffic.traces.calibrate import Units, positions
 from cosim.traffic.traces.headings import HeadingReading
 from cosim.traffic.traces.table import Table, numbers

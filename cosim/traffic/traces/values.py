@@ -10,7 +10,7 @@ import pandas as pd
 from pandas.api.types import union_categoricals
 from pandas.tseries.api import guess_datetime_format
 
-from cosim.spreadsheets import unescape
+from cosim.textfiles import unescape
 from cosim.traffic.traces.layout import SPACES
 from cosim.traffic.traces.names import KEYED, REQUIRED, TEXT
 from cosim.traffic.traces.table import DATAFRAME_ADVICE, MAX_ROWS, Table

@@ -101,13 +101,13 @@ class _Search:
         while self._open(k):
             self._value_likely_pairs(active, matching.lifted(prices, k), partners)
             relaxed = matching.relax_among(gains.upper, active, k, prices, spare, self._precision)
-            hoped = gains.upper[relaxed.tails, relaxed.heads].sum(dtype=float) / 2
+            expected = gains.upper[relaxed.tails, relaxed.heads].sum(dtype=float) / 2
             exact = gains.exact(relaxed.tails, relaxed.heads)
             kept = matching.round_to_matching(relaxed.tails, relaxed.heads, exact, k)
             self._offer(relaxed.tails[kept], relaxed.heads[kept])
             prices = self._bound(relaxed.prices, k, rounds=1)
             self._prices[k] = matching.lifted(prices, k)
-            overvalued = hoped - exact.sum() / 2 > self._tolerance / 2
+            overvalued = expected - exact.sum() / 2 > self._tolerance / 2
             if not (overvalued or len(relaxed.wanted)):
                 break
             active = np.append(active, relaxed.wanted)
