@@ -23,7 +23,7 @@ from cosim.plugins.code import load_code
 from cosim.results.runner import Runner
 from cosim.scenario.frames import as_files
 from cosim.scenario.job import Job, Source, answered_by_caller, prepare
-from cosim.simulation.loop import CellResult, Loop, OpenCell
+from cosim.simulation.simulator import CellResult, Loop, OpenCell
 from cosim.traffic.sources import open_traffic, period_stream
 from cosim.traffic.survey import require_station
 from scheduler import Plan, Problem, Schedule

@@ -16,7 +16,7 @@ from cosim.results.session import Session, open_session
 from cosim.scenario.frames import as_files
 from cosim.scenario.job import Source, answered_by_caller, prepare
 from cosim.simulation.fleet import is_equipped
-from cosim.simulation.loop import CellResult, OpenCell
+from cosim.simulation.simulator import CellResult, OpenCell
 from cosim.traffic.periods.period import CellPeriod, Period
 from scheduler import SCHEDULERS, Outcome, Plan, Problem, Schedule
 

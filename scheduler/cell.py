@@ -10,16 +10,16 @@ from numpy.typing import ArrayLike
 
 from scheduler.arguments import checked_array, checked_bodies
 from scheduler.arrays import Flags, Floats, Indices, frozen_copy
+from scheduler.links import Links
 from scheduler.plan import Plan, check_plan, check_slots, require_shares_in_time
 from scheduler.radio.bands import Point, Radio, preset_like, require_choice
 from scheduler.radio.delivery import deliver, schedule_bits
-from scheduler.radio.links import Links
 from scheduler.radio.path_loss import require_mast
 from scheduler.radio.relay_rules import RELAY_RULES
 from scheduler.radio.scene import Bodies, Bystanders, Scene, Site
-from scheduler.radio.tangents import two_hop_bits
 from scheduler.radio.time_grid import time_grid
 from scheduler.schedule import Schedule, check_schedule
+from scheduler.tangents import two_hop_bits
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 def run(runner: "Runner") -> None:
     from cosim.results import metrics
-    from cosim.results.warnings import FITTED_NOTE
+    from cosim.simulation.warnings import FITTED_NOTE
 
     scenario, rows, cells = runner.job.scenario, runner.summary.rows(), len(runner.traffic.stations_m)
     for note in runner.notes:
@@ -95,7 +95,7 @@ def sweep(folder: Path, info: dict[str, Any]) -> None:
 
 
 def paper(claims: list[dict[str, Any]], drops: int | None) -> None:
-    from cosim.results.warnings import FITTED_NOTE
+    from cosim.simulation.warnings import FITTED_NOTE
     from cosim.studies.paper.claims import few_drops_warnings, plain_verdict
 
     full = [row for row in claims if row["search"] == "all"]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from cosim.results.columns import GAPS, PERIOD_TABLES, Row, field, lines
-from cosim.simulation.loop import CellResult
+from cosim.simulation.simulator import CellResult
 from scheduler.arrays import length
 from scheduler.plan import forward_share_by_pair
 

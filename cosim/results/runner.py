@@ -6,11 +6,11 @@ import math
 from cosim.errors import InputError
 from cosim.results.rows import member_columns, period_rows
 from cosim.results.summary import Summary
-from cosim.results.warnings import RunWarnings, radio_notes
 from cosim.scenario.job import Job
 from cosim.simulation import gps
 from cosim.simulation.control import Control
-from cosim.simulation.loop import CellResult, Loop
+from cosim.simulation.simulator import CellResult, Loop
+from cosim.simulation.warnings import RunWarnings, radio_notes
 from cosim.traffic.periods.period import Period
 from cosim.traffic.source import SAME_TIME_S, Clock, Traffic
 from cosim.traffic.survey import no_station_error

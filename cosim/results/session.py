@@ -9,7 +9,7 @@ from cosim.processes.signals import uninterrupted
 from cosim.results.runner import Runner
 from cosim.results.writer import RunWriter
 from cosim.scenario.job import Job
-from cosim.simulation.loop import CellResult
+from cosim.simulation.simulator import CellResult
 from cosim.traffic.periods.period import Period
 from cosim.traffic.periods.stream import PeriodStream
 from cosim.traffic.sources import open_traffic, period_stream

@@ -17,7 +17,7 @@ from cosim.results.summary import Summary
 from cosim.scenario.frames import frame_files
 from cosim.scenario.job import Job
 from cosim.scenario.resolve import to_toml
-from cosim.simulation.loop import CellResult
+from cosim.simulation.simulator import CellResult
 from cosim.traffic.sources import sumo_file_names
 
 

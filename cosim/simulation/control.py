@@ -4,7 +4,7 @@ from typing import Any
 
 from cosim.errors import InputError
 from cosim.scenario.job import Job
-from cosim.simulation.loop import CellResult
+from cosim.simulation.simulator import CellResult
 from cosim.traffic.source import SAME_TIME_S, Clock, Traffic
 
 

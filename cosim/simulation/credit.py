@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosim.simulation.demand import Playback
-from cosim.simulation.worlds import Worlds
+from cosim.simulation.scenes import Worlds
 from scheduler import Plan, Schedule
 from scheduler.arrays import Floats
 from scheduler.plan import forward_share_by_pair, relays_and_aided

@@ -7,6 +7,7 @@ import numpy as np
 
 from scheduler.arrays import Floats, Indices, length
 from scheduler.cell import Problem, context_of, links_of
+from scheduler.links import Links, Pairs
 from scheduler.needs import Needs, declare
 from scheduler.pairing.exact.fairness import largest_minimum_bits
 from scheduler.pairing.exact.gains import Utility
@@ -14,7 +15,6 @@ from scheduler.pairing.exact.search import optimal_pairs
 from scheduler.pairing.sort_select import SortSelect
 from scheduler.radio.bands import require_choice
 from scheduler.radio.delivery import schedule_bits
-from scheduler.radio.links import Links, Pairs
 from scheduler.schedule import Schedule
 
 

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scheduler.arrays import Floats, Indices
+from scheduler.links import Links
 from scheduler.pairing.assignment import assign, assign_by_headroom, column_prices
 from scheduler.pairing.counts import guess_prices, visit_peak_first
-from scheduler.radio.links import Links
 
 # Totals that differ by less than this fraction are a tie.
 _TIE = 1e-10

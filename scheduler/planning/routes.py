@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scheduler.arrays import Flags, Floats, Indices
-from scheduler.radio.links import Links
+from scheduler.links import Links
 
 DIRECT = -1
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scheduler.arrays import Flags, Floats, Indices, interpolate, length
-from scheduler.radio.footprints import Footprints, any_crossed, crossed
+from scheduler.radio.outlines import Footprints, any_crossed, crossed
 
 # Length, width and height. The height is also that of the antenna.
 CAR_SIZE_M = (5.0, 2.0, 1.6)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from scheduler.arrays import Floats, Indices
+from scheduler.links import Links
 from scheduler.plan import Plan, relays_and_aided
-from scheduler.radio.links import Links
 from scheduler.radio.rates import linear
 from scheduler.radio.relay_rules import RELAY_RULES, Hops
 from scheduler.radio.scene import band_bps

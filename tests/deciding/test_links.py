@@ -11,13 +11,13 @@ from scipy.integrate import quad
 
 from scheduler import Problem, Radio, Schedule
 from scheduler.cell import links_of
+from scheduler.links import Links
 from scheduler.radio.delivery import schedule_bits
-from scheduler.radio.links import Links
 from scheduler.radio.relay_rules import RELAY_RULES
 from scheduler.radio.scene import Scene, Site
-from scheduler.radio.tangents import tangent
 from scheduler.radio.time_grid import time_grid
 from scheduler.schedule import check_schedule
+from scheduler.tangents import tangent
 
 
 @pytest.mark.parametrize("period_s", [0.2, 1, 8, 30])

@@ -7,8 +7,8 @@ from helpers import fitted_problem, random_problem, random_snapshot
 from numpy.testing import assert_allclose
 
 from scheduler import Plan, Radio
+from scheduler.links import Links
 from scheduler.radio.delivery import deliver
-from scheduler.radio.links import Links
 from scheduler.radio.relay_rules import RELAY_RULES
 from scheduler.radio.scene import Scene, Site
 from scheduler.radio.time_grid import time_grid

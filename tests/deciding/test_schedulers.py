@@ -12,11 +12,11 @@ from numpy.testing import assert_allclose
 
 from scheduler import PLANNERS, SCHEDULERS
 from scheduler.cell import Context, make_problem
+from scheduler.links import Links
 from scheduler.pairing.assignment import assign
 from scheduler.pairing.exact import matching
 from scheduler.pairing.exact import search as exact
 from scheduler.radio.bands import ALLOCATIONS
-from scheduler.radio.links import Links
 from scheduler.radio.relay_rules import RELAY_RULES
 from scheduler.radio.scene import Scene, Site
 from scheduler.radio.time_grid import time_grid

@@ -14,10 +14,10 @@ from cosim.results import columns, folders, ownership, provenance
 from cosim.results.columns import Row
 from cosim.results.ownership import report_files
 from cosim.results.runner import Runner
-from cosim.results.warnings import FITTED_NOTE
 from cosim.scenario.job import Job
 from cosim.scenario.layers import override_layer
 from cosim.scenario.resolve import resolve
+from cosim.simulation.warnings import FITTED_NOTE
 from cosim.studies.paper.claims import COLUMNS, PRESETS, judge
 from cosim.traffic.sources import open_traffic, period_stream
 

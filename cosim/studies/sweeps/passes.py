@@ -17,8 +17,8 @@ from cosim.scenario.job import Job
 from cosim.scenario.schema import Scenario
 from cosim.studies.sweeps.grid import GridRun
 from cosim.studies.sweeps.store import KEPT
-from cosim.studies.sweeps.tape import Tape, record_tape
 from cosim.traffic.periods.period import Period
+from cosim.traffic.periods.recording import Tape, record_tape
 from cosim.traffic.source import Traffic
 from cosim.traffic.sources import open_traffic, period_stream
 

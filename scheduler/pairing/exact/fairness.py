@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 
 from scheduler.arrays import Floats
+from scheduler.links import Links
 from scheduler.pairing.assignment import assign
-from scheduler.radio.links import Links
-from scheduler.radio.tangents import two_hop_bits
+from scheduler.tangents import two_hop_bits
 
 
 def largest_minimum_bits(links: Links) -> float:

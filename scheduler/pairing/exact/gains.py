@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scheduler.arrays import Floats, Indices
-from scheduler.radio.links import Links
-from scheduler.radio.tangents import tangent
+from scheduler.links import Links
+from scheduler.tangents import tangent
 
 _ROWS = 128
 

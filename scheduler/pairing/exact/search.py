@@ -10,11 +10,11 @@ from bisect import bisect_left
 import numpy as np
 
 from scheduler.arrays import Floats, Indices
+from scheduler.links import Links
 from scheduler.pairing.assignment import assign_by_headroom
 from scheduler.pairing.counts import golden_section, guess_prices, visit_peak_first
 from scheduler.pairing.exact import matching
 from scheduler.pairing.exact.gains import Gains, Utility
-from scheduler.radio.links import Links
 
 # The proof stops this close to the optimum, as a fraction of the scale. One part in a million is promised.
 _TOLERANCE = 2e-7

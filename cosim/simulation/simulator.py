@@ -12,8 +12,8 @@ from cosim.scenario.job import Job
 from cosim.simulation import fleet
 from cosim.simulation.credit import Bits, Credit, credit, round_bits
 from cosim.simulation.demand import Buffers, play_out
+from cosim.simulation.scenes import WorldMaker, Worlds
 from cosim.simulation.timing import Timings
-from cosim.simulation.worlds import WorldMaker, Worlds
 from cosim.traffic.periods.period import CellPeriod
 from cosim.traffic.source import SAME_TIME_S, Traffic
 from scheduler import Outcome, Plan, Problem, Schedule, keyed

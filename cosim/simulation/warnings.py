@@ -4,8 +4,8 @@ import numpy as np
 
 from cosim.scenario.job import Job
 from cosim.scenario.schema import Highway, Scenario
-from cosim.simulation.loop import CellResult
 from cosim.simulation.radio import has_default_neighbours, interferers_of, radio_of
+from cosim.simulation.simulator import CellResult
 from cosim.traffic.source import SAME_TIME_S, Traffic
 from scheduler.arrays import Floats, length
 from scheduler.radio.bands import PRESETS

@@ -14,7 +14,7 @@ from cosim.simulation.radio import interferers_of, radio_of
 from cosim.traffic.periods.period import CellPeriod
 from cosim.traffic.source import SAME_TIME_S, Traffic
 from scheduler.arrays import Floats
-from scheduler.radio.links import Links
+from scheduler.links import Links
 from scheduler.radio.scene import Bodies, Bystanders, Scene, Site
 from scheduler.radio.shadowing import Draws
 from scheduler.radio.time_grid import time_grid

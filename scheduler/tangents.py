@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from scheduler.arrays import Floats, Indices
-from scheduler.radio.links import Links
+from scheduler.links import Links
 
 Tangent = tuple[Floats, Floats]
 
