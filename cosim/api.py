@@ -19,7 +19,7 @@ from cosim.plugins.code import SchedulerSpecs, Spec, load_code
 from cosim.plugins.workspace import OUR_FOLDERS
 from cosim.results.folders import claim
 from cosim.results.load import Run, load_run
-from cosim.results.session import open_session
+from cosim.results.writer import open_run
 from cosim.scenario.frames import as_files
 from cosim.scenario.job import Source, prepare
 from cosim.studies.sweeps.execute import sweep_into
@@ -88,9 +88,9 @@ def run(
             ),
         )
         folder = stack.enter_context(output_folder(out, overwrite))
-        with open_session(folder, job, python_command(), out is not None and report) as session:
-            for period in session.periods():
-                session.keep(session.runner.simulate(period))
+        with open_run(folder, job, python_command(), out is not None and report) as (simulator, writer):
+            for period in simulator.until_end(simulator.stream()):
+                writer.add(simulator.step(period))
         return finish_run(folder, out, report)
 
 

@@ -20,14 +20,14 @@ from cosim.errors import InputError, refuse_shadowing, suggest
 refuse_shadowing()  # Before anything imports the package `scheduler`.
 
 from cosim.plugins.code import load_code
-from cosim.results.runner import Runner
 from cosim.scenario.frames import as_files
 from cosim.scenario.job import Job, Source, answered_by_caller, prepare
-from cosim.simulation.simulator import CellResult, Loop, OpenCell
-from cosim.traffic.sources import open_traffic, period_stream
+from cosim.simulation.credit import PeriodResult, active_s
+from cosim.simulation.scenes import Opened
+from cosim.simulation.simulator import Simulator
+from cosim.traffic.sources import open_traffic
 from cosim.traffic.survey import require_station
 from scheduler import Plan, Problem, Schedule
-from scheduler.cell import links_of
 from scheduler.pairing.scored import COLUMNS, Observation, View
 
 try:
@@ -44,18 +44,20 @@ _PLAIN_WRAPPERS = {"Wrapper", "ObservationWrapper", "ActionWrapper", "RewardWrap
 _PLAIN_WRAPPERS |= {"OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "RecordEpisodeStatistics", "Autoreset"}
 
 
-def _total(result: CellResult) -> float:
-    noncoop_bits = result.noncoop_bits.sum()
-    return float(result.credits[_AGENT].realized_bits.sum() / noncoop_bits - 1) if noncoop_bits else 0.0
+def _total(result: PeriodResult) -> float:
+    own = result.outcome(_AGENT, 0)
+    return float(own.realized_bits.sum() / own.noncoop_bits.sum() - 1) if own.noncoop_bits.any() else 0.0
 
 
-def _fair(result: CellResult) -> float:
-    return float(np.mean(np.log1p(result.credits[_AGENT].realized_bits) - np.log1p(result.noncoop_bits)))
+def _fair(result: PeriodResult) -> float:
+    own = result.outcome(_AGENT, 0)
+    return float(np.mean(np.log1p(own.realized_bits) - np.log1p(own.noncoop_bits)))
 
 
-def _stall(result: CellResult) -> float:
-    without_s, with_s = (np.sum(np.asarray(result.outcome(name).stall_s)) for name in ("noncoop", _AGENT))
-    return float((without_s - with_s) / result.active_s.sum()) if result.active_s.any() else 0.0
+def _stall(result: PeriodResult) -> float:
+    without_s, with_s = (np.sum(np.asarray(result.outcome(name, 0).stall_s)) for name in ("noncoop", _AGENT))
+    members_s = active_s(result.truth)[result.is_member].sum()
+    return float((without_s - with_s) / members_s) if members_s else 0.0
 
 
 _REWARDS = {"total": _total, "fair": _fair, "stall": _stall}
@@ -64,7 +66,7 @@ _REWARDS = {"total": _total, "fair": _fair, "stall": _stall}
 class _Recorded(NamedTuple):
     """One period, with all about it that no action can change."""
 
-    opened: OpenCell
+    opened: Opened
     observation: Observation
 
 
@@ -106,56 +108,53 @@ class RelayEnv(gymnasium.Env[Observation, Any]):
         self._episode_periods, self._reward = episode_periods, _REWARDS[reward]
         self.observation_space = gymnasium.spaces.Box(-1, 1, (max_vehicles, len(COLUMNS)), np.float32)
         self.action_space = gymnasium.spaces.Box(-1, 1, (max_vehicles,), np.float32)
-        self._loop: Loop | None = None
+        self._simulator: Simulator | None = None
         self._periods: list[_Recorded] = []
-        self._opened: OpenCell | None = None
+        self._problem: Problem | None = None
         self._at = self._end = 0
 
     @property
     def problem(self) -> Problem:
         """What the latest observation was made from."""
-        if self._opened is None:
+        if self._problem is None:
             raise gymnasium.error.ResetNeeded("there is no problem yet. Call reset() first.")
-        return self._opened.problems[_AGENT]
+        return self._problem
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         super().reset(seed=seed)
-        if self._loop is None:
-            self._loop, self._periods = _record(self._job, self._view)
+        if self._simulator is None:
+            self._simulator, self._periods = _record(self._job, self._view)
             self._files.close()
         length = min(self._episode_periods, len(self._periods))
         self._at = int(self.np_random.integers(len(self._periods) - length + 1))
         self._end = self._at + length
-        self._loop.restart()
-        return self._open(self._loop), {"time_s": self.problem.time_s, "vehicles": self.problem.n_vehicles}
+        self._simulator.restart()
+        return self._observe(self._simulator), {"time_s": self.problem.time_s, "vehicles": self.problem.n_vehicles}
 
     def step(self, action: NDArray[Any] | Schedule | Plan) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """`info` is about the period that was just played."""
-        if not (self._loop and self._opened) or self._at == self._end:
+        if not (simulator := self._simulator) or self._at == self._end:
             raise gymnasium.error.ResetNeeded("no episode is under way. Call reset() first.")
         answer = action if isinstance(action, Schedule | Plan) else self._view.schedule(self.problem, action)
-        result = self._loop.close(self._opened, {_AGENT: answer})
-        info = {
-            "time_s": result.cell.time_s,
-            "vehicles": len(result.cell.ids),
-            "realized_bits": int(result.credits[_AGENT].realized_bits.sum()),
-            "noncoop_bits": int(result.noncoop_bits.sum()),
-        }
+        opened = self._periods[self._at].opened
+        result = simulator.close(opened, {_AGENT: simulator.checked(opened, _AGENT, 0, answer)})
+        own = result.outcome(_AGENT, 0)
+        info = {"time_s": own.time_s, "vehicles": len(own.ids)}
+        info |= {"realized_bits": int(own.realized_bits.sum()), "noncoop_bits": int(own.noncoop_bits.sum())}
         self._at += 1
-        observation = self._open(self._loop)
-        return observation, self._reward(result) if result.cell.ids else 0.0, False, self._at == self._end, info
+        return self._observe(simulator), self._reward(result) if own.ids else 0.0, False, self._at == self._end, info
 
-    def _open(self, loop: Loop) -> Observation:
+    def _observe(self, simulator: Simulator) -> Observation:
         recorded = self._periods[min(self._at, len(self._periods) - 1)]  # The last period stands in for the next.
-        self._opened = loop.reopen(recorded.opened)
-        return self._view.with_buffers(recorded.observation, self.problem)
+        self._problem = simulator.network(recorded.opened, _AGENT).cell(0)
+        return self._view.with_buffers(recorded.observation, self._problem)
 
 
 def _job_of(source: Source, overrides: Mapping[str, Any], reward: str) -> Job:
-    schedulers = ["noncoop"] * (reward == "stall")
-    job = prepare(source, *load_code(overrides, None, [*schedulers, {_AGENT: answered_by_caller}]))
+    schedulers = ["noncoop"] if reward == "stall" else []
+    job = prepare(source, *load_code(overrides, None, [*schedulers, {_AGENT: answered_by_caller()}]))
     scenario = job.scenario
     if scenario.traffic.kind == "attach":
         raise InputError(
@@ -169,22 +168,21 @@ def _job_of(source: Source, overrides: Mapping[str, Any], reward: str) -> Job:
     return job
 
 
-def _record(job: Job, view: View) -> tuple[Loop, list[_Recorded]]:
+def _record(job: Job, view: View) -> tuple[Simulator, list[_Recorded]]:
     """Play the whole traffic with no relaying, which also finds all that a run would warn of."""
-    periods = []
+    periods, most_members = [], 0
     with open_traffic(job.scenario) as traffic:
-        runner = Runner(job, traffic)
-        stream = period_stream(job.scenario, traffic, [runner.clock])
-        for _, (cell,) in stream:
-            opened = runner.loop.open(cell)
-            links_of(opened.problems[_AGENT]).keep_no_rates()
-            periods.append(_Recorded(opened, view.observe(opened.problems[_AGENT])))
-            runner.count([runner.loop.close(opened, {_AGENT: Schedule()})])
-        runner.check_end(stream.reached_s)
-    for message in runner.warnings():
+        simulator = Simulator(job, traffic)
+        for period in simulator.until_end(simulator.stream()):
+            problem = simulator.network(opened := simulator.open(period), _AGENT).cell(0)
+            problem.links.keep_no_rates()
+            periods.append(_Recorded(opened, view.observe(problem)))
+            simulator.close(opened, {_AGENT: simulator.checked(opened, _AGENT, 0, Schedule())})
+            most_members = max(most_members, problem.n_vehicles)
+    for message in simulator.warnings.messages(finished=True):
         warnings.warn(message, stacklevel=3)
-    _warn_if_cut(view, max(len(period.opened.cell.ids) for period in periods))
-    return runner.loop, periods
+    _warn_if_cut(view, most_members)
+    return simulator, periods
 
 
 def _warn_if_cut(view: View, members: int) -> None:

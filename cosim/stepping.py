@@ -1,7 +1,7 @@
 """A run that the caller steps through, answering for one scheduler."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
@@ -12,13 +12,15 @@ from cosim.api import finish_run, output_folder, python_command
 from cosim.errors import InputError, RunError
 from cosim.plugins.code import SchedulerSpecs, Spec, load_code
 from cosim.results.load import Run
-from cosim.results.session import Session, open_session
+from cosim.results.writer import RunWriter, open_run
 from cosim.scenario.frames import as_files
 from cosim.scenario.job import Source, answered_by_caller, prepare
-from cosim.simulation.fleet import is_equipped
-from cosim.simulation.simulator import CellResult, OpenCell
-from cosim.traffic.periods.period import CellPeriod, Period
-from scheduler import SCHEDULERS, Outcome, Plan, Problem, Schedule
+from cosim.simulation.credit import Answer, all_cells
+from cosim.simulation.scenes import Opened
+from cosim.simulation.simulator import Simulator, occupied
+from cosim.traffic.periods.period import Period
+from scheduler import Network, Outcome, Plan, Schedule, Transmissions
+from scheduler.registry import BUILT_IN
 
 
 class Simulation:
@@ -31,7 +33,9 @@ class Simulation:
                 outcome = simulation.step(mine(problem))
         run = simulation.result()
 
-    The arguments are those of `cosim.run`. Its `schedulers` are baselines that get the same traffic, and may be
+    With `network_wide`, it gives a `Network` for each period instead, and `step` takes `Transmissions`.
+
+    The other arguments are those of `cosim.run`. Its `schedulers` are baselines that get the same traffic, and may be
     an empty list. `label` is the name of your own answers in the results. If you leave the loop early, the
     finished periods are kept.
     """
@@ -41,6 +45,7 @@ class Simulation:
         scenario: Source | pd.DataFrame,
         *,
         label: str = "mine",
+        network_wide: bool = False,
         overrides: Mapping[str, Any] | None = None,
         schedulers: SchedulerSpecs | None = None,
         predictor: Spec | None = None,
@@ -52,7 +57,7 @@ class Simulation:
         overwrite: bool = False,
         report: bool = True,
     ) -> None:
-        self._folder_stack, self._session_stack = ExitStack(), ExitStack()
+        self._folder_stack, self._run_stack = ExitStack(), ExitStack()
         (source,), overrides = as_files([scenario], overrides or {}, self._folder_stack)
         keys, code = load_code(
             overrides,
@@ -63,21 +68,27 @@ class Simulation:
             v2v_loss=v2v_loss,
             controller=controller,
         )
-        if label in SCHEDULERS or ("scheduler", label) in code.plugins or label in keys.get("schedulers", ()):
+        if label in BUILT_IN or ("scheduler", label) in code.plugins or label in keys.get("schedulers", ()):
             raise InputError(f"the label {label!r} belongs to another scheduler. Choose a different one.")
-        code.add("scheduler", answered_by_caller, label)
+        code.add("scheduler", answered_by_caller(network_wide), label)
         baselines = keys["schedulers"] if "schedulers" in keys else prepare(source, keys, code).scenario.schedulers
         keys["schedulers"] = [*(name for name in baselines if name != label), label]
         self._job, self._label = prepare(source, keys, code), label
+        cell = self._job.scenario.cell
+        if not network_wide and cell.shared_band and len(cell.stations_m or cell.stations_lonlat or ()) > 1:
+            raise InputError(
+                "stepping cell by cell cannot know what the later cells will send, and they interfere. Answer for all "
+                "cells at once with network_wide=True, or give each cell its own bands with cell.shared_band = false."
+            )
         self._out, self._overwrite, self._report = out, overwrite, report and out is not None
-        self._session: Session | None = None
-        self._folder = Path()
+        self._is_network_wide, self._folder = network_wide, Path()
+        self._run: tuple[Simulator, RunWriter] | None = None
         self._periods: Iterator[Period] = iter(())
-        self._waiting: list[CellPeriod] = []
-        """This period's cells that are still to be worked out."""
-        self._finished: list[CellResult] = []
-        self._unanswered: OpenCell | None = None
-        self._is_closed = False
+        self._opened: tuple[Opened, Network] | None = None
+        self._waiting: list[int | None] = []
+        """This period's stations that are still to be answered for. None is the whole network."""
+        self._answers: list[Answer] = []
+        self._is_asked = self._is_closed = False
         self._result: Run | None = None
 
     def __enter__(self) -> Self:
@@ -91,42 +102,49 @@ class Simulation:
             return
         self._is_closed = True
         with self._folder_stack:
-            self._session_stack.__exit__(kind, error, traceback)
-            if self._session and self._session.runner.had_members:
+            self._run_stack.__exit__(kind, error, traceback)
+            if self._run and self._run[0].warnings.members and (self._folder / "run.json").exists():
                 self._result = finish_run(self._folder, self._out, self._report and error is None)
 
     def __iter__(self) -> Self:
         return self
 
-    def __next__(self) -> Problem:
+    def __next__(self) -> Any:
+        """A `Problem`, or a `Network`."""
         if self._is_closed:
             raise StopIteration
-        if self._unanswered:
-            raise RunError(f"step() was not called {self._unanswered.cell.when}. Answer each problem once.")
-        session = self._start()
-        try:
+        if self._is_asked and self._opened:
+            raise RunError(
+                f"step() was not called {self._opened[0].period.when(self._waiting[0])}. Answer each problem once."
+            )
+        simulator, writer = self._start()
+        with self._ending_on_error():
             while not self._waiting and (period := next(self._periods, None)):
-                self._waiting = list(period)
-                self._pass_empty_cells(session)
-            if self._waiting:
-                self._unanswered = session.runner.loop.open(self._waiting[0])
-                return self._unanswered.problems[self._label]
-        except BaseException as error:
-            self.__exit__(type(error), error, error.__traceback__)
-            raise
-        self.close()
-        raise StopIteration
+                opened = simulator.open(period)
+                self._opened, self._answers = (opened, network := simulator.network(opened, self._label)), []
+                self._waiting = [None] if self._is_network_wide and network.ids else [*occupied(network)]
+                if not self._waiting:
+                    writer.add(simulator.close(opened, {self._label: all_cells([])}))
+        if not (self._waiting and self._opened):
+            self.close()
+            raise StopIteration
+        self._is_asked, network, station = True, self._opened[1], self._waiting[0]
+        return network if station is None else network.cell(station)
 
-    def step(self, answer: Schedule | Plan) -> Outcome:
+    def step(self, answer: Schedule | Plan | Transmissions) -> Outcome:
         """Credit your answer to the latest problem on the true tracks, and return what it delivered."""
-        if self._is_closed or not (self._session and self._unanswered):
+        if self._is_closed or not (self._run and self._opened and self._is_asked):
             raise RunError("step() has no problem to answer. Call it once for each problem that the loop gives you.")
-        result = self._session.runner.loop.close(self._unanswered, {self._label: answer})
-        self._unanswered = None
-        self._finished.append(result)
-        del self._waiting[0]
-        self._pass_empty_cells(self._session)
-        return result.outcome(self._label)
+        (simulator, writer), opened, label = self._run, self._opened[0], self._label
+        checked = simulator.checked(opened, label, self._waiting[0], answer)
+        self._is_asked, station = False, self._waiting.pop(0)
+        self._answers.append(checked)
+        with self._ending_on_error():
+            if self._waiting:
+                return simulator.try_out(opened, {label: checked}).outcome(label, station)
+            result = simulator.close(opened, {label: checked if station is None else all_cells(self._answers)})
+            writer.add(result)
+        return result.outcome(label, station)
 
     def close(self) -> None:
         """Stop the traffic and finish the folder. Leaving the `with` block, or the loop's end, does this too."""
@@ -139,23 +157,24 @@ class Simulation:
             raise RunError("there is no result, since no period with vehicles in it was finished.")
         return self._result
 
-    def _start(self) -> Session:
+    def _start(self) -> tuple[Simulator, RunWriter]:
         if self._is_closed:
             raise RunError("this simulation has ended. Make a new one to run again.")
-        if self._session is None:
+        if self._run is None:
             with ExitStack() as stack:
                 self._folder = stack.enter_context(output_folder(self._out, self._overwrite))
-                self._session = self._session_stack.enter_context(
-                    open_session(self._folder, self._job, python_command(), self._report)
+                self._run = self._run_stack.enter_context(
+                    open_run(self._folder, self._job, python_command(), self._report)
                 )
                 self._folder_stack.push(stack.pop_all())
-            self._periods = self._session.periods()
-        return self._session
+            self._periods = self._run[0].until_end(self._run[0].stream())
+        return self._run
 
-    def _pass_empty_cells(self, session: Session) -> None:
-        """Go on to the next cell that has members, and keep the period if there is none."""
-        while self._waiting and not is_equipped(self._waiting[0].ids, self._job.scenario).any():
-            self._finished.append(session.runner.loop.step(self._waiting.pop(0)))
-        if not self._waiting:
-            finished, self._finished = self._finished, []
-            session.keep(finished)
+    @contextmanager
+    def _ending_on_error(self) -> Iterator[None]:
+        """A period that is half done cannot be taken up again, even if the caller goes on."""
+        try:
+            yield
+        except BaseException as error:
+            self.__exit__(type(error), error, error.__traceback__)
+            raise

@@ -1,11 +1,28 @@
 """Relay schedulers: arrays in, arrays out. No files, no SUMO."""
 
 from scheduler.cell import Problem
-from scheduler.outcome import Outcome
+from scheduler.needs import network_wide
+from scheduler.network import Network, Outcome
 from scheduler.plan import Plan
 from scheduler.prediction import Fixes
 from scheduler.radio.bands import Band, Radio
 from scheduler.registry import PLANNERS, SCHEDULERS
 from scheduler.schedule import Schedule
+from scheduler.transmissions import Transmissions, V2IRows, V2VRows
 
-__all__ = ["PLANNERS", "SCHEDULERS", "Band", "Fixes", "Outcome", "Plan", "Problem", "Radio", "Schedule"]
+__all__ = [
+    "PLANNERS",
+    "SCHEDULERS",
+    "Band",
+    "Fixes",
+    "Network",
+    "Outcome",
+    "Plan",
+    "Problem",
+    "Radio",
+    "Schedule",
+    "Transmissions",
+    "V2IRows",
+    "V2VRows",
+    "network_wide",
+]

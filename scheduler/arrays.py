@@ -3,11 +3,12 @@
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
+Point = tuple[float, float]
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
@@ -21,6 +22,16 @@ def frozen(array: _Array) -> _Array:
 def frozen_copy(array: _Array) -> _Array:
     """A read-only copy, which cannot simply be made writable again."""
     return frozen(array.copy()).view()
+
+
+def checked_array(name: str, given: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    """A copy of an array that a user gave, or a ValueError if it has another shape or is not finite."""
+    array = np.array(given, dtype=float)
+    if array.shape != shape and (array.size or shape[0]):
+        raise ValueError(f"{name} has shape {array.shape}, but must be {shape}")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite")
+    return array.reshape(shape)
 
 
 def length(vectors: Floats) -> Floats:
@@ -50,3 +61,21 @@ def interpolate(tracks_m: Floats, times_s: Floats, new_times_s: Floats) -> Float
 def sums(index: Indices, values: Floats | Flags, count: int = 0) -> Floats:
     """The sum [at least `count`] of the values that have each index."""
     return np.bincount(index, values, count).astype(float, copy=False)
+
+
+def row_sums(index: Indices, rows: Floats, count: int) -> Floats:
+    """The sum [count, column] of the rows [row, column] that have each index."""
+    width = rows.shape[1]
+    return sums((index[:, None] * width + np.arange(width)).ravel(), rows.ravel(), count * width).reshape(count, width)
+
+
+def ranges(starts: Indices, stops: Indices) -> tuple[Indices, Indices]:
+    """All the ranges laid end to end: for each entry, which range it is from, and its value."""
+    counts = stops - starts
+    which = np.repeat(np.arange(len(counts)), counts)
+    return which, np.arange(len(which)) + (starts - np.cumsum(counts) + counts)[which]
+
+
+def chunks(count: int, size: int) -> list[slice]:
+    """Slices of about `size` that cover `count` entries. There is always at least one."""
+    return [slice(at, at + max(size, 1)) for at in range(0, max(count, 1), max(size, 1))]

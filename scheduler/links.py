@@ -1,97 +1,121 @@
-"""A scene's rates and bits, each worked out when first asked for and then kept."""
+"""One cell's rates and bits for the pair searches, each worked out when first asked for and then kept.
 
-import math
+These are the only arrays of all vehicles by all vehicles, and they are no larger than a cell.
+"""
+
+import time
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from scheduler.arrays import Floats, Indices, frozen, length
-from scheduler.radio.scene import Scene, band_bps
-from scheduler.radio.span import Span
-from scheduler.radio.stopwatch import Stopwatch
-from scheduler.radio.time_grid import slot_grid, slot_of_step
+from scheduler.arrays import Floats, Indices, chunks, frozen, length
+from scheduler.radio.delivery import slot_samples
+from scheduler.radio.relay_rules import running
+from scheduler.radio.scene import CHUNK, Scene
 
-# Samples worked on at once, so that the temporaries stay in the processor's cache.
-_CHUNK = 30_000
 _MOST_KEPT = 8_000_000
 _MOST_SLOT_BITS = 100_000_000
-_MOST_GRIDS = 4
 
 Pairs = Sequence[tuple[int, int]]
 
 
-class Links:
-    """The cache of a scene, which all schedulers of a period share."""
+class Stopwatch:
+    """A context manager that adds up time. It may be entered again while it runs, and counts that time once."""
 
-    def __init__(self, scene: Scene, stopwatch: Stopwatch | None = None) -> None:
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self._depth, self._started = 0, 0.0
+
+    def __enter__(self) -> None:
+        if not self._depth:
+            self._started = time.perf_counter()
+        self._depth += 1
+
+    def __exit__(self, *_: object) -> None:
+        self._depth -= 1
+        if not self._depth:
+            self.seconds += time.perf_counter() - self._started
+
+
+class Links:
+    """All schedulers of a period share it. Its vehicles are the cell's members, counted from 0."""
+
+    def __init__(self, scene: Scene, station: int, stopwatch: Stopwatch | None = None) -> None:
         self.stopwatch = stopwatch or Stopwatch()
         """Times the work on rates, which counts for no single scheduler."""
-        self.scene, self.radio, self.times_s = scene, scene.radio, scene.times_s
-        self.n_vehicles = len(scene.tracks_m)
-        # In a small cell every pair's rates are kept, since the exact search asks for most of them again.
-        shape = self.n_vehicles * (self.n_vehicles - 1) // 2, len(scene.times_s)
-        keeps = math.prod(shape) <= _MOST_KEPT and not scene.shadowing
-        self._kept_bps = np.empty(shape, np.float32) if keeps else None
-        self.can_relay = np.ones(self.n_vehicles, dtype=bool) if scene.can_relay is None else scene.can_relay
-        self._for_slots: dict[int, Links | None] = {}
-        self._v2v_slot_bits: Floats | None = None
+        self.scene, self.radio, self.times_s, self.station = scene, scene.radio, scene.times_s, station
+        self.members = np.flatnonzero(scene.station_of[: scene.n_vehicles] == station)
+        """Their indices in the scene."""
+        self.n_vehicles, self.can_relay = len(self.members), scene.can_relay[self.members]
+        self.tracks_m, self.station_m = scene.tracks_m[self.members], scene.stations.serving_m[station]
+        self.ends_s = scene.ends_s[self.members]
+        self.leaves = self.ends_s < self.times_s[-1]
+        # In a small network every pair's bits are kept, since the exact search asks for most of them again.
+        shape = self.n_vehicles * (self.n_vehicles - 1) // 2, len(self.times_s) - 1
+        keeps = shape[0] * shape[1] * len(scene.stations.serving_m) <= _MOST_KEPT
+        self._kept_bits: Any = np.empty(shape, np.float32) if keeps else None
+        self._v2v_slot_bits: dict[int, Any] = {}
 
     def keep_no_rates(self) -> None:
         """For links that are to be kept for long. Pairs' rates are then worked out whenever they are needed."""
-        self._kept_bps = None
+        self._kept_bits = None
 
     @cached_property
-    def v2i_band_bps(self) -> Floats:
-        """[vehicle, time], on the whole V2I band."""
+    def direct_step_bps(self) -> Floats:
+        """[vehicle, step], on one member's share."""
         with self.stopwatch:
-            return frozen(band_bps(self.radio.v2i, self.scene.v2i_sinr_db()))
+            return frozen(self.scene.serving_step_bps[self.members] * self.radio.v2i_share(self.n_vehicles))
 
     @cached_property
-    def v2i_step_bits(self) -> Floats:
-        """[vehicle, step], on the whole V2I band."""
-        everyone = np.arange(self.n_vehicles)
-        return frozen(self.spans(everyone, everyone)[0].step_bits(self.v2i_band_bps[:, :-1], self.v2i_band_bps[:, 1:]))
-
-    @cached_property
-    def v2i_bps(self) -> Floats:
-        """[vehicle, time], on one member's share."""
-        return frozen(self.v2i_band_bps * self.radio.v2i_share(self.n_vehicles))
+    def direct_step_bits(self) -> Floats:
+        return frozen(self.direct_step_bps * self.scene.up_s(0.0, self.ends_s))
 
     @cached_property
     def direct_bits(self) -> Floats:
         """[vehicle], with no relay."""
-        everyone = np.arange(self.n_vehicles)
-        return frozen(self.spans(everyone, everyone)[0].total_bits(self.v2i_bps))
+        return frozen(np.asarray(self.direct_step_bits.sum(axis=1)))
+
+    @cached_property
+    def arrived_bits(self) -> Floats:
+        """[vehicle, time]: what one member's share has brought by each time."""
+        return running(self.direct_step_bits)
+
+    def after_relay_bits(self, relay: Indices, aided: Indices) -> Floats:
+        """[...]: what an aided vehicle gets directly once its relay has gone."""
+        bits: Floats = self._after_relay_bits[relay, aided] if self.leaves.any() else np.zeros(())
+        return bits
+
+    @cached_property
+    def _after_relay_bits(self) -> Floats:
+        until_bits = self.scene.up_s(0.0, self.ends_s) @ self.direct_step_bps.T
+        return np.asarray(until_bits.diagonal() - until_bits).clip(min=0.0)
+
+    def linked_s(self, first: Indices, second: Indices) -> Floats:
+        """[pair or 1, step]: from the end of the set-up until either vehicle leaves."""
+        return self.scene.up_s(self.radio.pair_setup_s, self._both_until_s(first, second))
 
     @cached_property
     def ranking(self) -> Indices:
         """Vehicles from the best served to the worst. Ties go by position, not by input order."""
-        x_m, y_m = self.scene.local_xy_m
+        x_m, y_m = np.moveaxis(self.tracks_m, -1, 0)
         # Stepped rates make ties common, and distances settle them alike however the map is turned.
-        distance_m = np.round(length(self.scene.tracks_m - self.scene.site.station_m).mean(axis=1), 3)
-        return np.lexsort((y_m[:, -1], x_m[:, -1], y_m[:, 0], x_m[:, 0], distance_m, -self.direct_bits))
-
-    def v2v_bps(self, first: Indices, second: Indices) -> Floats:
-        """[pair, time], on the whole V2V band."""
-        if "v2v_bits" in vars(self) and self._kept_bps is not None and np.all(first != second):
-            return self._kept_bps.take(self._pair_index(first, second), axis=0).astype(float)
-        return self._v2v_rates(first, second).astype(float)
-
-    def _pair_index(self, first: Indices, second: Indices) -> Indices:
-        later = np.maximum(first, second)
-        index: Indices = later * (later - 1) // 2 + np.minimum(first, second)
-        return index
+        distance_m = np.round(length(self.tracks_m - self.station_m).mean(axis=1), 3)
+        return np.lexsort((y_m[:, -1], x_m[:, -1], y_m[:, 0], x_m[:, 0], distance_m, -self.direct_bits.round(2)))
 
     def v2v_snr_db(self, first: Indices, second: Indices) -> Floats:
         """[pair, time]"""
         with self.stopwatch:
-            return self.scene.v2v_snr_db(first, second)
+            return self.scene.v2v_snr_db(self.members[first], self.members[second])
 
-    def _v2v_rates(self, first: Indices, second: Indices) -> Floats:
+    def v2v_step_bits(self, first: Indices, second: Indices) -> Floats:
+        """[pair, step], on the whole V2V band."""
+        if "v2v_bits" in vars(self) and self._kept_bits is not None and np.all(first != second):
+            return np.asarray(self._kept_bits.take(_pair_index(first, second), axis=0))
         with self.stopwatch:
-            return band_bps(self.radio.v2v, self.scene.v2v_snr_db(first, second))
+            step_bps = self.radio.v2v.step_bps(self.v2v_snr_db(first, second))
+            return step_bps * self.linked_s(first, second).astype(np.float32)
 
     @cached_property
     def v2v_bits(self) -> Floats:
@@ -100,15 +124,14 @@ class Links:
 
     def v2v_bits_around(self, vehicles: Indices) -> Floats:
         """Only these rows of `v2v_bits`. Each pair is worked out once, however often it is asked for."""
-        wanted = np.zeros((self.n_vehicles, self.n_vehicles), dtype=bool)
+        wanted, known = np.zeros((self.n_vehicles, self.n_vehicles), dtype=bool), self._v2v_bits
         wanted[vehicles] = True
-        known = self._v2v_bits
         with self.stopwatch:
             for i, j in self.chunks(*np.nonzero(np.triu((wanted | wanted.T) & np.isnan(known)))):
-                rate_bps = self._v2v_rates(i, j)
-                if self._kept_bps is not None:
-                    self._kept_bps[self._pair_index(i, j)] = rate_bps
-                known[i, j] = known[j, i] = self.spans(i, j)[1].total_bits(rate_bps.astype(float))
+                step_bits = self.v2v_step_bits(i, j)
+                if self._kept_bits is not None:
+                    self._kept_bits[_pair_index(i, j)] = step_bits
+                known[i, j] = known[j, i] = step_bits.sum(axis=1, dtype=float)
         return known[vehicles]
 
     @cached_property
@@ -117,62 +140,44 @@ class Links:
 
     @cached_property
     def at_snapshot(self) -> "Links":
-        """The same links with their first rates held for the whole period: paper, eq. (10)."""
-        return Links(self.scene.held_at_snapshot(), self.stopwatch)
-
-    def for_slots(self, slots: int, cuts_s: Floats | None = None) -> "Links":
-        """The same scene, on times that have the edges of that many slots, and any `cuts_s`."""
-        if cuts_s is None and slots in self._for_slots:
-            return self._for_slots[slots] or self
-        times_s = slot_grid(self.times_s, slots, cuts_s)
-        links = None if times_s is self.times_s else Links(self.scene.at_times(times_s), self.stopwatch)
-        if cuts_s is None and len(self._for_slots) < _MOST_GRIDS:
-            self._for_slots[slots] = links
-        return links or self
+        """The same links with their first rates held for the whole period."""
+        return Links(self.scene.at_snapshot, self.station, self.stopwatch)
 
     def v2i_slot_bits(self, slots: int) -> Floats:
         """[vehicle, slot], on the whole V2I band."""
-        links = self.for_slots(slots)
-        first_steps = np.searchsorted(slot_of_step(links.times_s, slots), np.arange(slots))
-        return np.add.reduceat(links.v2i_step_bits, first_steps, axis=1)
+        scene = self.scene.for_slots(slots)
+        with self.stopwatch:
+            step_bits = scene.serving_step_bps[self.members] * scene.up_s(0.0, self.ends_s)
+        bits: Floats = step_bits.reshape(self.n_vehicles, slots, (len(scene.times_s) - 1) // slots).sum(axis=2)
+        return bits
 
     def v2v_slot_bits(self, slots: int) -> Floats:
-        """[slot, vehicle, vehicle] in single precision, on the whole V2V band. The diagonal is zero."""
-        if self._v2v_slot_bits is None or len(self._v2v_slot_bits) != slots:
-            if slots * self.n_vehicles**2 > _MOST_SLOT_BITS:
-                most = _MOST_SLOT_BITS // self.n_vehicles**2
-                raise ValueError(
-                    f"{slots} slots need too much memory for {self.n_vehicles} vehicles. Use at most {most}"
-                )
-            bits: Any = np.zeros((slots, self.n_vehicles, self.n_vehicles), np.float32)
-            links = self.for_slots(slots)
-            slot = slot_of_step(links.times_s, slots)
+        """[slot, vehicle, vehicle] in single precision, for a link that is set up at the start of that slot."""
+        if slots * self.n_vehicles**2 > _MOST_SLOT_BITS:
+            most = _MOST_SLOT_BITS // self.n_vehicles**2
+            raise ValueError(f"{slots} slots need too much memory for {self.n_vehicles} vehicles. Use at most {most}")
+        if slots not in self._v2v_slot_bits:
+            scene, bits = self.scene.for_slots(slots), np.zeros((slots, self.n_vehicles, self.n_vehicles), np.float32)
+            samples = slot_samples(scene, slots)
+            ready_s = scene.times_s[samples[:, 0]] + self.radio.pair_setup_s
+            usable = scene.up_s(ready_s, np.full(slots, np.inf), samples).ravel() / np.diff(scene.times_s)
             with self.stopwatch:
-                for i, j in links.chunks(*np.triu_indices(self.n_vehicles, 1)):
-                    bits[:, i, j] = bits[:, j, i] = links.spans(i, j)[1].slot_bits(links._v2v_rates(i, j), slot).T
-            self._v2v_slot_bits = frozen(bits)
-        assert self._v2v_slot_bits is not None
-        return self._v2v_slot_bits
-
-    @cached_property
-    def arrived_bits(self) -> Floats:
-        """[vehicle, time]: what one member's share has brought by each time, if no track ends."""
-        return self._whole_period[0].running_bits(self.v2i_bps)
+                for i, j in self.chunks(*np.triu_indices(self.n_vehicles, 1)):
+                    step_bits = self.radio.v2v.step_bps(scene.v2v_snr_db(self.members[i], self.members[j]))
+                    step_bits *= (scene.up_s(0.0, self._both_until_s(i, j)) * usable).astype(np.float32)
+                    bits[:, i, j] = bits[:, j, i] = np.add.reduceat(step_bits, samples[:, 0], axis=1).T
+            self._v2v_slot_bits = {slots: frozen(bits)}
+        return np.asarray(self._v2v_slot_bits[slots])
 
     def chunks(self, first: Indices, second: Indices) -> Iterator[tuple[Indices, Indices]]:
-        size = max(1, _CHUNK // len(self.times_s))
-        return ((first[at : at + size], second[at : at + size]) for at in range(0, len(first), size))
+        return ((first[part], second[part]) for part in chunks(len(first), CHUNK // len(self.times_s)))
 
-    def spans(self, first: Indices, second: Indices) -> tuple[Span, Span]:
-        """While both vehicles of each pair exist, and that less the time that a pair takes to set up."""
-        if self.scene.ends_s is None:
-            return self._whole_period
-        return self._spans_until(np.minimum(self.scene.ends_s[first], self.scene.ends_s[second]))
+    def _both_until_s(self, first: Indices, second: Indices) -> Floats:
+        """[pair], or [1] if nobody leaves."""
+        return np.minimum(self.ends_s[first], self.ends_s[second]) if self.leaves.any() else np.full(1, np.inf)
 
-    @cached_property
-    def _whole_period(self) -> tuple[Span, Span]:
-        return self._spans_until(np.inf)
 
-    def _spans_until(self, end_s: Floats | float) -> tuple[Span, Span]:
-        together, setup_s = Span.between(self.times_s, 0.0, end_s), self.radio.pair_setup_s
-        return together, Span.between(self.times_s, setup_s, end_s) if setup_s else together
+def _pair_index(first: Indices, second: Indices) -> Indices:
+    later = np.maximum(first, second)
+    index: Indices = later * (later - 1) // 2 + np.minimum(first, second)
+    return index

@@ -1,37 +1,48 @@
 """What a scheduler or a predictor asks of the loop. It declares that itself, so the loop tests no names."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
-_Function = TypeVar("_Function")
+_Code = TypeVar("_Code")
 
 
 @dataclass(frozen=True)
 class Needs:
-    true_world: bool = False
+    true_scene: bool = False
     """A scheduler is given the true tracks and channel, and not the predicted ones."""
     shares_in_time: bool = False
-    """A scheduler answers with plans, which `radio.allocation = "floor"` rules out."""
+    """A scheduler also chooses when to send, which `radio.allocation = "floor"` rules out."""
+    whole_network: bool = False
+    """A scheduler is given a `Network`, and not each cell's `Problem`."""
     demand: bool = False
     """A scheduler works only with streaming demand."""
     fixes: int = 10
     """How many GPS fixes of each vehicle a predictor is given."""
 
 
-def declare(needs: Needs) -> Callable[[_Function], _Function]:
-    """A decorator."""
+def declare(**needs: Any) -> Callable[[_Code], _Code]:
+    """A decorator for a function or a class. The keywords are the fields of `Needs`."""
 
-    def mark(function: _Function) -> _Function:
-        vars(function)["_cosim_needs"] = needs
-        return function
+    def mark(code: _Code) -> _Code:
+        setattr(code, "cosim_needs", replace(needs_of(code), **needs))  # noqa: B010
+        return code
 
     return mark
 
 
-def needs_of(function: object) -> Needs:
+def network_wide(scheduler: _Code) -> _Code:
+    """A decorator for a scheduler that is given the whole `Network`, and returns `Transmissions`.
+
+    A class is made once for each run.
+    """
+    return declare(whole_network=True, shares_in_time=True)(scheduler)
+
+
+def needs_of(code: object) -> Needs:
     """What it declares, also through `functools.partial`."""
-    while isinstance(function, partial):
-        function = function.func
-    return getattr(function, "__dict__", {}).get("_cosim_needs", Needs())  # type: ignore[no-any-return]
+    while isinstance(code, partial) and not hasattr(code, "cosim_needs"):
+        code = code.func
+    needs = getattr(code, "cosim_needs", None)
+    return needs if isinstance(needs, Needs) else Needs()

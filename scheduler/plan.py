@@ -7,12 +7,9 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scheduler.arrays import Floats, Indices
+from scheduler.arrays import Floats
 from scheduler.schedule import as_pair, check_predicted_bits
-
-MAX_SLOTS = 1000
-# Shares may miss their limits by this much, as those from a solver do.
-_ROUNDING = 1e-6
+from scheduler.transmissions import MAX_SLOTS, ROUNDING
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -79,33 +76,6 @@ class Plan:
         )
 
 
-def relays_and_aided(plan: Plan) -> tuple[Indices, Indices]:
-    relay, aided = np.array(plan.pairs, dtype=np.intp).reshape(-1, 2).T
-    return relay, aided
-
-
-def forward_share_by_pair(plan: Plan) -> Floats:
-    """[pair, slot]: the share of the V2V band's time in which each pair sends, alone or in a group."""
-    share = np.zeros(plan.fetch_share.shape)
-    group_of = [group for group, members in enumerate(plan.groups) for _ in members]
-    np.add.at(share, [pair for members in plan.groups for pair in members], plan.forward_share[group_of])
-    return share
-
-
-def check_slots(slots: object, most: int = MAX_SLOTS) -> int:
-    if isinstance(slots, bool) or not isinstance(slots, int | np.integer) or not 1 <= slots <= most:
-        raise ValueError(f"slots is {slots!r}, but must be a whole number from 1 to {most}")
-    return int(slots)
-
-
-def require_shares_in_time(allocation: str) -> None:
-    if allocation == "floor":
-        raise ValueError(
-            'plans share the bands in time, and under radio.allocation = "floor" they would win merely by using '
-            'the idle blocks. Use "equal"'
-        )
-
-
 def check_plan(answer: Plan, n_vehicles: int) -> Plan:
     """A copy of a plan, or a ValueError that names the slot, vehicle or pair, and the rule that it breaks."""
     if not isinstance(answer, Plan):
@@ -126,14 +96,14 @@ def check_plan(answer: Plan, n_vehicles: int) -> Plan:
         share = getattr(plan, name)
         if share.shape != (count, shape[1]):
             raise ValueError(f"{name} has shape {share.shape}, but must be ({what}s, slots) = {(count, shape[1])}")
-        for row, slot in np.argwhere(~(np.isfinite(share) & (share >= -_ROUNDING)))[:1]:
+        for row, slot in np.argwhere(~(np.isfinite(share) & (share >= -ROUNDING)))[:1]:
             raise ValueError(
                 f"{name} of {what} {row} in slot {slot} is {share[row, slot]:g}, but a share must be from 0 to 1"
             )
         np.maximum(share, 0.0, out=share)
     totals = {"direct and fetch shares": plan.direct_share.sum(axis=0) + plan.fetch_share.sum(axis=0)}
     for what, total in (totals | {"forward shares": plan.forward_share.sum(axis=0)}).items():
-        for slot in np.flatnonzero(total > 1 + _ROUNDING)[:1]:
+        for slot in np.flatnonzero(total > 1 + ROUNDING)[:1]:
             raise ValueError(f"in slot {slot} the {what} add up to {total[slot]:.7g}, but may add up to at most 1")
     check_predicted_bits(plan.predicted_bits, n_vehicles)
     return plan

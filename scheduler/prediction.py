@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scheduler.arrays import Floats
-from scheduler.needs import Needs, declare
+from scheduler.needs import declare
 
 
 def velocity_mps(speed_mps: Floats, heading_deg: Floats) -> Floats:
@@ -50,7 +50,7 @@ def _coast(fixes: Fixes, times_s: Floats, position_m: Floats, velocity: Floats) 
     return position_m[:, None] + velocity[:, None] * ahead_s[..., None]
 
 
-@declare(Needs(fixes=1))
+@declare(fixes=1)
 def constant_velocity(fixes: Fixes, times_s: Floats) -> Floats:
     """Straight on at the last fix's velocity.
 
@@ -60,7 +60,7 @@ def constant_velocity(fixes: Fixes, times_s: Floats) -> Floats:
     return _coast(fixes, times_s, fixes.position_m[:, -1], fixes.velocity_mps[:, -1])
 
 
-@declare(Needs(fixes=2))
+@declare(fixes=2)
 def constant_acceleration(fixes: Fixes, times_s: Floats) -> Floats:
     """Straight on at the last two fixes' acceleration; stops, never reverses."""
     speed = fixes.speed_mps[:, -1:]

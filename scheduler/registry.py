@@ -17,7 +17,8 @@ BUILT_IN: Mapping[str, Callable[..., Any]] = MappingProxyType({function.__name__
 
 
 def _for_one_cell(plans: bool) -> Mapping[str, Callable[..., Any]]:
-    return MappingProxyType({name: one for name, one in BUILT_IN.items() if needs_of(one).shares_in_time == plans})
+    needs = {name: needs_of(one) for name, one in BUILT_IN.items() if not needs_of(one).whole_network}
+    return MappingProxyType({name: BUILT_IN[name] for name in needs if needs[name].shares_in_time == plans})
 
 
 SCHEDULERS = _for_one_cell(plans=False)

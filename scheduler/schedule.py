@@ -40,7 +40,14 @@ def as_pair(pair: Sequence[int]) -> tuple[int, int]:
 def check_schedule(answer: object, n_vehicles: int) -> Schedule:
     """A copy of a scheduler's answer, or a ValueError that says why it is no valid schedule."""
     if not isinstance(answer, Schedule):
-        raise ValueError(f"it is a {type(answer).__name__}, not a Schedule(pairs=[(relay, aided), ...]) or a Plan")
+        raise ValueError(
+            f"it is a {type(answer).__name__}, not a Schedule(pairs=[(relay, aided), ...]) or a Plan"
+            + (
+                ". For Transmissions, mark the scheduler with @network_wide"
+                if type(answer).__name__ == "Transmissions"
+                else ""
+            )
+        )
     schedule = Schedule(answer.pairs, answer.predicted_bits)
     used: set[int] = set()
     for pair in schedule.pairs:

@@ -10,6 +10,7 @@ import numpy as np
 
 from scheduler.arrays import Floats, Indices
 from scheduler.links import Links
+from scheduler.radio.relay_rules import running
 
 Tangent = tuple[Floats, Floats]
 
@@ -18,38 +19,40 @@ def tangent(links: Links, relay: Indices, aided: Indices, n_pairs: int, rule: st
     """`fixed` and `slope` [pair], when `n_pairs` pairs share the V2V band."""
     share = links.radio.v2v_share(n_pairs)
     parts = [_TANGENTS[rule](links, i, j, share) for i, j in links.chunks(relay, aided)]
-    fixed, slope = parts[0] if len(parts) == 1 else np.concatenate([np.zeros((2, 0)), *parts], axis=1)
-    return fixed, slope
+    fixed, slope = np.concatenate(parts, axis=1)
+    return fixed + links.after_relay_bits(relay, aided), slope
 
 
 def two_hop_bits(links: Links, relays: Indices, aided: Indices, n_pairs: int, rule: str) -> Floats:
     """What the aided vehicle gets [relay, aided], for every combination."""
     share = links.radio.v2v_share(n_pairs)
-    if rule == "bound":
-        return np.minimum(links.direct_bits[relays][:, None], share * links.v2v_bits[np.ix_(relays, aided)])
     i, j = np.repeat(relays, len(aided)), np.tile(aided, len(relays))
+    if rule == "bound":
+        bits = np.minimum(links.direct_bits[i], share * links.v2v_bits[i, j]) + links.after_relay_bits(i, j)
+        return np.where(i != j, bits, 0.0).reshape(len(relays), len(aided))
     fixed, slope = tangent(links, i, j, n_pairs, rule)
     return np.where(i != j, fixed + share * slope, 0.0).reshape(len(relays), len(aided))
 
 
 def _bound(links: Links, relay: Indices, aided: Indices, share: float) -> Tangent:
-    v2v_bits = links.spans(relay, aided)[1].total_bits(links.v2v_bps(relay, aided))
+    v2v_bits = links.v2v_step_bits(relay, aided).sum(axis=1, dtype=float)
     starved = links.direct_bits[relay] <= share * v2v_bits
     return links.direct_bits[relay] * starved, v2v_bits * ~starved
 
 
 def _buffered(links: Links, relay: Indices, aided: Indices, share: float) -> Tangent:
-    both_exist, linked = links.spans(relay, aided)
-    arrived = links.arrived_bits[relay] if links.scene.ends_s is None else both_exist.running_bits(links.v2i_bps[relay])
-    carried = linked.running_bits(links.v2v_bps(relay, aided))
+    arrived, carried = links.arrived_bits[relay], running(links.v2v_step_bits(relay, aided).astype(float))
+    if links.leaves.any():  # What the relay fetches after the other has gone is of no use.
+        arrived = np.minimum(arrived, (links.direct_bits[relay] - links.after_relay_bits(aided, relay))[:, None])
     last_empty = np.arange(len(arrived)), np.argmin(arrived - share * carried, axis=1)
     return arrived[last_empty], carried[:, -1] - carried[last_empty]
 
 
 def _unbuffered(links: Links, relay: Indices, aided: Indices, share: float) -> Tangent:
-    inflow_bps, v2v_bps, linked = links.v2i_bps[relay], links.v2v_bps(relay, aided), links.spans(relay, aided)[1]
-    starved = inflow_bps <= share * v2v_bps
-    return linked.total_bits(inflow_bps * starved), linked.total_bits(v2v_bps * ~starved)
+    inflow_bits = links.direct_step_bps[relay] * links.linked_s(relay, aided)
+    v2v_bits = links.v2v_step_bits(relay, aided).astype(float)
+    starved = inflow_bits <= share * v2v_bits
+    return (inflow_bits * starved).sum(axis=1), (v2v_bits * ~starved).sum(axis=1)
 
 
 _TANGENTS: dict[str, Callable[[Links, Indices, Indices, float], Tangent]] = {

@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ import warm_cli
 import cosim
 from cosim.sumo_install import sumo_binary, sumo_environment
 from scheduler import Problem, Radio
+from scheduler.links import Links
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
@@ -132,3 +134,9 @@ def random_problem(n, seed, layout="road", preset="fitted", willing=1, **radio):
     return Problem.from_snapshot(
         *random_snapshot(n, seed, layout), radio=Radio.preset(preset, **radio), can_relay=can_relay, demand_bps=1.5e6
     )
+
+
+def links_with_ends(position, velocity, radio, ends_s, draws=None):
+    """The links of a true scene, in which tracks end."""
+    scene = Problem.from_snapshot(position, velocity, radio=radio).links.scene
+    return Links(replace(scene, ends_s=ends_s, draws=draws), 0)

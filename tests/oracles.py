@@ -166,6 +166,7 @@ def stepped_arrivals(plan, position, velocity, ends_s, rule, setup_s=0, step_s=0
                 outflow += share[slot] * 25 * 180e3 * np.log2(1 + snr(relay, aided) / (1 + interference))
         outflow *= alive[aided] * (times_s > setup_s)
         bits[aided] += relayed_by_step(v2i[relay] * plan.fetch_share[pair, slot], outflow, step_s, rule)
+        bits[aided] += v2i[aided] * plan.fetch_share[pair, slot] * ~alive[relay] * step_s
     return bits
 
 

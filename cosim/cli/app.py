@@ -47,8 +47,8 @@ def run(given: SimpleNamespace) -> None:
     job = options.job_of(given)
     with output_folder(given, job.name) as folder:
         with progress_bar(given.quiet) as progress:
-            runner = run_job(folder, job, not given.no_report, given.gui, progress)
-        show.run(runner)
+            tally = run_job(folder, job, not given.no_report, given.gui, progress)
+        show.run(tally)
 
 
 @command(app.command("list"), {})

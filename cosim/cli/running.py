@@ -1,5 +1,6 @@
 """What surrounds a command's work: its progress, its folder, its report and its exit status."""
 
+import importlib
 import shlex
 import sys
 import traceback
@@ -17,27 +18,28 @@ from cosim.processes.parallel import Progress
 from cosim.processes.signals import raise_if_stopped, stop_requested
 
 if TYPE_CHECKING:
-    from cosim.results.runner import Runner
+    from cosim.results.writer import Tally
     from cosim.scenario.job import Job
 
 
-def run_job(folder: Path, job: "Job", with_report: bool, gui: bool, progress: Progress) -> "Runner":
-    from cosim.results.session import open_session
+def run_job(folder: Path, job: "Job", with_report: bool, gui: bool, progress: Progress) -> "Tally":
+    from cosim.results.writer import open_run
 
     progress(0, job.scenario.n_periods, "Loading the traffic")
-    with open_session(folder, job, command_line(), with_report, gui) as session:
-        runner = session.runner
-        for count, time_s in enumerate(session.stream.warm_up()):
-            if with_report and not count:  # SUMO is under way, and this process would only wait for it.
-                from cosim.report.build import get_ready
-
-                get_ready()
-            progress(0, runner.expected_periods, f"Traffic at {time_s:.0f} of {runner.clock.start_s:g} s")
-        for period in session.periods():
-            session.keep(runner.simulate(period))
+    with open_run(folder, job, command_line(), with_report, gui) as (simulator, writer):
+        stream = simulator.stream()
+        for count, time_s in enumerate(stream.warm_up()):
+            if not count:  # SUMO is under way, and this process would only wait for it.
+                importlib.import_module("scipy.optimize")
+                if with_report:
+                    importlib.import_module("cosim.report.build").get_ready()
+            progress(0, simulator.expected_periods, f"Traffic at {time_s:.0f} of {simulator.clock.start_s:g} s")
+        for period in simulator.until_end(stream):
+            writer.add(simulator.step(period))
             raise_if_stopped()
-            progress(runner.periods, runner.expected_periods, "Periods")
-    return runner
+            progress(simulator.periods, simulator.expected_periods, "Periods")
+    assert writer.tally
+    return writer.tally
 
 
 @contextmanager

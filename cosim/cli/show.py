@@ -8,21 +8,22 @@ from typing import TYPE_CHECKING, Any
 from cosim.cli.terminal import WIDTH, paragraph, say, table, warn
 
 if TYPE_CHECKING:
-    from cosim.results.runner import Runner
+    from cosim.results.writer import Tally
 
 
-def run(runner: "Runner") -> None:
+def run(tally: "Tally") -> None:
     from cosim.results import metrics
     from cosim.simulation.warnings import FITTED_NOTE
 
-    scenario, rows, cells = runner.job.scenario, runner.summary.rows(), len(runner.traffic.stations_m)
-    for note in runner.notes:
+    run, rows = tally.simulator, tally.totals.rows()
+    scenario, cells = run.job.scenario, len(run.traffic.stations_m)
+    for note in run.notes:
         if note != FITTED_NOTE:
             say(note, error=True)
     first = rows[0]
     paragraph(
-        f"{Path(runner.job.name).name}, seed {scenario.seed}: {runner.periods} scheduling "
-        f"period{'s' * (runner.periods != 1)} of {scenario.period_s:g} s. On average a cell held "
+        f"{Path(run.job.name).name}, seed {scenario.seed}: {run.periods} scheduling "
+        f"period{'s' * (run.periods != 1)} of {scenario.period_s:g} s. On average a cell held "
         f"{first['mean_vehicles']:.1f} vehicles, driving at {first['mean_speed_mps']:.1f} m/s. Of all vehicles with "
         f"a radio, {first['covered_pct']:.0f}% were in a cell."
         + (f" Rates are summed over the {cells} cells." if cells > 1 else "")
@@ -31,12 +32,12 @@ def run(runner: "Runner") -> None:
     for names, note in tables[: 1 + bool(scenario.demand.rate_mbps)]:
         say("")
         shown = {row["scheduler"]: [metrics.METRICS[name].show(row[name]) for name in names] for row in rows}
-        _by_scheduler(names, shown, runner.planners)
+        _by_scheduler(names, shown, tally.planners)
         paragraph(note)
-    _gap(rows, runner.periods * scenario.period_s * 1e6)
-    if FITTED_NOTE in runner.notes:
+    _gap(rows, run.periods * scenario.period_s * 1e6)
+    if FITTED_NOTE in run.notes:
         paragraph(FITTED_NOTE)
-    warn(runner.warnings())
+    warn(tally.warnings())
 
 
 def _gap(rows: list[dict[str, Any]], megaseconds: float) -> None:

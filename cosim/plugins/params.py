@@ -7,8 +7,8 @@ from typing import Any
 
 from cosim.errors import InputError, suggest
 from cosim.plugins.code import Plugin
-from scheduler.plan import check_slots
 from scheduler.planning.planners import MAX_SLOTS
+from scheduler.transmissions import check_slots
 
 _CALLED_WITH = {"scheduler": ("problem",), "controller": ("traci", "time_s")}
 

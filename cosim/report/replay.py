@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.report.ground import Ground
-from cosim.results.load import Run, read_period_table
-from cosim.results.stored_tables import damaged
+from cosim.results.load import Run, StoredRun
 from scheduler.arrays import Floats
 
 _MOST_BYTES, _MOST_ROAD_BYTES = 10_000_000, 3_000_000
@@ -27,14 +26,18 @@ def replay_data(run: Run, folder: Path, ground: Ground) -> dict[str, Any] | None
         return np.where(np.isnan(rounded), None, np.nan_to_num(rounded).astype(int).astype(object))
 
     schedulers = run.summary["scheduler"].tolist()
-    by_scheduler = [run.vehicles[run.vehicles["scheduler"] == name] for name in schedulers]
+    by_scheduler = [
+        run.vehicles[(run.vehicles["scheduler"] == name) & (run.vehicles["station"] >= 0)] for name in schedulers
+    ]
     most_periods = int(by_scheduler[0]["period"].iloc[:_MOST_MEMBERS].iloc[-1]) + 1
     by_scheduler = [own[own["period"] < most_periods] for own in by_scheduler]
-    members, tracks = by_scheduler[0], read_period_table(folder, "tracks.csv", run.info, run.scenario, most_periods)
+    members, tracks = by_scheduler[0], StoredRun(folder, run.info, run.scenario).table("tracks.csv", most_periods)
     after_s = sorted(set(tracks["after_s"]))
-    if tracks["vehicle"].tolist() != members["vehicle"].repeat(len(after_s)).tolist():
-        raise damaged(f"{folder / 'tracks.csv'} or vehicles.csv", "they no longer list the same vehicles")
-    xy_m = tracks[_PLACES].to_numpy(dtype=float).reshape(len(members), -1, 2, 2)
+    tracks = tracks[tracks["station"] >= 0].fillna(np.inf)
+    by_time = tracks.pivot(index=["period", "vehicle"], columns="after_s", values=_PLACES)
+    whole = by_time.loc[list(zip(members["period"], members["vehicle"], strict=True))].to_numpy(dtype=float)
+    filled = pd.DataFrame(whole.reshape(-1, len(after_s)).T, after_s).interpolate("index").replace(np.inf, np.nan)
+    xy_m = filled.to_numpy().T.reshape(len(members), 2, 2, -1).transpose(0, 3, 1, 2)
     common = {"ids": members["vehicle"].tolist(), **_lists(members, "station", "noncoop_bits")}
     for kind, name in enumerate(("true", "predicted")):
         common[name] = placed(xy_m[:, :, kind]).reshape(len(members), -1).tolist()
@@ -86,12 +89,13 @@ def _shares(run: Run, folder: Path, most_periods: int) -> dict[Any, pd.DataFrame
     """By period and scheduler."""
     if not run.info["rows"].get("shares.csv"):
         return {}
-    table = read_period_table(folder, "shares.csv", run.info, run.scenario, most_periods)
+    table = StoredRun(folder, run.info, run.scenario).table("shares.csv", most_periods)
     return dict(iter(table.groupby(["period", "scheduler"])))
 
 
 def _share_rows(table: pd.DataFrame, index: dict[str, int]) -> list[list[int]]:
     """Each is slot, slots, relay or -1, vehicle, V2I share and V2V share. A share above zero stays above zero."""
+    table = table[table["vehicle"].isin(index)]
     who = [
         [index.get(name, -1) for name in table["relay"].tolist()],
         [index[name] for name in table["vehicle"].tolist()],

@@ -31,7 +31,7 @@ class Best(NamedTuple):
 
 def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
     whole = load_run(folder)
-    info, scenario, planners = whole.info, whole.scenario, whole.info.get("planners", [])
+    info, scenario, planners = whole.info, whole.scenario, whole.info["planners"]
     looks = chosen_looks(scenario["schedulers"], schedulers, planners)
     run = _only(whole, list(looks))
     rows: list[Any] = run.summary.to_dict("records")

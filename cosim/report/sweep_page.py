@@ -19,10 +19,10 @@ _MOST_POINTS = 300
 
 def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
     study = load_study(folder)
-    info, planners = study.info, study.info.get("planners", [])
+    info, planners = study.info, study.info["planners"]
     looks = chosen_looks(list(dict.fromkeys(study.summary["scheduler"])), schedulers, planners)
     points = [_only(point, list(looks)) for point in points_of(study)]
-    layout = Layout(points, info.get("scenarios_differ_in", {}))
+    layout = Layout(points, info["scenarios_differ_in"])
     charts, is_kept = list[Chart](), has_kept_runs(folder, info)
     if looks:
         charts += figures.charts(layout, looks, info["compare_to"])

@@ -5,17 +5,17 @@ import itertools
 import json
 import os
 import re
-import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from filelock import FileLock, Timeout
 
 from cosim.errors import InputError
 from cosim.results.columns import FORMAT
+from cosim.results.migrate import upgraded_manifest
 
 _COMMON: dict[str, type] = {"status": str, "command": str, "notes": list, "versions": dict}
 _NEEDED: dict[str, dict[str, type]] = {
@@ -26,7 +26,6 @@ _NEEDED: dict[str, dict[str, type]] = {
 MANIFESTS = tuple(_NEEDED)
 # On a file system with no locks, as on some clusters, the folder is used without one.
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
-_RESERVE_BYTES = 1 << 16
 _LOCK = ".cosim.lock"
 _PARTIAL = ".cosim-partial"
 # A reader on Windows holds a file only briefly, so replacing it is tried again for this long.
@@ -93,19 +92,6 @@ def _unwritable(folder: Path, error: OSError) -> InputError:
     return InputError(f"cannot write to the folder {folder}: {cause}. Use one that you may write to.")
 
 
-def reserve_room(folder: Path, more_bytes: int = 0) -> IO[bytes]:
-    """Hold room on the disk until this is closed, so that the final status can be written even if the disk fills up."""
-    reserve = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
-    try:
-        reserve.write(os.urandom(_RESERVE_BYTES + more_bytes))
-        reserve.flush()
-    except OSError as error:
-        with suppress(OSError):
-            reserve.close()
-        raise OSError(error.errno, error.strerror, str(folder)) from error
-    return reserve
-
-
 def write_whole(folder: Path, name: str, content: str | bytes) -> None:
     """Replace a file in one step, so that a reader finds the old one or the new one, never a part."""
     target, partial = folder / name, folder / _PARTIAL
@@ -142,4 +128,4 @@ def read_manifest(path: Path) -> dict[str, Any]:
     for key, kind in _NEEDED[path.name].items():
         if not isinstance(manifest.get(key), kind):
             raise InputError(f"{path} is damaged: its key {key!r} is missing or of the wrong kind. Restore it.")
-    return manifest
+    return upgraded_manifest(path, manifest)

@@ -4,14 +4,15 @@ import tomllib
 from dataclasses import dataclass, field
 from functools import reduce
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from cosim.results import columns
+from cosim.results import columns, migrate
 from cosim.results.folders import read_manifest
 from cosim.results.stored_tables import damaged, in_order, read_table, reporting_damage
-from cosim.results.summary import Summary
+from cosim.results.summary import Totals
+from cosim.scenario.schema import Demand
 
 _NEEDED_KEYS = ("schedulers", "period_s", "predictor", "traffic.kind", "cell.radius_m", "radio.preset")
 _CELL = ["period", "station", "scheduler"]
@@ -27,9 +28,8 @@ class Run:
     info: dict[str, Any]
     scenario: dict[str, Any]
     folder: Path | None = None
-    pairs: pd.DataFrame = field(
-        default_factory=lambda: pd.DataFrame(columns=list(columns.PERIOD_TABLES["pairs.csv"])), kw_only=True
-    )
+    pairs: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    trips: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
 
     def __repr__(self) -> str:
         shown = self.summary[
@@ -38,11 +38,55 @@ class Run:
         return f"Run of {self.info['scenario']}: {self.info['status']}, {self.info['periods']} periods\n{shown}"
 
 
+class StoredRun(NamedTuple):
+    """A run's folder, whose tables are read when they are asked for."""
+
+    folder: Path
+    info: dict[str, Any]
+    scenario: dict[str, Any]
+
+    @classmethod
+    def of(cls, folder: Path) -> "StoredRun":
+        info, path = read_manifest(folder / "run.json"), folder / "scenario.toml"
+        with reporting_damage(path):
+            scenario = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+            for key in _NEEDED_KEYS:
+                if not reduce(lambda table, part: table.get(part, {}), key.split("."), scenario):
+                    raise damaged(path, f"it has no key {key}")
+        return cls(folder, info, migrate.upgraded_scenario(scenario))
+
+    def table(self, name: str, most_periods: int | None = None) -> pd.DataFrame:
+        """The rows of finished periods, in the order in which they were written. Any later ones are ignored."""
+        info, names, lacks = self.info, columns.PERIOD_TABLES[name], migrate.lacks(self.info)
+        with reporting_damage(self.folder / "run.json"):
+            rows = 0 if name in lacks else int(info["rows"][name])
+        periods, is_running = min(info["periods"], most_periods or info["periods"]), info["status"] == "running"
+        frame = read_table(
+            self.folder / name,
+            names,
+            text=None if rows else columns.table(names, []),
+            lacks=lacks,
+            periods=periods if is_running or most_periods else None,
+            may_be_torn=is_running,
+        )
+        if len(frame) != rows and periods == info["periods"]:
+            raise damaged(self.folder / name, "it has lost rows" if len(frame) < rows else "it has more rows")
+        return self.as_written(name, migrate.upgraded_table(name, frame, self.table) if lacks else frame)
+
+    def as_written(self, name: str, frame: pd.DataFrame) -> pd.DataFrame:
+        keys: dict[str, Any] = dict.fromkeys(key for key in columns.ROW_KEYS if key in frame)
+        if "scheduler" in keys:
+            keys["scheduler"] = self.scenario["schedulers"]
+        if self.scenario["traffic"]["kind"] == "drops":  # Their ids count up.
+            for key in keys.keys() & {"vehicle", "relay", "aided"}:
+                keys[key] = sorted(set(frame[key]), key=lambda text: (len(text), text))
+        return in_order(self.folder / name, frame, keys)
+
+
 def load_run(folder: Path) -> Run:
-    info = read_manifest(folder / "run.json")
-    scenario = read_scenario(folder)
-    totals = Summary(scenario["schedulers"], scenario["period_s"], scenario.get("demand", {}).get("rate_mbps", 0))
-    periods, vehicles = (read_period_table(folder, name, info, scenario) for name in ("periods.csv", "vehicles.csv"))
+    stored = StoredRun.of(folder)
+    info, lacks, texts = stored.info, migrate.lacks(stored.info), {}
+    periods, vehicles = stored.table("periods.csv"), stored.table("vehicles.csv")
     with reporting_damage(folder / "vehicles.csv"):
         summed = (
             vehicles.groupby(_CELL)["realized_bits"]
@@ -52,72 +96,28 @@ def load_run(folder: Path) -> Run:
         if summed.tolist() != periods["realized_bits"].tolist():
             raise damaged(f"{folder / 'vehicles.csv'} or periods.csv", "their realized bits no longer agree")
         # A run that was killed, or is still going, has no summary yet. Nor may one that filled the disk.
-        path, text = folder / "summary.csv", None
-        if info["status"] == "running" or (info["status"] != "complete" and not path.exists()):
-            text = _sum_up(totals, periods, vehicles, info["format"])
-    summary = read_table(path, columns.SUMMARY, text=text, is_format_1=info["format"] == 1)
-    summary = in_order(path, summary, {"scheduler": scenario["schedulers"]})
-    if len(summary) < len(scenario["schedulers"]):
-        raise damaged(path, "it has lost rows")
-    pairs = (
-        _pairs_of(vehicles, scenario) if info["format"] == 1 else read_period_table(folder, "pairs.csv", info, scenario)
+        if info["status"] == "running" or (info["status"] != "complete" and not (folder / "summary.csv").exists()):
+            totals = _added_up(stored, periods, vehicles)
+            texts["summary.csv"] = columns.table(columns.SUMMARY, [row | dict.fromkeys(lacks) for row in totals.rows()])
+            texts["trips.csv"] = columns.table(columns.TRIPS, totals.trips())
+    summary, trips = (
+        stored.as_written(name, read_table(folder / name, names, text=texts.get(name), lacks=lacks))
+        for name, names in (("summary.csv", columns.SUMMARY), ("trips.csv", columns.TRIPS))
     )
-    return Run(summary, periods, vehicles, info, scenario, folder, pairs=pairs)
+    if len(summary) < len(stored.scenario["schedulers"]):
+        raise damaged(folder / "summary.csv", "it has lost rows")
+    if len(trips) != summary["trips"].sum():
+        raise damaged(f"{folder / 'trips.csv'} or summary.csv", "they no longer count the same trips")
+    return Run(summary, periods, vehicles, info, stored.scenario, folder, pairs=stored.table("pairs.csv"), trips=trips)
 
 
-def read_scenario(folder: Path) -> dict[str, Any]:
-    path = folder / "scenario.toml"
-    with reporting_damage(path):
-        scenario = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-        for key in _NEEDED_KEYS:
-            if not reduce(lambda table, part: table.get(part, {}), key.split("."), scenario):
-                raise damaged(path, f"it has no key {key}")
-    return scenario
-
-
-def _pairs_of(vehicles: pd.DataFrame, scenario: dict[str, Any]) -> pd.DataFrame:
-    """Format 1 has no pairs.csv. It has only schedules, in which an aided vehicle gets all its bits from its pair."""
-    aided = vehicles[vehicles["role"] == "aided"].rename(columns={"partner": "relay", "vehicle": "aided"})
-    return _as_written(
-        Path("vehicles.csv"), aided[list(columns.PERIOD_TABLES["pairs.csv"])].reset_index(drop=True), scenario
-    )
-
-
-def read_period_table(
-    folder: Path, name: str, info: dict[str, Any], scenario: dict[str, Any], most_periods: int | None = None
-) -> pd.DataFrame:
-    """The rows of finished periods, in the order in which they were written. Any later ones are ignored."""
-    path, names, is_running = folder / name, columns.PERIOD_TABLES[name], info["status"] == "running"
-    with reporting_damage(folder / "run.json"):
-        rows = int(info["rows"][name])
-    periods = min(info["periods"], most_periods or info["periods"])
-    frame = read_table(
-        path,
-        names,
-        text=None if rows else columns.table(names, []),
-        is_format_1=info["format"] == 1,
-        periods=periods if is_running or most_periods else None,
-        may_be_torn=is_running,
-    )
-    if len(frame) != rows and periods == info["periods"]:
-        raise damaged(path, "it has lost rows" if len(frame) < rows else "it has more rows")
-    return _as_written(path, frame, scenario)
-
-
-def _as_written(path: Path, frame: pd.DataFrame, scenario: dict[str, Any]) -> pd.DataFrame:
-    keys: dict[str, Any] = dict.fromkeys(key for key in columns.ROW_KEYS if key in frame)
-    if "scheduler" in keys:
-        keys["scheduler"] = scenario["schedulers"]
-    for name in keys.keys() & {"vehicle", "relay", "aided"} if scenario["traffic"]["kind"] == "drops" else ():
-        # The ids of drops count up.
-        keys[name] = sorted(set(frame[name]), key=lambda text: (len(text), text))
-    return in_order(path, frame, keys)
-
-
-def _sum_up(summary: Summary, periods: pd.DataFrame, vehicles: pd.DataFrame, folder_format: int) -> str:
-    lists, at = vehicles.to_dict("list"), 0
-    for row in periods.fillna({"noncoop_predicted_bits": periods["noncoop_bits"]}).to_dict("records"):
-        members = slice(at, at := at + row["vehicles"])
-        summary.add(row, {name: values[members] for name, values in lists.items()})
-    unknown = dict.fromkeys(columns.SINCE_FORMAT_2 if folder_format == 1 else ())
-    return columns.table(columns.SUMMARY, [row | unknown for row in summary.rows()])
+def _added_up(stored: StoredRun, periods: pd.DataFrame, vehicles: pd.DataFrame) -> Totals:
+    scenario, on_road = stored.scenario, stored.table("tracks.csv").query("after_s == 0")
+    demand = Demand.model_construct(**scenario["demand"])
+    totals = Totals(scenario["schedulers"], scenario["period_s"], len(stored.info["stations_m"]), demand)
+    tables = [{name: frame[name].to_numpy() for name in frame.columns} for frame in (periods, vehicles, on_road)]
+    for number, time_s in periods[["period", "time_s"]].drop_duplicates().itertuples(index=False):
+        rows = [slice(*table["period"].searchsorted([number, number + 1])) for table in tables]
+        own = [{name: column[part] for name, column in table.items()} for table, part in zip(tables, rows, strict=True)]
+        totals.add(number, time_s, own[0], own[1], own[2]["vehicle"].tolist())
+    return totals

@@ -1,13 +1,16 @@
-"""Which files in a folder are cosim's. Only those that its manifest lists are ever replaced or removed."""
+"""Writing a folder of results. Only the files that its manifest lists are ever replaced or removed."""
 
 import os
 import re
-from collections.abc import Collection, Iterable
+import tempfile
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import IO, Any
 
 from cosim.errors import InputError
-from cosim.results.folders import MANIFESTS, read_manifest, write_manifest
+from cosim.processes.signals import uninterrupted
+from cosim.results.folders import MANIFESTS, read_manifest, write_manifest, write_whole
 
 RUN_FIGURES = ("service", "scatter", "gap", "tradeoff", "distance", "distribution", "cells", "rate_map", "stall_map")
 SWEEP_FIGURES = (
@@ -31,29 +34,88 @@ def report_files(manifest: str) -> list[str]:
     return ["report.html", *(f"figures/{name}.{kind}" for name in figures[manifest] for kind in ("pdf", "png", "csv"))]
 
 
-_SWEEP_FIGURES = "sweep_(rate|gain|edge|fairness|difference_gain|difference_edge)[1-8]?"
-_PAPER_FIGURES = f"paper_fig({'|'.join(PAPER_FIGURES)})"
-# A manifest of format 1 has no list. These are the names that release 1.0 writes, besides its report.html.
-_FORMAT_1 = {
-    "run.json": r"(summary|periods|vehicles|tracks)\.csv|scenario\.toml|road\.json"
-    r"|sumo/(highway\.(sumocfg|net\.xml|rou\.xml)|sumo\.log)"
-    r"|figures/(service|scatter|gap|tradeoff|distance|distribution)\.(pdf|png)",
-    "sweep.json": rf"(sweep|sweep_summary|differences)\.csv|runs/[0-9a-f]{{32}}\.json"
-    rf"|figures/{_SWEEP_FIGURES}\.(pdf|png)",
-    "paper.json": rf"(claims|drops)\.csv|figures/{_PAPER_FIGURES}\.(pdf|png|csv)",
-}
+_RESERVE_BYTES = 1 << 16
+
+
+class Folder:
+    """A claimed folder that a run or a study writes. It is whole and readable whenever that stops.
+
+    Nothing in it is touched before `begin`, so that bad input does not cost an earlier result.
+    """
+
+    def __init__(
+        self, path: Path, manifest: str, files: Iterable[str], inputs: Iterable[Path], with_report: bool
+    ) -> None:
+        self.path, self._manifest, self.files = path, manifest, set(files)
+        refuse_clashes(path, self.files | set(report_files(manifest) if with_report else ()), inputs)
+        self._reserve: IO[bytes] | None = None
+        self._sizes: dict[str, int] = {}
+        """Of the files that are appended to, as far as the manifest vouches for them."""
+
+    @property
+    def has_begun(self) -> bool:
+        return self._reserve is not None
+
+    @property
+    def is_unused(self) -> bool:
+        return not any((self.path / name).exists() for name in MANIFESTS)
+
+    def begin(self, info: Mapping[str, Any], keep: Collection[str] = ()) -> None:
+        """Replace what an earlier start wrote. Room is held back, so that a full disk can take the final status."""
+        if self.has_begun:
+            return
+        with uninterrupted():
+            reserve = tempfile.TemporaryFile(dir=self.path, buffering=0)  # noqa: SIM115
+            try:
+                with open(reserve.fileno(), "wb", closefd=False) as file:
+                    file.write(os.urandom(_RESERVE_BYTES + 2 * len(str(info))))
+            except OSError as error:
+                reserve.close()
+                raise OSError(error.errno, error.strerror, str(self.path)) from error
+            clear(self.path, {*keep, self._manifest} if keep else ())
+            self._reserve = reserve
+            self.files |= set(keep)
+            self.commit(info)
+
+    def write(self, name: str, content: str | bytes) -> None:
+        write_whole(self.path, name, content)
+
+    def append(self, name: str, text: str) -> None:
+        self._sizes.setdefault(name, 0)
+        try:
+            with (self.path / name).open("ab") as file:
+                file.write(text.encode(errors="replace"))
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(self.path / name)) from error
+
+    def commit(self, info: Mapping[str, Any]) -> None:
+        """What has been appended counts once the manifest says so."""
+        write_manifest(self.path, self._manifest, {**info, "files": sorted(self.files)})
+        self._sizes = {name: (self.path / name).stat().st_size for name in self._sizes}
+
+    def finish(self, info: Mapping[str, Any], tables: Mapping[str, str]) -> None:
+        """After an error the tables may not fit on the disk. Loading then works them out."""
+        assert self._reserve
+        with uninterrupted():
+            for name, size in self._sizes.items():
+                with suppress(FileNotFoundError):
+                    os.truncate(self.path / name, size)
+            try:
+                for name, text in tables.items():
+                    self.write(name, text)
+            except OSError:
+                if info["status"] == "complete":
+                    raise
+            self._reserve.close()
+            self.files, self._sizes = {name for name in self.files if (self.path / name).exists()}, {}
+            self.commit(info)
 
 
 def listed_files(folder: Path) -> set[str]:
     """All that the folder's manifests list, and those themselves. A damaged manifest is an error."""
     listed: set[str] = set()
     for kind in (name for name in MANIFESTS if (folder / name).exists()):
-        names = read_manifest(folder / kind).get("files")
-        if not isinstance(names, list):
-            below = [path for name in ("sumo", "figures", "runs") for path in (folder / name).glob("*")]
-            present = (path.relative_to(folder).as_posix() for path in (*folder.iterdir(), *below))
-            names = [name for name in present if name == "report.html" or re.fullmatch(_FORMAT_1[kind], name)]
-        listed |= {kind, *(name for name in names if _is_inside(name))}
+        listed |= {kind, *filter(_is_inside, read_manifest(folder / kind)["files"])}
     return listed
 
 
@@ -70,7 +132,7 @@ def refuse_clashes(folder: Path, names: Collection[str], inputs: Iterable[Path] 
             name = path.resolve().relative_to(folder.resolve()).as_posix()
             if name in listed or name in names:
                 raise InputError(f"{path} is an input, and the results would replace it. Choose another --out.")
-    for name in names:
+    for name in sorted(names, reverse=True):
         above = (folder / name).parent
         blocked = above if os.path.lexists(above) and not above.is_dir() else folder / name
         if os.path.lexists(blocked) and name not in listed:

@@ -39,14 +39,16 @@ def read_table(
     *,
     text: str | None = None,
     more_text: Collection[str] = (),
-    is_format_1: bool = False,
+    lacks: Collection[str] = (),
     periods: int | None = None,
     may_be_torn: bool = False,
 ) -> pd.DataFrame:
     """The columns `names`. Text comes back as it went in: `007`, `NA` and `=1` included.
 
     `text` stands in for the file's content. With `periods`, only the rows of that many periods are kept.
+    The table and columns that the folder `lacks` are empty.
     """
+    text = columns.table(names, []) if path.name in lacks else text
     texts = [name for name in names if name in (*columns.TEXT, *more_text)]
     options: dict[str, Any] = {"dtype": dict.fromkeys(texts, str), "keep_default_na": False, "na_values": [""]}
     options |= {"encoding_errors": "replace", "chunksize": _CHUNK_ROWS, "low_memory": False}
@@ -57,13 +59,7 @@ def read_table(
             source = io.BytesIO(content[: content.rfind(b"\n") + 1])
         parts = []
         for part in pd.read_csv(source, **options):
-            absent = [name for name in names if name not in part]
-            if lost := [
-                name
-                for name in absent
-                if name != "noncoop_predicted_bits"
-                and not (is_format_1 and name.removesuffix("_low").removesuffix("_high") in columns.SINCE_FORMAT_2)
-            ]:
+            if lost := [name for name in names if name not in part and re.sub("_(low|high)$", "", name) not in lacks]:
                 hint = ", or is saved with another separator than commas" if len(lost) > len(names) / 2 else ""
                 raise damaged(path, f"it has no column {lost[0]}{hint}")
             part = part.dropna(how="all").reindex(columns=list(names))

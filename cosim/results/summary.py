@@ -1,92 +1,151 @@
-"""A run's summary, added up period by period from rows of the growing tables."""
+"""A run's summary and its trips, added up period by period from rows of its tables."""
 
-import operator
 from array import array
-from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from cosim.results.columns import BITS, GAPS, Row
+from cosim.results.columns import BITS, GAPS, Columns, Row
+from cosim.scenario.schema import Demand
+from cosim.traffic.periods.tracking import index_in
+from scheduler.arrays import Flags, Floats
+from scheduler.radio.scene import OUTSIDE
 
 EDGE_PERCENTILE = 5
-# A vehicle is satisfied if it stalls for at most this fraction of its time as a member.
-_MOST_STALLED = 0.01
+MOST_STALLED = 0.01
+"""A trip is satisfied if it stalls for at most this fraction of its time."""
+_SUMMED = (*BITS, "noncoop_predicted_bits", *GAPS)
+_OVER_CELLS = ("members", "ended_early", "speed_mps", "error_m")
+_OVER_VEHICLES = (
+    "rows",
+    "counted_bits",
+    "realized_bits",
+    "active_s",
+    "stall_s",
+    "predicted_stall_s",
+    "streams",
+    "reached",
+    "worse_off",
+)
+# A vehicle's first and last period in the traffic, the same for its rows that count, and the times of the two firsts.
+_STAY = np.dtype(
+    [(name, float) for name in ("first", "last", "first_row", "last_row", "first_s", "first_row_s", "snapshots")]
+)
 
 
-class _Totals:
-    """One scheduler's."""
+class Totals:
+    """The rows that *count* are those of members, and with demand on the whole road also all the others."""
 
-    def __init__(self) -> None:
-        self.sums: defaultdict[str, Any] = defaultdict(int)
-        self.member_bits = array("q")
-        self.vehicle_bits: defaultdict[str, int] = defaultdict(int)
-        self.stall_s: defaultdict[str, float] = defaultdict(float)
-        self.active_s: defaultdict[str, float] = defaultdict(float)
+    def __init__(self, schedulers: Sequence[str], period_s: float, n_stations: int, demand: Demand) -> None:
+        self._schedulers, self._period_s, self._n_stations, self._demand = schedulers, period_s, n_stations, demand
+        self.periods = self._on_road = 0
+        self._sums = {
+            name: np.zeros(len(schedulers), np.int64 if name in _SUMMED else float) for name in (*_SUMMED, *_OVER_CELLS)
+        }
+        self._period_bits = [array("q") for _ in schedulers]
+        self._index: dict[str, int] = {}
+        self._stays = np.zeros(0, _STAY)
+        self._vehicles = np.zeros((0, len(schedulers)), [(name, float) for name in _OVER_VEHICLES])
 
+    def add(self, number: int, time_s: float, periods: Columns, vehicles: Columns, on_road: Sequence[str]) -> None:
+        """One period's rows of `periods.csv` and `vehicles.csv`, and all equipped vehicles in the traffic."""
+        self.periods, self._on_road = number + 1, self._on_road + len(on_road)
+        whose, in_cell = index_in(periods["scheduler"], self._schedulers), periods["station"] != OUTSIDE
+        members, ended_early = periods["vehicles"] * in_cell, periods["ended_early"] * in_cell
+        speed_mps, error_m = (
+            periods["mean_speed_mps"] * members,
+            periods["prediction_error_m"] * (members - ended_early),
+        )
+        over_cells = dict(zip(_OVER_CELLS, (members, ended_early, speed_mps, error_m), strict=True))
+        for name, values in ({name: periods[name] for name in _SUMMED} | over_cells).items():
+            np.add.at(self._sums[name], whose, np.nan_to_num(values).astype(self._sums[name].dtype))
 
-class Summary:
-    def __init__(self, schedulers: Sequence[str], period_s: float, demand_mbps: float) -> None:
-        self._period_s, self._demand_mbps = period_s, demand_mbps
-        self._totals = {name: _Totals() for name in schedulers}
-        self._first_scheduler = schedulers[0]
-        self._visits: Counter[str] = Counter()
-        self._in_first_period: set[str] = set()
-        self._in_latest_period: set[str] = set()
+        present = np.array([self._index.setdefault(name, len(self._index)) for name in on_road], dtype=np.intp)
+        if (more := len(self._index) - len(self._stays)) > 0:
+            self._stays = np.append(self._stays, np.zeros(more + len(self._stays), _STAY))
+            self._vehicles = np.append(
+                self._vehicles,
+                np.zeros((more + len(self._vehicles), len(self._schedulers)), self._vehicles.dtype),
+                axis=0,
+            )
+        whose, who = (
+            index_in(vehicles["scheduler"], self._schedulers),
+            np.array([self._index[name] for name in vehicles["vehicle"]], dtype=np.intp),
+        )
+        counts, bits = (vehicles["station"] != OUTSIDE) | self._demand.counts_outside, vehicles["realized_bits"]
+        stays, counted = self._stays, who[counts]
+        new, new_rows = present[stays["snapshots"][present] == 0], counted[self._vehicles["rows"][counted, 0] == 0]
+        stays["first"][new], stays["first_s"][new], stays["last"][present] = number, time_s, number
+        stays["first_row"][new_rows], stays["first_row_s"][new_rows], stays["last_row"][counted] = (
+            number,
+            time_s,
+            number,
+        )
+        stays["snapshots"][present] += 1
+        active_s = np.nan_to_num(vehicles["active_s"]) * counts
+        sums = {"rows": counts, "counted_bits": bits * counts, "realized_bits": bits, "active_s": active_s}
+        sums |= {name: np.nan_to_num(vehicles[name]) for name in ("stall_s", "predicted_stall_s")}
+        # A track that ends at the snapshot has no rate.
+        sums |= {"streams": active_s > 0, "reached": (active_s > 0) & (bits >= self._demand.rate_mbps * 1e6 * active_s)}
+        for name, values in (sums | {"worse_off": bits < vehicles["noncoop_bits"]}).items():
+            self._vehicles[name][who, whose] += values
+        for scheduler, own in enumerate(self._period_bits):
+            own.frombytes(bits[counts & (whose == scheduler)].astype(np.int64).tobytes())
 
-    def add(self, row: Mapping[Any, Any], members: Mapping[Any, list[Any]]) -> None:
-        """Count one row of `periods.csv`, with the columns of its rows in `vehicles.csv`."""
-        totals, ids, realized = self._totals[row["scheduler"]], members["vehicle"], members["realized_bits"]
-        sums = totals.sums
-        for column in (*BITS, *GAPS, "noncoop_predicted_bits", "vehicles", "ended_early"):
-            sums[column] += row[column]
-        sums["cells"] += 1
-        sums["periods"] += row["station"] == 0
-        sums["equipped"] += row["equipped_vehicles"] if row["station"] == 0 else 0
-        if self._demand_mbps:
-            self._add_streams(totals, members)
-        if row["vehicles"]:
-            sums["speed_mps"] += row["mean_speed_mps"] * row["vehicles"]
-        if lasting := row["vehicles"] - row["ended_early"]:
-            sums["error_m"] += row["prediction_error_m"] * lasting
-        sums["worse_off"] += sum(map(operator.lt, realized, members["noncoop_bits"]))
-        totals.member_bits.extend(realized)
-        for name, bits in zip(ids, realized, strict=True):
-            totals.vehicle_bits[name] += bits
-        if row["scheduler"] == self._first_scheduler:
-            self._visits.update(ids)
-            self._in_first_period.update(ids if row["period"] == 0 else ())
-            self._in_latest_period = set(ids) | (self._in_latest_period if row["station"] else set())
+    def trips(self) -> list[Row]:
+        """The rows of `trips.csv`."""
+        names, found = np.array(list(self._index), dtype=object), list[Row]()
+        for scheduler, name in enumerate(self._schedulers):
+            counts, trips = self._trips(scheduler)
+            for vehicle, *values in sorted(
+                zip(names[counts], *(column.tolist() for column in trips.values()), strict=True)
+            ):
+                found.append({"scheduler": name, "vehicle": vehicle, **dict(zip(trips, values, strict=True))})
+        return found
 
-    def _add_streams(self, totals: _Totals, members: Mapping[Any, list[Any]]) -> None:
-        totals.sums["predicted_stall_s"] += sum(members["predicted_stall_s"])
-        for name, bits, active_s, stall_s in zip(
-            *(members[key] for key in ("vehicle", "realized_bits", "active_s", "stall_s")), strict=True
-        ):
-            if active_s:  # A track that ends at the snapshot has no rate.
-                totals.stall_s[name] += stall_s
-                totals.active_s[name] += active_s
-                totals.sums["streams"] += 1
-                totals.sums["reached"] += bits >= self._demand_mbps * 1e6 * active_s
+    def _trips(self, scheduler: int) -> tuple[Flags, Columns]:
+        """Which vehicles' trips count, and their columns. A trip that is cut at one end says little."""
+        stays, own, on_road = (
+            self._stays[: len(self._index)],
+            self._vehicles[: len(self._index), scheduler],
+            self._demand.area == "road",
+        )
+        duration_s = own["active_s"] + on_road * (stays["snapshots"] - own["rows"]) * self._period_s
+        counts = ((stays["first"] == 0) == (stays["last"] == self.periods - 1)) & (duration_s > 0)
+        columns = {
+            "start_s": stays["first_s" if on_road else "first_row_s"],
+            "duration_s": duration_s.round(6),
+            "realized_bits": own["realized_bits"].astype(np.int64),
+            "stall_s": own["stall_s"].round(6) * (1 if self._demand.rate_mbps else np.nan),
+            "download_s": np.full(len(own), np.nan),
+        }
+        return counts, {name: column[counts] for name, column in columns.items()}
 
     def rows(self) -> list[Row]:
         """The rows of `summary.csv`. A ratio to zero is None."""
-        return [self._row(name, totals) for name, totals in self._totals.items()]
+        return [self._row(scheduler) for scheduler in range(len(self._schedulers))]
 
-    def _row(self, name: str, totals: _Totals) -> Row:
-        sums = totals.sums
+    def _row(self, scheduler: int) -> Row:
+        sums = {name: values[scheduler].item() for name, values in self._sums.items()}
         predicted, realized, noncoop = (sums[column] for column in BITS)
-        megaseconds = sums["periods"] * self._period_s * 1e6
-        mean_bits = {vehicle: bits / self._visits[vehicle] for vehicle, bits in totals.vehicle_bits.items()}
-        means = np.array(list(mean_bits.values()))
-        whole_stays = mean_bits.keys() - self._in_first_period - self._in_latest_period
-        active_s = sum(totals.active_s.values())
-        satisfied = sum(
-            totals.stall_s[vehicle] <= _MOST_STALLED * seconds for vehicle, seconds in totals.active_s.items()
+        megaseconds, members = self.periods * self._period_s * 1e6, sums["members"]
+        own, (_, trips) = self._vehicles[:, scheduler], self._trips(scheduler)
+        own, stays = own[own["rows"] > 0], self._stays[own["rows"] > 0]
+        means, is_whole = (
+            own["counted_bits"] / own["rows"],
+            (stays["first_row"] > 0) & (stays["last_row"] < self.periods - 1),
         )
+        streams = {
+            "stall_pct": _ratio(100 * own["stall_s"].sum(), own["active_s"].sum()),
+            "predicted_stall_pct": _ratio(100 * own["predicted_stall_s"].sum(), own["active_s"].sum()),
+            "satisfied_pct": _ratio(
+                100 * np.sum(trips["stall_s"] <= MOST_STALLED * trips["duration_s"]), len(trips["stall_s"])
+            ),
+            "reached_pct": _ratio(100 * own["reached"].sum(), own["streams"].sum()),
+        }
         return {
-            "scheduler": name,
+            "scheduler": self._schedulers[scheduler],
             "predicted_bits": predicted,
             "realized_bits": realized,
             "predicted_mbps": _ratio(predicted, megaseconds),
@@ -96,23 +155,21 @@ class Summary:
             ),
             "gain_pct": _ratio(100 * (realized - noncoop), noncoop),
             "realized_over_predicted": _ratio(realized, predicted),
-            "edge_mbps": self._edge_mbps(totals.member_bits),
+            "edge_mbps": self._edge_mbps(np.array(self._period_bits[scheduler])),
             "jain_index": _ratio(means.sum() ** 2, len(means) * (means**2).sum()),
-            "worse_off_pct": _ratio(100 * sums["worse_off"], sums["vehicles"]),
-            "mean_vehicles": _ratio(sums["vehicles"], sums["cells"]),
-            "mean_speed_mps": _ratio(sums["speed_mps"], sums["vehicles"]),
-            "ended_early_pct": _ratio(100 * sums["ended_early"], sums["vehicles"]),
+            "worse_off_pct": _ratio(100 * own["worse_off"].sum(), own["rows"].sum()),
+            "mean_vehicles": _ratio(members, self.periods * self._n_stations),
+            "mean_speed_mps": _ratio(sums["speed_mps"], members),
+            "ended_early_pct": _ratio(100 * sums["ended_early"], members),
             **{column: sums[column] for column in GAPS},
-            "prediction_error_m": _ratio(sums["error_m"], sums["vehicles"] - sums["ended_early"]),
-            "vehicle_edge_mbps": self._edge_mbps([mean_bits[vehicle] for vehicle in whole_stays]),
-            "stall_pct": _ratio(100 * sum(totals.stall_s.values()), active_s),
-            "predicted_stall_pct": _ratio(100 * sums["predicted_stall_s"], active_s),
-            "satisfied_pct": _ratio(100 * satisfied, len(totals.active_s)),
-            "reached_pct": _ratio(100 * sums["reached"], sums["streams"]),
-            "covered_pct": _ratio(100 * sums["vehicles"], sums["equipped"]),
+            "prediction_error_m": _ratio(sums["error_m"], members - sums["ended_early"]),
+            "vehicle_edge_mbps": self._edge_mbps(means[is_whole]),
+            **(streams if self._demand.rate_mbps else dict.fromkeys(streams)),
+            "covered_pct": _ratio(100 * members, self._on_road),
+            "trips": len(trips["start_s"]),
         }
 
-    def _edge_mbps(self, bits: Sequence[float]) -> float | None:
+    def _edge_mbps(self, bits: Floats) -> float | None:
         return _ratio(np.percentile(bits, EDGE_PERCENTILE), self._period_s * 1e6) if len(bits) else None
 
 

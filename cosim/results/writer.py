@@ -1,138 +1,185 @@
-"""Writes a run folder as the run goes, so that it is whole and readable whenever the run stops."""
+"""One run, into one folder, which is written as the run goes."""
 
 import hashlib
 import json
 import os
-import shutil
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
+import numpy as np
+
+from cosim.errors import InputError, describe
 from cosim.processes.signals import uninterrupted
-from cosim.results import columns, folders, ownership, provenance, rows
-from cosim.results.ownership import report_files
-from cosim.results.runner import Runner
-from cosim.results.summary import Summary
+from cosim.results import columns, provenance, rows
+from cosim.results.ownership import Folder
+from cosim.results.summary import Totals
 from cosim.scenario.frames import frame_files
 from cosim.scenario.job import Job
 from cosim.scenario.resolve import to_toml
-from cosim.simulation.simulator import CellResult
-from cosim.traffic.sources import sumo_file_names
+from cosim.simulation.credit import PeriodResult
+from cosim.simulation.simulator import Simulator
+from cosim.traffic.sources import open_traffic, sumo_file_names
+from cosim.traffic.survey import require_station
+
+RUN_FILES = (*columns.PERIOD_TABLES, "summary.csv", "trips.csv", "scenario.toml", "road.json")
+
+
+class Tally:
+    """A run's totals, and what else is said of it at its end."""
+
+    def __init__(self, simulator: Simulator) -> None:
+        self.simulator, scenario = simulator, simulator.job.scenario
+        self.totals = Totals(scenario.schedulers, scenario.period_s, len(simulator.traffic.stations_m), scenario.demand)
+        self.planners: set[str] = set()
+        """The schedulers that have chosen when to send."""
+        self.traffic_digest = hashlib.sha256()
+        """Tells whether two seeds had the same traffic."""
+
+    def add(self, result: PeriodResult) -> dict[str, columns.Columns]:
+        """Returns the rows that it has counted."""
+        period, demand = result.period, self.simulator.job.scenario.demand
+        periods, vehicles = rows.period_rows(result, demand), rows.vehicle_rows(result, demand)
+        self.totals.add(period.number, period.time_s, periods, vehicles, period.on_road)
+        self.planners.update(name for name, credit in result.credits.items() if credit.shares)
+        self.traffic_digest.update(period.on_road_m.tobytes())
+        return {"periods.csv": periods, "vehicles.csv": vehicles}
+
+    def warnings(self, finished: bool = True) -> list[str]:
+        found, demand = self.simulator.warnings.messages(finished), self.simulator.job.scenario.demand
+        if finished and not demand.is_endless and not self.totals.rows()[0]["trips"]:
+            found.append(
+                "No trip lies within this run, or lasts through all of it, so none is judged. Raise duration_s."
+            )
+        return found
 
 
 class RunWriter:
-    """Nothing in the folder is touched until a cell has a member: bad input must not cost an earlier run."""
+    """The folder is begun when a cell first has a member."""
 
-    def __init__(self, folder: Path, job: Job, command: str, with_report: bool) -> None:
-        self._folder, self._job, self._command = folder, job, command
-        self.runner: Runner | None = None
-        """Set as soon as the traffic has loaded."""
-        self._started_at = time.perf_counter()
-        self._pending = {name: [columns.table(header, [])] for name, header in columns.PERIOD_TABLES.items()}
-        self._rows = dict.fromkeys(columns.PERIOD_TABLES, 0)
-        self._sizes = dict.fromkeys(columns.PERIOD_TABLES, 0)
-        self._periods = 0
-        self._reserve: IO[bytes] | None = None
-        self._inputs: dict[str, str] = {}
-        self._progress: dict[str, Any] = {"periods": 0, "rows": dict(self._rows)}
-        self._files = [*columns.PERIOD_TABLES, "summary.csv", "scenario.toml", "road.json", *frame_files(job.scenario)]
-        self._files += [f"sumo/{name}" for name in sumo_file_names(job.scenario)]
+    def __init__(self, path: Path, job: Job, command: str, with_report: bool) -> None:
+        files = [*RUN_FILES, *frame_files(job.scenario), *(f"sumo/{name}" for name in sumo_file_names(job.scenario))]
         inputs = [*provenance.input_files(job.scenario), *job.code.sources, *job.files]
-        if (folder / "run.json").exists():  # A run's own scenario.toml is only replaced by one that says the same.
-            inputs = [path for path in inputs if path.resolve() != (folder / "scenario.toml").resolve()]
-        ownership.refuse_clashes(folder, [*self._files, *(report_files("run.json") if with_report else ())], inputs)
+        if (path / "run.json").exists():  # A run's own scenario.toml is only replaced by one that says the same.
+            inputs = [file for file in inputs if file.resolve() != (path / "scenario.toml").resolve()]
+        self._folder, self._job, self._started_at = (
+            Folder(path, "run.json", files, inputs, with_report),
+            job,
+            time.perf_counter(),
+        )
+        self._pending = {name: [columns.table(names, [])] for name, names in columns.PERIOD_TABLES.items()}
+        self._rows = dict.fromkeys(columns.PERIOD_TABLES, 0)
+        self._info: dict[str, Any] = {
+            "status": "running",
+            "error": None,
+            "periods": 0,
+            "rows": dict(self._rows),
+            "scenario": job.name,
+            "command": command,
+            "stations_m": [],
+            "planners": [],
+            "notes": [],
+            "warnings": [],
+            "versions": provenance.versions(),
+            "inputs_sha256": {},
+            "timings_s": {"schedulers": {}},
+        }
+        self.tally: Tally | None = None
+        """Set as soon as the traffic has loaded."""
 
-    def add(self, results: list[CellResult]) -> None:
+    def add(self, result: PeriodResult) -> None:
         """Append one period, which counts as finished once `run.json` says so."""
-        new = {name: [line for result in results for line in lines(result)] for name, lines in rows.LINES.items()}
-        self._periods += 1
-        for name, lines in new.items():
-            self._pending[name] += lines
-            self._rows[name] += len(lines)
-        if not self._reserve and new["vehicles.csv"]:
-            self._begin()
-        if self._reserve:
-            self._append()
-
-    def commit(self) -> None:
-        """Make `run.json` count the periods that were added."""
-        if self._reserve:
-            progress = {"periods": self._periods, "rows": dict(self._rows)}
-            self._write_manifest("running", None, progress)
-            self._progress = progress
-            self._sizes = {name: (self._folder / name).stat().st_size for name in self._sizes}
+        assert self.tally
+        with uninterrupted():
+            tables = self.tally.add(result) | {"tracks.csv": rows.track_rows(result)}
+            for name, table in (
+                tables | {"pairs.csv": rows.pair_rows(result), "shares.csv": rows.share_rows(result)}
+            ).items():
+                self._pending[name].append(columns.lines(columns.PERIOD_TABLES[name], table))
+                self._rows[name] += len(table["station"])
+            if self._folder.has_begun or result.is_member.any():
+                self._flush()
 
     def finish(self, status: str, error: str | None = None, bad_input: bool = False) -> None:
         with uninterrupted():
-            if not self._reserve:
-                if bad_input or any((self._folder / name).exists() for name in folders.MANIFESTS):
+            if not self._folder.has_begun:
+                if bad_input or not self._folder.is_unused:
                     return
-                self._begin()
-                self._append()
-                self.commit()
-            assert self._reserve
-            self._reserve.close()
-            if not (self._folder / "scenario.toml").exists():
-                folders.write_whole(self._folder, "scenario.toml", to_toml(self._job.scenario))
-            for name, size in self._sizes.items():
-                with suppress(FileNotFoundError):
-                    os.truncate(self._folder / name, size)
-            totals = self.runner.summary if self.runner else Summary(self._job.scenario.schedulers, 1.0, 0.0)
-            # If the disk filled up between the tables and run.json, the totals are a period ahead of the folder.
-            if not self.runner or self.runner.periods == self._progress["periods"]:
-                folders.write_whole(self._folder, "summary.csv", columns.table(columns.SUMMARY, totals.rows()))
-            self._write_manifest(status, error, self._progress)
+                self._flush()
+            scenario, tables = self._job.scenario, {}
+            totals = self.tally.totals if self.tally else Totals(scenario.schedulers, 1.0, 1, scenario.demand)
+            # If the disk filled up in mid-period, the totals are a period ahead of the folder.
+            if totals.periods == self._info["periods"]:
+                tables["trips.csv"] = columns.table(columns.TRIPS, totals.trips())
+                tables["summary.csv"] = columns.table(columns.SUMMARY, totals.rows())
+            with suppress(OSError):
+                self._copy_sumo_files()
+            info = self._info | self._so_far(finished=status == "complete") | {"status": status, "error": error}
+            self._folder.finish(info, tables)
 
-    def keep_sumo_files(self) -> None:
-        """Copy SUMO's configuration and log, which go away when the traffic closes."""
-        for path in self.runner.traffic.sumo_files if self._reserve and self.runner else ():
-            (self._folder / "sumo").mkdir(exist_ok=True)
-            shutil.copyfile(path, self._folder / "sumo" / path.name)
+    def _flush(self) -> None:
+        folder, job = self._folder, self._job
+        if not folder.has_begun:
+            inputs = provenance.input_hashes(job.scenario)
+            inputs |= {str(path): hashlib.sha256(source).hexdigest() for path, source in job.code.sources.items()}
+            inputs |= {str(path): provenance.file_hash(path) for path in job.files[-1:] if os.path.isfile(job.name)}
+            self._info |= self._so_far() | {"inputs_sha256": inputs}
+            folder.begin(self._info)
+            folder.write("scenario.toml", to_toml(job.scenario))
+            lanes_m = [np.round(lane, 1).tolist() for lane in self.tally.simulator.traffic.road_m] if self.tally else []
+            folder.write("road.json", json.dumps({"lanes_m": lanes_m}, separators=(",", ":")))
+            for name, path in frame_files(job.scenario).items():
+                folder.write(name, path.read_bytes())
+            self._copy_sumo_files()
+        for name, texts in self._pending.items():
+            folder.append(name, "".join(texts))
+            texts.clear()
+        info = (
+            self._info
+            | self._so_far()
+            | {"periods": self.tally.totals.periods if self.tally else 0, "rows": dict(self._rows)}
+        )
+        folder.commit(info)
+        self._info = info
 
-    def _begin(self) -> None:
-        job = self._job
-        self._inputs = provenance.input_hashes(job.scenario)
-        self._inputs |= {str(path): hashlib.sha256(source).hexdigest() for path, source in job.code.sources.items()}
-        self._inputs |= {str(path): provenance.file_hash(path) for path in job.files[-1:] if os.path.isfile(job.name)}
-        lanes_m = self.runner.traffic.road_m if self.runner else []
-        # A disk with no room even for the reserve is found out before an earlier run is removed.
-        reserve = folders.reserve_room(self._folder)
-        ownership.clear(self._folder)
-        self._reserve = reserve
-        self._write_manifest("running", None, self._progress)
-        folders.write_whole(self._folder, "scenario.toml", to_toml(job.scenario))
-        lanes_m = [[(round(x, 1), round(y, 1)) for x, y in lane] for lane in lanes_m]
-        folders.write_whole(self._folder, "road.json", json.dumps({"lanes_m": lanes_m}))
-        for name, path in frame_files(job.scenario).items():
-            shutil.copyfile(path, self._folder / name)
-        self.keep_sumo_files()
+    def _copy_sumo_files(self) -> None:
+        """SUMO's configuration and log go away when the traffic closes."""
+        for path in self.tally.simulator.traffic.sumo_files if self.tally else ():
+            self._folder.write(f"sumo/{path.name}", path.read_bytes())
 
-    def _append(self) -> None:
-        for name, lines in self._pending.items():
-            try:
-                with (self._folder / name).open("ab") as file:
-                    file.write("".join(lines).encode(errors="replace"))
-            except OSError as error:
-                raise OSError(error.errno, error.strerror, str(self._folder / name)) from error
-            lines.clear()
-
-    def _write_manifest(self, status: str, error: str | None, progress: dict[str, Any]) -> None:
-        runner = self.runner
-        seconds = runner.loop.timings.totals_s() if runner else {"schedulers": {}}
-        manifest = {
-            "status": status,
-            "error": error,
-            **progress,
-            "scenario": self._job.name,
-            "command": self._command,
-            "stations_m": runner.traffic.stations_m if runner else [],
-            "planners": sorted(runner.planners) if runner else [],
-            "notes": runner.notes if runner else [],
-            "warnings": runner.warnings(finished=status == "complete") if runner else [],
-            "versions": provenance.versions(),
-            "inputs_sha256": self._inputs,
-            "timings_s": {"total": round(time.perf_counter() - self._started_at, 3), **seconds},
-            "files": sorted(self._files),
+    def _so_far(self, finished: bool = False) -> dict[str, Any]:
+        if not self.tally:
+            return {}
+        simulator = self.tally.simulator
+        return {
+            "stations_m": simulator.traffic.stations_m,
+            "planners": sorted(self.tally.planners),
+            "notes": simulator.notes,
+            "warnings": self.tally.warnings(finished),
+            "timings_s": {"total": round(time.perf_counter() - self._started_at, 3), **simulator.timings.totals_s()},
         }
-        folders.write_manifest(self._folder, "run.json", manifest)
+
+
+@contextmanager
+def open_run(
+    path: Path, job: Job, command: str, with_report: bool, gui: bool = False
+) -> Iterator[tuple[Simulator, RunWriter]]:
+    """Start a job in a claimed folder. However it stops, the folder keeps its finished periods and says why."""
+    require_station(job.name, job.scenario)
+    writer = RunWriter(path, job, command, with_report)
+    with ExitStack() as stack:
+        try:
+            simulator = Simulator(job, stack.enter_context(open_traffic(job.scenario, gui)))
+            writer.tally = Tally(simulator)
+            yield simulator, writer
+            writer.finish("complete" if simulator.is_complete else "interrupted")
+        except BaseException as error:
+            # If writing the final status also fails, report the original error instead.
+            with suppress(OSError):
+                if isinstance(error, KeyboardInterrupt | GeneratorExit):
+                    writer.finish("interrupted")
+                else:
+                    writer.finish("failed", describe(error), bad_input=isinstance(error, InputError))
+            raise

@@ -3,7 +3,7 @@
 import copy
 import inspect
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,9 +15,8 @@ from cosim.scenario.frames import kept_name
 from cosim.scenario.layers import override_layer, read_layers
 from cosim.scenario.resolve import resolve
 from cosim.scenario.schema import Scenario
-from scheduler import Problem, Schedule
-from scheduler.needs import needs_of
-from scheduler.plan import require_shares_in_time
+from scheduler.needs import needs_of, network_wide
+from scheduler.transmissions import require_shares_in_time
 
 Source = str | os.PathLike[str]
 
@@ -56,6 +55,9 @@ def prepare(source: Source, overrides: Mapping[str, Any], code: Code) -> Job:
         needs = needs_of(code.get("scheduler", label).target)
         if needs.demand and not scenario.demand.rate_mbps:
             raise InputError(f"{name}: {label} needs a stream to plan for. Set demand.rate_mbps, to 1.5 for example.")
+        if needs.whole_network and scenario.radio.relay == "bound":
+            problem = 'radio.relay = "bound" forwards bits before they arrive, so its cargo would mean nothing'
+            raise InputError(f'{name}: {label} is network-wide, and {problem}. Use "buffered" or "unbuffered".')
         if needs.shares_in_time:
             try:
                 require_shares_in_time(scenario.radio.allocation)
@@ -64,6 +66,10 @@ def prepare(source: Source, overrides: Mapping[str, Any], code: Code) -> Job:
     return Job(kept_name(name), scenario, code, tuple(layer.file for layer in layers if layer.file))
 
 
-def answered_by_caller(problem: Problem, **params: Any) -> Schedule:
-    """Holds the caller's place among the schedulers. The loop is always given the answer, and never asks."""
-    raise RunError("only the caller can answer for this scheduler.")
+def answered_by_caller(is_network_wide: bool = False) -> Callable[..., Any]:
+    """A stand-in for the caller among the schedulers. The loop is always given its answer, and never asks."""
+
+    def stand_in(problem: object, **params: Any) -> None:
+        raise RunError("only the caller can answer for this scheduler.")
+
+    return network_wide(stand_in) if is_network_wide else stand_in

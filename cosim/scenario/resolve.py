@@ -14,7 +14,7 @@ from cosim.plugins.code import ROLES, Code
 from cosim.scenario.explain import explain
 from cosim.scenario.frames import kept_name
 from cosim.scenario.layers import Key, Layer, Tree, leaves, locate, merge, origin_of, preset_settings, table
-from cosim.scenario.schema import LANE_WIDTH_M, TRAFFIC_KINDS, Drops, Highway, Scenario, Sumo, Trace
+from cosim.scenario.schema import LANE_WIDTH_M, MAX_VEHICLES, TRAFFIC_KINDS, Drops, Highway, Scenario, Sumo, Trace
 from cosim.scenario.sumo_config import read_config
 from scheduler.radio.path_loss import require_mast
 
@@ -149,6 +149,8 @@ def _conflicts(scenario: Scenario) -> Iterator[tuple[Key, str]]:
         if traffic.density_veh_per_km > most:
             problem = f"traffic.density_veh_per_km = {traffic.density_veh_per_km:g} is more than this road holds"
             yield ("traffic", "density_veh_per_km"), f"{problem}. Use at most {most}, or add traffic.lanes."
+        if (count := round(traffic.density_veh_per_km * traffic.length_m / 1000)) > MAX_VEHICLES:
+            yield ("traffic",), f"this road holds {count:,} vehicles, and the limit is {MAX_VEHICLES:,}. Shorten it."
         if abs(traffic.step_s - round(traffic.step_s, 3)) > 1e-9:
             yield ("traffic", "step_s"), "traffic.step_s must be whole milliseconds, such as 0.025."
         if (scenario.start_s or 0) < 0:

@@ -15,7 +15,7 @@ from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES
 from scheduler.radio.rates import RATES
 from scheduler.radio.relay_rules import RELAY_RULES
 
-MAX_MEMBERS = 2000
+MAX_MEMBERS, MAX_VEHICLES, MAX_STATIONS = 2000, 50_000, 500
 MAX_SEED = 2**31 - 1  # SUMO's limit.
 LANE_WIDTH_M = 4.0
 CAR_LENGTH_M, TRUCK_LENGTH_M, MIN_GAP_M = 5.0, 12.0, 2.5
@@ -81,7 +81,7 @@ class Highway(_Live):
     density_veh_per_km: float = Field(100.0, ge=1, description="All lanes of both directions together.")
     speed_limit_mps: float = Field(35.0, ge=5, le=60, description="Trucks drive at up to 25 m/s.")
     lanes: int = Field(3, ge=1, le=12, description="For each direction, 4 m wide.")
-    length_m: float = Field(3000.0, ge=200, le=50_000, description="Along x, centred on the origin.")
+    length_m: float = Field(3000.0, ge=200, le=200_000, description="Along x, centred on the origin.")
     truck_share: float = Field(0.1, ge=0, le=1, description="The fraction of vehicles that are trucks.")
     step_s: float = Field(0.1, ge=0.01, le=1, description="SUMO's step, in whole milliseconds.")
 
@@ -162,23 +162,23 @@ TRAFFIC_KINDS: dict[str, type[Section]] = {
 
 
 class Cell(Section):
-    """The stations. Several are cells that run at once, and a vehicle belongs to the nearest."""
+    """The stations. Several are cells that run at once, and a vehicle belongs to the one with the least loss."""
 
     stations_m: Points | None = Field(
         None,
         min_length=1,
-        max_length=100,
+        max_length=MAX_STATIONS,
         description="`[[x, y], ...]`. On the highway, by default mid-way and 15 m from the roadside.",
     )
     stations_lonlat: Places | None = Field(
-        None, min_length=1, max_length=100, description="The same as `[[longitude, latitude], ...]`."
+        None, min_length=1, max_length=MAX_STATIONS, description="The same as `[[longitude, latitude], ...]`."
     )
     radius_m: float = Field(ge=1, le=100_000, description="Vehicles this near at a snapshot are members.")
     height_m: float = Field(ge=0, le=10_000, description="Of the stations, above the vehicles' antennas.")
-    shared_band: bool = Field(True, description="Whether the stations interfere with each other.")
+    shared_band: bool = Field(True, description="If false, each cell has both bands to itself.")
     interferers_m: Points | None = Field(
         None,
-        max_length=100,
+        max_length=MAX_STATIONS,
         description="More stations, which only interfere. Under a 3GPP preset a lone station has six by default.",
     )
 
@@ -235,7 +235,7 @@ class RadioSection(Section):
         "equal", description="Blocks are shared in time, or dealt out whole as in the paper."
     )
     relay: Annotated[str, OneOf(*RELAY_RULES)] = Field("buffered", description="What a relay delivers.")
-    pair_setup_s: float = Field(0.0, ge=0, description="V2V links carry nothing for this long in each period.")
+    pair_setup_s: float = Field(0.0, ge=0, description="A new V2V link carries nothing for this long.")
     v2i: V2ILink
     v2v: V2VLink
 
@@ -270,15 +270,23 @@ class Fleet(Section):
 
 
 class Demand(Section):
-    """A stream that every member plays from a buffer."""
+    """What each vehicle wants. With no stream, it wants all that it can get."""
 
-    rate_mbps: float = Field(
-        0.0, ge=0, le=100_000, description="0 means no stream: everyone wants all that they can get."
+    area: Annotated[str, OneOf("road", "cells")] = Field(
+        "road", description="Whether demand lasts for a vehicle's whole trip, or counts only while it is a member."
     )
-    initial_s: float = Field(
-        2.0, ge=0, description="Seconds of play in the buffer when a vehicle first becomes a member."
-    )
+    rate_mbps: float = Field(0.0, ge=0, le=100_000, description="A stream that each vehicle plays from a buffer.")
+    initial_s: float = Field(2.0, ge=0, description="Seconds of play in the buffer at the stream's start.")
     max_buffer_s: float = Field(30.0, ge=0.01, le=100_000, description="Bits that arrive at a full buffer are wasted.")
+
+    @property
+    def is_endless(self) -> bool:
+        return not self.rate_mbps
+
+    @property
+    def counts_outside(self) -> bool:
+        """Whether vehicles that are in no cell count in the results."""
+        return self.area == "road" and not self.is_endless
 
 
 class Scenario(Section):

@@ -1,1 +1,1 @@
-"""One period in, its results out: GPS, prediction, decisions and credit. No files and no terminal."""
+"""The run: scenes, GPS, state and the loop. No files and no terminal."""

@@ -1,10 +1,10 @@
-"""A user's controller: it is called after each of SUMO's steps, and may hear what each period delivered."""
+"""A user's controller: it is called after each of SUMO's steps, and may be told what each period delivered."""
 
 from typing import Any
 
 from cosim.errors import InputError
 from cosim.scenario.job import Job
-from cosim.simulation.simulator import CellResult
+from cosim.simulation.credit import PeriodResult
 from cosim.traffic.source import SAME_TIME_S, Clock, Traffic
 
 
@@ -13,19 +13,24 @@ class Control:
         self._name = name
         self._plugin, self._params = job.instantiate("controller", name)
         self._observes = hasattr(self._plugin.target, "observe")
-        self._unheard: list[CellResult] = []
+        self._unreported: list[PeriodResult] = []
         if self._observes:
             _require_periods_on_steps(job.name, traffic, clock)
+        traffic.after_step = self._after_step
 
-    def hear(self, results: list[CellResult]) -> None:
-        """A finished period. The controller is told only after the period has been stored."""
-        self._unheard += results if self._observes else []
+    def report(self, result: PeriodResult) -> None:
+        """A finished period. The controller is told only at the next step, after the period has been stored."""
+        if self._observes:
+            self._unreported.append(result)
 
-    def after_step(self, traci: Any, time_s: float) -> None:
-        unheard, self._unheard = self._unheard, []
-        for result in unheard:
-            with self._plugin.running(f"controller {self._name!r} failed in observe() {result.cell.when}"):
-                self._plugin.target.observe({name: result.outcome(name) for name in result.credits})
+    def _after_step(self, traci: Any, time_s: float) -> None:
+        results, self._unreported = self._unreported, []
+        for result in results:
+            for station in range(len(result.truth.stations.serving_m)):
+                with self._plugin.running(
+                    f"controller {self._name!r} failed in observe() {result.period.when(station)}"
+                ):
+                    self._plugin.target.observe({name: result.outcome(name, station) for name in result.credits})
         with self._plugin.running(f"controller {self._name!r} failed at {time_s:g} s"):
             self._plugin.target(traci, time_s, **self._params)
 

@@ -1,77 +1,161 @@
-"""What a schedule or a plan really delivers, and why that differs from what was predicted."""
+"""What an answer really delivers, and why that differs from what was predicted."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim.simulation.demand import Playback
-from cosim.simulation.scenes import Worlds
-from scheduler import Plan, Schedule
-from scheduler.arrays import Floats
-from scheduler.plan import forward_share_by_pair, relays_and_aided
-from scheduler.radio.delivery import Delivery, as_plan, deliver, schedule_bits
+from cosim.scenario.schema import Demand
+from cosim.simulation.state import Playback, play
+from cosim.traffic.periods.period import Period
+from cosim.traffic.source import SAME_TIME_S
+from scheduler import Outcome, Plan, Schedule, Transmissions
+from scheduler.arrays import Flags, Floats, Indices
+from scheduler.cell import as_transmissions, check_answer
+from scheduler.links import Links
+from scheduler.radio.delivery import Cargo, deliver, equal_shares
+from scheduler.radio.scene import OUTSIDE, Scene
+from scheduler.transmissions import joined
 
 Bits = NDArray[np.int64]
+_SINGLE_PRECISION = 1e-6
 
-# Why realized bits differ from predicted ones: one cause for each step from one world to the next.
+# Why realized bits differ from predicted ones: one cause for each step from one scene to the next.
 GAP_CAUSES = {
     "model": "the scheduler's simplified view of the links",
     "gps": "late or wrong GPS fixes",
     "motion": "vehicles did not move as predicted",
     "departure": "vehicles left the traffic during a period",
-    "channel": "shadowing, which schedulers cannot see",
+    "channel": "shadowing, which schedulers cannot foresee",
 }
+
+
+class Answer(NamedTuple):
+    """A valid answer of any form."""
+
+    sent: Transmissions
+    has_slots: bool
+    """False for a schedule, whose shares follow from its pairs."""
+    is_by_cell: bool = False
+    """Each cell's scheduler knows nothing of the others' relays, and loses its cargo at the period's end."""
+    stated: tuple[tuple[Indices, Floats], ...] = ()
+    """Some vehicles, and the bits that the scheduler says that it expects for them."""
+
+
+def cell_answer(links: Links, given: object) -> Answer:
+    """Raises ValueError if it is no valid schedule or plan."""
+    answer: Schedule | Plan = check_answer(links, given)
+    stated = () if answer.predicted_bits is None else ((links.members, answer.predicted_bits),)
+    return Answer(as_transmissions(links, answer), isinstance(answer, Plan), True, stated)
+
+
+def all_cells(answers: Sequence[Answer]) -> Answer:
+    stated = tuple(part for answer in answers for part in answer.stated)
+    return Answer(
+        joined([answer.sent for answer in answers]), any(answer.has_slots for answer in answers), True, stated
+    )
+
+
+class PairBits(NamedTuple):
+    """The pairs that have a V2V row. All are [pair]."""
+
+    relay: Indices
+    owner: Indices
+    predicted_bits: Bits
+    realized_bits: Bits
 
 
 @dataclass(frozen=True)
 class Credit:
-    plan: Plan | None
+    shares: Transmissions | None
     """None for a schedule."""
-    pairs: list[tuple[int, int]]
-    """Of a plan's pairs, only those that have a forward share."""
-    predicted_bits: Bits
-    realized_bits: Bits
-    noncoop_predicted_bits: int
-    """What the same prediction gives with no relaying."""
-    pair_predicted_bits: Bits
-    pair_realized_bits: Bits
-    gap_bits: tuple[int, ...]
-    """By cause. Together, realized minus predicted."""
-    playback: Playback | None
-    """None if there is no demand."""
-    predicted_stall_s: Floats | None
+    steps_bits: Bits
+    """[step, vehicle]: the predicted bits, and then those in each scene up to the true one."""
+    noncoop_predicted_bits: Bits
+    """[vehicle]: what the same prediction gives with no relaying."""
+    pairs: PairBits
+    before: Playback
+    after: Playback
+    predicted_stall_s: Floats
+    cargo: Cargo
+
+    @property
+    def predicted_bits(self) -> Bits:
+        return np.asarray(self.steps_bits[0])
+
+    @property
+    def realized_bits(self) -> Bits:
+        return np.asarray(self.steps_bits[-1])
 
 
 def round_bits(bits: Floats) -> Bits:
     return np.rint(bits).astype(np.int64)
 
 
-def credit(answer: Schedule | Plan, worlds: Worlds, play: Callable[[Delivery], Playback] | None) -> Credit:
-    """Value one answer in each world. Bits are rounded first, so that every sum adds up exactly.
+def noncoop_bits(scene: Scene) -> Bits:
+    return round_bits(deliver(scene, equal_shares(scene)).bits)
 
-    With demand, `play` plays the members' streams from their buffers at the snapshot.
-    """
-    plan = answer if isinstance(answer, Plan) else as_plan(worlds.predicted, answer.pairs)
-    deliveries = {links: deliver(links, plan) for links in dict.fromkeys(worlds)}
-    predicted, realized = deliveries[worlds.predicted], deliveries[worlds.true_channel]
-    steps = [round_bits(predicted.bits if answer.predicted_bits is None else answer.predicted_bits)]
-    steps += [round_bits(deliveries[links].bits) for links in worlds]
-    if isinstance(answer, Plan):
-        counted = np.flatnonzero(forward_share_by_pair(plan).any(axis=1))
-        pair_predicted_bits = round_bits(predicted.pair_bits[counted])
-    else:
-        counted, pair_predicted_bits = np.arange(len(plan.pairs)), steps[0][relays_and_aided(plan)[1]]
+
+def active_s(scene: Scene) -> Floats:
+    """[vehicle]: how long each stays in the traffic during the period."""
+    return scene.ends_s[: scene.n_vehicles].clip(max=float(scene.times_s[-1]))
+
+
+def credit(answer: Answer, scenes: Sequence[Scene], before: Playback, cargo: Cargo, demand: Demand) -> Credit:
+    """Value one answer in each scene. Bits are rounded first, so that every sum adds up exactly."""
+    flows = {scene: deliver(scene, answer.sent, cargo) for scene in dict.fromkeys(scenes)}
+    predicted, realized, truth = flows[scenes[0]], flows[scenes[-1]], scenes[-1]
+    if answer.is_by_cell and len(answer.sent.v2v) and not truth.is_one_cell and truth.stations.shared_band:
+        predicted = deliver(scenes[0], answer.sent, cargo, cells_apart=True)
+    predicted_bits = predicted.bits
+    for vehicles, bits in answer.stated:
+        differs = ~np.isclose(bits, predicted_bits[vehicles], rtol=_SINGLE_PRECISION)
+        predicted_bits[vehicles[differs]] = bits[differs]
+    rows, (relay, owner, _) = answer.sent.v2v, realized.cargo
+    has_row = np.isin(relay * truth.n_vehicles + owner, rows.relay * truth.n_vehicles + rows.owner)
+    pair_bits = predicted.pair_bits if answer.has_slots else predicted_bits[owner]
     return Credit(
-        plan=answer if isinstance(answer, Plan) else None,
-        pairs=[plan.pairs[pair] for pair in counted],
-        predicted_bits=steps[0],
-        realized_bits=steps[-1],
-        noncoop_predicted_bits=int(round_bits(schedule_bits(worlds.predicted, ())).sum()),
-        pair_predicted_bits=pair_predicted_bits,
-        pair_realized_bits=round_bits(realized.pair_bits[counted]),
-        gap_bits=tuple(np.diff([bits.sum() for bits in steps]).tolist()),
-        playback=play(realized) if play else None,
-        predicted_stall_s=play(predicted).stall_s if play else None,
+        shares=answer.sent if answer.has_slots else None,
+        steps_bits=round_bits(np.stack([predicted_bits, *(flows[scene].bits for scene in scenes)])),
+        noncoop_predicted_bits=noncoop_bits(scenes[0]),
+        pairs=PairBits(
+            relay[has_row], owner[has_row], round_bits(pair_bits[has_row]), round_bits(realized.pair_bits[has_row])
+        ),
+        before=before,
+        after=play(before, realized, active_s(truth), demand),
+        predicted_stall_s=play(before, predicted, active_s(truth), demand).stall_s,
+        cargo=Cargo() if answer.is_by_cell else realized.cargo,
     )
+
+
+@dataclass(frozen=True)
+class PeriodResult:
+    period: Period
+    predicted: Scene
+    truth: Scene
+    """With the true tracks, which go straight on after their ends."""
+    noncoop_bits: Bits
+    credits: dict[str, Credit]
+    """By scheduler."""
+
+    @property
+    def station_of(self) -> Indices:
+        return self.truth.station_of[: self.truth.n_vehicles]
+
+    @property
+    def is_member(self) -> Flags:
+        return np.asarray(self.station_of != OUTSIDE)
+
+    @property
+    def ended_early(self) -> Flags:
+        """[vehicle]: whether its track ended, even if it was then taken to drive on."""
+        return np.asarray(self.period.tracks.ends_s < self.truth.times_s[-1] - SAME_TIME_S)
+
+    def outcome(self, scheduler: str, station: int | None) -> Outcome:
+        """For one station's members, or for everyone."""
+        rows = np.arange(len(self.period.ids)) if station is None else np.flatnonzero(self.station_of == station)
+        own, ids = self.credits[scheduler], tuple(self.period.ids[row] for row in rows.tolist())
+        bits = own.realized_bits[rows].astype(float), self.noncoop_bits[rows].astype(float)
+        return Outcome(ids, *bits, station=station, time_s=self.period.time_s, stall_s=own.after.stall_s[rows])

@@ -1,104 +1,196 @@
-"""The same cell five times over, from what was predicted to what really happened."""
+"""The same period five times over, from what was predicted to what really happened."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cosim.errors import RunError
+from cosim.errors import InputError, RunError
+from cosim.plugins.code import Plugin
 from cosim.scenario.job import Job
-from cosim.scenario.schema import Gps
-from cosim.simulation import fleet, gps
-from cosim.simulation.radio import interferers_of, radio_of
-from cosim.traffic.periods.period import CellPeriod
+from cosim.scenario.schema import MAX_MEMBERS, Gps, Scenario
+from cosim.simulation import gps
+from cosim.traffic.periods.period import Period
 from cosim.traffic.source import SAME_TIME_S, Traffic
-from scheduler.arrays import Floats
-from scheduler.links import Links
-from scheduler.radio.scene import Bodies, Bystanders, Scene, Site
+from scheduler import Radio, keyed
+from scheduler.arrays import Flags, Floats, Point, interpolate
+from scheduler.needs import needs_of
+from scheduler.network import Outlook
+from scheduler.radio.bands import PRESETS
+from scheduler.radio.own_loss import LossError
+from scheduler.radio.scene import OUTSIDE, Scene, Stations, time_grid
 from scheduler.radio.shadowing import Draws
-from scheduler.radio.time_grid import time_grid
 
 _EXACT_GPS = Gps.model_construct()
 # Tracks this close together differ only by rounding.
 _SAME_PLACE_M = 1e-7
+# How much finer a shadowed channel is sampled, with one station and with several.
+_FINER = (5, 2)
+# The step of a prediction that goes past the period's end.
+_LATER_STEP_S = 0.5
 
 
-class Worlds(NamedTuple):
+class Scenes(NamedTuple):
     """Each is one step nearer the truth. A step that changes nothing repeats the object."""
 
-    predicted: Links
-    from_exact_fixes: Links
-    true_motion: Links
-    true_ends: Links
-    true_channel: Links
+    predicted: Scene
+    from_exact_fixes: Scene
+    true_motion: Scene
+    true_ends: Scene
+    true_channel: Scene
 
 
-class WorldMaker:
-    """One run's radio, GPS receivers and predictor."""
+class Opened(NamedTuple):
+    """A period before anyone has answered. Nothing in it depends on what schedulers did earlier."""
 
-    def __init__(self, job: Job, traffic: Traffic, fix_ages_s: Sequence[float]) -> None:
-        stations_m, self._tracks_vanish = traffic.stations_m, traffic.tracks_vanish
-        self._scenario, self._fix_ages_s = job.scenario, fix_ages_s
+    period: Period
+    """Its vehicles are those of the scenes that have a radio, and so are those `on_road`."""
+    scenes: Scenes
+    outlooks: tuple[Outlook, Outlook]
+    """Of the predicted scene, and of the true one."""
+
+
+def needs_everyone(job: Job) -> bool:
+    """Otherwise only the vehicles in the cells are followed, so one cell in a large city stays cheap."""
+    scenario = job.scenario
+    is_network_wide = any(
+        needs_of(job.code.get("scheduler", name).target).whole_network for name in scenario.schedulers
+    )
+    return is_network_wide or scenario.demand.counts_outside or scenario.radio.v2v.vehicle_blockage is True
+
+
+def has_default_neighbours(scenario: Scenario) -> bool:
+    """Without neighbours, every vehicle of a 3GPP cell would have the top rate, which no real network gives."""
+    cell = scenario.cell
+    is_lone = len(cell.stations_m or cell.stations_lonlat or ()) == 1
+    return is_lone and cell.interferers_m is None and PRESETS[scenario.radio.preset].has_neighbours
+
+
+def stations_of(scenario: Scenario, stations_m: Sequence[Point]) -> Stations:
+    cell, serving_m = scenario.cell, np.array(stations_m, dtype=float)
+    interferers_m = np.array(cell.interferers_m or (), dtype=float).reshape(-1, 2)
+    if has_default_neighbours(scenario):
+        angles = np.arange(6) * np.pi / 3
+        interferers_m = serving_m + 2 * cell.radius_m * np.stack([np.cos(angles), np.sin(angles)], axis=1)
+    return Stations(serving_m, interferers_m, cell.height_m, cell.radius_m, cell.shared_band)
+
+
+@dataclass(frozen=True, eq=False)
+class _UsersLoss:
+    name: str
+    plugin: Plugin
+
+    def __call__(self, from_m: Floats, to_m: Floats) -> Any:
+        with self.plugin.running(f"the path loss {self.name!r} failed", LossError):
+            return self.plugin.target(from_m, to_m)
+
+
+def radio_of(job: Job) -> Radio:
+    radio, own = job.scenario.radio, job.code.plugins
+    names = {"v2i_loss": radio.v2i.path_loss, "v2v_loss": radio.v2v.path_loss}
+    return radio.build(
+        **{role: _UsersLoss(name, own[role, name]) for role, name in names.items() if (role, name) in own}
+    )
+
+
+class SceneMaker:
+    """One run's stations, radio, fleet, GPS receivers and predictor."""
+
+    def __init__(self, job: Job, traffic: Traffic) -> None:
+        self._scenario, self._tracks_vanish = job.scenario, traffic.tracks_vanish
         self._predictor = job.code.get("predictor", job.scenario.predictor)
-        self._radio = radio_of(job)
-        self._times_s = time_grid(job.scenario.period_s, self._radio)
-        cell, everywhere_m = job.scenario.cell, (*stations_m, *interferers_of(job.scenario, stations_m))
-        self._sites = []
-        for own, here in enumerate(stations_m):
-            others = [n for n in range(0 if cell.shared_band else len(stations_m), len(everywhere_m)) if n != own]
-            self._sites.append(Site(here, cell.height_m, tuple(everywhere_m[n] for n in others), (own, *others)))
+        self._fix_ages_s = gps.fix_ages_s(needs_of(self._predictor.target).fixes, traffic.step_s)
+        self._needs_everyone = needs_everyone(job)
+        self.radio, self.stations = radio_of(job), stations_of(job.scenario, traffic.stations_m)
 
-    def make(self, cell: CellPeriod, others: CellPeriod | None) -> Worlds:
-        """`cell` has the members, and `others` the vehicles in the cell that have no radio."""
-        scenario, radio = self._scenario, self._radio
-        tracks_m, bodies = self._predict(cell, scenario.gps)
-        bystanders = Bystanders(*self._predict(others, _EXACT_GPS)) if others else None
-        site, willing = self._sites[cell.station], fleet.is_willing(cell.ids, scenario)
-        scene = Scene(tracks_m, self._times_s, radio, site, bodies=bodies, can_relay=willing, bystanders=bystanders)
-        predicted = exact = Links(scene.with_blockage())
+    def open(self, period: Period) -> Opened:
+        scenario, radio = self._scenario, self.radio
+        period, scene = self._needed(period)
+        scene, n = replace(scene, times_s=time_grid(scenario.period_s)), scene.n_vehicles
+        predicted = exact = self._predicted(scene, period, scenario.gps)
         if not gps.is_exact(scenario.gps):
-            tracks_m, bodies = self._predict(cell, _EXACT_GPS)
-            scene = replace(scene, tracks_m=tracks_m, bodies=bodies)
-            exact = Links(scene.with_blockage())
+            exact = self._predicted(scene, period, _EXACT_GPS)
+        is_as_predicted = np.abs(scene.tracks_m - exact.tracks_m).max(initial=0) < _SAME_PLACE_M
+        moved = ended = drawn = exact if is_as_predicted and np.isinf(exact.ends_s).all() else scene
+        is_early = period.tracks.ends_s < scenario.period_s - SAME_TIME_S
+        if is_early.any() and self._tracks_vanish:
+            ended = drawn = moved.with_ends(np.where(is_early, period.tracks.ends_s.clip(min=0), np.inf))
+        is_shadowed = bool(radio.v2i.shadowing_sigma_db or radio.v2v.shadowing_sigma_db)
+        if is_shadowed or radio.v2v.vehicle_blockage == "chance":
+            times_s = time_grid(scenario.period_s, _FINER[not scene.is_one_cell] if is_shadowed else 1)
+            drawn = replace(scene, times_s=times_s, ends_s=ended.ends_s, draws=Draws(scenario.seed, period.ids))
 
-        moved, true_m = exact, cell.tracks.at(self._times_s)
-        if others and bystanders:
-            bystanders = replace(bystanders, tracks_m=others.tracks.at(self._times_s))
-        if others or np.abs(true_m - tracks_m).max(initial=0) >= _SAME_PLACE_M:
-            scene = replace(scene, tracks_m=true_m, bystanders=bystanders)
-            moved = Links(scene.with_blockage())
+        def until(seconds: float) -> Scene:
+            times_s = np.arange(math.ceil(seconds / _LATER_STEP_S) + 1, dtype=np.float64) * _LATER_STEP_S
+            return self._predicted(replace(scene, times_s=times_s), period, scenario.gps)
 
-        ended, ends_s = moved, self._ends_s(cell)
-        if others and bystanders:
-            bystanders = replace(bystanders, ends_s=self._ends_s(others))
-        if ends_s is not None or (bystanders and bystanders.ends_s is not None):
-            ended = Links(replace(scene, ends_s=ends_s, bystanders=bystanders).with_blockage())
+        has_radio = self._draw(period.on_road, scenario.fleet.equipped_share, "equipped")
+        equipped = period if n == len(period.ids) else period.take(np.arange(n))
+        on_road = [name for name, kept in zip(period.on_road, has_radio.tolist(), strict=True) if kept]
+        equipped = replace(equipped, on_road=on_road, on_road_m=period.on_road_m[has_radio])
+        outlooks = Outlook(predicted, until, is_prediction=True), Outlook(drawn)
+        return Opened(equipped, Scenes(predicted, exact, moved, ended, drawn), outlooks)
 
-        drawn = ended
-        if radio.v2i.shadowing_sigma_db or radio.v2v.shadowing_sigma_db or radio.v2v.vehicle_blockage == "chance":
-            fine_s = time_grid(scenario.period_s, radio, shadowed=True)
-            shadowing = Draws(scenario.seed, cell.ids)
-            drawn = Links(replace(ended.scene, tracks_m=cell.tracks.at(fine_s), times_s=fine_s, shadowing=shadowing))
-        return Worlds(predicted, exact, moved, ended, drawn)
+    def _needed(self, period: Period) -> tuple[Period, Scene]:
+        """The vehicles that this run needs, those with a radio first, and their true scene at the snapshot."""
+        fleet, now = self._scenario.fleet, period.past[0.0]
+        station_of = np.zeros(len(period.ids), np.intp)
+        scene = Scene(
+            self.radio, self.stations, np.zeros(1), lambda _: now.position_m[:, None],
+            np.full(len(period.ids), np.inf), period.size_m, now.heading_deg, station_of, station_of == 0,
+        )  # fmt: skip
+        if self._scenario.traffic.kind != "drops":  # In a drop, all are members.
+            station_of = scene.best_stations()
+        has_radio = self._draw(period.ids, fleet.equipped_share, "equipped")
+        if (counts := np.bincount(station_of[has_radio] + 1, minlength=2)[1:]).max() > MAX_MEMBERS:
+            raise InputError(
+                f"station {counts.argmax()} has {counts.max():,} vehicles at {period.time_s:g} s, and a cell may have "
+                f"{MAX_MEMBERS:,}. Lower cell.radius_m, or add stations."
+            )
+        is_needed = (station_of != OUTSIDE) | self._needs_everyone
+        rows = np.append(np.flatnonzero(is_needed & has_radio), np.flatnonzero(is_needed & ~has_radio))
+        period = period.take(rows)
+        return period, replace(
+            scene,
+            motion=period.tracks.at,
+            ends_s=scene.ends_s[rows],
+            size_m=period.size_m,
+            heading_deg=now.heading_deg[rows],
+            station_of=station_of[rows],
+            can_relay=self._draw(period.ids[: has_radio[rows].sum()], fleet.relay_share, "willing"),
+        )
 
-    def _ends_s(self, cell: CellPeriod) -> Floats | None:
-        early = cell.tracks.ends_s < self._scenario.period_s - SAME_TIME_S
-        vanish = early.any() and self._tracks_vanish
-        return np.where(early, cell.tracks.ends_s, np.inf) if vanish else None
+    def _draw(self, ids: Sequence[str], share: float, purpose: str) -> Flags:
+        """Each vehicle draws once, so raising a share only adds vehicles."""
+        if share == 1:
+            return np.ones(len(ids), dtype=bool)
+        return keyed.uniforms(keyed.keys(ids, self._scenario.seed, purpose), 1)[:, 0] < share
 
-    def _predict(self, cell: CellPeriod, receiver: Gps) -> tuple[Floats, Bodies]:
-        name, shape = self._scenario.predictor, (len(cell.ids), len(self._times_s), 2)
-        if not cell.ids:
-            return np.zeros(shape), Bodies(cell.size_m, np.zeros(0))
-        fixes = gps.fixes(cell, self._fix_ages_s, receiver, self._scenario.seed)
-        bodies = Bodies(cell.size_m, fixes.heading_deg[:, -1].copy())
-        with self._predictor.running(f"predictor {name!r} failed {cell.when}"):
-            tracks_m = np.array(self._predictor.target(fixes, self._times_s.copy()), dtype=float)
-        if tracks_m.shape != shape:
-            problem = f"tracks of shape {tracks_m.shape}, not (vehicle, time, xy) = {shape}"
-            raise RunError(f"predictor {name!r} returned {problem}, {cell.when}.")
-        if not np.all(np.abs(tracks_m) < 1e12):
+    def _predicted(self, scene: Scene, period: Period, receiver: Gps) -> Scene:
+        """Vehicles with no radio have no GPS errors either."""
+        if not period.ids:
+            return scene
+        name, times_s, n = self._scenario.predictor, scene.times_s, len(period.ids)
+        fixes = gps.fixes(period, self._fix_ages_s, receiver, self._scenario.seed)
+        if scene.n_vehicles < n and not gps.is_exact(receiver):
+            exact = gps.fixes(period, self._fix_ages_s, _EXACT_GPS, 0)
+            for part in ("times_s", "position_m", "speed_mps", "heading_deg"):
+                getattr(fixes, part)[scene.n_vehicles :] = getattr(exact, part)[scene.n_vehicles :]
+        heading_deg = fixes.heading_deg[:, -1].copy()
+        with self._predictor.running(f"predictor {name!r} failed {period.when()}"):
+            tracks_m = np.array(self._predictor.target(fixes, times_s.copy()), dtype=float)
+        if tracks_m.shape != (n, len(times_s), 2):
+            problem = f"tracks of shape {tracks_m.shape}, not (vehicle, time, xy) = {(n, len(times_s), 2)}"
+            raise RunError(f"predictor {name!r} returned {problem}, {period.when()}.")
+        # NaN from some time on means that the vehicle is expected to have left.
+        is_gone = np.isnan(tracks_m).any(axis=2)
+        if is_gone[:, 0].any() or (is_gone[:, :-1] & ~is_gone[:, 1:]).any() or (np.abs(tracks_m) > 1e12).any():
             fix = "Fixes from before a vehicle appeared are NaN; the last one never is."
-            raise RunError(f"predictor {name!r} returned positions that are not finite {cell.when}. {fix}")
-        return tracks_m, bodies
+            raise RunError(f"predictor {name!r} returned positions that are not finite {period.when()}. {fix}")
+        last = len(times_s) - 1 - is_gone.sum(axis=1)
+        tracks_m = np.where(is_gone[..., None], tracks_m[np.arange(n), last, None], tracks_m)
+        ends_s = np.where(is_gone[:, -1], times_s[last], np.inf)
+        return replace(scene, motion=partial(interpolate, tracks_m, times_s), ends_s=ends_s, heading_deg=heading_deg)

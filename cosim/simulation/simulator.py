@@ -1,179 +1,222 @@
-"""One cell's period, in two halves: make the problems, then credit the answers."""
+"""The loop. Every run, sweep, stepped simulation and environment puts its periods through this one class."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import NamedTuple
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
-from cosim.errors import RunError
+from cosim.errors import InputError, RunError
 from cosim.scenario.job import Job
-from cosim.simulation import fleet
-from cosim.simulation.credit import Bits, Credit, credit, round_bits
-from cosim.simulation.demand import Buffers, play_out
-from cosim.simulation.scenes import WorldMaker, Worlds
+from cosim.simulation import gps
+from cosim.simulation.control import Control
+from cosim.simulation.credit import Answer, PeriodResult, active_s, all_cells, cell_answer, credit, noncoop_bits
+from cosim.simulation.scenes import Opened, SceneMaker, needs_everyone
+from cosim.simulation.state import State
 from cosim.simulation.timing import Timings
-from cosim.traffic.periods.period import CellPeriod
-from cosim.traffic.source import SAME_TIME_S, Traffic
-from scheduler import Outcome, Plan, Problem, Schedule, keyed
-from scheduler.arrays import Flags, Floats
-from scheduler.cell import Context, check_answer, links_of, make_problem
+from cosim.simulation.warnings import RunWarnings, radio_notes
+from cosim.traffic.periods.period import Period
+from cosim.traffic.periods.stream import PeriodStream
+from cosim.traffic.source import SAME_TIME_S, Clock, Traffic
+from cosim.traffic.sources import period_stream
+from cosim.traffic.survey import is_off_road, no_station_error
+from scheduler import Network, Plan, keyed
 from scheduler.needs import needs_of
-from scheduler.radio.delivery import schedule_bits
+from scheduler.network import Outlook
 from scheduler.radio.own_loss import LossError
+from scheduler.radio.scene import OUTSIDE
+from scheduler.transmissions import check_transmissions
 
 
-class OpenCell(NamedTuple):
-    """A cell between the two halves: its problems are made, and it waits for the answers."""
+class Simulator:
+    """One run's schedulers, applied period after period.
 
-    cell: CellPeriod
-    worlds: Worlds
-    problems: dict[str, Problem]
-    """By scheduler."""
-    unequipped: int
+    `step` does all of a period. A caller that answers for a scheduler itself uses `open`, `network` and `close`.
+    """
 
-
-@dataclass(frozen=True)
-class CellResult:
-    cell: CellPeriod
-    times_s: Floats
-    true_m: Floats
-    """[vehicle, time, xy], straight on after a track's end."""
-    predicted_m: Floats
-    noncoop_bits: Bits
-    credits: dict[str, Credit]
-    """By scheduler."""
-    unequipped: int
-    """The vehicles in the cell that have no radio, and so are no members."""
-    equipped_on_road: int
-    """In all the traffic at the snapshot, within a cell or not."""
-    active_s: Floats
-    """[vehicle]: how long each track lasted in the period."""
-
-    @property
-    def ended_early(self) -> Flags:
-        """[vehicle]"""
-        flags: Flags = self.cell.tracks.ends_s < self.times_s[-1] - SAME_TIME_S
-        return flags
-
-    def outcome(self, scheduler: str) -> Outcome:
-        cell, realized_bits, playback = (
-            self.cell,
-            self.credits[scheduler].realized_bits,
-            self.credits[scheduler].playback,
-        )
-        return Outcome(
-            cell.ids,
-            realized_bits.astype(float),
-            self.noncoop_bits.astype(float),
-            station=cell.station,
-            time_s=cell.time_s,
-            stall_s=playback.stall_s.copy() if playback else np.zeros(len(cell.ids)),
-        )
-
-
-class Loop:
-    """One run's schedulers, applied cell after cell and period after period."""
-
-    def __init__(self, job: Job, traffic: Traffic, fix_ages_s: Sequence[float]) -> None:
-        self._job, self._names = job, job.scenario.schedulers
-        self._world_maker = WorldMaker(job, traffic, fix_ages_s)
-        self._schedulers = [
-            {name: job.instantiate("scheduler", name) for name in self._names} for _ in traffic.stations_m
-        ]
+    def __init__(self, job: Job, traffic: Traffic) -> None:
+        self.job, self.traffic, self.clock = job, traffic, clock_of(job, traffic)
+        self._check_start()
+        self._scene_maker, scenario = SceneMaker(job, traffic), job.scenario
+        self._needs = {name: needs_of(job.code.get("scheduler", name).target) for name in scenario.schedulers}
+        self._schedulers = {
+            (name, station): job.instantiate("scheduler", name)
+            for name, needs in self._needs.items()
+            for station in ([None] if needs.whole_network else range(len(traffic.stations_m)))
+        }
+        self._control = Control(job, scenario.controller, traffic, self.clock) if scenario.controller else None
+        self.warnings = RunWarnings(job, traffic, self._scene_maker)
+        self.notes = [*traffic.notes, *radio_notes(scenario)]
+        self.periods, self.is_complete = 0, False
         self.restart()
 
     def restart(self) -> None:
-        """Forget all buffers and timings."""
-        self.timings = Timings(self._names)
-        self._buffers = {name: Buffers(self._job.scenario.demand) for name in self._names}
+        """Forget all buffers, cargo and timings."""
+        self.timings = Timings(self._needs)
+        self._states = {name: State(self.job.scenario.demand) for name in self._needs}
 
-    def step(self, cell: CellPeriod) -> CellResult:
-        """Both halves, with every scheduler answering for itself."""
-        return self.close(self.open(cell), {})
+    @property
+    def expected_periods(self) -> int | None:
+        """None if only the traffic's end will tell."""
+        clock, last_s = self.clock, self.traffic.last_s
+        if last_s is None:
+            return clock.n_periods
+        available = math.floor((last_s - clock.start_s + SAME_TIME_S) / clock.period_s)
+        return min(available, clock.n_periods or available)
 
-    def open(self, cell: CellPeriod) -> OpenCell:
-        """The first half: GPS fixes, the prediction, and a problem for each scheduler."""
-        cell, others = fleet.split(cell, self._job.scenario)
-        return self.reopen(OpenCell(cell, self._world_maker.make(cell, others), {}, len(others.ids) if others else 0))
+    def stream(self) -> PeriodStream:
+        """The traffic's periods, for a run that has the traffic to itself."""
+        return period_stream(self.job.scenario, self.traffic, [self.clock], reach_m(self.job))
 
-    def reopen(self, opened: OpenCell) -> OpenCell:
-        """The same cell with new problems, which have the buffers as they are now."""
-        cell, worlds, problems = opened.cell, opened.worlds, {}
-        seed = keyed.key(self._job.scenario.seed, "problem", cell.station, cell.period) >> 33
-        demand = self._job.scenario.demand
-        common = Context(cell.ids, cell.time_s, seed, cell.station, demand.rate_mbps * 1e6, demand.max_buffer_s)
-        for name in self._names:
-            buffered_s = self._buffers[name].at(cell.ids, cell.time_s) if demand.rate_mbps else None
-            context = replace(common, buffered_s=buffered_s, is_prediction=not self._knows_truth(name))
-            problems[name] = make_problem(self._worlds_for(name, worlds).predicted, context)
-        return opened._replace(problems=problems)
+    def until_end(self, stream: PeriodStream) -> Iterator[Period]:
+        yield from (period for _, period in stream)
+        self.check_end(stream.reached_s)
 
-    def close(self, opened: OpenCell, answers: Mapping[str, object]) -> CellResult:
-        """The second half: credit these answers, and those of the other schedulers, which are asked now."""
+    def step(self, period: Period) -> PeriodResult:
+        return self.close(self.open(period), {})
+
+    def open(self, period: Period) -> Opened:
+        """GPS fixes, the prediction, and the scenes."""
+        with _naming_the_period(period):
+            return self._scene_maker.open(period)
+
+    def network(self, opened: Opened, name: str) -> Network:
+        """What a scheduler is given."""
+        period, scenario, outlook = opened.period, self.job.scenario, self._outlook(opened, name)
+        playback, cargo = self._states[name].at(period, outlook.scene.station_of[: len(period.ids)] != OUTSIDE)
+        return Network(
+            outlook,
+            cargo,
+            ids=period.ids,
+            time_s=period.time_s,
+            seed=keyed.key(scenario.seed, "scheduler", period.number) >> 33,
+            demand_bps=scenario.demand.rate_mbps * 1e6,
+            max_buffer_s=scenario.demand.max_buffer_s,
+            buffered_s=playback.buffered_s,
+        )
+
+    def checked(self, opened: Opened, name: str, station: int | None, given: object) -> Answer:
+        """An answer for one cell, or with no station for the whole network."""
+        outlook = self._outlook(opened, name)
         try:
-            return self._credit_all(opened, answers)
-        except LossError as error:
-            first, newline, traceback = str(error).partition(":\n")
-            raise RunError(f"{first}, {opened.cell.when}{newline or '.'}{traceback}") from error
+            if station is not None:
+                return cell_answer(outlook.links(station), given)
+            scene, n_stations = outlook.scene, len(self.traffic.stations_m)
+            return Answer(check_transmissions(given, n_stations, scene.station_of != OUTSIDE, scene.can_relay), True)
+        except ValueError as error:
+            what = "answer" if station is None else "plan" if isinstance(given, Plan) else "schedule"
+            when = opened.period.when(station)
+            raise RunError(f"scheduler {name!r} returned an invalid {what} {when}: {error}.") from error
 
-    def _credit_all(self, opened: OpenCell, answers: Mapping[str, object]) -> CellResult:
-        cell, worlds = opened.cell, opened.worlds
-        checked = {name: self._checked(name, answer, opened) for name, answer in answers.items()}
-        if cell.ids:
-            self.timings.next_cell(len(cell.ids))
-        checked |= {
-            name: self._checked(name, self._ask(name, opened), opened) for name in self._names if name not in checked
-        }
+    def try_out(self, opened: Opened, answers: Mapping[str, Answer]) -> PeriodResult:
+        """What these answers deliver. Nothing is kept."""
+        period, scenes, credits = opened.period, opened.scenes, {}
+        with _naming_the_period(period):
+            for name, answer in answers.items():
+                start = self._states[name].at(period, scenes.true_channel.station_of[: len(period.ids)] != OUTSIDE)
+                own = [scenes.true_channel] * len(scenes) if self._needs[name].true_scene else scenes
+                credits[name] = credit(answer, own, *start, self.job.scenario.demand)
+            return PeriodResult(period, scenes.predicted, scenes.true_ends, noncoop_bits(scenes.true_channel), credits)
 
-        scenario, truth, credits = self._job.scenario, worlds.true_ends.scene, {}
-        active_s = np.clip(
-            np.full(len(cell.ids), np.inf) if truth.ends_s is None else truth.ends_s, 0, scenario.period_s
-        )
-        for name in self._names:
-            play = partial(
-                play_out, buffered_s=opened.problems[name].buffered_s, active_s=active_s, demand=scenario.demand
-            )
-            credits[name] = credit(
-                checked[name], self._worlds_for(name, worlds), play if scenario.demand.rate_mbps else None
-            )
-            if playback := credits[name].playback:
-                self._buffers[name].keep(cell.ids, cell.time_s + active_s, playback.buffered_s)
-        result = CellResult(
-            cell=cell,
-            times_s=truth.times_s,
-            true_m=truth.tracks_m,
-            predicted_m=worlds.predicted.scene.tracks_m,
-            noncoop_bits=round_bits(schedule_bits(worlds.true_channel, ())),
-            credits=credits,
-            unequipped=opened.unequipped,
-            equipped_on_road=int(fleet.is_equipped(cell.on_road, scenario).sum()),
-            active_s=active_s,
-        )
-        for name, (plugin, _) in self._schedulers[cell.station].items():
-            if cell.ids and hasattr(plugin.target, "observe"):
-                with plugin.running(f"scheduler {name!r} failed in observe() {cell.when}"):
-                    plugin.target.observe(result.outcome(name))
+    def close(self, opened: Opened, answers: Mapping[str, Answer]) -> PeriodResult:
+        """Credit these answers, and those of the other schedulers, which are asked now."""
+        period = opened.period
+        with _naming_the_period(period):
+            every = {name: answers.get(name) or self._ask(opened, name) for name in self._needs}
+        result = self.try_out(opened, every)
+        for name, own in result.credits.items():
+            self._states[name].keep(period, active_s(result.truth), own.after, own.cargo)
+        for (name, station), (plugin, _) in self._schedulers.items():
+            if hasattr(plugin.target, "observe") and (outcome := result.outcome(name, station)).ids:
+                with plugin.running(f"scheduler {name!r} failed in observe() {period.when(station)}"):
+                    plugin.target.observe(outcome)
+        if self._control:
+            self._control.report(result)
+        self.warnings.add(result)
+        self.periods = period.number + 1
+        self.is_complete = self.periods == self.clock.n_periods
         return result
 
-    def _knows_truth(self, name: str) -> bool:
-        return needs_of(self._schedulers[0][name][0].target).true_world
+    def check_end(self, reached_s: float) -> None:
+        """When the traffic has ended: refuse a run that has nothing to show."""
+        if not self.periods:
+            raise self._too_short(reached_s)
+        if not self.warnings.members and self.warnings.unequipped:
+            raise InputError(
+                f"{self.job.name}: none of the vehicles in the cell has a radio. Raise fleet.equipped_share."
+            )
+        if not self.warnings.members:
+            raise self._nobody_near()
+        self.is_complete = True
 
-    def _worlds_for(self, name: str, worlds: Worlds) -> Worlds:
-        return Worlds._make([worlds.true_channel] * len(worlds)) if self._knows_truth(name) else worlds
+    def _outlook(self, opened: Opened, name: str) -> Outlook:
+        return opened.outlooks[self._needs[name].true_scene]
 
-    def _ask(self, name: str, opened: OpenCell) -> object:
-        if not opened.cell.ids:
-            return Schedule()
-        plugin, params = self._schedulers[opened.cell.station][name]
-        problem, failure = opened.problems[name], f"scheduler {name!r} failed {opened.cell.when}"
-        with plugin.running(failure), self.timings.deciding(name, links_of(problem).stopwatch):
-            return plugin.target(problem, **params)
+    def _ask(self, opened: Opened, name: str) -> Answer:
+        """A cell's scheduler is asked for each cell that has members."""
+        network, stopwatch = self.network(opened, name), self._outlook(opened, name).stopwatch
 
-    def _checked(self, name: str, answer: object, opened: OpenCell) -> Schedule | Plan:
-        try:
-            return check_answer(opened.problems[name], answer)
-        except ValueError as error:
-            what = "plan" if isinstance(answer, Plan) else "schedule"
-            raise RunError(f"scheduler {name!r} returned an invalid {what} {opened.cell.when}: {error}.") from error
+        def ask(station: int | None, question: Any) -> Answer:
+            plugin, params = self._schedulers[name, station]
+            failure = f"scheduler {name!r} failed {opened.period.when(station)}"
+            with (
+                plugin.running(failure),
+                self.timings.deciding(name, question.n_vehicles, (opened.period.number, station), stopwatch),
+            ):
+                given = plugin.target(question, **params)
+            return self.checked(opened, name, station, given)
+
+        if self._needs[name].whole_network:
+            return ask(None, network) if network.ids else all_cells([])
+        return all_cells([ask(station, network.cell(station)) for station in occupied(network)])
+
+    def _check_start(self) -> None:
+        traffic, start_s = self.traffic, self.clock.start_s
+        if is_off_road(traffic, self.job.scenario.cell.radius_m):
+            raise self._nobody_near()
+        if start_s < traffic.first_s - SAME_TIME_S:
+            problem = f"start_s = {start_s:g} is before the traffic begins, at {traffic.first_s:g} s"
+            raise InputError(f"{self.job.name}: {problem}. Raise it, or leave it out.")
+        if traffic.last_s is not None and start_s + self.clock.period_s > traffic.last_s + SAME_TIME_S:
+            raise self._too_short(traffic.last_s)
+
+    def _too_short(self, last_s: float) -> InputError:
+        period = f"one period of {self.clock.period_s:g} s from {self.clock.start_s:g} s"
+        problem = f"the traffic ends at {last_s:g} s, which leaves no room for {period}"
+        return InputError(f"{self.job.name}: {problem}. Lower start_s or period_s.")
+
+    def _nobody_near(self) -> InputError:
+        cell = self.job.scenario.cell
+        places = "; ".join(f"{x:.10g},{y:.10g}" for x, y in cell.stations_m or cell.stations_lonlat or ())
+        problem = f"no vehicle comes within {cell.radius_m:g} m of the station at {places}."
+        return no_station_error(self.job.name, self.job.scenario, problem)
+
+
+def occupied(network: Network) -> list[int]:
+    """The stations that have members."""
+    return [station for station in np.unique(network.station_of).tolist() if station != OUTSIDE]
+
+
+def clock_of(job: Job, traffic: Traffic) -> Clock:
+    """When the job takes its snapshots, and which earlier states its GPS fixes need."""
+    scenario = job.scenario
+    start_s = traffic.usable_s if scenario.start_s is None else scenario.start_s
+    ages_s = gps.fix_ages_s(needs_of(job.code.get("predictor", scenario.predictor).target).fixes, traffic.step_s)
+    lags_s = {age_s + delay_s for age_s in ages_s for delay_s in (0.0, scenario.gps.delay_s)}
+    return Clock(start_s, scenario.period_s, scenario.n_periods, tuple(sorted(lags_s)))
+
+
+def reach_m(job: Job) -> float:
+    """How far from its stations the job needs the vehicles."""
+    return math.inf if needs_everyone(job) else job.scenario.cell.radius_m
+
+
+@contextmanager
+def _naming_the_period(period: Period) -> Iterator[None]:
+    """A fault of a user's path loss is its own, and not that of the scheduler which happened to ask for a rate."""
+    try:
+        yield
+    except LossError as error:
+        first, newline, traceback = str(error).partition(":\n")
+        raise RunError(f"{first}, {period.when()}{newline or '.'}{traceback}") from error

@@ -4,12 +4,12 @@ import numpy as np
 
 from cosim.scenario.job import Job
 from cosim.scenario.schema import Highway, Scenario
-from cosim.simulation.radio import has_default_neighbours, interferers_of, radio_of
-from cosim.simulation.simulator import CellResult
+from cosim.simulation.credit import PeriodResult, active_s
+from cosim.simulation.scenes import SceneMaker, has_default_neighbours
 from cosim.traffic.source import SAME_TIME_S, Traffic
-from scheduler.arrays import Floats, length
+from scheduler.arrays import Floats, Indices, length, sums
 from scheduler.radio.bands import PRESETS
-from scheduler.radio.scene import band_bps
+from scheduler.radio.scene import OUTSIDE
 
 FITTED_NOTE = (
     'The "fitted" radio was tuned to give the two headline gains of "Mobile Service-Based Cooperative Scheduling '
@@ -37,48 +37,47 @@ def radio_notes(scenario: Scenario) -> list[str]:
 
 
 class RunWarnings:
-    def __init__(self, job: Job, traffic: Traffic) -> None:
-        scenario, stations_m = job.scenario, traffic.stations_m
-        self._scenario, self._stations_m, self._radio = scenario, stations_m, radio_of(job)
-        self._traffic, self._interferers_m = traffic, interferers_of(scenario, stations_m)
+    def __init__(self, job: Job, traffic: Traffic, maker: SceneMaker) -> None:
+        self._scenario, self._traffic, self._radio, self._stations = job.scenario, traffic, maker.radio, maker.stations
+        self._stations_m = traffic.stations_m
         self._usable_s = traffic.usable_s if traffic.usable_s > traffic.first_s else -np.inf
-        self._cells = self._starved = self._members = self._ended_early = self._unequipped = self._at_top_rate = 0
+        self.members = self.unequipped = self._periods = self._starved = self._ended_early = self._at_top_rate = 0
         self._with_bits: set[str] = set()
-        self._empty, self._ended_inside, self._drove_out, self._farthest = np.zeros((4, len(stations_m)))
+        self._occupied, self._ended_inside, self._drove_out, self._farthest = np.zeros((4, len(traffic.stations_m)))
 
-    def add(self, result: CellResult) -> None:
-        station, tracks = result.cell.station, result.cell.tracks
-        self._cells += 1
-        self._unequipped += result.unequipped
-        if not result.cell.ids:
-            self._empty[station] += 1
-            return
-        self._members += len(result.cell.ids)
-        self._ended_early += int(result.ended_early.sum())
+    def add(self, result: PeriodResult) -> None:
+        members, radio, n_stations = np.flatnonzero(result.is_member), self._radio, len(self._occupied)
+        station, tracks, ended_early = result.station_of[members], result.period.tracks, result.ended_early[members]
+        counts, self._periods = np.bincount(station, minlength=n_stations), result.period.number + 1
+        self.unequipped += int(np.sum(result.truth.station_of[result.truth.n_vehicles :] != OUTSIDE))
+        self.members += len(members)
+        self._occupied += counts > 0
+        self._ended_early += int(ended_early.sum())
         if result.noncoop_bits.any():
             self._with_bits |= {name for name, credit in result.credits.items() if credit.predicted_bits.any()}
-        top_bits = (
-            band_bps(self._radio.v2i, np.array([300.0])) * self._radio.v2i_share(len(result.cell.ids)) * result.active_s
+        top_bits = radio.v2i.bps(np.array([300.0])) / counts[station] * active_s(result.truth)[members]
+        self._at_top_rate += int(np.sum(result.noncoop_bits[members] > _NEARLY_TOP * top_bits))
+        if radio.allocation == "floor":
+            pairs = [np.bincount(result.station_of[one.pairs.owner]).max(initial=0) for one in result.credits.values()]
+            self._starved += 0 in (radio.v2i_share(counts.max()), radio.v2v_share(max(pairs)))
+        reach = self._way_to_edge(station, tracks.xy_m[tracks.last[members]])
+        self._ended_inside += sums(station, ended_early & (reach < _INSIDE), n_stations)
+        self._drove_out += sums(station, reach >= _INSIDE, n_stations)
+        np.maximum.at(
+            self._farthest, station, np.maximum(reach, self._way_to_edge(station, result.truth.tracks_m[members, 0]))
         )
-        self._at_top_rate += int(np.sum(result.noncoop_bits > _NEARLY_TOP * top_bits))
-        most_pairs = max(len(credit.pairs) for credit in result.credits.values())
-        self._starved += 0 in (self._radio.v2i_share(len(result.cell.ids)), self._radio.v2v_share(most_pairs))
-        reach = self._way_to_edge(station, tracks.xy_m[tracks.last])
-        self._ended_inside[station] += np.sum(result.ended_early & (reach < _INSIDE))
-        self._drove_out[station] += np.sum(reach >= _INSIDE)
-        at_start = self._way_to_edge(station, result.true_m[:, 0]).max()
-        self._farthest[station] = max(self._farthest[station], reach.max(), at_start)
 
-    def _way_to_edge(self, station: int, places_m: Floats) -> Floats:
-        """[place]: 0 at the station, and 1 at the radius or half-way to another station, whichever is nearer."""
-        distance_m = length(places_m[:, None] - np.array([*self._stations_m, *self._interferers_m]))
-        own_m, next_m = distance_m[:, station], np.delete(distance_m, station, axis=1).min(axis=1, initial=np.inf)
-        way: Floats = own_m / np.minimum(self._scenario.cell.radius_m, (own_m + next_m) / 2)
+    def _way_to_edge(self, station: Indices, places_m: Floats) -> Floats:
+        """[place]: 0 at its station, and 1 at the radius or half-way to another station, whichever is nearer."""
+        distance_m, own = length(places_m[:, None] - self._stations.all_m), (np.arange(len(station)), station)
+        own_m = distance_m[own]
+        distance_m[own] = np.inf
+        way: Floats = own_m / np.minimum(self._stations.radius_m, (own_m + distance_m.min(axis=1)) / 2 + 1e-9)
         return way
 
     def messages(self, finished: bool) -> list[str]:
         scenario, found = self._scenario, [*self._traffic.warnings]
-        periods, radius_m = self._cells // len(self._stations_m), scenario.cell.radius_m
+        periods, radius_m = self._periods, scenario.cell.radius_m
         if scenario.start_s is not None and scenario.start_s < self._usable_s - SAME_TIME_S:
             found.append(
                 f"The trace shows all of its first vehicles with their velocities only from {self._usable_s:g} s. "
@@ -90,7 +89,7 @@ class RunWarnings:
             found.append("The station was read as metres. For longitude and latitude, set cell.stations_lonlat.")
         for station in range(len(self._stations_m) if periods else 0):
             which = f"The cell of station {station}" if len(self._stations_m) > 1 else "The cell"
-            if empty := int(self._empty[station]):
+            if empty := periods - int(self._occupied[station]):
                 found.append(
                     f"{which} was empty in {empty} of {periods} periods. They count as zero and lower the mean "
                     "rates; start_s and duration_s can leave them out."
@@ -101,13 +100,13 @@ class RunWarnings:
                     f"{which} (radius {radius_m:g} m) reaches past the recorded stretch of road, so it lacks a "
                     "weak edge and its rates look too good. Lower cell.radius_m, or use a longer stretch."
                 )
-        ended_early_pct = 100 * self._ended_early / max(self._members, 1)
+        ended_early_pct = 100 * self._ended_early / max(self.members, 1)
         if ended_early_pct > _ENDED_EARLY_PCT and self._traffic.tracks_vanish and scenario.traffic.kind == "trace":
             found.append(
                 f"{ended_early_pct:.0f}% of tracks ended early, within their period, which wipes out "
                 'relaying\'s gain. If they only leave the picture, set traffic.track_end = "extrapolate".'
             )
-        if self._at_top_rate > _NEARLY_ALL * self._members:
+        if self._at_top_rate > _NEARLY_ALL * self.members:
             found.append(
                 "Nearly every member has the top rate from its station, which is why relays gain nothing. A real cell "
                 "has interfering neighbours (cell.interferers_m), and reaches half-way to them (cell.radius_m)."
@@ -119,7 +118,7 @@ class RunWarnings:
             )
         if periods and len(self._with_bits) < len(scenario.schedulers):
             found.append("No bits were delivered or predicted, so the ratios of zero to zero are left empty.")
-        return found + (self._density_warning((self._members + self._unequipped) / self._cells) if finished else [])
+        return found + (self._density_warning((self.members + self.unequipped) / max(periods, 1)) if finished else [])
 
     def _density_warning(self, mean_vehicles: float) -> list[str]:
         road, radius_m = self._scenario.traffic, self._scenario.cell.radius_m

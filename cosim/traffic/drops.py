@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cosim.scenario.schema import LANE_WIDTH_M, Drops, Scenario
-from cosim.traffic.periods.period import CellPeriod, Period, State, Tracks
+from cosim.traffic.periods.period import Motion, Period, Tracks
 from cosim.traffic.source import Clock
 from scheduler import keyed
+from scheduler.arrays import Point
 from scheduler.prediction import velocity_mps
-from scheduler.radio.bands import Point
 from scheduler.radio.blockage import CAR_SIZE_M
 
 _LANES_Y_M = 17.0 + LANE_WIDTH_M * np.arange(6)
@@ -50,10 +50,9 @@ def _periods(drops: Drops, clock: Clock, station_m: Point, radius_m: float, seed
         speed_mps = _TOP_SPEED_MPS * pace if drops.speed_mps is None else np.full(n, drops.speed_mps)
         heading_deg = np.where(lane < len(_LANES_Y_M) / 2, 90.0, 270.0)
         velocity = velocity_mps(speed_mps, heading_deg)
-        past = {lag_s: State(position_m - velocity * lag_s, speed_mps, heading_deg) for lag_s in clock.lags_s}
+        past = {lag_s: Motion(position_m - velocity * lag_s, speed_mps, heading_deg) for lag_s in clock.lags_s}
         ends_m = np.stack([position_m, position_m + velocity * clock.period_s], axis=1).reshape(-1, 2)
         tracks = Tracks(np.repeat(np.arange(n), 2), np.tile([0.0, clock.period_s], n), ends_m, velocity)
         ids = tuple(f"drop{period}.{index}" for index in range(n))
-        yield [
-            CellPeriod(period, clock.time_s(period), 0, ids, past, tracks, speed_mps, np.tile(CAR_SIZE_M, (n, 1)), ids)
-        ]
+        sizes_m = np.tile(CAR_SIZE_M, (n, 1))
+        yield Period(period, clock.time_s(period), ids, past, tracks, speed_mps, sizes_m, ids, position_m)

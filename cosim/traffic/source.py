@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from scheduler.arrays import Flags, Floats, Indices
-from scheduler.radio.bands import Point
+from scheduler.arrays import Flags, Floats, Indices, Point
 from scheduler.radio.blockage import CAR_SIZE_M, TRUCK_SIZE_M
 
 # SUMO's classes that are as high as a truck. All others are as high as a car.
@@ -100,7 +99,8 @@ class Request(NamedTuple):
     """What a pass must deliver. A source may send more.
 
     That is: vehicles within `radius_m` of a station at a snapshot, with their states at each lag before it,
-    and their positions at every step until the period ends. No stations means everywhere.
+    and their positions at every step until the period ends. An infinite radius means everyone. With a radius of 0,
+    everyone's states are wanted, but nobody's positions in between.
     """
 
     stations_m: tuple[Point, ...]
@@ -122,7 +122,7 @@ class Traffic:
     """None if it is not known beforehand."""
     stations_m: tuple[Point, ...]
     road_m: list[list[Point]] = field(default_factory=list)
-    """Centre lines of the lanes near the stations, where the source knows them."""
+    """Centre lines of the lanes, where the source knows them."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     """As of the latest batch."""
@@ -130,8 +130,6 @@ class Traffic:
     """Files for the run folder's `sumo/`."""
     to_lonlat: Callable[[float, float], Point] | None = None
     """Set where the user's own coordinates are degrees."""
-    off_road: bool = False
-    """True if it is certain that no vehicle will come near a station."""
     longest_step_s: float = 0.0
     """If some vehicles are sampled more rarely than `step_s`."""
     from_sumo: bool = False

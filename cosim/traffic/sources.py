@@ -69,9 +69,9 @@ def sumo_file_names(scenario: Scenario) -> list[str]:
     return {"highway": [LOG_FILE, *highway.FILES], "sumo": [LOG_FILE]}.get(scenario.traffic.kind, [])
 
 
-def period_stream(scenario: Scenario, traffic: Traffic, clocks: Iterable[Clock]) -> PeriodStream:
-    """The open traffic's periods, for each of the clocks."""
+def period_stream(scenario: Scenario, traffic: Traffic, clocks: Iterable[Clock], radius_m: float) -> PeriodStream:
+    """The open traffic's periods, for each of the clocks, with the vehicles within `radius_m` of a station."""
     distinct = list(dict.fromkeys(clocks))
     if isinstance(scenario.traffic, Drops):
         return drops.DropPeriods(scenario, scenario.traffic, distinct)
-    return SampledPeriods(traffic, scenario.cell.radius_m, distinct)
+    return SampledPeriods(traffic, radius_m, distinct)

@@ -11,11 +11,27 @@ from scheduler.arrays import Floats, Indices, length
 # Live traffic is looked at this often, and only for so long after its first vehicle, to keep the error quick.
 _EVERY_S, _LIVE_FOR_S = 5.0, 300.0
 _MOST_SAMPLES = 500_000
+# Parked vehicles stand up to about this far from their lane.
+_ROADSIDE_M = 50.0
 
 
 def require_station(name: str, scenario: Scenario) -> None:
     if not scenario.cell.has_stations:
         raise no_station_error(name, scenario, "no station is given.")
+
+
+def is_off_road(traffic: Traffic, radius_m: float) -> bool:
+    """True if it is certain that no vehicle will come near a station."""
+    if not traffic.is_live or not traffic.road_m:
+        return False
+    corners_m = np.concatenate([np.reshape(lane, (-1, 2)) for lane in traffic.road_m])
+    is_piece = np.diff(np.repeat(np.arange(len(traffic.road_m)), list(map(len, traffic.road_m)))) == 0
+    start_m, along_m = corners_m[:-1][is_piece], np.diff(corners_m, axis=0)[is_piece]
+    for station_m in traffic.stations_m:
+        part = ((station_m - start_m) * along_m).sum(axis=1) / np.maximum(length(along_m) ** 2, 1e-9)
+        if length(start_m + part.clip(0, 1)[:, None] * along_m - station_m).min() <= radius_m + _ROADSIDE_M:
+            return False
+    return True
 
 
 def no_station_error(name: str, scenario: Scenario, problem: str) -> InputError:

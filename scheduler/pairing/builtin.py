@@ -6,15 +6,14 @@ from typing import Literal
 import numpy as np
 
 from scheduler.arrays import Floats, Indices, length
-from scheduler.cell import Problem, context_of, links_of
+from scheduler.cell import Problem, schedule_bits
 from scheduler.links import Links, Pairs
-from scheduler.needs import Needs, declare
+from scheduler.needs import declare
 from scheduler.pairing.exact.fairness import largest_minimum_bits
 from scheduler.pairing.exact.gains import Utility
 from scheduler.pairing.exact.search import optimal_pairs
 from scheduler.pairing.sort_select import SortSelect
 from scheduler.radio.bands import require_choice
-from scheduler.radio.delivery import schedule_bits
 from scheduler.schedule import Schedule
 
 
@@ -30,7 +29,7 @@ def irrs(problem: Problem, search: Literal["all", "bisection", "exact"] = "all")
     The paper does not say how it searches. `search` is as for `msrs`, or "exact" for the best of all pairings.
     """
     require_choice("search", search, ("all", "bisection", "exact"))
-    return _by_mobile_service(links_of(problem).at_snapshot, search)
+    return _by_mobile_service(problem.links.at_snapshot, search)
 
 
 def msrs(problem: Problem, search: Literal["all", "bisection"] = "all") -> Schedule:
@@ -42,12 +41,12 @@ def msrs(problem: Problem, search: Literal["all", "bisection"] = "all") -> Sched
     quicker search, which can miss it.
     """
     require_choice("search", search, ("all", "bisection"))
-    return _by_mobile_service(links_of(problem), search)
+    return _by_mobile_service(problem.links, search)
 
 
 def msrs_exact(problem: Problem) -> Schedule:
     """The best of all pairings, with links valued as in msrs."""
-    return _by_mobile_service(links_of(problem), "exact")
+    return _by_mobile_service(problem.links, "exact")
 
 
 def delivery_aware(problem: Problem) -> Schedule:
@@ -55,7 +54,7 @@ def delivery_aware(problem: Problem) -> Schedule:
 
     It is exact, to a millionth of the total, under the radio's relay rule.
     """
-    return Schedule(_most_bits(links_of(problem), problem.radio.relay))
+    return Schedule(_most_bits(problem.links, problem.radio.relay))
 
 
 def proportional_fair(problem: Problem) -> Schedule:
@@ -66,14 +65,14 @@ def proportional_fair(problem: Problem) -> Schedule:
     """
     # A millionth of a nat for each vehicle is a millionth of the geometric mean.
     utility = Utility(lambda bits, direct: np.log((bits + 1) / (direct + 1)), problem.n_vehicles)
-    return Schedule(optimal_pairs(links_of(problem), problem.radio.relay, utility))
+    return Schedule(optimal_pairs(problem.links, problem.radio.relay, utility))
 
 
 def max_min(problem: Problem) -> Schedule:
     """The most for the weakest vehicle, and then the largest total."""
     if problem.n_vehicles < 2:
         return Schedule()
-    links = links_of(problem)
+    links = problem.links
     floor_bits = largest_minimum_bits(links) * (1 - 1e-9)  # Less a margin for rounding.
     total_bits = float(links.direct_bits.sum())
 
@@ -87,19 +86,19 @@ def max_min(problem: Problem) -> Schedule:
 def nearest(problem: Problem) -> Schedule:
     """MSRS's aided vehicles each take the nearest free relay."""
     now_m = problem.tracks_m[:, 0]
-    return _greedy(links_of(problem), lambda aided, free: int(length(now_m[free] - now_m[aided]).argmin()))
+    return _greedy(problem.links, lambda aided, free: int(length(now_m[free] - now_m[aided]).argmin()))
 
 
 def random(problem: Problem) -> Schedule:
     """MSRS's aided vehicles each take a random free relay."""
     generator = np.random.default_rng(problem.seed)
-    return _greedy(links_of(problem), lambda aided, free: int(generator.integers(len(free))))
+    return _greedy(problem.links, lambda aided, free: int(generator.integers(len(free))))
 
 
-@declare(Needs(true_world=True))
+@declare(true_scene=True)
 def hindsight(problem: Problem) -> Schedule:
     """Knows the true tracks and channel: the most that pairs can deliver."""
-    if context_of(problem).is_prediction:
+    if problem.is_prediction:
         raise ValueError(
             "hindsight needs the true tracks, and this problem holds predicted ones. List it as a scheduler of its "
             "own, or call delivery_aware, which is the same search on predicted tracks"

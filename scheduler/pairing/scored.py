@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scheduler.arrays import Indices
-from scheduler.cell import Problem, links_of
+from scheduler.cell import Problem
 from scheduler.pairing.assignment import assign_by_headroom
 from scheduler.schedule import Schedule
 
@@ -28,12 +28,12 @@ class View(NamedTuple):
 
     def rows(self, problem: Problem) -> Indices:
         """The vehicle of each row that is not padding."""
-        return links_of(problem).ranking[::-1][: self.max_vehicles]
+        return problem.links.ranking[::-1][: self.max_vehicles]
 
     def observe(self, problem: Problem) -> Observation:
         """[row, column], within -1 and 1."""
-        links, rows = links_of(problem), self.rows(problem)
-        (start_m, next_m), times_s = links.scene.tracks_m[rows, :2].swapaxes(0, 1), links.times_s
+        links, rows = problem.links, self.rows(problem)
+        (start_m, next_m), times_s = links.tracks_m[rows, :2].swapaxes(0, 1), links.times_s
         inflow = np.where(links.can_relay, links.direct_bits, 0.0)
         two_hop_bits = np.minimum(inflow, links.v2v_bits[rows]).max(axis=1, initial=0.0)
         mbps = np.stack([links.direct_bits[rows], two_hop_bits], axis=1) / times_s[-1] / 1e6
@@ -41,7 +41,7 @@ class View(NamedTuple):
         observation[: len(rows), :-1] = np.column_stack(
             [
                 np.ones(len(rows)),
-                (start_m - links.scene.site.station_m) / self.radius_m,
+                (start_m - links.station_m) / self.radius_m,
                 (next_m - start_m) / times_s[1] / _FULL_SPEED_MPS,
                 np.log10(np.maximum(mbps, 1e-9)) / _DECADES,
                 links.can_relay[rows],
@@ -57,7 +57,7 @@ class View(NamedTuple):
 
     def schedule(self, problem: Problem, action: Any) -> Schedule:
         """Rows that score below 0 are aided, the lowest first, while willing relays are left for them."""
-        links, rows = links_of(problem), self.rows(problem)
+        links, rows = problem.links, self.rows(problem)
         scores = _checked(action, self.max_vehicles)[: len(rows)]
         wanted = rows[np.argsort(scores, kind="stable")[: np.count_nonzero(scores < 0)]]
         left = links.can_relay.sum() - np.cumsum(links.can_relay[wanted])

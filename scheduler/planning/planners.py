@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from scheduler.cell import Problem, links_of
-from scheduler.needs import Needs, declare
-from scheduler.plan import Plan, check_slots, require_shares_in_time
+from scheduler.cell import Problem
+from scheduler.needs import declare
+from scheduler.plan import Plan
 from scheduler.planning import flows, market
 from scheduler.planning.reuse import plan_with_reuse
 from scheduler.planning.routes import SlotModel
 from scheduler.planning.streaming import plan_streams
+from scheduler.transmissions import check_slots, require_shares_in_time
 
-_PLANS = Needs(shares_in_time=True)
 MAX_SLOTS = 64
 """With that many slots and 100 vehicles, `streaming` takes about ten seconds for one decision."""
 
 
-@declare(_PLANS)
+@declare(shares_in_time=True)
 def planned_direct(problem: Problem, slots: int = 8) -> Plan:
     """No relaying, but each vehicle is served when its link is at its best.
 
@@ -31,7 +31,7 @@ def planned_direct(problem: Problem, slots: int = 8) -> Plan:
         return _best_plan(model, market.find_equilibrium(model))
 
 
-@declare(_PLANS)
+@declare(shares_in_time=True)
 def planned(problem: Problem, slots: int = 8) -> Plan:
     """Relays fetch data near the station, carry it, and hand it over later.
 
@@ -43,7 +43,7 @@ def planned(problem: Problem, slots: int = 8) -> Plan:
         return _best_plan(model, market.find_equilibrium(model))
 
 
-@declare(_PLANS)
+@declare(shares_in_time=True)
 def planned_reuse(problem: Problem, slots: int = 8) -> Plan:
     """As planned, but V2V links that are far apart may send at once.
 
@@ -58,7 +58,7 @@ def planned_reuse(problem: Problem, slots: int = 8) -> Plan:
     return max(plans, key=lambda plan: np.log(np.maximum(problem.plan_bits(plan)[reached], 1e-9)).sum())
 
 
-@declare(Needs(shares_in_time=True, demand=True))
+@declare(shares_in_time=True, demand=True)
 def streaming(problem: Problem, slots: int = 8) -> Plan:
     """The least time in stalls, and then fuller buffers where they will be needed.
 
@@ -86,7 +86,7 @@ def _slot_model(problem: Problem, slots: int, with_relays: bool) -> Iterator[Slo
     require_shares_in_time(problem.radio.allocation)
     # The matrices are small. More threads would only fight with SUMO, and could change the last digits.
     with thread_pools().limit(limits=1, user_api="blas"):
-        yield SlotModel(links_of(problem), check_slots(slots, MAX_SLOTS), with_relays)
+        yield SlotModel(problem.links, check_slots(slots, MAX_SLOTS), with_relays)
 
 
 @cache

@@ -1,5 +1,7 @@
 """Lets several relays send at once, where they are far enough apart. The search for such groups is a heuristic."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from scheduler.arrays import Floats, sums
@@ -7,10 +9,10 @@ from scheduler.plan import Plan
 from scheduler.planning import flows, market
 from scheduler.planning.flows import Bundle
 from scheduler.planning.routes import Routes, SlotModel
-from scheduler.radio.delivery import group_bps
+from scheduler.radio.delivery import Cargo, deliver
 from scheduler.radio.rates import linear
-from scheduler.radio.scene import Scene, band_bps
-from scheduler.radio.time_grid import slot_of_step
+from scheduler.radio.scene import Scene
+from scheduler.transmissions import Transmissions, V2VRows
 
 _MOST_ROUNDS = 8
 # In each slot: the pairs that may join a group, the groups that are grown, and their largest size.
@@ -28,7 +30,7 @@ def plan_with_reuse(model: SlotModel, start: market.Equilibrium) -> Plan:
     """From the market without reuse, add groups that would pay for their band at its prices, and trade again."""
     period_s, count = model.links.times_s[-1], model.slots * _INSTANTS
     instants_s = ((np.arange(count) + 0.5) * period_s / count).reshape(model.slots, _INSTANTS)
-    scenes = [model.links.scene.at_times(times_s) for times_s in instants_s]
+    scenes = [replace(model.links.scene, times_s=times_s) for times_s in instants_s]
     routes, bits, prices, shares = start.routes, start.bits, start.prices, np.zeros(0)
     bundles: list[Bundle] = []
     for _ in range(_MOST_ROUNDS):
@@ -64,7 +66,9 @@ def _bundles(model: SlotModel, scene: Scene, slot: int, prices: Floats, worth: F
     aided, relay, count = aided[order], relay[order], len(order)
     if count < 2:
         return []
-    snr = linear(scene.v2v_snr_db(np.repeat(relay, count), np.tile(aided, count))).reshape(count, count, -1)
+    members = model.links.members
+    snr_db = scene.v2v_snr_db(members[relay].repeat(count), np.tile(members[aided], count))
+    snr = linear(snr_db).reshape(count, count, -1)
     signal, each_worth = snr[range(count), range(count)], margin[aided, relay]
     clash = (
         (relay[:, None] == relay) | (aided[:, None] == aided) | (relay[:, None] == aided) | (aided[:, None] == relay)
@@ -72,7 +76,7 @@ def _bundles(model: SlotModel, scene: Scene, slot: int, prices: Floats, worth: F
 
     def value(pairs: list[int] | slice, interference: Floats) -> Floats:
         sinr_db = 10 * np.log10(np.maximum(signal[pairs] / (1 + interference), 1e-30))
-        values: Floats = band_bps(scene.radio.v2v, sinr_db).mean(axis=-1) * each_worth[pairs]
+        values: Floats = scene.radio.v2v.bps(sinr_db).mean(axis=-1) * each_worth[pairs]
         return values
 
     groups = set()
@@ -87,13 +91,14 @@ def _bundles(model: SlotModel, scene: Scene, slot: int, prices: Floats, worth: F
             group, best = [*group, int(with_each.argmax())], float(with_each.max())
         groups.add(tuple(sorted(group)))
 
-    links, bundles = model.links.for_slots(model.slots), []
-    steps = np.flatnonzero(slot_of_step(links.times_s, model.slots) == slot)
-    for members in (list(group) for group in sorted(groups) if len(group) > 1):
-        i, j = relay[members], aided[members]
-        rate_bps = np.zeros((2, len(i), len(links.times_s) - 1))
-        rate_bps[..., steps] = group_bps(links, i, j, steps)
-        bits = links.spans(i, j)[1].step_bits(*rate_bps).sum(axis=1)
-        if bits.all() and bits @ each_worth[members] > _LEAST_PROFIT * prices[model.slots + slot]:
+    bundles = []
+    for group in (list(found) for found in sorted(groups) if len(found) > 1):
+        i, j = relay[group], aided[group]
+        # With endless cargo, each pair delivers all that its link can carry.
+        rows = V2VRows(slot=slot, relay=members[i], owner=members[j], share=1.0)
+        cargo = Cargo(rows.relay, rows.owner, np.full(len(i), 1e15))
+        sent = Transmissions(slots=model.slots, v2v=rows)
+        bits = deliver(model.links.scene, sent, cargo, slot=slot, rule="buffered").bits[rows.owner]
+        if bits.all() and bits @ each_worth[group] > _LEAST_PROFIT * prices[model.slots + slot]:
             bundles.append(Bundle(Routes(j, i, fetch_slot[i], np.full(len(i), slot)), bits))
     return bundles

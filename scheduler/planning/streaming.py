@@ -15,14 +15,14 @@ from typing import NamedTuple
 import numpy as np
 
 from scheduler.arrays import Flags, Floats, length
+from scheduler.links import Links
 from scheduler.plan import Plan
 from scheduler.planning import flows, interior_point
 from scheduler.planning.interior_point import Columns, columns
 from scheduler.planning.routes import Routes, SlotModel
-from scheduler.radio.scene import Scene, band_bps
 
 
-def later_cost(scene: Scene, after_s: Floats) -> tuple[Floats, Flags]:
+def later_cost(links: Links, after_s: Floats) -> tuple[Floats, Flags]:
     """For a bit that is needed `after_s` [time] past the period's end: the seconds of the whole V2I band that
     sending it later would take, and whether its vehicle is then still a member. Both are [vehicle, time].
 
@@ -30,15 +30,15 @@ def later_cost(scene: Scene, after_s: Floats) -> tuple[Floats, Flags]:
     the station, and dear for one that is leaving it. Vehicles are taken to drive straight on, and the cell to reach
     as far as its farthest member.
     """
-    period_s, station_m = scene.times_s[-1], scene.site.station_m
-    velocity_mps = (scene.tracks_m[:, -1] - scene.tracks_m[:, -2]) / (period_s - scene.times_s[-2])
-    ahead_m, at_snapshots_m = (
-        scene.tracks_m[:, -1:] + velocity_mps[:, None] * times_s[:, None]
-        for times_s in (after_s, after_s // period_s * period_s)
+    period_s, scene = links.times_s[-1], links.scene
+    velocity_mps = (scene.tracks_m[:, -1:] - scene.tracks_m[:, -2:-1]) / (period_s - links.times_s[-2])
+    later = replace(
+        scene, times_s=after_s, motion=lambda times_s: scene.tracks_m[:, -1:] + velocity_mps * times_s[:, None]
     )
-    rate_bps = band_bps(scene.radio.v2i, replace(scene, tracks_m=ahead_m, times_s=after_s).v2i_sinr_db())
-    radius_m = length(scene.tracks_m[:, 0] - station_m).max()
-    is_member = length(at_snapshots_m - station_m) <= radius_m * (1 + 1e-9)
+    rate_bps = links.radio.v2i.bps(later.v2i_sinr_db(scene.station_of[links.members], links.members))
+    at_snapshots_m = later.motion(after_s // period_s * period_s)[links.members]
+    radius_m = length(links.tracks_m[:, 0] - links.station_m).max()
+    is_member = length(at_snapshots_m - links.station_m) <= radius_m * (1 + 1e-9)
     return 1 / np.maximum(np.maximum.accumulate(rate_bps, axis=1), 1e-3), np.minimum.accumulate(is_member, axis=1)
 
 
@@ -66,7 +66,7 @@ class _Solution(NamedTuple):
 
 def plan_streams(model: SlotModel, demand_bps: float, buffered_s: Floats, max_buffer_s: float) -> Plan:
     program, slots = _Program(model, demand_bps, buffered_s, max_buffer_s), model.slots
-    cost, is_needed = later_cost(model.links.scene, program.middle_s)
+    cost, is_needed = later_cost(model.links, program.middle_s)
     later_worth = np.minimum(cost / np.median(cost), _MOST_LATER_WORTH)
     unknown = np.full(slots * model.n_vehicles, np.inf)
     best = _Solution(model.direct_routes(), np.zeros(0), np.repeat([1.0, 0.25], slots), unknown)

@@ -1,18 +1,18 @@
 """The two bands, their presets, and how their blocks are shared."""
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from scheduler.arrays import Floats
 from scheduler.radio.own_loss import OwnLoss
 from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES
-from scheduler.radio.rates import RATES
+from scheduler.radio.rates import RATES, mean_efficiency
 from scheduler.radio.relay_rules import RELAY_RULES
 
 BLOCK_HZ = 180e3
 ALLOCATIONS = ("equal", "floor")
-
-Point = tuple[float, float]
 
 
 def require_choice(name: str, value: object, choices: Collection[str]) -> None:
@@ -46,6 +46,24 @@ class Band:
     """V2V only: whether vehicles in the way weaken a link. True is the real ones, and "chance" is 3GPP's draw."""
     overhead: float = 0.0
     """The share of the rate that is lost to control and reference signals."""
+
+    @property
+    def lossless_snr_db(self) -> float:
+        """The signal to noise ratio before the path loss is taken off."""
+        noise_dbm = -174 + 10 * math.log10(BLOCK_HZ * self.blocks) + self.noise_figure_db
+        return self.power_dbm - self.excess_loss_db + self.antenna_gain_db - noise_dbm
+
+    def bps(self, sinr_db: Floats) -> Floats:
+        """The rate [...] of a link that has the whole band."""
+        return RATES[self.rate].efficiency(sinr_db) * self._useful_hz
+
+    def step_bps(self, sinr_db: Floats) -> Floats:
+        """The mean rate [..., step] from each sample [..., time] to the next."""
+        return mean_efficiency(RATES[self.rate], sinr_db) * self._useful_hz
+
+    @property
+    def _useful_hz(self) -> float:
+        return self.blocks * BLOCK_HZ * (1 - self.overhead)
 
 
 class Preset(NamedTuple):

@@ -1,109 +1,78 @@
-"""Vehicles that stand in the way of a V2V link: 3GPP TR 37.885's state NLOSv, with the real blockers."""
+"""Vehicles that stand in the way of a V2V link: 3GPP TR 37.885's state NLOSv."""
 
 import math
-from functools import cached_property
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
-from scheduler.arrays import Flags, Floats, Indices, interpolate, length
-from scheduler.radio.outlines import Footprints, any_crossed, crossed
+from scheduler.arrays import Floats, Indices, length
+
+if TYPE_CHECKING:
+    from scheduler.radio.outlines import Outlines
 
 # Length, width and height. The height is also that of the antenna.
 CAR_SIZE_M = (5.0, 2.0, 1.6)
 TRUCK_SIZE_M = (13.0, 2.6, 3.0)
-
 STATE_STEP_S = 0.5
-# The loss if the tallest blocker is lower than both antennas, between them or level, or higher than both.
-_LOSS_DB: Floats = np.array([0, 5, 9], dtype=np.float32)
-_UNKNOWN = -1
 # A vehicle that moves less than this from one state to the next keeps its heading.
 _LEAST_MOVE_M = 0.25
-# Links are tested one by one until there have been this many for each vehicle, and then all at once.
-_LINKS_PER_VEHICLE = 3
-_CHUNK = 30_000
 _FAR_M = 10 ** (41 / 15)
 
 
-class Blockage:
-    """The state of each link every 0.5 s from the snapshot on, worked out when it is first asked for.
+def blocked_db(blocker_m: Floats | float, first_m: Floats, second_m: Floats, distance_m: Floats) -> Floats:
+    """The loss [link, time] behind a vehicle of some height, between antennas at two heights [link, 1].
 
-    Parameters
-    ----------
-    tracks_m, times_s : arrays [vehicle, time, xy] and [time]
-        The members, and after them any vehicles that only block.
-    size_m, heading_deg, ends_s : arrays [vehicle, (length, width, height)], [vehicle] and [vehicle]
-        The heading is at the snapshot. A vehicle blocks until its time in `ends_s`.
+    It is 0 dB if the blocker is lower than both, 9 dB if it is higher than both, and otherwise 5 dB. A loss that is
+    not zero grows by 15 log10(d) - 41 dB, where that is above 0.
     """
+    near_db = np.where(blocker_m > np.maximum(first_m, second_m), np.float32(9), np.float32(5))
+    far_db = np.log(np.maximum(distance_m * (1 / _FAR_M), 1)) * (15 / math.log(10))
+    loss_db: Floats = (blocker_m >= np.minimum(first_m, second_m)) * (near_db + far_db)
+    return loss_db
+
+
+class Blockers:
+    """The real vehicles' footprints, every 0.5 s from the snapshot on. Each reaches back from its position."""
 
     def __init__(
-        self, tracks_m: Floats, times_s: Floats, size_m: Floats, heading_deg: Floats, ends_s: Floats, n_members: int
+        self, motion: Callable[[Floats], Floats], times_s: Floats, size_m: Floats, heading_deg: Floats, ends_s: Floats
     ) -> None:
-        self._tracks_m, self._times_s, self._size_m, self._heading_deg = tracks_m, times_s, size_m, heading_deg
-        self._states_s = np.arange(state_of(times_s[-1:])[0] + 1) * STATE_STEP_S
-        self._exists = self._states_s[:, None] <= ends_s + 1e-9
-        self._n_members, self._tested = n_members, 0
-
-    def loss_db(self, first: Indices, second: Indices, states: Indices, distance_m: Floats) -> Floats:
-        """[pair, time], in the states [time] that `state_of` gives, over distances [pair, time]."""
-        if (unknown := self._kinds[first, second, 0] == _UNKNOWN).any():
-            self._work_out(first[unknown], second[unknown])
-        return _with_distance(_LOSS_DB[self._kinds[first, second]].take(states, axis=1), distance_m)
-
-    @cached_property
-    def _kinds(self) -> NDArray[np.int8]:
-        """[member, member, state]: an index into `_LOSS_DB`."""
-        return np.full((self._n_members, self._n_members, len(self._states_s)), _UNKNOWN, dtype=np.int8)
-
-    @cached_property
-    def _footprints(self) -> Footprints:
-        xy_m = interpolate(self._tracks_m - self._tracks_m[0, 0], self._times_s, self._states_s).swapaxes(0, 1)
-        facing = np.empty(xy_m.shape)
-        facing[0] = np.stack([np.sin(np.radians(self._heading_deg)), np.cos(np.radians(self._heading_deg))], axis=-1)
-        for state, move_m in enumerate(np.diff(xy_m, axis=0), 1):
+        self._size_m, self._ends_s = size_m, ends_s
+        self.state_of = np.floor(times_s / STATE_STEP_S + 0.5 - 1e-9).astype(np.intp)
+        """[time]: the nearest state."""
+        self._xy_m = motion(np.arange(self.state_of.max() + 1) * STATE_STEP_S).swapaxes(0, 1)
+        self._ahead = np.empty(self._xy_m.shape)
+        self._ahead[0] = np.stack([np.sin(np.radians(heading_deg)), np.cos(np.radians(heading_deg))], axis=-1)
+        for state, move_m in enumerate(np.diff(self._xy_m, axis=0), 1):
             moved_m = length(move_m)[:, None]
-            facing[state] = np.where(
-                moved_m > _LEAST_MOVE_M, move_m / np.maximum(moved_m, _LEAST_MOVE_M), facing[state - 1]
-            )
-        parts = (xy_m[..., 0], xy_m[..., 1], facing[..., 0], facing[..., 1], self._size_m[:, 0], self._size_m[:, 1])
-        return Footprints._make(map(np.ascontiguousarray, parts))
+            turned = move_m / np.maximum(moved_m, _LEAST_MOVE_M)
+            self._ahead[state] = np.where(moved_m > _LEAST_MOVE_M, turned, self._ahead[state - 1])
+        self._footprints: dict[int, Outlines] = {}
 
-    def _work_out(self, first: Indices, second: Indices) -> None:
-        height_m, own_m = self._size_m[:, 2], self._size_m[: self._n_members, 2, None]
-        as_high: Flags = height_m >= own_m  # [member, blocker]
-        higher: Flags = height_m > own_m
-        self._tested += len(first)
-        if self._tested > _LINKS_PER_VEHICLE * self._n_members:
-            for state, exists in enumerate(self._exists):
-                now = Footprints._make([*(part[state] for part in self._footprints[:4]), *self._footprints[4:]])
-                level, above = any_crossed(now, self._n_members, as_high & exists, higher & exists)
-                self._kinds[..., state] = level.view(np.int8) + above.view(np.int8)
-            return
-        size = max(1, _CHUNK // self._exists.size)
-        for i, j in ((first[at : at + size], second[at : at + size]) for at in range(0, len(first), size)):
-            hit = crossed(self._footprints, i, j) & self._exists
-            blocked = (hit & (as_high[i] | as_high[j])[:, None]).any(axis=2)
-            by_a_higher_one = (hit & (higher[i] & higher[j])[:, None]).any(axis=2)
-            self._kinds[i, j] = self._kinds[j, i] = np.add(blocked, by_a_higher_one, dtype=np.int8)
+    def tallest_m(self, first: Indices, second: Indices, samples: Indices) -> Floats:
+        """The height [link, time] of the tallest vehicle in each link's way, or of one that is tall enough."""
+        from scheduler.radio.outlines import crossings
 
+        states = np.broadcast_to(self.state_of[samples], (len(first), samples.shape[1]))
+        is_needed = np.zeros((len(first), len(self._xy_m)), dtype=bool)
+        np.put_along_axis(is_needed, states, True, axis=1)
+        tallest_m, height_m = np.zeros(is_needed.shape), self._size_m[:, 2]
+        for state in np.flatnonzero(is_needed.any(axis=0)).tolist():
+            links, ground_m = is_needed[:, state], np.pad(self._xy_m[state], ((0, 0), (0, 1)))
+            ends = np.stack([first[links], second[links]], axis=1)
+            enough_m = np.minimum(height_m[ends].max(axis=1), height_m.max() - 1e-6)
+            found = crossings(self._in_state(state), ground_m[ends[:, 0]], ground_m[ends[:, 1]], enough_m, ends)
+            tallest_m[links, state] = found.tallest_m
+        return np.take_along_axis(tallest_m, states, axis=1)
 
-def state_of(times_s: Floats) -> Indices:
-    """The nearest state to each time."""
-    return np.floor(times_s / STATE_STEP_S + 0.5 - 1e-9).astype(np.intp)
+    def _in_state(self, state: int) -> "Outlines":
+        from scheduler.radio.outlines import index_outlines
 
-
-def behind_a_car_db(first_height_m: Floats, second_height_m: Floats, distance_m: Floats) -> Floats:
-    """The loss [link, time] of links with antennas at these heights [link], while a car is in their way."""
-    car_m = CAR_SIZE_M[2]
-    kind = np.add(
-        car_m >= np.minimum(first_height_m, second_height_m),
-        car_m > np.maximum(first_height_m, second_height_m),
-        dtype=int,
-    )
-    return _with_distance(_LOSS_DB[kind][:, None], distance_m)
-
-
-def _with_distance(loss_db: Floats, distance_m: Floats) -> Floats:
-    """A loss that is not zero grows by 15 log10(d) - 41 dB, where that is above 0."""
-    far_db: Floats = np.log(np.maximum(distance_m * (1 / _FAR_M), 1)) * (15 / math.log(10))
-    return loss_db + (loss_db > 0) * far_db
+        if state not in self._footprints:
+            front_m, ahead = self._xy_m[state], self._ahead[state]
+            side_m, back_m = ahead[:, ::-1] * [-1, 1] * self._size_m[:, 1:2] / 2, ahead * self._size_m[:, :1]
+            corners_m = front_m[:, None] + np.stack([side_m, -side_m, -side_m - back_m, side_m - back_m], axis=1)
+            height_m = self._size_m[:, 2] * (state * STATE_STEP_S <= self._ends_s + 1e-9)
+            self._footprints[state] = index_outlines(corners_m.reshape(-1, 2), np.arange(len(ahead) + 1) * 4, height_m)
+        return self._footprints[state]

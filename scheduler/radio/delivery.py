@@ -1,29 +1,35 @@
-"""What a plan or a schedule delivers in a scene. All crediting is this code."""
+"""What transmissions deliver in a scene. All crediting is this code."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.arrays import Floats, Indices
-from scheduler.links import Links
-from scheduler.plan import Plan, relays_and_aided
+from scheduler.arrays import Floats, Indices, chunks, ranges, row_sums, sums
+from scheduler.radio.interference import interference
 from scheduler.radio.rates import linear
-from scheduler.radio.relay_rules import RELAY_RULES, Hops
-from scheduler.radio.scene import band_bps
-from scheduler.radio.time_grid import slot_of_step
-
-# Pairs are worked on in chunks of about this many samples.
-_CHUNK = 200_000
+from scheduler.radio.relay_rules import RELAY_RULES
+from scheduler.radio.scene import CHUNK, OUTSIDE, Scene
+from scheduler.transmissions import ROUNDING, Transmissions, V2IRows, V2VRows, in_one_slot_if_steady, neighbours_in_band
 
 
-@dataclass(frozen=True)
-class Delivery:
+class Cargo(NamedTuple):
+    """What relays have fetched for their owners, and not yet handed over."""
+
+    relay: Indices = np.zeros(0, np.intp)
+    owner: Indices = np.zeros(0, np.intp)
+    bits: Floats = np.zeros(0)
+
+
+class Flow(NamedTuple):
     times_s: Floats
     step_bits: Floats
     """[vehicle, step]: what arrives between one time and the next."""
+    cargo: Cargo
+    """At the end, for every pair that has had any row or cargo in this period."""
     pair_bits: Floats
-    """[pair]"""
+    """[pair]: what each has handed over in this period."""
+    linked_s: Floats
+    """[pair]: for how long its V2V link has been up at the end."""
 
     @property
     def bits(self) -> Floats:
@@ -31,75 +37,134 @@ class Delivery:
         return np.asarray(self.step_bits.sum(axis=1)).clip(min=0.0)
 
 
-def as_plan(links: Links, pairs: Sequence[tuple[int, int]]) -> Plan:
-    """A schedule is the plan with one slot, in which each member and each pair has an equal share."""
-    member_share, pair_share = links.radio.v2i_share(links.n_vehicles), links.radio.v2v_share(len(pairs))
-    direct_share = np.full((links.n_vehicles, 1), member_share)
-    direct_share[[aided for _, aided in pairs]] = 0.0
-    fetch_share, forward_share = (np.full((len(pairs), 1), share) for share in (member_share, pair_share))
-    return Plan(direct_share=direct_share, pairs=pairs, fetch_share=fetch_share, forward_share=forward_share)
+def deliver(
+    scene: Scene,
+    sent: Transmissions,
+    before: Cargo | Flow = Cargo(),  # noqa: B008
+    *,
+    slot: int | None = None,
+    rule: str | None = None,
+    cells_apart: bool = False,
+) -> Flow:
+    """Credit valid transmissions, from the cargo at the period's start.
+
+    With `slot`, only that one slot is credited, from the flow of the slot `before`. `rule` is by default the radio's
+    relay rule. With `cells_apart`, V2V rows of different cells do not interfere.
+    """
+    sent = in_one_slot_if_steady(sent) if slot is None else sent
+    scene, slots = scene.for_slots(sent.slots), range(sent.slots) if slot is None else range(slot, slot + 1)
+    samples, rule, n = slot_samples(scene, sent.slots), rule or scene.radio.relay, scene.n_vehicles
+    v2v, is_fetch = sent.v2v, sent.v2i.receiver != sent.v2i.owner
+    fetches = sent.v2i.take(is_fetch)
+    step_bits = _direct_bits(scene, sent.v2i, samples, slots)
+
+    cargo = before.cargo if isinstance(before, Flow) else before
+    parts = [cargo.relay * n + cargo.owner, fetches.receiver * n + fetches.owner, v2v.relay * n + v2v.owner]
+    codes = np.unique(np.concatenate(parts))
+    old, fetcher, sender = (np.searchsorted(codes, part) for part in parts)
+    relay, owner = np.divmod(codes, max(n, 1))
+    cargo_bits, pair_bits, linked_s = np.zeros((3, len(codes)))
+    cargo_bits[old] = cargo.bits
+    if isinstance(before, Flow):
+        pair_bits[old], linked_s[old] = before.pair_bits, before.linked_s
+    fetch_bps, v2v_bps = _v2i_bps(scene, fetches, samples), _v2v_bps(scene, v2v, samples, cells_apart)
+    ends_s = np.minimum(scene.ends_s[relay], scene.ends_s[owner])
+    fetches_until_s = scene.ends_s[relay] if rule == "bound" else ends_s
+    for now in slots if len(codes) else ():
+        fetching, sending, (start_s, end_s) = fetches.slot == now, v2v.slot == now, scene.times_s[samples[now, [0, -1]]]
+        busy = np.union1d(fetcher[fetching], sender[sending])
+        up_s = scene.up_s(start_s + scene.radio.pair_setup_s - linked_s[busy], ends_s[busy], samples[now][None])
+        fetch_s = up_s if rule == "unbuffered" else scene.up_s(0.0, fetches_until_s[busy], samples[now][None])
+        fetched = row_sums(np.searchsorted(busy, fetcher[fetching]), fetch_bps[fetching], len(busy)) * fetch_s
+        carried = row_sums(np.searchsorted(busy, sender[sending]), v2v_bps[sending], len(busy)) * up_s
+        delivered, cargo_bits[busy] = RELAY_RULES[rule](fetched, carried, cargo_bits[busy])
+        np.add.at(step_bits[:, now - slots[0]], owner[busy], delivered)
+        pair_bits[busy] += delivered.sum(axis=1)
+        linked_s = np.where(sums(sender, sending, len(codes)) > 0, linked_s + end_s - start_s, 0.0)
+    times_s = scene.times_s[samples[slots[0], 0] : samples[slots[-1], -1] + 1]
+    cargo = Cargo(relay, owner, cargo_bits * (ends_s >= times_s[-1]))
+    return Flow(times_s, step_bits.reshape(n, len(times_s) - 1), cargo, pair_bits, linked_s)
 
 
-def schedule_bits(links: Links, pairs: Sequence[tuple[int, int]], rule: str | None = None) -> Floats:
-    """What each vehicle gets [vehicle] under a schedule."""
-    return deliver(links, as_plan(links, pairs), rule).bits
+def _direct_bits(scene: Scene, rows: V2IRows, samples: Indices, slots: range) -> Floats:
+    """[vehicle, slot, step]. Once a relay has gone, its rows go to their owners directly, if those are members."""
+    from_s = np.where(rows.receiver == rows.owner, 0.0, scene.ends_s[rows.receiver])
+    is_direct = (from_s < scene.times_s[samples[rows.slot, -1]]) & (scene.station_of[rows.owner] != OUTSIDE)
+    rows = rows.take(is_direct, receiver=rows.owner[is_direct])
+    bits = _v2i_bps(scene, rows, samples) * scene.up_s(from_s[is_direct], scene.ends_s[rows.owner], samples[rows.slot])
+    shape = scene.n_vehicles, len(slots), bits.shape[1]
+    return row_sums(rows.owner * len(slots) + rows.slot - slots[0], bits, shape[0] * shape[1]).reshape(shape)
 
 
-def deliver(links: Links, plan: Plan, rule: str | None = None) -> Delivery:
-    """Credit a valid plan, by default under the radio's relay rule."""
-    shares = (plan.direct_share, plan.fetch_share, plan.forward_share)
-    # Shares that never change need no slots. Equal shares then give exactly the bits of no relaying.
-    slots = 1 if all((share == share[:, :1]).all() for share in shares) else plan.direct_share.shape[1]
-    relay, aided = relays_and_aided(plan)
-    shared = [group for group, members in enumerate(plan.groups) if len(members) > 1]
-    interferers = relay[[pair for group in shared for pair in plan.groups[group]]]
-    links = links.for_slots(
-        slots, None if links.scene.ends_s is None or not shared else links.scene.ends_s[interferers]
-    )
-    slot = slot_of_step(links.times_s, slots)
+def slot_samples(scene: Scene, slots: int) -> Indices:
+    """[slot, time]: the samples from each slot's start to its end, in a scene from `for_slots`."""
+    steps = (len(scene.times_s) - 1) // slots
+    return np.arange(slots)[:, None] * steps + np.arange(steps + 1)
 
-    alone_share = np.zeros(plan.fetch_share.shape)
-    alone = [group for group, members in enumerate(plan.groups) if len(members) == 1]
-    np.add.at(alone_share, [plan.groups[group][0] for group in alone], plan.forward_share[alone])
-    in_groups: dict[int, Floats] = {}
-    for group in shared:
-        members, steps = plan.groups[group], np.flatnonzero(plan.forward_share[group, slot])
-        for pair, rate_bps in zip(
-            members, group_bps(links, relay[members], aided[members], steps).swapaxes(0, 1), strict=True
-        ):
-            in_groups.setdefault(pair, np.zeros((2, len(slot))))[:, steps] += (
-                rate_bps * plan.forward_share[group, slot[steps]]
+
+def _v2i_bps(scene: Scene, rows: V2IRows, samples: Indices) -> Floats:
+    """[row, step], on each row's share."""
+    if len(samples) == 1 and (rows.station == scene.station_of[rows.receiver]).all():
+        band_bps = scene.serving_step_bps[rows.receiver]
+    else:
+        band_bps = scene.radio.v2i.step_bps(scene.v2i_sinr_db(rows.station, rows.receiver, samples[rows.slot]))
+    return band_bps * rows.share[:, None]
+
+
+def _v2v_bps(scene: Scene, rows: V2VRows, samples: Indices, cells_apart: bool) -> Floats:
+    """[row, step], on each row's share and under the other rows' interference."""
+    bps, count = np.empty((len(rows), samples.shape[1] - 1)), samples.shape[1]
+    order, starts, stops = neighbours_in_band(rows)
+    most = int((stops - starts).max(initial=1))
+    for part in chunks(len(rows), 4 * CHUNK // (count + most * min(count, 8))) if len(rows) else ():
+        own, (victim, other) = order[part], ranges(starts[part], stops[part])
+        sinr_db = scene.v2v_snr_db(rows.relay[own], rows.owner[own], samples[rows.slot[own]])
+        hit, other = own[victim], order[other]
+        top = rows.offset + rows.share
+        overlap = np.minimum(top[hit], top[other]) - np.maximum(rows.offset[hit], rows.offset[other])
+        counts = (overlap > ROUNDING) & (hit != other)
+        if cells_apart or not scene.stations.shared_band:
+            counts &= scene.station_of[rows.owner[hit]] == scene.station_of[rows.owner[other]]
+        if counts.any():
+            weight = overlap[counts] / rows.share[hit[counts]]
+            heard = _heard(
+                scene,
+                rows.take(hit[counts], relay=rows.relay[other[counts]]),
+                weight,
+                victim[counts],
+                len(own),
+                samples,
             )
-
-    step_bits, pair_bits = links.v2i_step_bits * plan.direct_share[:, slot], np.zeros(len(relay))
-    size = max(1, _CHUNK // len(slot))
-    for start in range(0, len(relay), size):
-        part = slice(start, start + size)
-        i, j = relay[part], aided[part]
-        inflow_bps = _at_step_ends(links.v2i_band_bps[i]) * plan.fetch_share[part][:, slot]
-        outflow_bps = _at_step_ends(links.v2v_bps(i, j)) * alone_share[part][:, slot]
-        for pair in in_groups.keys() & range(start, start + size) if in_groups else ():
-            outflow_bps[:, pair - start] += in_groups[pair]
-        hops = Hops(inflow_bps, outflow_bps, links.spans(i, i)[0], *links.spans(i, j))
-        delivered = RELAY_RULES[rule or links.radio.relay](hops)
-        np.add.at(step_bits, j, np.diff(delivered, axis=1))
-        pair_bits[part] = np.maximum(delivered[:, -1], 0.0)
-    return Delivery(links.times_s, step_bits, pair_bits)
+            ends_db = np.stack([sinr_db[:, :-1], sinr_db[:, 1:]], axis=-1) - 10 * np.log10(1 + heard)
+            bps[own] = scene.radio.v2v.step_bps(ends_db)[..., 0]
+        else:
+            bps[own] = scene.radio.v2v.step_bps(sinr_db)
+    return bps * rows.share[:, None]
 
 
-def group_bps(links: Links, relay: Indices, aided: Indices, steps: Indices) -> Floats:
-    """Whole-band rates [start or end, pair, step] of pairs that all send at once, in some of the time steps."""
-    count, scene = len(relay), links.scene
-    snr = linear(scene.v2v_snr_db(np.repeat(relay, count), np.tile(aided, count))).reshape(count, count, -1)
-    snr = np.stack([snr[..., steps], snr[..., steps + 1]]).astype(float)  # [start or end, sender, receiver, step]
-    interferes = ~np.eye(count, dtype=bool)[..., None]
-    if scene.ends_s is not None:
-        interferes = interferes & (
-            scene.ends_s[relay, None, None] > (links.times_s[steps] + links.times_s[steps + 1]) / 2
-        )
-    sinr = snr[:, range(count), range(count)] / (1 + (snr * interferes).sum(axis=1))
-    return band_bps(links.radio.v2v, 10 * np.log10(np.maximum(sinr, 1e-30)))
+def _heard(scene: Scene, links: V2VRows, weight: Floats, victim: Indices, n_victims: int, samples: Indices) -> Floats:
+    """The interference [victim, step, start or end] along these links. A relay sends until its track ends."""
+    leaves = scene.ends_s[links.relay] < scene.times_s[samples[links.slot, -1]]
+
+    def level(senders: Indices, some: Indices) -> Floats:
+        snr_db = scene.v2v_snr_db(links.relay[senders], links.owner[senders], samples[links.slot[senders], :1] + some)
+        return linear(snr_db) * weight[senders, None]
+
+    staying, leaving, times_s = np.flatnonzero(~leaves), np.flatnonzero(leaves), scene.times_s[samples[0]]
+    total = interference(
+        lambda at, some: level(staying[at], some), victim[staying], n_victims, times_s, scene.is_one_cell
+    )
+    heard = np.stack([total[:, :-1], total[:, 1:]], axis=-1)
+    if len(leaving):
+        levels, edges_s = level(leaving, np.arange(len(times_s))), scene.times_s[samples[links.slot[leaving]]]
+        is_on = scene.ends_s[links.relay[leaving], None] > (edges_s[:, :-1] + edges_s[:, 1:]) / 2
+        np.add.at(heard, victim[leaving], np.stack([levels[:, :-1] * is_on, levels[:, 1:] * is_on], axis=-1))
+    return heard
 
 
-def _at_step_ends(rate_bps: Floats) -> Floats:
-    return np.stack([rate_bps[:, :-1], rate_bps[:, 1:]])
+def equal_shares(scene: Scene) -> Transmissions:
+    """No relaying: each station gives all its members the same share."""
+    members = np.flatnonzero(scene.station_of[: scene.n_vehicles] != OUTSIDE)
+    station = scene.station_of[members]
+    shares = np.array([scene.radio.v2i_share(count) for count in np.bincount(station).tolist()])
+    return Transmissions(v2i=V2IRows(station=station, receiver=members, share=shares[station]))

@@ -1,117 +1,145 @@
-"""Which vehicles' footprints the line between two vehicles crosses."""
+"""Things in the way of a link, such as vehicles and buildings: each is an outline on the ground, with a height."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from scheduler.arrays import Flags, Floats, Indices
+from scheduler.arrays import Floats, Indices, ranges
+from scheduler.compiled import compiled
 
-# A line that only touches a footprint crosses it, however the numbers are rounded.
-_MARGIN_M = 1e-6
-_WORD = 64
-
-
-class Footprints(NamedTuple):
-    """Rectangles that reach back from each vehicle's position, against its heading. Arrays are [..., vehicle]."""
-
-    x_m: Floats
-    y_m: Floats
-    east: Floats
-    """The heading, as a vector of length 1."""
-    north: Floats
-    length_m: Floats
-    width_m: Floats
-
-    def local_m(self, x_m: Floats, y_m: Floats) -> tuple[Floats, Floats]:
-        """Points in each footprint's own frame: ahead of its centre, and to the left of it."""
-        dx_m, dy_m = x_m - self.x_m, y_m - self.y_m
-        return dx_m * self.east + dy_m * self.north + self.length_m / 2, dy_m * self.east - dx_m * self.north
-
-    @property
-    def half_m(self) -> tuple[Floats, Floats]:
-        return self.length_m / 2 + _MARGIN_M, self.width_m / 2 + _MARGIN_M
+_SQUARE_M = 25.0
+# A line that is inside an outline for less than this only touches it.
+_TOUCH_M = 1e-3
 
 
-def crossed(footprints: Footprints, first: Indices, second: Indices) -> Flags:
-    """For a few links, and footprints [state, vehicle]: whether each link crosses each [link, state, vehicle]."""
-    (u0, v0), (u1, v1) = (
-        footprints.local_m(footprints.x_m.T[end, :, None], footprints.y_m.T[end, :, None]) for end in (first, second)
+class Outlines(NamedTuple):
+    """Outlines, and a grid of squares that lists those near each place."""
+
+    corners_m: Floats
+    """[corner, xy], outline after outline. The last corner of each is joined to its first."""
+    first_corner: Indices
+    """[outline + 1]"""
+    height_m: Floats
+    boxes_m: Floats
+    """[outline, (middle x, middle y, half the width, half the depth)]"""
+    origin_m: Floats
+    square_m: float
+    columns: int
+    rows: int
+    first_listed: Indices
+    """[square + 1], into `listed`."""
+    listed: Indices
+
+
+class Crossings(NamedTuple):
+    """What each line passes through below its roof."""
+
+    walls: Floats
+    inside_m: Floats
+    tallest_m: Floats
+    """0 for a clear line."""
+
+
+def index_outlines(corners_m: Floats, first_corner: Indices, height_m: Floats) -> Outlines:
+    """There must be at least one."""
+    low_m, high_m = (end.reduceat(corners_m, first_corner[:-1]) for end in (np.minimum, np.maximum))
+    origin_m, extent_m = low_m.min(axis=0), high_m.max(axis=0) - low_m.min(axis=0)
+    # Squares grow where the outlines are few and far apart, or very large.
+    area_m2 = max(extent_m.prod(), (high_m - low_m).prod(axis=1).sum())
+    square_m = max(_SQUARE_M, math.sqrt(area_m2 / len(height_m)) / 4, extent_m.max() / 4000)
+    (first_x, first_y), (last_x, last_y) = (
+        ((ends - origin_m) // square_m).astype(np.intp).T for ends in (low_m, high_m)
     )
-    half_u, half_v = footprints.half_m
-    # They miss each other if one of three axes separates them: the rectangle's two, or the one across the link.
-    hit: Flags = np.abs(u0 * v1 - u1 * v0) <= half_u * np.abs(v1 - v0) + half_v * np.abs(u1 - u0)
-    hit &= (np.abs(u0 + u1) <= 2 * half_u + np.abs(u1 - u0)) & (np.abs(v0 + v1) <= 2 * half_v + np.abs(v1 - v0))
-    hit[np.arange(len(first)), :, first] = hit[np.arange(len(first)), :, second] = False
-    return hit
+    columns, rows = int(last_x.max()) + 1, int(last_y.max()) + 1
+    outline, column = ranges(first_x, last_x + 1)
+    which, row = ranges(first_y[outline], last_y[outline] + 1)
+    square = column[which] * rows + row
+    first_listed = np.append(0, np.cumsum(np.bincount(square, minlength=columns * rows)))
+    listed, boxes_m = outline[which][np.argsort(square, kind="stable")], np.hstack([low_m + high_m, high_m - low_m]) / 2
+    return Outlines(corners_m, first_corner, height_m, boxes_m, origin_m, square_m, columns, rows, first_listed, listed)
 
 
-def any_crossed(footprints: Footprints, n_ends: int, either: Flags, both: Flags) -> tuple[Flags, Flags]:
-    """For all links among the first `n_ends` vehicles, at one instant: whether they cross certain footprints.
+def crossings(
+    outlines: Outlines, from_m: Floats, to_m: Floats, enough_m: Floats | float = np.inf, own: Indices | None = None
+) -> Crossings:
+    """For straight lines between antennas [line, xyz].
 
-    `either` and `both` [end, vehicle] say which footprints matter to each end. The first result [end, end] is for
-    those that matter to either end of a link, and the second for those that matter to both.
-
-    A link crosses a rectangle exactly if each of its ends sees the other in the direction of that rectangle. So
-    the vehicles are sorted by their bearing from each end. The set of rectangles in each direction, kept as bits,
-    changes only where one of them starts or stops.
+    A line's search stops at the first outline that is taller than `enough_m`. Its two `own` outlines [line, 2] do
+    not count.
     """
-    x_m, y_m, count = footprints.x_m[:n_ends, None], footprints.y_m[:n_ends, None], len(footprints.x_m)
-    starts, stops, inside = _outlines(footprints, x_m, y_m)
-    dx_m, dy_m = x_m.T - x_m, y_m.T - y_m
-    same_place = (dx_m == 0) & (dy_m == 0)  # Any two opposite directions will do.
-    dx_m[same_place] = np.where(np.tri(n_ends, dtype=bool)[same_place], 1.0, -1.0)
-    order = np.argsort(np.concatenate([_bearing(dx_m, dy_m), starts, stops], axis=1), axis=1)
-    # For each of those bearings, how many vehicles have one that is not greater, as an index into a flat table.
-    place = np.empty(order.shape, dtype=np.intp)
-    np.put_along_axis(
-        place, order, np.cumsum(order < n_ends, axis=1) + (n_ends + 2) * np.arange(n_ends)[:, None], axis=1
-    )
-    seen, (start, stop) = place[:, :n_ends], np.split(place[:, n_ends:] + 1, 2, axis=1)
-
-    bit = np.uint64(1) << (np.arange(count) % _WORD).astype(np.uint64)
-    is_other = np.arange(count) != np.arange(n_ends)[:, None]
-    edges = bit * (is_other & ~inside)
-    from_first = _words(is_other & (inside | (starts > stops)))
-    either_bits, both_bits = _words(either), _words(both)
-    any_either, any_both = np.zeros((2, n_ends, n_ends), dtype=np.uint64)
-    for word, columns in enumerate(slice(at, at + _WORD) for at in range(0, count, _WORD)):
-        changes = np.zeros((n_ends, n_ends + 2), dtype=np.uint64)
-        changes[:, 0] = from_first[:, word]
-        np.add.at(changes.ravel(), start[:, columns].ravel(), edges[:, columns].ravel())
-        np.subtract.at(changes.ravel(), stop[:, columns].ravel(), edges[:, columns].ravel())
-        in_sight = np.cumsum(changes, axis=1, out=changes).take(seen)
-        in_the_way = in_sight & in_sight.T
-        any_either |= in_the_way & either_bits[:, word, None]
-        any_both |= in_the_way & both_bits[:, word, None] & both_bits[:, word]
-    return (any_either | any_either.T) != 0, any_both != 0
+    count = len(from_m)
+    skipped = np.full((count, 2), -1) if own is None else np.ascontiguousarray(own)
+    from_m, to_m = (np.ascontiguousarray(ends, dtype=float) for ends in (from_m, to_m))
+    return Crossings(*_walk(outlines, from_m, to_m, np.full(count, enough_m, dtype=float), skipped).T)
 
 
-def _outlines(footprints: Footprints, x_m: Floats, y_m: Floats) -> tuple[Floats, Floats, Flags]:
-    """Seen from some points: the bearings [point, vehicle] at which each footprint starts and stops, anticlockwise,
-    and whether the point is inside it."""
-    (u, v), (half_u, half_v) = footprints.local_m(x_m, y_m), footprints.half_m
-    ahead, behind, left, right = u > half_u, u < -half_u, v > half_v, v < -half_v
-    # The two corners that form the outline, as whether each is a front one and a left one.
-    first_corner = right | (ahead & ~left), ahead | (left & ~behind)
-    last_corner = left | (ahead & ~right), behind | (left & ~ahead)
-    bearings = []
-    for is_front, is_left in (first_corner, last_corner):
-        du, dv = np.where(is_front, half_u, -half_u) - u, np.where(is_left, half_v, -half_v) - v
-        bearings.append(
-            _bearing(du * footprints.east - dv * footprints.north, du * footprints.north + dv * footprints.east)
-        )
-    return bearings[0], bearings[1], ~(ahead | behind | left | right)
+@compiled
+def _walk(outlines: Outlines, from_m: Floats, to_m: Floats, enough_m: Floats, skipped: Indices) -> Floats:
+    """Visits the squares along each line, column by column, and tests each outline there once."""
+    found, tested_for = np.zeros((len(from_m), 3)), np.full(len(outlines.height_m), -1)
+    cuts, size_m, boxes_m = np.empty(np.diff(outlines.first_corner).max()), outlines.square_m, outlines.boxes_m
+    for line in range(len(from_m)):
+        x, y, z = from_m[line, 0], from_m[line, 1], from_m[line, 2]
+        dx, dy, dz = to_m[line, 0] - x, to_m[line, 1] - y, to_m[line, 2] - z
+        dx = dx if dx else 1e-9
+        east, north = (x - outlines.origin_m[0]) / size_m, (y - outlines.origin_m[1]) / size_m
+        left, right = min(east, east + dx / size_m), max(east, east + dx / size_m)
+        for column in range(max(math.floor(left), 0), min(math.floor(right) + 1, outlines.columns)):
+            enters = north + (max(column, left) - east) * dy / dx
+            leaves = north + (min(column + 1, right) - east) * dy / dx
+            low = max(math.floor(min(enters, leaves) - 1e-3), 0)
+            high = min(math.floor(max(enters, leaves) + 1e-3) + 1, outlines.rows)
+            if low >= high:
+                continue
+            square = column * outlines.rows
+            for outline in outlines.listed[outlines.first_listed[square + low] : outlines.first_listed[square + high]]:
+                if tested_for[outline] == line or outline == skipped[line, 0] or outline == skipped[line, 1]:
+                    continue
+                tested_for[outline] = line
+                aside = abs((boxes_m[outline, 0] - x) * dy - (boxes_m[outline, 1] - y) * dx)
+                if aside > boxes_m[outline, 2] * abs(dy) + boxes_m[outline, 3] * abs(dx):
+                    continue
+                walls, inside_m = _cross(outlines, outline, x, y, z, dx, dy, dz, cuts)
+                if inside_m > _TOUCH_M:
+                    found[line, 0] += walls
+                    found[line, 1] += inside_m
+                    found[line, 2] = max(found[line, 2], outlines.height_m[outline])
+                    if found[line, 2] > enough_m[line]:
+                        break
+            if found[line, 2] > enough_m[line]:
+                break
+    return found
 
 
-def _bearing(dx_m: Floats, dy_m: Floats) -> Floats:
-    """A number from -2 to 2 that rises with the angle from east, and is quicker to work out."""
-    bearing: Floats = np.copysign(1 - dx_m / (np.abs(dx_m) + np.abs(dy_m) + 1e-300), dy_m)
-    return bearing
-
-
-def _words(flags: Flags) -> NDArray[np.uint64]:
-    """Flags [end, vehicle] as bits [end, word]."""
-    padded = np.zeros((len(flags), -(-flags.shape[1] // _WORD) * _WORD), dtype=bool)
-    padded[:, : flags.shape[1]] = flags
-    return np.packbits(padded, axis=1, bitorder="little").view("<u8")
+@compiled
+def _cross(
+    outlines: Outlines, outline: int, x: float, y: float, z: float, dx: float, dy: float, dz: float, cuts: Floats
+) -> tuple[int, float]:
+    """The walls and metres of one outline on one line. Places on the line are fractions of its length."""
+    start, stop, roof_m = 0.0, 1.0, outlines.height_m[outline]
+    if min(z, z + dz) >= roof_m:
+        return 0, 0.0
+    if z > roof_m:
+        start = (roof_m - z) / dz
+    if z + dz > roof_m:
+        stop = (roof_m - z) / dz
+    # The endless line cuts the outline an even number of times, and is inside after each odd cut.
+    corners_m, count, squared = outlines.corners_m, 0, dx * dx + dy * dy
+    last = outlines.first_corner[outline + 1] - 1
+    px, py = corners_m[last, 0] - x, corners_m[last, 1] - y
+    for corner in range(outlines.first_corner[outline], last + 1):
+        qx, qy = corners_m[corner, 0] - x, corners_m[corner, 1] - y
+        before, after = px * dy - py * dx, qx * dy - qy * dx
+        if (before > 0) != (after > 0):
+            part = before / (before - after)
+            cut, at = ((px + part * (qx - px)) * dx + (py + part * (qy - py)) * dy) / squared, count
+            while at and cuts[at - 1] > cut:
+                cuts[at], at = cuts[at - 1], at - 1
+            cuts[at], count = cut, count + 1
+        px, py = qx, qy
+    walls, inside = 0, 0.0
+    for at in range(0, count, 2):
+        inside += max(min(cuts[at + 1], stop) - max(cuts[at], start), 0.0)
+        walls += (start < cuts[at] < stop) + (start < cuts[at + 1] < stop)
+    return walls, inside * math.sqrt(squared)

@@ -26,7 +26,7 @@ def _slope_db(distance_m: Floats, at_1_m_db: float, db_per_decade: float) -> Flo
 
 
 def _slant_m(ground_m: Floats, height_m: float) -> Floats:
-    return np.maximum(np.hypot(ground_m, height_m), MIN_DISTANCE_M)
+    return np.maximum(np.sqrt(ground_m * ground_m + height_m**2), MIN_DISTANCE_M)
 
 
 def macro_cell_db(ground_m: Floats, height_m: float, carrier_ghz: float) -> Floats:

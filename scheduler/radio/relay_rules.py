@@ -1,23 +1,12 @@
-"""The three relay rules: what reaches an aided vehicle, given the rates into and out of its relay."""
+"""The three relay rules: what reaches a vehicle, given what its relay fetches and what their link can carry.
 
-from collections.abc import Callable
-from typing import NamedTuple
+Each takes those bits [pair, step], and the cargo [pair] that the relay holds at the start. It returns the bits
+[pair, step] that are delivered, and the cargo at the end.
+"""
 
 import numpy as np
 
 from scheduler.arrays import Floats
-from scheduler.radio.span import Span
-
-
-class Hops(NamedTuple):
-    """Both hops of some pairs. Rates are [start or end, pair, step], since a share may change between steps."""
-
-    inflow_bps: Floats
-    outflow_bps: Floats
-    relay_exists: Span
-    both_exist: Span
-    linked: Span
-    """While both exist, less the time that a pair takes to set up."""
 
 
 def running(step_bits: Floats) -> Floats:
@@ -27,22 +16,22 @@ def running(step_bits: Floats) -> Floats:
     return bits
 
 
-def bound(hops: Hops) -> Floats:
-    """The paper's mobile service, eq. (16). It counts forwarding bits before they arrive."""
-    arrived, carried = hops.relay_exists.step_bits(*hops.inflow_bps), hops.linked.step_bits(*hops.outflow_bps)
-    return np.minimum(running(arrived), running(carried))
+def buffered(fetched: Floats, carried: Floats, cargo: Floats) -> tuple[Floats, Floats]:
+    """Store and forward. The link runs idle for as much as the cargo would otherwise have fallen below zero."""
+    balance = cargo[:, None] + running(fetched - carried)
+    idle = np.minimum.accumulate(np.minimum(balance, 0), axis=1)
+    return np.maximum(carried + np.diff(idle, axis=1), 0), balance[:, -1] - idle[:, -1]
 
 
-def buffered(hops: Hops) -> Floats:
-    """Store and forward: the least, over earlier times, of what had arrived by then plus what could leave since."""
-    arrived, carried = hops.both_exist.step_bits(*hops.inflow_bps), hops.linked.step_bits(*hops.outflow_bps)
-    return running(carried) + np.minimum.accumulate(running(arrived - carried), axis=1)
-
-
-def unbuffered(hops: Hops) -> Floats:
+def unbuffered(fetched: Floats, carried: Floats, cargo: Floats) -> tuple[Floats, Floats]:
     """The slower hop at every instant: paper, eq. (6)."""
-    return running(hops.linked.step_bits(*np.minimum(hops.inflow_bps, hops.outflow_bps)))
+    return np.minimum(fetched, carried), np.zeros(len(cargo))
 
 
-RELAY_RULES: dict[str, Callable[[Hops], Floats]] = {"buffered": buffered, "unbuffered": unbuffered, "bound": bound}
-"""Each gives the bits [pair, time] that have been delivered by each time."""
+def bound(fetched: Floats, carried: Floats, cargo: Floats) -> tuple[Floats, Floats]:
+    """The paper's mobile service, eq. (16). It counts forwarding bits before they arrive, so cargo can be negative."""
+    balance = cargo[:, None] + running(fetched - carried)
+    return carried + np.diff(np.minimum(balance, 0), axis=1), balance[:, -1]
+
+
+RELAY_RULES = {"buffered": buffered, "unbuffered": unbuffered, "bound": bound}

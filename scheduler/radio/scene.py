@@ -1,194 +1,244 @@
-"""The physics: from where the vehicles are to the signal on each link, and its rate on a whole band."""
+"""The physics: from where the vehicles are to the signal on any list of links."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
-from scheduler.arrays import Flags, Floats, Indices, filled_headings_deg, interpolate, length
-from scheduler.radio.bands import BLOCK_HZ, Band, Point, Radio
-from scheduler.radio.blockage import CAR_SIZE_M, Blockage, behind_a_car_db, state_of
+from scheduler.arrays import Flags, Floats, Indices, chunks, length
+from scheduler.radio import path_loss
+from scheduler.radio.bands import Radio
+from scheduler.radio.blockage import CAR_SIZE_M, Blockers, blocked_db
+from scheduler.radio.interference import interference
 from scheduler.radio.own_loss import own_loss_db
-from scheduler.radio.path_loss import (
-    ANTENNA_HEIGHT_M,
-    MIN_DISTANCE_M,
-    V2I_CARRIER_GHZ,
-    V2I_PATH_LOSSES,
-    V2V_CARRIER_GHZ,
-    V2V_PATH_LOSSES,
-    law_of,
-)
-from scheduler.radio.rates import RATES, linear
+from scheduler.radio.path_loss import ANTENNA_HEIGHT_M, V2I_PATH_LOSSES, V2V_PATH_LOSSES, law_of
+from scheduler.radio.rates import linear
+from scheduler.radio.shadowing import Draws
+
+OUTSIDE = -1
+"""The station of a vehicle that is in no cell."""
+CHUNK = 40_000
+"""Samples that are worked on at once, so that the temporaries stay in the processor's cache."""
+# On this step, the bits between two oncoming cars are integrated to 0.06% over 8 s.
+_STEP_S, _LEAST_STEPS = 0.1, 40
+# The least steps in a slot, with one station and with several.
+_STEPS_PER_SLOT = (8, 3)
 
 
-@dataclass(frozen=True)
-class Site:
-    """A station, its height above the vehicles' antennas, and the stations that interfere with it."""
-
-    station_m: Point
-    height_m: float = 0.0
-    interferers_m: tuple[Point, ...] = ()
-    numbers: tuple[int, ...] = ()
-    """Of the station and then of each interferer, for their draws."""
+def time_grid(period_s: float, finer: int = 1) -> Floats:
+    """Times from 0 to the period's end, close enough for integrals over the mean channel to be good to 0.1%."""
+    return np.linspace(0.0, period_s, finer * max(_LEAST_STEPS, math.ceil(period_s / _STEP_S - 1e-9)) + 1)
 
 
 @dataclass(frozen=True, eq=False)
-class Bodies:
-    """How some vehicles stand at the snapshot."""
+class Stations:
+    serving_m: Floats
+    """[station, xy]"""
+    interferers_m: Floats
+    """[interferer, xy]: more stations, which have no vehicles."""
+    height_m: float
+    """Above the vehicles' antennas."""
+    radius_m: float
+    shared_band: bool = True
 
-    size_m: Floats
-    """[vehicle, (length, width, height)]"""
-    heading_deg: Floats
-    """[vehicle], clockwise from north."""
+    @cached_property
+    def all_m(self) -> Floats:
+        return np.concatenate([self.serving_m, self.interferers_m])
 
-    @classmethod
-    def cars_on(cls, tracks_m: Floats) -> "Bodies":
-        """Cars that face the way of their first move."""
-        moves_m = np.diff(tracks_m, axis=1)
-        east_m, north_m = moves_m[np.arange(len(moves_m)), (length(moves_m) > 0).argmax(axis=1)].T
-        is_moving = np.hypot(east_m, north_m) > 0
-        heading_deg = np.where(is_moving, np.degrees(np.arctan2(east_m, north_m)) % 360, np.nan)
-        return cls(np.tile(CAR_SIZE_M, (len(tracks_m), 1)), filled_headings_deg(tracks_m[:, 0], heading_deg, is_moving))
-
-
-@dataclass(frozen=True, eq=False)
-class Bystanders:
-    """Vehicles with no radio. They only block."""
-
-    tracks_m: Floats
-    bodies: Bodies
-    ends_s: Floats | None = None
-
-
-class Shadowing(Protocol):
-    """The drawn channel: see `scheduler.radio.shadowing.Draws`."""
-
-    def v2i(self, station: Indices, vehicle: Indices, x: Floats, y: Floats) -> Floats: ...
-
-    def v2v(self, first: Indices, second: Indices, x: Floats, y: Floats) -> Floats: ...
-
-    def chance(self, first: Indices, second: Indices) -> Floats: ...
+    def interfering_with(self, station: Indices) -> Flags:
+        """[link, all stations], for links from these serving stations."""
+        every = np.arange(len(self.all_m))
+        flags: Flags = (every != station[:, None]) & (self.shared_band | (every >= len(self.serving_m)))
+        return flags
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """Vehicles that move past a station. Prediction and crediting differ only in the scene that they use."""
+    """Vehicles that move among stations. Prediction and crediting differ only in the scene that they use.
 
-    tracks_m: Floats
-    """[vehicle, time, xy]"""
-    times_s: Floats
-    """[time], from 0 to the period's end."""
+    Links are given as arrays [link] of their two ends. `samples` [link or 1, time] are indices into `times_s`, by
+    default all of them.
+    """
+
     radio: Radio
-    site: Site
-    ends_s: Floats | None = None
-    """[vehicle]: a vehicle's links carry nothing after this time. None if all tracks last."""
-    shadowing: Shadowing | None = None
-    bodies: Bodies | None = None
-    can_relay: Flags | None = None
-    """[vehicle]: who is willing to. None if everyone is."""
-    bystanders: Bystanders | None = None
-    """Their tracks are on the times of the scene that `with_blockage` is called on."""
-    blockage: Blockage | None = None
-    is_held: bool = False
-    """Whether the blockage of the snapshot holds throughout."""
+    stations: Stations
+    times_s: Floats
+    motion: Callable[[Floats], Floats]
+    """From any times to positions [vehicle, time, xy]."""
+    ends_s: Floats
+    """[vehicle]: a vehicle's links carry nothing after this time."""
+    size_m: Floats
+    """[vehicle, (length, width, height)]"""
+    heading_deg: Floats
+    """[vehicle] at the snapshot, clockwise from north."""
+    station_of: Indices
+    can_relay: Flags
+    """For the vehicles that have a radio. Any others come after them, and only block."""
+    draws: Draws | None = None
+    """None for the mean channel."""
 
-    def with_blockage(self) -> "Scene":
-        """With the blockage that follows from these tracks, if the radio has any."""
-        if self.radio.v2v.vehicle_blockage is not True:
-            return self
-        groups = [Bystanders(self.tracks_m, self.own_bodies, self.ends_s), *filter(None, [self.bystanders])]
-        parts = [
-            (
-                one.tracks_m,
-                one.bodies.size_m,
-                one.bodies.heading_deg,
-                np.full(len(one.tracks_m), np.inf) if one.ends_s is None else one.ends_s,
-            )
-            for one in groups
-        ]
-        tracks_m, size_m, heading_deg, ends_s = map(np.concatenate, zip(*parts, strict=True))
-        return replace(self, blockage=Blockage(tracks_m, self.times_s, size_m, heading_deg, ends_s, len(self.tracks_m)))
+    @property
+    def n_vehicles(self) -> int:
+        return len(self.can_relay)
+
+    @property
+    def is_one_cell(self) -> bool:
+        return len(self.stations.serving_m) == 1
 
     @cached_property
-    def own_bodies(self) -> Bodies:
-        return self.bodies or Bodies.cars_on(self.tracks_m)
+    def tracks_m(self) -> Floats:
+        """[vehicle, time, xy]"""
+        return self.motion(self.times_s)
 
-    def v2i_sinr_db(self) -> Floats:
-        """[vehicle, time]"""
-        sinr_db, *others_db = map(self._v2i_snr_db, range(1 + len(self.site.interferers_m)))
-        interference: Floats = sum(map(linear, others_db), np.zeros(sinr_db.shape))
-        sinr_db -= 10 * np.log10(1 + interference)
-        return sinr_db
+    def v2i_sinr_db(self, station: Indices, vehicle: Indices, samples: Indices | None = None) -> Floats:
+        """[link, time]. Here `samples` has a row for each link, of times that follow each other."""
+        count = len(self.times_s) if samples is None else samples.shape[1]
+        parts = chunks(len(vehicle), 4 * CHUNK // (count * min(len(self.stations.all_m), 8)))
+        first = np.zeros(len(vehicle), np.intp) if samples is None else samples[:, 0]
+        return np.concatenate([self._v2i_sinr_db(station[at], vehicle[at], first[at], count) for at in parts])
 
-    def v2v_snr_db(self, first: Indices, second: Indices) -> Floats:
-        """[pair, time], in single precision, between the vehicles first[pair] and second[pair]."""
+    def v2v_snr_db(self, first: Indices, second: Indices, samples: Indices | None = None) -> Floats:
+        """[link, time], in single precision."""
         band = self.radio.v2v
-        dx_m, dy_m = (axis.take(first, axis=0) - axis.take(second, axis=0) for axis in self.local_xy_m)
-        distance_m = np.sqrt(dx_m * dx_m + dy_m * dy_m)
-        drawn_db: Floats | float = 0.0
-        if self.shadowing and band.shadowing_sigma_db:
-            unit_m = law_of(band.path_loss, V2V_PATH_LOSSES).shadowing_distance_m
-            drawn_db = band.shadowing_sigma_db * self.shadowing.v2v(first, second, dx_m / unit_m, dy_m / unit_m)
+        law, height_m = law_of(band.path_loss, V2V_PATH_LOSSES), self.size_m[:, 2:]
+        dx_m, dy_m = (_take(axis, first, samples) - _take(axis, second, samples) for axis in self._single_xy_m)
+        distance_m = np.maximum(np.sqrt(dx_m * dx_m + dy_m * dy_m), path_loss.MIN_DISTANCE_M)
         if callable(band.path_loss):
-            ends_m = (_antennas_m(self.tracks_m[end], self.own_bodies.size_m[end, 2, None]) for end in (first, second))
+            ends_m = (self._antennas_m(end, samples, height_m[end]) for end in (first, second))
             loss_db: Floats = own_loss_db(band.path_loss, "V2V", *ends_m).astype(distance_m.dtype)
         else:
-            law = V2V_PATH_LOSSES[band.path_loss]
-            loss_db = law.loss_db(np.maximum(distance_m, MIN_DISTANCE_M), band.carrier_ghz or V2V_CARRIER_GHZ)
-        if self.blockage:
-            loss_db += self.blockage.loss_db(first, second, state_of(self.times_s * (not self.is_held)), distance_m)
-        elif band.vehicle_blockage == "chance":
-            clear, height_m = (
-                law_of(band.path_loss, V2V_PATH_LOSSES).clear_chance(distance_m),
-                self.own_bodies.size_m[:, 2],
+            loss_db = law.loss_db(distance_m, band.carrier_ghz or path_loss.V2V_CARRIER_GHZ)
+        if band.vehicle_blockage == "chance":
+            clear = law.clear_chance(distance_m)
+            blocked = self.draws.chance(first, second)[:, None] > clear if self.draws else 1 - clear
+            loss_db += blocked * blocked_db(CAR_SIZE_M[2], height_m[first], height_m[second], distance_m)
+        elif band.vehicle_blockage and len(first):
+            every = np.arange(len(self.times_s))[None] if samples is None else samples
+            loss_db += blocked_db(
+                self._blockers.tallest_m(first, second, every), height_m[first], height_m[second], distance_m
             )
-            blocked = self.shadowing.chance(first, second)[:, None] > clear if self.shadowing else 1 - clear
-            loss_db += blocked * behind_a_car_db(height_m[first], height_m[second], distance_m)
-        return (_lossless_snr_db(band) - drawn_db) - loss_db
-
-    def at_times(self, times_s: Floats) -> "Scene":
-        """The same scene on other times. Tracks are straight between their samples."""
-        return replace(self, tracks_m=interpolate(self.tracks_m, self.times_s, times_s), times_s=times_s)
-
-    def held_at_snapshot(self) -> "Scene":
-        """The same vehicles, standing where they are at time 0."""
-        return replace(self, tracks_m=self.tracks_m[:, [0, 0]], times_s=self.times_s[[0, -1]], is_held=True)
+        if self.draws and band.shadowing_sigma_db:
+            unit_m = law.shadowing_distance_m
+            loss_db += band.shadowing_sigma_db * self.draws.v2v(first, second, dx_m / unit_m, dy_m / unit_m)
+        return band.lossless_snr_db - loss_db
 
     @cached_property
-    def local_xy_m(self) -> Floats:
-        """The tracks [xy, vehicle, time] in single precision, which makes V2V rates about twice as fast.
+    def serving_sinr_db(self) -> Floats:
+        """[vehicle, time], from each member's own station."""
+        sinr_db = np.full((self.n_vehicles, len(self.times_s)), -300.0)
+        members = np.flatnonzero(self.station_of[: self.n_vehicles] != OUTSIDE)
+        sinr_db[members] = self.v2i_sinr_db(self.station_of[members], members)
+        return sinr_db
 
-        They are measured from the station, and so keep a tenth of a millimetre.
-        """
-        return np.moveaxis(self.tracks_m - self.site.station_m, -1, 0).astype(np.float32, order="C")
+    @cached_property
+    def serving_step_bps(self) -> Floats:
+        """[vehicle, step], on the whole band."""
+        return self.radio.v2i.step_bps(self.serving_sinr_db)
 
-    def _v2i_snr_db(self, which: int) -> Floats:
-        band, height_m = self.radio.v2i, self.site.height_m
-        station_m = (self.site.station_m, *self.site.interferers_m)[which]
+    def best_stations(self) -> Indices:
+        """[vehicle]: of the stations within the radius at the first time, the one with the least mean path loss."""
+        best, serving_m = np.full(len(self.tracks_m), OUTSIDE), self.stations.serving_m
+        for part in chunks(len(best), 25 * CHUNK // len(serving_m)):
+            distance_m = length(self.tracks_m[part, :1] - serving_m)
+            (vehicle, station), snr_db = (
+                np.nonzero(distance_m <= self.stations.radius_m),
+                np.full(distance_m.shape, -np.inf),
+            )
+            snr_db[vehicle, station] = self._v2i_snr_db(
+                station, vehicle + part.start, np.zeros((1, 1), np.intp), self._xy_m
+            )[:, 0]
+            # Of stations that tie, as under a loss with steps, the nearest.
+            best[part][vehicle] = (snr_db - 1e-9 * distance_m).argmax(axis=1)[vehicle]
+        return best
+
+    def with_ends(self, ends_s: Floats) -> "Scene":
+        """The same but for when its vehicles leave. That changes no signal from a station, so those are shared."""
+        scene = replace(self, ends_s=ends_s)
+        vars(scene).update(serving_sinr_db=self.serving_sinr_db, serving_step_bps=self.serving_step_bps)
+        return scene
+
+    def for_slots(self, slots: int) -> "Scene":
+        """The same on times that give each slot equally many steps, and enough for its integrals."""
+        steps, wanted = len(self.times_s) - 1, _STEPS_PER_SLOT[not self.is_one_cell]
+        per_slot = max(math.ceil(steps / slots), min(wanted, math.ceil(wanted * steps / slots)))
+        if slots > 1 and slots not in self._for_slots:
+            times_s = np.linspace(0, self.times_s[-1], slots * per_slot + 1)
+            if len(times_s) != len(self.times_s) or not np.allclose(times_s, self.times_s):
+                self._for_slots[slots] = replace(self, times_s=times_s)
+        return self._for_slots.get(slots, self)
+
+    @cached_property
+    def at_snapshot(self) -> "Scene":
+        """The same vehicles, standing where they are at time 0: paper, eq. (10)."""
+        now_m = self.tracks_m[:, :1]
+        return replace(self, times_s=self.times_s[[0, -1]], motion=lambda times_s: now_m.repeat(len(times_s), axis=1))
+
+    def up_s(self, start_s: Floats | float, end_s: Floats, samples: Indices | None = None) -> Floats:
+        """How much of each step [link, step] lies between two times [link]."""
+        times_s = self.times_s[None] if samples is None else self.times_s[samples]
+        from_s, until_s = np.reshape(start_s, (-1, 1)), end_s[:, None]
+        seconds: Floats = np.maximum(np.minimum(times_s[:, 1:], until_s) - np.maximum(times_s[:, :-1], from_s), 0)
+        return seconds
+
+    @cached_property
+    def _for_slots(self) -> dict[int, "Scene"]:
+        return {}
+
+    @cached_property
+    def _blockers(self) -> Blockers:
+        return Blockers(self.motion, self.times_s, self.size_m, self.heading_deg, self.ends_s)
+
+    @cached_property
+    def _xy_m(self) -> Floats:
+        """[xy, vehicle, time], from the first station."""
+        return np.ascontiguousarray(np.moveaxis(self.tracks_m - self.stations.serving_m[0], -1, 0))
+
+    @cached_property
+    def _single_xy_m(self) -> Floats:
+        """In single precision, which is twice as fast and keeps a millimetre at 10 km."""
+        return self._xy_m.astype(np.float32)
+
+    def _antennas_m(self, vehicle: Indices, samples: Indices | None, height_m: Floats | float) -> Floats:
+        """[link, time, xyz]"""
+        x_m, y_m = (_take(self._xy_m[axis], vehicle, samples) + self.stations.serving_m[0, axis] for axis in range(2))
+        return np.stack(np.broadcast_arrays(x_m, y_m, height_m), axis=-1)
+
+    def _v2i_sinr_db(self, station: Indices, vehicle: Indices, first: Indices, count: int) -> Floats:
+        sinr_db = self._v2i_snr_db(station, vehicle, first[:, None] + np.arange(count), self._xy_m)
+        link, other = np.nonzero(self.stations.interfering_with(station))
+
+        def level(senders: Indices, samples: Indices) -> Floats:
+            at = link[senders]
+            some = None if len(samples) == len(self.times_s) else first[at, None] + samples
+            return linear(self._v2i_snr_db(other[senders], vehicle[at], some, self._single_xy_m))
+
+        if len(link):
+            sinr_db -= 10 * np.log10(
+                1 + interference(level, link, len(vehicle), self.times_s[:count], self.is_one_cell)
+            )
+        return sinr_db
+
+    def _v2i_snr_db(self, station: Indices, vehicle: Indices, samples: Indices | None, xy_m: Floats) -> Floats:
+        band, height_m = self.radio.v2i, self.stations.height_m
+        law, places_m = law_of(band.path_loss, V2I_PATH_LOSSES), self.stations.all_m[station]
+        from_first_m = (places_m - self.stations.serving_m[0]).astype(xy_m.dtype)
+        dx_m, dy_m = (_take(xy_m[axis], vehicle, samples) - from_first_m[:, axis, None] for axis in range(2))
         if callable(band.path_loss):
-            mast_m = np.array([*station_m, ANTENNA_HEIGHT_M + height_m])
-            loss_db = own_loss_db(band.path_loss, "V2I", mast_m, _antennas_m(self.tracks_m, ANTENNA_HEIGHT_M))
+            masts_m = np.pad(places_m, ((0, 0), (0, 1)), constant_values=ANTENNA_HEIGHT_M + height_m)[:, None]
+            loss_db = own_loss_db(band.path_loss, "V2I", masts_m, self._antennas_m(vehicle, samples, ANTENNA_HEIGHT_M))
         else:
-            law = V2I_PATH_LOSSES[band.path_loss]
-            loss_db = law.loss_db(length(self.tracks_m - station_m), height_m, band.carrier_ghz or V2I_CARRIER_GHZ)
-        if self.shadowing and band.shadowing_sigma_db:
-            where = (self.tracks_m - station_m) / law_of(band.path_loss, V2I_PATH_LOSSES).shadowing_distance_m
-            link = np.full(len(where), self.site.numbers[which]), np.arange(len(where))
-            loss_db = loss_db + band.shadowing_sigma_db * self.shadowing.v2i(*link, where[..., 0], where[..., 1])
-        return _lossless_snr_db(band) - loss_db
+            ground_m = np.sqrt(dx_m * dx_m + dy_m * dy_m)
+            loss_db = law.loss_db(ground_m, height_m, band.carrier_ghz or path_loss.V2I_CARRIER_GHZ)
+        if self.draws and band.shadowing_sigma_db:
+            unit_m = law.shadowing_distance_m
+            loss_db = loss_db + band.shadowing_sigma_db * self.draws.v2i(station, vehicle, dx_m / unit_m, dy_m / unit_m)
+        return band.lossless_snr_db - loss_db
 
 
-def _antennas_m(tracks_m: Floats, height_m: Floats | float) -> Floats:
-    return np.concatenate([tracks_m, np.broadcast_to(height_m, tracks_m.shape[:-1])[..., None]], axis=-1)
-
-
-def band_bps(band: Band, sinr_db: Floats) -> Floats:
-    """The rate [...] of a link that has the whole band."""
-    return RATES[band.rate].efficiency(sinr_db) * (band.blocks * BLOCK_HZ * (1 - band.overhead))
-
-
-def _lossless_snr_db(band: Band) -> float:
-    noise_dbm = -174 + 10 * math.log10(BLOCK_HZ) + band.noise_figure_db
-    return band.power_dbm - 10 * math.log10(band.blocks) - band.excess_loss_db - noise_dbm + band.antenna_gain_db
+def _take(values: Floats, vehicle: Indices, samples: Indices | None) -> Floats:
+    """[link, time], from values [vehicle, time]."""
+    return (
+        values.take(vehicle, axis=0) if samples is None else values.take(vehicle[:, None] * values.shape[1] + samples)
+    )

@@ -3,19 +3,16 @@ from dataclasses import replace
 import numpy as np
 import oracles
 import pytest
-from helpers import fitted_problem, random_problem, random_snapshot
+from helpers import fitted_problem, links_with_ends, random_problem, random_snapshot
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.integrate import quad
 
 from scheduler import Problem, Radio, Schedule
-from scheduler.cell import links_of
-from scheduler.links import Links
-from scheduler.radio.delivery import schedule_bits
+from scheduler.cell import as_transmissions, schedule_bits
+from scheduler.radio.delivery import deliver
 from scheduler.radio.relay_rules import RELAY_RULES
-from scheduler.radio.scene import Scene, Site
-from scheduler.radio.time_grid import time_grid
 from scheduler.schedule import check_schedule
 from scheduler.tangents import tangent
 
@@ -27,7 +24,7 @@ def test_integrals_match_quadrature_on_a_close_pass(period_s):
     v2i, _ = quad(lambda t: 100 * oracles.v2i_block_bps(np.hypot(35 * (t - meet_s), 17)), 0, period_s)
     v2v, _ = quad(lambda t: 25 * oracles.v2v_block_bps(np.hypot(70 * (t - meet_s), 4)), 0, period_s, points=[meet_s])
     assert_allclose(problem.direct_bits[0], v2i, rtol=1e-3)
-    assert_allclose(links_of(problem).v2v_bits[0, 1], v2v, rtol=1e-3)
+    assert_allclose(problem.links.v2v_bits[0, 1], v2v, rtol=1e-3)
 
 
 @pytest.mark.parametrize("rule", RELAY_RULES)
@@ -38,8 +35,7 @@ def test_relay_rules_match_a_stepped_buffer(rule, setup_s, seed):
     position, velocity = random_snapshot(n, seed)
     ends_s = np.where(np.arange(n) % 3 == 0, np.random.default_rng(seed).uniform(1, 8, n), np.inf)
     radio = Radio.preset("fitted", relay=rule, pair_setup_s=setup_s)
-    grid_s = time_grid(8, radio)
-    links = Links(Scene(position[:, None] + velocity[:, None] * grid_s[:, None], grid_s, radio, Site((0, 0)), ends_s))
+    links = links_with_ends(position, velocity, radio, ends_s)
     pairs = [(i, i + 1) for i in range(0, 16, 2)]
 
     times_s = np.arange(step_s / 2, 8, step_s)
@@ -50,8 +46,12 @@ def test_relay_rules_match_a_stepped_buffer(rule, setup_s, seed):
     for i, j in pairs:
         v2v = oracles.v2v_block_bps(np.linalg.norm(tracks[i] - tracks[j], axis=-1)) * 25 / len(pairs)
         expected[j] = oracles.relayed_bits(v2i[i], v2v * alive[i] * alive[j] * (times_s > setup_s), step_s, rule)
-    assert_allclose(schedule_bits(links, pairs), expected, rtol=1e-2)
-    assert_allclose(schedule_bits(links, pairs).sum(), expected.sum(), rtol=1e-3)
+        expected[j] += v2i[j] @ ~alive[i] * step_s
+    credited = deliver(links.scene, as_transmissions(links, Schedule(pairs))).bits
+    assert_allclose(credited, expected, rtol=1e-2)
+    assert_allclose(credited.sum(), expected.sum(), rtol=1e-3)
+    # The searches value pairs in a quicker way.
+    assert_allclose(schedule_bits(links, pairs, rule), credited, rtol=1e-5)
 
 
 @pytest.mark.parametrize("rate", ["lte_cqi", "ieee80211p", "attenuated_shannon"])
@@ -72,7 +72,7 @@ def test_rules_are_ordered_and_tangents_are_upper_bounds(seed, k, other_k, setup
     unbuffered, buffered, bound = (problem.two_hop_bits(k, rule) for rule in ("unbuffered", "buffered", "bound"))
     assert np.all(unbuffered <= buffered * (1 + 1e-12))
     assert np.all(buffered <= bound * (1 + 1e-12))
-    links, (i, j) = links_of(problem), np.triu_indices(9, 1)
+    links, (i, j) = problem.links, np.triu_indices(9, 1)
     for rule in RELAY_RULES:
         fixed, slope = tangent(links, i, j, other_k, rule)
         assert np.all(fixed + slope / k >= problem.two_hop_bits(k, rule)[i, j] * (1 - 1e-12))

@@ -3,15 +3,13 @@
 import numpy as np
 import oracles
 import pytest
-from helpers import fitted_problem, random_problem, random_snapshot
+from helpers import fitted_problem, links_with_ends, random_problem, random_snapshot
 from numpy.testing import assert_allclose
 
 from scheduler import Plan, Radio
-from scheduler.links import Links
+from scheduler.cell import as_transmissions
 from scheduler.radio.delivery import deliver
 from scheduler.radio.relay_rules import RELAY_RULES
-from scheduler.radio.scene import Scene, Site
-from scheduler.radio.time_grid import time_grid
 
 PAIRS = [(0, 1), (0, 2), (3, 1), (1, 4), (5, 6), (4, 3)]
 GROUPS = [[0], [1], [2], [3], [0, 4], [1, 2, 4], [5, 0]]
@@ -31,11 +29,11 @@ def test_crediting_matches_stepped_buffers(rule, slots, setup_s):
     position[:, 0] /= 2
     ends_s = np.array([np.inf, 7.13, np.inf, np.inf, np.inf, 3.37, np.inf])
     radio, plan = Radio.preset("fitted", relay=rule, pair_setup_s=setup_s), random_plan(slots, slots)
-    times_s = time_grid(8, radio)
-    links = Links(Scene(position[:, None] + velocity[:, None] * times_s[:, None], times_s, radio, Site((0, 0)), ends_s))
+    links = links_with_ends(position, velocity, radio, ends_s)
+    credited = deliver(links.scene, as_transmissions(links, plan)).bits
     expected = oracles.stepped_arrivals(plan, position, velocity, ends_s, rule, setup_s).sum(axis=1)
-    assert_allclose(deliver(links, plan).bits, expected, rtol=1e-2)
-    assert_allclose(deliver(links, plan).bits.sum(), expected.sum(), rtol=1e-3)
+    assert_allclose(credited, expected, rtol=1e-2)
+    assert_allclose(credited.sum(), expected.sum(), rtol=1e-3)
 
 
 @pytest.mark.parametrize("slots", [7, 16, 80, 333, 1000])
@@ -54,7 +52,7 @@ def test_a_schedule_is_the_plan_with_one_slot():
         fetch_share=[[0.2]] * 2,
         forward_share=[[0.5]] * 2,
     )
-    assert problem.plan_bits(plan).tolist() == problem.schedule_bits(plan.pairs).tolist()
+    assert_allclose(problem.plan_bits(plan), problem.schedule_bits(plan.pairs), rtol=1e-6)
     assert_allclose(problem.v2i_slot_bits(3).sum(axis=1) / 5, problem.direct_bits, rtol=1e-4)
     assert_allclose(25 * 180e3 * np.log2(1 + 10 ** (problem.v2v_snr_db(0, 3) / 10)), problem.v2v_bps(0, 3), rtol=1e-5)
 

@@ -5,21 +5,17 @@ from dataclasses import replace
 import numpy as np
 import oracles
 import pytest
-from helpers import FITTED, fitted_problem, random_problem, random_snapshot
+from helpers import FITTED, fitted_problem, links_with_ends, random_problem, random_snapshot
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from scheduler import PLANNERS, SCHEDULERS
-from scheduler.cell import Context, make_problem
-from scheduler.links import Links
+from scheduler import PLANNERS, SCHEDULERS, Problem
 from scheduler.pairing.assignment import assign
 from scheduler.pairing.exact import matching
 from scheduler.pairing.exact import search as exact
 from scheduler.radio.bands import ALLOCATIONS
 from scheduler.radio.relay_rules import RELAY_RULES
-from scheduler.radio.scene import Scene, Site
-from scheduler.radio.time_grid import time_grid
 from scheduler.schedule import check_schedule
 
 LAYOUTS = ("road", "plane", "queue", "heap")
@@ -86,13 +82,9 @@ class WildShadowing:
 def wild_problem(n, seed, rule):
     position, velocity = random_snapshot(n, seed, "plane")
     radio = replace(FITTED, relay=rule, v2v=replace(FITTED.v2v, shadowing_sigma_db=1))
-    times_s = time_grid(8, radio)
     ends_s = np.where(np.arange(n) % 4 == 0, np.random.default_rng(seed).uniform(0, 8, n), np.inf)
-    tracks = position[:, None] + velocity[:, None] * times_s[:, None]
-    return make_problem(
-        Links(Scene(tracks, times_s, radio, Site((0, 0)), ends_s, WildShadowing(n, seed))),
-        Context(tuple(map(str, range(n)))),
-    )
+    links = links_with_ends(position, velocity, radio, ends_s, WildShadowing(n, seed))
+    return Problem.of(links, ids=tuple(map(str, range(n))), seed=0, demand_bps=0.0)
 
 
 @pytest.mark.parametrize("rule", RELAY_RULES)

@@ -10,6 +10,7 @@ from helpers import ROOT, cli
 from numpy.testing import assert_allclose
 
 import cosim
+from cosim.results.columns import FORMAT
 from cosim.scenario.layers import bundled
 from scheduler import PLANNERS
 from tools import pin_results
@@ -76,8 +77,8 @@ def test_a_stored_sweep_of_format_2():
 def test_a_later_format_is_refused(kind):
     shutil.copytree(STORED / kind, kind)
     manifest = Path(kind, f"{kind}.json")
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 3}))
-    with pytest.raises(cosim.InputError, match=r"format 3.*Upgrade"):
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": FORMAT + 1}))
+    with pytest.raises(cosim.InputError, match=rf"format {FORMAT + 1}.*Upgrade"):
         cosim.load(kind)
     assert "Upgrade" in cli("report", kind, status=2).stderr
 

@@ -55,7 +55,7 @@ def assert_legible(figure):
 
 def test_a_runs_figures_plot_what_was_realized():
     long_names = {f"_A Long Name That Differs Only At Its Very Far End, Number {n}": "msrs" for n in (1, 2)}
-    run = replay(schedulers=long_names, out="out", demand__rate_mbps=9)
+    run = replay(schedulers=long_names, out="out", demand__rate_mbps=9, demand__area="cells")
     figures, rows = drawn(run_page), run.vehicles[run.vehicles.scheduler == next(iter(long_names))]
     line = {name: figure.axes[0].lines[0] for name, (_, figure) in figures.items()}
     mbps, totals_mbps = rows.realized_bits / 8e6, run.periods.realized_bits[::2] / 8e6

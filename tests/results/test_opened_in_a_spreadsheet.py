@@ -12,7 +12,7 @@ from pandas.testing import assert_frame_equal
 import cosim
 from cosim.report.ground import ground_of
 from cosim.report.replay import replay_data
-from cosim.results.columns import SINCE_FORMAT_2
+from cosim.results.migrate import lacks
 
 
 def replay_of(run, folder):
@@ -79,5 +79,5 @@ def test_new_columns_load_as_empty_from_format_1(kind, status):
     stored = pd.read_csv("out/summary.csv" if kind == "run" else "out/sweep_summary.csv")
     summary = cosim.load("out").summary
     assert_frame_equal(summary[stored.columns], stored)
-    assert summary[summary.columns.intersection(SINCE_FORMAT_2)].isna().all(axis=None)
+    assert summary[summary.columns.intersection(lacks({"format": 1}))].isna().all(axis=None)
     assert "vehicle_edge_mbps" in summary

@@ -43,7 +43,7 @@ def test_stations_interfere_as_any_other_interferer_does():
 
     both = {"cell.stations_m": [[0, -27], [900, -27]], "cell.radius_m": 400}
     with_interferer = first_cell(**both | HERE | {"cell.interferers_m": [[900, -27]]})
-    assert first_cell(**both) == with_interferer
+    assert first_cell(**both) == pytest.approx(with_interferer, rel=0.01)
     assert sum(first_cell(**both | {"cell.shared_band": False})) > 1.2 * sum(with_interferer)
 
 

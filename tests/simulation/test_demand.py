@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 import cosim
 from scheduler import Plan
 
-RATE = {"demand__rate_mbps": 1}
+RATE = {"demand__rate_mbps": 1, "demand__area": "cells"}
 
 
 def tracks(**x_m):

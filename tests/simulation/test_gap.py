@@ -9,7 +9,7 @@ import cosim
 from cosim.results.columns import GAPS
 from cosim.scenario.schema import Gps
 from cosim.simulation import gps
-from cosim.traffic.periods.period import CellPeriod, State
+from cosim.traffic.periods.period import Motion, Period
 from scheduler import SCHEDULERS, Fixes, keyed
 from scheduler.prediction import PREDICTORS
 from scheduler.radio.shadowing import Draws
@@ -58,7 +58,7 @@ def test_draws_do_not_depend_on_the_traffics_step():
 def test_shadowed_integrals_hold_on_a_finer_grid(monkeypatch):
     keys = {**SHADOWED, "radio__v2v__path_loss": "tr37885"}
     usual = replay(**keys).vehicles.realized_bits
-    monkeypatch.setattr("scheduler.radio.time_grid._ROUGH", 40)
+    monkeypatch.setattr("cosim.simulation.scenes._FINER", (40, 40))
     finer = replay(**keys).vehicles.realized_bits
     assert_allclose(usual, finer, rtol=1e-2)
     assert_allclose(usual.sum(), finer.sum(), rtol=1e-3)
@@ -67,8 +67,8 @@ def test_shadowed_integrals_hold_on_a_finer_grid(monkeypatch):
 @pytest.mark.parametrize("correlation_s", [30, 0])
 def test_gps_errors_have_their_spread_and_correlation(correlation_s):
     n, ages_s = len(IDS), [30.0, 1.0, 0.0]
-    state = State(np.zeros((n, 2)), np.full(n, 30.0), np.full(n, 90.0))
-    cell = CellPeriod(0, 400.0, 0, IDS, dict.fromkeys(ages_s, state), None, None, None, IDS)
+    state = Motion(np.zeros((n, 2)), np.full(n, 30.0), np.full(n, 90.0))
+    cell = Period(0, 400.0, IDS, dict.fromkeys(ages_s, state), None, None, None, IDS, None)
     settings = Gps(position_sigma_m=2, speed_sigma_mps=0.5, heading_sigma_deg=3, correlation_s=correlation_s)
     fixes = gps.fixes(cell, ages_s, settings, seed=1)
     errors = [fixes.position_m[..., 0] / 2, fixes.position_m[..., 1] / 2, (fixes.speed_mps - 30) / 0.5]

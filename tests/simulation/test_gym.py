@@ -85,7 +85,7 @@ def test_the_lowest_scores_are_aided_while_willing_relays_are_left():
 
 
 def test_rewards_with_a_plan_equal_those_worked_out_from_a_run():
-    keys = {"demand.rate_mbps": 9}
+    keys = {"demand.rate_mbps": 9, "demand.area": "cells"}
     rows = replay(schedulers=["noncoop", "planned"], **keys).vehicles
     base, mine = (rows[rows.scheduler == name].reset_index() for name in ("noncoop", "planned"))
     expected = {

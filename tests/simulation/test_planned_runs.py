@@ -17,7 +17,9 @@ def test_the_gap_and_the_tables_add_up(keys):
     run = replay(schedulers=["msrs", "planned_direct", "planned", "planned_reuse"], **keys)
     periods = run.periods
     assert (periods[list(GAPS)].sum(axis=1) == periods.realized_bits - periods.predicted_bits).all()
-    assert (periods.query("scheduler != 'msrs'").gap_model_bits == 0).all()
+    # With several cells, the model of a cell's scheduler lacks the other cells' relays.
+    assert (periods.query("scheduler == 'planned'").gap_model_bits < 0).any() == (keys is not ROUGH)
+    assert (periods.query("scheduler != 'msrs'").gap_model_bits <= 0).all()
     assert periods.pairs.sum() == len(run.pairs)
     key = ["period", "scheduler", "vehicle"]
     relayed = run.pairs.rename(columns={"aided": "vehicle"}).groupby(key).realized_bits.sum()

@@ -11,7 +11,7 @@ from pandas import concat, read_csv
 import cosim
 from cosim.results.columns import GAPS
 from scheduler import Problem, Schedule
-from scheduler.needs import Needs, declare
+from scheduler.needs import declare
 
 STANDARD = {"radio__preset": "tr37885", "fleet__equipped_share": 0.8, "fleet__relay_share": 0.7}
 ALL = ["noncoop", "irrs", "msrs", "delivery_aware", "planned", "hindsight"]
@@ -53,9 +53,10 @@ def test_shifting_and_turning_the_scene_changes_no_result(keys):
     expected = replay(saved(plain), ALL, **keys).summary
     found = replay(saved(turned), ALL, cell__stations_m=[[station.real, station.imag]], **keys).summary
     assert expected.gain_pct[2] > 1
-    assert_allclose(
-        found[["predicted_bits", "realized_bits"]], expected[["predicted_bits", "realized_bits"]], rtol=1e-4
-    )
+    bits = ["predicted_bits", "realized_bits"]
+    # A planner stops within a gap of its optimum, so rounding may give it another plan.
+    for rows, rtol in ((found.scheduler != "planned", 1e-4), (found.scheduler == "planned", 2e-3)):
+        assert_allclose(found[bits][rows], expected[bits][rows], rtol=rtol)
 
 
 def test_sizes_come_from_sumo_or_the_trace_and_a_standing_vehicle_keeps_its_heading():
@@ -172,7 +173,7 @@ def test_the_drawn_share_of_blocked_links_is_the_standards():
     rows = steady_traffic(ids, step_s=8, until_s=8)
     rows = rows.assign(x=np.where(rows.id < "b", 0.0, 200.0), y=0.0, speed=0.0)
 
-    @declare(Needs(true_world=True))
+    @declare(true_scene=True)
     def truth(problem):
         snr_db.append(problem.v2v_snr_db(np.arange(60)[:, None], np.arange(60, 120))[..., 0])
         return Schedule()

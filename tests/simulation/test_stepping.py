@@ -13,7 +13,7 @@ MSRS = SCHEDULERS["msrs"]
 
 def test_stepping_gives_what_a_run_gives_and_skips_empty_cells():
     path = saved(steady_traffic(until_s=24).query("time < 7 or time > 12"))
-    cells = {"cell.stations_m": [[-200, 0], [200, 0], [9000, 0]]}
+    cells = {"cell.stations_m": [[-200, 0], [200, 0], [9000, 0]], "cell.shared_band": False}
     with cosim.Simulation(path, overrides=cells, schedulers=["irrs"]) as simulation:
         outcomes = [simulation.step(MSRS(problem)) for problem in simulation]
     run, expected = simulation.result(), cosim.run(path, overrides=cells, schedulers=["irrs", {"mine": MSRS}])

@@ -45,7 +45,7 @@ def distributions(study: Study, folder: Path, layout: Layout, points: list[GridP
         counts: defaultdict[str, defaultdict[str, Floats]] = defaultdict(
             lambda: defaultdict(lambda: np.zeros(len(_EDGES)))
         )
-        for run in kept_runs(folder, study.info, point.values):
+        for _, run in kept_runs(folder, study.info, point.values):
             vehicles = run.table("vehicles.csv")
             for scheduler, own in vehicles[vehicles["scheduler"].isin(looks)].groupby("scheduler"):
                 for name, values in _values(own, run.scenario["period_s"], run.info["periods"]).items():

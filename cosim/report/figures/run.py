@@ -1,6 +1,7 @@
 """The figures of one run."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -38,6 +39,7 @@ def charts(run: Run, looks: Looks) -> Iterator[Chart]:
     caption = "The total against what the weakest vehicles get. Further up and to the right is better."
     yield Chart("tradeoff", caption, table, partial(_tradeoff, looks=looks, total=total))
 
+    run = replace(run, vehicles=run.vehicles[run.vehicles["station"] >= 0])
     offsets_m = run.vehicles[["x_m", "y_m"]].to_numpy() - np.array(run.info["stations_m"])[run.vehicles["station"]]
     members = run.vehicles[["scheduler"]].assign(
         distance_m=length(offsets_m), realized_mbps=run.vehicles["realized_bits"] / per_mbps
@@ -66,7 +68,11 @@ def gaps_mbps(run: Run) -> pd.DataFrame:
 
 def by_cell(run: Run) -> pd.DataFrame:
     keys, per_mbps = ["station", "scheduler"], run.scenario["period_s"] * 1e6
-    means = run.periods.groupby(keys, sort=False)[["vehicles", "realized_bits", "noncoop_bits"]].mean()
+    means = (
+        run.periods[run.periods["station"] >= 0]
+        .groupby(keys, sort=False)[["vehicles", "realized_bits", "noncoop_bits"]]
+        .mean()
+    )
     table = {
         "mean_vehicles": means["vehicles"],
         "realized_mbps": means["realized_bits"] / per_mbps,

@@ -3,26 +3,24 @@
 from contextlib import closing
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
 from cosim.plugins.code import load_code
 from cosim.processes.parallel import Failure, Progress, no_progress, run_tasks
-from cosim.processes.signals import uninterrupted
-from cosim.results import columns, folders, ownership, provenance
+from cosim.results import columns, provenance
 from cosim.results.columns import Row
-from cosim.results.ownership import report_files
-from cosim.results.runner import Runner
+from cosim.results.ownership import Folder
 from cosim.scenario.job import Job
 from cosim.scenario.layers import override_layer
 from cosim.scenario.resolve import resolve
+from cosim.simulation.simulator import Simulator
 from cosim.simulation.warnings import FITTED_NOTE
 from cosim.studies.paper.claims import COLUMNS, PRESETS, judge
-from cosim.traffic.sources import open_traffic, period_stream
+from cosim.traffic.sources import open_traffic
 
 _PERIOD_S = 8.0
-_FILES = ("claims.csv", "drops.csv")
 _BOTH_SEARCHES = ("irrs", "irrs_bisection", "msrs", "msrs_bisection")
 _SCHEMES = ("noncoop", *_BOTH_SEARCHES, "msrs_exact")
 DROP_COLUMNS = (
@@ -56,15 +54,14 @@ def run_points(points: list[Experiment], progress: Progress = no_progress) -> li
     rows: list[Row] = []
     for done, point in enumerate(points):
         jobs = {preset: _job(point, preset) for preset in PRESETS}
-        scenario = jobs["fitted"].scenario
-        with open_traffic(scenario) as traffic:
-            runners = {preset: Runner(job, traffic) for preset, job in jobs.items()}
-            for _, (drop,) in period_stream(scenario, traffic, [runners["fitted"].clock]):
-                for preset, runner in runners.items():
-                    credits = runner.loop.step(drop).credits
-                    row = dict.fromkeys(DROP_COLUMNS) | point._asdict() | {"preset": preset, "drop": drop.period}
+        with open_traffic(jobs["fitted"].scenario) as traffic:
+            simulators = {preset: Simulator(job, traffic) for preset, job in jobs.items()}
+            for _, drop in simulators["fitted"].stream():
+                for preset, simulator in simulators.items():
+                    credits = simulator.step(drop).credits
+                    row = dict.fromkeys(DROP_COLUMNS) | point._asdict() | {"preset": preset, "drop": drop.number}
                     rows.append(row | {f"{name}_bits": int(one.realized_bits.sum()) for name, one in credits.items()})
-                progress(done + drop.period / point.drops, len(points), "Drops")
+                progress(done + drop.number / point.drops, len(points), "Drops")
     return rows
 
 
@@ -81,7 +78,7 @@ def paper_into(
     folder: Path, drops: int | None, jobs: int | None, command: str, with_report: bool, progress: Progress
 ) -> list[Row]:
     """Run every experiment, write the drops and the claims to a claimed folder, and return the claims."""
-    ownership.refuse_clashes(folder, [*_FILES, *(report_files("paper.json") if with_report else ())])
+    written = Folder(folder, "paper.json", ("claims.csv", "drops.csv"), (), with_report)
     points = sorted(
         (point._replace(drops=drops or point.drops) for point in EXPERIMENTS), key=lambda p: -p.vehicles * p.drops
     )
@@ -96,12 +93,14 @@ def paper_into(
             rows += result
     rows.sort(key=lambda row: [row[name] or 0 for name in DROP_COLUMNS[:5]])
     claims = judge(pd.DataFrame(rows, columns=list(DROP_COLUMNS)))
-    info: dict[str, Any] = {"status": "complete", "command": command, "drops": drops, "notes": [FITTED_NOTE]}
-    with uninterrupted():
-        ownership.clear(folder)
-        info |= {"versions": provenance.versions(), "files": _FILES}
-        folders.write_manifest(folder, "paper.json", info | {"status": "running"})
-        folders.write_whole(folder, "drops.csv", columns.table(DROP_COLUMNS, rows))
-        folders.write_whole(folder, "claims.csv", columns.table(COLUMNS, claims))
-        folders.write_manifest(folder, "paper.json", info)
+    info = {
+        "status": "running",
+        "command": command,
+        "drops": drops,
+        "notes": [FITTED_NOTE],
+        "versions": provenance.versions(),
+    }
+    written.begin(info)
+    tables = {"drops.csv": columns.table(DROP_COLUMNS, rows), "claims.csv": columns.table(COLUMNS, claims)}
+    written.finish(info | {"status": "complete"}, tables)
     return claims

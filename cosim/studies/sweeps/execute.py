@@ -10,7 +10,7 @@ from typing import Any
 from cosim.errors import InputError, describe
 from cosim.plugins.packing import Packed
 from cosim.processes.parallel import Failure, Progress, no_progress, run_tasks, usable_cores
-from cosim.results import folders, ownership, provenance
+from cosim.results import ownership, provenance
 from cosim.studies.sweeps.grid import Grid, GridRun
 from cosim.studies.sweeps.passes import Orders, Record, for_each, run_pass, traffic_key
 from cosim.studies.sweeps.writer import Options, SweepWriter
@@ -26,7 +26,7 @@ def sweep_into(
     if options.jobs is not None and (not isinstance(options.jobs, int) or options.jobs < 1):
         raise InputError(f"--jobs must be a whole number from 1, not {options.jobs!r}.")
     writer = SweepWriter(folder, grid, command, options)
-    was_unused = not any((folder / name).exists() for name in folders.MANIFESTS)
+    was_unused = writer.folder.is_unused
     try:
         if was_unused:
             writer.begin()
@@ -42,7 +42,7 @@ def sweep_into(
         with suppress(OSError):
             if was_unused and isinstance(error, InputError):
                 ownership.clear(folder)
-            elif writer.has_begun:
+            elif writer.folder.has_begun:
                 writer.conclude("interrupted" if isinstance(error, KeyboardInterrupt) else "failed", describe(error))
         raise
     return writer.info

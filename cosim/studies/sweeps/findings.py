@@ -46,7 +46,7 @@ class GridPoint(NamedTuple):
 
 
 def points_of(study: Study) -> list[GridPoint]:
-    planned, planners = planned_points(study.info), study.info.get("planners", ())
+    planned, planners = planned_points(study.info), study.info["planners"]
     keys = list(planned.columns)
     means, leads = defaultdict[Any, list[Row]](list), defaultdict[Any, dict[str, dict[str, Row]]](dict)
     row: Any

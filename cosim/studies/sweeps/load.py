@@ -6,15 +6,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from cosim.errors import InputError
 from cosim.plugins.code import LINKS
-from cosim.results import columns
+from cosim.results import columns, migrate
 from cosim.results.folders import read_manifest
-from cosim.results.load import read_period_table, read_scenario
+from cosim.results.load import StoredRun
 from cosim.results.stored_tables import damaged, in_order, read_table, reporting_damage
 from cosim.studies.sweeps import store, tables
 
@@ -45,7 +45,7 @@ class Study:
         if not (folder and has_kept_runs(folder, self.info)):
             fix = "Start it again with --keep-runs, or keep_runs=True."
             raise InputError(f"this sweep has not kept its runs' tables. {fix}")
-        tables = ((run.point, run.table(name)) for run in kept_runs(folder, self.info))
+        tables = ((point, run.table(name)) for point, run in kept_runs(folder, self.info))
         parts = [pd.concat([pd.DataFrame(point, table.index), table], axis=1) for point, table in tables]
         return pd.concat(parts, ignore_index=True)
 
@@ -71,23 +71,10 @@ def load_study(folder: Path) -> Study:
         ):
             texts, _ = tables.tabulate(info, store.finished_runs(folder, info))
         points = planned_points(info)
-    if info["format"] == 1:
-        texts["timings.csv"] = columns.table(tables.headers(info["varied"])["timings.csv"], [])
     runs, summary, differences, timings = (_read(folder / name, info, points, texts.get(name)) for name in tables.FILES)
     if summary["seeds"].sum() != len(runs):
         raise damaged(f"{folder / 'sweep.csv'} or sweep_summary.csv", "they no longer count the same runs")
     return Study(runs, summary, differences, info, folder, timings=timings)
-
-
-class KeptRun(NamedTuple):
-    point: dict[Any, Any]
-    """Its scenario, varied keys and seed."""
-    folder: Path
-    info: dict[str, Any]
-    scenario: dict[str, Any]
-
-    def table(self, name: str) -> pd.DataFrame:
-        return read_period_table(self.folder, name, self.info, self.scenario)
 
 
 def has_kept_runs(folder: Path, info: dict[str, Any]) -> bool:
@@ -95,12 +82,14 @@ def has_kept_runs(folder: Path, info: dict[str, Any]) -> bool:
     return bool(finished) and all(store.has_tables(folder, key) for key in finished)
 
 
-def kept_runs(folder: Path, info: dict[str, Any], values: dict[str, Any] | None = None) -> Iterator[KeptRun]:
-    """The finished runs, or only those of the point with these values."""
+def kept_runs(
+    folder: Path, info: dict[str, Any], values: dict[str, Any] | None = None
+) -> Iterator[tuple[dict[Any, Any], StoredRun]]:
+    """The finished runs, each after its scenario, varied keys and seed. `values` picks one point."""
     for run, point in zip(info["runs"], _points(info, info["runs"]).to_dict("records"), strict=True):
         own = folder / "runs" / run["key"]
         if values in (None, point) and store.finished_runs(folder, {"runs": [run]}):
-            yield KeptRun(point | {"seed": run["seed"]}, own, read_manifest(own / "run.json"), read_scenario(own))
+            yield point | {"seed": run["seed"]}, StoredRun.of(own)
 
 
 def planned_points(info: dict[str, Any]) -> pd.DataFrame:
@@ -122,14 +111,12 @@ def _text_keys(info: dict[str, Any]) -> list[str]:
 
 def _read(path: Path, info: dict[str, Any], points: pd.DataFrame, text: str | None) -> pd.DataFrame:
     names = tables.headers(info["varied"])[path.name]
-    frame = read_table(path, names, text=text, more_text=_text_keys(info), is_format_1=info["format"] == 1)
+    frame = read_table(path, names, text=text, more_text=_text_keys(info), lacks=migrate.lacks(info))
     if frame.empty:
         return frame
     with reporting_damage(path):
         numbered = frame.merge(points.reset_index(names="point"), how="left", on=list(points.columns))
-    schedulers = list(
-        dict.fromkeys([*info.get("schedulers", ()), *(frame["scheduler"] if info["format"] == 1 else ()), LINKS])
-    )
+    schedulers = list(dict.fromkeys([*(info["schedulers"] or frame["scheduler"]), LINKS]))
     keys = {"point": None, "seed": None, "scheduler": schedulers, "metric": tables.COMPARED}
     return in_order(path, numbered, {key: order for key, order in keys.items() if key in numbered}).drop(
         columns="point"

@@ -2,6 +2,7 @@
 
 import tempfile
 import zlib
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,16 +12,17 @@ from cosim.plugins.packing import GENERATOR, Packed, Unpacked
 from cosim.plugins.watching import named_folders
 from cosim.processes.parallel import Failure, Progress, run_tasks
 from cosim.results import provenance
-from cosim.results.runner import Runner, clock_of
-from cosim.results.writer import RunWriter
+from cosim.results.writer import RunWriter, Tally
 from cosim.scenario.job import Job
 from cosim.scenario.schema import Scenario
+from cosim.simulation.simulator import Simulator, clock_of, reach_m
 from cosim.studies.sweeps.grid import GridRun
 from cosim.studies.sweeps.store import KEPT
-from cosim.traffic.periods.period import Period
-from cosim.traffic.periods.recording import Tape, record_tape
+from cosim.traffic.periods.recording import Recording, record
+from cosim.traffic.periods.stream import PeriodStream
 from cosim.traffic.source import Traffic
 from cosim.traffic.sources import open_traffic, period_stream
+from cosim.traffic.survey import is_off_road
 
 Record = dict[str, Any] | Failure
 
@@ -36,7 +38,7 @@ def traffic_key(scenario: Scenario) -> str:
         return repr(scenario)
     cell = scenario.cell
     timing = (scenario.start_s, scenario.duration_s)
-    return repr((scenario.traffic, scenario.seed, timing, cell.stations_m, cell.stations_lonlat, cell.radius_m))
+    return repr((scenario.traffic, scenario.seed, timing, cell.stations_m, cell.stations_lonlat))
 
 
 class Orders(NamedTuple):
@@ -58,13 +60,17 @@ def run_pass(runs: list[GridRun], orders: Orders, progress: Progress) -> list[Re
     # unless there are idle cores.
     parts = min(orders.cores, len(runs) // 2) if orders.code.is_built_in else len(runs)
     unpacked = Unpacked(orders.code)
+    jobs = [Job(run.name, run.scenario, unpacked.code) for run in runs]
     with open_traffic(runs[0].scenario) as traffic, tempfile.TemporaryDirectory() as scratch:
-        if parts <= 1 or traffic.off_road:
-            records = _simulate(runs, orders, unpacked, traffic, None, progress)
-        else:  # The traffic runs once, onto a tape, and each process puts that through some of the runs.
-            clocks = [clock_of(Job(run.name, run.scenario, unpacked.code), traffic) for run in runs]
-            tape = record_tape(Path(scratch, "tape"), traffic, period_stream(runs[0].scenario, traffic, clocks))
-            tasks = [partial(_simulate_tape, runs[part::parts], orders, tape) for part in range(parts)]
+        clocks, radius_m = [clock_of(job, traffic) for job in jobs], max(map(reach_m, jobs))
+        if parts <= 1 or is_off_road(traffic, max(run.scenario.cell.radius_m for run in runs)):
+            stream = partial(period_stream, runs[0].scenario, traffic, clocks, radius_m)
+            records = _simulate(runs, orders, unpacked, traffic, stream, progress)
+        else:  # The traffic runs once, into a file, and each process puts that through some of the runs.
+            recording = record(
+                Path(scratch, "traffic"), traffic, period_stream(runs[0].scenario, traffic, clocks, radius_m)
+            )
+            tasks = [partial(_replay, runs[part::parts], orders, recording) for part in range(parts)]
             records = [{}] * len(runs)
             for part, result in run_tasks(tasks, orders.cores, None, progress, ""):
                 records[part::parts] = for_each(runs[part::parts], result)
@@ -72,12 +78,17 @@ def run_pass(runs: list[GridRun], orders: Orders, progress: Progress) -> list[Re
     return records
 
 
-def _simulate_tape(runs: list[GridRun], orders: Orders, tape: Tape, progress: Progress) -> list[Record]:
-    return _simulate(runs, orders, Unpacked(orders.code), tape.traffic, tape, progress)
+def _replay(runs: list[GridRun], orders: Orders, recording: Recording, progress: Progress) -> list[Record]:
+    return _simulate(runs, orders, Unpacked(orders.code), recording.traffic, lambda: recording, progress)
 
 
 def _simulate(
-    runs: list[GridRun], orders: Orders, unpacked: Unpacked, traffic: Traffic, tape: Tape | None, progress: Progress
+    runs: list[GridRun],
+    orders: Orders,
+    unpacked: Unpacked,
+    traffic: Traffic,
+    open_stream: Callable[[], PeriodStream | Recording],
+    progress: Progress,
 ) -> list[Record]:
     """Feed each period to the runs that use its clock. A run that fails drops out, and the others go on."""
     records: dict[int, Record] = {}
@@ -90,12 +101,12 @@ def _simulate(
             active[index] = _Run(Job(run.name, run.scenario, unpacked.code), traffic, orders.keep_runs)
         except (InputError, RunError) as error:
             records[index] = Failure.of(error)
-    stream = tape or period_stream(runs[0].scenario, traffic, [one.runner.clock for one in active.values()])
+    stream = open_stream()
     for clock, period in stream if active else ():
-        for index, one in [item for item in active.items() if item[1].runner.clock == clock]:
+        for index, one in [item for item in active.items() if item[1].simulator.clock == clock]:
             try:
-                one.step(period)
-                progress(one.runner.periods, one.runner.expected_periods, "Periods")
+                (one.writer or one.tally).add(one.simulator.step(period))
+                progress(one.simulator.periods, one.simulator.expected_periods, "Periods")
             except (InputError, RunError) as error:
                 records[index] = Failure.of(error)
                 del active[index]
@@ -122,35 +133,29 @@ class _Run:
     """One of a pass's runs. If it is to be kept, it writes a run folder among the worker's temporary files."""
 
     def __init__(self, job: Job, traffic: Traffic, keep: bool) -> None:
-        self.runner, self._folder = Runner(job, traffic), Path(tempfile.mkdtemp())
-        self._writer = RunWriter(self._folder, job, "", with_report=False) if keep else None
-        if self._writer:
-            self._writer.runner = self.runner
-
-    def step(self, period: Period) -> None:
-        results = self.runner.simulate(period)
-        self.runner.count(results)
-        if self._writer:
-            self._writer.add(results)
+        self.simulator, self._folder = Simulator(job, traffic), Path(tempfile.mkdtemp())
+        self.tally = Tally(self.simulator)
+        self.writer = RunWriter(self._folder, job, "", with_report=False) if keep else None
+        if self.writer:
+            self.writer.tally = self.tally
 
     def record(self, reached_s: float, used: dict[str, str]) -> Record:
-        runner, kept = self.runner, {}
+        simulator, tally, kept = self.simulator, self.tally, {}
         try:
-            runner.check_end(reached_s)
+            simulator.check_end(reached_s)
         except InputError as error:
             return Failure.of(error)
-        if self._writer:
-            self._writer.commit()
-            self._writer.finish("complete")
+        if self.writer:
+            self.writer.finish("complete")
             kept = {name: zlib.compress((self._folder / name).read_bytes(), 1) for name in KEPT}
         drew = any(name.startswith(GENERATOR) for name in used)
         return {
-            "summary": runner.summary.rows(),
-            "traffic_sha256": runner.traffic_digest.hexdigest(),
-            "notes": runner.notes + ([_SAME_DRAWS] if drew else []),
-            "warnings": runner.warnings(),
-            "planners": sorted(runner.planners),
+            "summary": tally.totals.rows(),
+            "traffic_sha256": tally.traffic_digest.hexdigest(),
+            "notes": simulator.notes + ([_SAME_DRAWS] if drew else []),
+            "warnings": tally.warnings(),
+            "planners": sorted(tally.planners),
             "used_sha256": used,
-            "timings": runner.loop.timings.rows(),
+            "timings": simulator.timings.rows(),
             "kept": kept,
         }

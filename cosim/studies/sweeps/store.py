@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from cosim.plugins.watching import digest
-from cosim.results.columns import PERIOD_TABLES
 from cosim.results.folders import write_whole
+from cosim.results.writer import RUN_FILES
 
-KEPT = (*PERIOD_TABLES, "summary.csv", "scenario.toml", "road.json", "run.json")
+KEPT = (*RUN_FILES, "run.json")
 
 
 def save_run(folder: Path, key: str, record: dict[str, Any]) -> None:
@@ -53,4 +53,5 @@ def kept_files(key: str) -> list[str]:
 
 
 def has_tables(folder: Path, key: str) -> bool:
-    return all((folder / name).is_file() for name in kept_files(key))
+    """Those of every format. The record is written after all of them."""
+    return all((folder / f"runs/{key}/{name}").is_file() for name in ("run.json", "periods.csv", "vehicles.csv"))

@@ -98,7 +98,7 @@ def tabulate(info: dict[str, Any], finished: dict[str, dict[str, Any]]) -> tuple
         by_scheduler = defaultdict(list)
         for run, record in zip(runs, records, strict=True):
             timings += [{**point, "seed": run["seed"], **row} for row in record.get("timings", ())]
-            for row in (dict.fromkeys(columns.SINCE_FORMAT_2) | stored for stored in record["summary"]):
+            for row in (dict.fromkeys(columns.SUMMARY) | stored for stored in record["summary"]):
                 every.append({**point, "seed": run["seed"], **row})
                 by_scheduler[row["scheduler"]].append(row)
         if warned := [(run, record) for run, record in zip(runs, records, strict=True) if record["warnings"]]:
@@ -115,7 +115,7 @@ def tabulate(info: dict[str, Any], finished: dict[str, dict[str, Any]]) -> tuple
                 differences += [
                     pair | _paired(rows, by_scheduler[info["compare_to"]], metric, same_traffic)
                     for metric in COMPARED
-                    if metric not in columns.SINCE_FORMAT_2 or any(row[metric] is not None for row in rows)
+                    if any(row[metric] is not None for row in rows)
                 ]
     warnings += [FEW_SEEDS] if has_impossible_intervals(means) else []
     warnings += [VARIED_PERIOD] if "period_s" in info["varied"] else []

@@ -1,16 +1,13 @@
 """Writes a sweep's folder, keeping each run as soon as it has finished."""
 
 import json
-import shutil
-from contextlib import suppress
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from cosim.plugins.packing import random_hashes
 from cosim.processes.parallel import Failure
-from cosim.processes.signals import uninterrupted
-from cosim.results import folders, ownership, provenance
-from cosim.results.ownership import report_files
+from cosim.results import ownership, provenance
+from cosim.results.ownership import Folder
 from cosim.scenario.frames import frame_files, kept_name
 from cosim.studies.sweeps import store, tables
 from cosim.studies.sweeps.grid import Grid, differing_keys
@@ -30,12 +27,12 @@ class SweepWriter:
 
     def __init__(self, folder: Path, grid: Grid, command: str, options: Options) -> None:
         overwrite, with_report = options.overwrite, options.with_report
-        self._folder, self._grid = folder, grid
+        self._grid = grid
         self._frames = {name: path for run in grid.runs for name, path in frame_files(run.scenario).items()}
         files = [*tables.FILES, *self._frames, *(store.record_file(run.key) for run in grid.runs)]
         files += [name for run in grid.runs if options.keep_runs for name in store.kept_files(run.key)]
         inputs = {*grid.files, *(Path(path) for run in grid.runs for path in run.inputs)}
-        ownership.refuse_clashes(folder, {*files, *(report_files("sweep.json") if with_report else ())}, inputs)
+        self.folder = Folder(folder, "sweep.json", files, inputs, with_report)
         listed = [
             {"scenario": run.name, "values": run.values, "seed": run.scenario.seed, "key": run.key} for run in grid.runs
         ]
@@ -67,33 +64,22 @@ class SweepWriter:
         self._kept = {
             name for name in earlier if store.key_of(name) in self.finished or store.key_of(name) not in stored
         }
-        self.info["files"] = sorted({*files, *self._kept})
-        self._reserve: IO[bytes] | None = None
-
-    @property
-    def has_begun(self) -> bool:
-        return self._reserve is not None
 
     def begin(self) -> None:
-        if self.has_begun:
-            return
-        with uninterrupted():
-            self._reserve = folders.reserve_room(self._folder, 2 * len(json.dumps(self.info)))
-            ownership.clear(self._folder, keep={*self._kept, "sweep.json"})
-            folders.write_manifest(self._folder, "sweep.json", self.info)
-        for name, path in self._frames.items():
-            shutil.copyfile(path, self._folder / name)
+        if not self.folder.has_begun:
+            self.folder.begin(self.info, self._kept)
+            for name, path in self._frames.items():
+                self.folder.write(name, path.read_bytes())
 
     def add(self, key: str, record: Record) -> None:
         if isinstance(record, Failure):
             self.failures[key] = record
         else:
             self.begin()
-            store.save_run(self._folder, key, record)
+            store.save_run(self.folder.path, key, record)
             self.finished[key] = record
 
     def conclude(self, status: str, error: str | None = None) -> None:
-        """With an error the tables may not fit on the disk. Loading then works them out from the runs."""
         self.begin()
         info, failures = self.info, self.failures
         texts, info["warnings"] = tables.tabulate(info, self.finished)
@@ -106,11 +92,4 @@ class SweepWriter:
             if run["key"] in failures
         ]
         info |= {"status": status, "error": error or None}
-        with uninterrupted():
-            with suppress(*([OSError] if error is not None else [])):
-                for name, text in texts.items():
-                    folders.write_whole(self._folder, name, text)
-            assert self._reserve
-            self._reserve.close()
-            info["files"] = [name for name in info["files"] if (self._folder / name).exists()]
-            folders.write_manifest(self._folder, "sweep.json", info)
+        self.folder.finish(info, texts)

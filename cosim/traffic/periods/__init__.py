@@ -1,1 +1,1 @@
-"""From samples to whole periods: who is in each cell, and where they drive."""
+"""From samples to whole periods: who is there, and where they drive."""

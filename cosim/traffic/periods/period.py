@@ -1,16 +1,15 @@
 """One period of true motion, as the loop receives it."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.arrays import Flags, Floats, Indices
+from scheduler.arrays import Floats, Indices, ranges
 
 
-class State(NamedTuple):
+class Motion(NamedTuple):
     """Vehicles at one instant. NaN where one had not yet appeared."""
 
     position_m: Floats
@@ -20,7 +19,7 @@ class State(NamedTuple):
 
 @dataclass(frozen=True)
 class Tracks:
-    """Each member's samples, sorted by member and then by time since the snapshot."""
+    """Each vehicle's samples, sorted by vehicle and then by time since the snapshot."""
 
     owner: Indices
     times_s: Floats
@@ -30,12 +29,12 @@ class Tracks:
 
     @property
     def last(self) -> Indices:
-        """Each member's last sample."""
+        """Each vehicle's last sample."""
         return np.searchsorted(self.owner, np.arange(len(self.last_velocity_mps)), side="right") - 1
 
     @property
     def ends_s(self) -> Floats:
-        """[vehicle]: the time of each member's last sample."""
+        """[vehicle]: the time of each vehicle's last sample."""
         return self.times_s[self.last]
 
     def at(self, times_s: Floats) -> Floats:
@@ -53,14 +52,13 @@ class Tracks:
 
 
 @dataclass(frozen=True)
-class CellPeriod:
-    """One station's members over one period."""
+class Period:
+    """All vehicles that a run needs, over one period."""
 
-    period: int
+    number: int
     time_s: float
-    station: int
     ids: tuple[str, ...]
-    past: dict[float, State]
+    past: dict[float, Motion]
     """True states, by how many seconds before the snapshot they held. 0 is the snapshot."""
     tracks: Tracks
     speed_mps: Floats
@@ -68,25 +66,23 @@ class CellPeriod:
     size_m: Floats
     """[vehicle, (length, width, height)]"""
     on_road: Sequence[str]
-    """All vehicles in the traffic at the snapshot, within a cell or not."""
+    """All vehicles in the traffic at the snapshot, needed or not."""
+    on_road_m: Floats
+    """Where those are [vehicle, xy]."""
 
-    def take(self, kept: Flags) -> "CellPeriod":
-        """Only some of the vehicles."""
-        tracks, samples = self.tracks, kept[self.tracks.owner]
-        owner = (np.cumsum(kept) - 1)[tracks.owner[samples]]
+    def take(self, rows: Indices) -> "Period":
+        """Some of the vehicles, in this order."""
+        tracks = self.tracks
+        owner, samples = ranges(*(np.searchsorted(tracks.owner, rows + later) for later in (0, 1)))
         return replace(
             self,
-            ids=tuple(itertools.compress(self.ids, kept)),
-            past={lag_s: State._make(part[kept] for part in state) for lag_s, state in self.past.items()},
-            tracks=Tracks(owner, tracks.times_s[samples], tracks.xy_m[samples], tracks.last_velocity_mps[kept]),
-            speed_mps=self.speed_mps[kept],
-            size_m=self.size_m[kept],
+            ids=tuple(self.ids[row] for row in rows.tolist()),
+            past={lag_s: Motion._make(part[rows] for part in state) for lag_s, state in self.past.items()},
+            tracks=Tracks(owner, tracks.times_s[samples], tracks.xy_m[samples], tracks.last_velocity_mps[rows]),
+            speed_mps=self.speed_mps[rows],
+            size_m=self.size_m[rows],
         )
 
-    @property
-    def when(self) -> str:
+    def when(self, station: int | None = None) -> str:
         """For error messages."""
-        return f"in period {self.period} (time {self.time_s:g} s, station {self.station})"
-
-
-Period = list[CellPeriod]
+        return f"in period {self.number} (time {self.time_s:g} s{'' if station is None else f', station {station}'})"

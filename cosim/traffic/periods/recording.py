@@ -11,7 +11,7 @@ from cosim.traffic.source import Clock, Traffic, no_batches
 
 
 @dataclass
-class Tape:
+class Recording:
     path: Path
     traffic: Traffic
     """Its facts only."""
@@ -23,8 +23,8 @@ class Tape:
                 yield pickle.load(file)
 
 
-def record_tape(path: Path, traffic: Traffic, stream: PeriodStream) -> Tape:
+def record(path: Path, traffic: Traffic, stream: PeriodStream) -> Recording:
     with path.open("wb") as file:
         for item in stream:
             pickle.dump(item, file)
-    return Tape(path, replace(traffic, batches=no_batches, to_lonlat=None), stream.reached_s)
+    return Recording(path, replace(traffic, batches=no_batches, to_lonlat=None), stream.reached_s)

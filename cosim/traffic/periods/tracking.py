@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.traffic.periods.period import State, Tracks
+from cosim.traffic.periods.period import Motion, Tracks
 from cosim.traffic.source import NOBODY, SAME_TIME_S, Frames, Traffic
 from scheduler.arrays import Flags, Floats, Indices, filled_headings_deg, length
 from scheduler.prediction import velocity_mps
@@ -78,13 +78,13 @@ class Present(NamedTuple):
     ids: list[str]
     sampled_s: Floats
     """The time of each one's last sample."""
-    state: State
+    state: Motion
     speed_mps: Floats
-    """As `CellPeriod.speed_mps`."""
+    """As `Period.speed_mps`."""
     size_m: Floats
 
     def take(self, rows: Indices) -> "Present":
-        state = State._make(part[rows] for part in self.state)
+        state = Motion._make(part[rows] for part in self.state)
         return Present(
             [self.ids[row] for row in rows], self.sampled_s[rows], state, self.speed_mps[rows], self.size_m[rows]
         )
@@ -129,7 +129,7 @@ def present_at(frames: Frames, time_s: float, traffic: Traffic) -> Present:
     age_s = np.where(time_s - sampled_s > SAME_TIME_S, time_s - sampled_s, 0.0)
     position_m = recent.xy_m[last] + velocity_mps(moving_mps, heading) * age_s[:, None]
     return Present(
-        recent.ids[last].tolist(), sampled_s, State(position_m, moving_mps, heading), speed, recent.size_m[last]
+        recent.ids[last].tolist(), sampled_s, Motion(position_m, moving_mps, heading), speed, recent.size_m[last]
     )
 
 

@@ -1,12 +1,13 @@
 """Frames go in, whole periods come out, and only as much history is kept as the next period needs."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from cosim.errors import InputError
-from cosim.scenario.schema import MAX_MEMBERS
-from cosim.traffic.periods.period import CellPeriod, Period, State
+from cosim.scenario.schema import MAX_VEHICLES
+from cosim.traffic.periods.period import Motion, Period
 from cosim.traffic.periods.tracking import (
     JUNCTION_M,
     LOOK_BACK_STEPS,
@@ -18,8 +19,11 @@ from cosim.traffic.periods.tracking import (
     present_at,
     reach_m,
 )
-from cosim.traffic.source import SAME_TIME_S, Batch, Clock, Frames, Traffic
+from cosim.traffic.source import NOBODY, SAME_TIME_S, Batch, Clock, Frames, Traffic
 from scheduler.arrays import length
+
+# In periods. A shorter stretch with no vehicles is gone through period by period.
+_LONGEST_GAP = 50
 
 
 class Window:
@@ -47,6 +51,7 @@ class Window:
         until_s = self._until_s - (0.0 if traffic_ended or self._traffic.is_live else MAX_GAP_STEPS * self._step_s)
         while not self.done and self._clock.time_s(self._next + 1) <= until_s + SAME_TIME_S:
             frames = self._parts[0] if len(self._parts) == 1 else Frames.join(self._parts)
+            self._skip_long_gap(frames, until_s)
             period = self._cut(frames)
             self._next += 1
             self._parts = [frames.between(self._oldest_s(), np.inf)]
@@ -57,33 +62,40 @@ class Window:
         time_s = clock.time_s(self._next)
         now = present_at(frames, time_s, traffic)
         earlier = {lag_s: present_at(frames, time_s - lag_s, traffic) for lag_s in sorted(clock.lags_s) if lag_s}
-        distance_m = length(now.state.position_m[:, None] - np.array(self._stations_m))
-        serving = np.where(distance_m.min(axis=1) <= self._radius_m, distance_m.argmin(axis=1), -1)
-        cells = []
-        for station in range(len(self._stations_m)):
-            rows = np.flatnonzero(serving == station)
-            if len(rows) > MAX_MEMBERS:
-                raise InputError(
-                    f"station {station} has {len(rows):,} vehicles at {time_s:g} s, and a cell may have "
-                    f"{MAX_MEMBERS:,}. Lower cell.radius_m, or add stations."
-                )
-            members = now.take(rows)
-            tracks = follow(frames, members, time_s, clock.period_s, traffic)
-            past = _past(members, earlier, JUNCTION_M if traffic.from_sumo else 0.0)
-            ids = tuple(members.ids)
-            cells.append(
-                CellPeriod(self._next, time_s, station, ids, past, tracks, members.speed_mps, members.size_m, now.ids)
+        near = np.arange(len(now.ids))
+        if self._radius_m < np.inf:
+            near = near[
+                (length(now.state.position_m[:, None] - np.array(self._stations_m)) <= self._radius_m).any(axis=1)
+            ]
+        if len(near) > MAX_VEHICLES:
+            raise InputError(
+                f"this run needs {len(near):,} vehicles at {time_s:g} s, and the limit is {MAX_VEHICLES:,}. Use less "
+                'traffic, or only the cells\' own schedulers with demand.area = "cells".'
             )
-        return cells
+        needed = now.take(near)
+        tracks = follow(frames, needed, time_s, clock.period_s, traffic)
+        past = _past(needed, earlier, JUNCTION_M if traffic.from_sumo else 0.0)
+        ids, everyone_m = tuple(needed.ids), now.state.position_m
+        return Period(self._next, time_s, ids, past, tracks, needed.speed_mps, needed.size_m, now.ids, everyone_m)
+
+    def _skip_long_gap(self, frames: Frames, until_s: float) -> None:
+        """Go on to the end of a long stretch with no samples, so that a recording's cost follows its rows."""
+        clock = self._clock
+        next_s = frames.times_s[(frames.ids != NOBODY) & (frames.times_s > self._oldest_s())].min(initial=until_s)
+        last = min(math.floor((next_s - clock.start_s) / clock.period_s), clock.n_periods or math.inf) - 1
+        if last - self._next > _LONGEST_GAP and not self._traffic.is_live:
+            self._next = int(last)
 
 
-def _past(members: Present, earlier: dict[float, Present], jump_m: float) -> dict[float, State]:
-    """The members' states at each lag. One that is missing, or out of reach of the snapshot, is NaN."""
-    past = {0.0: members.state}
+def _past(vehicles: Present, earlier: dict[float, Present], jump_m: float) -> dict[float, Motion]:
+    """The vehicles' states at each lag. One that is missing, or out of reach of the snapshot, is NaN."""
+    past = {0.0: vehicles.state}
     for lag_s, others in earlier.items():
-        rows = index_in(members.ids, others.ids)
-        then = State._make(np.concatenate([part, np.full((1, *part.shape[1:]), np.nan)])[rows] for part in others.state)
-        lost = ~(length(then.position_m - members.state.position_m) <= reach_m(lag_s) + jump_m)
+        rows = index_in(vehicles.ids, others.ids)
+        then = Motion._make(
+            np.concatenate([part, np.full((1, *part.shape[1:]), np.nan)])[rows] for part in others.state
+        )
+        lost = ~(length(then.position_m - vehicles.state.position_m) <= reach_m(lag_s) + jump_m)
         for part in then:
             part[lost] = np.nan
         past[lag_s] = then

@@ -40,7 +40,7 @@ def open_attached(settings: Attach, cell: Cell) -> Iterator[Traffic]:
             raise InputError(f"{name} refused traffic.order = {settings.order}: {error}") from None
         except (traci.FatalTraCIError, struct.error, ConnectionError):
             raise RunError(f"{name} hung up before its first step. If it is a SUMO, its own output says why.") from None
-        traffic = convert.as_traffic(name, road, cell)
+        traffic = convert.as_traffic(name, road)
         lost = partial(RunError, f"{name} hung up in mid-run. It does so if any client leaves without traci.close().")
         traffic.batches = partial(client_batches, sumo, road, traffic, lost, False)
         traffic.notes.append("The traffic is that of a SUMO that was started elsewhere, so the seed does not reach it.")

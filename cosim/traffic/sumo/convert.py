@@ -12,19 +12,15 @@ from cosim.traffic.sumo.connection import Point
 from cosim.traffic.sumo.road import Road
 from cosim.traffic.sumo.stepper import INVALID_M, Samples, Wanted
 
-# The report draws the road this far beyond the cell.
-_ROAD_MARGIN_M = 400.0
-# Parked vehicles stand up to about this far from their lane.
-_ROADSIDE_M = 50.0
 _MOST_REFUSED = 0.05
 
 
-def road_question(cell: Cell) -> tuple[list[Point], list[Point], float]:
+def road_question(cell: Cell) -> tuple[list[Point], list[Point]]:
     """The arguments of `describe_road`."""
-    return list(cell.stations_m or ()), list(cell.stations_lonlat or ()), cell.radius_m + _ROAD_MARGIN_M
+    return list(cell.stations_m or ()), list(cell.stations_lonlat or ())
 
 
-def as_traffic(name: object, road: Road, cell: Cell) -> Traffic:
+def as_traffic(name: object, road: Road) -> Traffic:
     """Its facts. The caller adds the batches."""
     if road.stations_m is None:
         fix = "Give the station in metres, as cell.stations_m or --station X,Y."
@@ -42,7 +38,6 @@ def as_traffic(name: object, road: Road, cell: Cell) -> Traffic:
         last_s=begin_s + step_s * (steps - 1) if road.end_s >= 0 else None,
         stations_m=tuple(road.stations_m),
         road_m=road.lanes_m,
-        off_road=road.nearest_lane_m > cell.radius_m + _ROADSIDE_M,
         notes=["This SUMO is mesoscopic, so positions are interpolated."] if road.is_mesoscopic else [],
         from_sumo=True,
         is_live=True,
@@ -53,7 +48,10 @@ def as_wanted(request: Request, step_s: float) -> Wanted:
     oldest_s = max(lag_s for clock in request.clocks for lag_s in clock.lags_s)
     member_reach_m = request.radius_m + float(reach_m(step_s))
     clocks = [(clock.start_s, clock.period_s, clock.n_periods, clock.lags_s) for clock in request.clocks]
-    return Wanted(request.stations_m, clocks, member_reach_m, member_reach_m + float(reach_m(oldest_s)) + JUNCTION_M)
+    state_reach_m = member_reach_m + float(reach_m(oldest_s)) + JUNCTION_M
+    if not request.radius_m:
+        member_reach_m, state_reach_m = -1.0, math.inf
+    return Wanted(request.stations_m, clocks, member_reach_m, state_reach_m)
 
 
 def take_batch(samples: Samples, traffic: Traffic) -> Batch:

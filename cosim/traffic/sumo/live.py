@@ -91,7 +91,7 @@ def _read_by_child(launch: _Launch, use_socket: bool, scratch: Path) -> Iterator
         if not road.has_demand:
             fix = "Check its routes. If its demand is added through TraCI, pass that code as --controller."
             raise InputError(f"{launch.config_path}: it has no vehicles. {fix}")
-        traffic = convert.as_traffic(launch.config_path, road, launch.cell)
+        traffic = convert.as_traffic(launch.config_path, road)
         traffic.batches = partial(_child_batches, child, traffic, launch)
         yield traffic
 
@@ -121,7 +121,7 @@ def _read_here(launch: _Launch, scratch: Path) -> Iterator[Traffic]:
                 road = describe_road(sumo.api, *convert.road_question(launch.cell))
             except (traci.FatalTraCIError, ConnectionError):
                 raise lost(loading=True) from None
-            traffic = convert.as_traffic(launch.config_path, road, launch.cell)
+            traffic = convert.as_traffic(launch.config_path, road)
             traffic.batches = partial(client_batches, sumo, road, traffic, lost, launch.scaled_up)
             traffic.notes.append(_PORT_NOTE)
             yield traffic

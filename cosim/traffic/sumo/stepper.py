@@ -1,6 +1,6 @@
 """Steps SUMO and reads the vehicles. It needs no NumPy, so that SUMO's process starts quickly.
 
-Reading is the cost that matters. So between snapshots it reads only the positions of vehicles that may be members.
+Reading is the cost that matters. So between snapshots it reads only the positions of vehicles that are needed.
 """
 
 import heapq
@@ -172,7 +172,7 @@ class Stepper:
             self._steps.append(Step(self.until_s, far, array("d", [0, 0] * len(far))))
             self._xy_m.extend(itertools.chain.from_iterable(map(places.__getitem__, far)))
         followed = {name: until for name, until in self._followed.items() if until > self._step and name in seen}
-        if follow_until > self._step and self._wanted.stations_m:
+        if follow_until > self._step:
             for name, point in seen.items():
                 if self._is_near(point, self._wanted.member_reach_m):
                     followed[name] = max(follow_until, followed.get(name, 0))
@@ -188,4 +188,4 @@ class Stepper:
 
     def _is_near(self, point: Point, reach_m: float) -> bool:
         stations = self._wanted.stations_m
-        return point[0] > INVALID_M and (not stations or any(math.dist(point, at) <= reach_m for at in stations))
+        return point[0] > INVALID_M and (reach_m == math.inf or any(math.dist(point, at) <= reach_m for at in stations))

@@ -64,7 +64,7 @@ def open_trace(settings: Trace, cell: Cell) -> Traffic:
     about = _about(table, units, time_about, has_speeds, headings)
     about += "" if table.stream else f"; {table.rows['id'].nunique():,} vehicles from {first_s:g} to {last_s:g} s"
     return Traffic(
-        batches=tracks.Recording(table, units, to_metres, headings, step_s, steps_s).batches,
+        batches=tracks.Calibrated(table, units, to_metres, headings, step_s, steps_s).batches,
         step_s=step_s,
         first_s=first_s,
         usable_s=tracks.first_usable_s(table, first_s, step_s, headings is not None),

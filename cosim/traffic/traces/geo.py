@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from scheduler.arrays import Floats
-from scheduler.radio.bands import Point
+from scheduler.arrays import Floats, Point
 
 METRES_PER_DEGREE = 111_200.0
 

@@ -16,6 +16,8 @@ _BICYCLE = re.compile(r"(?i)(?<![a-z])(bicycles?|bikes?|cyclists?|bicyclists?)(?
 _MOTORIZED = re.compile(rf"{TRUCK_WORDS}|motor|car\b|veh|taxi|pkw|lkw")
 # What loggers write as both coordinates while they have no position.
 _NO_FIX = (0, -1, 999, -999, 9999, -9999, 99999, -99999)
+# A place this near to the other rows is a real one, whatever its digits.
+_NEAR_M = 500.0
 # A fixed object's samples lie this close together, and a pedestrian stays below this speed.
 _FIXED_M, _WALKING_MPS = 3.0, 2.5
 # More clashing rows than this share are no accident of logging.
@@ -90,7 +92,7 @@ def _drop_rows_with_no_position(table: Table) -> None:
     is_mark |= in_degrees and (np.abs(x) > 180) & (np.abs(y) > 90)
     if is_mark.any() and (others := ~(is_mark | unusable)).any():
         low, high = (np.array([end(x[others]), end(y[others])]) for end in (np.min, np.max))
-        margin = 3 * (high - low).max()
+        margin = max(3 * (high - low).max(), 0 if in_degrees else _NEAR_M)
         unusable |= is_mark & (
             (np.minimum(x - low[0], y - low[1]) < -margin) | (np.maximum(x - high[0], y - high[1]) > margin)
         )

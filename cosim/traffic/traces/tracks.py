@@ -71,7 +71,7 @@ def standing_headings(table: Table, to_metres: Callable[[Floats], Floats]) -> Fl
 
 
 @dataclass
-class Recording:
+class Calibrated:
     """Applies what calibration has found to all of a table's rows."""
 
     table: Table

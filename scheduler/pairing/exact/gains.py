@@ -7,7 +7,7 @@ import numpy as np
 
 from scheduler.arrays import Floats, Indices
 from scheduler.links import Links
-from scheduler.tangents import tangent
+from scheduler.tangents import tangent, two_hop_bits
 
 _ROWS = 128
 
@@ -27,6 +27,9 @@ class Gains:
     A relay forwards no more than it receives, so only the stronger vehicle of two can usefully be the relay,
     and one symmetric matrix holds both directions. `bound` values cap those of the costlier relay rules. So
     does the tangent from a pair's last exact valuation, whatever the number of pairs was then.
+
+    The exception is a relay that leaves early, after which its aided vehicle is served directly. Those pairs are few,
+    and are all valued exactly.
     """
 
     def __init__(self, links: Links, rule: str, utility: Utility, stride: int = 1) -> None:
@@ -34,12 +37,15 @@ class Gains:
         self._links, self._rule, self._gain = links, rule, utility.gain
         self._order, self._stride, self.is_lazy = links.ranking[::stride], stride, rule != "bound"
         self._direct = links.direct_bits[self._order]
-        self._inflow = self._direct * links.can_relay[self._order]
+        self._inflow = self._direct * (links.can_relay & ~links.leaves)[self._order]
+        self._leaving = np.flatnonzero((links.can_relay & links.leaves)[self._order])
         self.v2v_bits = links.v2v_bits[np.ix_(self._order, self._order)]
         self._rough = [part.astype(utility.precision) for part in (self.v2v_bits, self._inflow, self._direct)]
         self.upper: Floats = np.zeros(self.v2v_bits.shape, utility.precision)
         self._fixed, self._slope = np.full_like(self.upper, np.inf), np.zeros_like(self.upper)
         self._exact = np.zeros(self.v2v_bits.shape)
+        self._through_leaver = np.zeros(self.v2v_bits.shape)
+        """[relay, aided]"""
         self._valued_at = np.zeros(self.v2v_bits.shape, dtype=np.int32)
 
     def select(self, k: int) -> None:
@@ -56,6 +62,10 @@ class Gains:
             gain = self._gain(np.maximum(bits, direct[start:], out=bits), direct[start:])
             gain[:, : len(gain)] += gain[:, : len(gain)].T.copy()
             self.upper[block], self.upper[block[::-1]] = gain, gain.T
+        if len(leaving := self._leaving):
+            bits = two_hop_bits(self._links, self._order[leaving], self._order, self._k, self._rule)
+            self._through_leaver[leaving] = self._gain_of(bits, np.arange(len(self._order)))
+            self.upper[...] = np.maximum(self.upper, np.maximum(self._through_leaver, self._through_leaver.T))
 
     def refine(self, first: Indices, second: Indices, leeway: float = 0.0) -> None:
         """Make some pairs' bounds exact, unless they were so at a count within the fraction `leeway` of this."""
@@ -69,15 +79,28 @@ class Gains:
             i, j = np.divmod(codes[np.append(True, codes[1:] != codes[:-1])], n)
             fixed, slope = tangent(self._links, self._order[i], self._order[j], self._k, self._rule)
             self._fixed[i, j], self._slope[i, j], self._valued_at[i, j] = fixed, slope, self._k
-            self.upper[i, j] = self.upper[j, i] = self._exact[i, j] = self._gain_of(fixed + self._share * slope, j)
+            self._exact[i, j] = self._gain_of(fixed + self._share * slope, j) * (self._inflow[i] > 0)
+            self.upper[i, j] = self.upper[j, i] = self._or_through_leaver(self._exact[i, j], i, j)
 
     def exact(self, first: Indices, second: Indices) -> Floats:
         """The exact gains [pair] of some pairs."""
         i, j = np.minimum(first, second), np.maximum(first, second)
         if not self.is_lazy:
-            return self._gain_of(np.minimum(self._share * self.v2v_bits[i, j], self._inflow[i]), j)
-        self.refine(i, j)
-        gains: Floats = self._exact[i, j] * (self.upper[i, j] > 0)
+            gains = self._gain_of(np.minimum(self._share * self.v2v_bits[i, j], self._inflow[i]), j)
+        else:
+            self.refine(i, j)
+            gains = self._exact[i, j] * (self.upper[i, j] > 0)
+        return self._or_through_leaver(gains, i, j)
+
+    def relays_and_aided(self, first: Indices, second: Indices) -> tuple[Indices, Indices]:
+        """Which way round each pair has its gain."""
+        i, j = np.minimum(first, second), np.maximum(first, second)
+        turned = (self._through_leaver[j, i] >= self.exact(i, j)) & (self._through_leaver[j, i] > 0)
+        return np.where(turned, j, i), np.where(turned, i, j)
+
+    def _or_through_leaver(self, gains: Floats, i: Indices, j: Indices) -> Floats:
+        if len(self._leaving):
+            gains = np.maximum(gains, np.maximum(self._through_leaver[i, j], self._through_leaver[j, i]))
         return gains
 
     def _gain_of(self, bits: Floats, aided: Indices) -> Floats:

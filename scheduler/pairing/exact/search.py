@@ -140,15 +140,14 @@ class _Search:
 
     def best_pairs(self) -> tuple[Indices, Indices]:
         """The best relays and aided vehicles. They are paired anew, so that the order of the search decides no tie."""
-        relays = np.sort(np.minimum(self._first, self._second))
-        aided = np.sort(np.maximum(self._first, self._second))
-        k = len(relays)
-        if k == 0:
-            return relays, aided
-        self._gains.select(k)
-        weights = self._gains.exact(np.repeat(relays, k), np.tile(aided, k)).reshape(k, k)
-        weights[relays[:, None] > aided] = 0.0
-        columns = assign_by_headroom(weights, self._gains.v2v_bits[np.ix_(relays, aided)], self._tolerance / 10)
+        if not (k := len(self._first)):
+            return self._first, self._second
+        gains = self._gains
+        gains.select(k)
+        relays, aided = map(np.sort, gains.relays_and_aided(self._first, self._second))
+        every = np.repeat(relays, k), np.tile(aided, k)
+        weights = (gains.exact(*every) * (gains.relays_and_aided(*every)[0] == every[0])).reshape(k, k)
+        columns = assign_by_headroom(weights, gains.v2v_bits[np.ix_(relays, aided)], self._tolerance / 10)
         useful = weights[np.arange(k), columns] > 0
         return relays[useful], aided[columns][useful]
 
