@@ -1,5 +1,8 @@
 """`cosim.Simulation`: the loop that the caller steps."""
 
+import resource
+from pathlib import Path
+
 import psutil
 import pytest
 from helpers import SHORT, STATION, TRACE, replay, saved, steady_traffic
@@ -70,3 +73,17 @@ def test_an_error_in_the_callers_loop_is_theirs_and_is_noted_in_the_folder():
 def test_a_label_that_is_taken_is_refused():
     with pytest.raises(cosim.InputError, match="belongs to another scheduler"):
         cosim.Simulation("highway_2way", label="msrs")
+
+
+def test_a_step_that_cannot_be_stored_ends_the_simulation_and_keeps_the_earlier_ones():
+    simulation = cosim.Simulation(TRACE, overrides=STATION, out="out", report=False)
+    next(simulation), simulation.step(Schedule()), next(simulation)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (Path("out/vehicles.csv").stat().st_size + 100, limits[1]))
+    try:
+        with pytest.raises(OSError, match="File too large"):
+            simulation.step(Schedule())
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert list(simulation) == []
+    assert [cosim.load("out").info[key] for key in ("status", "periods")] == ["failed", 1]

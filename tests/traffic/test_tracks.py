@@ -127,3 +127,12 @@ def test_too_large_a_cell_is_refused():
     crowd = steady_traffic(ids=[f"v{n}" for n in range(2001)], step_s=4, until_s=8).assign(x=5.0, speed=0.0, y=200)
     with pytest.raises(cosim.InputError, match=r"2,001 vehicles.*Lower cell\.radius_m"):
         replay(saved(crowd))
+
+
+def test_a_gap_of_twenty_days_counts_as_empty_periods_and_has_no_rows():
+    day = steady_traffic(until_s=16)
+    later = day.assign(time=day.time + 20 * 86400)
+    run = replay(saved(concat([day, later])), ["noncoop"])
+    assert run.info["periods"] == 20 * 86400 / 8 + 2
+    assert run.periods.period.nunique() < 10
+    assert run.summary.realized_bits[0] == 2 * replay(saved(day), ["noncoop"]).summary.realized_bits[0]
