@@ -89,7 +89,8 @@ class Links:
 
     @cached_property
     def _after_relay_bits(self) -> Floats:
-        until_bits = self.scene.up_s(0.0, self.ends_s) @ self.direct_step_bps.T
+        # A matrix product would round differently on another number of threads, and so break ties differently.
+        until_bits = np.einsum("is,js->ij", self.scene.up_s(0.0, self.ends_s), self.direct_step_bps)
         return np.asarray(until_bits.diagonal() - until_bits).clip(min=0.0)
 
     def linked_s(self, first: Indices, second: Indices) -> Floats:

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 import cosim
 from cosim.results.columns import FORMAT
 from cosim.scenario.layers import bundled
-from scheduler import PLANNERS
+from scheduler import SCHEDULERS
 from tools import pin_results
 
 STORED = ROOT / "tests" / "stored" / "format1"
@@ -25,7 +25,7 @@ def test_results_are_as_pinned(scenario):
     assert found.scheduler.tolist() == expected.scheduler.tolist()
     bits = ["predicted_bits", "realized_bits"]
     # Planners stop within a gap of their optimum, so another processor may give them another plan.
-    for rows, rtol in ((~found.scheduler.isin(PLANNERS), 1e-5), (found.scheduler.isin(PLANNERS), 2e-3)):
+    for rows, rtol in ((found.scheduler.isin(SCHEDULERS), 1e-5), (~found.scheduler.isin(SCHEDULERS), 2e-3)):
         assert_allclose(
             found[bits][rows], expected[bits][rows.to_numpy()], rtol=rtol, err_msg="If it is meant, run `make pin`."
         )
