@@ -1,6 +1,7 @@
 """The model written out plainly, with none of the product's tuning, to hold the product against."""
 
 import itertools
+from collections import defaultdict
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, linear_sum_assignment, linprog, milp
@@ -196,3 +197,39 @@ def least_stall_s(problem, slots):
         np.append(np.ones(2 * slots), np.outer(problem.buffered_s, np.eye(slots)[0]).ravel() - slot_s),
         bounds=[(0, None)] * (len(aided) + n * slots) + [(0, problem.max_buffer_s)] * (n * slots),
     ).fun
+
+
+def stepped_network(answer, position, velocity, ends_s, stations, station_of, cargo, setup_s, shared, step_s=0.002):
+    """One period of 8 s under the `fitted` radio, row by row. Returns the bits, and changes `cargo`."""
+    times_s = np.arange(step_s / 2, 8, step_s)
+    slot = (times_s / 8 * answer.slots).astype(int)
+    tracks, alive = position[:, None] + velocity[:, None] * times_s[:, None], times_s < ends_s[:, None]
+    heard = 2 ** (v2i_block_bps(np.linalg.norm(tracks - stations[:, None, None], axis=-1)) / 180e3) - 1
+    v2i = 200 * 180e3 * np.log2(1 + heard / (1 + shared * (heard.sum(axis=0) - heard))) * alive
+
+    def snr(a, b):
+        return (2 ** (v2v_block_bps(np.linalg.norm(tracks[a] - tracks[b], axis=-1)) / 180e3) - 1) * alive[a]
+
+    bits, inflow, outflow, on_air = np.zeros(len(position)), *(defaultdict(lambda: 0 * times_s) for _ in range(3))
+    for at, station, receiver, owner, share in zip(*vars(answer.v2i).values(), strict=True):
+        direct = (slot == at) * share * v2i[station, owner] * (station_of[owner] >= 0)
+        bits[owner] += direct @ (~alive[receiver] | (receiver == owner)) * step_s
+        if receiver != owner:
+            inflow[receiver, owner] += (slot == at) * share * v2i[station, receiver]
+    rows = list(zip(*vars(answer.v2v).values(), strict=True))
+    for k, (at, relay, owner, share, offset) in enumerate(rows):
+        noise = 1 + sum(
+            max(0, min(offset + share, low + width) - max(offset, low)) / share * snr(sender, owner)
+            for m, (when, sender, other, width, low) in enumerate(rows)
+            if m != k and when == at and (shared or station_of[other] == station_of[owner])
+        )
+        outflow[relay, owner] += (slot == at) * share * 25 * 180e3 * np.log2(1 + snr(relay, owner) / noise)
+        on_air[relay, owner] += slot == at
+    for pair in {*inflow, *outflow, *cargo}:
+        held, linked_s, both = cargo.get(pair, 0.0), 0.0, alive[pair[0]] & alive[pair[1]]
+        for coming, going, is_on in zip(inflow[pair][both], outflow[pair][both], on_air[pair][both], strict=True):
+            linked_s = linked_s + step_s if is_on else 0.0
+            sent = min(held + coming * step_s, going * step_s * (linked_s > setup_s + step_s / 2))
+            held, bits[pair[1]] = held + coming * step_s - sent, bits[pair[1]] + sent
+        cargo[pair] = held * both[-1]
+    return bits

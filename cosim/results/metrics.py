@@ -72,7 +72,7 @@ METRICS = {
     "worse_off_pct": Metric("Worse off", "%", 1, highest=100, less_is_better=True),
     "predicted_stall_pct": Metric("Predicted stalls", "%", 2, highest=100, less_is_better=True),
     "stall_pct": Metric("Realized stalls", "%", 2, highest=100, less_is_better=True),
-    "satisfied_pct": Metric("Satisfied vehicles", "%", 1, highest=100),
+    "satisfied_pct": Metric("Satisfied trips", "%", 1, highest=100),
     "reached_pct": Metric("Rate reached", "%", 1, highest=100),
 }
 RATES = ("predicted_mbps", "realized_mbps", "predicted_gain_pct", "gain_pct", "edge_mbps", "vehicle_edge_mbps")
@@ -83,7 +83,8 @@ EDGES_NOTE = (
     "every single period. The vehicle edge is over each vehicle's mean rate during its whole stay."
 )
 STREAMS_NOTE = (
-    "Stalls are a share of the time that vehicles spent in a cell. A satisfied vehicle stalled for at most 1% of its "
-    "time. Rate reached is how often a vehicle's mean rate in a period was at least the stream's."
+    "Stalls are a share of the time that streams played. A trip is satisfied if it stalled for at most 1% of its "
+    "time; trips that the run cuts at one end are left out. Rate reached is how often a vehicle's mean rate in a "
+    "period was at least the stream's."
 )
 PLANNERS_HEADING = "Planners, which also choose when to send"

@@ -112,3 +112,30 @@ def test_settings_that_streams_rule_out_are_refused():
         replay(schedulers=["streaming"])
     with pytest.raises(cosim.InputError, match=r"initial_s"):
         replay(demand__initial_s=40, **RATE)
+
+
+def test_stalls_count_on_the_whole_road():
+    """A member until 32 s and again from 112 s, with a buffer of 30 s."""
+    times_s = np.arange(0, 128.01, 0.5)
+    x_m = np.interp(times_s, [0, 31, 32, 111, 112], [460, 460, 520, 520, 460])
+    trace = saved(pd.DataFrame({"time": times_s, "id": "a", "x": x_m, "y": 0.0}))
+    road, cells = (replay(trace, ["noncoop"], start_s=0, demand={"rate_mbps": 1, "area": a}) for a in ("road", "cells"))
+    assert road.trips[["vehicle", "start_s", "duration_s", "stall_s"]].to_numpy().tolist() == [["a", 0, 128, 50]]
+    assert road.vehicles.station.tolist() == [0] * 4 + [-1] * 10 + [0] * 2
+    assert [run.summary.satisfied_pct[0] for run in (road, cells)] == [0, 100]
+    assert cells.trips.duration_s[0] == 48
+
+
+def test_only_whole_trips_count():
+    def during(first_s, last_s):
+        return lambda t: np.where((t >= first_s) & (t <= last_s), t, np.nan)
+
+    trace = tracks(all=during(0, 32), early=during(0, 12), inner=during(3, 19), late=during(9, 32))
+    run = replay(trace, ["noncoop", silent], start_s=0, demand__rate_mbps=1)
+    assert run.trips[["vehicle", "start_s", "duration_s", "stall_s"]].to_numpy().tolist() == [
+        ["all", 0, 32, 0],
+        ["inner", 8, 11, 0],
+        ["all", 0, 32, 30],
+        ["inner", 8, 11, 9],
+    ]
+    assert run.summary[["trips", "satisfied_pct"]].to_numpy().tolist() == [[2, 100], [2, 0]]

@@ -28,7 +28,7 @@ _MEANS = {
     "vehicle_edge": ("vehicle_edge_mbps", "", "Vehicle edge (Mbit/s)", "The 5th percentile of vehicles' mean rates"),
     "fairness": ("jain_index", "", "Jain's index (1 is equal rates)", "Fairness across vehicles"),
     "stalls": ("stall_pct", "predicted_stall_pct", "Time in stalls (%)", "Predicted and realized stalls"),
-    "satisfied": ("satisfied_pct", "", "Satisfied vehicles (%)", "Vehicles that stalled for at most 1% of their time"),
+    "satisfied": ("satisfied_pct", "", "Satisfied trips (%)", "Trips that stalled for at most 1% of their time"),
 }
 _DIFFERENCES = {
     "difference_gain": ("gain_pct", "Gain", "points"),
