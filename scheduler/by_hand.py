@@ -81,8 +81,21 @@ def ids_by_hand(ids: Iterable[str] | None, n: int) -> tuple[str, ...]:
     return names
 
 
-def demand_by_hand(n: int, demand_bps: float, max_buffer_s: float, buffered_s: ArrayLike | None) -> dict[str, Any]:
-    buffered = np.zeros(n) if buffered_s is None else checked_array("buffered_s", buffered_s, (n,))
-    if not (0 <= demand_bps < np.inf and 0 < max_buffer_s < np.inf) or (buffered < 0).any():
-        raise ValueError("demand_bps and buffered_s must not be negative, max_buffer_s must be above 0, and all finite")
-    return {"demand_bps": demand_bps, "max_buffer_s": max_buffer_s, "buffered_s": buffered}
+def demand_by_hand(
+    n: int,
+    demand_bps: float,
+    max_buffer_s: float,
+    buffered_s: ArrayLike,
+    download_bits: ArrayLike,
+    deadline_s: ArrayLike,
+) -> dict[str, Any]:
+    """One number stands for all vehicles."""
+    if not (0 <= demand_bps < np.inf and 0 < max_buffer_s < np.inf):
+        raise ValueError("demand_bps must not be negative, max_buffer_s must be above 0, and both must be finite")
+    facts: dict[str, Any] = {"demand_bps": demand_bps, "max_buffer_s": max_buffer_s}
+    for name, given in {"buffered_s": buffered_s, "download_bits": download_bits, "deadline_s": deadline_s}.items():
+        facts[name] = np.full(n, given, dtype=float) if np.ndim(given) == 0 else np.array(given, dtype=float)
+        checked_array(name, facts[name].clip(max=0) if name == "deadline_s" else facts[name], (n,))
+        if (facts[name] < 0).any():
+            raise ValueError(f"{name} must not be negative")
+    return facts

@@ -25,7 +25,7 @@ from scheduler.transmissions import Transmissions, V2IRows, V2VRows, check_slots
 class Problem:
     """One cell in one period, as predicted at its start. Its arrays are read-only.
 
-    `Problem(tracks_m, times_s, ...)` makes one by hand. Each attribute down to `buffered_s` is a keyword.
+    `Problem(tracks_m, times_s, ...)` makes one by hand. Each attribute down to `deadline_s` is a keyword.
     """
 
     tracks_m: Floats
@@ -62,6 +62,10 @@ class Problem:
     max_buffer_s: float
     buffered_s: Floats
     """[vehicle]: the seconds of play in each buffer at the snapshot. By default 0."""
+    download_bits: Floats
+    """[vehicle]: what is left of each download. By default 0."""
+    deadline_s: Floats
+    """[vehicle]: the seconds that are left for it. By default infinite."""
     n_vehicles: int
     links: Links
     """For the built-in searches. It is shared with the other schedulers, and is not public."""
@@ -90,11 +94,15 @@ class Problem:
         demand_bps: float = 0.0,
         max_buffer_s: float = 30.0,
         buffered_s: ArrayLike | None = None,
+        download_bits: ArrayLike = 0.0,
+        deadline_s: ArrayLike = np.inf,
     ) -> None:
         bodies = {"": (tracks_m, size_m, heading_deg), "others_": (others_tracks_m, others_size_m, others_heading_deg)}
         scene = scene_by_hand(bodies, times_s, [station_m], interferers_m, radio, height_m, np.inf, can_relay)
         n = scene.n_vehicles
-        facts = demand_by_hand(n, demand_bps, max_buffer_s, buffered_s)
+        facts = demand_by_hand(
+            n, demand_bps, max_buffer_s, 0.0 if buffered_s is None else buffered_s, download_bits, deadline_s
+        )
         self._view(Links(scene, 0), ids=ids_by_hand(ids, n), time_s=time_s, seed=seed, station=station, **facts)
 
     @classmethod

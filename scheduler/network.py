@@ -74,6 +74,12 @@ class Network:
     max_buffer_s: float
     buffered_s: Floats
     """[vehicle]"""
+    download_bits: Floats
+    """[vehicle]: what is left."""
+    deadline_s: Floats
+    """[vehicle]: the seconds that are left for the download. 0 once they are over, and infinite with no deadline."""
+    is_endless: bool
+    """With no stream and no download, each vehicle wants all that it can get."""
     cargo: Cargo
     """The arrays `relay`, `owner` and `bits`: what has been fetched, and not yet handed over."""
     _outlook: Outlook
@@ -109,7 +115,9 @@ class Network:
         heading_deg: ArrayLike | None = None,
         demand_bps: float = 0.0,
         max_buffer_s: float = 30.0,
-        buffered_s: ArrayLike | None = None,
+        buffered_s: ArrayLike = 0.0,
+        download_bits: ArrayLike = 0.0,
+        deadline_s: ArrayLike = np.inf,
         cargo: tuple[ArrayLike, ArrayLike, ArrayLike] = ((), (), ()),
     ) -> "Network":
         """Vehicles at positions [vehicle, xy] that keep their velocities [vehicle, xy]. It needs no SUMO.
@@ -124,7 +132,8 @@ class Network:
             scene.n_vehicles,
         )
         held = Cargo(_indices(cargo[0], n), _indices(cargo[1], n), np.array(cargo[2], dtype=float))
-        facts = demand_by_hand(n, demand_bps, max_buffer_s, buffered_s)
+        facts = demand_by_hand(n, demand_bps, max_buffer_s, buffered_s, download_bits, deadline_s)
+        facts["is_endless"] = not (demand_bps or facts["download_bits"].any())
         return cls(outlook, held, ids=ids_by_hand(ids, n), time_s=time_s, seed=seed, **facts)
 
     def tracks_m(self, times_s: ArrayLike) -> Floats:
@@ -156,6 +165,8 @@ class Network:
             demand_bps=self.demand_bps,
             max_buffer_s=self.max_buffer_s,
             buffered_s=self.buffered_s[links.members],
+            download_bits=self.download_bits[links.members],
+            deadline_s=self.deadline_s[links.members],
             is_prediction=self._outlook.is_prediction,
         )
 

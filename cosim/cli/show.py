@@ -28,8 +28,7 @@ def run(tally: "Tally") -> None:
         f"a radio, {first['covered_pct']:.0f}% were in a cell."
         + (f" Rates are summed over the {cells} cells." if cells > 1 else "")
     )
-    tables = [(metrics.RATES, metrics.EDGES_NOTE), (metrics.STREAMS, metrics.STREAMS_NOTE)]
-    for names, note in tables[: 1 + bool(scenario.demand.rate_mbps)]:
+    for _, names, note in metrics.tables(rows):
         say("")
         shown = {row["scheduler"]: [metrics.METRICS[name].show(row[name]) for name in names] for row in rows}
         _by_scheduler(names, shown, tally.planners)
@@ -65,7 +64,7 @@ def _by_scheduler(names: Sequence[str], cells: dict[str, list[str]], planners: C
 
 
 def sweep(folder: Path, info: dict[str, Any]) -> None:
-    from cosim.results.metrics import EDGES_NOTE, METRICS, RATES, STREAMS, STREAMS_NOTE
+    from cosim.results.metrics import METRICS, tables
     from cosim.studies.sweeps.findings import points_of
     from cosim.studies.sweeps.load import load_study
 
@@ -74,11 +73,11 @@ def sweep(folder: Path, info: dict[str, Any]) -> None:
         return f"{mean} {interval.replace('± ', '+-').replace(' to ', '..').strip('()')}".strip()
 
     study = load_study(folder)
-    has_streams = bool(study.summary["stall_pct"].notna().any())
     for point in points_of(study):
         name, *values = point.values.items()
         paragraph(f"{', '.join([name[1], *(f'{key}={value}' for key, value in values)])}: {point.about}")
-        for names in [RATES[1:], STREAMS][: 1 + has_streams] if point.means else ():
+        for _, names, _ in tables(point.means) if point.means else ():
+            names = [name for name in names if name != "predicted_mbps"]
             shown = {row["scheduler"]: [estimate(row, name) for name in names] for row in point.means}
             _by_scheduler(names, shown, info["planners"])
         for metric, groups in point.standings():
@@ -87,7 +86,8 @@ def sweep(folder: Path, info: dict[str, Any]) -> None:
         say("")
     paragraph(
         "These are means and 95% intervals across seeds. A scheduler is ahead or behind only if the interval of its "
-        f"difference, paired by seed, leaves out zero. {EDGES_NOTE} {STREAMS_NOTE * has_streams}"
+        "difference, paired by seed, leaves out zero. "
+        + " ".join(shown.note for shown in tables(study.summary.to_dict("records")))
     )
     say(f"{info['reused']} of {len(info['runs'])} runs were reused.")
     for note in info["notes"]:

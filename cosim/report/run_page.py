@@ -17,7 +17,7 @@ from cosim.report.replay import replay_data
 from cosim.report.words import CAUSES, describe_run
 from cosim.results.columns import Row
 from cosim.results.load import Run, load_run
-from cosim.results.metrics import METRICS
+from cosim.results.metrics import METRICS, tables
 from cosim.results.stored_tables import reporting_damage
 
 
@@ -45,7 +45,6 @@ def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
         fields["gaps"] = figures.gaps_mbps(run).to_numpy().tolist()
         if len(info["stations_m"]) > 1:
             fields["cells"] = figures.by_cell(run).sort_values("station", kind="stable").to_dict("records")
-    has_streams = bool(scenario.get("demand", {}).get("rate_mbps"))
     real = [row for row in rows if row["scheduler"] != "hindsight" and row["realized_bits"]]
     classes = [[row for row in real if (row["scheduler"] in planners) == is_planner] for is_planner in (False, True)]
     fields |= {
@@ -58,8 +57,8 @@ def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
         "repeat": shlex.join(_repeat(scenario)),
         "rows": rows,
         "planners": planners,
-        "has_streams": has_streams,
-        "leaders": [list(_leaders(own, has_streams)) for own in classes],
+        "tables": tables(rows),
+        "leaders": [list(_leaders(own)) for own in classes],
         "causes": list(CAUSES.values()),
         "looks": looks,
     }
@@ -72,8 +71,8 @@ def _only(run: Run, names: list[str]) -> Run:
     return replace(run, summary=summary, periods=periods, vehicles=vehicles)
 
 
-def _leaders(rows: list[Row], has_streams: bool) -> Iterator[Best]:
-    for metric in ["satisfied_pct"] * has_streams + ["realized_mbps", "edge_mbps", "vehicle_edge_mbps"]:
+def _leaders(rows: list[Row]) -> Iterator[Best]:
+    for metric in ("satisfied_pct", "completed_pct", "realized_mbps", "edge_mbps", "vehicle_edge_mbps"):
         if known := [row for row in rows if not math.isnan(row[metric])]:
             best = METRICS[metric].show(max(row[metric] for row in known))
             yield Best(metric, [row for row in known if METRICS[metric].show(row[metric]) == best], len(known))

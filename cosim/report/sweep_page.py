@@ -9,6 +9,7 @@ from cosim.report.figures import sweep as figures
 from cosim.report.figures.chart import Chart, Content, chosen_looks
 from cosim.report.figures.sweep_axes import Layout
 from cosim.report.words import value_labels
+from cosim.results.metrics import tables
 from cosim.results.ownership import MOST_GROUPS
 from cosim.studies.sweeps.findings import JUDGED, GridPoint, points_of
 from cosim.studies.sweeps.load import has_kept_runs, load_study
@@ -43,7 +44,7 @@ def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
         "all_listed": len(points) <= _MOST_POINTS,
         "all_drawn": max(len(layout.groups), len(points) * is_kept) <= MOST_GROUPS,
         "judged": [name for name in JUDGED if any(name in own for point in points for own in point.leads.values())],
-        "has_streams": bool(study.summary["stall_pct"].notna().any()),
+        "tables": tables(study.summary.to_dict("records")),
         "planners": planners,
         "looks": looks,
     }

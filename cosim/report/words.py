@@ -39,12 +39,13 @@ _NAMES = {
     "fleet.equipped_share": "Share of vehicles with a radio",
     "fleet.relay_share": "Share of vehicles willing to relay",
     "demand.rate_mbps": "Rate of the stream",
+    "demand.download_mb": "Size of the download",
     "demand.initial_s": "Initial buffer",
     "demand.max_buffer_s": "Size of the buffer",
 }
 _PREFIXES = {"v2i": "V2I", "v2v": "V2V", "gps": "GPS"}
 _UNITS = {"veh_per_km": "veh/km", "mbps": "Mbit/s", "mps": "m/s", "dbm": "dBm", "db": "dB", "deg": "degrees"}
-_UNITS |= {"ghz": "GHz", "hz": "Hz", "pct": "%", "ms": "ms", "s": "s", "m": "m"}
+_UNITS |= {"mb": "MB", "ghz": "GHz", "hz": "Hz", "pct": "%", "ms": "ms", "s": "s", "m": "m"}
 
 
 def name_and_unit(key: str) -> tuple[str, str]:
@@ -102,8 +103,13 @@ def _sentences(scenario: Mapping[str, Any], stations: int) -> Iterator[str]:
     if scenario["predictor"] != "constant_velocity":
         yield setting("predictor", scenario["predictor"])
     yield from (setting(f"fleet.{key}", f"{value:g}") for key, value in fleet.items() if value < 1)
-    if rate_mbps := scenario.get("demand", {}).get("rate_mbps"):
-        yield f"Each vehicle plays a stream of {rate_mbps:g} Mbit/s"
+    demand = scenario["demand"]
+    where = " while it is in a cell" if demand["area"] == "cells" else ""
+    if demand.get("rate_mbps"):
+        yield f"Each vehicle plays a stream of {demand['rate_mbps']:g} Mbit/s{where}"
+    if demand.get("download_mb"):
+        deadline = f" within {demand['deadline_s']:g} s" if "deadline_s" in demand else ""
+        yield f"Each vehicle downloads {demand['download_mb']:g} MB{deadline}{where}"
 
 
 def _traffic(traffic: Mapping[str, Any]) -> str:

@@ -23,6 +23,7 @@ SUMMARY = (
     *("gain_pct", "realized_over_predicted", "edge_mbps", "jain_index", "worse_off_pct", "mean_vehicles"),
     *("mean_speed_mps", "ended_early_pct", *GAPS, "prediction_error_m", "vehicle_edge_mbps"),
     *("stall_pct", "predicted_stall_pct", "satisfied_pct", "reached_pct", "covered_pct", "trips"),
+    *("completed_pct", "download_s"),
 )
 TRIPS = ("scheduler", "vehicle", "start_s", "duration_s", "realized_bits", "stall_s", "download_s")
 PERIOD_TABLES = {
@@ -32,7 +33,7 @@ PERIOD_TABLES = {
     ),
     "vehicles.csv": (
         *(*_WHEN, "scheduler", "vehicle", "role", "partner", "x_m", "y_m", *BITS),
-        *("active_s", "stall_s", "predicted_stall_s", "buffered_s"),
+        *("active_s", "stall_s", "predicted_stall_s", "buffered_s", "download_s"),
     ),
     "tracks.csv": (*_WHEN, "vehicle", "after_s", "x_m", "y_m", "predicted_x_m", "predicted_y_m"),
     "pairs.csv": (*_WHEN, "scheduler", "relay", "aided", "predicted_bits", "realized_bits"),

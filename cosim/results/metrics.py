@@ -1,7 +1,8 @@
 """The summary's columns that people are shown: their names in words, their units, and what they can be."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 MISSING = "\N{EN DASH}"
 _MOST_DECIMALS = 9
@@ -74,17 +75,46 @@ METRICS = {
     "stall_pct": Metric("Realized stalls", "%", 2, highest=100, less_is_better=True),
     "satisfied_pct": Metric("Satisfied trips", "%", 1, highest=100),
     "reached_pct": Metric("Rate reached", "%", 1, highest=100),
+    "completed_pct": Metric("Completed downloads", "%", 1, highest=100),
+    "download_s": Metric("Median time", "s", 1, less_is_better=True),
+    "covered_pct": Metric("Covered vehicles", "%", 1, highest=100),
 }
-RATES = ("predicted_mbps", "realized_mbps", "predicted_gain_pct", "gain_pct", "edge_mbps", "vehicle_edge_mbps")
-STREAMS = ("predicted_stall_pct", "stall_pct", "satisfied_pct", "reached_pct")
 
-EDGES_NOTE = (
+
+class Table(NamedTuple):
+    name: str
+    metrics: list[str]
+    note: str
+
+
+_EDGES = (
     "Gains are over no relaying. Both edges are 5th percentiles. The period edge is over every vehicle's rate in "
     "every single period. The vehicle edge is over each vehicle's mean rate during its whole stay."
 )
-STREAMS_NOTE = (
+_WASTE = " Rates include bits that their vehicle had no use for, so judge by the next table."
+_STREAMS = (
     "Stalls are a share of the time that streams played. A trip is satisfied if it stalled for at most 1% of its "
     "time; trips that the run cuts at one end are left out. Rate reached is how often a vehicle's mean rate in a "
     "period was at least the stream's."
 )
+_DOWNLOADS = (
+    "A download is completed if it finished before its deadline and its trip's end. The median is over all that "
+    "finished. Trips that the run cuts at one end are left out."
+)
+
+
+def tables(rows: Sequence[Mapping[Any, Any]]) -> list[Table]:
+    """The tables that suit these rows of a summary."""
+    known = {name for row in rows for name in METRICS if not is_missing(row[name])}
+    gains = ["predicted_gain_pct", "gain_pct"]
+    rates = ["predicted_mbps", "realized_mbps", *gains, "edge_mbps", "vehicle_edge_mbps"]
+    demands = []
+    if "stall_pct" in known:
+        streams = ["predicted_stall_pct", "stall_pct", "satisfied_pct", "reached_pct", "covered_pct"]
+        demands.append(Table("streams", streams, _STREAMS))
+    if "completed_pct" in known:
+        demands.append(Table("downloads", ["completed_pct", "download_s", "covered_pct"], _DOWNLOADS))
+    return [Table("summary", rates, _EDGES + (_WASTE if demands else "")), *demands]
+
+
 PLANNERS_HEADING = "Planners, which also choose when to send"

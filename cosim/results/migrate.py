@@ -18,7 +18,7 @@ _NEW = {
         ),
         *("stall_pct", "predicted_stall_pct", "satisfied_pct", "reached_pct", "stall_s", "predicted_stall_s"),
     ],
-    3: ["trips.csv", "trips", "noncoop_predicted_bits", "buffered_s"],
+    3: ["trips.csv", "trips", "noncoop_predicted_bits", "buffered_s", "completed_pct", "download_s"],
 }
 # A manifest of format 1 lists no files. These are the names that release 1.0 wrote, besides its report.html.
 _FILES_OF_FORMAT_1 = {

@@ -15,7 +15,7 @@ from cosim.results.folders import MANIFESTS, read_manifest, write_manifest, writ
 RUN_FIGURES = ("service", "scatter", "gap", "tradeoff", "distance", "distribution", "cells", "rate_map", "stall_map")
 SWEEP_FIGURES = (
     *("rate", "gain", "edge", "vehicle_edge", "fairness", "stalls", "satisfied", "difference_gain", "difference_edge"),
-    *("distribution", "vehicle_distribution", "stall_distribution", "time"),
+    *("completed", "distribution", "vehicle_distribution", "stall_distribution", "time"),
 )
 PAPER_FIGURES = (
     *("1_optimum_n20", "2_optimum_n40", "3_optimum_sorted", "4_loss_ratio", "5_three_schemes"),

@@ -100,6 +100,7 @@ def vehicle_rows(result: PeriodResult, demand: Demand) -> Columns:
             "noncoop_bits": result.noncoop_bits,
             "active_s": np.round(active_s(result.truth), 6),
             "buffered_s": np.where(plays, np.round(credit.before.buffered_s, 2), np.nan),
+            "download_s": np.round(credit.after.download_s, 4),
         }
         has_row = _has_row(result, credit, demand)
         return {name: column[has_row] for name, column in columns.items()}

@@ -17,16 +17,17 @@ MOST_STALLED = 0.01
 """A trip is satisfied if it stalls for at most this fraction of its time."""
 _SUMMED = (*BITS, "noncoop_predicted_bits", *GAPS)
 _OVER_CELLS = ("members", "ended_early", "speed_mps", "error_m")
+_SECONDS = ("stall_s", "predicted_stall_s", "download_s")
 _OVER_VEHICLES = (
+    *_SECONDS,
     "rows",
     "counted_bits",
     "realized_bits",
     "active_s",
-    "stall_s",
-    "predicted_stall_s",
     "streams",
     "reached",
     "worse_off",
+    "done",
 )
 # A vehicle's first and last period in the traffic, the same for its rows that count, and the times of the two firsts.
 _STAY = np.dtype(
@@ -85,7 +86,7 @@ class Totals:
         stays["snapshots"][present] += 1
         active_s = np.nan_to_num(vehicles["active_s"]) * counts
         sums = {"rows": counts, "counted_bits": bits * counts, "realized_bits": bits, "active_s": active_s}
-        sums |= {name: np.nan_to_num(vehicles[name]) for name in ("stall_s", "predicted_stall_s")}
+        sums |= {name: np.nan_to_num(vehicles[name]) for name in _SECONDS} | {"done": vehicles["download_s"] >= 0}
         # A track that ends at the snapshot has no rate.
         sums |= {"streams": active_s > 0, "reached": (active_s > 0) & (bits >= self._demand.rate_mbps * 1e6 * active_s)}
         for name, values in (sums | {"worse_off": bits < vehicles["noncoop_bits"]}).items():
@@ -118,7 +119,7 @@ class Totals:
             "duration_s": duration_s.round(6),
             "realized_bits": own["realized_bits"].astype(np.int64),
             "stall_s": own["stall_s"].round(6) * (1 if self._demand.rate_mbps else np.nan),
-            "download_s": np.full(len(own), np.nan),
+            "download_s": np.where(own["done"], own["download_s"], np.nan),
         }
         return counts, {name: column[counts] for name, column in columns.items()}
 
@@ -144,6 +145,8 @@ class Totals:
             ),
             "reached_pct": _ratio(100 * own["reached"].sum(), own["streams"].sum()),
         }
+        finished_s = trips["download_s"][trips["download_s"] >= 0]
+        in_time = np.sum(finished_s <= (self._demand.deadline_s or np.inf))
         return {
             "scheduler": self._schedulers[scheduler],
             "predicted_bits": predicted,
@@ -167,6 +170,8 @@ class Totals:
             **(streams if self._demand.rate_mbps else dict.fromkeys(streams)),
             "covered_pct": _ratio(100 * members, self._on_road),
             "trips": len(trips["start_s"]),
+            "completed_pct": _ratio(100 * in_time, len(trips["start_s"])) if self._demand.download_mb else None,
+            "download_s": significant(np.median(finished_s)) if len(finished_s) else None,
         }
 
     def _edge_mbps(self, bits: Floats) -> float | None:

@@ -129,11 +129,13 @@ def _conflicts(scenario: Scenario) -> Iterator[tuple[Key, str]]:
     if scenario.controller and isinstance(traffic, Trace | Drops):
         yield ("controller",), f'a controller steers a live SUMO, and this traffic is "{traffic.kind}". Leave it out.'
     demand = scenario.demand
-    if demand.rate_mbps and scenario.radio.relay == "bound":
+    if not demand.is_endless and scenario.radio.relay == "bound":
         problem = 'radio.relay = "bound" says nothing of when bits arrive, so it cannot be used with demand'
         yield ("radio", "relay"), f'{problem}. Use "buffered" or "unbuffered".'
     if demand.rate_mbps and demand.initial_s > demand.max_buffer_s:
         yield ("demand",), f"demand.initial_s = {demand.initial_s:g} is more than demand.max_buffer_s. Lower it."
+    if demand.deadline_s and not demand.download_mb:
+        yield ("demand", "deadline_s"), "demand.deadline_s is for a download. Set demand.download_mb too."
     if cell.stations_m and cell.stations_lonlat:
         yield ("cell",), "give cell.stations_m or cell.stations_lonlat, not both."
     stations = cell.stations_m or cell.stations_lonlat or ()

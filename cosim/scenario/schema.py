@@ -270,18 +270,24 @@ class Fleet(Section):
 
 
 class Demand(Section):
-    """What each vehicle wants. With no stream, it wants all that it can get."""
+    """What each vehicle wants. With no stream and no download, it wants all that it can get."""
 
     area: Annotated[str, OneOf("road", "cells")] = Field(
         "road", description="Whether demand lasts for a vehicle's whole trip, or counts only while it is a member."
     )
     rate_mbps: float = Field(0.0, ge=0, le=100_000, description="A stream that each vehicle plays from a buffer.")
     initial_s: float = Field(2.0, ge=0, description="Seconds of play in the buffer at the stream's start.")
-    max_buffer_s: float = Field(30.0, ge=0.01, le=100_000, description="Bits that arrive at a full buffer are wasted.")
+    max_buffer_s: float = Field(
+        30.0, ge=0.01, le=100_000, description="Bits that arrive at a full buffer go to the download, or are wasted."
+    )
+    download_mb: float = Field(0.0, ge=0, le=1e9, description="Megabytes that each vehicle downloads, once.")
+    deadline_s: float | None = Field(
+        None, gt=0, le=1e9, description="For the download, from its start. By default the end of the trip."
+    )
 
     @property
     def is_endless(self) -> bool:
-        return not self.rate_mbps
+        return not (self.rate_mbps or self.download_mb)
 
     @property
     def counts_outside(self) -> bool:

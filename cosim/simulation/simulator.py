@@ -94,6 +94,9 @@ class Simulator:
             demand_bps=scenario.demand.rate_mbps * 1e6,
             max_buffer_s=scenario.demand.max_buffer_s,
             buffered_s=playback.buffered_s,
+            download_bits=playback.download_bits,
+            deadline_s=((scenario.demand.deadline_s or math.inf) - np.nan_to_num(playback.age_s)).clip(min=0),
+            is_endless=scenario.demand.is_endless,
         )
 
     def checked(self, opened: Opened, name: str, station: int | None, given: object) -> Answer:

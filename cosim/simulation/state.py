@@ -1,4 +1,4 @@
-"""What one scheduler's earlier answers have left behind: buffers and cargo."""
+"""What one scheduler's earlier answers have left behind: buffers, downloads and cargo."""
 
 from typing import NamedTuple
 
@@ -17,32 +17,42 @@ _LONGEST_ABSENCE_S = 300.0
 class Playback(NamedTuple):
     """All are [vehicle], at some moment of a period."""
 
-    started_s: Floats
-    """The traffic's time at which its demand started. NaN if it has not yet."""
+    age_s: Floats
+    """For how long its demand had lasted at the snapshot. NaN if it has not started."""
     buffered_s: Floats
     """In seconds of play."""
+    download_bits: Floats
+    """What is left."""
     stall_s: Floats
     """So far in this period."""
+    download_s: Floats
+    """How long its download took, if that has finished in this period."""
 
 
 def play(before: Playback, flow: Flow, active_s: Floats, demand: Demand) -> Playback:
-    """Play each stream until `active_s` [vehicle], while its bits arrive. Within a time step they arrive evenly.
+    """Use each vehicle's bits until `active_s` [vehicle]. Within a time step they arrive evenly.
 
-    A buffer drains at one second a second. Bits beyond its size are wasted. While it is empty, the vehicle plays
-    only what arrives, and the rest of that time is a stall.
+    A buffer drains at one second a second. While it is empty, the vehicle plays only what arrives, and the rest of
+    that time is a stall. Bits that do not fit into it go to the download.
     """
     if demand.is_endless:
         return before
-    playing_s = np.clip(active_s - flow.times_s[:-1, None], 0, np.diff(flow.times_s)[:, None]) * ~np.isnan(
-        before.started_s
-    )
-    changes_s = flow.step_bits.T / (demand.rate_mbps * 1e6) * (playing_s > 0) - playing_s
+    has_started, rate_bps = ~np.isnan(before.age_s), demand.rate_mbps * 1e6
+    playing_s = np.clip(active_s - flow.times_s[:-1, None], 0, np.diff(flow.times_s)[:, None]) * has_started
+    spare_bits = flow.step_bits.T * has_started
     level_s, stall_s = before.buffered_s.copy(), before.stall_s.copy()
-    for change_s in changes_s:
+    for step, change_s in enumerate(spare_bits / rate_bps - playing_s if rate_bps else ()):
         level_s += change_s
         stall_s -= np.minimum(level_s, 0)
-        np.minimum(np.maximum(level_s, 0, out=level_s), demand.max_buffer_s, out=level_s)
-    return Playback(before.started_s, level_s, stall_s)
+        spare_bits[step] = np.maximum(level_s - demand.max_buffer_s, 0) * rate_bps
+        level_s.clip(0, demand.max_buffer_s, out=level_s)
+    left_bits, download_s = before.download_bits - spare_bits.cumsum(axis=0), before.download_s.copy()
+    # Less than a bit is rounding.
+    done = np.flatnonzero((before.download_bits > 0) & (left_bits[-1] < 1))
+    last = (left_bits[:, done] < 1).argmax(axis=0)
+    needed = (1 + left_bits[last, done] / spare_bits[last, done]).clip(max=1)
+    download_s[done] = before.age_s[done] + flow.times_s[last] + needed * playing_s[last, done]
+    return Playback(before.age_s, level_s, np.where(left_bits[-1] < 1, 0.0, left_bits[-1]), stall_s, download_s)
 
 
 class State:
@@ -50,45 +60,37 @@ class State:
 
     def __init__(self, demand: Demand) -> None:
         self._demand = demand
-        self._vehicles: dict[str, tuple[float, float]] = {}
-        """When each one's demand started, and when its buffer would run empty if nothing more arrived."""
+        self._vehicles: dict[str, list[float]] = {}
+        """When each one's demand started, when its buffer would run empty, and what is left of its download."""
         self._seen_s: dict[str, float] = {}
         self._cargo, self._cargo_ids = Cargo(), tuple[str, ...]()
 
     def at(self, period: Period, is_member: Flags) -> tuple[Playback, Cargo]:
         """As they are at the snapshot, for the period's vehicles."""
         demand, n = self._demand, len(period.ids)
-        started_s, buffered_s = np.full(n, np.nan), np.zeros(n)
-        if not demand.is_endless:
-            new = (np.nan, period.time_s + demand.initial_s)
-            started_s, empty_at_s = np.reshape([self._vehicles.get(name, new) for name in period.ids], (n, 2)).T
-            started_s[np.isnan(started_s) & (is_member | (demand.area == "road"))] = period.time_s
-            buffered_s = (empty_at_s - period.time_s).round(9).clip(min=0)
+        new = [np.nan, period.time_s + demand.initial_s * bool(demand.rate_mbps), demand.download_mb * 8e6]
+        started_s, empty_at_s, left_bits = np.reshape([self._vehicles.get(name, new) for name in period.ids], (n, 3)).T
+        started_s[np.isnan(started_s) & (is_member | (demand.area == "road"))] = period.time_s
+        buffered_s = (empty_at_s - period.time_s).round(9).clip(min=0)
+        playback = Playback(period.time_s - started_s, buffered_s, left_bits, np.zeros(n), np.full(n, np.nan))
         now = index_in(self._cargo_ids, period.ids)
-        relay, owner = now[self._cargo.relay], now[self._cargo.owner]
-        are_there = (relay >= 0) & (owner >= 0)
-        return Playback(started_s, buffered_s, np.zeros(n)), Cargo(
-            relay[are_there], owner[are_there], self._cargo.bits[are_there]
-        )
+        cargo = Cargo(now[self._cargo.relay], now[self._cargo.owner], self._cargo.bits)
+        return playback, cargo.take((cargo.relay >= 0) & (cargo.owner >= 0))
 
     def keep(self, period: Period, active_s: Floats, playback: Playback, cargo: Cargo) -> None:
         """As they are at the period's end."""
-        demand, bits = self._demand, cargo.bits
+        demand, now_s = self._demand, period.time_s
         if not demand.is_endless:
             # Data cannot be fetched further ahead than its owner could hold it.
-            room_bits = (demand.max_buffer_s - playback.buffered_s) * demand.rate_mbps * 1e6
-            held_bits = sums(cargo.owner, bits, len(room_bits))
-            bits = bits * np.minimum(room_bits / np.maximum(held_bits, 1e-9), 1)[cargo.owner]
-            rows = np.column_stack([playback.started_s, period.time_s + active_s + playback.buffered_s]).tolist()
-            self._vehicles |= {
-                name: tuple(row) for name, row in zip(period.ids, rows, strict=True) if not np.isnan(row[0])
-            }
-            self._seen_s |= dict.fromkeys(period.on_road, period.time_s)
-            for name in [name for name, seen_s in self._seen_s.items() if period.time_s - seen_s > _LONGEST_ABSENCE_S]:
+            room_bits = (demand.max_buffer_s - playback.buffered_s) * demand.rate_mbps * 1e6 + playback.download_bits
+            fits = np.minimum(room_bits / np.maximum(sums(cargo.owner, cargo.bits, len(room_bits)), 1e-9), 1)
+            cargo = cargo._replace(bits=cargo.bits * fits[cargo.owner])
+            empty_at_s = now_s + (active_s + playback.buffered_s) * bool(demand.rate_mbps)
+            rows = np.column_stack([now_s - playback.age_s, empty_at_s, playback.download_bits]).tolist()
+            self._vehicles |= {name: row for name, row in zip(period.ids, rows, strict=True) if not np.isnan(row[0])}
+            self._seen_s |= dict.fromkeys(period.on_road, now_s)
+            for name in [name for name, seen_s in self._seen_s.items() if now_s - seen_s > _LONGEST_ABSENCE_S]:
                 del self._seen_s[name]
                 self._vehicles.pop(name, None)
-        kept = bits >= 1
-        self._cargo, self._cargo_ids = (
-            Cargo(cargo.relay[kept], cargo.owner[kept], bits[kept]),
-            period.ids if kept.any() else (),
-        )
+        self._cargo = cargo.take(cargo.bits >= 1)
+        self._cargo_ids = period.ids if len(self._cargo.bits) else ()

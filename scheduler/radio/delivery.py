@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.arrays import Floats, Indices, chunks, ranges, row_sums, sums
+from scheduler.arrays import Flags, Floats, Indices, chunks, ranges, row_sums, sums
 from scheduler.radio.interference import interference
 from scheduler.radio.rates import linear
 from scheduler.radio.relay_rules import RELAY_RULES
@@ -18,6 +18,9 @@ class Cargo(NamedTuple):
     relay: Indices = np.zeros(0, np.intp)
     owner: Indices = np.zeros(0, np.intp)
     bits: Floats = np.zeros(0)
+
+    def take(self, pairs: Flags) -> "Cargo":
+        return Cargo(self.relay[pairs], self.owner[pairs], self.bits[pairs])
 
 
 class Flow(NamedTuple):

@@ -139,3 +139,31 @@ def test_only_whole_trips_count():
         ["inner", 8, 11, 9],
     ]
     assert run.summary[["trips", "satisfied_pct"]].to_numpy().tolist() == [[2, 100], [2, 0]]
+
+
+def test_a_lone_car_at_the_top_rate_finishes_200_mb_in_20_s():
+    def run(**demand):
+        keys = {"cell.stations_m": [[0, -47]], "cell.interferers_m": [], "start_s": 0, "demand": demand}
+        return cosim.run(tracks(a=lambda time_s: time_s), overrides=keys, schedulers=["noncoop"])
+
+    alone, late = run(download_mb=200, deadline_s=21), run(download_mb=200, deadline_s=19)
+    assert alone.trips.download_s[0] == alone.summary.download_s[0] == pytest.approx(1600 / 79.98768, abs=1e-3)
+    assert [one.summary.completed_pct[0] for one in (alone, late, run(download_mb=400))] == [100, 0, 0]
+    assert alone.summary[["stall_pct", "satisfied_pct"]].isna().all(axis=None)
+    # Beside a stream, the download gets only what the buffer has no room for.
+    both = run(download_mb=200, rate_mbps=10, initial_s=25)
+    assert both.summary.download_s[0] == pytest.approx((1600 + 50) / 69.98768, abs=1e-3)
+
+
+def test_a_scheduler_sees_what_is_left_of_each_download_and_its_deadline():
+    seen = []
+
+    def half(problem):
+        seen.append((*problem.download_bits, *problem.deadline_s))
+        return Plan(direct_share=[[0.5]])
+
+    keys = {"cell.stations_m": [[0, -47]], "cell.interferers_m": [], "demand": {"download_mb": 100, "deadline_s": 20}}
+    cosim.run(tracks(a=lambda time_s: time_s), overrides=keys | {"start_s": 0}, schedulers=[half])
+    assert_allclose(seen, [(800e6, 20), (480.05e6, 12), (160.1e6, 4), (0, 0)], rtol=1e-4)
+    with pytest.raises(cosim.InputError, match="download_mb too"):
+        replay(demand__deadline_s=9)

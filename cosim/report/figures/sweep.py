@@ -29,6 +29,7 @@ _MEANS = {
     "fairness": ("jain_index", "", "Jain's index (1 is equal rates)", "Fairness across vehicles"),
     "stalls": ("stall_pct", "predicted_stall_pct", "Time in stalls (%)", "Predicted and realized stalls"),
     "satisfied": ("satisfied_pct", "", "Satisfied trips (%)", "Trips that stalled for at most 1% of their time"),
+    "completed": ("completed_pct", "", "Completed downloads (%)", "Downloads that finished in time"),
 }
 _DIFFERENCES = {
     "difference_gain": ("gain_pct", "Gain", "points"),

@@ -8,7 +8,7 @@ from cosim.results.columns import Row
 from cosim.results.metrics import METRICS, is_missing
 from cosim.studies.sweeps.load import Study, planned_points
 
-JUDGED = ("gain_pct", "edge_mbps", "vehicle_edge_mbps", "stall_pct", "satisfied_pct")
+JUDGED = ("gain_pct", "edge_mbps", "vehicle_edge_mbps", "stall_pct", "satisfied_pct", "completed_pct")
 VERDICTS = ("ahead", "behind", "level", "undecided")
 
 

@@ -25,6 +25,7 @@ COMPARED = (
     "vehicle_edge_mbps",
     "stall_pct",
     "satisfied_pct",
+    "completed_pct",
 )
 _ENDS = ("", "_low", "_high")
 
