@@ -22,9 +22,10 @@ refuse_shadowing()  # Before anything imports the package `scheduler`.
 from cosim.plugins.code import load_code
 from cosim.scenario.frames import as_files
 from cosim.scenario.job import Job, Source, answered_by_caller, prepare
-from cosim.simulation.credit import PeriodResult, active_s
+from cosim.simulation.credit import PeriodResult
 from cosim.simulation.scenes import Opened
 from cosim.simulation.simulator import Simulator
+from cosim.simulation.state import active_s
 from cosim.traffic.sources import open_traffic
 from cosim.traffic.survey import require_station
 from scheduler import Plan, Problem, Schedule

@@ -2,7 +2,7 @@
 
 from scheduler.cell import Problem
 from scheduler.needs import network_wide
-from scheduler.network import Network, Outcome
+from scheduler.network import Network, Now, Outcome
 from scheduler.plan import Plan
 from scheduler.prediction import Fixes
 from scheduler.radio.bands import Band, Radio
@@ -16,6 +16,7 @@ __all__ = [
     "Band",
     "Fixes",
     "Network",
+    "Now",
     "Outcome",
     "Plan",
     "Problem",

@@ -1,7 +1,8 @@
-"""What a network-wide scheduler is given before a period, and what any scheduler hears after one."""
+"""What a network-wide scheduler is given before a period and before each slot, and what any hears afterwards."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from scheduler.cell import Problem
 from scheduler.links import Links, Stopwatch
 from scheduler.radio.bands import Radio
 from scheduler.radio.delivery import Cargo
-from scheduler.radio.scene import CHUNK, Scene
+from scheduler.radio.scene import CHUNK, OUTSIDE, Scene
 
 MAX_AHEAD_S = 3600.0
 
@@ -22,11 +23,9 @@ MAX_AHEAD_S = 3600.0
 class Outlook:
     """A scene as schedulers may look at it: cell by cell, and at any times. All schedulers of a period share it."""
 
-    def __init__(
-        self, scene: Scene, until: Callable[[float], Scene] | None = None, is_prediction: bool = False
-    ) -> None:
-        """`until(seconds)` gives a scene whose motion holds for that long, if this one's holds only for its period."""
-        self.scene, self.is_prediction, self.stopwatch = scene, is_prediction, Stopwatch()
+    def __init__(self, scene: Scene, truth: Scene, until: Callable[[float], Scene] | None = None) -> None:
+        """Of the `truth`, only the snapshot is used. A prediction can be made longer, by `until(seconds)`."""
+        self.scene, self.truth, self.is_prediction, self.stopwatch = scene, truth, until is not None, Stopwatch()
         self._until, self._longest = until, scene
         self._links: dict[int, Links] = {}
         self._latest = scene
@@ -127,14 +126,23 @@ class Network:
         tracks_m, times_s = straight_tracks(position_m, velocity_mps, period_s)
         bodies = {"": (tracks_m, size_m, heading_deg)}
         scene = scene_by_hand(bodies, times_s, stations_m, interferers_m, radio, height_m, radius_m, can_relay)
-        outlook, n = (
-            Outlook(replace(scene, stations=replace(scene.stations, shared_band=shared_band))),
-            scene.n_vehicles,
-        )
+        scene, n = replace(scene, stations=replace(scene.stations, shared_band=shared_band)), scene.n_vehicles
         held = Cargo(_indices(cargo[0], n), _indices(cargo[1], n), np.array(cargo[2], dtype=float))
         facts = demand_by_hand(n, demand_bps, max_buffer_s, buffered_s, download_bits, deadline_s)
         facts["is_endless"] = not (demand_bps or facts["download_bits"].any())
-        return cls(outlook, held, ids=ids_by_hand(ids, n), time_s=time_s, seed=seed, **facts)
+        return cls(Outlook(scene, scene), held, ids=ids_by_hand(ids, n), time_s=time_s, seed=seed, **facts)
+
+    @cached_property
+    def in_range(self) -> tuple[Indices, Indices]:
+        """Each station and member that are within the radius of each other at the snapshot, as two arrays."""
+        from scipy.spatial import KDTree
+
+        members = np.flatnonzero(self.station_of != OUTSIDE)
+        places = KDTree(self._outlook.truth.motion(np.zeros(1))[members, 0])
+        near = places.sparse_distance_matrix(KDTree(self.stations_m), self.radius_m, output_type="ndarray")
+        vehicle, station = np.append(members, members[near["i"]]), np.append(self.station_of[members], near["j"])
+        vehicle, station = np.divmod(np.unique(vehicle * len(self.stations_m) + station), len(self.stations_m))
+        return frozen_copy(station), frozen_copy(vehicle)
 
     def tracks_m(self, times_s: ArrayLike) -> Floats:
         """[vehicle, time, xy]. NaN once a vehicle is expected to have left."""
@@ -144,11 +152,11 @@ class Network:
 
     def v2i_bps(self, station: ArrayLike, vehicle: ArrayLike, times_s: ArrayLike) -> Floats:
         """The rate [..., time] on the whole band, for stations and vehicles given as indices or index arrays [...]."""
-        return v2i_bps_in(self._outlook.at(np.array(times_s, dtype=float).ravel()), station, vehicle)
+        return _v2i_bps(self._outlook.at(np.array(times_s, dtype=float).ravel()), station, vehicle)
 
     def v2v_snr_db(self, relay: ArrayLike, owner: ArrayLike, times_s: ArrayLike) -> Floats:
         """The signal to noise ratio [..., time] between vehicles. It is -inf once either has left."""
-        return v2v_snr_db_in(self._outlook.at(np.array(times_s, dtype=float).ravel()), relay, owner)
+        return _v2v_snr_db(self._outlook.at(np.array(times_s, dtype=float).ravel()), relay, owner)
 
     def v2v_bps(self, sinr_db: ArrayLike) -> Floats:
         """The rate [...] of the whole V2V band at an SINR."""
@@ -171,14 +179,38 @@ class Network:
         )
 
 
-def v2i_bps_in(scene: Scene, station: ArrayLike, vehicle: ArrayLike) -> Floats:
+@dataclass(frozen=True, eq=False, repr=False)
+class Now:
+    """What `adjust` is given: the state at a slot's start, and links as they are measured then."""
+
+    slot: int
+    present: Flags
+    """[vehicle]: who is still in the traffic."""
+    received_bits: Floats
+    """[vehicle], in the slot before. For slot 0, that is the last one of the period before."""
+    buffered_s: Floats
+    download_bits: Floats
+    cargo: Cargo
+    _scene: Scene
+    """The true one, at that one instant."""
+
+    def v2i_bps(self, station: ArrayLike, vehicle: ArrayLike) -> Floats:
+        """The rate [...] on the whole band, with shadowing."""
+        return _v2i_bps(self._scene, station, vehicle)[..., 0]
+
+    def v2v_snr_db(self, relay: ArrayLike, owner: ArrayLike) -> Floats:
+        """The signal to noise ratio [...], with shadowing."""
+        return _v2v_snr_db(self._scene, relay, owner)[..., 0]
+
+
+def _v2i_bps(scene: Scene, station: ArrayLike, vehicle: ArrayLike) -> Floats:
     """[..., time], at a scene's times."""
     i, j = np.broadcast_arrays(_indices(station, len(scene.stations.serving_m)), _indices(vehicle, scene.n_vehicles))
     rate_bps = scene.radio.v2i.bps(scene.v2i_sinr_db(i.ravel(), j.ravel())).reshape(*i.shape, len(scene.times_s))
     return np.where(scene.times_s <= scene.ends_s[j, None], rate_bps, 0.0)
 
 
-def v2v_snr_db_in(scene: Scene, relay: ArrayLike, owner: ArrayLike) -> Floats:
+def _v2v_snr_db(scene: Scene, relay: ArrayLike, owner: ArrayLike) -> Floats:
     """[..., time], at a scene's times."""
     i, j = np.broadcast_arrays(_indices(relay, scene.n_vehicles), _indices(owner, scene.n_vehicles))
     first, second, count = i.ravel(), j.ravel(), len(scene.times_s)

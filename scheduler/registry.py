@@ -7,13 +7,17 @@ from typing import Any
 from scheduler.needs import needs_of
 from scheduler.pairing import builtin
 from scheduler.planning import planners
+from scheduler.reactive import Reactive
 
 _ALL: list[Callable[..., Any]] = [
     *(builtin.noncoop, builtin.irrs, builtin.msrs, builtin.msrs_exact, builtin.delivery_aware),
     *(builtin.proportional_fair, builtin.max_min, builtin.nearest, builtin.random, builtin.hindsight),
     *(planners.planned_direct, planners.planned, planners.planned_reuse, planners.streaming),
 ]
-BUILT_IN: Mapping[str, Callable[..., Any]] = MappingProxyType({function.__name__: function for function in _ALL})
+NETWORK_WIDE: dict[str, Callable[..., Any]] = {"reactive": Reactive}
+BUILT_IN: Mapping[str, Callable[..., Any]] = MappingProxyType(
+    {function.__name__: function for function in _ALL} | NETWORK_WIDE
+)
 
 
 def _for_one_cell(plans: bool) -> Mapping[str, Callable[..., Any]]:

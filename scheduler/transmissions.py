@@ -118,11 +118,13 @@ def require_shares_in_time(allocation: str) -> None:
         )
 
 
-def check_transmissions(answer: object, n_stations: int, is_member: Flags, can_relay: Flags) -> Transmissions:
+def check_transmissions(
+    answer: object, n_stations: int, is_member: Flags, can_relay: Flags, most_slots: int = MAX_SLOTS
+) -> Transmissions:
     """A copy of an answer, or a ValueError that names the row and the rule that it breaks."""
     if not isinstance(answer, Transmissions):
         raise ValueError(f"it is a {type(answer).__name__}, not Transmissions")
-    slots, v2i, v2v = check_slots(answer.slots), answer.v2i, answer.v2v
+    slots, v2i, v2v = check_slots(answer.slots, most_slots), answer.v2i, answer.v2v
     v2i, v2v = Transmissions().v2i if v2i is None else v2i, Transmissions().v2v if v2v is None else v2v
     if not (isinstance(v2i, V2IRows) and isinstance(v2v, V2VRows)):
         raise ValueError("v2i must be V2IRows, and v2v must be V2VRows")

@@ -51,7 +51,7 @@ def _gap(rows: list[dict[str, Any]], megaseconds: float) -> None:
 
 
 def _by_scheduler(names: Sequence[str], cells: dict[str, list[str]], planners: Collection[str]) -> None:
-    """A table with a column for each of these metrics. Planners stand apart."""
+    """A table with a column for each of these metrics. Those that choose when to send stand apart."""
     from cosim.results.metrics import METRICS
 
     header = ["\n".join([*METRICS[name].words.lower().split(), METRICS[name].unit]) for name in names]
@@ -59,7 +59,9 @@ def _by_scheduler(names: Sequence[str], cells: dict[str, list[str]], planners: C
     if sum(widths) + max(map(len, cells)) > WIDTH:  # Intervals go below their means.
         cells = {name: [cell.replace(" ", "\n") for cell in row] for name, row in cells.items()}
     fixed, planned = ([[name, *row] for name, row in cells.items() if (name in planners) == is_it] for is_it in (0, 1))
-    table(["scheduler", *header], [*fixed, *([["planners:"]] if planned else []), *planned])
+    table(
+        ["scheduler", *header], [*fixed, *([["planners:"]] if planned else []), *planned], WIDTH + 10 * (len(names) > 6)
+    )
     say("")
 
 
@@ -128,6 +130,7 @@ def catalogue() -> None:
     from scheduler import PLANNERS, SCHEDULERS
     from scheduler.prediction import PREDICTORS
     from scheduler.radio import bands, path_loss, rates
+    from scheduler.registry import NETWORK_WIDE
 
     sections: dict[str, dict[str, Any]] = {
         "Scenarios (--scenario)": {
@@ -138,6 +141,9 @@ def catalogue() -> None:
         },
         "Planners, which also choose when, and so have more freedom (--schedulers)": {
             name: _first_line(function) for name, function in PLANNERS.items()
+        },
+        "Network-wide schedulers, which hear the channel before each slot (--schedulers)": {
+            name: _first_line(kind) for name, kind in NETWORK_WIDE.items()
         },
         "Predictors (--predictor)": {name: _first_line(function) for name, function in PREDICTORS.items()},
         "Radio presets (radio.preset)": {name: preset.about for name, preset in bands.PRESETS.items()},

@@ -41,7 +41,7 @@ def warn(messages: Iterable[str]) -> None:
         say(f"warning: {message}", error=True)
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], width: int = WIDTH) -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -52,7 +52,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     for row in rows:
         grid.add_row(*row)
     text = io.StringIO()
-    Console(file=text, width=WIDTH, markup=False, emoji=False, highlight=False, color_system=None).print(grid)
+    Console(file=text, width=width, markup=False, emoji=False, highlight=False, color_system=None).print(grid)
     say("\n".join(line.rstrip() for line in text.getvalue().replace("─", "-").splitlines()))
 
 

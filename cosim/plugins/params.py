@@ -10,6 +10,7 @@ from cosim.plugins.code import Plugin
 from scheduler.planning.planners import MAX_SLOTS
 from scheduler.transmissions import check_slots
 
+_MOST_S = 600
 _CALLED_WITH = {"scheduler": ("problem",), "controller": ("traci", "time_s")}
 
 
@@ -39,11 +40,14 @@ def check_params(role: str, name: str, plugin: Plugin, params: Mapping[str, Any]
 
 
 def _check_value(key: str, value: object, parameter: inspect.Parameter) -> None:
-    """Built-in schedulers take a number of slots, or one of a few words."""
+    """Built-in schedulers take a number of slots, a time, or one of a few words."""
     if parameter.name == "slots":
         try:
             check_slots(value, MAX_SLOTS)
         except ValueError as error:
             raise InputError(f"{key.removesuffix('slots')}{error}.") from None
+    elif parameter.annotation is float:
+        if isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value <= _MOST_S:
+            raise InputError(f"{key} = {value!r} must be a number of seconds, above 0 and at most {_MOST_S:g}.")
     elif value not in (choices := typing.get_args(parameter.annotation)):
         raise InputError(f"{key} = {value!r} is unknown. {suggest(str(value), choices)}")

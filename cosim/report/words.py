@@ -13,6 +13,10 @@ CAUSES = {
     "motion": ("Motion", "Vehicles braked, turned or changed lanes, and so did not move as predicted."),
     "departure": ("Departure", "Vehicles left the traffic during a period, and their links carried nothing more."),
     "channel": ("Channel", "Shadowing, which schedulers cannot see, weakened some links and strengthened others."),
+    "feedback": (
+        "Feedback",
+        "The scheduler measured the links before each slot, and sent other rows than it had planned.",
+    ),
 }
 
 _NAMES = {

@@ -71,9 +71,10 @@ class StoredRun(NamedTuple):
         )
         if len(frame) != rows and periods == info["periods"]:
             raise damaged(self.folder / name, "it has lost rows" if len(frame) < rows else "it has more rows")
-        return self.as_written(name, migrate.upgraded_table(name, frame, self.table) if lacks else frame)
+        return self.as_written(name, frame)
 
     def as_written(self, name: str, frame: pd.DataFrame) -> pd.DataFrame:
+        frame = migrate.upgraded_table(name, frame, self.table) if migrate.lacks(self.info) else frame
         keys: dict[str, Any] = dict.fromkeys(key for key in columns.ROW_KEYS if key in frame)
         if "scheduler" in keys:
             keys["scheduler"] = self.scenario["schedulers"]

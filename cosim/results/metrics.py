@@ -67,6 +67,7 @@ METRICS = {
     "realized_mbps": Metric("Realized rate", "Mbit/s", 1),
     "predicted_gain_pct": Metric("Predicted gain", "%", 1, lowest=-100),
     "gain_pct": Metric("Realized gain", "%", 1, lowest=-100),
+    "gain_over_reactive_pct": Metric("Over reactive", "%", 1, lowest=-100),
     "edge_mbps": Metric("Period edge", "Mbit/s", 3),
     "vehicle_edge_mbps": Metric("Vehicle edge", "Mbit/s", 3),
     "jain_index": Metric("Jain's index", "", 2, highest=1),
@@ -87,8 +88,10 @@ class Table(NamedTuple):
     note: str
 
 
+_GAINS = "Gains are over equal shares with no relaying."
+_REACTIVE = f"{_GAINS} Over reactive is the realized gain over that scheduler, a good station with no relays."
 _EDGES = (
-    "Gains are over no relaying. Both edges are 5th percentiles. The period edge is over every vehicle's rate in "
+    " Both edges are 5th percentiles. The period edge is over every vehicle's rate in "
     "every single period. The vehicle edge is over each vehicle's mean rate during its whole stay."
 )
 _WASTE = " Rates include bits that their vehicle had no use for, so judge by the next table."
@@ -106,7 +109,7 @@ _DOWNLOADS = (
 def tables(rows: Sequence[Mapping[Any, Any]]) -> list[Table]:
     """The tables that suit these rows of a summary."""
     known = {name for row in rows for name in METRICS if not is_missing(row[name])}
-    gains = ["predicted_gain_pct", "gain_pct"]
+    gains = ["predicted_gain_pct", "gain_pct", *(known & {"gain_over_reactive_pct"})]
     rates = ["predicted_mbps", "realized_mbps", *gains, "edge_mbps", "vehicle_edge_mbps"]
     demands = []
     if "stall_pct" in known:
@@ -114,7 +117,10 @@ def tables(rows: Sequence[Mapping[Any, Any]]) -> list[Table]:
         demands.append(Table("streams", streams, _STREAMS))
     if "completed_pct" in known:
         demands.append(Table("downloads", ["completed_pct", "download_s", "covered_pct"], _DOWNLOADS))
-    return [Table("summary", rates, _EDGES + (_WASTE if demands else "")), *demands]
+    return [
+        Table("summary", rates, (_REACTIVE if len(gains) > 2 else _GAINS) + _EDGES + (_WASTE if demands else "")),
+        *demands,
+    ]
 
 
 PLANNERS_HEADING = "Planners, which also choose when to send"

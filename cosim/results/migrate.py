@@ -18,7 +18,16 @@ _NEW = {
         ),
         *("stall_pct", "predicted_stall_pct", "satisfied_pct", "reached_pct", "stall_s", "predicted_stall_s"),
     ],
-    3: ["trips.csv", "trips", "noncoop_predicted_bits", "buffered_s", "completed_pct", "download_s"],
+    3: [
+        "trips.csv",
+        "trips",
+        "noncoop_predicted_bits",
+        "buffered_s",
+        "completed_pct",
+        "download_s",
+        "gap_feedback_bits",
+        "gain_over_reactive_pct",
+    ],
 }
 # A manifest of format 1 lists no files. These are the names that release 1.0 wrote, besides its report.html.
 _FILES_OF_FORMAT_1 = {
@@ -54,6 +63,8 @@ def upgraded_scenario(scenario: dict[str, Any]) -> dict[str, Any]:
 
 def upgraded_table(name: str, frame: Any, read: Any) -> Any:
     """What can be worked out for a table of an older run. `read(name)` gives another of its tables."""
+    if "gap_feedback_bits" in frame:  # No scheduler could adjust.
+        frame = frame.fillna({"gap_feedback_bits": 0}).astype({"gap_feedback_bits": "int64"})
     if name == "periods.csv":  # The predicted gain used to be over these bits.
         return frame.fillna({"noncoop_predicted_bits": frame["noncoop_bits"]})
     if name == "pairs.csv" and frame.empty:  # In a schedule, an aided vehicle gets all its bits from its pair.

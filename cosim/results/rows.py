@@ -6,7 +6,8 @@ import numpy as np
 
 from cosim.results.columns import GAPS, Columns
 from cosim.scenario.schema import Demand
-from cosim.simulation.credit import Credit, PeriodResult, active_s
+from cosim.simulation.credit import Credit, PeriodResult
+from cosim.simulation.state import active_s
 from cosim.traffic.periods.tracking import index_in
 from scheduler import Transmissions
 from scheduler.arrays import Flags, Floats, Indices, interpolate, length, sums

@@ -130,6 +130,7 @@ class Totals:
     def _row(self, scheduler: int) -> Row:
         sums = {name: values[scheduler].item() for name, values in self._sums.items()}
         predicted, realized, noncoop = (sums[column] for column in BITS)
+        reactive = dict(zip(self._schedulers, self._sums["realized_bits"].tolist(), strict=True)).get("reactive", 0)
         megaseconds, members = self.periods * self._period_s * 1e6, sums["members"]
         own, (_, trips) = self._vehicles[:, scheduler], self._trips(scheduler)
         own, stays = own[own["rows"] > 0], self._stays[own["rows"] > 0]
@@ -157,6 +158,7 @@ class Totals:
                 100 * (predicted - sums["noncoop_predicted_bits"]), sums["noncoop_predicted_bits"]
             ),
             "gain_pct": _ratio(100 * (realized - noncoop), noncoop),
+            "gain_over_reactive_pct": _ratio(100 * (realized - reactive), reactive),
             "realized_over_predicted": _ratio(realized, predicted),
             "edge_mbps": self._edge_mbps(np.array(self._period_bits[scheduler])),
             "jain_index": _ratio(means.sum() ** 2, len(means) * (means**2).sum()),

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosim.scenario.schema import Demand
-from cosim.simulation.state import Playback, play
+from cosim.simulation.feedback import Adjust, Delivered, adjusted
+from cosim.simulation.state import Playback, active_s, play
 from cosim.traffic.periods.period import Period
 from cosim.traffic.source import SAME_TIME_S
-from scheduler import Outcome, Plan, Schedule, Transmissions
+from scheduler import Outcome, Plan, Schedule, Transmissions, V2VRows
 from scheduler.arrays import Flags, Floats, Indices
 from scheduler.cell import as_transmissions, check_answer
 from scheduler.links import Links
@@ -22,13 +23,14 @@ from scheduler.transmissions import joined
 Bits = NDArray[np.int64]
 _SINGLE_PRECISION = 1e-6
 
-# Why realized bits differ from predicted ones: one cause for each step from one scene to the next.
+# Why realized bits differ from predicted ones: a cause for each step from one scene to the next, and for adjusting.
 GAP_CAUSES = {
     "model": "the scheduler's simplified view of the links",
     "gps": "late or wrong GPS fixes",
     "motion": "vehicles did not move as predicted",
     "departure": "vehicles left the traffic during a period",
     "channel": "shadowing, which schedulers cannot foresee",
+    "feedback": "the scheduler adjusted its answer to what it measured",
 }
 
 
@@ -42,6 +44,8 @@ class Answer(NamedTuple):
     """Each cell's scheduler knows nothing of the others' relays, and loses its cargo at the period's end."""
     stated: tuple[tuple[Indices, Floats], ...] = ()
     """Some vehicles, and the bits that the scheduler says that it expects for them."""
+    adjust: Adjust | None = None
+    """Its rows are sent in place of the answer's, which is then only the prediction."""
 
 
 def cell_answer(links: Links, given: object) -> Answer:
@@ -72,7 +76,7 @@ class Credit:
     shares: Transmissions | None
     """None for a schedule."""
     steps_bits: Bits
-    """[step, vehicle]: the predicted bits, and then those in each scene up to the true one."""
+    """[step, vehicle]: the predicted bits, those in each scene up to the true one, and the realized ones."""
     noncoop_predicted_bits: Bits
     """[vehicle]: what the same prediction gives with no relaying."""
     pairs: PairBits
@@ -98,35 +102,34 @@ def noncoop_bits(scene: Scene) -> Bits:
     return round_bits(deliver(scene, equal_shares(scene)).bits)
 
 
-def active_s(scene: Scene) -> Floats:
-    """[vehicle]: how long each stays in the traffic during the period."""
-    return scene.ends_s[: scene.n_vehicles].clip(max=float(scene.times_s[-1]))
-
-
-def credit(answer: Answer, scenes: Sequence[Scene], before: Playback, cargo: Cargo, demand: Demand) -> Credit:
+def credit(
+    answer: Answer, scenes: Sequence[Scene], truth: Scene, before: Playback, cargo: Cargo, demand: Demand
+) -> Credit:
     """Value one answer in each scene. Bits are rounded first, so that every sum adds up exactly."""
     flows = {scene: deliver(scene, answer.sent, cargo) for scene in dict.fromkeys(scenes)}
-    predicted, realized, truth = flows[scenes[0]], flows[scenes[-1]], scenes[-1]
+    predicted, last = flows[scenes[0]], flows[scenes[-1]]
     if answer.is_by_cell and len(answer.sent.v2v) and not truth.is_one_cell and truth.stations.shared_band:
         predicted = deliver(scenes[0], answer.sent, cargo, cells_apart=True)
     predicted_bits = predicted.bits
     for vehicles, bits in answer.stated:
         differs = ~np.isclose(bits, predicted_bits[vehicles], rtol=_SINGLE_PRECISION)
         predicted_bits[vehicles[differs]] = bits[differs]
-    rows, (relay, owner, _) = answer.sent.v2v, realized.cargo
-    has_row = np.isin(relay * truth.n_vehicles + owner, rows.relay * truth.n_vehicles + rows.owner)
-    pair_bits = predicted.pair_bits if answer.has_slots else predicted_bits[owner]
+    if answer.adjust:
+        real = adjusted(answer.adjust, answer.sent.slots, truth, before, cargo, demand)
+    else:
+        real = Delivered(answer.sent, last.bits, last, play(before, last, active_s(truth), demand))
+    rows, n = V2VRows.joined([answer.sent.v2v, real.sent.v2v]), max(truth.n_vehicles, 1)
+    relay, owner = np.divmod(np.unique(rows.relay * n + rows.owner), n)
+    pair_bits = predicted.handed_over(relay, owner) if answer.has_slots else predicted_bits[owner]
     return Credit(
-        shares=answer.sent if answer.has_slots else None,
-        steps_bits=round_bits(np.stack([predicted_bits, *(flows[scene].bits for scene in scenes)])),
+        shares=real.sent if answer.has_slots else None,
+        steps_bits=round_bits(np.stack([predicted_bits, *(flows[scene].bits for scene in scenes), real.bits])),
         noncoop_predicted_bits=noncoop_bits(scenes[0]),
-        pairs=PairBits(
-            relay[has_row], owner[has_row], round_bits(pair_bits[has_row]), round_bits(realized.pair_bits[has_row])
-        ),
+        pairs=PairBits(relay, owner, round_bits(pair_bits), round_bits(real.last.handed_over(relay, owner))),
         before=before,
-        after=play(before, realized, active_s(truth), demand),
+        after=real.after,
         predicted_stall_s=play(before, predicted, active_s(truth), demand).stall_s,
-        cargo=Cargo() if answer.is_by_cell else realized.cargo,
+        cargo=Cargo() if answer.is_by_cell else real.last.cargo,
     )
 
 

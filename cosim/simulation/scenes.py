@@ -131,7 +131,8 @@ class SceneMaker:
         equipped = period if n == len(period.ids) else period.take(np.arange(n))
         on_road = [name for name, kept in zip(period.on_road, has_radio.tolist(), strict=True) if kept]
         equipped = replace(equipped, on_road=on_road, on_road_m=period.on_road_m[has_radio])
-        outlooks = Outlook(predicted, until, is_prediction=True), Outlook(drawn)
+        truth = replace(drawn, motion=scene.motion, heading_deg=scene.heading_deg)
+        outlooks = Outlook(predicted, truth, until), Outlook(drawn, truth)
         return Opened(equipped, Scenes(predicted, exact, moved, ended, drawn), outlooks)
 
     def _needed(self, period: Period) -> tuple[Period, Scene]:

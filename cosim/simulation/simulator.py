@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,9 @@ from cosim.errors import InputError, RunError
 from cosim.scenario.job import Job
 from cosim.simulation import gps
 from cosim.simulation.control import Control
-from cosim.simulation.credit import Answer, PeriodResult, active_s, all_cells, cell_answer, credit, noncoop_bits
+from cosim.simulation.credit import Answer, PeriodResult, all_cells, cell_answer, credit, noncoop_bits
 from cosim.simulation.scenes import Opened, SceneMaker, needs_everyone
-from cosim.simulation.state import State
+from cosim.simulation.state import State, active_s
 from cosim.simulation.timing import Timings
 from cosim.simulation.warnings import RunWarnings, radio_notes
 from cosim.traffic.periods.period import Period
@@ -21,12 +22,12 @@ from cosim.traffic.periods.stream import PeriodStream
 from cosim.traffic.source import SAME_TIME_S, Clock, Traffic
 from cosim.traffic.sources import period_stream
 from cosim.traffic.survey import is_off_road, no_station_error
-from scheduler import Network, Plan, keyed
+from scheduler import Network, Now, Plan, Transmissions, keyed
 from scheduler.needs import needs_of
 from scheduler.network import Outlook
 from scheduler.radio.own_loss import LossError
-from scheduler.radio.scene import OUTSIDE
-from scheduler.transmissions import check_transmissions
+from scheduler.radio.scene import OUTSIDE, Scene
+from scheduler.transmissions import MAX_SLOTS, check_transmissions
 
 
 class Simulator:
@@ -105,8 +106,7 @@ class Simulator:
         try:
             if station is not None:
                 return cell_answer(outlook.links(station), given)
-            scene, n_stations = outlook.scene, len(self.traffic.stations_m)
-            return Answer(check_transmissions(given, n_stations, scene.station_of != OUTSIDE, scene.can_relay), True)
+            return Answer(_checked_rows(outlook.scene, given, MAX_SLOTS), True)
         except ValueError as error:
             what = "answer" if station is None else "plan" if isinstance(given, Plan) else "schedule"
             when = opened.period.when(station)
@@ -119,7 +119,7 @@ class Simulator:
             for name, answer in answers.items():
                 start = self._states[name].at(period, scenes.true_channel.station_of[: len(period.ids)] != OUTSIDE)
                 own = [scenes.true_channel] * len(scenes) if self._needs[name].true_scene else scenes
-                credits[name] = credit(answer, own, *start, self.job.scenario.demand)
+                credits[name] = credit(answer, own, opened.outlooks[0].truth, *start, self.job.scenario.demand)
             return PeriodResult(period, scenes.predicted, scenes.true_ends, noncoop_bits(scenes.true_channel), credits)
 
     def close(self, opened: Opened, answers: Mapping[str, Answer]) -> PeriodResult:
@@ -171,8 +171,19 @@ class Simulator:
             return self.checked(opened, name, station, given)
 
         if self._needs[name].whole_network:
-            return ask(None, network) if network.ids else all_cells([])
+            answer = ask(None, network) if network.ids else all_cells([])
+            adjusts = network.ids and hasattr(self._schedulers[name, None][0].target, "adjust")
+            return answer._replace(adjust=partial(self._adjust, opened, name)) if adjusts else answer
         return all_cells([ask(station, network.cell(station)) for station in occupied(network)])
+
+    def _adjust(self, opened: Opened, name: str, now: Now) -> Transmissions:
+        plugin, when = self._schedulers[name, None][0], f"for slot {now.slot} {opened.period.when()}"
+        with plugin.running(f"scheduler {name!r} failed in adjust() {when}"), self.timings.adjusting(name):
+            given = plugin.target.adjust(now)
+        try:
+            return _checked_rows(opened.scenes.true_channel, given, most_slots=1)
+        except ValueError as error:
+            raise RunError(f"adjust() of scheduler {name!r} returned an invalid answer {when}: {error}.") from error
 
     def _check_start(self) -> None:
         traffic, start_s = self.traffic, self.clock.start_s
@@ -194,6 +205,11 @@ class Simulator:
         places = "; ".join(f"{x:.10g},{y:.10g}" for x, y in cell.stations_m or cell.stations_lonlat or ())
         problem = f"no vehicle comes within {cell.radius_m:g} m of the station at {places}."
         return no_station_error(self.job.name, self.job.scenario, problem)
+
+
+def _checked_rows(scene: Scene, given: object, most_slots: int) -> Transmissions:
+    is_member = scene.station_of != OUTSIDE
+    return check_transmissions(given, len(scene.stations.serving_m), is_member, scene.can_relay, most_slots)
 
 
 def occupied(network: Network) -> list[int]:

@@ -9,6 +9,7 @@ from cosim.traffic.periods.period import Period
 from cosim.traffic.periods.tracking import index_in
 from scheduler.arrays import Flags, Floats, sums
 from scheduler.radio.delivery import Cargo, Flow
+from scheduler.radio.scene import Scene
 
 # A vehicle may miss snapshots for this long, through lost samples or a teleport, and still have its state.
 _LONGEST_ABSENCE_S = 300.0
@@ -27,10 +28,17 @@ class Playback(NamedTuple):
     """So far in this period."""
     download_s: Floats
     """How long its download took, if that has finished in this period."""
+    received_bits: Floats
+    """In the last slot that was adjusted."""
 
 
-def play(before: Playback, flow: Flow, active_s: Floats, demand: Demand) -> Playback:
-    """Use each vehicle's bits until `active_s` [vehicle]. Within a time step they arrive evenly.
+def active_s(scene: Scene) -> Floats:
+    """[vehicle]: how long each stays in the traffic during the period."""
+    return scene.ends_s[: scene.n_vehicles].clip(max=float(scene.times_s[-1]))
+
+
+def play(before: Playback, flow: Flow, until_s: Floats, demand: Demand) -> Playback:
+    """Use each vehicle's bits up to `until_s` [vehicle]. Within a time step they arrive evenly.
 
     A buffer drains at one second a second. While it is empty, the vehicle plays only what arrives, and the rest of
     that time is a stall. Bits that do not fit into it go to the download.
@@ -38,7 +46,7 @@ def play(before: Playback, flow: Flow, active_s: Floats, demand: Demand) -> Play
     if demand.is_endless:
         return before
     has_started, rate_bps = ~np.isnan(before.age_s), demand.rate_mbps * 1e6
-    playing_s = np.clip(active_s - flow.times_s[:-1, None], 0, np.diff(flow.times_s)[:, None]) * has_started
+    playing_s = np.clip(until_s - flow.times_s[:-1, None], 0, np.diff(flow.times_s)[:, None]) * has_started
     spare_bits = flow.step_bits.T * has_started
     level_s, stall_s = before.buffered_s.copy(), before.stall_s.copy()
     for step, change_s in enumerate(spare_bits / rate_bps - playing_s if rate_bps else ()):
@@ -52,7 +60,8 @@ def play(before: Playback, flow: Flow, active_s: Floats, demand: Demand) -> Play
     last = (left_bits[:, done] < 1).argmax(axis=0)
     needed = (1 + left_bits[last, done] / spare_bits[last, done]).clip(max=1)
     download_s[done] = before.age_s[done] + flow.times_s[last] + needed * playing_s[last, done]
-    return Playback(before.age_s, level_s, np.where(left_bits[-1] < 1, 0.0, left_bits[-1]), stall_s, download_s)
+    left_bits = np.where(left_bits[-1] < 1, 0.0, left_bits[-1])
+    return before._replace(buffered_s=level_s, download_bits=left_bits, stall_s=stall_s, download_s=download_s)
 
 
 class State:
@@ -63,7 +72,8 @@ class State:
         self._vehicles: dict[str, list[float]] = {}
         """When each one's demand started, when its buffer would run empty, and what is left of its download."""
         self._seen_s: dict[str, float] = {}
-        self._cargo, self._cargo_ids = Cargo(), tuple[str, ...]()
+        self._ids, self._cargo, self._received_bits = tuple[str, ...](), Cargo(), np.zeros(0)
+        """Of the period before."""
 
     def at(self, period: Period, is_member: Flags) -> tuple[Playback, Cargo]:
         """As they are at the snapshot, for the period's vehicles."""
@@ -72,12 +82,14 @@ class State:
         started_s, empty_at_s, left_bits = np.reshape([self._vehicles.get(name, new) for name in period.ids], (n, 3)).T
         started_s[np.isnan(started_s) & (is_member | (demand.area == "road"))] = period.time_s
         buffered_s = (empty_at_s - period.time_s).round(9).clip(min=0)
-        playback = Playback(period.time_s - started_s, buffered_s, left_bits, np.zeros(n), np.full(n, np.nan))
-        now = index_in(self._cargo_ids, period.ids)
+        now, received_bits = index_in(self._ids, period.ids), np.zeros(n)
+        received_bits[now[now >= 0]] = self._received_bits[now >= 0]
+        age_s, unfinished = period.time_s - started_s, np.full(n, np.nan)
+        playback = Playback(age_s, buffered_s, left_bits, np.zeros(n), unfinished, received_bits)
         cargo = Cargo(now[self._cargo.relay], now[self._cargo.owner], self._cargo.bits)
         return playback, cargo.take((cargo.relay >= 0) & (cargo.owner >= 0))
 
-    def keep(self, period: Period, active_s: Floats, playback: Playback, cargo: Cargo) -> None:
+    def keep(self, period: Period, until_s: Floats, playback: Playback, cargo: Cargo) -> None:
         """As they are at the period's end."""
         demand, now_s = self._demand, period.time_s
         if not demand.is_endless:
@@ -85,12 +97,11 @@ class State:
             room_bits = (demand.max_buffer_s - playback.buffered_s) * demand.rate_mbps * 1e6 + playback.download_bits
             fits = np.minimum(room_bits / np.maximum(sums(cargo.owner, cargo.bits, len(room_bits)), 1e-9), 1)
             cargo = cargo._replace(bits=cargo.bits * fits[cargo.owner])
-            empty_at_s = now_s + (active_s + playback.buffered_s) * bool(demand.rate_mbps)
+            empty_at_s = now_s + (until_s + playback.buffered_s) * bool(demand.rate_mbps)
             rows = np.column_stack([now_s - playback.age_s, empty_at_s, playback.download_bits]).tolist()
             self._vehicles |= {name: row for name, row in zip(period.ids, rows, strict=True) if not np.isnan(row[0])}
             self._seen_s |= dict.fromkeys(period.on_road, now_s)
             for name in [name for name, seen_s in self._seen_s.items() if now_s - seen_s > _LONGEST_ABSENCE_S]:
                 del self._seen_s[name]
                 self._vehicles.pop(name, None)
-        self._cargo = cargo.take(cargo.bits >= 1)
-        self._cargo_ids = period.ids if len(self._cargo.bits) else ()
+        self._ids, self._cargo, self._received_bits = period.ids, cargo.take(cargo.bits >= 1), playback.received_bits

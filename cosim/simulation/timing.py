@@ -28,6 +28,13 @@ class Timings:
         self._vehicles[scheduler] += vehicles
         self._links[question] = [self._links[question][0] + links.seconds - before, vehicles]
 
+    @contextmanager
+    def adjusting(self, scheduler: str) -> Iterator[None]:
+        """It counts as part of the period's decision."""
+        started = time.perf_counter()
+        yield
+        self._seconds[scheduler][-1] += time.perf_counter() - started
+
     def totals_s(self) -> dict[str, Any]:
         schedulers = {name: round(sum(seconds), 3) for name, seconds in self._seconds.items()}
         return {"schedulers": schedulers, LINKS: round(sum(seconds for seconds, _ in self._links.values()), 3)}

@@ -4,8 +4,9 @@ import numpy as np
 
 from cosim.scenario.job import Job
 from cosim.scenario.schema import Highway, Scenario
-from cosim.simulation.credit import PeriodResult, active_s
+from cosim.simulation.credit import PeriodResult
 from cosim.simulation.scenes import SceneMaker, has_default_neighbours
+from cosim.simulation.state import active_s
 from cosim.traffic.source import SAME_TIME_S, Traffic
 from scheduler.arrays import Floats, Indices, length, sums
 from scheduler.radio.bands import PRESETS

@@ -58,10 +58,10 @@ def delivery_aware(problem: Problem) -> Schedule:
 
 
 def proportional_fair(problem: Problem) -> Schedule:
-    """The largest sum of log(1 + bits): good for the total and for the weakest.
+    """Matches relays fairly, on predicted tracks. For proportional fair scheduling by feedback, see reactive.
 
-    It is exact, to a millionth of the geometric mean. Reference: F. Kelly, "Charging and rate control for elastic
-    traffic", European Transactions on Telecommunications, 1997.
+    It finds the largest sum of log(1 + bits), to a millionth of the geometric mean. Reference: F. Kelly, "Charging
+    and rate control for elastic traffic", European Transactions on Telecommunications, 1997.
     """
     # A millionth of a nat for each vehicle is a millionth of the geometric mean.
     utility = Utility(lambda bits, direct: np.log((bits + 1) / (direct + 1)), problem.n_vehicles)

@@ -39,6 +39,13 @@ class Flow(NamedTuple):
         """[vehicle]"""
         return np.asarray(self.step_bits.sum(axis=1)).clip(min=0.0)
 
+    def handed_over(self, relay: Indices, owner: Indices) -> Floats:
+        """`pair_bits` for any pairs, given in order of relay and owner."""
+        n = len(self.step_bits)
+        asked, own = relay * n + owner, self.cargo.relay * n + self.cargo.owner
+        is_asked = np.isin(own, asked)
+        return sums(np.searchsorted(asked, own[is_asked]), self.pair_bits[is_asked], len(asked))
+
 
 def deliver(
     scene: Scene,

@@ -35,7 +35,7 @@ def test_a_moved_folder_gives_a_page_that_is_true_and_readable_on_a_phone(opened
         gaps_mbps = summary.set_index("scheduler").loc["msrs", list(GAPS)] / 24e6
         shown = numbers(page.locator("#gaps tr", has_text="msrs"))
         assert shown == pytest.approx([*gaps_mbps, gaps_mbps.sum()], abs=0.006)
-        expect(page.locator("dd")).to_have_count(5)
+        expect(page.locator("dd")).to_have_count(len(GAPS))
         assert set(page.evaluate(HIDDEN_PX)) == {0}
         # The figures have labels of 8 points, at 200 dots to the inch.
         assert min(page.evaluate("[...document.images].map((one) => one.width / one.naturalWidth)")) * 200 / 9 > 10

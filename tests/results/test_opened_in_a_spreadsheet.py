@@ -79,5 +79,5 @@ def test_new_columns_load_as_empty_from_format_1(kind, status):
     stored = pd.read_csv("out/summary.csv" if kind == "run" else "out/sweep_summary.csv")
     summary = cosim.load("out").summary
     assert_frame_equal(summary[stored.columns], stored)
-    assert summary[summary.columns.intersection(lacks({"format": 1}))].isna().all(axis=None)
+    assert summary[summary.columns.intersection(lacks({"format": 1})).drop("gap_feedback_bits")].isna().all(axis=None)
     assert "vehicle_edge_mbps" in summary

@@ -24,7 +24,7 @@ def test_the_gaps_add_up_and_nothing_beats_hindsight():
     for table in (run.periods, run.summary):
         assert (table[list(GAPS)].sum(axis=1) == table.realized_bits - table.predicted_bits).all()
     gaps = run.summary.set_index("scheduler")[list(GAPS)]
-    assert (gaps.loc["msrs"] != 0).all()
+    assert (gaps.loc["msrs"].drop("gap_feedback_bits") != 0).all()
     assert (gaps.loc["hindsight"] == 0).all()
     realized = run.periods.pivot(index="period", columns="scheduler", values="realized_bits")
     assert (realized.max(axis=1) <= realized.hindsight * (1 + 1e-6)).all()

@@ -35,6 +35,7 @@ _BUILT_IN = {
     "msrs": Look("#0072B2", "s"),
     "delivery_aware": Look("#D55E00", "^"),
     "proportional_fair": Look("#009E73", "D"),
+    "reactive": Look("#000000", "h"),
     "planned_direct": Look("#44AA99", "<"),
     "planned": Look("#882255", "*"),
     "planned_reuse": Look("#332288", "X"),

@@ -33,7 +33,7 @@ def charts(run: Run, looks: Looks) -> Iterator[Chart]:
     caption = "A point for each period. Below the line, less arrived than was predicted."
     thinned = totals[totals.groupby("scheduler").cumcount() % (run.info["periods"] // _MOST_POINTS + 1) == 0]
     yield Chart("scatter", caption, thinned, partial(_scatter, looks=looks, total=total))
-    caption = "Why realized differs from predicted. A scheduler's five bars add up to its gap."
+    caption = "Why realized differs from predicted. A scheduler's bars add up to its gap."
     yield Chart("gap", caption, gaps_mbps(run), partial(_gap, looks=looks))
     table = run.summary[["scheduler", "realized_mbps", "edge_mbps", "vehicle_edge_mbps"]]
     caption = "The total against what the weakest vehicles get. Further up and to the right is better."
