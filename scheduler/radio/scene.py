@@ -25,6 +25,7 @@ CHUNK = 40_000
 _STEP_S, _LEAST_STEPS = 0.1, 40
 # The least steps in a slot, with one station and with several.
 _STEPS_PER_SLOT = (8, 3)
+_FEW_TIMES = 3
 
 
 def time_grid(period_s: float, finer: int = 1) -> Floats:
@@ -95,6 +96,8 @@ class Scene:
     def v2i_sinr_db(self, station: Indices, vehicle: Indices, samples: Indices | None = None) -> Floats:
         """[link, time]. Here `samples` has a row for each link, of times that follow each other."""
         count = len(self.times_s) if samples is None else samples.shape[1]
+        if samples is None and count <= _FEW_TIMES:
+            return self._v2i_sinr_at_instants_db(station, vehicle)
         parts = chunks(len(vehicle), 4 * CHUNK // (count * min(len(self.stations.all_m), 8)))
         first = np.zeros(len(vehicle), np.intp) if samples is None else samples[:, 0]
         return np.concatenate([self._v2i_sinr_db(station[at], vehicle[at], first[at], count) for at in parts])
@@ -204,6 +207,18 @@ class Scene:
         """[link, time, xyz]"""
         x_m, y_m = (_take(self._xy_m[axis], vehicle, samples) + self.stations.serving_m[0, axis] for axis in range(2))
         return np.stack(np.broadcast_arrays(x_m, y_m, height_m), axis=-1)
+
+    def _v2i_sinr_at_instants_db(self, station: Indices, vehicle: Indices) -> Floats:
+        """Each vehicle hears each station once, however many of its links are asked for."""
+        listeners, listener = np.unique(vehicle, return_inverse=True)
+        every, sinr_db = np.arange(len(self.stations.all_m)), np.empty((len(vehicle), len(self.times_s)))
+        for part in chunks(len(listeners), CHUNK // len(every)):
+            some, links = listeners[part], np.flatnonzero((listener >= part.start) & (listener < part.stop))
+            snr_db = self._v2i_snr_db(np.tile(every, len(some)), some.repeat(len(every)), None, self._xy_m)
+            snr_db, own = snr_db.reshape(len(some), len(every), len(self.times_s)), listener[links] - part.start
+            heard = np.einsum("ls,lst->lt", self.stations.interfering_with(station[links]), linear(snr_db)[own])
+            sinr_db[links] = snr_db[own, station[links]] - 10 * np.log10(1 + heard)
+        return sinr_db
 
     def _v2i_sinr_db(self, station: Indices, vehicle: Indices, first: Indices, count: int) -> Floats:
         sinr_db = self._v2i_snr_db(station, vehicle, first[:, None] + np.arange(count), self._xy_m)
