@@ -1,0 +1,1 @@
+"""The scheduler that plans across periods and cells. It uses only the public `Network`."""
