@@ -79,6 +79,8 @@ class Network:
     """[vehicle]: the seconds that are left for the download. 0 once they are over, and infinite with no deadline."""
     is_endless: bool
     """With no stream and no download, each vehicle wants all that it can get."""
+    demand_area: str
+    """Either "road", or "cells" if demand counts only while a vehicle is a member."""
     cargo: Cargo
     """The arrays `relay`, `owner` and `bits`: what has been fetched, and not yet handed over."""
     _outlook: Outlook
@@ -129,7 +131,7 @@ class Network:
         scene, n = replace(scene, stations=replace(scene.stations, shared_band=shared_band)), scene.n_vehicles
         held = Cargo(_indices(cargo[0], n), _indices(cargo[1], n), np.array(cargo[2], dtype=float))
         facts = demand_by_hand(n, demand_bps, max_buffer_s, buffered_s, download_bits, deadline_s)
-        facts["is_endless"] = not (demand_bps or facts["download_bits"].any())
+        facts |= {"is_endless": not (demand_bps or facts["download_bits"].any()), "demand_area": "road"}
         return cls(Outlook(scene, scene), held, ids=ids_by_hand(ids, n), time_s=time_s, seed=seed, **facts)
 
     @cached_property

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import Any
 
+from scheduler.lookahead.schedulers import Lookahead, LookaheadDirect
 from scheduler.needs import needs_of
 from scheduler.pairing import builtin
 from scheduler.planning import planners
@@ -14,7 +15,11 @@ _ALL: list[Callable[..., Any]] = [
     *(builtin.proportional_fair, builtin.max_min, builtin.nearest, builtin.random, builtin.hindsight),
     *(planners.planned_direct, planners.planned, planners.planned_reuse, planners.streaming),
 ]
-NETWORK_WIDE: dict[str, Callable[..., Any]] = {"reactive": Reactive}
+NETWORK_WIDE: dict[str, Callable[..., Any]] = {
+    "reactive": Reactive,
+    "lookahead_direct": LookaheadDirect,
+    "lookahead": Lookahead,
+}
 BUILT_IN: Mapping[str, Callable[..., Any]] = MappingProxyType(
     {function.__name__: function for function in _ALL} | NETWORK_WIDE
 )

@@ -98,6 +98,7 @@ class Simulator:
             download_bits=playback.download_bits,
             deadline_s=((scenario.demand.deadline_s or math.inf) - np.nan_to_num(playback.age_s)).clip(min=0),
             is_endless=scenario.demand.is_endless,
+            demand_area=scenario.demand.area,
         )
 
     def checked(self, opened: Opened, name: str, station: int | None, given: object) -> Answer:

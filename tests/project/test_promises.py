@@ -7,12 +7,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from helpers import ROOT, cli
-from numpy.testing import assert_allclose
 
 import cosim
 from cosim.results.columns import FORMAT
 from cosim.scenario.layers import bundled
-from scheduler import SCHEDULERS
+from scheduler import PLANNERS, SCHEDULERS
 from tools import pin_results
 
 STORED = ROOT / "tests" / "stored" / "format1"
@@ -24,11 +23,10 @@ def test_results_are_as_pinned(scenario):
     expected, found = pd.read_csv(pin_results.TABLE).query("scenario == @scenario"), pin_results.totals(scenario)
     assert found.scheduler.tolist() == expected.scheduler.tolist()
     bits = ["predicted_bits", "realized_bits"]
-    # Planners stop within a gap of their optimum, so another processor may give them another plan.
-    for rows, rtol in ((found.scheduler.isin(SCHEDULERS), 1e-5), (~found.scheduler.isin(SCHEDULERS), 2e-3)):
-        assert_allclose(
-            found[bits][rows], expected[bits][rows.to_numpy()], rtol=rtol, err_msg="If it is meant, run `make pin`."
-        )
+    # Planners stop near their optimum, so another processor may give them another plan.
+    for (_, now), (_, pinned) in zip(found.iterrows(), expected.iterrows(), strict=True):
+        rtol = 1e-5 if now.scheduler in SCHEDULERS else 2e-3 if now.scheduler in PLANNERS else 1e-2
+        assert now[bits].tolist() == pytest.approx(pinned[bits].tolist(), rel=rtol), "If it is meant, run `make pin`."
 
 
 def test_a_stored_scenario_and_run_of_format_1():

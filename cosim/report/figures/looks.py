@@ -36,6 +36,8 @@ _BUILT_IN = {
     "delivery_aware": Look("#D55E00", "^"),
     "proportional_fair": Look("#009E73", "D"),
     "reactive": Look("#000000", "h"),
+    "lookahead_direct": Look("#56B4E9", "d"),
+    "lookahead": Look("#CC3311", "p"),
     "planned_direct": Look("#44AA99", "<"),
     "planned": Look("#882255", "*"),
     "planned_reuse": Look("#332288", "X"),

@@ -1,0 +1,97 @@
+"""`lookahead`: its solver against HiGHS, and its plans in small runs."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import FITTED, random_snapshot, replay, saved, steady_traffic
+from scipy.optimize import linprog
+from scipy.sparse import coo_array
+
+import cosim
+from cosim.results.columns import GAPS
+from scheduler import Network, Radio
+from scheduler.lookahead import solver
+from scheduler.lookahead.schedulers import Lookahead
+from scheduler.transmissions import check_transmissions
+
+DEMANDS = [{}, {"demand_bps": 3e6, "buffered_s": 4}, {"download_bits": 3e8, "deadline_s": 30}]
+DEMANDS += [{"demand_bps": 1e6, "buffered_s": 20, "download_bits": 1e8}]
+
+
+def two_cells(n, seed, **keywords):
+    position, velocity = random_snapshot(n, seed)
+    return Network.from_snapshot(position * [3, 1], velocity, stations_m=[[-700, -27], [700, -27]], **keywords)
+
+
+@pytest.mark.parametrize("demand", DEMANDS)
+@pytest.mark.parametrize("radio", [FITTED, Radio()])
+def test_the_solver_comes_near_highs(demand, radio, monkeypatch):
+    programs, solve = [], solver.Program.solve
+    monkeypatch.setattr(
+        solver.Program, "solve", lambda self, count: programs.append((self, count)) or solve(self, count)
+    )
+    Lookahead()(two_cells(40, 1, radio=radio, **demand))
+    ((program, iterations),) = programs
+    row, column, value, limit, worth, upper = program.arrays()
+    matrix = coo_array((value, (row, column)), (len(limit), len(worth)))
+    best = -linprog(-worth, matrix, limit, bounds=[(0, top) for top in upper]).fun
+    for count, gap in ((iterations, 0.04), (100 * iterations, 0.002)):
+        x, excess = solve(program, count)
+        assert worth @ x == pytest.approx(best, rel=gap)
+        assert excess.sum() < gap * np.abs(limit).sum()
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_every_answer_is_valid(seed):
+    draw = np.random.default_rng(seed)
+    n, period_s = draw.choice([1, 2, 9, 60]), draw.choice([0.1, 1, 8, 70])
+    radio = Radio.preset(draw.choice(["fitted", "tr37885"]), pair_setup_s=draw.choice([0, period_s / 3]))
+    keywords = {"radius_m": draw.choice([10, 900]), "can_relay": draw.random(n) < draw.choice([0, 0.3, 1])}
+    network = two_cells(n, seed, radio=radio, period_s=period_s, **keywords, **DEMANDS[seed % 4])
+    check_transmissions(Lookahead()(network), 2, network.station_of >= 0, network.can_relay)
+
+
+def two_way_road(until_s=120):
+    """A car every 4 s each way, at 25 m/s along 3 km."""
+    times_s, rows = np.arange(until_s + 1.0), []
+    for n, way in np.ndindex(60, 2):
+        x_m = 25 * (times_s - 4 * n + 120) - 1500
+        rows.append(pd.DataFrame({"time": times_s, "id": f"{way}-{n}", "x": x_m * (1 - 2 * way), "y": 4.0 * way}))
+    return saved(pd.concat(rows).query("abs(x) <= 1500"))
+
+
+def test_relays_carry_a_stream_across_a_gap_that_timing_cannot_bridge():
+    keys = {"cell__stations_m": [[-1000, -27], [1000, -27]], "cell__radius_m": 400, "start_s": 0}
+    keys |= {"demand": {"rate_mbps": 1, "initial_s": 30}, "fleet__relay_share": 0.7}
+    run = replay(two_way_road(), ["reactive", "lookahead_direct", "lookahead"], **keys)
+    late = run.vehicles.query("period > 6").groupby("scheduler").stall_s.sum()
+    assert late.lookahead < 0.02 * min(late.reactive, late.lookahead_direct)
+    assert set(run.pairs.scheduler) == {"lookahead"}
+    assert (run.periods[list(GAPS)].sum(axis=1) == run.periods.realized_bits - run.periods.predicted_bits).all()
+
+
+@pytest.mark.parametrize("keys", [{}, {"radio.pair_setup_s": 1}, {"gps.position_sigma_m": 20, "gps.delay_s": 1}])
+def test_it_beats_reactive_and_predicts_what_it_delivers(keys):
+    keys = keys | {"start_s": 0, "duration_s": 48, "traffic.density_veh_per_km": 40}
+    reactive, ahead = cosim.run(
+        "highway_3gpp", overrides=keys, schedulers=["reactive", "lookahead"]
+    ).summary.itertuples()
+    assert ahead.realized_bits > 1.1 * reactive.realized_bits
+    assert ahead.realized_over_predicted == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("demand", [{}, {"rate_mbps": 9}, {"download_mb": 9}])
+def test_if_the_solver_does_not_settle_it_acts_as_reactive(demand, monkeypatch):
+    solve = solver.Program.solve
+    monkeypatch.setattr(solver.Program, "solve", lambda self, _: [part * np.nan for part in solve(self, 1)])
+    reactive, ahead = replay(schedulers=["reactive", "lookahead"], demand=demand).summary.itertuples()
+    assert (ahead.predicted_bits, ahead.realized_bits) == (reactive.predicted_bits, reactive.realized_bits)
+
+
+def test_overloaded_it_gives_up_on_a_few_trips_and_not_on_all():
+    parked = steady_traffic([f"v{n:02}" for n in range(20)], step_s=4, until_s=96).assign(x=90.0, y=9.0, speed=0.0)
+    keys = {"cell.stations_m": [[0, -47]], "cell.interferers_m": [], "traffic.position_unit": "m"}
+    keys |= {"demand": {"rate_mbps": 5, "initial_s": 5}}  # The station can serve 16.
+    run = cosim.run(parked, overrides=keys, schedulers=["reactive", "lookahead"])
+    assert run.summary.satisfied_pct[0] == 0
+    assert 70 <= run.summary.satisfied_pct[1] <= 80
