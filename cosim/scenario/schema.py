@@ -229,7 +229,7 @@ class RadioSection(Section):
 
     preset: Annotated[str, OneOf(*PRESETS)] = Field(
         DEFAULT_PRESET,
-        description="`tr37885` is 3GPP's highway; `nominal` has the paper's powers; `fitted` is tuned to its gains.",
+        description="3GPP's highway or city; or the paper's powers, `nominal`; or tuned to its gains, `fitted`.",
     )
     allocation: Annotated[str, OneOf(*ALLOCATIONS)] = Field(
         "equal", description="Blocks are shared in time, or dealt out whole as in the paper."

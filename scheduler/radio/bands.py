@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from scheduler.arrays import Floats
@@ -104,6 +104,14 @@ DEFAULT_PRESET = "tr37885"
 PRESETS = {
     "tr37885": Preset(
         "the highway of 3GPP TR 37.885, with nothing tuned", _STANDARD_V2I, _STANDARD_V2V, 33.5, 866.0, True
+    ),
+    "tr37885_urban": Preset(
+        "the city of 3GPP TR 37.885, with nothing tuned",
+        replace(_STANDARD_V2I, path_loss="uma_los"),
+        replace(_STANDARD_V2V, path_loss="tr37885_urban"),
+        23.5,
+        250.0,
+        True,
     ),
     "nominal": Preset("the MSRS paper's own powers", Band(blocks=200, power_dbm=52.0), Band(blocks=25, power_dbm=20.0)),
     "fitted": Preset(

@@ -59,18 +59,34 @@ def rma_nlos_db(ground_m: Floats, height_m: float, carrier_ghz: float) -> Floats
     return np.maximum(rma_los_db(ground_m, height_m, carrier_ghz), hidden_db)
 
 
+def _urban_los_db(ground_m: Floats, height_m: float, carrier_ghz: float, at_1_m_db: float, slope: float) -> Floats:
+    """With `slope` dB a decade up to a breakpoint, and 40 beyond."""
+    slant_m, at_1_m_db = _slant_m(ground_m, height_m), at_1_m_db + 20 * math.log10(carrier_ghz)
+    breakpoint_m = 4 * (ANTENNA_HEIGHT_M + height_m - 1) * (ANTENNA_HEIGHT_M - 1) * carrier_ghz * 1e9 / _LIGHT_MPS
+    far_db = _slope_db(slant_m, at_1_m_db - (40 - slope) / 2 * math.log10(breakpoint_m**2 + height_m**2), 40)
+    return np.where(ground_m <= breakpoint_m, _slope_db(slant_m, at_1_m_db, slope), far_db)
+
+
 def uma_los_db(ground_m: Floats, height_m: float, carrier_ghz: float) -> Floats:
     """3GPP TR 38.901, urban macro cell, line of sight."""
-    slant_m, at_1_m_db = _slant_m(ground_m, height_m), 28 + 20 * math.log10(carrier_ghz)
-    breakpoint_m = 4 * (ANTENNA_HEIGHT_M + height_m - 1) * (ANTENNA_HEIGHT_M - 1) * carrier_ghz * 1e9 / _LIGHT_MPS
-    far_db = _slope_db(slant_m, at_1_m_db - 9 * math.log10(breakpoint_m**2 + height_m**2), 40)
-    return np.where(ground_m <= breakpoint_m, _slope_db(slant_m, at_1_m_db, 22), far_db)
+    return _urban_los_db(ground_m, height_m, carrier_ghz, 28, 22)
 
 
 def uma_nlos_db(ground_m: Floats, height_m: float, carrier_ghz: float) -> Floats:
     """3GPP TR 38.901, urban macro cell, no line of sight."""
     hidden_db = _slope_db(_slant_m(ground_m, height_m), 13.54 + 20 * math.log10(carrier_ghz), 39.08)
     return np.maximum(uma_los_db(ground_m, height_m, carrier_ghz), hidden_db)
+
+
+def umi_los_db(ground_m: Floats, height_m: float, carrier_ghz: float) -> Floats:
+    """3GPP TR 38.901, urban micro cell, line of sight."""
+    return _urban_los_db(ground_m, height_m, carrier_ghz, 32.4, 21)
+
+
+def umi_nlos_db(ground_m: Floats, height_m: float, carrier_ghz: float) -> Floats:
+    """3GPP TR 38.901, urban micro cell, no line of sight."""
+    hidden_db = _slope_db(_slant_m(ground_m, height_m), 22.4 + 21.3 * math.log10(carrier_ghz), 35.3)
+    return np.maximum(umi_los_db(ground_m, height_m, carrier_ghz), hidden_db)
 
 
 def dsrc_db(distance_m: Floats, carrier_ghz: float) -> Floats:
@@ -93,6 +109,21 @@ def tr37885_db(distance_m: Floats, carrier_ghz: float) -> Floats:
     return _slope_db(distance_m, 32.4 + 20 * math.log10(carrier_ghz), 20)
 
 
+def tr37885_urban_db(distance_m: Floats, carrier_ghz: float) -> Floats:
+    """3GPP TR 37.885 urban V2V, line of sight."""
+    return _slope_db(distance_m, 38.77 + 18.2 * math.log10(carrier_ghz), 16.7)
+
+
+def tr37885_nlos_db(distance_m: Floats, carrier_ghz: float) -> Floats:
+    """3GPP TR 37.885 V2V, behind a building."""
+    return _slope_db(distance_m, 36.85 + 18.9 * math.log10(carrier_ghz), 30)
+
+
+def clear_in_a_city(distance_m: Floats) -> Floats:
+    chance: Floats = np.minimum(1, 1.05 * np.exp(-0.0114 * distance_m))
+    return chance
+
+
 def clear_on_a_highway(distance_m: Floats) -> Floats:
     """3GPP TR 37.885: the chance that no vehicle is in the way of a V2V link."""
     near = np.minimum(1, (2.1013e-6 * distance_m - 0.002) * distance_m + 1.0193)
@@ -107,19 +138,24 @@ class PathLoss(NamedTuple):
     least_height_m: float = 0.0
     """Of the mast above the vehicles' antennas, for the law to hold."""
     clear_chance: Callable[[Floats], Floats] = clear_on_a_highway
+    hidden_db: Callable[..., Floats] | None = None
+    """Its twin, for a link that passes through a building."""
 
 
 V2I_PATH_LOSSES = {
     "paper": PathLoss(macro_cell_db, 50.0, "macro cell at 2 GHz"),
-    "rma_los": PathLoss(rma_los_db, 37.0, "3GPP TR 38.901 rural macro cell, line of sight", 8.5),
+    "rma_los": PathLoss(rma_los_db, 37.0, "3GPP TR 38.901 rural macro cell, line of sight", 8.5, hidden_db=rma_nlos_db),
     "rma_nlos": PathLoss(rma_nlos_db, 120.0, "3GPP TR 38.901 rural macro cell, no line of sight", 8.5),
-    "uma_los": PathLoss(uma_los_db, 37.0, "3GPP TR 38.901 urban macro cell, line of sight", 8.5),
+    "uma_los": PathLoss(uma_los_db, 37.0, "3GPP TR 38.901 urban macro cell, line of sight", 8.5, hidden_db=uma_nlos_db),
     "uma_nlos": PathLoss(uma_nlos_db, 50.0, "3GPP TR 38.901 urban macro cell, no line of sight", 8.5),
+    "umi_los": PathLoss(umi_los_db, 10.0, "3GPP TR 38.901 urban micro cell, line of sight", 3.5, hidden_db=umi_nlos_db),
+    "umi_nlos": PathLoss(umi_nlos_db, 10.0, "3GPP TR 38.901 urban micro cell, no line of sight", 3.5),
 }
 V2V_PATH_LOSSES = {
     "paper": PathLoss(dsrc_db, 25.0, "the MSRS paper's fit for short-range radio"),
     "tr36885": PathLoss(tr36885_db, 25.0, "3GPP TR 36.885 freeway"),
-    "tr37885": PathLoss(tr37885_db, 10.0, "3GPP TR 37.885 highway"),
+    "tr37885": PathLoss(tr37885_db, 10.0, "3GPP TR 37.885 highway", hidden_db=tr37885_nlos_db),
+    "tr37885_urban": PathLoss(tr37885_urban_db, 10.0, "3GPP TR 37.885 urban", 0.0, clear_in_a_city, tr37885_nlos_db),
 }
 
 

@@ -102,3 +102,17 @@ def test_the_standard_radio_has_the_peak_rates_of_ts_38306():
     problem = Problem.from_snapshot([[30, 0], [40, 0]], np.zeros((2, 2)))
     assert 2 * problem.v2i_bps[0, 0] / 18e6 == pytest.approx(4.46, rel=0.005)
     assert problem.v2v_bps(0, 1)[0] / 9e6 == pytest.approx(4.06, rel=0.005)
+
+
+@pytest.mark.parametrize(
+    ("law", "mast", "expected_db"),
+    [
+        (V2V_PATH_LOSSES["tr37885_urban"].loss_db, (), [68.1913, 84.8913, 101.5913]),
+        (V2V_PATH_LOSSES["tr37885_urban"].hidden_db, (), [80.0605, 110.0605, 140.0605]),
+        (V2I_PATH_LOSSES["umi_los"].loss_db, (8.5,), [69.8591, 88.4122, 119.3114]),
+        (V2I_PATH_LOSSES["umi_los"].hidden_db, (8.5,), [76.7563, 107.9432, 143.1886]),
+    ],
+)
+def test_the_urban_laws_give_the_test_values_of_ns3(law, mast, expected_db):
+    assert_allclose(law(np.array([10.0, 100, 1000]), *mast, 5), expected_db, atol=1e-3, rtol=0)
+    assert_allclose(V2V_PATH_LOSSES["tr37885_urban"].clear_chance(np.array([100, 300])), [0.3358, 0.0343], atol=1e-4)
