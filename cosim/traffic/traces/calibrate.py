@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim.scenario.schema import METRES_PER_UNIT, MPS_PER_UNIT, SECONDS_PER_UNIT, Trace
-from cosim.traffic.traces.geo import METRES_PER_DEGREE, could_be_degrees, rough_metres
+from cosim.traffic.geo import METRES_PER_DEGREE, could_be_degrees, rough_metres
 from cosim.traffic.traces.table import MAX_COORDINATE_M, Table
 from scheduler.arrays import Floats, Indices, length
 

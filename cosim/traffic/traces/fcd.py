@@ -11,8 +11,8 @@ import pandas as pd
 
 from cosim.errors import InputError
 from cosim.textfiles import parse_xml, read_blocks
+from cosim.traffic.geo import could_be_degrees
 from cosim.traffic.source import NOBODY
-from cosim.traffic.traces.geo import could_be_degrees
 from cosim.traffic.traces.names import Column, Convention
 from cosim.traffic.traces.table import MAX_COORDINATE_M, MAX_SPAN_S, Table
 

@@ -10,11 +10,11 @@ from cosim.errors import InputError
 from cosim.scenario.resolve import traffic_file
 from cosim.scenario.schema import MPS_PER_UNIT, Cell, Trace
 from cosim.textfiles import read_blocks, read_text, xml_root
+from cosim.traffic.geo import METRES_PER_DEGREE, Projection, could_be_degrees
 from cosim.traffic.source import Traffic
 from cosim.traffic.traces import delimited, fcd, ns2, tracks
 from cosim.traffic.traces.calibrate import Units, find_units, forget_false_speeds, named_unit
 from cosim.traffic.traces.clocks import read_serial_dates, unwrap_times
-from cosim.traffic.traces.geo import METRES_PER_DEGREE, Projection, could_be_degrees
 from cosim.traffic.traces.headings import HeadingReading, find_headings
 from cosim.traffic.traces.names import REQUIRED
 from cosim.traffic.traces.select import held_fixes, keep_what_drives, select_samples
@@ -71,7 +71,7 @@ def open_trace(settings: Trace, cell: Cell) -> Traffic:
         last_s=None if table.stream else last_s,
         stations_m=stations,
         notes=[f"Read {table.path.name} as {about}; a sample every {step_s:g} s.", *table.notes],
-        to_lonlat=projection.to_lonlat if projection else None,
+        frame=projection,
         longest_step_s=float(steps_s.max()),
         from_sumo=table.convention.from_sumo,
         tracks_vanish=table.convention.from_sumo or table.convention.is_ns2,
