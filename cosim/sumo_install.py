@@ -11,6 +11,8 @@ from typing import Any
 
 from cosim.errors import InputError, RunError
 
+SUMO_TRUE = ("true", "1", "yes", "on", "x", "t")
+
 
 def real_traci() -> Any:
     hidden = {name: os.environ.pop(name) for name in ("LIBSUMO_AS_TRACI", "LIBTRACI_AS_TRACI") if name in os.environ}

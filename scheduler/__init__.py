@@ -6,6 +6,7 @@ from scheduler.network import Network, Now, Outcome
 from scheduler.plan import Plan
 from scheduler.prediction import Fixes
 from scheduler.radio.bands import Band, Radio
+from scheduler.radio.buildings import Buildings
 from scheduler.registry import PLANNERS, SCHEDULERS
 from scheduler.schedule import Schedule
 from scheduler.transmissions import Transmissions, V2IRows, V2VRows
@@ -14,6 +15,7 @@ __all__ = [
     "PLANNERS",
     "SCHEDULERS",
     "Band",
+    "Buildings",
     "Fixes",
     "Network",
     "Now",

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scheduler.arrays import Floats, Point, checked_array, filled_headings_deg, interpolate, length
 from scheduler.radio.bands import Radio, preset_like
 from scheduler.radio.blockage import CAR_SIZE_M
+from scheduler.radio.buildings import Buildings
 from scheduler.radio.path_loss import require_mast
 from scheduler.radio.scene import Scene, Stations, time_grid
 
@@ -36,6 +37,7 @@ def scene_by_hand(
     height_m: float | None,
     radius_m: float | None,
     can_relay: ArrayLike | None,
+    buildings: Buildings | None,
 ) -> Scene:
     """`bodies` are by the prefix of their keywords: "" for the vehicles with a radio. Tracks go straight on."""
     times, radio = np.array(times_s, dtype=float), radio or Radio()
@@ -54,6 +56,7 @@ def scene_by_hand(
     willing = np.ones(n, dtype=bool) if can_relay is None else checked_array("can_relay", can_relay, (n,)) != 0
     motion, nowhere = partial(interpolate, tracks_m, times), np.zeros(len(tracks_m), np.intp)
     scene = Scene(radio, stations, times, motion, np.full(len(nowhere), np.inf), size_m, heading_deg, nowhere, willing)
+    scene = replace(scene, buildings=buildings)
     return scene if radius_m == np.inf and scene.is_one_cell else replace(scene, station_of=scene.best_stations())
 
 

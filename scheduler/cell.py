@@ -14,6 +14,7 @@ from scheduler.by_hand import demand_by_hand, ids_by_hand, scene_by_hand, straig
 from scheduler.links import Links, Pairs
 from scheduler.plan import Plan, check_plan
 from scheduler.radio.bands import Radio, require_choice
+from scheduler.radio.buildings import Buildings
 from scheduler.radio.delivery import deliver
 from scheduler.radio.relay_rules import RELAY_RULES
 from scheduler.schedule import Schedule, check_schedule
@@ -57,6 +58,7 @@ class Problem:
     """This and the next two are for the vehicles in the cell that have no radio, and only block."""
     others_size_m: Floats
     others_heading_deg: Floats
+    buildings: Buildings | None
     demand_bps: float
     """The rate of each member's stream. 0 means that there is none."""
     max_buffer_s: float
@@ -91,6 +93,7 @@ class Problem:
         others_tracks_m: ArrayLike | None = None,
         others_size_m: ArrayLike | None = None,
         others_heading_deg: ArrayLike | None = None,
+        buildings: Buildings | None = None,
         demand_bps: float = 0.0,
         max_buffer_s: float = 30.0,
         buffered_s: ArrayLike | None = None,
@@ -98,7 +101,9 @@ class Problem:
         deadline_s: ArrayLike = np.inf,
     ) -> None:
         bodies = {"": (tracks_m, size_m, heading_deg), "others_": (others_tracks_m, others_size_m, others_heading_deg)}
-        scene = scene_by_hand(bodies, times_s, [station_m], interferers_m, radio, height_m, np.inf, can_relay)
+        scene = scene_by_hand(
+            bodies, times_s, [station_m], interferers_m, radio, height_m, np.inf, can_relay, buildings
+        )
         n = scene.n_vehicles
         facts = demand_by_hand(
             n, demand_bps, max_buffer_s, 0.0 if buffered_s is None else buffered_s, download_bits, deadline_s
@@ -130,7 +135,7 @@ class Problem:
         for name in ("tracks_m", "size_m", "heading_deg"):
             facts |= {name: getattr(scene, name)[links.members], f"others_{name}": getattr(scene, name)[others]}
         vars(self).update(links=links, radio=scene.radio, height_m=stations.height_m, n_vehicles=links.n_vehicles)
-        vars(self)["is_prediction"] = False
+        vars(self).update(is_prediction=False, buildings=scene.buildings)
         vars(self).update(
             {name: frozen_copy(one) if isinstance(one, np.ndarray) else one for name, one in facts.items()}
         )

@@ -14,6 +14,7 @@ from scheduler.by_hand import demand_by_hand, ids_by_hand, scene_by_hand, straig
 from scheduler.cell import Problem
 from scheduler.links import Links, Stopwatch
 from scheduler.radio.bands import Radio
+from scheduler.radio.buildings import Buildings
 from scheduler.radio.delivery import Cargo
 from scheduler.radio.scene import CHUNK, OUTSIDE, Scene
 
@@ -69,6 +70,7 @@ class Network:
     shared_band: bool
     station_of: Indices
     """[vehicle], with -1 for one that is outside every cell. No station can send to that, but a relay can."""
+    buildings: Buildings | None
     demand_bps: float
     max_buffer_s: float
     buffered_s: Floats
@@ -89,7 +91,11 @@ class Network:
         scene, stations = outlook.scene, outlook.scene.stations
         facts |= {"radio": scene.radio, "n_vehicles": scene.n_vehicles, "period_s": float(scene.times_s[-1])}
         facts |= {"stations_m": stations.serving_m, "radius_m": stations.radius_m, "shared_band": stations.shared_band}
-        facts |= {"can_relay": scene.can_relay, "station_of": scene.station_of[: scene.n_vehicles]}
+        facts |= {
+            "buildings": scene.buildings,
+            "can_relay": scene.can_relay,
+            "station_of": scene.station_of[: scene.n_vehicles],
+        }
         vars(self).update(
             {name: frozen_copy(one) if isinstance(one, np.ndarray) else one for name, one in facts.items()}
         )
@@ -114,6 +120,7 @@ class Network:
         can_relay: ArrayLike | None = None,
         size_m: ArrayLike | None = None,
         heading_deg: ArrayLike | None = None,
+        buildings: Buildings | None = None,
         demand_bps: float = 0.0,
         max_buffer_s: float = 30.0,
         buffered_s: ArrayLike = 0.0,
@@ -127,7 +134,9 @@ class Network:
         """
         tracks_m, times_s = straight_tracks(position_m, velocity_mps, period_s)
         bodies = {"": (tracks_m, size_m, heading_deg)}
-        scene = scene_by_hand(bodies, times_s, stations_m, interferers_m, radio, height_m, radius_m, can_relay)
+        scene = scene_by_hand(
+            bodies, times_s, stations_m, interferers_m, radio, height_m, radius_m, can_relay, buildings
+        )
         scene, n = replace(scene, stations=replace(scene.stations, shared_band=shared_band)), scene.n_vehicles
         held = Cargo(_indices(cargo[0], n), _indices(cargo[1], n), np.array(cargo[2], dtype=float))
         facts = demand_by_hand(n, demand_bps, max_buffer_s, buffered_s, download_bits, deadline_s)

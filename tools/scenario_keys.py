@@ -18,6 +18,7 @@ SECTIONS = {
     "`[radio]`": schema.RadioSection,
     "`[radio.v2i]`": schema.V2ILink,
     "`[radio.v2v]`": schema.V2VLink,
+    "`[buildings]`": schema.BuildingsSection,
     "`[gps]`": schema.Gps,
     "`[fleet]`": schema.Fleet,
     "`[demand]`": schema.Demand,

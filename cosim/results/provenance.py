@@ -10,7 +10,8 @@ from typing import Any
 
 from cosim.errors import InputError
 from cosim.scenario.frames import kept_name
-from cosim.scenario.resolve import activity_file, traffic_file
+from cosim.scenario.layers import locate
+from cosim.scenario.resolve import activity_file, named_files, traffic_file
 from cosim.scenario.schema import Scenario, Sumo, Trace
 from cosim.scenario.sumo_config import read_config, with_includes
 from cosim.version import __version__
@@ -36,11 +37,12 @@ def own_source_hash() -> str:
 
 def input_files(scenario: Scenario) -> list[Path]:
     traffic, files = scenario.traffic, _files_in(scenario.params)
+    files += [locate(name, Path.cwd()) for name in named_files(scenario).values()]
     if isinstance(traffic, Sumo):
-        files += [traffic_file(traffic), *with_includes(read_config(traffic_file(traffic)).inputs)]
+        files += with_includes(read_config(traffic_file(traffic)).inputs)
     if isinstance(traffic, Trace):
-        files += filter(None, [traffic_file(traffic), activity_file(traffic)])
-    return files
+        files += filter(None, [activity_file(traffic)])
+    return list(dict.fromkeys(files))
 
 
 def input_hashes(scenario: Scenario) -> dict[str, str]:

@@ -128,8 +128,7 @@ class RunWriter:
             self._info |= self._so_far() | {"inputs_sha256": inputs}
             folder.begin(self._info)
             folder.write("scenario.toml", to_toml(job.scenario))
-            lanes_m = [np.round(lane, 1).tolist() for lane in self.tally.simulator.traffic.road_m] if self.tally else []
-            folder.write("road.json", json.dumps({"lanes_m": lanes_m}, separators=(",", ":")))
+            folder.write("road.json", json.dumps(self._map(), separators=(",", ":")))
             for name, path in frame_files(job.scenario).items():
                 folder.write(name, path.read_bytes())
             self._copy_sumo_files()
@@ -143,6 +142,12 @@ class RunWriter:
         )
         folder.commit(info)
         self._info = info
+
+    def _map(self) -> dict[str, Any]:
+        lanes_m = self.tally.simulator.traffic.road_m if self.tally else []
+        buildings = self.tally and self.tally.simulator.scene_maker.buildings
+        lines_m: dict[str, Any] = {"lanes_m": lanes_m, "buildings_m": buildings.outlines_m if buildings else ()}
+        return {name: [np.round(line_m, 1).tolist() for line_m in own] for name, own in lines_m.items()}
 
     def _copy_sumo_files(self) -> None:
         """SUMO's configuration and log go away when the traffic closes."""

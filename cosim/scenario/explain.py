@@ -10,6 +10,7 @@ from cosim.scenario.layers import Key
 from cosim.scenario.schema import (
     MAX_STATIONS,
     TRAFFIC_KINDS,
+    BuildingsSection,
     Cell,
     Demand,
     Fleet,
@@ -27,6 +28,7 @@ _TABLES: dict[Key, type[Section]] = {
     ("radio",): RadioSection,
     ("radio", "v2i"): V2ILink,
     ("radio", "v2v"): V2VLink,
+    ("buildings",): BuildingsSection,
     ("gps",): Gps,
     ("fleet",): Fleet,
     ("demand",): Demand,

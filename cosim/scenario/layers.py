@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cosim.errors import InputError, suggest
-from cosim.scenario.schema import TRAFFIC_KINDS
+from cosim.scenario.schema import FILE_KEYS, TRAFFIC_KINDS
 from cosim.scenario.sumo_config import CONFIG_ROOTS
 from cosim.sumo_install import sumo_home
 from cosim.textfiles import read_text, xml_root
@@ -146,11 +146,10 @@ def _with_paths(settings: Tree, folder: Path) -> Tree:
             return str(path) if os.path.isfile(path := locate(value, folder)) else value
         return value
 
-    traffic = settings.get("traffic")
-    for key in ("file", "activity_file"):
-        name = traffic.get(key) if isinstance(traffic, dict) else None
-        if isinstance(name, str) and not name.startswith("sumo:"):
-            settings["traffic"][key] = str(locate(name, folder))
+    for section, key in FILE_KEYS:
+        name = table(settings, section).get(key)
+        if isinstance(name, str) and name and not name.startswith("sumo:"):
+            settings[section][key] = str(locate(name, folder))
     if "params" in settings:
         settings["params"] = resolved(settings["params"])
     return settings

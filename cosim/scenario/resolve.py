@@ -14,9 +14,20 @@ from cosim.plugins.code import ROLES, Code
 from cosim.scenario.explain import explain
 from cosim.scenario.frames import kept_name
 from cosim.scenario.layers import Key, Layer, Tree, leaves, locate, merge, origin_of, preset_settings, table
-from cosim.scenario.schema import LANE_WIDTH_M, MAX_VEHICLES, TRAFFIC_KINDS, Drops, Highway, Scenario, Sumo, Trace
+from cosim.scenario.schema import (
+    FILE_KEYS,
+    LANE_WIDTH_M,
+    MAX_VEHICLES,
+    TRAFFIC_KINDS,
+    Drops,
+    Highway,
+    Scenario,
+    Sumo,
+    Trace,
+)
 from cosim.scenario.sumo_config import read_config
-from scheduler.radio.path_loss import require_mast
+from scheduler.radio.bands import building_loss_of
+from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES, require_mast
 
 _WARM_UP_S = 200.0
 _DURATION_S = 400.0
@@ -28,7 +39,7 @@ _FULLEST = 0.9
 def resolve(layers: list[Layer], code: Code) -> Scenario:
     """The scenario that the layers describe."""
     settings = merge(layers)
-    for name in ("traffic", "cell", "radio", "gps", "fleet", "demand"):
+    for name in ("traffic", "cell", "radio", "buildings", "gps", "fleet", "demand"):
         settings.setdefault(name, {})
     kind = table(settings, "traffic").setdefault("kind", "highway")
     if not isinstance(kind, str) or kind not in TRAFFIC_KINDS:
@@ -107,12 +118,15 @@ def _with_defaults(settings: Tree, scenario: Scenario) -> Tree:
     return settings | {key: value for key, value in defaults.items() if settings.get(key) is None}
 
 
+def named_files(scenario: Scenario) -> dict[Key, str]:
+    names = {(section, key): getattr(getattr(scenario, section), key, None) for section, key in FILE_KEYS}
+    return {key: name for key, name in names.items() if name is not None and (name or key[0] == "traffic")}
+
+
 def _missing_files(scenario: Scenario) -> Iterator[tuple[Key, str]]:
-    for key in ("file", "activity_file"):
-        name = getattr(scenario.traffic, key, None)
-        if name is not None and not os.path.isfile(locate(name, Path.cwd())):
-            fix = "A path is relative to the file that names it."
-            yield ("traffic", key), f"traffic.{key}: no such file: {name!r}. {fix}"
+    for key, name in named_files(scenario).items():
+        if not os.path.isfile(locate(name, Path.cwd())):
+            yield key, f"{'.'.join(key)}: no such file: {name!r}. A path is relative to the file that names it."
 
 
 def _conflicts(scenario: Scenario) -> Iterator[tuple[Key, str]]:
@@ -126,6 +140,11 @@ def _conflicts(scenario: Scenario) -> Iterator[tuple[Key, str]]:
         require_mast(scenario.radio.v2i.path_loss, cell.height_m, "cell.height_m")
     except ValueError as error:
         yield ("radio", "v2i", "path_loss"), f"{error}."
+    for name, laws in (("v2i", V2I_PATH_LOSSES), ("v2v", V2V_PATH_LOSSES)):
+        try:
+            building_loss_of(getattr(scenario.radio, name), laws)
+        except ValueError as error:
+            yield ("radio", name), f"radio.{name}.{error}."
     if scenario.controller and isinstance(traffic, Trace | Drops):
         yield ("controller",), f'a controller steers a live SUMO, and this traffic is "{traffic.kind}". Leave it out.'
     demand = scenario.demand

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Strict
 from cosim.errors import suggest
 from scheduler import Band, Radio
 from scheduler.radio.bands import ALLOCATIONS, DEFAULT_PRESET, PRESETS
+from scheduler.radio.buildings import BUILDING_LOSSES
 from scheduler.radio.own_loss import OwnLoss
 from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES
 from scheduler.radio.rates import RATES
@@ -53,6 +54,9 @@ Longitude = Annotated[float, Strict(), Field(ge=-180, le=180)]
 Latitude = Annotated[float, Strict(), Field(ge=-90, le=90)]
 Places = Annotated[tuple[Annotated[tuple[Longitude, Latitude], Strict(False)], ...], Strict(False)]
 ColumnKey = str | Annotated[int, Field(ge=1)]
+
+
+FILE_KEYS = (("traffic", "file"), ("traffic", "activity_file"), ("traffic", "net_file"), ("buildings", "file"))
 
 
 class Section(BaseModel):
@@ -104,7 +108,11 @@ class Sumo(_Live):
     )
 
 
-class Attach(_Moving):
+class _Foreign(_Moving):
+    net_file: str | None = Field(None, description="The SUMO network that it drives on, for the predictor `road`.")
+
+
+class Attach(_Foreign):
     """A SUMO that you have started with `--remote-port` and `--num-clients`. cosim joins it as one more client."""
 
     kind: Literal["attach"] = "attach"
@@ -112,7 +120,7 @@ class Attach(_Moving):
     order: int = Field(2, ge=0, lt=2**29, description="TraCI's order among the clients. Each needs its own.")
 
 
-class Trace(_Moving):
+class Trace(_Foreign):
     """Recorded trajectories. Only `file` is needed, unless cosim asks for more."""
 
     kind: Literal["trace"] = "trace"
@@ -203,6 +211,10 @@ class _Link(Section):
     )
     antenna_gain_db: float = Field(0.0, ge=-50, le=100, description="Of both ends together.")
     overhead: float = Field(ge=0, lt=1, description="The share of the rate that is lost to control signals.")
+    building_loss: Annotated[str | None, OneOf(*BUILDING_LOSSES)] = Field(
+        None,
+        description="By default `nlos` for a law that has such a twin, else `walls`; for your own, `none`.",
+    )
 
 
 class V2ILink(_Link):
@@ -248,6 +260,15 @@ class RadioSection(Section):
             relay=self.relay,
             pair_setup_s=self.pair_setup_s,
         )
+
+
+class BuildingsSection(Section):
+    """The buildings that block links."""
+
+    file: str | None = Field(
+        None, description='SUMO polygons. By default those among a `.sumocfg`\'s additional files; `""` for none.'
+    )
+    height_m: float = Field(15.0, gt=0, le=10_000, description="Assumed for a building that states none.")
 
 
 class Gps(Section):
@@ -326,6 +347,7 @@ class Scenario(Section):
     traffic: Annotated[Highway | Sumo | Attach | Trace | Drops, Field(discriminator="kind")]
     cell: Cell
     radio: RadioSection
+    buildings: BuildingsSection
     gps: Gps
     fleet: Fleet
     demand: Demand

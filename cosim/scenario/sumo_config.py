@@ -10,7 +10,7 @@ from urllib.parse import unquote
 from xml.etree import ElementTree
 
 from cosim.errors import InputError
-from cosim.sumo_install import failure, sumo_binary, sumo_environment
+from cosim.sumo_install import SUMO_TRUE, failure, sumo_binary, sumo_environment
 from cosim.textfiles import read_blocks
 
 CONFIG_ROOTS = ("configuration", "sumoConfiguration")
@@ -35,7 +35,7 @@ class Config(NamedTuple):
         return int(seed)
 
     def is_on(self, option: str) -> bool:
-        return os.path.expandvars(self.options.get(option, "")).lower() in ("true", "1", "yes", "on", "x", "t")
+        return os.path.expandvars(self.options.get(option, "")).lower() in SUMO_TRUE
 
     def files(self, option: str) -> list[Path]:
         """SUMO has put `./` before each name, even before a `~` or a variable that it will expand later."""

@@ -13,6 +13,7 @@ from cosim.plugins.code import Plugin
 from cosim.scenario.job import Job
 from cosim.scenario.schema import MAX_MEMBERS, Gps, Scenario
 from cosim.simulation import gps
+from cosim.traffic.maps.polygons import find_buildings
 from cosim.traffic.periods.period import Period
 from cosim.traffic.source import SAME_TIME_S, Traffic
 from scheduler import Radio, keyed
@@ -105,6 +106,7 @@ class SceneMaker:
         self._fix_ages_s = gps.fix_ages_s(needs_of(self._predictor.target).fixes, traffic.step_s)
         self._needs_everyone = needs_everyone(job)
         self.radio, self.stations = radio_of(job), stations_of(job.scenario, traffic.stations_m)
+        self.buildings, self.notes = find_buildings(job.scenario, traffic)
 
     def open(self, period: Period) -> Opened:
         scenario, radio = self._scenario, self.radio
@@ -142,6 +144,7 @@ class SceneMaker:
         scene = Scene(
             self.radio, self.stations, np.zeros(1), lambda _: now.position_m[:, None],
             np.full(len(period.ids), np.inf), period.size_m, now.heading_deg, station_of, station_of == 0,
+            buildings=self.buildings,
         )  # fmt: skip
         if self._scenario.traffic.kind != "drops":  # In a drop, all are members.
             station_of = scene.best_stations()

@@ -39,7 +39,7 @@ class Simulator:
     def __init__(self, job: Job, traffic: Traffic) -> None:
         self.job, self.traffic, self.clock = job, traffic, clock_of(job, traffic)
         self._check_start()
-        self._scene_maker, scenario = SceneMaker(job, traffic), job.scenario
+        self.scene_maker, scenario = SceneMaker(job, traffic), job.scenario
         self._needs = {name: needs_of(job.code.get("scheduler", name).target) for name in scenario.schedulers}
         self._schedulers = {
             (name, station): job.instantiate("scheduler", name)
@@ -47,8 +47,8 @@ class Simulator:
             for station in ([None] if needs.whole_network else range(len(traffic.stations_m)))
         }
         self._control = Control(job, scenario.controller, traffic, self.clock) if scenario.controller else None
-        self.warnings = RunWarnings(job, traffic, self._scene_maker)
-        self.notes = [*traffic.notes, *radio_notes(scenario)]
+        self.warnings = RunWarnings(job, traffic, self.scene_maker)
+        self.notes = [*traffic.notes, *radio_notes(scenario), *self.scene_maker.notes]
         self.periods, self.is_complete = 0, False
         self.restart()
 
@@ -80,7 +80,7 @@ class Simulator:
     def open(self, period: Period) -> Opened:
         """GPS fixes, the prediction, and the scenes."""
         with _naming_the_period(period):
-            return self._scene_maker.open(period)
+            return self.scene_maker.open(period)
 
     def network(self, opened: Opened, name: str) -> Network:
         """What a scheduler is given."""

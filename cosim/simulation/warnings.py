@@ -1,5 +1,7 @@
 """What a reader must know before trusting a run's numbers."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from cosim.scenario.job import Job
@@ -10,6 +12,7 @@ from cosim.simulation.state import active_s
 from cosim.traffic.source import SAME_TIME_S, Traffic
 from scheduler.arrays import Floats, Indices, length, sums
 from scheduler.radio.bands import PRESETS
+from scheduler.radio.path_loss import ANTENNA_HEIGHT_M
 from scheduler.radio.scene import OUTSIDE
 
 FITTED_NOTE = (
@@ -40,9 +43,10 @@ def radio_notes(scenario: Scenario) -> list[str]:
 class RunWarnings:
     def __init__(self, job: Job, traffic: Traffic, maker: SceneMaker) -> None:
         self._scenario, self._traffic, self._radio, self._stations = job.scenario, traffic, maker.radio, maker.stations
-        self._stations_m = traffic.stations_m
+        self._stations_m, self._buildings = traffic.stations_m, maker.buildings
         self._usable_s = traffic.usable_s if traffic.usable_s > traffic.first_s else -np.inf
         self.members = self.unequipped = self._periods = self._starved = self._ended_early = self._at_top_rate = 0
+        self._of_buildings = list(self._building_warnings())
         self._with_bits: set[str] = set()
         self._occupied, self._ended_inside, self._drove_out, self._farthest = np.zeros((4, len(traffic.stations_m)))
 
@@ -77,7 +81,7 @@ class RunWarnings:
         return way
 
     def messages(self, finished: bool) -> list[str]:
-        scenario, found = self._scenario, [*self._traffic.warnings]
+        scenario, found = self._scenario, [*self._traffic.warnings, *self._of_buildings]
         periods, radius_m = self._periods, scenario.cell.radius_m
         if scenario.start_s is not None and scenario.start_s < self._usable_s - SAME_TIME_S:
             found.append(
@@ -120,6 +124,24 @@ class RunWarnings:
         if periods and len(self._with_bits) < len(scenario.schedulers):
             found.append("No bits were delivered or predicted, so the ratios of zero to zero are left empty.")
         return found + (self._density_warning((self.members + self.unequipped) / max(periods, 1)) if finished else [])
+
+    def _building_warnings(self) -> Iterator[str]:
+        scenario, stations = self._scenario, self._stations
+        if not self._buildings:
+            if scenario.radio.preset == "tr37885_urban":
+                yield "There are no buildings, so every link is in line of sight. Set buildings.file."
+            elif scenario.traffic.kind == "attach" and scenario.buildings.file is None and self._traffic.has_polygons:
+                yield "This SUMO has polygons. For its buildings to block links, name their file as buildings.file."
+            return
+        roof_m = self._buildings.roof_m(stations.serving_m)
+        for station in np.flatnonzero(roof_m > stations.height_m + ANTENNA_HEIGHT_M)[:1]:
+            yield (
+                f"Station {station} is inside a building that is {roof_m[station]:g} m high, so all its links are "
+                "blocked. Move it, or raise cell.height_m."
+            )
+        corners_m = np.array([outline_m[0] for outline_m in self._buildings.outlines_m])
+        if all(length(corners_m - station_m).min() > 3 * stations.radius_m for station_m in stations.serving_m):
+            yield "No building is near any station. Are they in the same coordinates as the traffic?"
 
     def _density_warning(self, mean_vehicles: float) -> list[str]:
         road, radius_m = self._scenario.traffic, self._scenario.cell.radius_m

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cosim.traffic.geo import Projection
 from scheduler.arrays import Flags, Floats, Indices, Point
 from scheduler.radio.blockage import CAR_SIZE_M, TRUCK_SIZE_M
 
@@ -128,7 +129,9 @@ class Traffic:
     """As of the latest batch."""
     sumo_files: list[Path] = field(default_factory=list)
     """Files for the run folder's `sumo/`."""
-    to_lonlat: Callable[[float, float], Point] | None = None
+    has_polygons: bool = False
+    net_file: Path | None = None
+    frame: Projection | None = None
     """Set where the user's own coordinates are degrees."""
     longest_step_s: float = 0.0
     """If some vehicles are sampled more rarely than `step_s`."""

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from cosim.errors import InputError
+from cosim.scenario.layers import locate
 from cosim.scenario.resolve import traffic_file
 from cosim.scenario.schema import Attach, Drops, Highway, Scenario, Trace
 from cosim.scenario.sumo_config import Config, read_config
@@ -25,6 +26,8 @@ def open_traffic(scenario: Scenario, gui: bool = False) -> Iterator[Traffic]:
     with _open_source(scenario, gui) as traffic:
         if scenario.traffic.track_end:
             traffic.tracks_vanish = scenario.traffic.track_end == "vanish"
+        if net_file := getattr(scenario.traffic, "net_file", None):
+            traffic.net_file = locate(net_file, Path.cwd())
         if scenario.traffic.kind not in ("highway", "drops"):
             traffic.notes.append(_VANISH_NOTE if traffic.tracks_vanish else _EXTRAPOLATE_NOTE)
         yield traffic
@@ -55,10 +58,11 @@ def _open_source(scenario: Scenario, gui: bool) -> Iterator[Traffic]:
         scratch = Path(folder)
         if isinstance(settings, Highway):
             end_s = (scenario.start_s or 0) + (scenario.duration_s or 0)
-            config = Config(highway.build(settings, scenario.seed, end_s, scratch), {})
+            config = Config(highway.build(settings, scenario.seed, end_s, scratch), {"net-file": "highway.net.xml"})
         else:
             config = read_config(traffic_file(settings))
         with open_live(config, scenario, gui, scratch) as traffic:
+            traffic.net_file = next(iter(config.files("net-file")), None)
             if isinstance(settings, Highway):
                 traffic.sumo_files += [scratch / name for name in highway.FILES]
             yield traffic

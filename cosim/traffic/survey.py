@@ -50,11 +50,11 @@ def no_station_error(name: str, scenario: Scenario, problem: str) -> InputError:
         return InputError(f"{name}: this traffic has no vehicles at all. Check its routes, begin and end.")
     low, high = xy_m.min(axis=0), xy_m.max(axis=0)
     extent = f"x = {low[0]:z.0f} to {high[0]:z.0f} m and y = {low[1]:z.0f} to {high[1]:z.0f} m"
-    if traffic.to_lonlat:
-        (west, south), (east, north) = traffic.to_lonlat(*low), traffic.to_lonlat(*high)
+    if traffic.frame:
+        (west, south), (east, north) = traffic.frame.to_lonlat(*low), traffic.frame.to_lonlat(*high)
         extent = f"longitude {west:.5f} to {east:.5f} and latitude {south:.5f} to {north:.5f}"
     seen = f"{name}: {problem} From {times_s[0]:g} to {times_s[-1]:g} s the traffic spans {extent}."
-    if not traffic.to_lonlat and scenario.cell.metres_look_like_degrees:
+    if not traffic.frame and scenario.cell.metres_look_like_degrees:
         seen += " For longitude and latitude, set cell.stations_lonlat."
 
     # A sample serves a snapshot if it is the vehicle's latest one then, and the vehicle cannot have gone far.
@@ -69,8 +69,8 @@ def no_station_error(name: str, scenario: Scenario, problem: str) -> InputError:
     start = f" --set start_s={times_s[busiest]:.12g}"
     if on_clock.any() and (in_time := _busiest(xy_m, times_s, np.flatnonzero(on_clock)))[1] > crowding / 2:
         busiest, start = in_time[0], ""
-    x, y = traffic.to_lonlat(*xy_m[busiest]) if traffic.to_lonlat else xy_m[busiest]
-    digits = 5 if traffic.to_lonlat else 0
+    x, y = traffic.frame.to_lonlat(*xy_m[busiest]) if traffic.frame else xy_m[busiest]
+    digits = 5 if traffic.frame else 0
     return InputError(f"{seen} Try the busy spot --station {x:z.{digits}f},{y:z.{digits}f}{start}")
 
 

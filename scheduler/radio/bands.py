@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from scheduler.arrays import Floats
+from scheduler.radio.buildings import BUILDING_LOSSES
 from scheduler.radio.own_loss import OwnLoss
-from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES
+from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES, PathLoss
 from scheduler.radio.rates import RATES, mean_efficiency
 from scheduler.radio.relay_rules import RELAY_RULES
 
@@ -46,6 +47,8 @@ class Band:
     """V2V only: whether vehicles in the way weaken a link. True is the real ones, and "chance" is 3GPP's draw."""
     overhead: float = 0.0
     """The share of the rate that is lost to control and reference signals."""
+    building_loss: str | None = None
+    """What a building does to a link: "nlos", "walls" or "none". By default that depends on the path loss."""
 
     @property
     def lossless_snr_db(self) -> float:
@@ -64,6 +67,16 @@ class Band:
     @property
     def _useful_hz(self) -> float:
         return self.blocks * BLOCK_HZ * (1 - self.overhead)
+
+
+def building_loss_of(band: Band, laws: dict[str, PathLoss]) -> str:
+    law = laws.get(band.path_loss) if isinstance(band.path_loss, str) else None
+    loss = band.building_loss or ("none" if law is None else "nlos" if law.hidden_db else "walls")
+    require_choice("building_loss", loss, BUILDING_LOSSES)
+    if loss == "nlos" and not (law and law.hidden_db):
+        twinned = ", ".join(name for name, one in laws.items() if one.hidden_db)
+        raise ValueError(f'building_loss = "nlos" needs a path loss with a twin behind buildings: {twinned}')
+    return loss
 
 
 class Preset(NamedTuple):
@@ -148,6 +161,7 @@ class Radio:
                 raise ValueError(f"{name}.overhead is {band.overhead!r}, but must be from 0 to below 1")
             if not callable(band.path_loss):
                 require_choice(f"{name}.path_loss", band.path_loss, laws)
+            building_loss_of(band, laws)
         if self.v2v.vehicle_blockage not in (False, True, "chance"):
             raise ValueError(
                 f"v2v.vehicle_blockage is {self.v2v.vehicle_blockage!r}, but must be True, False or 'chance'"

@@ -162,7 +162,7 @@ def _heard(scene: Scene, links: V2VRows, weight: Floats, victim: Indices, n_vict
 
     staying, leaving, times_s = np.flatnonzero(~leaves), np.flatnonzero(leaves), scene.times_s[samples[0]]
     total = interference(
-        lambda at, some: level(staying[at], some), victim[staying], n_victims, times_s, scene.is_one_cell
+        lambda at, some: level(staying[at], some), victim[staying], n_victims, times_s, scene.hears_all
     )
     heard = np.stack([total[:, :-1], total[:, 1:]], axis=-1)
     if len(leaving):

@@ -9,8 +9,9 @@ import numpy as np
 
 from scheduler.arrays import Flags, Floats, Indices, chunks, length
 from scheduler.radio import path_loss
-from scheduler.radio.bands import Radio
+from scheduler.radio.bands import Radio, building_loss_of
 from scheduler.radio.blockage import CAR_SIZE_M, Blockers, blocked_db
+from scheduler.radio.buildings import Buildings
 from scheduler.radio.interference import interference
 from scheduler.radio.own_loss import own_loss_db
 from scheduler.radio.path_loss import ANTENNA_HEIGHT_M, V2I_PATH_LOSSES, V2V_PATH_LOSSES, law_of
@@ -79,6 +80,7 @@ class Scene:
     """For the vehicles that have a radio. Any others come after them, and only block."""
     draws: Draws | None = None
     """None for the mean channel."""
+    buildings: Buildings | None = None
 
     @property
     def n_vehicles(self) -> int:
@@ -87,6 +89,11 @@ class Scene:
     @property
     def is_one_cell(self) -> bool:
         return len(self.stations.serving_m) == 1
+
+    @property
+    def hears_all(self) -> bool:
+        """Whether even weak interferers are worked out at all times. Behind a building one is weak only for a while."""
+        return self.is_one_cell or self.buildings is not None
 
     @cached_property
     def tracks_m(self) -> Floats:
@@ -104,7 +111,7 @@ class Scene:
 
     def v2v_snr_db(self, first: Indices, second: Indices, samples: Indices | None = None) -> Floats:
         """[link, time], in single precision."""
-        band = self.radio.v2v
+        band, carrier_ghz = self.radio.v2v, self.radio.v2v.carrier_ghz or path_loss.V2V_CARRIER_GHZ
         law, height_m = law_of(band.path_loss, V2V_PATH_LOSSES), self.size_m[:, 2:]
         dx_m, dy_m = (_take(axis, first, samples) - _take(axis, second, samples) for axis in self._single_xy_m)
         distance_m = np.maximum(np.sqrt(dx_m * dx_m + dy_m * dy_m), path_loss.MIN_DISTANCE_M)
@@ -112,7 +119,7 @@ class Scene:
             ends_m = (self._antennas_m(end, samples, height_m[end]) for end in (first, second))
             loss_db: Floats = own_loss_db(band.path_loss, "V2V", *ends_m).astype(distance_m.dtype)
         else:
-            loss_db = law.loss_db(distance_m, band.carrier_ghz or path_loss.V2V_CARRIER_GHZ)
+            loss_db = law.loss_db(distance_m, carrier_ghz)
         if band.vehicle_blockage == "chance":
             clear = law.clear_chance(distance_m)
             blocked = self.draws.chance(first, second)[:, None] > clear if self.draws else 1 - clear
@@ -122,6 +129,13 @@ class Scene:
             loss_db += blocked_db(
                 self._blockers.tallest_m(first, second, every), height_m[first], height_m[second], distance_m
             )
+        if self.buildings and (kind := building_loss_of(band, V2V_PATH_LOSSES)) != "none":
+            from_m, to_m = (self._antennas_m(end, samples, height_m[end]) for end in (first, second))
+            found = self.buildings.in_the_way(from_m, to_m, self._step_s(samples), kind == "walls")
+            if kind == "nlos" and law.hidden_db:
+                loss_db = np.where(found > 0, law.hidden_db(distance_m, carrier_ghz), loss_db)
+            else:
+                loss_db += found
         if self.draws and band.shadowing_sigma_db:
             unit_m = law.shadowing_distance_m
             loss_db += band.shadowing_sigma_db * self.draws.v2v(first, second, dx_m / unit_m, dy_m / unit_m)
@@ -203,6 +217,11 @@ class Scene:
         """In single precision, which is twice as fast and keeps a millimetre at 10 km."""
         return self._xy_m.astype(np.float32)
 
+    def _step_s(self, samples: Indices | None) -> float:
+        """The longest time from one sample to the next."""
+        times_s = self.times_s if samples is None else self.times_s[samples[:1].ravel()]
+        return float(np.abs(np.diff(times_s)).max(initial=1e-3))
+
     def _antennas_m(self, vehicle: Indices, samples: Indices | None, height_m: Floats | float) -> Floats:
         """[link, time, xyz]"""
         x_m, y_m = (_take(self._xy_m[axis], vehicle, samples) + self.stations.serving_m[0, axis] for axis in range(2))
@@ -230,9 +249,7 @@ class Scene:
             return linear(self._v2i_snr_db(other[senders], vehicle[at], some, self._single_xy_m))
 
         if len(link):
-            sinr_db -= 10 * np.log10(
-                1 + interference(level, link, len(vehicle), self.times_s[:count], self.is_one_cell)
-            )
+            sinr_db -= 10 * np.log10(1 + interference(level, link, len(vehicle), self.times_s[:count], self.hears_all))
         return sinr_db
 
     def _v2i_snr_db(self, station: Indices, vehicle: Indices, samples: Indices | None, xy_m: Floats) -> Floats:
@@ -240,12 +257,19 @@ class Scene:
         law, places_m = law_of(band.path_loss, V2I_PATH_LOSSES), self.stations.all_m[station]
         from_first_m = (places_m - self.stations.serving_m[0]).astype(xy_m.dtype)
         dx_m, dy_m = (_take(xy_m[axis], vehicle, samples) - from_first_m[:, axis, None] for axis in range(2))
-        if callable(band.path_loss):
+        geometry = np.sqrt(dx_m * dx_m + dy_m * dy_m), height_m, band.carrier_ghz or path_loss.V2I_CARRIER_GHZ
+        kind = building_loss_of(band, V2I_PATH_LOSSES) if self.buildings else "none"
+        if callable(band.path_loss) or kind != "none":
             masts_m = np.pad(places_m, ((0, 0), (0, 1)), constant_values=ANTENNA_HEIGHT_M + height_m)[:, None]
-            loss_db = own_loss_db(band.path_loss, "V2I", masts_m, self._antennas_m(vehicle, samples, ANTENNA_HEIGHT_M))
-        else:
-            ground_m = np.sqrt(dx_m * dx_m + dy_m * dy_m)
-            loss_db = law.loss_db(ground_m, height_m, band.carrier_ghz or path_loss.V2I_CARRIER_GHZ)
+            ends_m = masts_m, self._antennas_m(vehicle, samples, ANTENNA_HEIGHT_M)
+        loss_db = own_loss_db(band.path_loss, "V2I", *ends_m) if callable(band.path_loss) else law.loss_db(*geometry)
+        if self.buildings and kind != "none":
+            found = self.buildings.in_the_way(*ends_m, self._step_s(samples), kind == "walls")
+            loss_db = (
+                np.where(found > 0, law.hidden_db(*geometry), loss_db)
+                if kind == "nlos" and law.hidden_db
+                else loss_db + found
+            )
         if self.draws and band.shadowing_sigma_db:
             unit_m = law.shadowing_distance_m
             loss_db = loss_db + band.shadowing_sigma_db * self.draws.v2i(station, vehicle, dx_m / unit_m, dy_m / unit_m)

@@ -27,4 +27,4 @@ def record(path: Path, traffic: Traffic, stream: PeriodStream) -> Recording:
     with path.open("wb") as file:
         for item in stream:
             pickle.dump(item, file)
-    return Recording(path, replace(traffic, batches=no_batches, to_lonlat=None), stream.reached_s)
+    return Recording(path, replace(traffic, batches=no_batches), stream.reached_s)

@@ -39,6 +39,7 @@ def as_traffic(name: object, road: Road) -> Traffic:
         stations_m=tuple(road.stations_m),
         road_m=road.lanes_m,
         notes=["This SUMO is mesoscopic, so positions are interpolated."] if road.is_mesoscopic else [],
+        has_polygons=road.has_polygons,
         from_sumo=True,
         is_live=True,
     )

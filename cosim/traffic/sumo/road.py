@@ -3,9 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
+from cosim.sumo_install import SUMO_TRUE
 from cosim.traffic.sumo.connection import Point
-
-SUMO_TRUE = ("true", "1", "yes", "on", "x", "t")
 
 
 class Road(NamedTuple):
@@ -16,6 +15,7 @@ class Road(NamedTuple):
     stations_m: list[Point] | None
     """None if they were given in degrees, and the network has no map projection."""
     lanes_m: list[list[Point]]
+    has_polygons: bool
     has_demand: bool
     is_mesoscopic: bool
     hops: bool
@@ -35,4 +35,12 @@ def describe_road(api: Any, stations_m: list[Point], stations_lonlat: list[Point
         simulation.getOption(name).lower() in SUMO_TRUE for name in ("mesosim", "meso-interpolate-pos")
     )
     placed = [(x, y) for x, y in stations] if is_placed else None
-    return Road(*times_s, placed, lanes, has_demand, is_mesoscopic, is_mesoscopic and not is_smooth)
+    return Road(
+        *times_s,
+        placed,
+        lanes,
+        bool(api.polygon.getIDCount()),
+        has_demand,
+        is_mesoscopic,
+        is_mesoscopic and not is_smooth,
+    )

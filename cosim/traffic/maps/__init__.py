@@ -1,0 +1,1 @@
+"""The map, from SUMO's files: its lanes and its buildings."""
