@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint test-slow test-examples test-install test-docker bench fuzz pin docs system
+.PHONY: run test lint test-slow test-examples test-install test-docker bench fuzz pin docs results system
 
 run: .venv/installed system
 	$(BIN)/python -m cosim --scenario highway_2way
@@ -40,6 +40,10 @@ pin: .venv/installed system
 
 docs: .venv/installed
 	$(BIN)/python -m tools.scenario_keys
+
+# Works out the docs' tables of results again. ONLY=name picks some.
+results: .venv/installed system
+	$(BIN)/python -m tools.results $(ONLY)
 
 system:
 	@sh tools/system-packages.sh libraries
