@@ -13,7 +13,7 @@ from scheduler.radio.bands import PRESETS
 PAGE = Path(__file__).parents[1] / "docs" / "scenario-keys.md"
 SECTIONS = {
     "Top level": schema.Scenario,
-    **{f'`[traffic]` with `kind = "{kind}"`': model for kind, model in schema.TRAFFIC_KINDS.items()},
+    **{f"`[traffic]`, kind `{kind}`": model for kind, model in schema.TRAFFIC_KINDS.items()},
     "`[cell]`": schema.Cell,
     "`[radio]`": schema.RadioSection,
     "`[radio.v2i]`": schema.V2ILink,
@@ -23,21 +23,18 @@ SECTIONS = {
     "`[fleet]`": schema.Fleet,
     "`[demand]`": schema.Demand,
 }
-_LIMITS = {"ge": "from", "gt": "above", "le": "up to", "lt": "below"}
+_LIMITS = {"ge": "from", "gt": "above", "le": "to", "lt": "below"}
 
 
 def _default(model: type[schema.Section], name: str, field: FieldInfo) -> str:
     table = {schema.Cell: ("cell",), schema.V2ILink: ("radio", "v2i"), schema.V2VLink: ("radio", "v2v")}.get(model)
-    if table and name in preset_settings(None)[table]:
-        values = {preset: preset_settings(preset)[table][name] for preset in PRESETS}
-        if len(set(values.values())) > 1:
-            return ", ".join(
-                f"`{json.dumps(value)}` ({preset})" for preset, value in values.items() if value is not None
-            )
-        return f"`{json.dumps(values.popitem()[1])}`"
-    return (
-        "required" if field.is_required() else "" if field.default in (None, {}) else f"`{json.dumps(field.default)}`"
-    )
+    if table and any(preset_settings(preset)[table].get(name) is not None for preset in PRESETS):
+        return ""
+    return " (required)" if field.is_required() else "" if field.default in (None, {}) else f" = {_code(field.default)}"
+
+
+def _code(value: object) -> str:
+    return f"`{json.dumps(value)}`"
 
 
 def _allowed(field: FieldInfo) -> str:
@@ -46,20 +43,28 @@ def _allowed(field: FieldInfo) -> str:
         if isinstance(rule, schema.OneOf | schema.Names):
             words.append(", ".join(f"`{choice}`" for choice in rule.choices))
         words += [f"{word} {getattr(rule, key):,.12g}" for key, word in _LIMITS.items() if hasattr(rule, key)]
-    return " ".join(words)
+    text = " ".join(words)
+    return f" ({text.removeprefix('from ') if ' to ' in text else text})" if text else ""
 
 
 def _lines() -> Iterator[str]:
     yield "# Scenario keys\n"
-    yield "Generated from `cosim/scenario/schema.py` by `make docs`."
-    yield "[Scenarios](scenarios.md) explains how files combine."
+    yield "Generated from `cosim/scenario/schema.py` by `make docs`. Each key has its default and what is allowed."
+    yield "`python -m cosim check` prints the defaults that come from the radio's preset."
+    described = set()
     for title, model in SECTIONS.items():
-        yield f"\n## {title}\n\n{model.__doc__}\n\n| key | default | allowed | meaning |\n| --- | --- | --- | --- |"
+        fields = {name: field for name, field in model.model_fields.items() if field.description}
+        again = [name for name, field in fields.items() if (name, field.description, _allowed(field)) in described]
+        described |= {(name, field.description, _allowed(field)) for name, field in fields.items()}
+        also = f" As above: {', '.join(f'`{name}`' for name in again)}." if again else ""
+        yield f"\n## {title}\n"
         if model is schema.Scenario:
-            yield "| `extends` |  |  | A bundled name or a path. This file's keys win. |"
-        for name, field in model.model_fields.items():
-            if field.description:
-                yield f"| `{name}` | {_default(model, name, field)} | {_allowed(field)} | {field.description} |"
+            yield "- `extends`: A bundled name or a path. This file's keys win."
+        else:
+            yield f"{model.__doc__}{also}\n"
+        for name, field in fields.items():
+            if name not in again:
+                yield f"- `{name}`{_default(model, name, field)}{_allowed(field)}: {field.description}"
 
 
 def page() -> str:
