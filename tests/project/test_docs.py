@@ -13,7 +13,7 @@ from cosim.plugins.code import Code
 from cosim.scenario.job import prepare
 from cosim.scenario.schema import Highway
 from cosim.traffic.sumo import highway
-from tools import scenario_keys
+from tools import results, scenario_keys
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|toml|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
@@ -50,7 +50,19 @@ def test_the_reference_of_keys_is_current():
     assert scenario_keys.PAGE.read_text() == scenario_keys.page(), "run `make docs`"
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", BLOCK.sub("", page.read_text()), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", BLOCK.sub("", page.read_text()))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)", BLOCK.sub("", page.read_text())):
+        target = page.parent / file if file else page
+        assert target.exists()
+        assert not anchor or anchor in anchors(target)
+
+
+def test_each_table_of_results_stands_once():
+    marked = [found[2] for page in PAGES for found in results.MARKED.finditer(page.read_text())]
+    assert sorted(marked) == sorted(results.BLOCKS)
