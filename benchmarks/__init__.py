@@ -1,1 +1,1 @@
-"""Speed and memory, as ratios measured side by side in one run. `make bench` prints them."""
+"""Speed and memory, each figure beside its target. `make bench` prints them."""

@@ -1,70 +1,60 @@
 """Timing whole processes, and printing a figure beside its target."""
 
-import io
+import json
 import os
 import subprocess
 import sys
-import tarfile
+import tempfile
 import time
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 from cosim.sumo_install import sumo_binary, sumo_environment
 
 ROOT = Path(__file__).parents[1]
-RELEASE_1_0 = "8d30402"
+
+
+class Skipped(Exception):
+    """A benchmark needs something that this machine lacks."""
 
 
 class Cost(NamedTuple):
     seconds: float
-    processor_s: float = 0.0
-    megabytes: float = 0.0
-    """The peak of the largest process."""
+    processor_s: float
+    """Of all its processes together."""
+    gigabytes: float
+    """The peak of the largest process. That counts the measuring process too, which must therefore stay small."""
 
 
-@cache
-def release_1_0() -> Path:
-    """A folder with that release's source, from the project's history."""
-    archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASE_1_0], capture_output=True, check=True).stdout
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(folder := Path("release-1.0").absolute(), filter="data")
-    subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True)
-    return folder
-
-
-def process(*command: object, cores: int | None = None, old: bool = False) -> Cost:
-    """With `old`, Python finds release 1.0 before this cosim."""
-
-    def confine() -> None:
-        if cores:
-            os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
-
-    environment = sumo_environment() | {"PYTHONPATH": str(release_1_0() if old else ROOT)}
+def process(*command: object) -> Cost:
     started = time.perf_counter()
-    child = subprocess.Popen(
-        list(map(str, command)),
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-        env=environment,
-        preexec_fn=confine,
-    )
-    _, status, usage = os.wait4(child.pid, 0)
-    child.returncode = os.waitstatus_to_exitcode(status)
-    if child.returncode:
-        raise subprocess.CalledProcessError(child.returncode, child.args)
-    return Cost(time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+    with tempfile.TemporaryFile() as output:
+        environment = sumo_environment() | {"PYTHONPATH": str(ROOT)}
+        child = subprocess.Popen(list(map(str, command)), stdout=output, stderr=output, env=environment)
+        _, status, usage = os.wait4(child.pid, 0)
+        child.returncode = os.waitstatus_to_exitcode(status)
+        if child.returncode:
+            output.seek(0)
+            sys.exit(f"{' '.join(child.args)} failed:\n{output.read().decode(errors='replace')}")
+    return Cost(time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9)
 
 
-def cosim(*arguments: object, report: bool = False, cores: int | None = None, old: bool = False) -> Cost:
-    """Its results go to the folder `out`, or `old` for release 1.0."""
-    options = ["--quiet", "--overwrite", "--out", "old" if old else "out", *["--no-report"] * (not report)]
-    return process(sys.executable, "-m", "cosim", *arguments, *options, cores=cores, old=old)
+def cosim(*arguments: object, keys: Mapping[str, object] | None = None, report: bool = False) -> Cost:
+    """The command, with some scenario keys set. Its results go to the folder `out`."""
+    options = [word for key, value in (keys or {}).items() for word in ("--set", f"{key}={json.dumps(value)}")]
+    options += ["--quiet", "--overwrite", "--out", "out", *["--no-report"] * (not report)]
+    return process(sys.executable, "-m", "cosim", *arguments, *options)
 
 
-def sumo(*arguments: object, program: str = "sumo") -> Cost:
-    return process(sumo_binary(program), *arguments)
+def sumo(*arguments: object) -> Cost:
+    return process(sumo_binary("sumo"), *arguments)
+
+
+def script(name: str) -> dict:
+    """Run one of this folder's modules in a process of its own, and return the figures that it leaves."""
+    process(sys.executable, "-m", f"benchmarks.{name}")
+    return json.loads(Path(f"{name}.json").read_text())
 
 
 def in_turns(*works: Callable[[], Cost], turns: int = 3) -> list[Cost]:
@@ -76,11 +66,13 @@ def in_turns(*works: Callable[[], Cost], turns: int = 3) -> list[Cost]:
 def show(
     work: str, value: float, unit: str, detail: str = "", most: float | None = None, least: float | None = None
 ) -> None:
-    met = value <= most if most is not None else value >= (least or 0)
-    target = f"at most {most:g}" if most is not None else f"at least {least:g}"
-    print(f"{work:66} {value:7.2f} {unit:2}  {target:13} {'met' if met else 'MISSED':6}  {detail}", flush=True)
+    target = f"at most {most:.3g}" if most is not None else f"at least {least:g}" if least is not None else ""
+    is_met = (most is None or value <= most) and (least is None or value >= least)
+    verdict = "" if not target else "met" if is_met else "MISSED"
+    print(
+        f"  {work:66} {value:8.{2 if abs(value) < 100 else 0}f} {unit:2}  {target:14} {verdict:6}  {detail}", flush=True
+    )
 
 
 def compare(work: str, one_s: float, other_s: float, most: float | None = None, least: float | None = None) -> None:
-    times = (f"{seconds:.2f} s" if seconds > 0.2 else f"{1000 * seconds:.2f} ms" for seconds in (one_s, other_s))
-    show(work, one_s / other_s, "x", " against ".join(times), most, least)
+    show(work, one_s / other_s, "x", f"{one_s:.3g} s against {other_s:.3g} s", most, least)
