@@ -4,10 +4,10 @@ import contextlib
 import sys
 import tempfile
 
-from benchmarks import runs
+from benchmarks import ns3, runs
 from benchmarks.measure import Skipped
 
-USUAL = (runs.default, runs.network, runs.corridor, runs.growth, runs.buildings)
+USUAL = (runs.default, runs.network, runs.corridor, runs.growth, runs.buildings, ns3.ns3)
 ONLY_WHEN_NAMED = ()
 BENCHMARKS = {run.__name__: run for run in (*USUAL, *ONLY_WHEN_NAMED)}
 
