@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 _Code = TypeVar("_Code")
 
@@ -20,6 +20,8 @@ class Needs:
     """A scheduler works only with streaming demand."""
     fixes: int = 10
     """How many GPS fixes of each vehicle a predictor is given."""
+    map: Literal["none", "any", "roads", "routes"] = "any"
+    """What a predictor cannot do without. With "any" it is given the roads and the routes where there are some."""
 
 
 def declare(**needs: Any) -> Callable[[_Code], _Code]:

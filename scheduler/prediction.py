@@ -7,6 +7,9 @@ import numpy as np
 
 from scheduler.arrays import Floats
 from scheduler.needs import declare
+from scheduler.roads.driving import drive
+from scheduler.roads.lanes import Matched, Roads
+from scheduler.roads.seen import TrafficSoFar
 
 
 def velocity_mps(speed_mps: Floats, heading_deg: Floats) -> Floats:
@@ -34,11 +37,22 @@ class Fixes:
     position_sigma_m: float = 0.0
     speed_sigma_mps: float = 0.0
     heading_sigma_deg: float = 0.0
+    roads: Roads | None = None
+    """None if the traffic has no network."""
+    traffic: TrafficSoFar | None = None
+    """Speeds and turns on those roads, from the fixes of all snapshots up to this one."""
+    routes: tuple[tuple[str, ...], ...] | None = None
+    """Each vehicle's route in live SUMO, as edges' names, from a few edges behind it to the end."""
 
     @property
     def velocity_mps(self) -> Floats:
         """[vehicle, fix, xy]"""
         return velocity_mps(self.speed_mps, self.heading_deg)
+
+    def on_lanes(self, roads: Roads, routes: list[list[int]] | None = None) -> Matched:
+        """Where the last fixes are on the roads."""
+        sigmas = self.position_sigma_m, self.heading_sigma_deg
+        return roads.match(self.position_m[:, -1], self.heading_deg[:, -1], *sigmas, routes)
 
 
 Predictor = Callable[[Fixes, Floats], Floats]
@@ -50,7 +64,7 @@ def _coast(fixes: Fixes, times_s: Floats, position_m: Floats, velocity: Floats) 
     return position_m[:, None] + velocity[:, None] * ahead_s[..., None]
 
 
-@declare(fixes=1)
+@declare(fixes=1, map="none")
 def constant_velocity(fixes: Fixes, times_s: Floats) -> Floats:
     """Straight on at the last fix's velocity.
 
@@ -60,7 +74,7 @@ def constant_velocity(fixes: Fixes, times_s: Floats) -> Floats:
     return _coast(fixes, times_s, fixes.position_m[:, -1], fixes.velocity_mps[:, -1])
 
 
-@declare(fixes=2)
+@declare(fixes=2, map="none")
 def constant_acceleration(fixes: Fixes, times_s: Floats) -> Floats:
     """Straight on at the last two fixes' acceleration; stops, never reverses."""
     speed = fixes.speed_mps[:, -1:]
@@ -79,6 +93,7 @@ _ACCELERATION_DENSITY = 1.0
 _LEAST_SIGMA_M, _LEAST_SIGMA_MPS = 0.5, 0.3
 
 
+@declare(map="none")
 def kalman(fixes: Fixes, times_s: Floats) -> Floats:
     """A constant-velocity Kalman filter over the recent fixes."""
     n_vehicles, n_fixes = fixes.times_s.shape
@@ -104,8 +119,40 @@ def kalman(fixes: Fixes, times_s: Floats) -> Floats:
     return _coast(fixes, times_s, state[:, 0], state[:, 1])
 
 
+@declare(fixes=1, map="roads")
+def road(fixes: Fixes, times_s: Floats) -> Floats:
+    """Along the lanes, by the turns and at the speeds that have been usual so far."""
+    return _along_lanes(fixes, times_s, None)
+
+
+@declare(fixes=1, map="routes")
+def route(fixes: Fixes, times_s: Floats) -> Floats:
+    """Along each vehicle's own route, at the speeds that have been usual so far."""
+    return _along_lanes(fixes, times_s, fixes.routes)
+
+
+def _along_lanes(fixes: Fixes, times_s: Floats, named: tuple[tuple[str, ...], ...] | None) -> Floats:
+    """A vehicle that is off the map drives straight on."""
+    if not (roads := fixes.roads):
+        raise ValueError("these fixes have no roads")
+    routes = [[roads.edges[name] for name in own if name in roads.edges] for own in named] if named else None
+    tracks_m, start = constant_velocity(fixes, times_s), fixes.on_lanes(roads, routes)
+    if len(rows := np.flatnonzero(start.lane >= 0)):
+        tracks_m[rows] = drive(
+            fixes.traffic or TrafficSoFar(roads),
+            Matched(start.lane[rows], start.along_m[rows]),
+            [routes[row] for row in rows] if routes else None,
+            fixes.speed_mps[rows, -1],
+            fixes.speed_mps[rows, -1] < _LEAST_SIGMA_MPS + 2 * fixes.speed_sigma_mps,
+            times_s - fixes.times_s[rows, -1:],
+        )
+    return tracks_m
+
+
 PREDICTORS: dict[str, Predictor] = {
     "constant_velocity": constant_velocity,
     "constant_acceleration": constant_acceleration,
     "kalman": kalman,
+    "road": road,
+    "route": route,
 }

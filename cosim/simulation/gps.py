@@ -9,6 +9,7 @@ from cosim.traffic.periods.period import Motion, Period
 from scheduler import Fixes, keyed
 from scheduler.arrays import Floats
 
+EXACT = Gps.model_construct()
 # Receivers give a fix a second.
 _FIX_INTERVAL_S = 1.0
 # Errors that are to be uncorrelated are drawn with this correlation time.

@@ -3,21 +3,21 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cosim.errors import InputError, RunError
+from cosim.errors import InputError
 from cosim.plugins.code import Plugin
 from cosim.scenario.job import Job
-from cosim.scenario.schema import MAX_MEMBERS, Gps, Scenario
+from cosim.scenario.schema import MAX_MEMBERS, Scenario
 from cosim.simulation import gps
+from cosim.simulation.predicting import Prediction, uses_roads
 from cosim.traffic.maps.polygons import find_buildings
 from cosim.traffic.periods.period import Period
 from cosim.traffic.source import SAME_TIME_S, Traffic
 from scheduler import Radio, keyed
-from scheduler.arrays import Flags, Floats, Point, interpolate
+from scheduler.arrays import Flags, Floats, Point
 from scheduler.needs import needs_of
 from scheduler.network import Outlook
 from scheduler.radio.bands import PRESETS
@@ -25,7 +25,6 @@ from scheduler.radio.own_loss import LossError
 from scheduler.radio.scene import OUTSIDE, Scene, Stations, time_grid
 from scheduler.radio.shadowing import Draws
 
-_EXACT_GPS = Gps.model_construct()
 # Tracks this close together differ only by rounding.
 _SAME_PLACE_M = 1e-7
 # How much finer a shadowed channel is sampled, with one station and with several.
@@ -60,7 +59,8 @@ def needs_everyone(job: Job) -> bool:
     is_network_wide = any(
         needs_of(job.code.get("scheduler", name).target).whole_network for name in scenario.schedulers
     )
-    return is_network_wide or scenario.demand.counts_outside or scenario.radio.v2v.vehicle_blockage is True
+    blocks = scenario.radio.v2v.vehicle_blockage is True
+    return is_network_wide or scenario.demand.counts_outside or blocks or uses_roads(job)
 
 
 def has_default_neighbours(scenario: Scenario) -> bool:
@@ -102,8 +102,7 @@ class SceneMaker:
 
     def __init__(self, job: Job, traffic: Traffic) -> None:
         self._scenario, self._tracks_vanish = job.scenario, traffic.tracks_vanish
-        self._predictor = job.code.get("predictor", job.scenario.predictor)
-        self._fix_ages_s = gps.fix_ages_s(needs_of(self._predictor.target).fixes, traffic.step_s)
+        self._prediction = Prediction(job, traffic)
         self._needs_everyone = needs_everyone(job)
         self.radio, self.stations = radio_of(job), stations_of(job.scenario, traffic.stations_m)
         self.buildings, self.notes = find_buildings(job.scenario, traffic)
@@ -111,10 +110,11 @@ class SceneMaker:
     def open(self, period: Period) -> Opened:
         scenario, radio = self._scenario, self.radio
         period, scene = self._needed(period)
+        self._prediction.see(period)
         scene, n = replace(scene, times_s=time_grid(scenario.period_s)), scene.n_vehicles
-        predicted = exact = self._predicted(scene, period, scenario.gps)
+        predicted = exact = self._prediction.predicted(scene, period, scenario.gps)
         if not gps.is_exact(scenario.gps):
-            exact = self._predicted(scene, period, _EXACT_GPS)
+            exact = self._prediction.predicted(scene, period, gps.EXACT)
         is_as_predicted = np.abs(scene.tracks_m - exact.tracks_m).max(initial=0) < _SAME_PLACE_M
         moved = ended = drawn = exact if is_as_predicted and np.isinf(exact.ends_s).all() else scene
         is_early = period.tracks.ends_s < scenario.period_s - SAME_TIME_S
@@ -127,7 +127,7 @@ class SceneMaker:
 
         def until(seconds: float) -> Scene:
             times_s = np.arange(math.ceil(seconds / _LATER_STEP_S) + 1, dtype=np.float64) * _LATER_STEP_S
-            return self._predicted(replace(scene, times_s=times_s), period, scenario.gps)
+            return self._prediction.predicted(replace(scene, times_s=times_s), period, scenario.gps)
 
         has_radio = self._draw(period.on_road, scenario.fleet.equipped_share, "equipped")
         equipped = period if n == len(period.ids) else period.take(np.arange(n))
@@ -172,29 +172,3 @@ class SceneMaker:
         if share == 1:
             return np.ones(len(ids), dtype=bool)
         return keyed.uniforms(keyed.keys(ids, self._scenario.seed, purpose), 1)[:, 0] < share
-
-    def _predicted(self, scene: Scene, period: Period, receiver: Gps) -> Scene:
-        """Vehicles with no radio have no GPS errors either."""
-        if not period.ids:
-            return scene
-        name, times_s, n = self._scenario.predictor, scene.times_s, len(period.ids)
-        fixes = gps.fixes(period, self._fix_ages_s, receiver, self._scenario.seed)
-        if scene.n_vehicles < n and not gps.is_exact(receiver):
-            exact = gps.fixes(period, self._fix_ages_s, _EXACT_GPS, 0)
-            for part in ("times_s", "position_m", "speed_mps", "heading_deg"):
-                getattr(fixes, part)[scene.n_vehicles :] = getattr(exact, part)[scene.n_vehicles :]
-        heading_deg = fixes.heading_deg[:, -1].copy()
-        with self._predictor.running(f"predictor {name!r} failed {period.when()}"):
-            tracks_m = np.array(self._predictor.target(fixes, times_s.copy()), dtype=float)
-        if tracks_m.shape != (n, len(times_s), 2):
-            problem = f"tracks of shape {tracks_m.shape}, not (vehicle, time, xy) = {(n, len(times_s), 2)}"
-            raise RunError(f"predictor {name!r} returned {problem}, {period.when()}.")
-        # NaN from some time on means that the vehicle is expected to have left.
-        is_gone = np.isnan(tracks_m).any(axis=2)
-        if is_gone[:, 0].any() or (is_gone[:, :-1] & ~is_gone[:, 1:]).any() or (np.abs(tracks_m) > 1e12).any():
-            fix = "Fixes from before a vehicle appeared are NaN; the last one never is."
-            raise RunError(f"predictor {name!r} returned positions that are not finite {period.when()}. {fix}")
-        last = len(times_s) - 1 - is_gone.sum(axis=1)
-        tracks_m = np.where(is_gone[..., None], tracks_m[np.arange(n), last, None], tracks_m)
-        ends_s = np.where(is_gone[:, -1], times_s[last], np.inf)
-        return replace(scene, motion=partial(interpolate, tracks_m, times_s), ends_s=ends_s, heading_deg=heading_deg)

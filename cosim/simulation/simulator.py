@@ -13,6 +13,7 @@ from cosim.scenario.job import Job
 from cosim.simulation import gps
 from cosim.simulation.control import Control
 from cosim.simulation.credit import Answer, PeriodResult, all_cells, cell_answer, credit, noncoop_bits
+from cosim.simulation.predicting import uses_roads
 from cosim.simulation.scenes import Opened, SceneMaker, needs_everyone
 from cosim.simulation.state import State, active_s
 from cosim.simulation.timing import Timings
@@ -224,7 +225,7 @@ def clock_of(job: Job, traffic: Traffic) -> Clock:
     start_s = traffic.usable_s if scenario.start_s is None else scenario.start_s
     ages_s = gps.fix_ages_s(needs_of(job.code.get("predictor", scenario.predictor).target).fixes, traffic.step_s)
     lags_s = {age_s + delay_s for age_s in ages_s for delay_s in (0.0, scenario.gps.delay_s)}
-    return Clock(start_s, scenario.period_s, scenario.n_periods, tuple(sorted(lags_s)))
+    return Clock(start_s, scenario.period_s, scenario.n_periods, tuple(sorted(lags_s)), uses_roads(job))
 
 
 def reach_m(job: Job) -> float:

@@ -77,11 +77,17 @@ _NO_FRAMES = Frames(
 )
 
 
+Routes = dict[str, tuple[str, ...]]
+"""Each vehicle's edges, from a few behind it to its route's end."""
+
+
 class Batch(NamedTuple):
     """The next samples, and the time up to which there will be no others."""
 
     frames: Frames
     until_s: float
+    routes: dict[float, Routes] | None = None
+    """By the time at which they were read."""
 
 
 class Clock(NamedTuple):
@@ -91,6 +97,7 @@ class Clock(NamedTuple):
     period_s: float
     n_periods: int | None
     lags_s: tuple[float, ...] = (0.0,)
+    wants_routes: bool = False
 
     def time_s(self, period: int) -> float:
         return round(self.start_s + period * self.period_s, 6)

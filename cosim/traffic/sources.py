@@ -11,6 +11,7 @@ from cosim.scenario.resolve import traffic_file
 from cosim.scenario.schema import Attach, Drops, Highway, Scenario, Trace
 from cosim.scenario.sumo_config import Config, read_config
 from cosim.traffic import drops
+from cosim.traffic.maps.net import read_roads
 from cosim.traffic.periods.stream import PeriodStream, SampledPeriods
 from cosim.traffic.source import Clock, Traffic, no_batches
 from cosim.traffic.sumo import highway
@@ -28,6 +29,8 @@ def open_traffic(scenario: Scenario, gui: bool = False) -> Iterator[Traffic]:
             traffic.tracks_vanish = scenario.traffic.track_end == "vanish"
         if net_file := getattr(scenario.traffic, "net_file", None):
             traffic.net_file = locate(net_file, Path.cwd())
+            lanes_m = traffic.road_m or read_roads(traffic.net_file, traffic.frame).lanes_m
+            traffic.road_m = [[(x, y) for x, y in lane_m] for lane_m in lanes_m]
         if scenario.traffic.kind not in ("highway", "drops"):
             traffic.notes.append(_VANISH_NOTE if traffic.tracks_vanish else _EXTRAPOLATE_NOTE)
         yield traffic

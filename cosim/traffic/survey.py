@@ -78,7 +78,7 @@ def _sample(traffic: Traffic, clock: Clock, live: bool) -> tuple[Floats, float]:
     """Some samples [sample, (time, step, x, y)], and how far the traffic was read."""
     samples, stride, reached_s = np.zeros((0, 4)), 1, traffic.first_s
     clocks = (Clock(traffic.first_s, _EVERY_S, None), *([clock] if clock.start_s >= traffic.first_s else []))
-    for frames, reached_s in traffic.batches(Request((), 0.0, clocks)):
+    for frames, reached_s, _ in traffic.batches(Request((), 0.0, clocks)):
         rows = np.flatnonzero(~np.isnan(frames.xy_m[:, 0]))[::stride]
         samples = np.concatenate([samples, np.column_stack([frames.times_s, frames.step_s, frames.xy_m])[rows]])
         if len(samples) > _MOST_SAMPLES:

@@ -18,6 +18,8 @@ ROUGH = {"gps__position_sigma_m": 3, "gps__speed_sigma_mps": 0.5, "gps__delay_s"
 SHADOWED = {"radio__v2i__shadowing_sigma_db": 8, "radio__v2v__shadowing_sigma_db": 3}
 IDS = tuple(map(str, range(6000)))
 
+STRAIGHT = {name: one for name, one in PREDICTORS.items() if name not in ("road", "route")}
+
 
 def test_the_gaps_add_up_and_nothing_beats_hindsight():
     run = replay(schedulers=list(SCHEDULERS), **ROUGH, **SHADOWED)
@@ -114,7 +116,7 @@ def eastward(times_s, x_m, speed_mps, **sigmas):
     return Fixes(IDS[: len(x_m)], np.tile(times_s, (len(x_m), 1)), position, speed_mps, 0 * x_m + 90, **sigmas)
 
 
-@pytest.mark.parametrize("name", PREDICTORS)
+@pytest.mark.parametrize("name", STRAIGHT)
 def test_steady_motion_is_predicted_exactly_from_late_and_missing_fixes(name):
     times_s = np.array([-3.5, -2.5, -1.5, -0.5])
     known = np.array([[1, 1, 1, 1], [np.nan, np.nan, np.nan, 1]])
@@ -131,7 +133,7 @@ def test_kalman_averages_uncorrelated_errors():
     draw, times_s = np.random.default_rng(0), np.arange(-9.0, 1)
     x_m, speed_mps = 20 * times_s + draw.normal(0, 5, (500, 10)), 20 + draw.normal(0, 2, (500, 10))
     fixes = eastward(times_s, x_m, speed_mps, position_sigma_m=5, speed_sigma_mps=2)
-    errors = {name: np.std(PREDICTORS[name](fixes, np.array([8.0]))[:, 0, 0]) for name in PREDICTORS}
+    errors = {name: np.std(PREDICTORS[name](fixes, np.array([8.0]))[:, 0, 0]) for name in STRAIGHT}
     assert errors["kalman"] < 0.6 * errors["constant_velocity"]
 
 

@@ -123,9 +123,10 @@ def _buildings(where: str, polygons: list[_Polygon], usual_height_m: float) -> t
         notes.append(f"{where}: {np.sum(~is_whole):,} buildings with no outline were left out; the first is {first!r}.")
     if not len(kept):
         return None, notes
-    assumed = f"{np.isnan(stated_m[kept]).sum():,} of them state no height, and are taken as {usual_height_m:g} m high"
+    unknown = np.isnan(stated_m[kept]).sum()
+    assumed = f"; {unknown:,} of them state no height, and are taken as {usual_height_m:g} m high" if unknown else ""
     notes.append(
-        f'{len(kept):,} buildings from {where} block the links; {assumed}. buildings.file = "" leaves them out.'
+        f'Buildings from {where} block links: {len(kept):,} in all{assumed}. buildings.file = "" leaves them out.'
     )
     outlines_m = [shapely.get_coordinates(shape)[:-1] for shape in shapes[kept]]
     try:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cosim.traffic.source import Routes
 from scheduler.arrays import Floats, Indices, ranges
 
 
@@ -69,6 +70,8 @@ class Period:
     """All vehicles in the traffic at the snapshot, needed or not."""
     on_road_m: Floats
     """Where those are [vehicle, xy]."""
+    routes: Routes | None = None
+    """As they were at the snapshot, if they were asked for."""
 
     def take(self, rows: Indices) -> "Period":
         """Some of the vehicles, in this order."""

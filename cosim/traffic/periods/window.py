@@ -19,7 +19,7 @@ from cosim.traffic.periods.tracking import (
     present_at,
     reach_m,
 )
-from cosim.traffic.source import NOBODY, SAME_TIME_S, Batch, Clock, Frames, Traffic
+from cosim.traffic.source import NOBODY, SAME_TIME_S, Batch, Clock, Frames, Routes, Traffic
 from scheduler.arrays import length
 
 # In periods. A shorter stretch with no vehicles is gone through period by period.
@@ -31,6 +31,7 @@ class Window:
         self._clock, self._stations_m, self._radius_m = clock, traffic.stations_m, radius_m
         self._traffic, self._step_s = traffic, longest_step_s(traffic)
         self._parts: list[Frames] = []
+        self._routes: dict[float, Routes] = {}
         self._next = 0
         self._until_s = -np.inf
 
@@ -42,6 +43,7 @@ class Window:
         self._until_s = batch.until_s
         if not self.done and batch.until_s >= self._oldest_s():
             self._parts.append(batch.frames)
+            self._routes |= batch.routes or {}
 
     def _oldest_s(self) -> float:
         return self._clock.time_s(self._next) - max(self._clock.lags_s) - (LOOK_BACK_STEPS + 1) * self._step_s
@@ -55,6 +57,7 @@ class Window:
             period = self._cut(frames)
             self._next += 1
             self._parts = [frames.between(self._oldest_s(), np.inf)]
+            self._routes = {at_s: own for at_s, own in self._routes.items() if at_s > self._oldest_s()}
             yield period
 
     def _cut(self, frames: Frames) -> Period:
@@ -76,7 +79,11 @@ class Window:
         tracks = follow(frames, needed, time_s, clock.period_s, traffic)
         past = _past(needed, earlier, JUNCTION_M if traffic.from_sumo else 0.0)
         ids, everyone_m = tuple(needed.ids), now.state.position_m
-        return Period(self._next, time_s, ids, past, tracks, needed.speed_mps, needed.size_m, now.ids, everyone_m)
+        read_s = [at_s for at_s in self._routes if at_s <= time_s + SAME_TIME_S]
+        routes = self._routes[max(read_s)] if read_s and clock.wants_routes else None
+        return Period(
+            self._next, time_s, ids, past, tracks, needed.speed_mps, needed.size_m, now.ids, everyone_m, routes
+        )
 
     def _skip_long_gap(self, frames: Frames, until_s: float) -> None:
         """Go on to the end of a long stretch with no samples, so that a recording's cost follows its rows."""

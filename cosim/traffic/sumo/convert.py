@@ -52,7 +52,8 @@ def as_wanted(request: Request, step_s: float) -> Wanted:
     state_reach_m = member_reach_m + float(reach_m(oldest_s)) + JUNCTION_M
     if not request.radius_m:
         member_reach_m, state_reach_m = -1.0, math.inf
-    return Wanted(request.stations_m, clocks, member_reach_m, state_reach_m)
+    routes = any(clock.wants_routes for clock in request.clocks)
+    return Wanted(request.stations_m, clocks, member_reach_m, state_reach_m, routes)
 
 
 def take_batch(samples: Samples, traffic: Traffic) -> Batch:
@@ -91,6 +92,6 @@ def _as_batch(samples: Samples, step_s: float) -> Batch:
         else np.zeros(0)
     )
     frames = Frames(times_s, np.array(ids, dtype=object), xy_m, motion[0], motion[1], np.full(len(ids), step_s), size_m)
-    return Batch(
-        frames.with_blanks(sorted({step.time_s for step in samples.steps if not step.ids}), step_s), samples.until_s
-    )
+    blanks_s = sorted({step.time_s for step in samples.steps if not step.ids})
+    routes = {step.time_s: dict(zip(step.ids, step.routes, strict=True)) for step in samples.steps if step.routes}
+    return Batch(frames.with_blanks(blanks_s, step_s), samples.until_s, routes)

@@ -19,6 +19,8 @@ INVALID_M = -1e9
 # A batch is sent at this many samples, or after this much wall time, which also finds a closed pipe.
 _BATCH_SAMPLES, _BATCH_WALL_S = 4000, 0.2
 _SAME_TIME_S = 1e-6
+# A late GPS fix may lie on an edge that the vehicle has left.
+_EDGES_BEHIND = 3
 # A road with no end and no duration waits this long for a first vehicle to be added.
 _PATIENCE_S = 3600.0
 
@@ -33,6 +35,7 @@ class Wanted(NamedTuple):
     """A vehicle this near a station at a snapshot is followed through the period."""
     state_reach_m: float
     """One this near has its earlier states read too."""
+    routes: bool
     counts_refusals: bool = False
     awaits_vehicles: bool = False
     """Whether a controller or another client may add vehicles that SUMO does not yet know of."""
@@ -45,6 +48,7 @@ class Step(NamedTuple):
     """All speeds, and then all headings."""
     bodies: list[tuple[float, float, str]] | None = None
     """Length, width and SUMO's class."""
+    routes: list[tuple[str, ...]] | None = None
 
 
 class Samples(NamedTuple):
@@ -163,9 +167,9 @@ class Stepper:
             if self._is_near(point, math.inf if name in self._followed else self._wanted.state_reach_m)
         }
         motion = array("d", [*map(vehicle.getSpeed, seen), *map(vehicle.getAngle, seen)])
-        self._steps.append(
-            Step(self.until_s, list(seen), motion, self._bodies(list(seen)) if follow_until >= 0 else None)
-        )
+        bodies = self._bodies(list(seen)) if follow_until >= 0 else None
+        routes = list(map(self._route, seen)) if bodies and self._wanted.routes else None
+        self._steps.append(Step(self.until_s, list(seen), motion, bodies, routes))
         self._xy_m.extend(itertools.chain.from_iterable(seen.values()))
         if follow_until >= 0:  # At a snapshot the others are counted too. Their motion does not matter.
             far = [name for name, point in places.items() if name not in seen and point[0] > INVALID_M]
@@ -182,6 +186,10 @@ class Stepper:
         kind, kinds = self._api.vehicletype, list(map(self._api.vehicle.getTypeID, ids))
         bodies = {name: (kind.getLength(name), kind.getWidth(name), kind.getVehicleClass(name)) for name in set(kinds)}
         return [bodies[name] for name in kinds]
+
+    def _route(self, name: str) -> tuple[str, ...]:
+        vehicle = self._api.vehicle
+        return tuple(vehicle.getRoute(name)[max(vehicle.getRouteIndex(name) - _EDGES_BEHIND, 0) :])
 
     def _follow(self, followed: dict[str, int]) -> None:
         self._followed, self._names = followed, list(followed)

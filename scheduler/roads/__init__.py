@@ -1,0 +1,1 @@
+"""The lanes of a map, and predicting along them."""
