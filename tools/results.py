@@ -180,6 +180,43 @@ def neighbours() -> str:
     return table(["gain over equal shares, %", "with the other cells' relays", "without them"], rows)
 
 
+def city(file: str, stations_m: Sequence[Sequence[int]], rate_mbps: float) -> Case:
+    keys = {"traffic.file": str(DATA / "scenarios" / file), "cell.stations_m": stations_m, "start_s": 296}
+    return keys | {"demand.rate_mbps": rate_mbps}
+
+
+@block
+def cities() -> str:
+    """The files of Brunswick and Bologna are in COSIM_TEST_DATA."""
+    port_m = [[8311, 4129], [8900, 4400], [7700, 4000], [8400, 3500], [8300, 4800]]
+    port = city("brunswick-port/roads.sumocfg", port_m, 2) | {"demand.area": "cells"}
+    towns = {"Brunswick": port, "Bologna": city("bologna-joined/run.sumocfg", [[1000, 1000]], 0)}
+    everyone = {"cell.radius_m": 9000, "buildings.file": "", "duration_s": 200}
+    predictors = ["constant_velocity", "road", "route"]
+    found = measure(
+        {
+            (town, name): case("city_grid", ["noncoop"], keys | everyone | {"predictor": name})
+            for town, keys in towns.items()
+            for name in predictors
+        }
+    )
+    rows = [
+        [town, *(figure(found[(town, name), "noncoop"], "prediction_error_m") for name in predictors)] for town in towns
+    ]
+    errors = table(["error after 8 s, m", *(f"`{name}`" for name in predictors)], rows)
+    runs = [("reactive", "route"), ("lookahead", "constant_velocity"), ("lookahead", "route")]
+    towns = {"`city_grid`": {}, "Brunswick, in five cells": port}
+    found = measure(
+        {
+            (town, run): case("city_grid", [run[0]], keys | {"predictor": run[1]})
+            for town, keys in towns.items()
+            for run in runs
+        }
+    )
+    rows = [[town, *(figure(found[(town, run), run[0]], "satisfied_pct") for run in runs)] for town in towns]
+    return errors + "\n" + table(["trips satisfied, %", "`reactive`", "`lookahead`", "`lookahead` under `route`"], rows)
+
+
 ONE_CELL = {
     "highway_3gpp": "the standard radio",
     "highway_network": "the paper's powers",

@@ -17,11 +17,18 @@ from scheduler.radio.bands import DEFAULT_PRESET, PRESETS
 
 
 def bundled() -> dict[str, Path]:
-    """By name. An editable install has them at the top of the checkout, and a wheel inside the package."""
-    package = Path(__file__).parents[1]
-    folder = package / "_scenarios" if (package / "_scenarios").is_dir() else package.parent / "scenarios"
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    """The scenarios, by name."""
+    return {path.stem: path for path in sorted(_bundle().glob("*.toml"))}
 
+
+def _bundle() -> Path:
+    """An editable install has the scenarios at the top of the checkout, and a wheel inside the package."""
+    package = Path(__file__).parents[1]
+    return package / "_scenarios" if (package / "_scenarios").is_dir() else package.parent / "scenarios"
+
+
+# A path with such a prefix names a file that comes with SUMO or with cosim, wherever they are installed.
+_HOMES = {"sumo:": sumo_home, "cosim:": _bundle}
 
 Tree = dict[str, Any]
 Key = tuple[str, ...]
@@ -105,8 +112,9 @@ def leaves(tree: Mapping[str, Any], above: Key = ()) -> Iterator[tuple[Key, Any]
 
 def locate(name: str, folder: Path) -> Path:
     """The absolute path that a name means when it is written in `folder`."""
-    if name.startswith("sumo:"):
-        return sumo_home() / name.removeprefix("sumo:")
+    for prefix, home in _HOMES.items():
+        if name.startswith(prefix):
+            return home() / name.removeprefix(prefix)
     if "\0" in name:
         raise InputError(f"{name!r} is no valid path.")
     path = folder / os.path.expanduser(name)
@@ -148,7 +156,7 @@ def _with_paths(settings: Tree, folder: Path) -> Tree:
 
     for section, key in FILE_KEYS:
         name = table(settings, section).get(key)
-        if isinstance(name, str) and name and not name.startswith("sumo:"):
+        if isinstance(name, str) and name and not name.startswith(tuple(_HOMES)):
             settings[section][key] = str(locate(name, folder))
     if "params" in settings:
         settings["params"] = resolved(settings["params"])

@@ -99,7 +99,7 @@ class Sumo(_Live):
     """Any SUMO configuration, with its own step, begin, end and files."""
 
     kind: Literal["sumo"] = "sumo"
-    file: str = Field(description="The `.sumocfg`. A path that starts with `sumo:` is in SUMO's installation.")
+    file: str = Field(description="The `.sumocfg`. A path after `sumo:` or `cosim:` is in that one's installation.")
     scale: float | None = Field(
         None,
         gt=0,
