@@ -1,4 +1,4 @@
-"""The place in which a run happened: its lanes, its stations and their cells, and which way the road lies."""
+"""The place in which a run happened: its lanes, buildings and cells, and which way the road lies."""
 
 import json
 from pathlib import Path
@@ -16,6 +16,7 @@ _CIRCLE_CORNERS = 360
 
 class Ground(NamedTuple):
     lanes_m: list[Floats]
+    buildings_m: list[Floats]
     stations_m: Floats
     radius_m: float
     is_road: bool
@@ -27,25 +28,32 @@ class Ground(NamedTuple):
         is_level = self.turn[0, 0] == 1
         return xy_m[..., 0] if is_level else (xy_m - self.stations_m[0]) @ self.turn[:, 0]
 
-    def boundary_m(self, station: int) -> Floats:
-        """A cell's corners [corner, xy]: its circle, less all that is nearer to another station."""
-        here, angles = self.stations_m[station], np.linspace(0, 2 * np.pi, _CIRCLE_CORNERS, endpoint=False)
-        corners_m = self.radius_m * np.stack([np.cos(angles), np.sin(angles)], axis=1)
-        for other_m in np.delete(self.stations_m, station, axis=0) - here:
+
+def cell_outlines_m(stations_m: Floats, radius_m: float) -> list[Floats]:
+    """Each cell's corners [corner, xy]: its circle, less all that is nearer to another station."""
+    angles, outlines_m = np.linspace(0, 2 * np.pi, _CIRCLE_CORNERS, endpoint=False), []
+    for here_m in stations_m:
+        corners_m, others_m = radius_m * np.stack([np.cos(angles), np.sin(angles)], axis=1), stations_m - here_m
+        for other_m in others_m[np.hypot(*others_m.T) < 2 * radius_m]:
             beyond = corners_m @ other_m - other_m @ other_m / 2
             next_m, next_beyond = np.roll(corners_m, -1, axis=0), np.roll(beyond, -1)
             crosses = (beyond > 0) != (next_beyond > 0)
             part = np.divide(beyond, beyond - next_beyond, out=np.zeros(len(beyond)), where=crosses)
             crossings_m = corners_m + part[:, None] * (next_m - corners_m)
             corners_m = np.stack([corners_m, crossings_m], axis=1)[np.stack([beyond <= 0, crosses], axis=1)]
-        boundary_m: Floats = corners_m + here
-        return boundary_m
+        outlines_m.append(corners_m + here_m)
+    return outlines_m
 
 
 def ground_of(run: Run, folder: Path) -> Ground:
-    lanes_m = [np.array(lane, dtype=float) for lane in json.loads((folder / "road.json").read_bytes())["lanes_m"]]
+    road = json.loads((folder / "road.json").read_bytes())
+    lanes_m, buildings_m = (
+        [np.array(shape, dtype=float) for shape in shapes if shape]
+        for shapes in (road["lanes_m"], road.get("buildings_m", ()))
+    )
     stations_m, radius_m = np.array(run.info["stations_m"], dtype=float), run.scenario["cell"]["radius_m"]
-    return Ground(lanes_m, stations_m, radius_m, *_levelling(run.vehicles[["x_m", "y_m"]].to_numpy(dtype=float)))
+    levelling = _levelling(run.vehicles[["x_m", "y_m"]].to_numpy(dtype=float))
+    return Ground(lanes_m, buildings_m, stations_m, radius_m, *levelling)
 
 
 def _levelling(points_m: Floats) -> tuple[bool, Floats]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cosim.report.ground import Ground
+from cosim.report.ground import Ground, cell_outlines_m
 from cosim.results.load import Run, StoredRun
 from scheduler.arrays import Floats
 
@@ -66,7 +66,7 @@ def replay_data(run: Run, folder: Path, ground: Ground) -> dict[str, Any] | None
         "is_road": ground.is_road,
         "turned_deg": round(float(np.degrees(np.arctan2(ground.turn[1, 0], ground.turn[0, 0])))),
         "stations": placed(ground.stations_m).tolist(),
-        "cells": [placed(ground.boundary_m(station)).ravel().tolist() for station in range(len(ground.stations_m))],
+        "cells": [placed(cell).ravel().tolist() for cell in cell_outlines_m(ground.stations_m, ground.radius_m)],
         "lanes": lanes if _page_bytes(lanes) < _MOST_ROAD_BYTES else [],
         "schedulers": schedulers,
         "share_unit": _SHARE_UNIT,

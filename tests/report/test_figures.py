@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from helpers import cli, replay, saved, steady_traffic
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 from matplotlib.text import Text
 from numpy.testing import assert_allclose
 from pages import page_only
@@ -15,6 +16,7 @@ from PIL import Image
 
 import cosim
 from cosim.report import run_page, sweep_page
+from cosim.report.figures.ground import draw_ground
 from cosim.report.figures.looks import looks
 from cosim.report.figures.style import add_fonts_for, house_style
 from cosim.report.words import axis_label
@@ -91,9 +93,19 @@ def test_traffic_in_the_plane_gets_a_map():
     assert np.average(table.realized_mbps, weights=table.vehicle_periods) == pytest.approx(
         rows.realized_bits.mean() / 8e6
     )
-    assert figure.axes[1].collections[1].get_array().max() == table.query("scheduler == 'msrs'").realized_mbps.max()
+    assert figure.axes[1].collections[-1].get_array().max() == table.query("scheduler == 'msrs'").realized_mbps.max()
     assert_legible(figure)
     assert_legible(figures["cells"][1])
+
+
+def test_the_ground_is_drawn_from_plain_arrays_as_far_as_it_is_in_view():
+    square_m, axes = np.array([[0.0, 0], [10, 0], [10, 10], [0, 10]]), Figure().subplots()
+    lanes_m = [np.array([[-900.0, 20], [900, 20]]), np.array([[-900.0, 500], [900, 500]])]
+    draw_ground(axes, np.array([[-50, -50], [50, 50]]), lanes_m, [square_m + 300, square_m], np.zeros((0, 2)), 30)
+    buildings, lanes, cells = ([path.vertices for path in shapes.get_paths()] for shapes in axes.collections)
+    assert (len(buildings), len(lanes), len(cells)) == (1, 1, 0)
+    assert_allclose(buildings[0][:4], square_m, rtol=0)
+    assert_allclose(lanes[0], lanes_m[0], rtol=0)
 
 
 def test_many_long_labels_along_x_are_all_drawn_whole():

@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 
 import cosim
 from cosim.report import replay as replay_module
-from cosim.report.ground import Ground
+from cosim.report.ground import cell_outlines_m
 
 
 @pytest.fixture(scope="module")
@@ -111,8 +111,7 @@ def test_a_boundary_holds_the_places_that_are_nearest_to_its_station():
     stations_m, places_m = draw.uniform(-600, 600, (6, 2)), draw.uniform(-1100, 1100, (3000, 2))
     distance_m = np.linalg.norm(places_m[:, None] - stations_m, axis=-1)
     serving = np.where(distance_m.min(axis=1) <= 500, distance_m.argmin(axis=1), -1)
-    for station in range(6):
-        boundary_m = Ground([], stations_m, 500, False, np.eye(2)).boundary_m(station)
+    for station, boundary_m in enumerate(cell_outlines_m(stations_m, 500)):
         assert (Path(boundary_m).contains_points(places_m) == (serving == station)).all()
 
 

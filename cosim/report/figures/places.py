@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from cosim.report.figures.chart import Chart, by_scheduler, keys_of, letters_across, log_scale, panels, single, wrapped
+from cosim.report.figures.ground import draw_ground, ground_keys
 from cosim.report.figures.looks import Looks
 from cosim.report.ground import Ground
 from cosim.results.load import Run
@@ -108,7 +108,7 @@ def _plane(table: pd.DataFrame, about: _Map) -> Figure:
     margin_m = 0.15 * np.ptp(corners_m, axis=0).max() + bin_m
     low_m, high_m = corners_m.min(axis=0) - margin_m, corners_m.max(axis=0) + margin_m
     titles = [wrapped(name, letters_across(0.7)) for name in looks]
-    keys = {"a station": Line2D([], [], color="black", marker="^", mec="white", ms=7, ls="none")}
+    keys = ground_keys(bool(ground.buildings_m))
     tall = float(np.clip((high_m - low_m)[1] / (high_m - low_m)[0], 0.3, 1.0))
     lines = 5 + sum(title.count("\n") + 1.5 for title in titles)
     figure, rows = panels(len(looks), keys, height=0.9 * tall * len(looks), more_lines=lines)
@@ -120,16 +120,10 @@ def _plane(table: pd.DataFrame, about: _Map) -> Figure:
     for axes, title, name in zip(rows, titles, looks, strict=True):
         grid, own = np.full(size, np.nan), (table["scheduler"] == name).to_numpy()
         grid[tuple((steps[own] - first).T)] = np.maximum(values[own], norm.vmin or 0)
-        axes.add_collection(
-            LineCollection(ground.lanes_m, color="#c8c8c8", lw=0.8, rasterized=len(ground.lanes_m) > 2000)
-        )
+        draw_ground(axes, np.array([low_m, high_m]), *ground[:4])
         mesh = axes.pcolormesh(*edges_m, grid.T, norm=norm, cmap=colors, zorder=3)
-        axes.plot(*ground.stations_m.T, "^", color="black", mec="white", ms=7, zorder=4)
-        axes.set(xlim=(low_m[0], high_m[0]), ylim=(low_m[1], high_m[1]), aspect="equal", ylabel="y (m)")
+        axes.set_ylabel("y (m)")
         axes.set_title(title, loc="left", pad=2, y=1)
-        axes.locator_params(nbins=3)
-        axes.ticklabel_format(style="plain")
-        axes.grid(False)
     rows[-1].set_xlabel("x (m)")
     bar = figure.colorbar(mesh, ax=rows, location="top", label=_LABELS[column], aspect=25, fraction=0.05, pad=0.03)
     if isinstance(norm, LogNorm):

@@ -1,0 +1,63 @@
+"""The background of a map: lanes, buildings, stations and their cells."""
+
+from collections.abc import Sequence
+from itertools import compress
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from cosim.report.ground import cell_outlines_m
+from scheduler.arrays import Floats
+
+_LANE, _BUILDING = "#b0b0b0", "#eadfcd"
+# More shapes than this go into a PDF as one picture.
+_MOST_VECTORS = 2000
+
+
+def draw_ground(
+    axes: Axes,
+    corners_m: Floats,
+    lanes_m: Sequence[Floats],
+    buildings_m: Sequence[Floats],
+    stations_m: Floats,
+    radius_m: float,
+) -> None:
+    """Make `axes` a map of the box `corners_m` [lower left and upper right, xy].
+
+    Each lane and building is [point, xy], and `stations_m` is [station, xy], with any number of stations. What is
+    drawn at a `zorder` of 3 lies above the lanes, and below the cells and stations.
+    """
+
+    def in_view(shapes_m: Sequence[Floats]) -> list[Floats]:
+        if not len(shapes_m):
+            return []
+        points_m, starts = np.concatenate(shapes_m), np.cumsum([0, *map(len, shapes_m[:-1])])
+        low_m, high_m = np.minimum.reduceat(points_m, starts), np.maximum.reduceat(points_m, starts)
+        return list(compress(shapes_m, ((low_m <= corners_m[1]) & (high_m >= corners_m[0])).all(axis=1)))
+
+    lanes, buildings = in_view(lanes_m), in_view(buildings_m)
+    is_picture = len(lanes) + len(buildings) > _MOST_VECTORS
+    for shapes in (
+        PolyCollection(buildings, facecolor=_BUILDING, lw=0, zorder=1, rasterized=is_picture),
+        LineCollection(lanes, color=_LANE, lw=0.5, zorder=2, rasterized=is_picture),
+        PolyCollection(cell_outlines_m(stations_m, radius_m), fc="none", ec="black", lw=0.5, ls="--", zorder=4),
+    ):
+        axes.add_collection(shapes, autolim=False)
+    axes.plot(*np.reshape(stations_m, (-1, 2)).T, "^", color="black", mec="white", mew=0.6, ms=6, zorder=5)
+    axes.set(xlim=corners_m[:, 0], ylim=corners_m[:, 1], aspect="equal")
+    axes.locator_params(nbins=3)
+    axes.ticklabel_format(style="plain")
+    axes.grid(False)
+
+
+def ground_keys(has_buildings: bool) -> dict[str, Artist]:
+    """For the legend of a map."""
+    keys: dict[str, Artist] = {
+        "a station": Line2D([], [], color="black", marker="^", ms=5, ls="none"),
+        "a cell's boundary": Line2D([], [], color="black", lw=0.5, ls="--"),
+    }
+    return keys | ({"a building": Patch(color=_BUILDING)} if has_buildings else {})
