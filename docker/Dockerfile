@@ -17,8 +17,9 @@ RUN python3 -m venv /opt/cosim \
     && useradd --uid 1000 --create-home cosim \
     && install -d -m 1777 /data
 
-# With --user there is no home folder, so Matplotlib keeps its cache in /tmp.
-ENV PATH=/opt/cosim/bin:/usr/local/bin:/usr/bin:/bin MPLCONFIGDIR=/tmp/matplotlib LANG=C.UTF-8
+# With --user there is no home folder, so Matplotlib and Numba keep their caches in /tmp.
+ENV PATH=/opt/cosim/bin:/usr/local/bin:/usr/bin:/bin LANG=C.UTF-8 \
+    MPLCONFIGDIR=/tmp/matplotlib NUMBA_CACHE_DIR=/tmp/numba
 USER cosim
 WORKDIR /data
 CMD ["python", "-m", "cosim", "--scenario", "highway_2way"]

@@ -44,4 +44,9 @@ as_user python -m cosim --scenario highway_2way --set traffic.connection=socket 
 test -s "$work"/data/runs/*/report.html
 test "$(stat -c %u "$work/data/socket/summary.csv")" = 4321
 cmp "$work"/data/runs/*/vehicles.csv "$work/data/socket/vehicles.csv"
+for scenario in highway_corridor city_grid; do
+    as_user python -m cosim --scenario $scenario --set duration_s=16 --quiet --out $scenario
+    test -s "$work/data/$scenario/report.html"
+done
+as_user sh -c 'find "$NUMBA_CACHE_DIR" -name "*.nbc" | grep -q .'
 echo "The image runs, with the same results through both connections."

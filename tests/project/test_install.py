@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from helpers import ROOT
 
@@ -25,3 +26,9 @@ def test_a_clean_install_runs_from_anywhere(source):
     assert "proportional_fair" in table
     (report,) = Path("runs").glob("*/report.html")
     assert 100_000 < report.stat().st_size < 5_000_000
+    for scenario in ("highway_corridor", "city_grid"):
+        options = ["--scenario", scenario, "--set", "duration_s=16", "--out", scenario]
+        subprocess.run([python, "-m", "cosim", *options], env=environment, check=True)
+        pairs = pd.read_csv(Path(scenario, "pairs.csv"))
+        assert set(pairs.query("realized_bits > 0").scheduler) == {"msrs", "lookahead"}
+        assert Path(scenario, "report.html").exists()
