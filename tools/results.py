@@ -30,7 +30,7 @@ from scheduler.radio.delivery import deliver
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MARKED = re.compile(r"(<!-- results: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
-SEEDS = 5
+SEEDS, FEW_SEEDS = 5, 3
 JOBS = int(os.environ.get("JOBS") or 0) or None
 DATA = Path(os.environ.get("COSIM_TEST_DATA", ROOT.parent / "shared" / "data"))
 BLOCKS: dict[str, Callable[[], str]] = {}
@@ -89,8 +89,12 @@ ENDLESS = {
 
 
 def streams(scenario: str, rates: Mapping[str, Sequence[float]], seeds: int = SEEDS) -> Rows:
-    names = {rate: [name for name in rates if rate in rates[name]] for own in rates.values() for rate in own}
-    return measure({rate: case(scenario, names[rate], {"demand.rate_mbps": rate}) for rate in names}, seeds)
+    """The higher rates only show where a scheduler stops, so they get fewer seeds."""
+    found = {}
+    for which, count in enumerate((seeds, FEW_SEEDS)):
+        names = {own[which]: [name for name in rates if rates[name][which] == own[which]] for own in rates.values()}
+        found |= measure({rate: case(scenario, names[rate], {"demand.rate_mbps": rate}) for rate in names}, count)
+    return found
 
 
 @block
@@ -120,7 +124,7 @@ def short_window() -> str:
 @block
 def satisfied() -> str:
     rows = []
-    for road, rates, seeds in (("corridor", CORRIDOR_RATES, SEEDS), ("gaps", GAPS_RATES, SEEDS)):
+    for road, rates, seeds in (("corridor", CORRIDOR_RATES, SEEDS), ("gaps", GAPS_RATES, FEW_SEEDS)):
         found = streams(f"highway_{road}", rates, seeds)
         for name, own in rates.items():
             cells = [f"{figure(found[rate, name], 'satisfied_pct')}% at {rate:.2f}" for rate in own]
@@ -145,7 +149,7 @@ def hard_cases() -> str:
     changes["stop-and-go, 400 veh/km"] |= {"duration_s": 160}
     keys = {label: road | own for label, own in changes.items()}
     keys["Dublin's M50, four stations"] = m50 | {"cell.radius_m": 1300, "duration_s": 592, "demand.rate_mbps": 0.6}
-    found = measure({label: case("highway_corridor", names, own) for label, own in keys.items()}, seeds=3)
+    found = measure({label: case("highway_corridor", names, own) for label, own in keys.items()}, FEW_SEEDS)
     rows = [
         [label, str(own["demand.rate_mbps"]), *(figure(found[label, name], "satisfied_pct", 0) for name in names)]
         for label, own in keys.items()
