@@ -193,7 +193,7 @@ def city(file: str, stations_m: Sequence[Sequence[int]], rate_mbps: float) -> Ca
 def cities() -> str:
     """The files of Brunswick and Bologna are in COSIM_TEST_DATA."""
     port_m = [[8311, 4129], [8900, 4400], [7700, 4000], [8400, 3500], [8300, 4800]]
-    port = city("brunswick-port/roads.sumocfg", port_m, 2) | {"demand.area": "cells"}
+    port = city("brunswick-port/roads.sumocfg", port_m, 1.5) | {"demand.area": "cells"}
     towns = {"Brunswick": port, "Bologna": city("bologna-joined/run.sumocfg", [[1000, 1000]], 0)}
     everyone = {"cell.radius_m": 9000, "buildings.file": "", "duration_s": 200}
     predictors = ["constant_velocity", "road", "route"]
