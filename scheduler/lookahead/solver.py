@@ -77,23 +77,28 @@ def _iterate(
     price_step: Floats,
     iterations: int,
 ) -> Floats:
-    x, x_start, x_best = np.zeros(len(worth)), np.zeros(len(worth)), np.zeros(len(worth))
-    price, price_start, price_best = np.zeros(len(limit)), np.zeros(len(limit)), np.zeros(len(limit))
-    for iteration in range(iterations):
-        if iteration % _RESTART_EVERY == 0:
-            x, x_start, price, price_start = x_best.copy(), x_best.copy(), price_best.copy(), price_best.copy()
-        pull, used = 1 / (iteration % _RESTART_EVERY + 2), np.zeros(len(limit))
+    x, x_start = np.zeros(len(worth)), np.zeros(len(worth))
+    price, price_start, used = np.zeros(len(limit)), np.zeros(len(limit)), np.zeros(len(limit))
+    for iteration in range(1, iterations + 1):
+        pull = 1 / ((iteration - 1) % _RESTART_EVERY + 2)
+        restarts = iteration % _RESTART_EVERY == 0 or iteration == iterations
         for column in range(len(x)):
-            profit = worth[column]
-            for entry in range(first[column], first[column + 1]):
+            profit, start, stop = worth[column], first[column], first[column + 1]
+            for entry in range(start, stop):
                 profit -= value[entry] * price[row[entry]]
-            x_best[column] = min(max(x[column] + x_step[column] * profit, 0.0), upper[column])
-            reflected = 2 * x_best[column] - x[column]
-            x[column] = reflected + pull * (x_start[column] - reflected)
-            for entry in range(first[column], first[column + 1]):
+            best = min(max(x[column] + x_step[column] * profit, 0.0), upper[column])
+            reflected = 2 * best - x[column]
+            if restarts:
+                x[column] = x_start[column] = best
+            else:
+                x[column] = reflected + pull * (x_start[column] - reflected)
+            for entry in range(start, stop):
                 used[row[entry]] += value[entry] * reflected
         for at in range(len(price)):
-            price_best[at] = max(price[at] + price_step[at] * (used[at] - limit[at]), 0.0)
-            reflected = 2 * price_best[at] - price[at]
-            price[at] = reflected + pull * (price_start[at] - reflected)
-    return x_best
+            best = max(price[at] + price_step[at] * (used[at] - limit[at]), 0.0)
+            reflected, used[at] = 2 * best - price[at], 0.0
+            if restarts:
+                price[at] = price_start[at] = best
+            else:
+                price[at] = reflected + pull * (price_start[at] - reflected)
+    return x
