@@ -10,6 +10,9 @@ Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 Point = tuple[float, float]
 
+NARROW = 8
+"""NumPy is slow along so short a last axis. Such arrays are best kept column by column."""
+
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
 
@@ -66,6 +69,8 @@ def sums(index: Indices, values: Floats | Flags, count: int = 0) -> Floats:
 def row_sums(index: Indices, rows: Floats, count: int) -> Floats:
     """The sum [count, column] of the rows [row, column] that have each index."""
     width = rows.shape[1]
+    if 0 < width <= NARROW:
+        return np.stack([sums(index, column, count) for column in rows.T], axis=1)
     return sums((index[:, None] * width + np.arange(width)).ravel(), rows.ravel(), count * width).reshape(count, width)
 
 

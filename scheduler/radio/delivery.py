@@ -117,7 +117,11 @@ def _v2i_bps(scene: Scene, rows: V2IRows, samples: Indices) -> Floats:
     if len(samples) == 1 and (rows.station == scene.station_of[rows.receiver]).all():
         band_bps = scene.serving_step_bps[rows.receiver]
     else:
-        band_bps = scene.radio.v2i.step_bps(scene.v2i_sinr_db(rows.station, rows.receiver, samples[rows.slot]))
+        # A relay that fetches for many owners has one link for them all.
+        codes = (rows.slot * scene.n_vehicles + rows.receiver) * len(scene.stations.serving_m) + rows.station
+        _, first, link = np.unique(codes, return_index=True, return_inverse=True)
+        sinr_db = scene.v2i_sinr_db(rows.station[first], rows.receiver[first], samples[rows.slot[first]])
+        band_bps = scene.radio.v2i.step_bps(sinr_db)[link]
     return band_bps * rows.share[:, None]
 
 

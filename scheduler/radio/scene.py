@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
-from scheduler.arrays import Flags, Floats, Indices, chunks, length
+from scheduler.arrays import NARROW, Flags, Floats, Indices, chunks, length
 from scheduler.radio import path_loss
 from scheduler.radio.bands import Radio, building_loss_of
 from scheduler.radio.blockage import CAR_SIZE_M, Blockers, blocked_db
@@ -210,7 +211,7 @@ class Scene:
     @cached_property
     def _xy_m(self) -> Floats:
         """[xy, vehicle, time], from the first station."""
-        return np.ascontiguousarray(np.moveaxis(self.tracks_m - self.stations.serving_m[0], -1, 0))
+        return np.subtract(np.moveaxis(self.tracks_m, -1, 0), self.stations.serving_m[0, :, None, None], order="C")
 
     @cached_property
     def _single_xy_m(self) -> Floats:
@@ -245,7 +246,7 @@ class Scene:
 
         def level(senders: Indices, samples: Indices) -> Floats:
             at = link[senders]
-            some = None if len(samples) == len(self.times_s) else first[at, None] + samples
+            some = None if len(samples) == len(self.times_s) else (first[at] + samples[:, None]).T
             return linear(self._v2i_snr_db(other[senders], vehicle[at], some, self._single_xy_m))
 
         if len(link):
@@ -254,13 +255,13 @@ class Scene:
 
     def _v2i_snr_db(self, station: Indices, vehicle: Indices, samples: Indices | None, xy_m: Floats) -> Floats:
         band, height_m = self.radio.v2i, self.stations.height_m
-        law, places_m = law_of(band.path_loss, V2I_PATH_LOSSES), self.stations.all_m[station]
-        from_first_m = (places_m - self.stations.serving_m[0]).astype(xy_m.dtype)
-        dx_m, dy_m = (_take(xy_m[axis], vehicle, samples) - from_first_m[:, axis, None] for axis in range(2))
+        law, places_m = law_of(band.path_loss, V2I_PATH_LOSSES), self.stations.all_m
+        from_first_m = (places_m - self.stations.serving_m[0]).astype(xy_m.dtype).T.take(station, axis=1)
+        dx_m, dy_m = (_take(xy_m[axis], vehicle, samples) - from_first_m[axis, :, None] for axis in range(2))
         geometry = np.sqrt(dx_m * dx_m + dy_m * dy_m), height_m, band.carrier_ghz or path_loss.V2I_CARRIER_GHZ
         kind = building_loss_of(band, V2I_PATH_LOSSES) if self.buildings else "none"
         if callable(band.path_loss) or kind != "none":
-            masts_m = np.pad(places_m, ((0, 0), (0, 1)), constant_values=ANTENNA_HEIGHT_M + height_m)[:, None]
+            masts_m = np.pad(places_m, ((0, 0), (0, 1)), constant_values=ANTENNA_HEIGHT_M + height_m)[station, None]
             ends_m = masts_m, self._antennas_m(vehicle, samples, ANTENNA_HEIGHT_M)
         loss_db = own_loss_db(band.path_loss, "V2I", *ends_m) if callable(band.path_loss) else law.loss_db(*geometry)
         if self.buildings and kind != "none":
@@ -278,6 +279,8 @@ class Scene:
 
 def _take(values: Floats, vehicle: Indices, samples: Indices | None) -> Floats:
     """[link, time], from values [vehicle, time]."""
-    return (
-        values.take(vehicle, axis=0) if samples is None else values.take(vehicle[:, None] * values.shape[1] + samples)
-    )
+    if samples is None:
+        return values.take(vehicle, axis=0) if values.shape[1] > NARROW else values.T.take(vehicle, axis=1).T
+    order: Literal["C", "F"] = "C" if samples.shape[1] > NARROW else "F"
+    flat: Indices = np.add(vehicle[:, None] * values.shape[1], samples, order=order)
+    return values.ravel()[flat]

@@ -38,15 +38,24 @@ class Draws:
     def _read(self, keys: keyed.Keys, x: Floats, y: Floats) -> Floats:
         """The map, straight between its points."""
         bits, points = keyed.scrambled(keys)[:, None], _shadow_map(self._seed)
-        x = x * _POINTS_PER_DISTANCE + (bits % (_SIDE << 8)).astype(np.float32) / 256
-        y = y * _POINTS_PER_DISTANCE + ((bits >> 32) % (_SIDE << 8)).astype(np.float32) / 256
+        x = x * _POINTS_PER_DISTANCE + _place(bits)
+        y = y * _POINTS_PER_DISTANCE + _place(bits >> np.uint64(32))
         left, low = np.floor(x), np.floor(y)
         at = (left.astype(np.intp) & (_SIDE - 1)) * (_SIDE + 1) + (low.astype(np.intp) & (_SIDE - 1))
         right, up = x - left, y - low
-        at_left = points.take(at) * (1 - up) + points[1:].take(at) * up
-        at_right = points[_SIDE + 1 :].take(at) * (1 - up) + points[_SIDE + 2 :].take(at) * up
+        down = 1 - up
+        # All indices are in range. "clip" only spares NumPy the slower test of that.
+        at_left, at_right = (
+            column.take(at, mode="clip") * down + column[1:].take(at, mode="clip") * up
+            for column in (points, points[_SIDE + 1 :])
+        )
         values: Floats = at_left + (at_right - at_left) * right
         return values
+
+
+def _place(bits: keyed.Keys) -> Floats:
+    """From random bits to a place along one side of the map, in steps of 1/256 of a point."""
+    return np.asarray((bits & ((_SIDE << 8) - 1)).astype(np.int32).astype(np.float32) / 256)
 
 
 @lru_cache(maxsize=2)
