@@ -46,11 +46,11 @@ def network() -> None:
     """5,000 vehicles and 28 cells under tr37885, from a trace"""
     compile_loops()
     record("road.xml", 28 * CELL_M, 140, 5000 / (28 * CELL_M / 1000))
-    keys = cells(28) | {"start_s": 60, "duration_s": 80}
+    keys = cells(28) | {"start_s": 20, "duration_s": 120}
     for name, demand, most in (("msrs", {}, 0.5), ("reactive", {}, 0.3), ("lookahead", STREAM, 1)):
         cost = cosim("--scenario", "road.xml", "--schedulers", name, keys=keys | demand)
         compare(
-            f"{name}{' with a stream' * bool(demand)}: processor time over simulated time", cost.processor_s, 80, most
+            f"{name}{' with a stream' * bool(demand)}: processor time over simulated time", cost.processor_s, 120, most
         )
     show("lookahead with a stream: memory", cost.gigabytes, "GB", most=2)
 
