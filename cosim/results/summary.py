@@ -106,14 +106,14 @@ class Totals:
         return found
 
     def _trips(self, scheduler: int) -> tuple[Flags, Columns]:
-        """Which vehicles' trips count, and their columns. A trip that is cut at one end says little."""
+        """Which vehicles' trips count, and their columns."""
         stays, own, on_road = (
             self._stays[: len(self._index)],
             self._vehicles[: len(self._index), scheduler],
             self._demand.area == "road",
         )
         duration_s = own["active_s"] + on_road * (stays["snapshots"] - own["rows"]) * self._period_s
-        counts = ((stays["first"] == 0) == (stays["last"] == self.periods - 1)) & (duration_s > 0)
+        counts = trip_counts(stays["first"] == 0, stays["last"] == self.periods - 1) & (duration_s > 0)
         columns = {
             "start_s": stays["first_s" if on_road else "first_row_s"],
             "duration_s": duration_s.round(6),
@@ -178,6 +178,11 @@ class Totals:
 
     def _edge_mbps(self, bits: Floats) -> float | None:
         return _ratio(np.percentile(bits, EDGE_PERCENTILE), self._period_s * 1e6) if len(bits) else None
+
+
+def trip_counts(at_start: Flags, at_end: Flags) -> Flags:
+    """From whether each vehicle was there in the first period and in the last. A trip cut at one end says little."""
+    return np.asarray(at_start == at_end)
 
 
 def _ratio(top: Any, bottom: Any) -> float | None:

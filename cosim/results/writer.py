@@ -21,10 +21,20 @@ from cosim.scenario.job import Job
 from cosim.scenario.resolve import to_toml
 from cosim.simulation.credit import PeriodResult
 from cosim.simulation.simulator import Simulator
+from cosim.traffic.source import Traffic
 from cosim.traffic.sources import open_traffic, sumo_file_names
 from cosim.traffic.survey import require_station
+from scheduler import Buildings
 
 RUN_FILES = (*columns.PERIOD_TABLES, "summary.csv", "trips.csv", "scenario.toml", "road.json")
+
+
+def map_json(traffic: Traffic | None, buildings: Buildings | None) -> str:
+    """The text of `road.json`."""
+    lines_m: dict[str, Any] = {"lanes_m": traffic.road_m if traffic else ()}
+    lines_m["buildings_m"] = buildings.outlines_m if buildings else ()
+    rounded = {name: [np.round(line_m, 1).tolist() for line_m in own] for name, own in lines_m.items()}
+    return json.dumps(rounded, separators=(",", ":"))
 
 
 class Tally:
@@ -128,7 +138,9 @@ class RunWriter:
             self._info |= self._so_far() | {"inputs_sha256": inputs}
             folder.begin(self._info)
             folder.write("scenario.toml", to_toml(job.scenario))
-            folder.write("road.json", json.dumps(self._map(), separators=(",", ":")))
+            simulator = self.tally.simulator if self.tally else None
+            road = (simulator.traffic, simulator.scene_maker.buildings) if simulator else (None, None)
+            folder.write("road.json", map_json(*road))
             for name, path in frame_files(job.scenario).items():
                 folder.write(name, path.read_bytes())
             self._copy_sumo_files()
@@ -142,12 +154,6 @@ class RunWriter:
         )
         folder.commit(info)
         self._info = info
-
-    def _map(self) -> dict[str, Any]:
-        lanes_m = self.tally.simulator.traffic.road_m if self.tally else []
-        buildings = self.tally and self.tally.simulator.scene_maker.buildings
-        lines_m: dict[str, Any] = {"lanes_m": lanes_m, "buildings_m": buildings.outlines_m if buildings else ()}
-        return {name: [np.round(line_m, 1).tolist() for line_m in own] for name, own in lines_m.items()}
 
     def _copy_sumo_files(self) -> None:
         """SUMO's configuration and log go away when the traffic closes."""

@@ -129,10 +129,10 @@ class SceneMaker:
             times_s = np.arange(math.ceil(seconds / _LATER_STEP_S) + 1, dtype=np.float64) * _LATER_STEP_S
             return self._prediction.predicted(replace(scene, times_s=times_s), period, scenario.gps)
 
-        has_radio = self._draw(period.on_road, scenario.fleet.equipped_share, "equipped")
+        is_equipped = has_radio(scenario, period.on_road)
         equipped = period if n == len(period.ids) else period.take(np.arange(n))
-        on_road = [name for name, kept in zip(period.on_road, has_radio.tolist(), strict=True) if kept]
-        equipped = replace(equipped, on_road=on_road, on_road_m=period.on_road_m[has_radio])
+        on_road = [name for name, kept in zip(period.on_road, is_equipped.tolist(), strict=True) if kept]
+        equipped = replace(equipped, on_road=on_road, on_road_m=period.on_road_m[is_equipped])
         truth = replace(drawn, motion=scene.motion, heading_deg=scene.heading_deg)
         outlooks = Outlook(predicted, truth, until), Outlook(drawn, truth)
         return Opened(equipped, Scenes(predicted, exact, moved, ended, drawn), outlooks)
@@ -148,14 +148,14 @@ class SceneMaker:
         )  # fmt: skip
         if self._scenario.traffic.kind != "drops":  # In a drop, all are members.
             station_of = scene.best_stations()
-        has_radio = self._draw(period.ids, fleet.equipped_share, "equipped")
-        if (counts := np.bincount(station_of[has_radio] + 1, minlength=2)[1:]).max() > MAX_MEMBERS:
+        is_equipped = has_radio(self._scenario, period.ids)
+        if (counts := np.bincount(station_of[is_equipped] + 1, minlength=2)[1:]).max() > MAX_MEMBERS:
             raise InputError(
                 f"station {counts.argmax()} has {counts.max():,} vehicles at {period.time_s:g} s, and a cell may have "
                 f"{MAX_MEMBERS:,}. Lower cell.radius_m, or add stations."
             )
         is_needed = (station_of != OUTSIDE) | self._needs_everyone
-        rows = np.append(np.flatnonzero(is_needed & has_radio), np.flatnonzero(is_needed & ~has_radio))
+        rows = np.append(np.flatnonzero(is_needed & is_equipped), np.flatnonzero(is_needed & ~is_equipped))
         period = period.take(rows)
         return period, replace(
             scene,
@@ -164,11 +164,16 @@ class SceneMaker:
             size_m=period.size_m,
             heading_deg=now.heading_deg[rows],
             station_of=station_of[rows],
-            can_relay=self._draw(period.ids[: has_radio[rows].sum()], fleet.relay_share, "willing"),
+            can_relay=_draw(period.ids[: is_equipped[rows].sum()], self._scenario.seed, fleet.relay_share, "willing"),
         )
 
-    def _draw(self, ids: Sequence[str], share: float, purpose: str) -> Flags:
-        """Each vehicle draws once, so raising a share only adds vehicles."""
-        if share == 1:
-            return np.ones(len(ids), dtype=bool)
-        return keyed.uniforms(keyed.keys(ids, self._scenario.seed, purpose), 1)[:, 0] < share
+
+def has_radio(scenario: Scenario, ids: Sequence[str]) -> Flags:
+    return _draw(ids, scenario.seed, scenario.fleet.equipped_share, "equipped")
+
+
+def _draw(ids: Sequence[str], seed: int, share: float, purpose: str) -> Flags:
+    """Each vehicle draws once, so raising a share only adds vehicles."""
+    if share == 1:
+        return np.ones(len(ids), dtype=bool)
+    return keyed.uniforms(keyed.keys(ids, seed, purpose), 1)[:, 0] < share

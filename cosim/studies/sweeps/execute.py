@@ -23,8 +23,7 @@ def sweep_into(
     folder: Path, grid: Grid, command: str, options: Options, progress: Progress = no_progress
 ) -> dict[str, Any]:
     """Run what the claimed folder does not yet hold, write the tables, and return what `sweep.json` says."""
-    if options.jobs is not None and (not isinstance(options.jobs, int) or options.jobs < 1):
-        raise InputError(f"--jobs must be a whole number from 1, not {options.jobs!r}.")
+    options.check()
     writer = SweepWriter(folder, grid, command, options)
     was_unused = writer.folder.is_unused
     try:

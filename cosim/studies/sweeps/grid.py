@@ -105,12 +105,18 @@ def _seeded(
     for path in provenance.input_files(job.scenario):
         inputs[str(path)] = hashes[str(path)] = hashes.get(str(path)) or provenance.file_hash(path)
     for seed in range(job.scenario.seed, job.scenario.seed + seeds):
-        scenario = job.scenario.model_copy(update={"seed": seed})
-        basis = [
-            to_toml(scenario),
-            {kept_name(path): digest for path, digest in inputs.items()},
-            fingerprint,
-            provenance.versions(),
-            provenance.own_source_hash(),
-        ]
-        yield GridRun(job.name, values, scenario, inputs, hashlib.sha256(json.dumps(basis).encode()).hexdigest()[:32])
+        yield grid_run(job.name, values, job.scenario.model_copy(update={"seed": seed}), fingerprint, inputs)
+
+
+def grid_run(
+    name: str, values: dict[str, Any], scenario: Scenario, fingerprint: str, inputs: dict[str, str]
+) -> GridRun:
+    """`fingerprint` is that of the code, and `inputs` has each input file's hash."""
+    basis = [
+        to_toml(scenario),
+        {kept_name(path): digest for path, digest in inputs.items()},
+        fingerprint,
+        provenance.versions(),
+        provenance.own_source_hash(),
+    ]
+    return GridRun(name, values, scenario, inputs, hashlib.sha256(json.dumps(basis).encode()).hexdigest()[:32])

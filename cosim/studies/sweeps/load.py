@@ -69,7 +69,7 @@ def load_study(folder: Path) -> Study:
         if info["status"] == "running" or (
             info.get("error") and not all((folder / name).exists() for name in tables.FILES)
         ):
-            texts, _ = tables.tabulate(info, store.finished_runs(folder, info))
+            texts, _ = tables.tabulate(info, store.finished_runs(folder, (run["key"] for run in info["runs"])))
         points = planned_points(info)
     runs, summary, differences, timings = (_read(folder / name, info, points, texts.get(name)) for name in tables.FILES)
     if summary["seeds"].sum() != len(runs):
@@ -78,7 +78,7 @@ def load_study(folder: Path) -> Study:
 
 
 def has_kept_runs(folder: Path, info: dict[str, Any]) -> bool:
-    finished = store.finished_runs(folder, info)
+    finished = store.finished_runs(folder, (run["key"] for run in info["runs"]))
     return bool(finished) and all(store.has_tables(folder, key) for key in finished)
 
 

@@ -2,7 +2,8 @@
 
 import tempfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -50,18 +51,36 @@ class Orders(NamedTuple):
     keep_runs: bool
 
 
-def run_pass(runs: list[GridRun], orders: Orders, progress: Progress) -> list[Record]:
-    """Each run's record or failure."""
+@contextmanager
+def checked_worker(runs: list[GridRun], orders: Orders) -> Iterator[Unpacked]:
+    """The runs' code, in a worker whose cosim and input files are those of the study, before and after."""
     if provenance.own_source_hash() != orders.source_hash:
         raise RunError("the worker's cosim differs from the one that started the sweep. Install the same on both.")
     inputs = {path: digest for run in runs for path, digest in run.inputs.items()}
     _check_unchanged(inputs)
+    yield _watching(runs, orders)
+    _check_unchanged(inputs)
+
+
+def _watching(runs: list[GridRun], orders: Orders) -> Unpacked:
+    unpacked = Unpacked(orders.code)
+    if unpacked.watcher:
+        for folder in named_folders(runs[0].scenario.params):
+            unpacked.watcher.watch(folder)
+    return unpacked
+
+
+def run_pass(runs: list[GridRun], orders: Orders, progress: Progress) -> list[Record]:
+    """Each run's record or failure."""
     # Users' code may keep any state, so each of its runs has a process to itself. Built-in code shares one,
     # unless there are idle cores.
     parts = min(orders.cores, len(runs) // 2) if orders.code.is_built_in else len(runs)
-    unpacked = Unpacked(orders.code)
-    jobs = [Job(run.name, run.scenario, unpacked.code) for run in runs]
-    with open_traffic(runs[0].scenario) as traffic, tempfile.TemporaryDirectory() as scratch:
+    with (
+        checked_worker(runs, orders) as unpacked,
+        open_traffic(runs[0].scenario) as traffic,
+        tempfile.TemporaryDirectory() as scratch,
+    ):
+        jobs = [Job(run.name, run.scenario, unpacked.code) for run in runs]
         clocks, radius_m = [clock_of(job, traffic) for job in jobs], max(map(reach_m, jobs))
         if parts <= 1 or is_off_road(traffic, max(run.scenario.cell.radius_m for run in runs)):
             stream = partial(period_stream, runs[0].scenario, traffic, clocks, radius_m)
@@ -74,12 +93,11 @@ def run_pass(runs: list[GridRun], orders: Orders, progress: Progress) -> list[Re
             records = [{}] * len(runs)
             for part, result in run_tasks(tasks, orders.cores, None, progress, ""):
                 records[part::parts] = for_each(runs[part::parts], result)
-    _check_unchanged(inputs)
     return records
 
 
 def _replay(runs: list[GridRun], orders: Orders, recording: Recording, progress: Progress) -> list[Record]:
-    return _simulate(runs, orders, Unpacked(orders.code), recording.traffic, lambda: recording, progress)
+    return _simulate(runs, orders, _watching(runs, orders), recording.traffic, lambda: recording, progress)
 
 
 def _simulate(
@@ -92,13 +110,10 @@ def _simulate(
 ) -> list[Record]:
     """Feed each period to the runs that use its clock. A run that fails drops out, and the others go on."""
     records: dict[int, Record] = {}
-    active: dict[int, _Run] = {}
-    if unpacked.watcher:
-        for folder in named_folders(runs[0].scenario.params):
-            unpacked.watcher.watch(folder)
+    active: dict[int, PassRun] = {}
     for index, run in enumerate(runs):
         try:
-            active[index] = _Run(Job(run.name, run.scenario, unpacked.code), traffic, orders.keep_runs)
+            active[index] = PassRun(Job(run.name, run.scenario, unpacked.code), traffic, orders.keep_runs)
         except (InputError, RunError) as error:
             records[index] = Failure.of(error)
     stream = open_stream()
@@ -129,7 +144,7 @@ def _check_unchanged(inputs: dict[str, str]) -> None:
             raise RunError(f"{path} changed while the sweep ran. Start the sweep again.")
 
 
-class _Run:
+class PassRun:
     """One of a pass's runs. If it is to be kept, it writes a run folder among the worker's temporary files."""
 
     def __init__(self, job: Job, traffic: Traffic, keep: bool) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import zlib
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -20,14 +21,14 @@ def save_run(folder: Path, key: str, record: dict[str, Any]) -> None:
     write_whole(folder, record_file(key), json.dumps(record, indent=1) + "\n")
 
 
-def finished_runs(folder: Path, info: dict[str, Any]) -> dict[str, dict[str, Any]]:
+def finished_runs(folder: Path, keys: Iterable[str]) -> dict[str, dict[str, Any]]:
     """The records of the planned runs, by key. One that cannot be read counts as not yet run."""
     found = {}
-    for run in info["runs"]:
+    for key in keys:
         with suppress(OSError, ValueError, TypeError):
-            record = json.loads((folder / record_file(run["key"])).read_bytes())
+            record = json.loads((folder / record_file(key)).read_bytes())
             if {"summary", "traffic_sha256", "notes", "warnings"} <= set(record):
-                found[run["key"]] = record
+                found[key] = record
     return found
 
 

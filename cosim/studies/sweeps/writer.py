@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from cosim.errors import InputError
 from cosim.plugins.packing import random_hashes
 from cosim.processes.parallel import Failure
 from cosim.results import ownership, provenance
@@ -20,6 +21,10 @@ class Options(NamedTuple):
     overwrite: bool = False
     with_report: bool = False
     keep_runs: bool = False
+
+    def check(self) -> None:
+        if self.jobs is not None and (not isinstance(self.jobs, int) or self.jobs < 1):
+            raise InputError(f"--jobs must be a whole number from 1, not {self.jobs!r}.")
 
 
 class SweepWriter:
@@ -53,7 +58,7 @@ class SweepWriter:
             "inputs_sha256": {kept_name(path): digest for run in grid.runs for path, digest in run.inputs.items()},
             "runs": json.loads(json.dumps(listed, default=str)),
         }
-        stored = {} if overwrite else store.finished_runs(folder, self.info)
+        stored = {} if overwrite else store.finished_runs(folder, (run["key"] for run in self.info["runs"]))
         self.finished = store.still_valid(stored, random_hashes(grid.code.random_state))
         if options.keep_runs:
             self.finished = {key: record for key, record in self.finished.items() if store.has_tables(folder, key)}
