@@ -54,6 +54,11 @@ def read_roads(path: Path, frame: Projection | None) -> Roads:
     return Roads(edges, limit_mps, lanes_m, edge_of, comes_from, np.array([lane.takes_cars for lane in own]), turns)
 
 
+def lane_shapes_m(path: Path) -> dict[str, Floats]:
+    """By the lanes' names."""
+    return {lane.name: lane.shape_m for lane in _parse(path)[0].values()}
+
+
 def _parse(path: Path) -> tuple[dict[_Key, _Lane], list[tuple[_Key, _Key, str]]]:
     """The lanes for vehicles, and the connections: from a lane, to a lane, and by which lane inside the junction."""
     lanes, joins, edge = dict[_Key, _Lane](), list[tuple[_Key, _Key, str]](), dict[str, str]()

@@ -37,8 +37,8 @@ def count_numbers(row: Iterable[str]) -> int:
     return sum(bool(_NUMBER.fullmatch(field)) for field in row)
 
 
-def find_layout(text: str, settings: Trace) -> Layout | None:
-    """The separator under which the header names most columns, and the rows hold most numbers."""
+def find_layout(text: str, settings: Trace, least: int = 3) -> Layout | None:
+    """The separator under which the header names most columns, and the rows hold most numbers, at `least` so many."""
     top = text[: 1 << 20].split("\n")[:_TITLE_LINES]
     # SUMO's files may start with any number of empty steps, so rows from the middle are looked at too.
     lines = top + text[len(text) // 2 :][: 1 << 15].split("\n")[1:-1]
@@ -48,16 +48,18 @@ def find_layout(text: str, settings: Trace) -> Layout | None:
         # Commas and spaces also occur inside numbers, which the other separators do not.
         return bool(layout.sample), named, layout.separator in ";\t|", sum(map(count_numbers, layout.sample))
 
-    best = max((_layout(top, lines, separator, settings) for separator in (*",;\t|", WHITESPACE)), key=merit)
-    return best if best.sample or merit(best)[1] >= 3 else None
+    best = max((_layout(top, lines, separator, settings, least) for separator in (*",;\t|", WHITESPACE)), key=merit)
+    return best if best.sample or merit(best)[1] >= least else None
 
 
-def _layout(top: list[str], lines: list[str], separator: str, settings: Trace) -> Layout:
+def _layout(top: list[str], lines: list[str], separator: str, settings: Trace, least: int) -> Layout:
     rows = [split(line, separator) for line in lines]
-    is_data = [len(row) >= 3 and count_numbers(row) >= 2 for row in rows]
+    is_data = [len(row) >= least and count_numbers(row) >= 2 for row in rows]
     sample = [row for row, data in zip(rows, is_data, strict=True) if data]
     width = Counter(map(len, sample)).most_common(1)[0][0] if sample else 0
-    starts = [at for at in range(len(top)) if is_data[at] and len(rows[at]) == width and count_numbers(rows[at]) >= 3]
+    starts = [
+        at for at in range(len(top)) if is_data[at] and len(rows[at]) == width and count_numbers(rows[at]) >= least
+    ]
     first = starts[0] if starts else len(top)
 
     # The header is the last line above the data that has its width, unless another line names more columns.
@@ -66,7 +68,7 @@ def _layout(top: list[str], lines: list[str], separator: str, settings: Trace) -
     merits = [
         (len(assign_roles(names[:200], settings).keys() & REQUIRED), len(names) == width, at)
         for at, names in enumerate(above)
-        if sum(map(bool, names)) >= 3 and not is_data[at]
+        if sum(map(bool, names)) >= least and not is_data[at]
     ]
     named, fits, at = max(merits, default=(0, False, -1))
     if not fits and (named < 2 or isinstance(settings.x_column, int)):
@@ -77,7 +79,7 @@ def _layout(top: list[str], lines: list[str], separator: str, settings: Trace) -
         counts_columns = start in (names, [str(number) for number in range(width)])
         return Layout(separator, first + counts_columns if starts else 0, names, sample)
     names, below = above[at], next((n for n in range(at + 1, len(above)) if any(above[n])), None)
-    if below is not None and len(above[below]) > 2 and not count_numbers(above[below]) and top[below][0] != "#":
+    if below is not None and len(above[below]) >= least and not count_numbers(above[below]) and top[below][0] != "#":
         units = [unit.strip("[]() ") for unit in above[below]] + [""] * len(names)
         names, at = [f"{name} ({unit})" if unit.strip("-") else name for name, unit in zip(names, units)], below  # noqa: B905
     return Layout(separator, at + 1, names, sample)

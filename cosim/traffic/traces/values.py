@@ -87,7 +87,7 @@ def _as_numbers(table: Table, role: str, chunk: pd.DataFrame, decimal: str) -> F
         broken = np.abs(numbers) > 1e20
     else:
         text = _as_text(fields).cat
-        numbers, broken = (part[text.codes] for part in _parse_numbers(pd.Series(text.categories, dtype=str), decimal))
+        numbers, broken = (part[text.codes] for part in parse_numbers(pd.Series(text.categories, dtype=str), decimal))
     if broken.any() and role in KEYED:
         name, example = table.columns[role].name, str(fields[broken].iloc[0])[:40]
         if broken.sum() > max(1, np.sum(~np.isnan(numbers))):
@@ -99,7 +99,7 @@ def _as_numbers(table: Table, role: str, chunk: pd.DataFrame, decimal: str) -> F
     return np.where(broken, np.nan, numbers)
 
 
-def _parse_numbers(text: "pd.Series[Any]", decimal: str) -> tuple[Floats, Flags]:
+def parse_numbers(text: "pd.Series[Any]", decimal: str) -> tuple[Floats, Flags]:
     """The numbers, and which fields are neither a number nor empty. Thousands must be grouped in threes."""
     text = text.str.replace("\u2212", "-")
     group = f"(?:{SPACES}|{re.escape(',' if decimal == '.' else '.')})"
