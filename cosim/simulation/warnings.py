@@ -100,7 +100,14 @@ class RunWarnings:
                     "rates; start_s and duration_s can leave them out."
                 )
             cut_short = self._ended_inside[station] > self._drove_out[station] / 4
-            if empty < periods and scenario.traffic.kind != "drops" and (cut_short or self._farthest[station] < _EDGE):
+            # Where stations serve whole trips together, some have to reach past the road's ends.
+            studies_cell = len(self._occupied) == 1 or not scenario.demand.counts_outside
+            if (
+                empty < periods
+                and studies_cell
+                and scenario.traffic.kind != "drops"
+                and (cut_short or self._farthest[station] < _EDGE)
+            ):
                 found.append(
                     f"{which} (radius {radius_m:g} m) reaches past the recorded stretch of road, so it lacks a "
                     "weak edge and its rates look too good. Lower cell.radius_m, or use a longer stretch."
