@@ -7,16 +7,30 @@ from cosim.errors import InputError, RunError
 from cosim.version import __version__
 
 if TYPE_CHECKING:
-    from cosim.api import load, run, sweep
+    from cosim.api import load, place, run, sweep
     from cosim.results.load import Run
     from cosim.stepping import Simulation
+    from cosim.studies.place.load import Placement
     from cosim.studies.sweeps.load import Study
 
-__all__ = ["InputError", "Run", "RunError", "Simulation", "Study", "__version__", "load", "run", "sweep"]
+__all__ = [
+    "InputError",
+    "Placement",
+    "Run",
+    "RunError",
+    "Simulation",
+    "Study",
+    "__version__",
+    "load",
+    "place",
+    "run",
+    "sweep",
+]
 
 # Imported on first use, so that the command line and child processes start quickly.
 _HOMES = {
-    **dict.fromkeys(("load", "run", "sweep"), "cosim.api"),
+    **dict.fromkeys(("load", "place", "run", "sweep"), "cosim.api"),
+    "Placement": "cosim.studies.place.load",
     "Run": "cosim.results.load",
     "Simulation": "cosim.stepping",
     "Study": "cosim.studies.sweeps.load",

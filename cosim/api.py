@@ -1,4 +1,4 @@
-"""The Python interface: one call for a run, one for a sweep, and one to open either again."""
+"""The Python interface: one call for a run, one for a sweep, one to place stations, and one to open any again."""
 
 import inspect
 import os
@@ -22,6 +22,7 @@ from cosim.results.load import Run, load_run
 from cosim.results.writer import open_run
 from cosim.scenario.frames import as_files
 from cosim.scenario.job import Source, prepare
+from cosim.studies.place.load import Placement, load_placement
 from cosim.studies.sweeps.execute import sweep_into
 from cosim.studies.sweeps.grid import make_grid
 from cosim.studies.sweeps.load import Study, keeping, load_study
@@ -160,13 +161,65 @@ def sweep(
     return keeping(study, scratch) if scratch else study
 
 
-def load(folder: Source) -> Run | Study:
-    """Open the folder of a run or a sweep, even one that was interrupted, killed or is still going."""
+def place(
+    scenario: Source | pd.DataFrame,
+    *,
+    target: float = 95.0,
+    stations: int | None = None,
+    candidates: Source | pd.DataFrame | None = None,
+    keep_stations: bool = False,
+    overrides: Mapping[str, Any] | None = None,
+    schedulers: SchedulerSpecs | None = None,
+    predictor: Spec | None = None,
+    v2i_loss: Spec | None = None,
+    v2v_loss: Spec | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    out: Source | None = None,
+    overwrite: bool = False,
+    report: bool = True,
+) -> Placement:
+    """Find the fewest stations with which each scheduler serves the trips, and their sites.
+
+    Given its own folder as `out`, it resumes. Arguments that are not listed here are those of `run` and `sweep`.
+
+    Parameters
+    ----------
+    target : float
+        The share of trips, in per cent, that must be satisfied or complete their download.
+    stations : int
+        Find the best so many sites instead. Stations that are kept count too.
+    candidates : path or DataFrame
+        The possible sites: a table of x and y or of lon and lat, or SUMO's points of interest.
+    keep_stations : bool
+        Whether the scenario's own stations stay.
+    """
+    from cosim.studies.place.execute import place_into  # Loads Numba, which is slow.
+    from cosim.studies.place.question import ask
+
+    with ExitStack() as stack:
+        (source,), overrides = as_files([scenario], overrides or {}, stack)
+        (sites,), _ = as_files([candidates], {}, stack)
+        code = load_code(overrides, seed, schedulers, predictor=predictor, v2i_loss=v2i_loss, v2v_loss=v2v_loss)
+        question = ask(prepare(source, *code), target, stations, sites and Path(sites), keep_stations)
+        folder = stack.enter_context(output_folder(out, overwrite, resumes="place.json"))
+        place_into(folder, question, python_command(), Options(jobs, cluster, overwrite, out is not None and report))
+        found = load_placement(folder)
+        _report(folder, out is not None and report)
+    _warn(found.info["warnings"])
+    return replace(found, folder=None if out is None else Path(out).expanduser())
+
+
+def load(folder: Source) -> Run | Study | Placement:
+    """Open the folder of a run, a sweep or a placement, even one that was interrupted, killed or is still going."""
     path = Path(folder).expanduser()
     if (path / "run.json").is_file():
         return load_run(path)
     if (path / "sweep.json").is_file():
         return load_study(path)
+    if (path / "place.json").is_file():
+        return load_placement(path)
     if (path / "paper.json").is_file():
         raise InputError(f"{path} holds the paper's study. Read its claims.csv and drops.csv with pandas.")
     raise InputError(f"{path} has no run.json or sweep.json. Name the folder that a run or a sweep wrote.")

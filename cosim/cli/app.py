@@ -97,6 +97,25 @@ def sweep(given: SimpleNamespace) -> None:
         raise RunError("\n".join([count, failures[0], *rest]))
 
 
+@command(app.command("place"), options.JOB | options.PLACE | options.WORKERS | options.OUTPUT)
+def place(given: SimpleNamespace) -> None:
+    """Find how many stations each scheduler needs, and where.
+
+    Given its own folder as --out, it resumes.
+    """
+    from cosim.studies.place.execute import place_into
+    from cosim.studies.place.question import ask
+    from cosim.studies.sweeps.writer import Options
+
+    target_pct = 95.0 if given.target is None else given.target
+    question = ask(options.job_of(given), target_pct, given.stations, given.candidates, given.keep_stations)
+    how = Options(given.jobs, given.cluster, given.overwrite, not given.no_report)
+    with output_folder(given, "place", resumes="place.json") as folder:
+        with progress_bar(given.quiet) as progress:
+            place_into(folder, question, options.command_line(resumable=True), how, progress)
+        show.place(folder)
+
+
 @command(app.command("paper"), options.PAPER | options.OUTPUT)
 def paper(given: SimpleNamespace) -> None:
     """Repeat the experiments of the MSRS paper, and check each claim.

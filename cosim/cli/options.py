@@ -55,6 +55,12 @@ SWEEP = {
     "compare_to": _option(str, "--compare-to", "The baseline for paired differences. By default msrs.", "NAME"),
     "keep_runs": _flag("--keep-runs", "Keep every run's tables, and draw CDFs over all seeds."),
 }
+PLACE = {
+    "target": _option(float, "--target", "The share of trips to serve, in per cent. By default 95.", "PCT"),
+    "stations": _option(int, "--stations", "Find the best N sites, and not the fewest.", "N"),
+    "candidates": _option(Path, "--candidates", "A table of x,y or lon,lat, or SUMO's points of interest.", "FILE"),
+    "keep_stations": _flag("--keep-stations", "Keep the scenario's own stations, and add to them."),
+}
 PAPER = {"drops": _option(int, "--drops", "Drops for each point. By default the paper's numbers.", "N", min=1)} | _JOBS
 REPORT = {
     "folder": Annotated[Path, Argument(metavar="DIR", help="A folder that cosim wrote.")],

@@ -97,6 +97,27 @@ def sweep(folder: Path, info: dict[str, Any]) -> None:
     warn(info["warnings"])
 
 
+def place(folder: Path) -> None:
+    from cosim.results.metrics import METRICS
+    from cosim.studies.place.load import load_placement
+
+    found = load_placement(folder)
+    names, info = list(dict.fromkeys([*found.measures, "vehicle_edge_mbps"])), found.info
+    rows = [
+        [row["scheduler"], str(row["stations"]), *(METRICS[name].show(row[name]) for name in names)]
+        for _, row in found.layouts.iterrows()
+    ]
+    table(["scheduler", "stations", *(f"{METRICS[name].words.lower()}\n{METRICS[name].unit}" for name in names)], rows)
+    say(f"\nEach row is a full run of one layout. {info['reused']} of the {len(rows)} were reused.")
+    for note in info["notes"]:
+        paragraph(note)
+    warn(info["warnings"])
+    say("")
+    for sentence in found.sentences():
+        paragraph(sentence)
+    say(f"Ready to run: {', '.join(str(folder / own['file']) for own in info['answers'].values())}")
+
+
 def paper(claims: list[dict[str, Any]], drops: int | None) -> None:
     from cosim.simulation.warnings import FITTED_NOTE
     from cosim.studies.paper.claims import few_drops_warnings, plain_verdict

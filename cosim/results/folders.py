@@ -21,6 +21,7 @@ _COMMON: dict[str, type] = {"status": str, "command": str, "notes": list, "versi
 _NEEDED: dict[str, dict[str, type]] = {
     "run.json": _COMMON | {"periods": int, "rows": dict, "scenario": str, "stations_m": list, "warnings": list},
     "sweep.json": _COMMON | {"varied": list, "runs": list, "compare_to": str, "warnings": list, "failures": list},
+    "place.json": _COMMON | {"answers": dict, "demand": dict, "schedulers": list, "warnings": list},
     "paper.json": _COMMON,
 }
 MANIFESTS = tuple(_NEEDED)

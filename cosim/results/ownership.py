@@ -29,6 +29,7 @@ def report_files(manifest: str) -> list[str]:
     figures = {
         "run.json": list(RUN_FIGURES),
         "sweep.json": [f"sweep_{name}{group or ''}" for name in SWEEP_FIGURES for group in range(MOST_GROUPS + 1)],
+        "place.json": ["place_stations", "place_sites"],
         "paper.json": [f"paper_fig{name}" for name in PAPER_FIGURES],
     }
     return ["report.html", *(f"figures/{name}.{kind}" for name in figures[manifest] for kind in ("pdf", "png", "csv"))]

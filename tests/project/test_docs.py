@@ -20,8 +20,8 @@ BLOCK = re.compile(r"^```(python|toml|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
 def run_command(words):
-    if words[0] == "paper":
-        cli(*words, "--help")  # Its own test runs it.
+    if words[0] in ("paper", "place"):
+        cli(*words, "--help")  # Their own tests run them.
     elif words[0] in ("list", "check", "report"):
         cli(*words)
     else:

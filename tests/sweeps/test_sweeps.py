@@ -212,6 +212,11 @@ def test_a_dask_cluster_that_loses_a_worker_and_a_sweep_that_is_stopped(mine, tm
         errors = process.communicate(timeout=120)[1]
         assert process.returncode == 0, errors
 
+        placing = ["place", *ON_TRACE, "--schedulers", "noncoop", "--stations", 2, "--no-report"]
+        cli(*placing, "--cluster", address, "--out", "placed")
+        cli(*placing, "--out", "placed_here")
+        assert Path("placed/layouts.csv").read_text() == Path("placed_here/layouts.csv").read_text()
+
         endless = start(*sweep, "--set", "params.Mine.pause_s=1000", "--cluster", address, "--out", "stopped")
         wait_until(psutil.Process(cluster[2].pid).children)
         passes = psutil.Process(cluster[2].pid).children()

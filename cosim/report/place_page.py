@@ -1,0 +1,28 @@
+"""The report of a placement."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+from cosim.report.figures import place as figures
+from cosim.report.figures.chart import Content, chosen_looks
+from cosim.results.stored_tables import reporting_damage
+from cosim.studies.place.load import load_placement
+
+
+def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
+    found = load_placement(folder)
+    info, looks = found.info, chosen_looks(found.info["schedulers"], schedulers)
+    looks = {name: look for name, look in looks.items() if name in info["answers"]}
+    with reporting_damage(folder):
+        charts = list(figures.charts(found, json.loads((folder / "road.json").read_bytes()), looks)) if looks else []
+        fields = {
+            "title": f"Stations for {Path(info['scenario']).name}",
+            "info": info,
+            "sentences": found.sentences(list(looks)),
+            "left_out": [name for name in info["answers"] if name not in looks],
+            "looks": looks,
+            "columns": list(dict.fromkeys([*found.measures, "vehicle_edge_mbps"])),
+            "layouts": found.layouts[found.layouts["scheduler"].isin(list(looks))].to_dict("records"),
+        }
+    return Content(fields, charts, list(looks))

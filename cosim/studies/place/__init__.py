@@ -1,0 +1,1 @@
+"""`cosim place`: how many stations a road needs, and where."""

@@ -1,0 +1,94 @@
+"""Good layouts of so many stations, by the estimate."""
+
+import itertools
+import math
+from functools import cache
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial import KDTree
+
+from cosim.processes.signals import raise_if_stopped
+from cosim.scenario.schema import MAX_STATIONS
+from cosim.studies.place.estimate import Estimate, Layout, Survey
+from scheduler.arrays import Floats, length, row_sums, sums
+
+# A search tries so many layouts for each station, as long as that is no more than so many visits in all.
+_TRIES, _MOST_VISITS, _LEAST_TRIES = 200, 2e8, 300
+_OFFERED = 12
+
+
+class Layouts:
+    def __init__(self, survey: Survey, kept: int) -> None:
+        self._survey, self._kept = survey, kept
+        self.least, self.most = max(kept, 1), min(len(survey.sites_m), MAX_STATIONS)
+        self._estimate = cache(survey.estimate)
+        self.ranked = cache(self._ranked)
+
+    def fewest(self, target_pct: float, relays: bool) -> int:
+        """The least number of stations that the estimate finds enough, or else the number that it finds best."""
+
+        def served_pct(count: int) -> float:
+            return self._estimate(self.ranked(count, relays)[0], relays).served_pct
+
+        too_few, count = self.least - 1, self.least
+        while served_pct(count) < target_pct:
+            if count == self.most or (too_few >= self.least and 50 < served_pct(too_few) >= served_pct(count)):
+                return max(max(too_few, self.least), count, key=served_pct)
+            too_few, count = count, min(2 * count, self.most)
+        while count - too_few > 1:
+            middle = (too_few + count) // 2
+            too_few, count = (middle, count) if served_pct(middle) < target_pct else (too_few, middle)
+        return count
+
+    def offers(self, count: int, relays: bool) -> list[Layout]:
+        """In the order in which to try them. The estimate may be wrong, so the plain ways to place come early."""
+        own, plain = self.ranked(count, relays), [self.k_means(count, by_traffic) for by_traffic in (True, False)]
+        return list(dict.fromkeys([own[0], self.ranked(count, not relays)[0], *plain, *own[1:]]))
+
+    def k_means(self, count: int, by_traffic: bool) -> Layout:
+        """Stations amid equal stretches of road, or amid the traffic."""
+        survey, kept = self._survey, self._kept
+        spots_m, weight = survey.visits.spots_m, survey.busy if by_traffic else np.ones(len(survey.busy))
+        # They start in order along the road's main direction, which is right for a road and harmless in a town.
+        order = np.argsort(spots_m @ np.linalg.eigh(np.cov(spots_m.T, ddof=0))[1][:, 1], kind="stable")
+        shares = (np.arange(count - kept) + 0.5) / max(count - kept, 1) * weight.sum()
+        means_m = np.concatenate(
+            [survey.sites_m[:kept], spots_m[order[np.searchsorted(weight[order].cumsum(), shares)]]]
+        )
+        for _ in range(50):
+            nearest = np.asarray(KDTree(means_m).query(spots_m)[1])
+            total = sums(nearest, weight, count)[:, None]
+            moved_m = row_sums(nearest, spots_m * weight[:, None], count) / np.maximum(total, 1e-9)
+            means_m[kept:] = np.where(total > 0, moved_m, means_m)[kept:]
+        return self._snapped(means_m[kept:])
+
+    def _snapped(self, places_m: Floats) -> Layout:
+        free = linear_sum_assignment(length(places_m[:, None] - self._survey.sites_m[self._kept :]) ** 2)[1]
+        return (*range(self._kept), *sorted((free + self._kept).tolist()))
+
+    def _ranked(self, count: int, relays: bool) -> list[Layout]:
+        """The best among all layouts if they are few, or else of those found by moving one or two stations."""
+        kept, sites_m, draw = self._kept, self._survey.sites_m, np.random.default_rng(count)
+        tries = max(min(_TRIES * (count - kept), int(_MOST_VISITS / len(self._survey.visits.trip))), _LEAST_TRIES)
+        found: dict[Layout, Estimate] = {}
+
+        def merit(layout: Layout) -> float:
+            raise_if_stopped()
+            return found.setdefault(layout, self._estimate(layout, relays)).merit
+
+        if math.comb(len(sites_m) - kept, count - kept) <= tries:
+            for free in itertools.combinations(range(kept, len(sites_m)), count - kept):
+                merit((*range(kept), *free))
+        else:
+            best = max((self.k_means(count, by_traffic) for by_traffic in (True, False)), key=merit)
+            for _ in range(tries):
+                sites = list(best)
+                for at in draw.integers(kept, count, draw.integers(1, 3)):
+                    # Mostly to a site nearby, and now and then to anywhere.
+                    near = [
+                        site for site in np.argsort(length(sites_m - sites_m[sites[at]])).tolist() if site not in sites
+                    ]
+                    sites[at] = near[int(len(near) ** draw.random() ** 1.5 + draw.random()) - 1]
+                best = max(best, tuple(sorted(sites)), key=merit)
+        return sorted(found, key=lambda layout: -found[layout].merit)[:_OFFERED]

@@ -1,0 +1,147 @@
+"""Writes a placement's folder: its runs, its tables, and a scenario for each scheduler's answer."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cosim.results import columns, ownership, provenance
+from cosim.results.ownership import Folder
+from cosim.scenario.frames import frame_files
+from cosim.scenario.resolve import to_toml
+from cosim.scenario.schema import Scenario
+from cosim.studies.place.load import DEGREES, TABLES
+from cosim.studies.place.question import Question
+from cosim.studies.place.search import Trial, answer_of
+from cosim.studies.place.workers import Surveyed
+from cosim.studies.sweeps import store
+from cosim.studies.sweeps.writer import Options
+from scheduler.arrays import Floats
+
+
+def with_stations(scenario: Scenario, scheduler: str, stations_m: Floats) -> Scenario:
+    cell = scenario.cell.model_copy(
+        update={"stations_m": tuple(map(tuple, stations_m.tolist())), "stations_lonlat": None}
+    )
+    params = {name: own for name, own in scenario.params.items() if name == scheduler}
+    return scenario.model_copy(update={"cell": cell, "schedulers": (scheduler,), "params": params})
+
+
+class PlaceWriter:
+    """Earlier results stay as they are until the first full run has finished."""
+
+    def __init__(self, folder: Path, question: Question, command: str, options: Options) -> None:
+        job, scenario = question.job, question.job.scenario
+        self._question, self._files = question, dict[str, str]()
+        for name in scenario.schedulers:
+            stem = re.sub(r"^\W|[^\w.-]", "_", name[:80])
+            while f"{stem}.toml".casefold() in map(str.casefold, self._files.values()):
+                stem += "_"
+            self._files[name] = f"{stem}.toml"
+        inputs = [*provenance.input_files(scenario), *job.code.sources, *job.files, *(question.sites or ())[:1]]
+        files = [*TABLES, "road.json", *self._files.values(), *frame_files(scenario)]
+        self.folder = Folder(folder, "place.json", files, inputs, options.with_report)
+        earlier = () if options.overwrite else ownership.listed_files(folder)
+        self._kept = {name for name in earlier if name.startswith("runs/")}
+        self.trials: dict[str, list[Trial]] = {name: [] for name in scenario.schedulers}
+        self.surveyed: Surveyed | None = None
+        self.info: dict[str, Any] = {
+            "status": "running",
+            "error": None,
+            "reused": 0,
+            "command": command,
+            "scenario": job.name,
+            "schedulers": list(scenario.schedulers),
+            "target_pct": question.target_pct,
+            "stations": question.stations,
+            "kept": question.kept,
+            "demand": scenario.demand.model_dump(),
+            "radius_m": scenario.cell.radius_m,
+            "seeds": {"search": scenario.seed, "runs": question.checked_on.seed},
+            "answers": {},
+            "notes": [],
+            "warnings": [],
+            "versions": provenance.versions(),
+            "inputs_sha256": provenance.input_hashes(scenario),
+        }
+
+    def add(self, scheduler: str, key: str, trial: Trial) -> None:
+        assert self.surveyed
+        folder = self.folder
+        if not folder.has_begun:
+            folder.begin(self.info, self._kept)
+            folder.write("road.json", self.surveyed.road_json)
+            for name, path in frame_files(self._question.job.scenario).items():
+                folder.write(name, path.read_bytes())
+        folder.files.add(store.record_file(key))
+        folder.commit(self.info)
+        store.save_run(folder.path, key, trial.record)
+        self.trials[scheduler].append(trial)
+        # In an order that does not depend on which run finished first.
+        self.trials[scheduler].sort(key=lambda one: (len(one.layout), [-part for part in one.merit], one.layout))
+        for name, text in self._texts().items():
+            folder.write(name, text)
+        folder.commit(self.info)
+
+    def conclude(self, status: str, error: str | None = None) -> None:
+        self.info |= {"status": status, "error": error or None}
+        self.folder.finish(self.info, self._texts())
+
+    def _texts(self) -> dict[str, str]:
+        """It also brings `info` up to date."""
+        assert self.surveyed
+        target_pct, frame, sites_m = self._question.target_pct, self.surveyed.frame, self.surveyed.survey.sites_m
+        rows, texts, notes, warnings = {name: list[Any]() for name in TABLES}, {}, [], []
+
+        def place(x_m: float, y_m: float) -> tuple[float, ...]:
+            return x_m, y_m, *(np.round(frame.to_lonlat(x_m, y_m), 8).tolist() if frame else ())
+
+        for name, trials in (item for item in self.trials.items() if item[1]):
+            for before, one in zip([None, *trials], trials, strict=False):
+                (row,), count = one.record["summary"], len(one.layout)
+                shares = row["satisfied_pct"], row["completed_pct"]
+                rows["layouts.csv"].append(
+                    (name, count, *shares, one.record["vehicle_edge_mbps"], one.meets(target_pct))
+                )
+                if not before or len(before.layout) < count:
+                    rows["stations.csv"] += [
+                        (name, count, *place(*at_m)) for at_m in sites_m[list(one.layout)].tolist()
+                    ]
+            best = answer_of(trials, target_pct)
+            rows["failures.csv"] += [(name, count, *place(x_m, y_m)) for x_m, y_m, count in best.record["failures"]]
+            texts[self._files[name]] = to_toml(self._answer(name, sites_m[list(best.layout)]))
+            self.info["answers"][name] = {"stations": len(best.layout), "file": self._files[name]}
+            notes += self._seed_notes(best) + best.record["notes"]
+            warnings += [f"With the stations for {name}: {text}" for text in best.record["warnings"]]
+        self.info |= {"notes": list(dict.fromkeys([*notes, *self.surveyed.notes])), "warnings": warnings}
+        self.info["candidates"] = len(sites_m) - self._question.kept
+        for file, names in TABLES.items():
+            names = (*names, *DEGREES) if frame and "x_m" in names else names
+            texts[file] = columns.table(names, (dict(zip(names, row, strict=True)) for row in rows[file]))
+        self.info["in_degrees"] = frame is not None
+        return texts
+
+    def _seed_notes(self, trial: Trial) -> list[str]:
+        assert self.surveyed
+        search, runs = self.info["seeds"].values()
+        if trial.record["traffic_sha256"] != self.surveyed.traffic_sha256:
+            return [f"The sites were chosen on seed {search}. Every figure is from a full run on seed {runs}."]
+        return [
+            "This traffic has no other seed, so the sites were chosen and judged on the same vehicles. On other days "
+            "they may do worse."
+        ]
+
+    def _answer(self, scheduler: str, stations_m: Floats) -> Scenario:
+        """A trace in degrees takes its stations in degrees, and its interferers in metres from the first of them."""
+        assert self.surveyed
+        scenario = with_stations(self._question.checked_on, scheduler, stations_m)
+        if frame := self.surveyed.frame:
+            others_m = scenario.cell.interferers_m
+            places = {
+                "stations_m": None,
+                "stations_lonlat": tuple(tuple(np.round(frame.to_lonlat(*at_m), 8).tolist()) for at_m in stations_m),
+                "interferers_m": others_m and tuple(map(tuple, (others_m - stations_m[0]).tolist())),
+            }
+            scenario = scenario.model_copy(update={"cell": scenario.cell.model_copy(update=places)})
+        return scenario
