@@ -221,6 +221,29 @@ def cities() -> str:
     return errors + "\n" + table(["trips satisfied, %", "`reactive`", "`lookahead`", "`lookahead` under `route`"], rows)
 
 
+PLACED = ["reactive", "lookahead_direct", "lookahead"]
+
+
+def stations_needed(seed: int) -> dict[str, int]:
+    """For the road of docs/place.md. The first seed has all the schedulers of the corridor's table."""
+    keys = {"traffic.length_m": 10_000, "traffic.density_veh_per_km": 40, "traffic.step_s": 0.5, "duration_s": 640}
+    keys |= {"demand.rate_mbps": 1, "radio.preset": "tr37885"}
+    names, out = list(CORRIDOR_RATES) if seed == 1 else PLACED, ROOT / "runs" / f"results-place{seed}"
+    found = cosim.place("highway_2way", overrides=keys, schedulers=names, seed=seed, jobs=JOBS, out=out)
+    if not all(found.answer(name).meets_target for name in names):
+        sys.exit(" ".join(found.sentences()))
+    return {name: found.answer(name).stations for name in names}
+
+
+@block
+def place() -> str:
+    rows = []
+    for seed in (1, 3, 5):
+        reacting, timed, relayed = map(stations_needed(seed).get, PLACED)
+        rows.append(list(map(str, (seed, reacting, timed, relayed, reacting - timed, timed - relayed))))
+    return table(["seed", *(f"`{name}`" for name in PLACED), "saved by timing", "saved by relays"], rows)
+
+
 ONE_CELL = {
     "highway_3gpp": "the standard radio",
     "highway_network": "the paper's powers",
