@@ -47,6 +47,7 @@ def test_a_point_on_a_lane():
         ("1,2,3\n4,5,6", "needs the columns x and y"),
         ("x,y\n1,2\n3,four", "line 3"),
         ("x,y\n1,2\n3,5,4,5", "line 3"),
+        ("name,x,y\nA,1,2\nTotal,1,2", "line 3: this seems to be a total"),
         ("x;y\n1,200;30", "decimal mark"),
         ("x,y\n13.4012,52.5\n13.41,52.51", "look like degrees"),
         ("lon,lat\n13.4,52.5", "needs a map projection"),

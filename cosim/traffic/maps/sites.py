@@ -114,6 +114,8 @@ def _read_table(path: Path) -> Sites:
                 max(x.place, y.place) + 2, len("|".join(header).rstrip("|").split("|"))
             ):
                 raise InputError(f"{path}, line {number}: its fields do not fit the columns. Correct or remove it.")
+            if {"total", "totals", "sum"} & {*map(names.plain, row)}:
+                raise InputError(f"{path}, line {number}: this seems to be a total, and no site. Remove or rename it.")
             rows[number] = row[x.place], row[y.place]
     fields = pd.Series([field for row in rows.values() for field in row], dtype=str)
     try:
