@@ -8,7 +8,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 
 from cosim.errors import InputError, RunError
@@ -17,8 +17,8 @@ from cosim.scenario.schema import Attach, Cell
 from cosim.sumo_install import real_traci
 from cosim.traffic.source import Traffic
 from cosim.traffic.sumo import convert, disconnect
-from cosim.traffic.sumo.client import client_batches, forget, new_label
-from cosim.traffic.sumo.connection import OverSocket
+from cosim.traffic.sumo.client import client_batches
+from cosim.traffic.sumo.gate import Gate, receive
 from cosim.traffic.sumo.road import describe_road
 
 _SET_ORDER = 0x03  # TraCI's code.
@@ -31,44 +31,43 @@ _LEAVING_WAIT_S = 2.0
 def open_attached(settings: Attach, cell: Cell) -> Iterator[Traffic]:
     traci, name = real_traci(), f"the SUMO on port {settings.port}"
     with ExitStack() as stack:
-        sumo = _join(settings.port, settings.order, stack)
+        connection = _join(settings.port, settings.order, stack)
         try:
             with _saying_if_slow(f"Waiting for {name}. All its --num-clients must join and call setOrder."):
-                _await_order(sumo)
-                road = describe_road(sumo.api, *convert.road_question(cell))
+                _await_order(connection)
+                gate = stack.enter_context(closing(Gate(connection)))
+                road = describe_road(gate.sumo.api, *convert.road_question(cell))
         except traci.TraCIException as error:
             raise InputError(f"{name} refused traffic.order = {settings.order}: {error}") from None
         except (traci.FatalTraCIError, struct.error, ConnectionError):
             raise RunError(f"{name} hung up before its first step. If it is a SUMO, its own output says why.") from None
         traffic = convert.as_traffic(name, road)
         lost = partial(RunError, f"{name} hung up in mid-run. It does so if any client leaves without traci.close().")
-        traffic.batches = partial(client_batches, sumo, road, traffic, lost, False)
+        traffic.batches = partial(client_batches, gate, road, traffic, lost, False)
         traffic.notes.append("The traffic is that of a SUMO that was started elsewhere, so the seed does not reach it.")
         yield traffic
 
 
-def _join(port: int, order: int, stack: ExitStack) -> OverSocket:
+def _join(port: int, order: int, stack: ExitStack) -> socket.socket:
     """Connect, giving a SUMO that has only just been started a moment to listen. The stack takes leave."""
     deadline = time.monotonic() + _START_WAIT_S
     while time.monotonic() < deadline:
         with uninterrupted(), suppress(ConnectionError):
-            sumo = OverSocket(port, label=new_label())
-            stack.callback(forget, sumo)
+            connection = stack.enter_context(socket.create_connection(("127.0.0.1", port)))
             # SUMO gives up if a client's first word is any other, even "close". So that is sent at once.
-            sumo.api._socket.sendall(struct.pack("!iBBi", 10, 6, _SET_ORDER, order))
-            stack.enter_context(_leaving_cleanly(sumo.api._socket))
-            return sumo
+            connection.sendall(struct.pack("!iBBi", 10, 6, _SET_ORDER, order))
+            stack.enter_context(_leaving_cleanly(connection))
+            return connection
         time.sleep(0.05)
     example = f"sumo -c my.sumocfg --remote-port {port} --num-clients 2"
     raise InputError(f"nothing listens on port {port} of this machine. Start SUMO first, as in: {example}")
 
 
-def _await_order(sumo: OverSocket) -> None:
+def _await_order(connection: socket.socket) -> None:
     """The second half of TraCI's `setOrder`, which lasts until all clients have joined."""
-    if not (answer := sumo.api._recvExact()):
-        raise ConnectionError
-    if answer.read("!BBB")[2]:
-        raise real_traci().TraCIException(answer.readString())
+    answer = receive(connection)
+    if struct.unpack_from("!iBBBi", answer)[3]:
+        raise real_traci().TraCIException(answer[11:].decode(errors="replace"))
 
 
 @contextmanager
@@ -77,11 +76,10 @@ def _leaving_cleanly(connection: socket.socket) -> Iterator[None]:
     too, and takes leave when we go. It can wait for a slow fellow client, and it outlasts our being killed.
     """
     if sys.platform == "win32":  # A socket cannot be handed down there.
-        with connection.dup() as own:
-            try:
-                yield
-            finally:
-                disconnect.take_leave(own)
+        try:
+            yield
+        finally:
+            disconnect.take_leave(connection)
         return
     process = subprocess.Popen(
         [sys.executable, "-I", "-S", disconnect.__file__, str(connection.fileno())],

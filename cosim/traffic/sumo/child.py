@@ -29,7 +29,9 @@ def serve(inbox: BinaryIO, outbox: BinaryIO) -> None:
         sumo: InProcess | OverSocket
         if setup["socket"]:
             command, port = with_free_port(setup["command"])
-            sumo = connect_when_loaded(port, process := subprocess.Popen(command, stdin=subprocess.DEVNULL))
+            sumo = connect_when_loaded(
+                lambda: OverSocket(port), process := subprocess.Popen(command, stdin=subprocess.DEVNULL)
+            )
         else:
             sumo = InProcess(setup["command"])
         send(road := describe_road(sumo.api, *setup["cell"]))

@@ -11,34 +11,19 @@ from cosim.errors import RunError
 from cosim.sumo_install import real_traci
 from cosim.traffic.source import SAME_TIME_S, Batch, Request, Traffic
 from cosim.traffic.sumo import convert
-from cosim.traffic.sumo.connection import OverSocket
+from cosim.traffic.sumo.gate import Gate
 from cosim.traffic.sumo.road import Road
 from cosim.traffic.sumo.stepper import Stepper
 
 # Samples are passed on at least this often, for the progress display.
 _BATCH_WALL_S = 0.2
-_labels = (f"cosim-{n}" for n in itertools.count())
-
-
-def new_label() -> str:
-    """The name under which `traci` knows one of our connections."""
-    return next(_labels)
-
-
-def forget(sumo: OverSocket) -> None:
-    """Drop the socket without a word to SUMO, and take the connection out of `traci`."""
-    known = real_traci().connection._connections
-    for label in [label for label, connection in known.items() if connection is sumo.api]:
-        del known[label]
-    if sumo.api._socket:
-        sumo.api._socket.close()
 
 
 def client_batches(
-    sumo: OverSocket, road: Road, traffic: Traffic, lost: Callable[[], Exception], scaled_up: bool, request: Request
+    gate: Gate, road: Road, traffic: Traffic, lost: Callable[[], Exception], scaled_up: bool, request: Request
 ) -> Iterator[Batch]:
     """A batch ends with each period. The caller finishes that period before the controller acts on its last step."""
-    traci, wanted = real_traci(), convert.as_wanted(request, traffic.step_s)
+    traci, sumo, wanted = real_traci(), gate.sumo, convert.as_wanted(request, traffic.step_s)
     ends_s = [_period_ends_s(clock.start_s, clock.period_s) for clock in request.clocks]
     next_ends_s, sent_at = [next(ends) for ends in ends_s], time.monotonic()
     try:
@@ -54,7 +39,7 @@ def client_batches(
                 yield convert.take_batch(stepper.take(), traffic)
                 sent_at = time.monotonic()
             if traffic.after_step:
-                with _as_current(traci, sumo.api), _guarded(traci, sumo.api, stepper.until_s):
+                with _as_current(traci, sumo.api), _guarded(gate, stepper.until_s):
                     traffic.after_step(traci, stepper.until_s)
         yield convert.take_batch(stepper.take(), traffic)
     except (traci.FatalTraCIError, ConnectionError):
@@ -75,7 +60,7 @@ def _check_time(connection: Any, expected_s: float) -> None:
 @contextmanager
 def _as_current(traci: Any, connection: Any) -> Iterator[None]:
     """Point the `traci` module at this connection, and afterwards back at any other that the user had."""
-    before = traci.connection._connections.get("")
+    before = traci.connection.check() if traci.isLoaded() else None
     traci.switch(connection.getLabel())
     try:
         yield
@@ -86,28 +71,14 @@ def _as_current(traci: Any, connection: Any) -> Iterator[None]:
 
 
 @contextmanager
-def _guarded(traci: Any, connection: Any, time_s: float) -> Iterator[None]:
-    """Stop the commands that would take the simulation out of cosim's hands, before they reach SUMO."""
-    codes, send, tried = traci.constants, connection._sendCmd, []
-    forbidden = {
-        (codes.CMD_SIMSTEP, None): "step",
-        (codes.CMD_EXECUTEMOVE, None): "step",
-        (codes.CMD_LOAD, None): "reload",
-        (codes.CMD_SET_SIM_VARIABLE, codes.CMD_LOAD_SIMSTATE): "reload",
-        (codes.CMD_CLOSE, None): "close",
-    }
-
-    def checked(command: int, variable: object, *rest: Any) -> Any:
-        if verb := forbidden.get((command, variable)):
-            advice = "cosim does that itself, and calls the controller after each step. Remove that call"
-            tried.append(RunError(f"a controller must not {verb} the simulation, as it did at {time_s:g} s: {advice}."))
-            raise tried[0]
-        return send(command, variable, *rest)
-
-    connection._sendCmd = checked
+def _guarded(gate: Gate, time_s: float) -> Iterator[None]:
+    """A forbidden command ends the run, even if the controller catches its error."""
+    gate.is_guarded = True
     try:
         yield
     finally:
-        del connection._sendCmd
-    if tried:  # The controller caught the error and went on.
-        raise tried[0]
+        gate.is_guarded = False
+        if gate.refused:
+            advice = "cosim does that itself, and calls the controller after each step. Remove that call"
+            problem = f"a controller must not {gate.refused} the simulation, as it did at {time_s:g} s"
+            raise RunError(f"{problem}: {advice}.") from None

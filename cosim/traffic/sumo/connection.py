@@ -4,9 +4,11 @@ import math
 import socket
 import subprocess
 import time
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 Point = tuple[float, float]
+_Connection = TypeVar("_Connection")
 
 NOWHERE = (math.nan, math.nan)
 _VEHICLES, _POSITION = 0xA4, 0x42  # TraCI's codes.
@@ -66,11 +68,11 @@ def with_free_port(command: list[str]) -> tuple[list[str], int]:
     return [*command, "--remote-port", str(port), "--num-clients", "1"], port
 
 
-def connect_when_loaded(port: int, process: subprocess.Popen[bytes], label: str | None = None) -> OverSocket:
+def connect_when_loaded(connect: Callable[[], _Connection], process: subprocess.Popen[bytes]) -> _Connection:
     """Raises ConnectionError if SUMO ends first."""
     while process.poll() is None:
         try:
-            return OverSocket(port, label)
+            return connect()
         except ConnectionError:
             time.sleep(0.02)
     raise ConnectionError("Process Error")

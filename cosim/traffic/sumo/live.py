@@ -2,9 +2,10 @@
 
 import os
 import re
+import socket
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import IO, NamedTuple
@@ -16,9 +17,10 @@ from cosim.scenario.sumo_config import Config
 from cosim.sumo_install import failure, real_traci, sumo_environment
 from cosim.traffic.source import Batch, Request, Traffic
 from cosim.traffic.sumo import convert, guardian
-from cosim.traffic.sumo.client import client_batches, forget, new_label
+from cosim.traffic.sumo.client import client_batches
 from cosim.traffic.sumo.command import sumo_command
 from cosim.traffic.sumo.connection import connect_when_loaded, with_free_port
+from cosim.traffic.sumo.gate import Gate
 from cosim.traffic.sumo.road import describe_road
 
 LOG_FILE = "sumo.log"
@@ -108,26 +110,23 @@ def _child_batches(child: Child, traffic: Traffic, launch: _Launch, request: Req
 @contextmanager
 def _read_here(launch: _Launch, scratch: Path) -> Iterator[Traffic]:
     """SUMO works in the caller's folder, so that a path in a controller's command means what the user expects."""
-    traci, (command, port), sumo = real_traci(), with_free_port(launch.command), None
+    traci, (command, port) = real_traci(), with_free_port(launch.command)
     arguments = ["-I", "-S", guardian.__file__, str(scratch), *command]
-    with python_child(arguments, sumo_environment(), None, launch.log) as child:
+    with python_child(arguments, sumo_environment(), None, launch.log) as child, ExitStack() as stack:
 
         def lost(loading: bool = False) -> InputError | RunError:
             return _failure(launch, child.exit_status(), loading)
 
         try:
-            try:
-                sumo = connect_when_loaded(port, child.process, new_label())
-                road = describe_road(sumo.api, *convert.road_question(launch.cell))
-            except (traci.FatalTraCIError, ConnectionError):
-                raise lost(loading=True) from None
-            traffic = convert.as_traffic(launch.config_path, road)
-            traffic.batches = partial(client_batches, sumo, road, traffic, lost, launch.scaled_up)
-            traffic.notes.append(_PORT_NOTE)
-            yield traffic
-        finally:
-            if sumo:
-                forget(sumo)
+            connection = connect_when_loaded(partial(socket.create_connection, ("127.0.0.1", port)), child.process)
+            gate = stack.enter_context(closing(Gate(stack.enter_context(connection))))
+            road = describe_road(gate.sumo.api, *convert.road_question(launch.cell))
+        except (traci.FatalTraCIError, ConnectionError):
+            raise lost(loading=True) from None
+        traffic = convert.as_traffic(launch.config_path, road)
+        traffic.batches = partial(client_batches, gate, road, traffic, lost, launch.scaled_up)
+        traffic.notes.append(_PORT_NOTE)
+        yield traffic
 
 
 def _failure(launch: _Launch, status: int | None, loading: bool = False) -> InputError | RunError:
