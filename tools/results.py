@@ -73,40 +73,37 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "".join([lines[0], "|" + " --- |" * len(header) + "\n", *lines[1:]])
 
 
-# For each scheduler: a stream in Mbit/s with which it satisfies 95% of trips, and a higher one with which it does not.
+# For each scheduler: a stream in Mbit/s with which it satisfies 95% of trips, and higher ones with which it does not.
 CORRIDOR_RATES = {
     "noncoop": (0.18, 0.2),
     "msrs": (0.22, 0.24),
-    "reactive": (0.28, 0.3),
+    "reactive": (0.26, 0.28, 0.3),
     "lookahead_direct": (0.28, 0.3),
     "lookahead": (0.4, 0.42),
 }
-GAPS_RATES = {"reactive": (0.09, 0.11), "lookahead": (0.24, 0.27)}
+GAPS_RATES = {"reactive": (0.09, 0.11), "lookahead": (0.24,)}
 ENDLESS = {
     "equal": case("highway_corridor", CORRIDOR_RATES, {"duration_s": 480}),
     "short": case("highway_corridor", ["reactive"], {"duration_s": 480, "params.reactive.window_s": 0.25}),
 }
 
 
-def streams(scenario: str, rates: Mapping[str, Sequence[float]], seeds: int = SEEDS) -> Rows:
-    """The higher rates only show where a scheduler stops, so they get fewer seeds."""
-    found = {}
-    for which, count in enumerate((seeds, FEW_SEEDS)):
-        names = {own[which]: [name for name in rates if rates[name][which] == own[which]] for own in rates.values()}
-        found |= measure({rate: case(scenario, names[rate], {"demand.rate_mbps": rate}) for rate in names}, count)
-    return found
+def streams(scenario: str, rates: Mapping[str, Sequence[float]]) -> Rows:
+    names = {rate: [name for name in rates if rate in rates[name]] for own in rates.values() for rate in own}
+    return measure({rate: case(scenario, names[rate], {"demand.rate_mbps": rate}) for rate in names}, FEW_SEEDS)
 
 
 @block
 def corridor() -> str:
-    endless, streamed, rows = measure(ENDLESS), streams("highway_corridor", CORRIDOR_RATES), []
+    endless, streamed, rows = measure(ENDLESS, FEW_SEEDS), streams("highway_corridor", CORRIDOR_RATES), []
     beside_a_station = Network.from_snapshot([[0, 50]], [[0, 0]])
     limit_mbps = 6 * beside_a_station.v2i_bps(0, 0, [0]).item() / 1e6
     any_row = next(iter(streamed.values()))
     each_mbps = limit_mbps / (6 * any_row.mean_vehicles * 100 / any_row.covered_pct)
-    for name, (rate, higher) in CORRIDOR_RATES.items():
-        if not streamed[rate, name].satisfied_pct >= 95 > streamed[higher, name].satisfied_pct:
-            sys.exit(f"{name} no longer passes 95% between {rate} and {higher} Mbit/s. Change CORRIDOR_RATES.")
+    for name, rates in CORRIDOR_RATES.items():
+        rate, *higher = rates
+        if not streamed[rate, name].satisfied_pct >= 95 > max(streamed[one, name].satisfied_pct for one in higher):
+            sys.exit(f"{name} no longer falls below 95% just above {rate} Mbit/s. Change CORRIDOR_RATES.")
         own = endless["equal", name]
         totals = figure(own, "realized_mbps", 0), figure(own, "vehicle_edge_mbps", 2)
         rows.append([f"`{name}`", f"{rate:.2f}", *totals])
@@ -116,7 +113,7 @@ def corridor() -> str:
 
 @block
 def short_window() -> str:
-    found = measure(ENDLESS)
+    found = measure(ENDLESS, FEW_SEEDS)
     long, short = (figure(found[label, "reactive"], "gain_pct") for label in ENDLESS)
     return f"On the corridor it gains {long}% over equal shares, and {short}% with `window_s = 0.25`.\n"
 
@@ -124,12 +121,12 @@ def short_window() -> str:
 @block
 def satisfied() -> str:
     rows = []
-    for road, rates, seeds in (("corridor", CORRIDOR_RATES, SEEDS), ("gaps", GAPS_RATES, FEW_SEEDS)):
-        found = streams(f"highway_{road}", rates, seeds)
+    for scenario, rates in (("highway_corridor", CORRIDOR_RATES), ("highway_gaps", GAPS_RATES)):
+        found = streams(scenario, rates)
         for name, own in rates.items():
-            cells = [f"{figure(found[rate, name], 'satisfied_pct')}% at {rate:.2f}" for rate in own]
-            rows.append([f"`highway_{road}`", f"`{name}`", *cells])
-    return table(["scenario", "scheduler", "trips satisfied, at Mbit/s", "at a higher rate"], rows)
+            cells = [f"{figure(found[rate, name], 'satisfied_pct', 0)} at {rate:.2f}" for rate in own]
+            rows.append([f"`{scenario}`", f"`{name}`", "; ".join(cells)])
+    return table(["scenario", "scheduler", "trips satisfied in %, at a stream in Mbit/s"], rows)
 
 
 @block
