@@ -88,7 +88,7 @@ def kept_runs(
     """The finished runs, each after its scenario, varied keys and seed. `values` picks one point."""
     for run, point in zip(info["runs"], _points(info, info["runs"]).to_dict("records"), strict=True):
         own = folder / "runs" / run["key"]
-        if values in (None, point) and store.finished_runs(folder, {"runs": [run]}):
+        if values in (None, point) and store.finished_runs(folder, [run["key"]]):
             yield point | {"seed": run["seed"]}, StoredRun.of(own)
 
 
