@@ -20,7 +20,7 @@ from cosim.results.folders import MANIFESTS, read_manifest, write_whole
 from cosim.results.ownership import listed_files, refuse_clashes, relist, report_files
 
 _PAGE = Path(__file__).with_name("page")
-_SCRIPTS = ("map.js", "frame.js", "controls.js")
+_SCRIPTS = ("data.js", "map.js", "frame.js", "trip.js", "controls.js")
 
 
 class Report(NamedTuple):
@@ -89,7 +89,7 @@ def _files(
     files, figures = dict[str, bytes](), []
     for chart, own in zip(charts, rendered, strict=True):
         files |= {f"figures/{chart.name}.{kind}": content for kind, content in own.items()}
-        figures.append({"name": chart.name, "caption": chart.caption, "png": base64.b64encode(own["png"]).decode()})
+        figures.append(chart._asdict() | {"png": base64.b64encode(own["png"]).decode()})
     page = _page(manifest.replace(".json", ".html"), fields | {"figures": figures, "figure_warnings": warnings})
     return files | {"report.html": page.encode(errors="replace")}, warnings
 
@@ -106,7 +106,7 @@ def _environment() -> jinja2.Environment:
 
 
 def _page(template: str, fields: dict[str, Any]) -> str:
-    script = '"use strict";\n' + "".join((_PAGE / name).read_text("utf-8") for name in _SCRIPTS)
+    script = "".join((_PAGE / name).read_text("utf-8") for name in _SCRIPTS)
     return (
         _environment()
         .get_template(template)

@@ -1,6 +1,8 @@
 """The place in which a run happened: its lanes, buildings and cells, and which way the road lies."""
 
 import json
+from collections.abc import Sequence
+from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,6 +21,8 @@ class Ground(NamedTuple):
     buildings_m: list[Floats]
     stations_m: Floats
     radius_m: float
+    corners_m: Floats
+    """[lower left and upper right, xy] of a box around all the traffic and the stations."""
     is_road: bool
     turn: Floats
     """Multiply points [..., xy] by this matrix to lay the road level."""
@@ -45,15 +49,26 @@ def cell_outlines_m(stations_m: Floats, radius_m: float) -> list[Floats]:
     return outlines_m
 
 
-def ground_of(run: Run, folder: Path) -> Ground:
+def shapes_within(corners_m: Floats, shapes_m: Sequence[Floats]) -> list[Floats]:
+    """The shapes, each [point, xy], whose own box meets the box `corners_m`."""
+    if not len(shapes_m):
+        return []
+    points_m, starts = np.concatenate(shapes_m), np.cumsum([0, *map(len, shapes_m[:-1])])
+    low_m, high_m = np.minimum.reduceat(points_m, starts), np.maximum.reduceat(points_m, starts)
+    return list(compress(shapes_m, ((low_m <= corners_m[1]) & (high_m >= corners_m[0])).all(axis=1)))
+
+
+def ground_of(run: Run, folder: Path, traffic_m: Floats) -> Ground:
+    """`traffic_m` is [point, xy]: places at which vehicles were."""
     road = json.loads((folder / "road.json").read_bytes())
     lanes_m, buildings_m = (
         [np.array(shape, dtype=float) for shape in shapes if shape]
         for shapes in (road["lanes_m"], road.get("buildings_m", ()))
     )
     stations_m, radius_m = np.array(run.info["stations_m"], dtype=float), run.scenario["cell"]["radius_m"]
-    levelling = _levelling(run.vehicles[["x_m", "y_m"]].to_numpy(dtype=float))
-    return Ground(lanes_m, buildings_m, stations_m, radius_m, *levelling)
+    points_m = np.concatenate([traffic_m, stations_m])
+    corners_m = np.array([points_m.min(axis=0), points_m.max(axis=0)])
+    return Ground(lanes_m, buildings_m, stations_m, radius_m, corners_m, *_levelling(traffic_m))
 
 
 def _levelling(points_m: Floats) -> tuple[bool, Floats]:

@@ -1,111 +1,118 @@
 """The data for the page's replay, kept within a size that a browser opens at once."""
 
 import json
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cosim.report.ground import Ground, cell_outlines_m
+from cosim.report.ground import Ground, cell_outlines_m, shapes_within
+from cosim.report.packing import packed
+from cosim.report.traffic import Traffic
 from cosim.results.load import Run, StoredRun
 from scheduler.arrays import Floats
 
-_MOST_BYTES, _MOST_ROAD_BYTES = 10_000_000, 3_000_000
-_MOST_MEMBERS = 50_000
+_MOST_BYTES, _MOST_GROUND_BYTES = 7_000_000, 2_000_000
+_MOST_ROWS = 1_000_000
 _ROLES = {"direct": 0, "relay": 1, "aided": 2}
-_PLACES = ["x_m", "y_m", "predicted_x_m", "predicted_y_m"]
-_SHARE_UNIT = 1e-4
+# A share only sets the width of a line. Its square root is kept, in this many steps.
+_SHARE_STEPS = 30
 
 
-def replay_data(run: Run, folder: Path, ground: Ground) -> dict[str, Any] | None:
+def replay_data(run: Run, stored: StoredRun, traffic: Traffic, ground: Ground) -> dict[str, Any] | None:
     """Positions are whole decimetres from the first station, turned so that a straight road lies level."""
-
-    def placed(points_m: Floats) -> Any:
-        rounded = np.rint(10 * (points_m - ground.stations_m[0]) @ ground.turn)
-        return np.where(np.isnan(rounded), None, np.nan_to_num(rounded).astype(int).astype(object))
-
     schedulers = run.summary["scheduler"].tolist()
-    by_scheduler = [
-        run.vehicles[(run.vehicles["scheduler"] == name) & (run.vehicles["station"] >= 0)] for name in schedulers
-    ]
-    most_periods = int(by_scheduler[0]["period"].iloc[:_MOST_MEMBERS].iloc[-1]) + 1
-    by_scheduler = [own[own["period"] < most_periods] for own in by_scheduler]
-    members, tracks = by_scheduler[0], StoredRun(folder, run.info, run.scenario).table("tracks.csv", most_periods)
-    after_s = sorted(set(tracks["after_s"]))
-    tracks = tracks[tracks["station"] >= 0].fillna(np.inf)
-    by_time = tracks.pivot(index=["period", "vehicle"], columns="after_s", values=_PLACES)
-    whole = by_time.loc[list(zip(members["period"], members["vehicle"], strict=True))].to_numpy(dtype=float)
-    filled = pd.DataFrame(whole.reshape(-1, len(after_s)).T, after_s).interpolate("index").replace(np.inf, np.nan)
-    xy_m = filled.to_numpy().T.reshape(len(members), 2, 2, -1).transpose(0, 3, 1, 2)
-    common = {"ids": members["vehicle"].tolist(), **_lists(members, "station", "noncoop_bits")}
-    for kind, name in enumerate(("true", "predicted")):
-        common[name] = placed(xy_m[:, :, kind]).reshape(len(members), -1).tolist()
-    answers = [_answers(own) for own in by_scheduler]
-    shares = _shares(run, folder, most_periods)
+    rows_so_far = np.bincount(traffic.snapshots["period"], minlength=run.info["periods"]).cumsum() * len(schedulers)
+    periods = int(np.sum(rows_so_far <= _MOST_ROWS))
+    shares, background = stored.table("shares.csv", max(periods, 1)), _background(ground)
+    while periods:
+        moving = _moving(traffic, shares, ground, periods, schedulers, run.scenario["period_s"])
+        if (size := len(json.dumps([moving, background]))) <= _MOST_BYTES:
+            return moving | {
+                "ground": background,
+                "times_s": run.periods.groupby("period")["time_s"].first().tolist()[:periods],
+                "period_s": run.scenario["period_s"],
+                "stream_mbps": run.scenario["demand"].get("rate_mbps", 0),
+                "radius_dm": 10 * ground.radius_m,
+                "is_road": ground.is_road,
+                "turned_deg": round(float(np.degrees(np.arctan2(ground.turn[1, 0], ground.turn[0, 0])))),
+                "stations": _placed(ground, ground.stations_m).tolist(),
+                "schedulers": schedulers,
+                "share_steps": _SHARE_STEPS,
+            }
+        periods = int(0.95 * periods * _MOST_BYTES / size)
+    return None
 
-    periods, size = list[dict[str, Any]](), 0
-    for period, time_s in enumerate(run.periods.groupby("period")["time_s"].first().iloc[:most_periods]):
-        rows = slice(*members["period"].searchsorted([period, period + 1]))
-        entry = {"time_s": time_s, **{name: values[rows] for name, values in common.items()}, "answers": []}
-        index = {name: place for place, name in enumerate(entry["ids"])}
-        for scheduler, answer in zip(schedulers, answers, strict=True):
-            own = {name: values[rows] for name, values in answer.items()}
-            own["partner"] = [index.get(name, -1) for name in own["partner"]]
-            if (period, scheduler) in shares:
-                own["shares"] = _share_rows(shares[period, scheduler], index)
-            entry["answers"].append(own)
-        if (size := size + _page_bytes(entry)) > _MOST_BYTES:
-            break
-        periods.append(entry)
-    lanes = [placed(lane).ravel().tolist() for lane in ground.lanes_m]
-    replay = {
-        "period_s": run.scenario["period_s"],
-        "radius_dm": 10 * ground.radius_m,
-        "after_s": after_s,
-        "is_road": ground.is_road,
-        "turned_deg": round(float(np.degrees(np.arctan2(ground.turn[1, 0], ground.turn[0, 0])))),
-        "stations": placed(ground.stations_m).tolist(),
-        "cells": [placed(cell).ravel().tolist() for cell in cell_outlines_m(ground.stations_m, ground.radius_m)],
-        "lanes": lanes if _page_bytes(lanes) < _MOST_ROAD_BYTES else [],
-        "schedulers": schedulers,
-        "share_unit": _SHARE_UNIT,
-        "periods": periods,
+
+def _placed(ground: Ground, points_m: Floats) -> Floats:
+    return np.asarray(np.rint(10 * (points_m - ground.stations_m[0]) @ ground.turn))
+
+
+def _background(ground: Ground) -> dict[str, Any]:
+    """If the map is too large for the page, the buildings go first, and then the lanes."""
+
+    def table(shapes_m: Sequence[Floats]) -> dict[str, Any]:
+        x, y = _placed(ground, np.concatenate([np.zeros((0, 2)), *shapes_m])).T
+        return {"lengths": list(map(len, shapes_m)), "x": x, "y": y}
+
+    view_m = ground.corners_m + 0.5 * np.ptp(ground.corners_m, axis=0).max() * np.array([[-1], [1]])
+    tables = {
+        "cells": table(cell_outlines_m(ground.stations_m, ground.radius_m)),
+        "lanes": table(shapes_within(view_m, ground.lanes_m)),
+        "buildings": table(shapes_within(view_m, ground.buildings_m)),
     }
-    return replay if periods else None
+    while len((found := packed(tables))["bytes"]) > _MOST_GROUND_BYTES and len(tables) > 1:
+        tables.popitem()
+    return found
 
 
-def _lists(table: pd.DataFrame, *names: str) -> dict[str, list[Any]]:
-    return {name: table[name].tolist() for name in names}
+def _moving(
+    traffic: Traffic, shares: pd.DataFrame, ground: Ground, periods: int, schedulers: list[str], period_s: float
+) -> dict[str, Any]:
+    """The first periods. A table `answer` has the rows of `snapshots`. A vehicle is its place in `names`, or -1."""
+    snapshots, results, shares = (
+        table[table["period"] < periods] for table in (traffic.snapshots, traffic.results, shares)
+    )
+    names, points = pd.Index(snapshots["vehicle"].unique()), traffic.points[traffic.points["row"].isin(snapshots.index)]
+    true, predicted = (_placed(ground, points[[f"{kind}x_m", f"{kind}y_m"]].to_numpy()) for kind in ("", "predicted_"))
+    drift = np.nan_to_num(predicted - true)
 
+    def rate(bits: "pd.Series[float]") -> Floats:
+        """In kbit/s. A rate under 10 kbit/s is in bit/s instead, and negative."""
+        return np.where(bits < 1e4 * period_s, -bits, bits / 1e3) / period_s
 
-def _answers(rows: pd.DataFrame) -> dict[str, list[Any]]:
-    stalls = {"stall_s": rows["stall_s"].round(2).tolist()} if rows["stall_s"].notna().all() else {}
-    roles = [_ROLES[role] for role in rows["role"].tolist()]
-    return {"role": roles, **_lists(rows, "partner", "predicted_bits", "realized_bits"), **stalls}
-
-
-def _shares(run: Run, folder: Path, most_periods: int) -> dict[Any, pd.DataFrame]:
-    """By period and scheduler."""
-    if not run.info["rows"].get("shares.csv"):
-        return {}
-    table = StoredRun(folder, run.info, run.scenario).table("shares.csv", most_periods)
-    return dict(iter(table.groupby(["period", "scheduler"])))
-
-
-def _share_rows(table: pd.DataFrame, index: dict[str, int]) -> list[list[int]]:
-    """Each is slot, slots, relay or -1, vehicle, V2I share and V2V share. A share above zero stays above zero."""
-    table = table[table["vehicle"].isin(index)]
-    who = [
-        [index.get(name, -1) for name in table["relay"].tolist()],
-        [index[name] for name in table["vehicle"].tolist()],
-    ]
-    shares = np.ceil(table[["v2i_share", "v2v_share"]].to_numpy(dtype=float) / _SHARE_UNIT)
-    rows: list[list[int]] = np.column_stack([table["slot"], table["slots"], *who, shares]).astype(int).tolist()
-    return rows
-
-
-def _page_bytes(value: object) -> int:
-    """Its size in the page, where each character that HTML could misread takes six."""
-    text = json.dumps(value, separators=(",", ":"))
-    return len(text) + 5 * sum(map(text.count, "<>&'"))
+    tables: dict[str, dict[str, Any]] = {
+        "snapshots": {
+            "vehicle": names.get_indexer(pd.Index(snapshots["vehicle"])),
+            "period": snapshots["period"],
+            "station": snapshots["station"],
+            "points": points.groupby("row").size().reindex(snapshots.index, fill_value=0),
+            "noncoop": rate(results["noncoop_bits"].iloc[: len(snapshots)]),
+        },
+        "points": {
+            "after_ms": 1000 * points["after_s"],
+            "is_predicted": np.isfinite(predicted[:, 0]),
+            **dict(zip(("x", "y", "drift_x", "drift_y"), (*true.T, *drift.T), strict=True)),
+        },
+    }
+    rows = pd.MultiIndex.from_frame(snapshots[["vehicle", "period"]])
+    for number, scheduler in enumerate(schedulers):
+        own, sent = (table[table["scheduler"] == scheduler] for table in (results, shares))
+        tables[f"answer{number}"] = {
+            "role": own["role"].map(_ROLES).fillna(0),
+            "partner": names.get_indexer(pd.Index(own["partner"])),
+            "predicted": rate(own["predicted_bits"]),
+            "realized": rate(own["realized_bits"]),
+            "stall_cs": (100 * own["stall_s"]).mask(own["stall_s"] < 0.01, 0).fillna(-1),
+            "buffer_ds": (10 * own["buffered_s"]).fillna(-1),
+            "download_ds": (10 * own["download_s"]).fillna(-1),
+        }
+        sent = sent.assign(row=rows.get_indexer(pd.MultiIndex.from_frame(sent[["vehicle", "period"]])))
+        sent = sent[sent["row"] >= 0].sort_values(["row", "slot"], kind="stable")
+        tables[f"shares{number}"] = {
+            **{name: sent[name] for name in ("row", "station", "slots", "slot")},
+            "relay": names.get_indexer(pd.Index(sent["relay"])),
+            **{band: np.ceil(_SHARE_STEPS * np.sqrt(sent[f"{band}_share"].to_numpy(float))) for band in ("v2i", "v2v")},
+        }
+    return {"names": names.tolist(), "traffic": packed(tables)}

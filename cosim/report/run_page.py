@@ -14,9 +14,10 @@ from cosim.report.figures import run as figures
 from cosim.report.figures.chart import Content, chosen_looks
 from cosim.report.ground import ground_of
 from cosim.report.replay import replay_data
+from cosim.report.traffic import traffic_of, worst_trips
 from cosim.report.words import CAUSES, describe_run
 from cosim.results.columns import Row
-from cosim.results.load import Run, load_run
+from cosim.results.load import Run, StoredRun, load_run
 from cosim.results.metrics import METRICS, tables
 from cosim.results.stored_tables import reporting_damage
 
@@ -38,10 +39,16 @@ def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
     fields: dict[str, Any] = {"gaps": [], "cells": [], "replay": None}
     charts = []
     if not run.vehicles.empty:
+        stored = StoredRun(folder, info, scenario)
         with reporting_damage(folder):
-            ground = ground_of(run, folder)
-            fields["replay"] = replay_data(run, folder, ground)
-        charts = [*figures.charts(run, looks), *places.charts(run, ground, looks)]
+            traffic = traffic_of(run, stored.table("tracks.csv"))
+            ground = ground_of(run, folder, traffic.snapshots[["x_m", "y_m"]].to_numpy(dtype=float))
+            fields["replay"] = replay_data(run, stored, traffic, ground)
+        fields |= {
+            "worst": worst_trips(run, traffic.snapshots).to_dict("records"),
+            "has_buildings": bool(ground.buildings_m),
+        }
+        charts = [*figures.charts(run, looks), *places.charts(run, traffic, ground, looks)]
         fields["gaps"] = figures.gaps_mbps(run).to_numpy().tolist()
         if len(info["stations_m"]) > 1:
             fields["cells"] = figures.by_cell(run).sort_values("station", kind="stable").to_dict("records")
@@ -66,9 +73,9 @@ def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
 
 
 def _only(run: Run, names: list[str]) -> Run:
-    periods, vehicles = (table[table["scheduler"].isin(names)] for table in (run.periods, run.vehicles))
+    periods, vehicles, trips = (own[own["scheduler"].isin(names)] for own in (run.periods, run.vehicles, run.trips))
     summary = run.summary.set_index("scheduler").loc[names].reset_index()
-    return replace(run, summary=summary, periods=periods, vehicles=vehicles)
+    return replace(run, summary=summary, periods=periods, vehicles=vehicles, trips=trips)
 
 
 def _leaders(rows: list[Row]) -> Iterator[Best]:

@@ -12,7 +12,10 @@ from cosim.errors import InputError
 from cosim.processes.signals import uninterrupted
 from cosim.results.folders import MANIFESTS, read_manifest, write_manifest, write_whole
 
-RUN_FIGURES = ("service", "scatter", "gap", "tradeoff", "distance", "distribution", "cells", "rate_map", "stall_map")
+RUN_FIGURES = (
+    *("service", "scatter", "gap", "tradeoff", "distance", "distribution", "cells"),
+    *("rate_map", "stall_map", "place_time"),
+)
 SWEEP_FIGURES = (
     *("rate", "gain", "edge", "vehicle_edge", "fairness", "stalls", "satisfied", "difference_gain", "difference_edge"),
     *("completed", "distribution", "vehicle_distribution", "stall_distribution", "time"),

@@ -21,11 +21,13 @@ def opened():
         @contextmanager
         def open_page(folder="out", width=1100, **options):
             page, trouble = browser.new_page(viewport={"width": width, "height": 900}, **options), []
-            address = Path(folder, "report.html").resolve().as_uri()
+            address = Path(folder).resolve().as_uri()
             page.on("console", lambda message: trouble.append(message.text))
             page.on("pageerror", trouble.append)
             page.on("request", lambda asked: asked.url.startswith((address, "data:")) or trouble.append(asked.url))
-            page.goto(address)
+            page.goto(f"{address}/report.html")
+            if options.get("java_script_enabled", True) and page.locator("#replay").count():
+                page.wait_for_selector("#replay")
             yield page
             assert page.evaluate("document.documentElement.scrollWidth") <= width
             assert not trouble

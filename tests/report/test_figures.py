@@ -66,36 +66,54 @@ def test_a_runs_figures_plot_what_was_realized():
     assert_allclose(line["distribution"].get_xdata()[[0, 10]], mbps.quantile([0, 0.05]), rtol=1e-9)
     farthest = mbps.groupby(pd.cut(np.hypot(rows.x_m, rows.y_m + 27), 12)).mean().iloc[-1]
     assert line["distance"].get_ydata()[-1] == pytest.approx(farthest)
-    stretch = rows[rows.x_m // np.diff(line["stall_map"].get_xdata())[0] == -9]
-    place = np.abs(line["stall_map"].get_xdata() - stretch.x_m.mean()).argmin()
-    assert line["stall_map"].get_ydata()[place] == pytest.approx(100 * stretch.stall_s.sum() / stretch.active_s.sum())
-    assert line["rate_map"].get_ydata()[place] == pytest.approx(
-        stretch.realized_bits.sum() / stretch.active_s.sum() / 1e6
-    )
+    tracks = pd.read_csv("out/tracks.csv").dropna().groupby(["period", "vehicle"]).x_m
+    rows = rows.join((tracks.last() > tracks.first()).rename("is_eastbound"), on=["period", "vehicle"])
+    for panel, is_eastbound in enumerate((True, False)):
+        stalls, rates = (figures[name][1].axes[panel].lines[0] for name in ("stall_map", "rate_map"))
+        stretch = rows[(rows.x_m // 50 == -9) & (rows.is_eastbound == is_eastbound)]
+        seconds = stretch.active_s.sum()
+        assert dict(stalls.get_xydata())[-425] == pytest.approx(100 * stretch.stall_s.sum() / seconds)
+        assert dict(rates.get_xydata())[-425] == pytest.approx(stretch.realized_bits.sum() / seconds / 1e6)
+        late = rows[(rows.x_m // 100 == 3) & (rows.is_eastbound == is_eastbound) & (rows.period == 2)]
+        image = figures["place_time"][1].axes[panel].images[0]
+        buffer_s = image.get_array()[2, int((350 - image.get_extent()[0]) // 100)]
+        assert buffer_s == pytest.approx(np.average(late.buffered_s, weights=late.active_s))
     for _, figure in figures.values():
         assert_legible(figure)
 
 
-def test_a_stretch_that_barely_touches_the_cell_is_not_drawn():
-    keys = {"traffic.kind": "drops", "traffic.vehicles": 200, "duration_s": 80, "cell.stations_m": [[1, -27]]}
-    cosim.run("highway_2way", overrides=keys, schedulers=["noncoop"], out="out", report=False)
+def test_the_road_is_grey_only_where_no_cell_is_and_its_rate_counts_who_got_nothing():
+    replay(saved(steady_traffic()), out="out", cell__radius_m=150, cell__stations_m=[[-200, 0]])
     table, figure = drawn(run_page)["rate_map"]
-    assert table.along_m.max() == 525 and table.vehicle_periods.iloc[-1] < 5
-    x_m, mbps = figure.axes[0].lines[0].get_data()
-    assert x_m[np.isfinite(mbps)].tolist() == list(range(-475, 500, 50))
+    assert table.along_m.max() > 350 and (table.realized_mbps[table.along_m > 0] == 0).all()
+    grey = figure.axes[0].collections[0].get_paths()
+    for x_m, is_grey in ((-400, True), (-330, False), (-200, False), (-70, False), (-30, True), (300, True)):
+        assert any(path.contains_point((x_m, 0.5)) for path in grey) == is_grey
 
 
-def test_traffic_in_the_plane_gets_a_map():
+def test_traffic_in_the_plane_gets_a_map_that_fits_a_page():
     traffic = steady_traffic().assign(x=lambda rows: rows.x + 5e5, y=lambda rows: rows.y * 60 + 5e6)
-    rows = replay(saved(traffic), out="out", cell__stations_m=[[5e5, 5e6], [5e5, 5e6 + 400]]).vehicles
+    names = ["noncoop", "msrs", "irrs", "nearest", "random"]
+    rows = replay(saved(traffic), names, out="out", cell__stations_m=[[5e5, 5e6], [5e5, 5e6 + 400]]).vehicles
     figures = drawn(run_page)
     table, figure = figures["rate_map"]
-    assert np.average(table.realized_mbps, weights=table.vehicle_periods) == pytest.approx(
-        rows.realized_bits.mean() / 8e6
-    )
-    assert figure.axes[1].collections[-1].get_array().max() == table.query("scheduler == 'msrs'").realized_mbps.max()
+    assert (table.realized_mbps * table.vehicle_periods).sum() == pytest.approx(rows.realized_bits.sum() / 8e6)
+    assert figure.axes[1].images[0].get_array().max() == table.query("scheduler == 'msrs'").realized_mbps.max()
+    assert figure.get_figheight() < 6
     assert_legible(figure)
     assert_legible(figures["cells"][1])
+
+
+def test_nine_schedulers_get_two_panels_and_the_distribution_passes_through_the_edge():
+    run = replay(
+        saved(steady_traffic()), dict.fromkeys("abcdefghi", "msrs"), out="out", demand__rate_mbps=1, cell__radius_m=300
+    )
+    figures = drawn(run_page)
+    assert [len(axes.lines) for axes in figures["distance"][1].axes] == [5, 4]
+    assert (run.vehicles.station < 0).any()
+    assert_allclose(figures["distribution"][0].query("percent == 5").realized_mbps, run.summary.edge_mbps, atol=1e-6)
+    for name in ("scatter", "distance", "distribution", "stall_map"):
+        assert_legible(figures[name][1])
 
 
 def test_the_ground_is_drawn_from_plain_arrays_as_far_as_it_is_in_view():

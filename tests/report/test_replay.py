@@ -1,16 +1,23 @@
 """The replay, in a real browser."""
 
+import io
+import json
+import pathlib
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import STATION, TRACE, replay
+from helpers import ROOT, STATION, TRACE, replay, saved, steady_traffic
 from matplotlib.path import Path
-from pages import page_only
+from pages import HIDDEN_PX, page_only
+from PIL import Image
 from playwright.sync_api import expect
 
 import cosim
 from cosim.report import replay as replay_module
 from cosim.report.ground import cell_outlines_m
+from scheduler import Transmissions, V2IRows, V2VRows, network_wide
 
 
 @pytest.fixture(scope="module")
@@ -58,20 +65,21 @@ def test_arrow_keys_step_within_a_period_and_holding_the_slider_pauses(page):
 
 
 def test_a_vehicle_is_found_by_name_or_by_key_and_zoomed_in_on(page, folder):
-    rows = pd.read_csv(folder / "vehicles.csv").query("scheduler == 'msrs'")
+    rows = pd.read_csv(folder / "tracks.csv").query("after_s == 0")
     leftmost = rows.query("period == 0").sort_values("x_m").vehicle.tolist()
     for name in leftmost[:2]:
         page.locator("#road").press("ArrowRight")
         expect(page.locator("#vehicle")).to_contain_text(f"{name} ")
     late = rows.groupby("vehicle").period.min().sort_values()
     page.fill("#find", late.index[-1].upper())
+    page.press("#find", "Enter")
     expect(page.locator("#clock")).to_contain_text(f"period {late.iloc[-1]}")
     expect(page.locator("#vehicle")).to_contain_text(f"{late.index[-1]} ")
     before = page.locator("#vehicles").bounding_box()["width"]
     page.click("#zoom-in")
     page.click("#zoom-in")
     assert page.locator("#vehicles").bounding_box()["width"] == pytest.approx(4 * before, rel=0.05)
-    road, ring = (page.locator(name).bounding_box() for name in ("#road", ".picked"))
+    road, ring = (page.locator(name).bounding_box() for name in ("#road", "#picked"))
     assert ring["x"] < road["x"] + road["width"] and ring["x"] + ring["width"] > road["x"]
     page.fill("#find", "nobody")
     expect(page.locator("#found")).to_contain_text("No vehicle")
@@ -84,26 +92,166 @@ def test_a_plan_is_shown_slot_by_slot(page, folder):
     for slot in range(8):
         page.fill("#scrub", str(0.5 + slot))
         now = shares[shares.slot == slot]
-        expect(page.locator("#slot")).to_contain_text(f"Slot {slot + 1} of 8")
+        expect(page.locator("#counts")).to_contain_text(f"In slot {slot} (of 0 to 7)")
         expect(page.locator("#beams .serve")).to_have_count(int(now.relay.isna().sum()))
         expect(page.locator("#beams .fetch")).to_have_count(int((now.relay.notna() & (now.v2i_share > 0)).sum()))
         expect(page.locator("#beams .handover")).to_have_count(int((now.v2v_share > 0).sum()))
     handover = shares[shares.v2v_share > 0].iloc[0]
     page.fill("#find", handover.relay)
-    expect(page.locator("#vehicle")).to_contain_text(f"hands over to {handover.vehicle} in slot")
+    slots = shares[
+        (shares.v2v_share > 0) & (shares.relay == handover.relay) & (shares.vehicle == handover.vehicle)
+    ].slot
+    words = f"hands over to {handover.vehicle} in slot{'s' * (len(slots) > 1)} {', '.join(map(str, slots))}"
+    expect(page.locator("#vehicle")).to_contain_text(words)
 
 
-def test_stations_have_labels_and_each_vehicle_its_cell(opened):
-    rows = replay(out="out", cell__stations_m=[[-300, -27], [300, -27]]).vehicles.query(
-        "period == 0 and scheduler == 'msrs'"
-    )
+def test_going_back_to_the_page_leaves_the_controls_and_the_map_in_step(page):
+    page.fill("#scrub", "17")
+    page.goto(page.url.replace("report.html", "run.json"))
+    page.go_back()
+    page.wait_for_selector("#replay")
+    assert page.inner_text("#clock").startswith(f"{float(page.input_value('#scrub')):.1f} s")
+    assert page.input_value("#scheduler") == page.inner_text("#worst-of")
+
+
+def test_a_browser_that_darkens_pages_leaves_the_stations_label_dark_on_light(page):
+    page.context.new_cdp_session(page).send("Emulation.setAutoDarkModeOverride", {"enabled": True})
+    for name in ("#road .station", "#road"):
+        greys = np.asarray(Image.open(io.BytesIO(page.locator(name).screenshot())).convert("L"))
+        assert greys.min() < 60 and np.median(greys) > 200
+
+
+def test_typing_a_name_does_not_jump_to_a_shorter_one(opened):
+    traffic = steady_traffic(("truck1", "truck18", "car"), until_s=24).query("id != 'truck1' or time < 7")
+    replay(saved(traffic), out="out")
+    page_only()
+    with opened() as page:
+        page.fill("#scrub", "17")
+        page.locator("#find").press_sequentially("truck18")
+        expect(page.locator("#vehicle")).to_contain_text("truck18 ")
+        expect(page.locator("#clock")).to_contain_text("period 2")
+        page.press("#find", "Backspace")
+        expect(page.locator("#found")).to_contain_text("Press Enter")
+        page.press("#find", "Enter")
+        expect(page.locator("#clock")).to_contain_text("period 0")
+
+
+def test_choosing_a_cell_narrows_the_counts_the_beams_and_the_keys(opened):
+    run = replay(schedulers=["reactive"], out="out", cell__stations_m=[[-300, -27], [300, -27]])
+    rows = run.vehicles.query("period == 0 and station == 1").sort_values("x_m")
+    shares = pd.read_csv("out/shares.csv").query("period == 0")
     page_only()
     with opened() as page:
         expect(page.locator("#road .station")).to_have_text(["station 0", "station 1"])
+        expect(page.locator("#beams .serve")).to_have_count(len(shares))
         page.select_option("#cell", "Station 1")
-        expect(page.locator("#vehicles [opacity='1']")).to_have_count(int(rows.station.sum()))
-        page.fill("#find", rows.vehicle.iloc[-1])
+        expect(page.locator("#vehicles [opacity='1']")).to_have_count(len(rows))
+        expect(page.locator("#beams .serve")).to_have_count(int(shares.station.sum()))
+        expect(page.locator("#counts")).to_contain_text(f"{len(rows)} vehicles in the cell of station 1.")
+        expect(page.locator("#counts")).to_contain_text(f"served by this station: {shares.station.sum()}.")
+        page.locator("#road").press("ArrowRight")
+        expect(page.locator("#vehicle")).to_contain_text(f"{rows.vehicle.iloc[0]} ")
         expect(page.locator("#vehicle")).to_contain_text("in the cell of station 1")
+
+
+@network_wide
+def courier(network):
+    """In the first period `a` fetches data for `b`, and in the third it hands that over."""
+    a, b, period = network.ids.index("a"), network.ids.index("b"), network.time_s // 8
+    v2i = V2IRows(station=0, receiver=a, owner=b if period == 0 else a, share=1)
+    return Transmissions(v2i=v2i, **({"v2v": V2VRows(relay=a, owner=b, share=1)} if period == 2 else {}))
+
+
+@pytest.fixture(scope="module")
+def streams(tmp_path_factory):
+    """Six vehicles with a stream, of which some are outside the cell."""
+    folder = tmp_path_factory.mktemp("streams")
+    trace = saved(steady_traffic(until_s=32), folder / "trace.csv")
+    keys = {"demand__rate_mbps": 3, "cell__radius_m": 350, "cell__stations_m": [[-150, -27]]}
+    run = replay(trace, [courier, "msrs"], out=folder / "out", **keys)
+    page_only(run.folder)
+    return run
+
+
+def test_vehicles_that_stall_are_marked_and_counted_also_outside_the_cell(opened, streams):
+    with opened(streams.folder) as page:
+        for period, rows in streams.vehicles.query("scheduler == 'msrs'").groupby("period"):
+            page.fill("#scrub", str(8 * period))
+            stalling, outside = int((rows.stall_s >= 0.01).sum()), int((rows.station < 0).sum())
+            assert 0 < stalling < 6 or period
+            expect(page.locator("#vehicles .stalls")).to_have_count(stalling)
+            expect(page.locator("#vehicles .outside")).to_have_count(outside)
+            expect(page.locator("#counts")).to_contain_text(f"stall in this period: {stalling} of 6.")
+
+
+def test_a_click_on_a_bad_trip_shows_it_and_the_map_follows(opened, streams):
+    trips = streams.trips.query("scheduler == 'msrs'").sort_values("stall_s", ascending=False)
+    rows = streams.vehicles[
+        (streams.vehicles.scheduler == "msrs") & (streams.vehicles.vehicle == trips.vehicle.iloc[0])
+    ]
+    with opened(streams.folder, width=360) as page:
+        listed = page.locator("#worst tbody:visible tr")
+        shown = [float(row.locator("td").last.inner_text()) for row in listed.all()]
+        assert shown == pytest.approx((100 * trips.stall_s / trips.duration_s).tolist(), abs=0.051)
+        listed.first.locator("button").click()
+        expect(page.locator("#trip-title")).to_have_text(f"The trip of {trips.vehicle.iloc[0]}")
+        expect(page.locator("#clock")).to_contain_text(f"period {rows.period[rows.stall_s >= 0.01].min()}")
+        for kind, values, top in (
+            ("rate", rows.realized_bits / 8e6, 3),
+            ("buffer", rows.buffered_s, 0),
+            ("stall", rows.stall_s, 8),
+        ):
+            heights = [float(bar.get_attribute("height")) for bar in page.locator(f"#trip .{kind}").all()]
+            assert heights == pytest.approx((56 * values / max(values.max(), top)).tolist(), abs=1.5)
+        for _ in range(4):
+            page.click("#zoom-in")
+        for time_s in ("9", "20"):
+            page.fill("#scrub", time_s)
+            road, ring = (page.locator(name).bounding_box() for name in ("#road", "#picked"))
+            assert ring["x"] + ring["width"] / 2 == pytest.approx(road["x"] + road["width"] / 2, abs=3)
+        assert set(page.evaluate(HIDDEN_PX)) == {0}
+
+
+def test_a_relay_that_carries_data_across_periods_is_named_and_ringed(opened, streams):
+    with opened(streams.folder) as page:
+        page.select_option("#scheduler", "courier")
+        page.fill("#find", "b")
+        expect(page.locator("#relays td")).to_have_text(["a", "0\N{EN DASH}8", "16\N{EN DASH}24"])
+        page.fill("#scrub", "12")
+        ring, relay = (page.locator(name).bounding_box() for name in ("#helpers", "#vehicles .carrying"))
+        assert ring["x"] + ring["width"] / 2 == pytest.approx(relay["x"] + relay["width"] / 2, abs=1)
+        page.fill("#scrub", "28")
+        expect(page.locator("#helpers")).to_have_attribute("d", "")
+
+
+def test_unfinished_downloads_head_the_worst_trips(opened):
+    trips = replay(saved(steady_traffic()), ["noncoop"], out="out", demand__download_mb=60).trips
+    done = trips.dropna(subset="download_s").sort_values("download_s", ascending=False)
+    assert 0 < len(done) < 6
+    page_only()
+    with opened() as page:
+        expected = ["unfinished"] * (6 - len(done)) + [f"{seconds:.1f}" for seconds in done.download_s]
+        expect(page.locator("#worst td:last-child")).to_have_text(expected)
+        page.locator("#worst button").last.click()
+        assert float(page.inner_text("#trip-download").split()[-2]) == pytest.approx(done.download_s.min(), abs=0.051)
+
+
+@pytest.mark.parametrize("name", ["format1", "format2"])
+def test_an_old_folder_plays_and_gets_buildings_if_it_has_any(opened, name):
+    shutil.copytree(ROOT / "tests" / "stored" / name / "run", "out")
+    road = pathlib.Path("out/road.json")
+    if name == "format2":
+        road.write_text(json.dumps(json.loads(road.read_text()) | {"buildings_m": [[[0, 9], [80, 9], [80, 20]]]}))
+    page_only()
+    with opened() as page:
+        run = cosim.load("out")
+        row = run.vehicles.query("period == 0 and scheduler == 'msrs'").iloc[0]
+        page.select_option("#scheduler", "msrs")
+        page.fill("#find", row.vehicle)
+        mbps = row.realized_bits / run.scenario["period_s"] / 1e6
+        expect(page.locator("#vehicle")).to_contain_text(f"realized {mbps:.3f} Mbit/s")
+        expect(page.locator("#worst tbody:visible button").first).to_be_visible()
+        assert page.evaluate("document.getElementById('buildings').getBBox().width") == 800 * (name == "format2")
 
 
 def test_a_boundary_holds_the_places_that_are_nearest_to_its_station():
@@ -115,7 +263,11 @@ def test_a_boundary_holds_the_places_that_are_nearest_to_its_station():
         assert (Path(boundary_m).contains_points(places_m) == (serving == station)).all()
 
 
-def test_a_long_replay_is_cut_and_says_so(monkeypatch):
-    monkeypatch.setattr(replay_module, "_MOST_BYTES", 15_000)
+def test_a_long_replay_is_cut_and_says_so(opened, monkeypatch):
     replay(out="out")
-    assert "the first 2 of 3 periods" in page_only().page.read_text()
+    with opened(page_only().page.parent) as page:
+        monkeypatch.setattr(replay_module, "_MOST_BYTES", int(0.9 * len(page.text_content("#replay-data"))))
+    page_only()
+    with opened() as page:
+        expect(page.locator("#replay")).to_contain_text("the first 2 of 3 periods")
+        expect(page.locator("#scrub")).to_have_attribute("max", "16")

@@ -80,7 +80,8 @@ def test_users_text_stays_text_on_a_narrow_screen_with_an_empty_period(opened):
         page.fill("#find", nasty)
         expect(page.locator("#vehicle")).to_contain_text(nasty)
         page.fill("#scrub", "9")
-        expect(page.locator("#vehicle")).to_contain_text("empty")
+        expect(page.locator("#vehicle")).to_contain_text("is not on the map")
+        expect(page.locator("#counts")).to_contain_text("No vehicle")
         assert page.locator("img[src=x]").count() == 0
 
 

@@ -10,13 +10,12 @@ from helpers import ROOT, cli, replay
 from pandas.testing import assert_frame_equal
 
 import cosim
-from cosim.report.ground import ground_of
-from cosim.report.replay import replay_data
+from cosim.report import run_page
 from cosim.results.migrate import lacks
 
 
-def replay_of(run, folder):
-    return replay_data(run, folder, ground_of(run, folder))
+def replay_of(folder):
+    return run_page.content(folder, None).fields["replay"]
 
 
 def shuffle(path):
@@ -30,14 +29,14 @@ def shuffle(path):
 def test_the_order_of_rows_does_not_matter(status, keys):
     before = replay(out="out", **keys)
     assert before.vehicles.vehicle.tolist() == pd.read_csv("out/vehicles.csv").vehicle.tolist()
-    expected = replay_of(before, Path("out"))
+    expected = replay_of(Path("out"))
     Path("out/run.json").write_text(json.dumps(before.info | {"status": status}))
     for path in Path("out").glob("*.csv"):
         shuffle(path)
     after = cosim.load("out")
     for table in ("summary", "periods", "vehicles"):
         assert_frame_equal(getattr(after, table), getattr(before, table), check_dtype=table != "summary")
-    assert replay_of(after, Path("out")) == expected
+    assert replay_of(Path("out")) == expected
 
 
 DAMAGE = {
@@ -59,8 +58,8 @@ def test_other_damage_names_the_file(file, damage):
     path = Path("stored", f"{file}.csv")
     path.write_text(DAMAGE[damage](path.read_text()))
     with pytest.raises(cosim.InputError, match=path.name):
-        loaded = cosim.load(path.parent)
-        replay_of(loaded, path.parent)
+        cosim.load(path.parent)
+        replay_of(path.parent)
 
 
 def test_a_missing_key_is_bad_input():

@@ -18,7 +18,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from cosim.errors import InputError, suggest
 from cosim.report.figures.looks import Looks, looks
-from cosim.results import columns
+from cosim.results.columns import table as csv_text
 
 
 def chosen_looks(schedulers: Sequence[str], wanted: Sequence[str] | None, planners: Sequence[str] = ()) -> Looks:
@@ -32,6 +32,7 @@ def chosen_looks(schedulers: Sequence[str], wanted: Sequence[str] | None, planne
 
 # A letter's mean width and a line's height, in font sizes.
 _LETTER, _LINE = 0.58, 1.3
+_MOST_IN_A_PANEL = 5
 
 
 class Chart(NamedTuple):
@@ -40,6 +41,8 @@ class Chart(NamedTuple):
     table: pd.DataFrame
     draw: Callable[[pd.DataFrame], Figure]
     """It is given `table`, which is also the figure's CSV."""
+    is_wide: bool = False
+    """Two columns wide."""
 
 
 class Content(NamedTuple):
@@ -55,7 +58,7 @@ def render(chart: Chart) -> dict[str, bytes]:
     rows: Any = chart.table.round(9).to_dict("records")
     figure, files = (
         chart.draw(chart.table),
-        {"csv": columns.table(list(chart.table.columns), rows).encode(errors="replace")},
+        {"csv": csv_text(list(chart.table.columns), rows).encode(errors="replace")},
     )
     for kind, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
         stream = io.BytesIO()
@@ -96,6 +99,15 @@ def keys_of(looks: Looks, **more: Any) -> dict[str, Artist]:
     return {name: Line2D([], [], **look.line(**more)) for name, look in looks.items()}
 
 
+def filled_and_hollow(looks: Looks, filled: str, hollow: str, has_lines: bool = True) -> dict[str, Artist]:
+    """Keys for two kinds of series, drawn with the first scheduler's marker."""
+    look = next(iter(looks.values()))._replace(color="black")
+    return {
+        f"filled: {filled}": Line2D([], [], **look.line(ls="-" if has_lines else "none")),
+        f"hollow: {hollow}": Line2D([], [], **look.line(ls="--" if has_lines else "none", lw=0.7, mfc="white")),
+    }
+
+
 def panels(
     count: int,
     keys: Mapping[str, Artist],
@@ -106,15 +118,19 @@ def panels(
     note: str = "",
     share_y: bool = True,
     widen: float = 1.0,
+    columns: int = 1,
 ) -> tuple[Figure, list[Axes]]:
-    """Axes one above the other, with a legend below. `height` and `widen` are in units of the usual figure."""
+    """Axes row by row, with a legend below. `height` and `widen` are in units of the usual figure."""
     width_in, height_in = matplotlib.rcParams["figure.figsize"]
     labels = [wrapped(label, letters_across(0.9)) for label in keys]
-    across = 2 if max(map(len, labels), default=0) <= letters_across(0.4) else 1
+    across = int(widen) * (2 if max(map(len, labels), default=0) <= letters_across(0.4) else 1)
     title, note = wrapped(title, letters_across(0.95)), wrapped(note, letters_across(1.1))
     lines = -(-sum(label.count("\n") + 1 for label in labels) // across) + len(f"{title}\n{note}".strip().splitlines())
     figure = Figure(figsize=(width_in * widen, height_in * height + (lines + more_lines) * line_in()))
-    rows = list(figure.subplots(count, sharex=True, sharey=share_y, squeeze=False)[:, 0])
+    rows = list(figure.subplots(-(-count // columns), columns, sharex=True, sharey=share_y, squeeze=False).flat)
+    while len(rows) > count:
+        rows[len(rows) - 1 - columns].tick_params(labelbottom=True)
+        rows.pop().remove()
     if title:
         figure.suptitle(title)
     if keys:
@@ -131,6 +147,25 @@ def single(keys: Mapping[str, Artist], x_label: str, y_label: str, **options: An
     figure, (axes,) = panels(1, keys, **options)
     axes.set(xlabel=wrapped(x_label, letters_across(0.8)), ylabel=wrapped(y_label, letters_across(0.7)))
     return figure, axes
+
+
+def grouped(looks: Looks) -> list[Looks]:
+    """The schedulers in groups of about one size, each small enough to be told apart in one panel in greyscale."""
+    names, count = list(looks), -(-len(looks) // _MOST_IN_A_PANEL)
+    return [{names[at]: looks[names[at]] for at in part} for part in np.array_split(range(len(names)), count)]
+
+
+def compared(
+    looks: Looks, keys: Mapping[str, Artist], x_label: str, y_label: str, **options: Any
+) -> tuple[Figure, list[tuple[Axes, Looks]]]:
+    """A panel for each group of schedulers, all with the same scales."""
+    if len(groups := grouped(looks)) == 1:
+        figure, axes = single(keys, x_label, y_label, **options)
+        return figure, [(axes, looks)]
+    figure, rows = panels(len(groups), keys, height=0.2 + 0.6 * len(groups), **options)
+    rows[-1].set_xlabel(wrapped(x_label, letters_across(0.8)))
+    figure.supylabel(wrapped(y_label, letters_across(0.9)))
+    return figure, list(zip(rows, groups, strict=True))
 
 
 def log_scale(axis: Axis, lowest: float, highest: float) -> None:

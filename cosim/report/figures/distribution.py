@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from cosim.report.figures.chart import by_scheduler, keys_of, log_scale, single
+from cosim.report.figures.chart import by_scheduler, compared, keys_of, log_scale
 from cosim.report.figures.looks import Looks
 from cosim.report.figures.style import GREY
 
@@ -17,14 +17,16 @@ def draw_distribution(
     table: pd.DataFrame, looks: Looks, labels: tuple[str, str], title: str = "", note: str = ""
 ) -> Figure:
     """The table has `scheduler`, `percent` and a third column with the value at that percentile."""
-    figure, axes = single(keys_of(looks), *labels, title=title, note=note)
+    figure, groups = compared(looks, keys_of(looks), *labels, title=title, note=note)
     column = table.columns[2]
-    for rank, look, own in by_scheduler(table, looks):
-        first = 4 + rank * _MARK_EVERY // len(looks)
-        axes.plot(own[column], own["percent"], **look.line(markevery=(first, _MARK_EVERY)))
+    for axes, group in groups:
+        for rank, look, own in by_scheduler(table, group):
+            first = 4 + rank * _MARK_EVERY // len(group)
+            axes.plot(own[column], own["percent"], **look.line(markevery=(first, _MARK_EVERY)))
+        if column.endswith("mbps"):
+            axes.axhline(5, color=GREY, lw=0.6, ls=":")
     axes.set_ylim(0, 100)
     if column.endswith("mbps"):
-        axes.axhline(5, color=GREY, lw=0.6, ls=":")
         served = table[column][(table[column] > 0) & (table["percent"] >= 1)]
         if len(served) and served.max() > 20 * (lowest := max(served.min(), served.max() / 1e4)):
             log_scale(axes.xaxis, lowest, served.max())

@@ -1,7 +1,6 @@
 """The background of a map: lanes, buildings, stations and their cells."""
 
 from collections.abc import Sequence
-from itertools import compress
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -10,7 +9,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from cosim.report.ground import cell_outlines_m
+from cosim.report.ground import cell_outlines_m, shapes_within
 from scheduler.arrays import Floats
 
 _LANE, _BUILDING = "#b0b0b0", "#eadfcd"
@@ -31,15 +30,7 @@ def draw_ground(
     Each lane and building is [point, xy], and `stations_m` is [station, xy], with any number of stations. What is
     drawn at a `zorder` of 3 lies above the lanes, and below the cells and stations.
     """
-
-    def in_view(shapes_m: Sequence[Floats]) -> list[Floats]:
-        if not len(shapes_m):
-            return []
-        points_m, starts = np.concatenate(shapes_m), np.cumsum([0, *map(len, shapes_m[:-1])])
-        low_m, high_m = np.minimum.reduceat(points_m, starts), np.maximum.reduceat(points_m, starts)
-        return list(compress(shapes_m, ((low_m <= corners_m[1]) & (high_m >= corners_m[0])).all(axis=1)))
-
-    lanes, buildings = in_view(lanes_m), in_view(buildings_m)
+    lanes, buildings = shapes_within(corners_m, lanes_m), shapes_within(corners_m, buildings_m)
     is_picture = len(lanes) + len(buildings) > _MOST_VECTORS
     for shapes in (
         PolyCollection(buildings, facecolor=_BUILDING, lw=0, zorder=1, rasterized=is_picture),

@@ -6,9 +6,8 @@ from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
-from cosim.report.figures.chart import Chart, keys_of, panels
+from cosim.report.figures.chart import Chart, filled_and_hollow, keys_of, panels
 from cosim.report.figures.looks import Looks
 from cosim.studies.paper.claims import loss_pct, of
 
@@ -16,7 +15,6 @@ SCHEMES = ("noncoop", "irrs", "msrs", "msrs_exact")
 _SERVICE = "Mobile service (Gbit)"
 _PANELS = {"fitted": "fitted radio (tuned to the paper's gains)", "nominal": "nominal radio (the paper's powers)"}
 _BOTH = ["irrs", "irrs_bisection", "msrs", "msrs_bisection"]
-_SEARCHES = {"full search": Patch(color="black"), "the paper's bisection": Patch(fc="white", ec="black", ls="--")}
 
 
 def charts(drops: pd.DataFrame, looks: Looks) -> Iterator[Chart]:
@@ -64,7 +62,8 @@ def _draw(table: pd.DataFrame, looks: Looks, labels: tuple[str, str]) -> Figure:
     along = table.columns[-len(series) - 1]
     sizes = [None] if along == "vehicles" else sorted(set(table["vehicles"]))
     parts = [(preset, n) for preset in _PANELS for n in sizes]
-    keys = keys_of({name: looks[name] for name in map(_scheme, series)}) | _SEARCHES
+    looks = {name: looks[name] for name in map(_scheme, series)}
+    keys = keys_of(looks) | filled_and_hollow(looks, "full search", "bisection", has_lines=along != "drop")
     figure, rows = panels(len(parts), keys, height=0.2 + 0.55 * len(parts), share_y=False)
     for axes, (preset, n) in zip(rows, parts, strict=True):
         own = table[(table["preset"] == preset) & ((table["vehicles"] == n) if n else True)]

@@ -9,10 +9,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from cosim.report.figures.chart import Chart, by_scheduler, keys_of, letters_across, panels, single, wrapped
+from cosim.report.figures.chart import Chart, by_scheduler, compared, keys_of, letters_across, panels, single, wrapped
 from cosim.report.figures.distribution import PERCENTS, PERIODS_LABELS, draw_distribution
 from cosim.report.figures.looks import Looks
 from cosim.report.figures.style import GREY
+from cosim.report.traffic import counted
 from cosim.report.words import CAUSES
 from cosim.results.columns import GAPS
 from cosim.results.load import Run
@@ -39,7 +40,7 @@ def charts(run: Run, looks: Looks) -> Iterator[Chart]:
     caption = "The total against what the weakest vehicles get. Further up and to the right is better."
     yield Chart("tradeoff", caption, table, partial(_tradeoff, looks=looks, total=total))
 
-    run = replace(run, vehicles=run.vehicles[run.vehicles["station"] >= 0])
+    rows, run = counted(run.vehicles, run.scenario), replace(run, vehicles=run.vehicles[run.vehicles["station"] >= 0])
     offsets_m = run.vehicles[["x_m", "y_m"]].to_numpy() - np.array(run.info["stations_m"])[run.vehicles["station"]]
     members = run.vehicles[["scheduler"]].assign(
         distance_m=length(offsets_m), realized_mbps=run.vehicles["realized_bits"] / per_mbps
@@ -49,10 +50,11 @@ def charts(run: Run, looks: Looks) -> Iterator[Chart]:
     caption = "Mean realized rate by distance from the vehicle's own station at the snapshot."
     yield Chart("distance", caption, means, partial(_distance, looks=looks))
     percentiles = pd.concat(
-        pd.DataFrame({"scheduler": name, "percent": PERCENTS, "realized_mbps": np.percentile(own, PERCENTS)})
-        for name, own in members.groupby("scheduler", sort=False)["realized_mbps"]
+        pd.DataFrame({"scheduler": name, "percent": PERCENTS, "realized_mbps": np.percentile(own / per_mbps, PERCENTS)})
+        for name, own in rows.groupby("scheduler", sort=False)["realized_bits"]
     )
-    caption = "Realized rates of all vehicles in all periods. The period edge is at the dotted line."
+    whose = "all vehicles" if len(rows) > len(members) else "the vehicles in a cell"
+    caption = f"Realized rates of {whose}, in all periods. The period edge is at the dotted line."
     yield Chart("distribution", caption, percentiles, partial(draw_distribution, looks=looks, labels=PERIODS_LABELS))
     if cells > 1:
         caption = "Each cell's own total rate and period edge."
@@ -100,11 +102,12 @@ def _service(table: pd.DataFrame, looks: Looks, total: str) -> Figure:
 
 def _scatter(table: pd.DataFrame, looks: Looks, total: str) -> Figure:
     labels = (f"{which} {total} (Mbit/s)" for which in ("Predicted", "Realized"))
-    figure, axes = single(keys_of(looks, ls="none", mfc="none"), *labels)
-    for _, look, own in by_scheduler(table, looks):
-        axes.plot(own["predicted_mbps"], own["realized_mbps"], **look.line(ls="none", mfc="none", mew=0.7))
+    figure, groups = compared(looks, keys_of(looks, ls="none", mfc="none"), *labels)
     rates = table[["predicted_mbps", "realized_mbps"]].to_numpy()
-    axes.plot(*[[rates.min(), rates.max()]] * 2, color=GREY, lw=0.6, zorder=1)
+    for axes, group in groups:
+        for _, look, own in by_scheduler(table, group):
+            axes.plot(own["predicted_mbps"], own["realized_mbps"], **look.line(ls="none", mfc="none", mew=0.7))
+        axes.plot(*[[rates.min(), rates.max()]] * 2, color=GREY, lw=0.6, zorder=1)
     return figure
 
 
@@ -137,9 +140,10 @@ def _tradeoff(table: pd.DataFrame, looks: Looks, total: str) -> Figure:
 
 
 def _distance(table: pd.DataFrame, looks: Looks) -> Figure:
-    figure, axes = single(keys_of(looks), "Distance from the station (m)", "Realized rate (Mbit/s)")
-    for _, look, own in by_scheduler(table, looks):
-        axes.plot(own["distance_m"], own["realized_mbps"], **look.line())
+    figure, groups = compared(looks, keys_of(looks), "Distance from the station (m)", "Realized rate (Mbit/s)")
+    for axes, group in groups:
+        for _, look, own in by_scheduler(table, group):
+            axes.plot(own["distance_m"], own["realized_mbps"], **look.line())
     axes.set_ylim(bottom=0)
     return figure
 

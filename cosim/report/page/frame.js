@@ -1,9 +1,10 @@
-// One moment of the replay: the vehicles, who sends to whom, and the words below the map.
+// One moment of the replay: the vehicles, who sends to whom, and the words beside the map.
 const ROLES = ["direct", "relay", "aided"];
-const duration = data.periods.length * data.period_s;
 // A vehicle that was clicked, searched for or chosen by key is pinned. Pointing counts only while none is.
-const state = { now: 0, pinned: null, pointed: null };
-let shown = { ids: [], points: [] };
+// A zoomed map follows the pinned vehicle, until it is dragged.
+const state = { now: 0, pinned: null, pointed: null, follows: false };
+// The vehicles of the chosen cell that are on the map, each with its `vehicle` and its `point` on the screen.
+let shown = [];
 
 const circle = ([x, y], r) => `M${x - r},${y}a${r},${r} 0 1,0 ${2 * r},0a${r},${r} 0 1,0 ${-2 * r},0`;
 const dot = (r) => circle([0, 0], 0.8 * r);
@@ -13,135 +14,160 @@ const SHAPES = {
   direct: dot,
   relay: triangle,
   aided: square,
+  outside: (r) => square(0.6 * r),
   waiting: (r) => dot(0.75 * r),
-  served: (r) => dot(1.2 * r),
-  carrying: (r) => triangle(1.2 * r),
-  sending: (r) => triangle(1.2 * r),
+  served: dot,
+  carrying: triangle,
+  sending: triangle,
 };
 
 function moment() {
-  const index = Math.min(Math.floor(state.now / data.period_s + 1e-9), data.periods.length - 1);
-  const period = data.periods[index];
-  const after = Math.max(0, state.now - index * data.period_s);
-  return { index, period, after, answer: period.answers[element("scheduler").selectedIndex] };
+  const period = Math.min(Math.floor(state.now / data.period_s + 1e-9), data.times_s.length - 1);
+  const after = Math.max(0, state.now - period * data.period_s);
+  const answer = answerOf(element("scheduler").selectedIndex);
+  const slots = answer.sent.slots[answer.shares[period][0]]; // A schedule has none.
+  const slot = Math.min(Math.floor((after / data.period_s) * slots + 1e-9), slots - 1);
+  return { period, after, answer, slots, slot, cell: (element("cell")?.selectedIndex ?? 0) - 1 };
 }
 
-const slotAt = (after, slots) => Math.min(Math.floor((after / data.period_s) * slots + 1e-9), slots - 1);
-
-// What a plan does now. A relay carries data between a slot in which it fetches and a later one in which it forwards.
-function activity(shares, after) {
-  const found = { served: [], fetches: [], handovers: [], carriers: new Set() };
-  const fetched = new Set();
-  for (const [slot, slots, relay, vehicle, v2i, v2v] of shares) {
-    const now = slotAt(after, slots);
-    if (slot === now && v2i) found[relay < 0 ? "served" : "fetches"].push({ to: relay < 0 ? vehicle : relay, share: v2i });
-    if (slot === now && v2v) found.handovers.push({ from: relay, to: vehicle, share: v2v });
-    if (slot < now && v2i && relay >= 0) fetched.add(`${relay} ${vehicle}`);
-    if (slot > now && v2v && fetched.has(`${relay} ${vehicle}`)) found.carriers.add(relay);
+// The links of a plan's slot. Each belongs to the cell of its station, and a hand-over to that of the data's owner.
+function linksOf({ period, answer, slot }) {
+  const { sent } = answer;
+  const links = [];
+  for (const at of answer.shares[period].filter((at) => sent.slot[at] === slot)) {
+    const [owner, relay, cell] = [snapshots.vehicle[sent.row[at]], sent.relay[at], sent.station[at]];
+    if (sent.v2i[at]) links.push({ kind: relay < 0 ? "serve" : "fetch", to: relay < 0 ? owner : relay, owner, cell, width: sent.v2i[at] });
+    if (sent.v2v[at]) links.push({ kind: "handover", from: relay, to: owner, owner, cell, width: sent.v2v[at] });
   }
-  return found;
+  return links;
 }
 
-function drawPlan(period, shares, after, points) {
-  const { served, fetches, handovers, carriers } = activity(shares, after);
-  const roles = points.map((_, vehicle) => (carriers.has(vehicle) ? "carrying" : "waiting"));
-  const beam = (kind, from, to, share) => {
-    const width = Math.min(0.6 + 7 * Math.sqrt(share * data.share_unit), 4);
-    if (from && to) add(layers.beams, "path", { class: kind, d: `M${from}L${to}`, "stroke-width": width });
-  };
-  const stationOf = (vehicle) => view.toScreen(...data.stations[period.station[vehicle]]);
-  for (const { to, share } of served) {
-    beam("serve", stationOf(to), points[to], share);
-    if (roles[to] === "waiting") roles[to] = "served";
+function drawPlan(now, present, picked) {
+  const links = linksOf(now);
+  const become = (vehicle, role) => present.has(vehicle) && (present.get(vehicle).role = role);
+  for (const one of present.values()) if (one.role !== "outside") one.role = "waiting";
+  for (const { kind, to } of links) if (kind === "serve") become(to, "served");
+  for (const owner of present.keys()) {
+    for (const [relay, pair] of now.answer.relayed[owner]) if (carries(pair, state.now, now.period)) become(relay, "carrying");
   }
-  for (const { to, share } of fetches) {
-    beam("fetch", stationOf(to), points[to], share);
-    roles[to] = "sending";
+  for (const { kind, from, to } of links) if (kind !== "serve") become(from ?? to, "sending");
+  for (const { kind, to } of links) if (kind === "handover") become(to, "aided");
+  const chosen = links.filter(({ cell }) => now.cell < 0 || cell === now.cell);
+  for (const { kind, from, to, owner, cell, width } of chosen) {
+    const ends = [kind === "handover" ? present.get(from)?.point : view.toScreen(...data.stations[cell]), present.get(to)?.point];
+    if (!ends[0] || !ends[1] || ends.every(([x]) => x < 0) || ends.every(([x]) => x > view.width)) continue;
+    const isOwn = [from, to, owner].includes(picked);
+    const pixels = Math.min(0.2 + (7 * width) / data.share_steps, 4) * (view.size / 5);
+    add(element("beams"), "path", { class: isOwn ? `${kind} own` : kind, d: `M${ends[0]}L${ends[1]}`, "stroke-width": pixels + isOwn });
   }
-  for (const { from, to, share } of handovers) {
-    beam("handover", points[from], points[to], share);
-    [roles[from], roles[to]] = ["sending", "aided"];
-  }
-  const count = (list, key) => new Set(list.map((one) => one[key])).size;
-  const slots = shares[0][1];
-  element("slot").textContent =
-    `Slot ${slotAt(after, slots) + 1} of ${slots}. Served by a station: ${count(served, "to")}. ` +
-    `Relays that fetch: ${count(fetches, "to")}, that carry: ${roles.filter((role) => role === "carrying").length}, ` +
-    `that hand over: ${count(handovers, "from")}.`;
-  return roles;
+  const count = (wanted, end) => new Set(chosen.filter(({ kind }) => kind === wanted).map((link) => link[end])).size;
+  const carriers = [...present.values()].filter((one) => one.isChosen && one.role === "carrying").length;
+  return (
+    ` ${now.slots > 1 ? `In slot ${now.slot} (of 0 to ${now.slots - 1})` : "At some time in this period"}, ` +
+    `served by ${now.cell < 0 ? "a" : "this"} station: ${count("serve", "to")}. Relays that fetch: ${count("fetch", "to")}, ` +
+    `that only carry: ${carriers}, that hand over: ${count("handover", "from")}.`
+  );
 }
 
 function draw() {
-  const { index, period, after, answer } = moment();
-  const points = period.true.map((track) => place(track, after));
-  const paths = { pairs: "", drift: "", predicted: "", picked: "" };
-  layers.beams.replaceChildren();
-  element("replay").classList.toggle("plan", Boolean(answer.shares));
-  const roles = answer.shares ? drawPlan(period, answer.shares, after, points) : answer.role.map((role) => ROLES[role]);
-  const marks = layers.vehicles.children;
-  while (marks.length < points.length) add(layers.vehicles, "path");
-  while (marks.length > points.length) layers.vehicles.lastChild.remove();
-  const cell = (element("cell")?.selectedIndex ?? 0) - 1;
-  const picked = period.ids.indexOf(state.pinned ?? state.pointed);
-  points.forEach((point, vehicle) => {
-    const mark = marks[vehicle];
-    const partner = points[answer.partner[vehicle]];
-    const station = period.station[vehicle];
-    mark.setAttribute("class", roles[vehicle]);
-    mark.setAttribute("d", point ? SHAPES[roles[vehicle]](view.size) : "");
-    mark.setAttribute("transform", `translate(${point ?? [0, 0]})`);
-    mark.setAttribute("opacity", cell < 0 || cell === station ? 1 : 0.12);
-    if (!point || (cell >= 0 && cell !== station && vehicle !== picked)) return;
-    const expected = place(period.predicted[vehicle], after);
-    if (!answer.shares || vehicle === picked) {
-      paths.predicted += circle(expected, view.size + 1.5);
-      paths.drift += `M${point}L${expected}`;
-    }
-    if (roles[vehicle] === "relay" && partner) paths.pairs += `M${point}L${partner}`;
-    if (vehicle !== picked) return;
-    paths.picked = circle(point, view.size + 6) + (partner && !answer.shares ? `M${point}L${partner}` : "");
-    if (data.stations.length > 1) paths.drift += `M${point}L${view.toScreen(...data.stations[station])}`;
+  const now = moment();
+  const { period, after, answer, cell } = now;
+  const picked = state.pinned ?? state.pointed;
+  const pickedRow = rowOf(picked, period);
+  const followed = state.follows && camera.zoom > 1 && pickedRow !== undefined && position(pickedRow, after);
+  if (followed) [camera.x, camera.y] = followed;
+  moveMap();
+  const onScreen = (place) => place && view.toScreen(...place);
+  const present = new Map();
+  for (const row of rowsOfPeriod[period]) {
+    const [vehicle, station] = [snapshots.vehicle[row], snapshots.station[row]];
+    const role = station < 0 && !answer.role[row] ? "outside" : ROLES[answer.role[row]];
+    present.set(vehicle, { vehicle, row, role, point: onScreen(position(row, after)), isChosen: cell < 0 || cell === station });
+  }
+  element("beams").replaceChildren();
+  element("replay").classList.toggle("plan", Boolean(now.slots));
+  element("replay").classList.toggle("picking", state.pinned !== null && pickedRow !== undefined);
+  const chosen = [...present.values()].filter((one) => one.isChosen);
+  element("counts").textContent = counts(chosen, now) + (now.slots ? drawPlan(now, present, picked) : "");
+
+  const paths = { pairs: "", drift: "", predicted: "", picked: "", helpers: "" };
+  const marks = element("vehicles").children;
+  while (marks.length < present.size) add(element("vehicles"), "path");
+  while (marks.length > present.size) element("vehicles").lastChild.remove();
+  [...present.values()].forEach(({ vehicle, row, role, point, isChosen }, at) => {
+    marks[at].setAttribute("class", answer.stall_cs[row] > 0 ? `${role} stalls` : role);
+    marks[at].setAttribute("d", point ? SHAPES[role](view.size) : "");
+    marks[at].setAttribute("transform", `translate(${point ?? [0, 0]})`);
+    marks[at].setAttribute("opacity", isChosen ? 1 : 0.12);
+    if (!point || !(isChosen || vehicle === picked)) return;
+    const partner = present.get(answer.partner[row])?.point;
+    if (!now.slots && role === "relay" && partner) paths.pairs += `M${point}L${partner}`;
+    // In a crowd, the rings of predicted positions would hide the vehicles.
+    const isWanted = vehicle === picked || (!now.slots && view.size > 3 && role !== "outside");
+    const expected = isWanted && onScreen(position(row, after, true));
+    if (expected) paths.predicted += circle(expected, view.size + 1.5);
+    if (expected) paths.drift += `M${point}L${expected}`;
+    if (vehicle === picked) paths.picked = circle(point, view.size + 7);
   });
-  for (const [name, d] of Object.entries(paths)) layers[name].setAttribute("d", d);
+  for (const [relay, pair] of answer.relayed[picked] ?? []) {
+    const isBusy = [...pair.fetches, ...pair.handovers].some((span) => span.from <= state.now && state.now < span.to);
+    const point = (isBusy || carries(pair, state.now, period)) && present.get(relay)?.point;
+    if (point) paths.helpers += circle(point, view.size + 6);
+  }
+  for (const [name, d] of Object.entries(paths)) element(name).setAttribute("d", d);
+  road.style.setProperty("--halo", `${1.3 * view.size}px`);
+
   element("scrub").value = state.now;
-  element("clock").textContent = `${(period.time_s + after).toFixed(1)} s, period ${index}`;
+  element("clock").textContent = `${(data.times_s[period] + after).toFixed(1)} s, period ${period}`;
   element("scrub").setAttribute("aria-valuetext", element("clock").textContent);
-  const words = describe(period, answer, picked);
+  const words = describe(now, pickedRow);
   if (element("vehicle").textContent !== words) element("vehicle").textContent = words;
-  shown = { ids: period.ids, points };
+  shown = chosen.filter((one) => one.point);
+  drawTrip(answer);
 }
 
-function mbps(bits) {
-  const rate = bits / data.period_s / 1e6;
+function counts(chosen, { answer, cell }) {
+  const where = cell < 0 ? "" : ` in the cell of station ${cell}`;
+  if (!chosen.length) return `No vehicle is${where || " on the road"} in this period.`;
+  const count = (test) => chosen.filter(({ row }) => test(row)).length;
+  const [outside, playing] = [count((row) => snapshots.station[row] < 0), count((row) => answer.stall_cs[row] >= 0)];
+  return (
+    `${chosen.length} vehicle${chosen.length > 1 ? "s" : ""}${where}${outside ? `, ${outside} of them in no cell` : ""}.` +
+    (playing ? ` Streams that stall in this period: ${count((row) => answer.stall_cs[row] > 0)} of ${playing}.` : "")
+  );
+}
+
+function rateText(stored) {
+  const rate = mbps(stored);
   return `${rate && rate < 0.01 ? rate.toPrecision(2) : rate.toFixed(3)} Mbit/s`;
 }
 
-function describe(period, answer, vehicle) {
-  if (!period.ids.length) return `${data.stations.length > 1 ? "All cells are" : "The cell is"} empty in this period.`;
-  if (vehicle < 0 && state.pinned !== null) return `${state.pinned} is in no cell in this period.`;
-  if (vehicle < 0) return `${period.ids.length} vehicles in this period. Point at one for its numbers, or click to keep it.`;
-  const partner = period.ids[answer.partner[vehicle]];
-  const role = answer.shares
-    ? planned(period, answer.shares, vehicle)
-    : ["is served directly", `relays for ${partner}`, `is aided by ${partner}`][answer.role[vehicle]];
+function describe(now, row) {
+  if (row === undefined && state.pinned !== null) return `${data.names[state.pinned]} is not on the map in this period.`;
+  if (row === undefined) return "Point at a vehicle for its numbers, or click it to follow its trip.";
+  const { answer } = now;
+  const [partner, station] = [data.names[answer.partner[row]], snapshots.station[row]];
+  const roles = [station < 0 ? "is not served" : "is served directly", `relays for ${partner}`, `is aided by ${partner}`];
   return (
-    `${period.ids[vehicle]} ${role}. Predicted ${mbps(answer.predicted_bits[vehicle])}, ` +
-    `realized ${mbps(answer.realized_bits[vehicle])}, with no relaying ${mbps(period.noncoop_bits[vehicle])}.` +
-    (answer.stall_s ? ` Its stream stalls for ${answer.stall_s[vehicle]} s.` : "") +
-    (data.stations.length > 1 ? ` It is in the cell of station ${period.station[vehicle]}.` : "")
+    `${data.names[snapshots.vehicle[row]]} ${now.slots ? planned(now, snapshots.vehicle[row]) : roles[answer.role[row]]}. ` +
+    `Predicted ${rateText(answer.predicted[row])}, realized ${rateText(answer.realized[row])}, ` +
+    `with no relaying ${rateText(snapshots.noncoop[row])}.` +
+    (answer.stall_cs[row] > 0 ? ` Its stream stalls for ${answer.stall_cs[row] / 100} s of this period.` : "") +
+    (station < 0 ? " It is in no cell." : hasCells ? ` It is in the cell of station ${station}.` : "")
   );
 }
 
 // One vehicle's part in a plan, in words.
-function planned(period, shares, who) {
+function planned({ period, slots, answer: { shares, sent } }, who) {
   const parts = new Map();
-  const note = (what, slot) => parts.set(what, [...(parts.get(what) ?? []), slot + 1]);
-  for (const [slot, , relay, vehicle, v2i, v2v] of shares) {
-    if (vehicle === who && relay < 0) note("is served directly", slot);
-    if (vehicle === who && v2v) note(`is aided by ${period.ids[relay]}`, slot);
-    if (relay === who && v2i) note(`fetches for ${period.ids[vehicle]}`, slot);
-    if (relay === who && v2v) note(`hands over to ${period.ids[vehicle]}`, slot);
+  for (const at of shares[period]) {
+    const [owner, relay] = [snapshots.vehicle[sent.row[at]], sent.relay[at]];
+    const note = (what) => parts.set(what, new Set(parts.get(what)).add(sent.slot[at]));
+    if (owner === who && relay < 0) note("is served directly");
+    if (owner === who && sent.v2v[at]) note(`is aided by ${data.names[relay]}`);
+    if (relay === who && sent.v2i[at]) note(`fetches for ${data.names[owner]}`);
+    if (relay === who && sent.v2v[at]) note(`hands over to ${data.names[owner]}`);
   }
-  const words = [...parts].map(([what, slots]) => `${what} in slot${slots.length > 1 ? "s" : ""} ${slots.join(", ")}`);
-  return words.join("; ") || "has no share in this period";
+  const when = (own) => (slots > 1 ? ` in slot${own.size > 1 ? "s" : ""} ${[...own].sort((a, b) => a - b).join(", ")}` : "");
+  return [...parts].map(([what, own]) => what + when(own)).join("; ") || "has no share in this period";
 }
