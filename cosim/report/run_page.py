@@ -15,11 +15,13 @@ from cosim.report.figures.chart import Content, chosen_looks
 from cosim.report.ground import ground_of
 from cosim.report.replay import replay_data
 from cosim.report.traffic import traffic_of, worst_trips
-from cosim.report.words import CAUSES, describe_run
+from cosim.report.words import CAUSES, describe_run, why_missing
 from cosim.results.columns import Row
 from cosim.results.load import Run, StoredRun, load_run
-from cosim.results.metrics import METRICS, tables
+from cosim.results.metrics import METRICS, is_missing, tables
 from cosim.results.stored_tables import reporting_damage
+
+_LEADS = ("satisfied_pct", "completed_pct", "realized_mbps", "edge_mbps", "vehicle_edge_mbps")
 
 
 class Best(NamedTuple):
@@ -52,8 +54,9 @@ def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
         fields["gaps"] = figures.gaps_mbps(run).to_numpy().tolist()
         if len(info["stations_m"]) > 1:
             fields["cells"] = figures.by_cell(run).sort_values("station", kind="stable").to_dict("records")
-    real = [row for row in rows if row["scheduler"] != "hindsight" and row["realized_bits"]]
-    classes = [[row for row in real if (row["scheduler"] in planners) == is_planner] for is_planner in (False, True)]
+    classes = [
+        [row for row in _real(rows) if (row["scheduler"] in planners) == is_planner] for is_planner in (False, True)
+    ]
     fields |= {
         "title": Path(info["scenario"]).name,
         "about": describe_run(scenario, len(info["stations_m"]) or len(scenario["cell"].get("stations_m", "?"))),
@@ -66,6 +69,14 @@ def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
         "planners": planners,
         "tables": tables(rows),
         "leaders": [list(_leaders(own)) for own in classes],
+        "left_out": list(_left_out(whole, rows)),
+        "missing": {
+            table.name: why_missing(
+                [name for name in table.metrics if any(is_missing(row[name]) for row in rows)], info
+            )
+            for table in tables(rows)
+            if charts
+        },
         "causes": list(CAUSES.values()),
         "looks": looks,
     }
@@ -79,10 +90,26 @@ def _only(run: Run, names: list[str]) -> Run:
 
 
 def _leaders(rows: list[Row]) -> Iterator[Best]:
-    for metric in ("satisfied_pct", "completed_pct", "realized_mbps", "edge_mbps", "vehicle_edge_mbps"):
+    for metric in _LEADS:
         if known := [row for row in rows if not math.isnan(row[metric])]:
             best = METRICS[metric].show(max(row[metric] for row in known))
             yield Best(metric, [row for row in known if METRICS[metric].show(row[metric]) == best], len(known))
+
+
+def _left_out(whole: Run, shown: list[Row]) -> Iterator[tuple[Row, list[str]]]:
+    """Each scheduler that is not shown, and the metrics in which it beats all those of its class that are."""
+    planners = whole.info["planners"]
+    every: list[Any] = whole.summary.to_dict("records")
+    for row in every:
+        if row["scheduler"] not in [other["scheduler"] for other in shown]:
+            rivals = [other for other in shown if (other["scheduler"] in planners) == (row["scheduler"] in planners)]
+            best = {lead.metric: lead.rows[0][lead.metric] for lead in _leaders(_real(rivals) or _real(shown))}
+            ahead = [name for name, value in best.items() if row[name] > value]
+            yield row, [name for name in ahead if METRICS[name].show(row[name]) != METRICS[name].show(best[name])]
+
+
+def _real(rows: list[Row]) -> list[Row]:
+    return [row for row in rows if row["scheduler"] != "hindsight" and row["realized_bits"]]
 
 
 def _repeat(scenario: dict[str, Any]) -> Iterator[str]:

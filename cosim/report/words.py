@@ -5,6 +5,8 @@ from dataclasses import asdict
 from pathlib import PurePath
 from typing import Any
 
+from cosim.results.metrics import METRICS
+from cosim.results.migrate import lacks
 from scheduler.radio.bands import PRESETS
 
 CAUSES = {
@@ -17,6 +19,18 @@ CAUSES = {
         "Feedback",
         "The scheduler measured the links before each slot, and sent other rows than it had planned.",
     ),
+}
+
+_NO_TRIP = "no trip lay within the run or lasted through it"
+_WHY_MISSING = {
+    "gain_pct": "no bits would have arrived without relaying",
+    "predicted_gain_pct": "no bits were expected without relaying",
+    "gain_over_reactive_pct": "reactive did not run, or delivered nothing",
+    "vehicle_edge_mbps": "no vehicle's whole stay lay within the run; a longer duration_s helps",
+    **dict.fromkeys(("stall_pct", "predicted_stall_pct", "reached_pct"), "there was no stream"),
+    "satisfied_pct": f"there was no stream, or {_NO_TRIP}",
+    "completed_pct": f"there was no download, or {_NO_TRIP}",
+    "download_s": "no download of a trip that counts was finished",
 }
 
 _NAMES = {
@@ -50,6 +64,14 @@ _NAMES = {
 _PREFIXES = {"v2i": "V2I", "v2v": "V2V", "gps": "GPS"}
 _UNITS = {"veh_per_km": "veh/km", "mbps": "Mbit/s", "mps": "m/s", "dbm": "dBm", "db": "dB", "deg": "degrees"}
 _UNITS |= {"mb": "MB", "ghz": "GHz", "hz": "Hz", "pct": "%", "ms": "ms", "s": "s", "m": "m"}
+
+
+def why_missing(metrics: Iterable[str], info: dict[str, Any]) -> str:
+    """A sentence for each of these metrics, which lack a value in some run of a folder."""
+    reasons = _WHY_MISSING | dict.fromkeys(lacks(info), "the folder is too old to have it")
+    return " ".join(
+        f"{METRICS[name].words} has no value where {reasons.get(name, 'no vehicle was in a cell')}." for name in metrics
+    )
 
 
 def name_and_unit(key: str) -> tuple[str, str]:

@@ -58,6 +58,20 @@ def test_a_tie_is_no_win_a_small_rate_is_not_zero_and_planners_stand_apart(opene
         assert float(rows.first.locator("td").nth(4).inner_text()) == pytest.approx(run.summary.edge_mbps[1], rel=0.05)
 
 
+def test_better_schedulers_that_are_left_out_are_named(opened):
+    totals = replay(schedulers=["noncoop", "msrs", "delivery_aware"], out="out").summary.realized_mbps
+    assert totals[0] < totals[1] < totals[2]
+    page_only(schedulers=["noncoop", "msrs"])
+    with opened() as page:
+        expect(page.locator("#answer")).to_contain_text("Of those shown:")
+        expect(page.locator("#left-out")).to_contain_text(
+            f"delivery_aware did better in realized rate ({totals[2]:.1f} Mbit/s)"
+        )
+    page_only(schedulers=["msrs", "delivery_aware"])
+    with opened() as page:
+        expect(page.locator("#left-out")).to_have_text("Left out of this page: noncoop.")
+
+
 def test_each_cell_has_its_own_figures(opened):
     run = replay(out="out", cell__stations_m=[[-300, -27], [300, -27]])
     page_only()
