@@ -46,6 +46,8 @@ def build_report(
     files, warnings = _files(folder, manifest, schedulers, style, may_fork)
     listed = listed_files(folder)
     relist(folder, manifest, listed | files.keys())
+    for run in (folder / Path(name).parent for name in files if name.endswith("/report.html")):
+        relist(run, "run.json", listed_files(run) | {"report.html"})
     for name, content in files.items():
         write_whole(folder, name, content)
     for name in listed & possible - files.keys():
@@ -71,7 +73,7 @@ def _files(
     folder: Path, manifest: str, schedulers: Sequence[str] | None, style: Path | None, may_fork: bool
 ) -> tuple[dict[str, bytes], list[str]]:
     with house_style(read_style(style) if style else {}):
-        fields, charts, labels = _page_module(manifest).content(folder, schedulers)
+        fields, charts, labels, linked_runs = _page_module(manifest).content(folder, schedulers)
         missing = add_fonts_for(labels)
         try:
             tasks = [partial(render, chart) for chart in charts]
@@ -90,8 +92,17 @@ def _files(
     for chart, own in zip(charts, rendered, strict=True):
         files |= {f"figures/{chart.name}.{kind}": content for kind, content in own.items()}
         figures.append(chart._asdict() | {"png": base64.b64encode(own["png"]).decode()})
+    pages = [partial(_plain_run_page, folder / name) for name in linked_runs]
+    for name, page in zip(linked_runs, in_forks(pages) if may_fork else [page() for page in pages], strict=True):
+        files[f"{name}/report.html"] = page
     page = _page(manifest.replace(".json", ".html"), fields | {"figures": figures, "figure_warnings": warnings})
-    return files | {"report.html": page.encode(errors="replace")}, warnings
+    return files | {"report.html": page}, warnings
+
+
+def _plain_run_page(folder: Path) -> bytes:
+    with house_style({}):
+        fields = _page_module("run.json").content(folder, None).fields
+    return _page("run.html", fields | {"figures": [], "figure_warnings": []})
 
 
 @cache
@@ -105,7 +116,7 @@ def _environment() -> jinja2.Environment:
     return pages
 
 
-def _page(template: str, fields: dict[str, Any]) -> str:
+def _page(template: str, fields: dict[str, Any]) -> bytes:
     script = "".join((_PAGE / name).read_text("utf-8") for name in _SCRIPTS)
     return (
         _environment()
@@ -116,4 +127,5 @@ def _page(template: str, fields: dict[str, Any]) -> str:
             script=Markup(script),
             script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         )
+        .encode(errors="replace")
     )

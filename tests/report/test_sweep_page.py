@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import cli, sets
+from helpers import STATION, cli, saved, sets, steady_traffic
 from numpy.testing import assert_allclose
 from pages import HIDDEN_PX, page_only
 from playwright.sync_api import expect
@@ -13,6 +13,7 @@ from test_figures import assert_legible, drawn
 
 import cosim
 from cosim.report import sweep_page
+from cosim.studies.sweeps.carried import carried
 from cosim.studies.sweeps.findings import verdict
 from scheduler import SCHEDULERS
 
@@ -76,6 +77,9 @@ def test_the_page_gathers_failures_and_says_who_is_ahead(opened, patchy):
     lead = patchy.differences.query("metric == 'gain_pct' and scheduler == 'noncoop'").iloc[-1]
     with opened(patchy.folder, width=360) as page:
         expect(page.locator(".warning", has_text="bad luck")).to_have_count(1)
+        expect(page.locator("#status summary")).to_have_text(
+            ["5 \N{MULTIPLICATION SIGN} scheduler 'fragile': AssertionError: bad luck"]
+        )
         expect(page.locator("#status")).to_contain_text("5 of 12 runs failed")
         points = page.locator("#differences tbody")
         expect(points).to_contain_text(["3 seeds", "no run has finished", "1 of 3 seeds", "m/s"])
@@ -84,6 +88,122 @@ def test_the_page_gathers_failures_and_says_who_is_ahead(opened, patchy):
             f"behind {lead['mean']:.2f} ± {lead.high - lead['mean']:.2f}"
         )
         assert set(page.evaluate(HIDDEN_PX)) == {0}
+
+
+def test_a_sweep_links_to_the_pages_of_its_runs_which_can_get_their_figures(opened, patchy):
+    page_only(patchy.folder)
+    run = patchy.runs.query("scheduler == 'msrs'").iloc[-2]
+    with opened(patchy.folder) as page:
+        expect(page.locator("#runs a")).to_have_count(7)
+        own = patchy.folder / page.locator("#runs p").last.locator("code").nth(1).inner_text()
+        page.locator("#runs p").last.get_by_text("Seed 2").click()
+        expect(page.locator("#summary tr", has_text="msrs")).to_contain_text(f"{run.realized_mbps:.1f}")
+        expect(page.locator("#counts")).to_contain_text("40 vehicles")
+    page_only(own)
+    page_only(patchy.folder)
+    assert "figures/gap.pdf" in (own / "report.html").read_text()
+
+
+def test_a_sweep_that_starts_afresh_leaves_no_page_of_an_old_run():
+    for vehicles in (3, 4):
+        keys = DROPS | {"traffic.vehicles": vehicles, "duration_s": 8}
+        cosim.sweep("highway_2way", overrides=keys, seeds=1, keep_runs=True, out="out", overwrite=True, report=False)
+        page_only()
+        assert len(list(Path("out/runs").glob("*/report.html"))) == 1
+
+
+def test_errors_that_differ_in_a_number_are_one_cause():
+    failure = "s, seed {0}, failed: scheduler '{1}' failed in period {0} (time 8 s):\nValueError: {2} is bad\nSee {0}"
+    failures = [failure.format(*parts) for parts in ((1, "v1", 0.5), (2, "v1", -3e-07), (3, "v2", 1), (4, "v1", "x"))]
+    assert [(name, len(own)) for name, own in sweep_page._causes(failures)] == [
+        ("scheduler 'v1': ValueError: 0.5 is bad", 2),
+        ("scheduler 'v2': ValueError: 1 is bad", 1),
+        ("scheduler 'v1': ValueError: x is bad", 1),
+    ]
+
+
+def test_a_sweep_over_stream_rates_on_a_trace_gives_its_answer_and_decides_nothing(opened):
+    options = {"overrides": STATION, "schedulers": ["noncoop", "msrs"], "seeds": 2, "report": False}
+    study = cosim.sweep(saved(steady_traffic()), vary={"demand.rate_mbps": [80, 0.1, 1]}, out="out", **options)
+    assert study.summary.query("scheduler == 'msrs'").satisfied_pct.ge(95).tolist() == [False, True, True]
+    page_only()
+    with opened(width=360) as page:
+        expect(page.locator("#carried li").last).to_have_text(
+            "msrs: 1 Mbit/s, but not 80 (undecided: there is no interval)"
+        )
+        assert set(page.locator(".verdict").all_inner_texts()) == {"undecided"}
+        sizes = (
+            "[...document.querySelectorAll('th, .verdict')].map((one) => parseFloat(getComputedStyle(one).fontSize))"
+        )
+        assert min(page.evaluate(sizes)) >= 12
+    figures = drawn(sweep_page)
+    assert [95, 95] in [list(line.get_ydata()) for line in figures["sweep_satisfied"][1].axes[0].lines]
+    realized, predicted = figures["sweep_rate"][1].legends[0].legend_handles[-2:]
+    assert [(key.get_marker(), key.get_markerfacecolor()) for key in (realized, predicted)] == [
+        ("o", "black"),
+        ("o", "white"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("means", "half", "rate", "certainty"),
+    [
+        ((99, 97, 80), 1, "2 Mbit/s, but not 3", "decided by the intervals"),
+        ((99, 95.5, 80), 1, "2 Mbit/s, but not 3", "undecided: the intervals allow from 1 to 2 Mbit/s"),
+        ((99, 97, 94.5), 1, "2 Mbit/s, but not 3", "undecided: the intervals allow from 2 to 3 Mbit/s"),
+        ((100, 100, 95), 0, "3 Mbit/s, the highest with a result", "decided by the intervals"),
+        ((90, 50, 10), 1, "none, not even 1 Mbit/s", "decided by the intervals"),
+        ((94, 50, 10), 2, "none, not even 1 Mbit/s", "undecided: the intervals allow from none to 1 Mbit/s"),
+    ],
+)
+def test_the_highest_rate_that_is_carried(means, half, rate, certainty):
+    rows = [
+        {"satisfied_pct": mean, "satisfied_pct_low": mean - half, "satisfied_pct_high": mean + half} for mean in means
+    ]
+    assert carried(dict(enumerate(rows, 1))) == (rate, certainty)
+
+
+def test_a_metric_that_few_seeds_have_and_a_scenario_with_no_baseline(opened):
+    # Only `a` has a whole stay, and only some seeds give it a radio.
+    saved(steady_traffic("abcdefgh", until_s=24).query("id != 'a' or 7 < time < 15"))
+    for name, names in (("a", ["noncoop", "msrs"]), ("b", ["noncoop", "irrs"])):
+        Path(f"{name}.toml").write_text(f'schedulers = {names}\n[traffic]\nkind = "trace"\nfile = "trace.csv"')
+    keys = STATION | {"fleet.equipped_share": 0.5, "cell.radius_m": 900}
+    study = cosim.sweep(["a.toml", "b.toml"], overrides=keys, seeds=3, keep_runs=True, out="out", report=False)
+    seeds = study.runs.query("scheduler == 'msrs'").vehicle_edge_mbps.count()
+    assert seeds == 2
+    page_only()
+    with opened() as page:
+        expect(page.locator("#summary tr", has_text="msrs").locator("td").last).to_contain_text("2 of 3 seeds")
+        assert "Vehicle edge has no value where no vehicle's whole stay lay within the run" in page.inner_text("body")
+        expect(page.locator("#differences tbody").last).to_contain_text("msrs did not run here")
+    figures = {name: figure for name, (_, figure) in drawn(sweep_page).items()}
+    assert figures["sweep_vehicle_edge"].legends[0].get_title().get_text().startswith("Means of 2 seeds,")
+    assert (
+        figures["sweep_vehicle_distribution1"]
+        .legends[0]
+        .get_title()
+        .get_text()
+        .startswith("2 seeds, pooled, with 2 values")
+    )
+    assert [text.get_text() for text in figures["sweep_difference_gain"].axes[0].texts] == ["no baseline"]
+
+
+@pytest.mark.slow
+def test_the_page_of_a_sweep_on_a_cluster(opened):
+    distributed = pytest.importorskip("distributed")
+    words = ["sweep", "--scenario", "highway_2way", *sets(DROPS | {"traffic.vehicles": 6}), "--seeds", 2, "--keep-runs"]
+    with distributed.LocalCluster(
+        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        cli(*words, "--cluster", cluster.scheduler_address, "--out", "out")
+    mean = pd.read_csv("out/sweep_summary.csv").set_index("scheduler").realized_mbps["msrs"]
+    with opened() as page:
+        expect(page.locator("#summary tr", has_text="msrs")).to_contain_text(f"{mean:.1f}")
+        assert min(page.evaluate("[...document.images].map((one) => one.naturalWidth)")) > 0
+        assert "127.0.0.1" not in page.content()
+        page.locator("#runs a").last.click()
+        expect(page.locator("#counts")).to_contain_text("6 vehicles")
 
 
 def test_two_keys_two_scenarios_and_two_seeds(opened):
@@ -113,7 +233,7 @@ def test_two_keys_two_scenarios_and_two_seeds(opened):
         ("gain_pct", 1, 1.5, 5, "undecided"),
         ("gain_pct", 0, 0, 5, "level"),
         ("gain_pct", 9, np.nan, 1, "undecided"),
-        ("gain_pct", 9, np.nan, 3, "ahead"),
+        ("gain_pct", 9, np.nan, 3, "undecided"),
         ("stall_pct", -1, 0.5, 5, "ahead"),
     ],
 )

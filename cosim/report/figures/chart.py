@@ -51,6 +51,8 @@ class Content(NamedTuple):
     charts: list[Chart]
     labels: list[str]
     """Users' text that the charts draw."""
+    linked_runs: Sequence[str] = ()
+    """Run folders within this folder that get a page too, with no figures."""
 
 
 def render(chart: Chart) -> dict[str, bytes]:

@@ -10,10 +10,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from cosim.plugins.code import LINKS
-from cosim.report.figures.chart import Chart, by_scheduler, keys_of, log_scale, single
+from cosim.report.figures.chart import Chart, by_scheduler, compared, keys_of, log_scale
 from cosim.report.figures.distribution import PERCENTS, PERIODS_LABELS, draw_distribution
 from cosim.report.figures.looks import Look, Looks
 from cosim.report.figures.sweep_axes import Layout
+from cosim.report.traffic import counted
 from cosim.results.ownership import MOST_GROUPS
 from cosim.studies.sweeps.findings import GridPoint
 from cosim.studies.sweeps.load import Study, kept_runs
@@ -24,7 +25,7 @@ _EDGES = np.append(0, np.logspace(-6, 6, 12_001))
 _TIMES = ["mean_vehicles", "decision_ms", "decision_p95_ms"]
 # By name: the value's column, the axes, and the caption.
 _DISTRIBUTIONS = {
-    "distribution": ("realized_mbps", PERIODS_LABELS, "Realized rates of all vehicles in all periods"),
+    "distribution": ("realized_mbps", PERIODS_LABELS, "Vehicles' realized rates in single periods"),
     "vehicle_distribution": (
         "mean_mbps",
         ("Mean rate over a whole stay (Mbit/s)", "Vehicles at or below it (%)"),
@@ -45,12 +46,14 @@ def distributions(study: Study, folder: Path, layout: Layout, points: list[GridP
         counts: defaultdict[str, defaultdict[str, Floats]] = defaultdict(
             lambda: defaultdict(lambda: np.zeros(len(_EDGES)))
         )
-        for _, run in kept_runs(folder, study.info, point.values):
-            vehicles = run.table("vehicles.csv")
+        seeds = defaultdict[str, set[int]](set)
+        for about, run in kept_runs(folder, study.info, point.values):
+            vehicles = counted(run.table("vehicles.csv"), run.scenario)
             for scheduler, own in vehicles[vehicles["scheduler"].isin(looks)].groupby("scheduler"):
                 for name, values in _values(own, run.scenario["period_s"], run.info["periods"]).items():
                     bins = np.searchsorted(_EDGES, values.dropna()).clip(max=len(_EDGES) - 1)
                     counts[name][str(scheduler)] += np.bincount(bins, minlength=len(_EDGES))
+                    seeds[name] |= {about["seed"]} if len(bins) else set()
         title = layout.title(point)
         for name, (column, labels, caption) in _DISTRIBUTIONS.items():
             found = {scheduler: counts[name][scheduler] for scheduler in looks if counts[name][scheduler].any()}
@@ -58,7 +61,8 @@ def distributions(study: Study, folder: Path, layout: Layout, points: list[GridP
                 pd.DataFrame({"scheduler": key, "percent": PERCENTS, column: _percentiles(own)})
                 for key, own in found.items()
             ]
-            note = f"{point.seeds} seed{'s, pooled' * (point.seeds > 1)}"
+            note = f"{len(seeds[name])} seed{'s, pooled' * (len(seeds[name]) > 1)}"
+            note += f", with {max(own.sum() for own in found.values()):.0f} values" if found else ""
             draw = partial(
                 draw_distribution, looks={key: looks[key] for key in found}, labels=labels, title=title, note=note
             )
@@ -101,7 +105,7 @@ def decision_times(study: Study, layout: Layout, looks: Looks) -> Iterator[Chart
         table = wanted.merge(means, how="left")[["scheduler", *_TIMES]]
         if table["mean_vehicles"].max() > 1.05 * table["mean_vehicles"].min():
             caption = (
-                "Mean time for one decision, on the machine that ran it. Work on the links' rates is shared by all "
+                "Mean time for one decision, on the sweep's machines. Work on the links' rates is shared by all "
                 f"schedulers, and is shown apart as {LINKS}. {title}{'.' * bool(title)}"
             )
             table = table if along.is_numeric else table.sort_values("mean_vehicles", kind="stable")
@@ -110,8 +114,9 @@ def decision_times(study: Study, layout: Layout, looks: Looks) -> Iterator[Chart
 
 
 def _times(table: pd.DataFrame, looks: Looks, title: str) -> Figure:
-    figure, axes = single(keys_of(looks), "Vehicles in a cell", "Time for one decision (ms)", title=title)
-    for _, look, own in by_scheduler(table, looks):
-        axes.plot(own["mean_vehicles"], own["decision_ms"], **look.line())
+    figure, groups = compared(looks, keys_of(looks), "Vehicles in a cell", "Time for one decision (ms)", title=title)
+    for axes, group in groups:
+        for _, look, own in by_scheduler(table, group):
+            axes.plot(own["mean_vehicles"], own["decision_ms"], **look.line())
     log_scale(axes.yaxis, table["decision_ms"].min(), max(table["decision_ms"].max(), 2 * table["decision_ms"].min()))
     return figure

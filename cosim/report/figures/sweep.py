@@ -9,14 +9,24 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
+from matplotlib.lines import Line2D
 
-from cosim.report.figures.chart import Chart, by_scheduler, keys_of, letters_across, log_scale, single, wrapped
+from cosim.report.figures.chart import (
+    Chart,
+    by_scheduler,
+    compared,
+    filled_and_hollow,
+    keys_of,
+    letters_across,
+    log_scale,
+    wrapped,
+)
 from cosim.report.figures.looks import Looks
 from cosim.report.figures.style import GREY
 from cosim.report.figures.sweep_axes import Along, Layout
 from cosim.results.metrics import METRICS
 from cosim.results.ownership import MOST_GROUPS
+from cosim.studies.sweeps.carried import ENOUGH_PCT
 from cosim.studies.sweeps.findings import GridPoint
 from scheduler.arrays import Floats
 
@@ -35,7 +45,7 @@ _DIFFERENCES = {
     "difference_gain": ("gain_pct", "Gain", "points"),
     "difference_edge": ("edge_mbps", "Period edge", "Mbit/s"),
 }
-_KINDS = {"realized": Patch(color="black"), "predicted": Patch(fc="white", ec="black", ls="--")}
+_GOAL: dict[str, Any] = {"color": "black", "lw": 0.7, "ls": "-."}
 _NOTHING = {"mean": math.nan, "low": math.nan, "high": math.nan, "seeds": 0}
 
 
@@ -45,21 +55,26 @@ class _Frame(NamedTuple):
     y_label: str
     title: str
     planned_seeds: int
+    blanks: list[str]
+    """For each point along x, what is written there if it has no value."""
+    goal_pct: float | None = None
 
 
 def charts(layout: Layout, looks: Looks, compare_to: str) -> Iterator[Chart]:
     along = layout.along
     for number, (title, points) in enumerate(list(layout.groups.items())[:MOST_GROUPS], 1):
         suffix, where = str(number) if len(layout.groups) > 1 else "", f" {title}." if title else ""
-        frame = _Frame(along, looks, "", title, points[0].planned_seeds)
+        blanks = ["no value" if point.means else "no result" for point in along.ordered(points)]
+        frame = _Frame(along, looks, "", title, points[0].planned_seeds, blanks)
         for name, (realized, predicted, label, caption) in _MEANS.items():
             metrics = {"realized": realized} | ({"predicted": predicted} if predicted else {})
             table = _table(along, points, looks, {kind: partial(_mean, metric) for kind, metric in metrics.items()})
             if table["mean"].notna().any():
-                yield Chart(
-                    f"sweep_{name}{suffix}", f"{caption}.{where}", table, partial(_draw, frame._replace(y_label=label))
-                )
+                own = frame._replace(y_label=label, goal_pct=ENOUGH_PCT if name == "satisfied" else None)
+                yield Chart(f"sweep_{name}{suffix}", f"{caption}.{where}", table, partial(_draw, own))
         others = {name: look for name, look in looks.items() if name != compare_to}
+        lacking = [point.lacks_baseline for point in along.ordered(points)]
+        frame = frame._replace(blanks=np.where(lacking, "no baseline", blanks).tolist())
         for name, (metric, what, unit) in _DIFFERENCES.items() if others else ():
             table = _table(along, points, others, {"difference": partial(_lead, metric)})
             versus = f"{what} minus that of {compare_to}"
@@ -73,7 +88,7 @@ def _mean(metric: str, point: GridPoint, scheduler: str) -> dict[str, Any]:
     for row in point.means:
         if row["scheduler"] == scheduler:
             low, high = np.clip([row[f"{metric}_low"], row[f"{metric}_high"]], *limits)
-            return {"mean": row[metric], "low": low, "high": high, "seeds": row["seeds"]}
+            return {"mean": row[metric], "low": low, "high": high, "seeds": row[f"{metric}_seeds"]}
     return _NOTHING
 
 
@@ -96,15 +111,19 @@ def _draw(frame: _Frame, table: pd.DataFrame) -> Figure:
     along, kinds = frame.along, list(dict.fromkeys(table["kind"]))
     seeds = table.groupby(along.column, sort=False)["seeds"].max()
     has_intervals = bool(table["high"].notna().any())
-    note = f"Means of {frame.planned_seeds} seeds" if frame.planned_seeds > 1 else "One seed"
-    note += " unless marked" * bool((seeds < frame.planned_seeds).any())
+    note = f"Means of {seeds.max()} seeds" if seeds.max() > 1 else "One seed"
+    note += " unless marked" * bool(seeds.between(0, seeds.max(), "neither").any())
     note += ", with 95% intervals" if has_intervals else ", with no interval"
     ticks, is_turned = ([], False) if along.is_numeric else _ticks(list(seeds.index))
     tick_lines = max(
         (len(line) / 2.2 if is_turned else tick.count("\n") for tick in ticks for line in tick.split("\n")), default=0
     )
-    figure, axes = single(
-        keys_of(frame.looks, ls="-" if along.is_numeric else "none") | (_KINDS if len(kinds) > 1 else {}),
+    keys = keys_of(frame.looks, ls="-" if along.is_numeric else "none")
+    keys |= filled_and_hollow(frame.looks, "realized", "predicted", along.is_numeric) if len(kinds) > 1 else {}
+    keys |= {f"{frame.goal_pct}% of trips": Line2D([], [], **_GOAL)} if frame.goal_pct else {}
+    figure, groups = compared(
+        frame.looks,
+        keys,
         along.label,
         frame.y_label,
         title=frame.title,
@@ -112,22 +131,27 @@ def _draw(frame: _Frame, table: pd.DataFrame) -> Figure:
         more_lines=tick_lines + 1,
         widen=max(1, sum(tick.count("\n") + 1.3 for tick in ticks) * is_turned / letters_across(0.36)),
     )
-    x = _lay_out_x(axes, seeds.index.to_numpy(), ticks, is_turned)
-    shifts = _shifts(axes, x, len(frame.looks) * len(kinds), has_intervals or not along.is_numeric, bool(ticks))
-    for rank, look, own in by_scheduler(table, frame.looks):
-        for place, kind in enumerate(kinds):
-            mean, low, high = own[own["kind"] == kind][["mean", "low", "high"]].to_numpy(dtype=float).T
-            style: dict[str, Any] = (
-                {"ls": "--", "lw": 0.7, "mfc": "white", "zorder": 2} if kind == "predicted" else {"zorder": 3}
-            )
-            style |= {"mew": 0.7, "elinewidth": 0.7, "capsize": 1.5} | ({} if along.is_numeric else {"ls": "none"})
-            errors = np.abs([mean - low, high - mean])
-            axes.errorbar(shifts[rank * len(kinds) + place], mean, errors, **look.line(**style))
-    if kinds == ["difference"]:
-        axes.axhline(0, color=GREY, lw=0.6)
-    for place, count in zip(x, seeds, strict=True):
+    x = _lay_out_x(groups[-1][0], seeds.index.to_numpy(), ticks, is_turned)
+    for axes, group in groups:
+        shifts = _shifts(axes, x, len(group) * len(kinds), has_intervals or not along.is_numeric, bool(ticks))
+        for rank, look, own in by_scheduler(table, group):
+            for place, kind in enumerate(kinds):
+                mean, low, high = own[own["kind"] == kind][["mean", "low", "high"]].to_numpy(dtype=float).T
+                style: dict[str, Any] = (
+                    {"ls": "--", "lw": 0.7, "mfc": "white", "zorder": 2} if kind == "predicted" else {"zorder": 3}
+                )
+                style |= {"mew": 0.7, "elinewidth": 0.7, "capsize": 1.5} | ({} if along.is_numeric else {"ls": "none"})
+                errors = np.abs([mean - low, high - mean])
+                axes.errorbar(shifts[rank * len(kinds) + place], mean, errors, **look.line(**style))
+        if kinds == ["difference"]:
+            axes.axhline(0, color=GREY, lw=0.6)
+        if frame.goal_pct:
+            axes.axhline(frame.goal_pct, **_GOAL)
+        axes.grid(not ticks, axis="x")
+    axes = groups[0][0]
+    for place, count, blank in zip(x, seeds, frame.blanks, strict=True):
         if count < frame.planned_seeds:
-            words = f"{count} seed{'s' * (count > 1)}" if count else "no result"
+            words = f"{count} seed{'s' * (count > 1)}" if count else blank
             where: dict[str, Any] = {
                 "transform": axes.get_xaxis_transform(),
                 "ha": "center",
@@ -151,7 +175,6 @@ def _lay_out_x(axes: Axes, values: Any, ticks: list[str], is_turned: bool) -> Fl
     if ticks:
         axes.set_xticks(range(len(ticks)), ticks, rotation=90 * is_turned)
         axes.set_xlim(-0.5, len(ticks) - 0.5)
-        axes.grid(False, axis="x")
         return np.arange(len(ticks), dtype=float)
     x: Floats = values.astype(float)
     if x[0] > 0 and _least_gap(x) < 0.05 < _least_gap(np.log(x)):

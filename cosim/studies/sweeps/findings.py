@@ -19,9 +19,14 @@ class GridPoint(NamedTuple):
     """With the key `scenario`."""
     planned_seeds: int
     means: list[Row]
-    """A row of the summary for each scheduler, planners last. None at all if no run has finished."""
+    """A row of the summary for each scheduler, planners last. None at all if no run has finished.
+
+    Each also says how many seeds gave a metric a value: `gain_pct_seeds` and so on.
+    """
     leads: dict[str, dict[str, Row]]
     """Rows of the differences, each with its `verdict`, by scheduler and then metric."""
+    lacks_baseline: bool
+    """Runs have finished, but the scheduler that the others are compared to is not among theirs."""
 
     @property
     def seeds(self) -> int:
@@ -50,26 +55,30 @@ def points_of(study: Study) -> list[GridPoint]:
     keys = list(planned.columns)
     means, leads = defaultdict[Any, list[Row]](list), defaultdict[Any, dict[str, dict[str, Row]]](dict)
     row: Any
-    for row in sorted(study.summary.to_dict("records"), key=lambda row: row["scheduler"] in planners):
+    counts = study.runs.groupby([*keys, "scheduler"])[list(METRICS)].count().add_suffix("_seeds").reset_index()
+    summary = study.summary.merge(counts, how="left") if len(counts) else study.summary
+    for row in sorted(summary.to_dict("records"), key=lambda row: row["scheduler"] in planners):
         means[tuple(row[key] for key in keys)].append(row)
     for row in sorted(study.differences.to_dict("records"), key=lambda row: row["scheduler"] in planners):
         if row["metric"] in JUDGED and not is_missing(row["mean"]):
             own = leads[tuple(row[key] for key in keys)].setdefault(row["scheduler"], {})
             own[row["metric"]] = row | {"verdict": verdict(row)}
+
+    def lacks_baseline(values: Any) -> bool:
+        return bool(means[values]) and all(row["scheduler"] != study.info["compare_to"] for row in means[values])
+
     seeds = len(study.info["runs"]) // len(planned)
     return [
-        GridPoint(dict(zip(keys, values, strict=True)), seeds, means[values], leads[values])
+        GridPoint(dict(zip(keys, values, strict=True)), seeds, means[values], leads[values], lacks_baseline(values))
         for values in planned.itertuples(index=False, name=None)
     ]
 
 
 def verdict(difference: Row) -> str:
-    """A lead counts if its 95% interval leaves out zero, or if several seeds gave the very same one."""
+    """A lead counts only if it has a 95% interval, and that leaves out zero."""
     low, high = difference["low"], difference["high"]
     if is_missing(low):
-        if difference["seeds"] < 2:
-            return "undecided"
-        low = high = difference["mean"]
+        return "undecided"
     if low <= 0 <= high:
         return "level" if low == high else "undecided"
     return "ahead" if (low > 0) != METRICS[difference["metric"]].less_is_better else "behind"
