@@ -54,8 +54,10 @@ def output_folder(given: SimpleNamespace, name: str, resumes: str | None = None)
                 yield folder
             except (KeyboardInterrupt, RunError, OSError):
                 if any((folder / manifest).exists() for manifest in folders.MANIFESTS):
-                    advice = f"To resume, run the same command with --out {shlex.quote(str(folder))}" if resumes else ""
-                    say(f"What had finished is in {folder}. {advice}".strip(), error=True)
+                    where = shlex.quote(str(folder))
+                    advice = f"To resume, run the same command with --out {where}\n" if resumes else ""
+                    advice += f"To draw its page: python -m cosim report {where}"
+                    say(f"What had finished is in {folder}. {advice}", error=True)
                 raise
             say(f"Results: {folder}")
             if not given.no_report:

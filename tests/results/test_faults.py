@@ -45,7 +45,8 @@ def assert_whole(status):
 def test_interrupted(number, connection):
     process, children = running("--set", f"traffic.connection={connection}")
     process.send_signal(number)
-    assert "Traceback" not in process.communicate(timeout=30)[1]
+    errors = process.communicate(timeout=30)[1]
+    assert "Traceback" not in errors and "python -m cosim report out" in errors
     assert process.returncode == 130
     assert_whole("interrupted")
     wait_until(lambda: all_gone(children), 5)
