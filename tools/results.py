@@ -22,7 +22,6 @@ from cosim.plugins.code import load_code
 from cosim.scenario.job import prepare
 from cosim.simulation.credit import all_cells
 from cosim.simulation.simulator import Simulator, occupied
-from cosim.studies.paper.claims import plain_verdict
 from cosim.traffic.sources import open_traffic
 from scheduler import PLANNERS, SCHEDULERS, Network
 from scheduler.radio.delivery import deliver
@@ -277,8 +276,7 @@ def paper() -> str:
     subprocess.run([*command, "--overwrite", *(["--jobs", str(JOBS)] if JOBS else [])], check=True)
     claims = pd.read_csv(folder / "claims.csv").query("search == 'all' and not claim.str.endswith('N = 50')")
     claims["shown"] = [
-        plain_verdict(row) + (f": {row['value']:.1f}%" if "%" in row["claim"] else "")
-        for row in claims.to_dict("records")
+        row["verdict"] + (f": {row['value']:.1f}%" if "%" in row["claim"] else "") for row in claims.to_dict("records")
     ]
     rows = [[claim, *own["shown"]] for claim, own in claims.groupby("claim", sort=False)]
     return table(["claim", *(f"`{preset}`" for preset in claims["preset"].unique())], rows)

@@ -120,15 +120,15 @@ def place(folder: Path) -> None:
 
 def paper(claims: list[dict[str, Any]], drops: int | None) -> None:
     from cosim.simulation.warnings import FITTED_NOTE
-    from cosim.studies.paper.claims import few_drops_warnings, plain_verdict
+    from cosim.studies.paper.claims import few_drops_warnings
 
     full = [row for row in claims if row["search"] == "all"]
     cells = [
-        [fitted["claim"], *(f"{plain_verdict(row)}\n{row['value']:g}" for row in (fitted, nominal))]
+        [fitted["claim"], *(f"{row['verdict']}\n{row['value']:g}" for row in (fitted, nominal))]
         for fitted, nominal in zip(full[::2], full[1::2], strict=True)
     ]
     table(["claim", "fitted", "nominal"], cells)
-    counts = "; ".join(f"{count} {verdict}" for verdict, count in Counter(map(plain_verdict, claims)).items())
+    counts = "; ".join(f"{count} {verdict}" for verdict, count in Counter(row["verdict"] for row in claims).items())
     say("")
     paragraph(f"Under both searches: {counts}. claims.csv has each value and its rule.")
     paragraph(FITTED_NOTE)

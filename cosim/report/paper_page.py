@@ -8,7 +8,7 @@ from cosim.report.figures import paper as figures
 from cosim.report.figures.chart import Content, chosen_looks
 from cosim.results.folders import read_manifest
 from cosim.results.stored_tables import read_table, reporting_damage
-from cosim.studies.paper.claims import PRESETS, SEARCHES, few_drops_warnings, judge, plain_verdict
+from cosim.studies.paper.claims import PRESETS, SEARCHES, few_drops_warnings, judge
 from cosim.studies.paper.experiments import DROP_COLUMNS
 
 
@@ -17,7 +17,7 @@ def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
     with reporting_damage(folder):
         drops = read_table(folder / "drops.csv", DROP_COLUMNS, more_text=("experiment", "preset"))
         charts = list(figures.charts(drops, looks))
-        claims = [row | {"verdict": plain_verdict(row)} for row in judge(drops)]
+        claims = judge(drops)
     each = len(PRESETS) * len(SEARCHES)
     fields = {
         "title": "The paper's experiments, claim by claim",

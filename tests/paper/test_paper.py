@@ -8,7 +8,7 @@ import cosim
 from cosim.report.figures import paper as figures
 from cosim.report.figures.looks import looks
 from cosim.report.figures.style import house_style
-from cosim.studies.paper.claims import judge, plain_verdict
+from cosim.studies.paper.claims import judge
 from cosim.studies.paper.experiments import EXPERIMENTS, Experiment, run_points
 
 
@@ -19,7 +19,7 @@ def test_the_study_writes_eight_figures_and_judges_each_claim():
         assert len(list(Path("out/figures").glob(f"*.{kind}"))) == 8
     claims, drops = pd.read_csv("out/claims.csv"), pd.read_csv("out/drops.csv")
     assert (claims.groupby("claim").size() == 4).all()
-    assert claims.query("verdict == 'calibrated'").preset.tolist() == ["fitted"] * 4
+    assert claims[claims.verdict.isin(["calibrated", "missed, though tuned"])].preset.tolist() == ["fitted"] * 4
     assert not (drops.msrs_bits > drops.msrs_exact_bits * (1 + 1e-6)).any()
     keys = {"traffic.kind": "drops", "radio.allocation": "floor", "radio.relay": "bound", "duration_s": 16}
     run = cosim.run("highway_2way", overrides=keys, schedulers=["msrs"])
@@ -27,7 +27,7 @@ def test_the_study_writes_eight_figures_and_judges_each_claim():
     lead = claims.query("claim.str.contains('15%') and preset == 'fitted' and search == 'all'").value.item()
     assert lead == pytest.approx(run.summary.gain_pct[0], abs=1e-3)
     page = Path("out/report.html").read_text()
-    assert page.count('class="calibrated"') == len(claims.query("verdict == 'calibrated' and meets_rule"))
+    assert page.count('class="calibrated"') == (claims.verdict == "calibrated").sum()
     assert "easier to pass with few drops" in page
 
 
@@ -54,7 +54,7 @@ def test_verdicts_follow_the_data(as_claimed, verdict):
 
 def test_a_tuned_value_that_misses_its_rule_is_not_shown_as_calibrated():
     for as_claimed, shown in ((True, "calibrated"), (False, "missed, though tuned")):
-        assert {plain_verdict(row) for row in judge(invented(as_claimed)) if row["verdict"] == "calibrated"} == {shown}
+        assert {row["verdict"] for row in judge(invented(as_claimed)) if "reproduced" not in row["verdict"]} == {shown}
 
 
 def test_every_figure_says_which_radio_was_tuned():

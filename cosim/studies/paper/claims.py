@@ -126,11 +126,6 @@ def _claims() -> Iterator[Claim]:
         yield Claim(f"MSRS beats IRRS at every speed, N = {n}", "always", rule, partial(_always_ahead, n))
 
 
-def plain_verdict(row: Row) -> str:
-    """A claim that the radio was tuned for is `calibrated` in the table, even where its value misses the rule."""
-    return "missed, though tuned" if row["verdict"] == "calibrated" and not row["meets_rule"] else str(row["verdict"])
-
-
 def few_drops_warnings(drops: int | None) -> list[str]:
     return [
         f"This study used {drops} drop{'s' * (drops != 1)} a point, where the paper used 200 to 1,000. A rule about "
@@ -147,7 +142,8 @@ def judge(drops: pd.DataFrame) -> list[Row]:
             for search in SEARCHES:
                 value, holds = claim.measure(with_search(drops[drops["preset"] == preset], search))
                 verdict = "reproduced" if holds else "not reproduced"
-                verdict = "calibrated" if claim.tuned and preset == "fitted" else verdict
+                if claim.tuned and preset == "fitted":
+                    verdict = "calibrated" if holds else "missed, though tuned"
                 values = (claim.text, preset, search, claim.paper, round(value, 3), verdict, claim.rule, holds)
                 rows.append(dict(zip(COLUMNS, values, strict=True)))
     return rows
