@@ -67,15 +67,18 @@ def _by_scheduler(names: Sequence[str], cells: dict[str, list[str]], planners: C
 
 def sweep(folder: Path, info: dict[str, Any]) -> None:
     from cosim.results.metrics import METRICS, tables
+    from cosim.studies.sweeps.carried import ENOUGH_PCT, RATE, carried_rates
     from cosim.studies.sweeps.findings import points_of
     from cosim.studies.sweeps.load import load_study
 
     def estimate(row: dict[str, Any], name: str) -> str:
         mean, interval = METRICS[name].show_interval(row[name], row[f"{name}_low"], row[f"{name}_high"])
-        return f"{mean} {interval.replace('± ', '+-').replace(' to ', '..').strip('()')}".strip()
+        count = row[f"{name}_seeds"]
+        fewer = f" n={count}" if 0 < count < row["seeds"] else ""
+        return f"{mean} {interval.replace('± ', '+-').replace(' to ', '..').strip('()')}".strip() + fewer
 
     study = load_study(folder)
-    for point in points_of(study):
+    for point in (points := points_of(study)):
         name, *values = point.values.items()
         paragraph(f"{', '.join([name[1], *(f'{key}={value}' for key, value in values)])}: {point.about}")
         for _, names, _ in tables(point.means) if point.means else ():
@@ -85,10 +88,18 @@ def sweep(folder: Path, info: dict[str, Any]) -> None:
         for metric, groups in point.standings():
             verdicts = "; ".join(f"{word}: {', '.join(names)}" for word, names in groups.items())
             paragraph(f"{METRICS[metric].words} against {info['compare_to']}, {verdicts}.")
+        if point.lacks_baseline:
+            paragraph(f"{info['compare_to']} did not run here, so nothing is compared.")
+        say("")
+    for point, answers in carried_rates(points):
+        where = ", ".join(f"{key}={value}" for key, value in point.values.items() if key != RATE)
+        paragraph(f"The highest stream rate that satisfies {ENOUGH_PCT}% of trips, with {where}:")
+        for scheduler, answer in answers.items():
+            paragraph(f"{scheduler}: {answer.rate} ({answer.certainty})")
         say("")
     paragraph(
-        "These are means and 95% intervals across seeds. A scheduler is ahead or behind only if the interval of its "
-        "difference, paired by seed, leaves out zero. "
+        "These are means and 95% intervals across seeds; n= marks a value that fewer seeds have. A scheduler is ahead "
+        "or behind only if the interval of its difference, paired by seed, leaves out zero. "
         + " ".join(shown.note for shown in tables(study.summary.to_dict("records")))
     )
     say(f"{info['reused']} of {len(info['runs'])} runs were reused.")

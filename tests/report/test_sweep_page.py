@@ -12,6 +12,7 @@ from playwright.sync_api import expect
 from test_figures import assert_legible, drawn
 
 import cosim
+from cosim.cli import show
 from cosim.report import sweep_page
 from cosim.studies.sweeps.carried import carried
 from cosim.studies.sweeps.findings import verdict
@@ -122,10 +123,12 @@ def test_errors_that_differ_in_a_number_are_one_cause():
     ]
 
 
-def test_a_sweep_over_stream_rates_on_a_trace_gives_its_answer_and_decides_nothing(opened):
+def test_a_sweep_over_stream_rates_on_a_trace_gives_its_answer_and_decides_nothing(opened, capsys):
     options = {"overrides": STATION, "schedulers": ["noncoop", "msrs"], "seeds": 2, "report": False}
     study = cosim.sweep(saved(steady_traffic()), vary={"demand.rate_mbps": [80, 0.1, 1]}, out="out", **options)
     assert study.summary.query("scheduler == 'msrs'").satisfied_pct.ge(95).tolist() == [False, True, True]
+    show.sweep(study.folder, study.info)
+    assert "msrs: 1 Mbit/s, but not 80" in capsys.readouterr().out
     page_only()
     with opened(width=360) as page:
         expect(page.locator("#carried li").last).to_have_text(
