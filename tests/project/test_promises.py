@@ -16,6 +16,7 @@ from tools import pin_results
 
 STORED = ROOT / "tests" / "stored" / "format1"
 STORED_2 = ROOT / "tests" / "stored" / "format2"
+STORED_3 = ROOT / "tests" / "stored" / "format3"
 
 
 @pytest.mark.parametrize("scenario", bundled())
@@ -69,6 +70,20 @@ def test_a_stored_sweep_of_format_2():
     assert stored.vehicles.realized_bits.sum() == stored.runs.realized_bits.sum()
     cli("report", "sweep")
     assert Path("sweep/figures/sweep_distribution1.pdf").exists()
+
+
+def test_a_stored_scenario_and_run_of_format_3():
+    shutil.copytree(STORED_3 / "run", "run")
+    stored = cosim.load("run")
+    for name in ("summary", "periods", "vehicles", "pairs", "trips"):
+        written = pd.read_csv(f"run/{name}.csv")
+        loaded = getattr(stored, name)[written.columns]
+        pd.testing.assert_frame_equal(loaded.mask(loaded == ""), written, check_dtype=False)
+    for scenario in (STORED_3 / "scenario.toml", "run/scenario.toml"):
+        again = cosim.run(scenario, schedulers=["msrs"]).periods
+        assert again.vehicles.tolist() == stored.periods.query("scheduler == 'msrs'").vehicles.tolist()
+    cli("report", "run")
+    assert Path("run/figures/stall_map.pdf").exists()
 
 
 @pytest.mark.parametrize("kind", ["run", "sweep"])
