@@ -2,6 +2,7 @@
 const road = element("road");
 const MARGIN_PX = 26;
 const LABEL_PX = 64;
+const TILE_DM = 3000;
 const CELL_COLORS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#999933"];
 const hasCells = data.stations.length > 1;
 const bounds = extent();
@@ -54,7 +55,7 @@ function fit() {
   const toScreen = (x, y) => [middleX + (x - camera.x) * along, middleY - (y - camera.y) * across];
   const toMap = (x, y) => [camera.x + (x - middleX) / along, camera.y - (y - middleY) / across];
   const size = Math.min(5, Math.max(2, 0.23 * Math.sqrt((wide * along * 50 * (across / stretched)) / crowd)));
-  return { width, height, along, across, toScreen, toMap, size };
+  return { width, height, along, across, toScreen, toMap, size, key: [width, camera.zoom, camera.x, camera.y] };
 }
 
 // Each shape of a table as an SVG path.
@@ -67,15 +68,24 @@ function outlines({ lengths, x, y } = { lengths: [] }) {
 function drawGround() {
   // A trace comes with no road, so its vehicles' own paths stand in.
   const lanes = tables.lanes?.x.length ? tables.lanes : { ...trackPoints, lengths: snapshots.points.slice(0, 5000) };
-  element("lanes").setAttribute("d", outlines(lanes).join(""));
-  element("buildings").setAttribute("d", outlines(tables.buildings).join(""));
+  for (const [name, shapes] of Object.entries({ lanes, buildings: tables.buildings })) {
+    // A path for each tile lets the browser skip those that are out of view.
+    const tiles = new Map();
+    for (const d of outlines(shapes)) {
+      const tile = String(d.slice(1).split(/[, ]/, 2).map((value) => Math.floor(value / TILE_DM)));
+      tiles.set(tile, (tiles.get(tile) ?? "") + d);
+    }
+    for (const d of tiles.values()) add(element(name), "path", { d });
+  }
   outlines(tables.cells).forEach((d, station) => {
     add(element("ground"), "path", { class: "cell", d: `${d}Z`, fill: hasCells ? CELL_COLORS[station % CELL_COLORS.length] : "none" });
   });
 }
 
 function moveMap() {
+  const before = view;
   view = fit();
+  if (String(view.key) === String(before?.key)) return;
   road.setAttribute("height", view.height);
   road.classList.toggle("zoomed", camera.zoom > 1);
   element("ground").setAttribute("transform", `matrix(${view.along} 0 0 ${-view.across} ${view.toScreen(0, 0).join(" ")})`);
