@@ -28,8 +28,6 @@ _SLIVER = 0.05
 # A logarithmic scale spans at most this factor.
 _WIDEST_RANGE = 1000
 _LANE_M = 3.0
-# With no more stretches than this, each has a marker.
-_FEW_STRETCHES = 12
 _LABELS = {
     "realized_mbps": "Mean realized rate (Mbit/s)",
     "stall_pct": "Time in stalls (%)",
@@ -148,8 +146,9 @@ def _road(table: pd.DataFrame, about: _Map) -> Figure:
     ends, spacing = _log_range(table[column]), max(table.index[table[column] > 0].nunique() // 6, 1)
     for axes, (way, group) in zip(rows, parts, strict=True):
         for rank, look, own in by_scheduler(table[table["direction"] == way], group):
-            marks = (rank * spacing // len(group), spacing) if len(own) > _FEW_STRETCHES else None
             values = own[column].reindex(every).clip(lower=ends[0] / 10 if ends else None)
+            is_alone = (values.shift(1).isna() & values.shift(-1).isna()).to_numpy()  # It has no line to show it.
+            marks = is_alone | (every % spacing == rank * spacing // len(group))
             axes.plot((every + 0.5) * about.bin_m, values, **look.line(markevery=marks))
         axes.fill_between(
             along_m,
