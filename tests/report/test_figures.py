@@ -104,6 +104,7 @@ def test_traffic_in_the_plane_gets_a_map_that_fits_a_page():
     assert_legible(figures["cells"][1])
 
 
+@pytest.mark.slow
 def test_nine_schedulers_get_two_panels_and_the_distribution_passes_through_the_edge():
     run = replay(
         saved(steady_traffic()), dict.fromkeys("abcdefghi", "msrs"), out="out", demand__rate_mbps=1, cell__radius_m=300
@@ -126,6 +127,7 @@ def test_the_ground_is_drawn_from_plain_arrays_as_far_as_it_is_in_view():
     assert_allclose(lanes[0], lanes_m[0], rtol=0)
 
 
+@pytest.mark.slow
 def test_many_long_labels_along_x_are_all_drawn_whole():
     sites = [[[x, -27.125]] for x in range(-300, 301, 100)]
     keys = {"traffic.kind": "drops", "traffic.vehicles": 4, "duration_s": 8}
@@ -155,6 +157,7 @@ def test_letters_that_no_font_has_are_reported():
         assert add_fonts_for(["café", "Планировщик", "a\U000f0042"]) == "\U000f0042"
 
 
+@pytest.mark.slow
 def test_report_takes_schedulers_and_a_style():
     replay(schedulers=["noncoop", "msrs", "irrs"], out="out")
     Path("out/figures").mkdir()

@@ -121,6 +121,7 @@ def test_a_browser_that_darkens_pages_leaves_the_stations_label_dark_on_light(pa
         assert greys.min() < 60 and np.median(greys) > 200
 
 
+@pytest.mark.slow
 def test_typing_a_name_does_not_jump_to_a_shorter_one(opened):
     traffic = steady_traffic(("truck1", "truck18", "car"), until_s=24).query("id != 'truck1' or time < 7")
     replay(saved(traffic), out="out")
@@ -224,6 +225,7 @@ def test_a_relay_that_carries_data_across_periods_is_named_and_ringed(opened, st
         expect(page.locator("#helpers")).to_have_attribute("d", "")
 
 
+@pytest.mark.slow
 def test_unfinished_downloads_head_the_worst_trips(opened):
     trips = replay(saved(steady_traffic()), ["noncoop"], out="out", demand__download_mb=60).trips
     done = trips.dropna(subset="download_s").sort_values("download_s", ascending=False)
@@ -237,6 +239,7 @@ def test_unfinished_downloads_head_the_worst_trips(opened):
 
 
 @pytest.mark.parametrize("name", ["format1", "format2"])
+@pytest.mark.slow
 def test_an_old_folder_plays_and_gets_buildings_if_it_has_any(opened, name):
     shutil.copytree(ROOT / "tests" / "stored" / name / "run", "out")
     road = pathlib.Path("out/road.json")
@@ -263,6 +266,7 @@ def test_a_boundary_holds_the_places_that_are_nearest_to_its_station():
         assert (Path(boundary_m).contains_points(places_m) == (serving == station)).all()
 
 
+@pytest.mark.slow
 def test_a_long_replay_is_cut_and_says_so(opened, monkeypatch):
     replay(out="out")
     with opened(page_only().page.parent) as page:

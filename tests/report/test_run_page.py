@@ -58,6 +58,7 @@ def test_a_tie_is_no_win_a_small_rate_is_not_zero_and_planners_stand_apart(opene
         assert float(rows.first.locator("td").nth(4).inner_text()) == pytest.approx(run.summary.edge_mbps[1], rel=0.05)
 
 
+@pytest.mark.slow
 def test_better_schedulers_that_are_left_out_are_named(opened):
     totals = replay(schedulers=["noncoop", "msrs", "delivery_aware"], out="out").summary.realized_mbps
     assert totals[0] < totals[1] < totals[2]
