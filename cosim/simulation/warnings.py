@@ -82,7 +82,7 @@ class RunWarnings:
 
     def messages(self, finished: bool) -> list[str]:
         scenario, found = self._scenario, [*self._traffic.warnings, *self._of_buildings]
-        periods, radius_m = self._periods, scenario.cell.radius_m
+        periods = self._periods
         if scenario.start_s is not None and scenario.start_s < self._usable_s - SAME_TIME_S:
             found.append(
                 f"The trace shows all of its first vehicles with their velocities only from {self._usable_s:g} s. "
@@ -92,26 +92,7 @@ class RunWarnings:
             found.append(f"The traffic ended after {periods} of the {scenario.n_periods} periods asked for.")
         if scenario.traffic.kind in ("sumo", "attach") and scenario.cell.metres_look_like_degrees:
             found.append("The station was read as metres. For longitude and latitude, set cell.stations_lonlat.")
-        for station in range(len(self._stations_m) if periods else 0):
-            which = f"The cell of station {station}" if len(self._stations_m) > 1 else "The cell"
-            if empty := periods - int(self._occupied[station]):
-                found.append(
-                    f"{which} was empty in {empty} of {periods} periods. They count as zero and lower the mean "
-                    "rates; start_s and duration_s can leave them out."
-                )
-            cut_short = self._ended_inside[station] > self._drove_out[station] / 4
-            # Where stations serve whole trips together, some have to reach past the road's ends.
-            studies_cell = len(self._occupied) == 1 or not scenario.demand.counts_outside
-            if (
-                empty < periods
-                and studies_cell
-                and scenario.traffic.kind != "drops"
-                and (cut_short or self._farthest[station] < _EDGE)
-            ):
-                found.append(
-                    f"{which} (radius {radius_m:g} m) reaches past the recorded stretch of road, so it lacks a "
-                    "weak edge and its rates look too good. Lower cell.radius_m, or use a longer stretch."
-                )
+        found += self._cell_warnings() if periods else ()
         ended_early_pct = 100 * self._ended_early / max(self.members, 1)
         if ended_early_pct > _ENDED_EARLY_PCT and self._traffic.tracks_vanish and scenario.traffic.kind == "trace":
             found.append(
@@ -131,6 +112,26 @@ class RunWarnings:
         if periods and len(self._with_bits) < len(scenario.schedulers):
             found.append("No bits were delivered or predicted, so the ratios of zero to zero are left empty.")
         return found + (self._density_warning((self.members + self.unequipped) / max(periods, 1)) if finished else [])
+
+    def _cell_warnings(self) -> Iterator[str]:
+        scenario, periods, is_lone = self._scenario, self._periods, len(self._occupied) == 1
+        empty = periods - self._occupied.astype(int)
+        if empty.any():
+            others = f", and {more} more of the cells in some" if (more := np.count_nonzero(empty) - 1) else ""
+            yield (
+                f"The cell{'' if is_lone else f' of station {empty.argmax()}'} was empty in {empty.max()} of {periods} "
+                f"periods{others}. They count as zero and lower the mean rates; start_s and duration_s can leave "
+                "them out."
+            )
+        # Where stations serve whole trips together, some have to reach past the road's ends.
+        if scenario.traffic.kind != "drops" and (is_lone or not scenario.demand.counts_outside):
+            is_cut = (self._ended_inside > self._drove_out / 4) | (self._farthest < _EDGE)
+            for station in np.flatnonzero(is_cut & (empty < periods)):
+                yield (
+                    f"The cell{'' if is_lone else f' of station {station}'} (radius {scenario.cell.radius_m:g} m) "
+                    "reaches past the recorded stretch of road, so it lacks a weak edge and its rates look too good. "
+                    "Lower cell.radius_m, or use a longer stretch."
+                )
 
     def _building_warnings(self) -> Iterator[str]:
         scenario, stations = self._scenario, self._stations

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import TRACE, as_fcd, cli, steady_traffic
+from helpers import TRACE, as_fcd, cli, replay, steady_traffic
 from numpy.testing import assert_allclose
 
 import cosim
@@ -79,3 +79,9 @@ def test_an_inner_cell_ends_at_its_neighbours():
 def test_a_cell_with_the_top_rate_everywhere_says_why_relays_gain_nothing():
     for keys, is_told in (({"cell.interferers_m": []}, True), ({}, False)):
         assert ("top rate" in " ".join(first_problem(**keys)[1].info["warnings"])) == is_told
+
+
+def test_cells_that_are_empty_share_one_warning():
+    run = replay(cell__stations_m=[[0, -27], [9000, 0], [20_000, 0]], schedulers=["noncoop"])
+    (warning,) = [text for text in run.info["warnings"] if "empty" in text]
+    assert "station 1 was empty" in warning and "1 more of the cells" in warning
