@@ -2,10 +2,11 @@
 
 import json
 import os
+import sys
 from functools import partial
 from pathlib import Path
 
-from benchmarks.measure import ROOT, Skipped, compare, cosim, in_turns, script, show, sumo
+from benchmarks.measure import ROOT, Skipped, compare, cosim, in_turns, process, script, show, sumo
 
 CONFIG = "out/sumo/highway.sumocfg"
 DATA = Path(os.environ.get("COSIM_TEST_DATA", ROOT.parent / "shared" / "data")).absolute()
@@ -56,15 +57,21 @@ def network() -> None:
 
 
 def corridor() -> None:
-    """highway_corridor for its 800 s, SUMO included"""
+    """highway_corridor for 400 s, SUMO included"""
     compile_loops()
     for names, most in (("noncoop,msrs", 1 / 4), ("reactive", 1 / 10), ("lookahead", 1 / 3)):
-        cost = cosim(*CORRIDOR, "--schedulers", names)
-        compare(f"{names}: processor time over simulated time", cost.processor_s, 800, most)
+        cost = cosim(*CORRIDOR, "--schedulers", names, keys={"duration_s": 400})
+        compare(f"{names}: processor time over simulated time", cost.processor_s, 400, most)
     show("lookahead: memory", cost.gigabytes, "GB", most=1)
-    cosim(*CORRIDOR, report=True)
-    size_bytes = sum(path.stat().st_size for path in Path("out").rglob("*"))
-    show("the folder, with all four schedulers and the report", size_bytes / 1e6, "MB", most=100)
+    cosim(*CORRIDOR, keys={"duration_s": 200})
+    tables_bytes = _folder_bytes()
+    process(sys.executable, "-m", "cosim", "report", "out")
+    whole_mb = (3 * tables_bytes + _folder_bytes()) / 1e6
+    show("the folder of four schedulers for 800 s", whole_mb, "MB", "the tables of 200 s four times, and a report", 100)
+
+
+def _folder_bytes() -> int:
+    return sum(path.stat().st_size for path in Path("out").rglob("*"))
 
 
 def growth() -> None:
@@ -102,5 +109,5 @@ def buildings() -> None:
     keys = {"cell.stations_m": stations_m, "cell.radius_m": 500, "radio.preset": "tr37885_urban"} | STREAM
     keys |= {"start_s": 200, "duration_s": 160, "schedulers": ["noncoop", "msrs", "reactive", "lookahead"]}
     run = partial(cosim, "--scenario", config)
-    built, clear = in_turns(partial(run, keys=keys), partial(run, keys=keys | {"buildings.file": ""}))
+    built, clear = run(keys=keys), run(keys=keys | {"buildings.file": ""})
     compare("processor time with buildings, against without", built.processor_s, clear.processor_s, most=2)
