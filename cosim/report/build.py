@@ -76,8 +76,10 @@ def _files(
         fields, charts, labels, linked_runs = _page_module(manifest).content(folder, schedulers)
         missing = add_fonts_for(labels)
         try:
-            tasks = [partial(render, chart) for chart in charts]
-            rendered = in_forks(tasks) if may_fork else [task() for task in tasks]
+            # The largest start first, so that no core is left with one of them at the end.
+            by_size = sorted(charts, key=lambda chart: -len(chart.table))
+            tasks = [partial(render, chart) for chart in by_size]
+            drawn = in_forks(tasks) if may_fork else [task() for task in tasks]
         except (RuntimeError, ValueError, OSError) as error:
             if style is None:
                 raise
@@ -89,7 +91,9 @@ def _files(
         missing
     )
     files, figures = dict[str, bytes](), []
-    for chart, own in zip(charts, rendered, strict=True):
+    rendered = {chart.name: own for chart, own in zip(by_size, drawn, strict=True)}
+    for chart in charts:
+        own = rendered[chart.name]
         files |= {f"figures/{chart.name}.{kind}": content for kind, content in own.items()}
         figures.append(chart._asdict() | {"png": base64.b64encode(own["png"]).decode()})
     pages = [partial(_plain_run_page, folder / name) for name in linked_runs]

@@ -65,7 +65,9 @@ def render(chart: Chart) -> dict[str, bytes]:
     for kind, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
         stream = io.BytesIO()
         figure.savefig(stream, format=kind, metadata=metadata)
-        figure.set_layout_engine("none")
+        # The layout is kept. With the engine "none", Matplotlib would still draw the next file twice.
+        with matplotlib.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
+            figure.set_layout_engine(None)
         files[kind] = stream.getvalue()
     return files
 
