@@ -41,6 +41,7 @@ def default() -> None:
     run = partial(cosim, "--scenario", "highway_2way", report=True)
     ours, plain = in_turns(run, partial(sumo, "-c", CONFIG), turns=5)
     compare("wall time, against plain SUMO's", ours.seconds, plain.seconds, most=2.1)
+    compare("processor time, against plain SUMO's", ours.processor_s, plain.processor_s)
 
 
 def network() -> None:
