@@ -14,7 +14,8 @@ from cosim.results.load import Run, StoredRun
 from scheduler.arrays import Floats
 
 _MOST_BYTES, _MOST_GROUND_BYTES = 7_000_000, 2_000_000
-_MOST_ROWS = 1_000_000
+# Even an empty period costs the browser as much as some rows.
+_MOST_ROWS, _ROWS_FOR_A_PERIOD = 1_000_000, 10
 _ROLES = {"direct": 0, "relay": 1, "aided": 2}
 # A share only sets the width of a line. Its square root is kept, in this many steps.
 _SHARE_STEPS = 30
@@ -23,15 +24,18 @@ _SHARE_STEPS = 30
 def replay_data(run: Run, stored: StoredRun, traffic: Traffic, ground: Ground) -> dict[str, Any] | None:
     """Positions are whole decimetres from the first station, turned so that a straight road lies level."""
     schedulers = run.summary["scheduler"].tolist()
-    rows_so_far = np.bincount(traffic.snapshots["period"], minlength=run.info["periods"]).cumsum() * len(schedulers)
-    periods = int(np.sum(rows_so_far <= _MOST_ROWS))
+    vehicles = np.bincount(traffic.snapshots["period"], minlength=run.info["periods"])
+    periods = int(np.sum((vehicles * len(schedulers) + _ROWS_FOR_A_PERIOD).cumsum() <= _MOST_ROWS))
     shares, background = stored.table("shares.csv", max(periods, 1)), _background(ground)
     while periods:
         moving = _moving(traffic, shares, ground, periods, schedulers, run.scenario["period_s"])
         if (size := len(json.dumps([moving, background]))) <= _MOST_BYTES:
             return moving | {
                 "ground": background,
-                "times_s": run.periods.groupby("period")["time_s"].first().tolist()[:periods],
+                "periods": periods,
+                "start_s": float(
+                    run.periods["time_s"].iloc[0] - run.periods["period"].iloc[0] * run.scenario["period_s"]
+                ),
                 "period_s": run.scenario["period_s"],
                 "stream_mbps": run.scenario["demand"].get("rate_mbps", 0),
                 "radius_dm": 10 * ground.radius_m,

@@ -137,6 +137,17 @@ def test_typing_a_name_does_not_jump_to_a_shorter_one(opened):
         expect(page.locator("#clock")).to_contain_text("period 0")
 
 
+@pytest.mark.slow
+def test_the_clock_is_right_after_a_long_gap_in_a_trace(opened):
+    early = steady_traffic()
+    replay(saved(pd.concat([early, early.assign(time=early.time + 800, id=early.id + "2")])), out="out")
+    page_only()
+    with opened() as page:
+        page.fill("#find", "a2")
+        expect(page.locator("#clock")).to_have_text("800.0 s, period 100")
+        expect(page.locator("#counts")).to_contain_text("6 vehicles")
+
+
 def test_choosing_a_cell_narrows_the_counts_the_beams_and_the_keys(opened):
     run = replay(schedulers=["reactive"], out="out", cell__stations_m=[[-300, -27], [300, -27]])
     rows = run.vehicles.query("period == 0 and station == 1").sort_values("x_m")

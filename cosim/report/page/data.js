@@ -4,7 +4,7 @@ const element = (id) => document.getElementById(id);
 const data = JSON.parse(element("replay-data").textContent);
 const tables = { ...(await unpacked(data.ground)), ...(await unpacked(data.traffic)) };
 const { snapshots, points: trackPoints } = tables;
-const duration = data.times_s.length * data.period_s;
+const duration = data.periods * data.period_s;
 
 async function unpacked({ columns, bytes }) {
   const text = atob(bytes);
@@ -25,7 +25,7 @@ async function unpacked({ columns, bytes }) {
   return found;
 }
 
-const rowsOfPeriod = data.times_s.map(() => []);
+const rowsOfPeriod = Array.from({ length: data.periods }, () => []);
 const rowsOfVehicle = data.names.map(() => []);
 const firstPoint = new Int32Array(snapshots.vehicle.length + 1);
 snapshots.vehicle.forEach((vehicle, row) => {
@@ -56,7 +56,7 @@ const answers = [];
 function answerOf(scheduler) {
   if (answers[scheduler]) return answers[scheduler];
   const [columns, sent] = [tables[`answer${scheduler}`], tables[`shares${scheduler}`]];
-  const shares = data.times_s.map(() => []);
+  const shares = Array.from({ length: data.periods }, () => []);
   const relayed = data.names.map(() => new Map());
   const note = (row, relay, slot, slots, fetches, handsOver) => {
     const [period, pairs] = [snapshots.period[row], relayed[snapshots.vehicle[row]]];

@@ -22,7 +22,7 @@ const SHAPES = {
 };
 
 function moment() {
-  const period = Math.min(Math.floor(state.now / data.period_s + 1e-9), data.times_s.length - 1);
+  const period = Math.min(Math.floor(state.now / data.period_s + 1e-9), data.periods - 1);
   const after = Math.max(0, state.now - period * data.period_s);
   const answer = answerOf(element("scheduler").selectedIndex);
   const slots = answer.sent.slots[answer.shares[period][0]]; // A schedule has none.
@@ -118,7 +118,7 @@ function draw() {
   road.style.setProperty("--halo", `${1.3 * view.size}px`);
 
   element("scrub").value = state.now;
-  element("clock").textContent = `${(data.times_s[period] + after).toFixed(1)} s, period ${period}`;
+  element("clock").textContent = `${(data.start_s + state.now).toFixed(1)} s, period ${period}`;
   element("scrub").setAttribute("aria-valuetext", element("clock").textContent);
   const words = describe(now, pickedRow);
   if (element("vehicle").textContent !== words) element("vehicle").textContent = words;

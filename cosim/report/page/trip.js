@@ -21,7 +21,7 @@ function joined(spans) {
   return found;
 }
 
-const clockTime = (time) => Number((data.times_s[0] + time).toFixed(2));
+const clockTime = (time) => Number((data.start_s + time).toFixed(2));
 const inWords = (spans) => joined(spans).map(({ from, to }) => `${clockTime(from)}–${clockTime(to)}`).join(", ") || "–";
 
 function newTrip(vehicle, answer) {
