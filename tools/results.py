@@ -58,13 +58,21 @@ def measure(cases: Mapping[Any, Case], seeds: int = SEEDS) -> Rows:
     if study.info["failures"]:
         sys.exit("Some runs failed, so the docs stay as they are.")
     labels = {str(file): label for file, label in zip(files, cases, strict=True)}
-    return {(labels[row.scenario], row.scheduler): row for _, row in study.summary.iterrows()}
+    by_seed = {key: runs.set_index("seed") for key, runs in study.runs.groupby(["scenario", "scheduler"])}
+    summary = study.summary.set_index(["scenario", "scheduler"])
+    return {(labels[key[0]], key[1]): pd.Series({**row, "by_seed": by_seed[key]}) for key, row in summary.iterrows()}
 
 
 def figure(row: pd.Series, column: str, digits: int = 1) -> str:
     """A mean, with half of its 95% interval unless that rounds to nothing."""
     mean, half = round(row[column], digits) + 0.0, round(row[f"{column}_high"] - row[column], digits)
     return f"{mean:.{digits}f}" + (f"±{half:.{digits}f}" if half > 0 else "")
+
+
+def lead(row: pd.Series, other: pd.Series, column: str) -> str:
+    """The mean difference, paired by seed, with half of its 95% interval."""
+    ahead = row.by_seed[column] - other.by_seed[column]
+    return f"{ahead.mean():+.1f}±{ahead.sem() * stdtrit(len(ahead) - 1, 0.975):.1f}"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -213,8 +221,12 @@ def cities() -> str:
             for run in runs
         }
     )
-    rows = [[town, *(figure(found[(town, run), run[0]], "satisfied_pct") for run in runs)] for town in towns]
-    return errors + "\n" + table(["trips satisfied, %", "`reactive`", "`lookahead`", "`lookahead` under `route`"], rows)
+    rows = []
+    for town in towns:
+        *others, own = (found[(town, run), run[0]] for run in runs)
+        rows.append([town, figure(own, "satisfied_pct"), *(lead(own, other, "satisfied_pct") for other in others)])
+    header = ["trips satisfied, %", "`lookahead` under `route`", "over `reactive`", "over constant velocity"]
+    return errors + "\n" + table(header, rows)
 
 
 PLACED = ["reactive", "lookahead_direct", "lookahead"]
