@@ -122,7 +122,9 @@ def corridor() -> str:
 def short_window() -> str:
     found = measure(ENDLESS, FEW_SEEDS)
     long, short = (figure(found[label, "reactive"], "gain_pct") for label in ENDLESS)
-    return f"On the corridor it gains {long}% over equal shares, and {short}% with `window_s = 0.25`.\n"
+    return (
+        f"Over three seeds of the corridor it gains {long}% over equal shares, and {short}% with `window_s = 0.25`.\n"
+    )
 
 
 @block
