@@ -235,10 +235,10 @@ PLACED = ["reactive", "lookahead_direct", "lookahead"]
 
 
 def stations_needed(seed: int) -> dict[str, int]:
-    """For the road of docs/place.md. The first seed has all the schedulers of the corridor's table."""
+    """For the road of docs/place.md. The first seed also has `msrs`, for the README."""
     keys = {"traffic.length_m": 10_000, "traffic.density_veh_per_km": 40, "traffic.step_s": 0.5, "duration_s": 640}
     keys |= {"demand.rate_mbps": 1, "radio.preset": "tr37885"}
-    names, out = list(CORRIDOR_RATES) if seed == 1 else PLACED, ROOT / "runs" / f"results-place{seed}"
+    names, out = ["msrs"] * (seed == 1) + PLACED, ROOT / "runs" / f"results-place{seed}"
     found = cosim.place("highway_2way", overrides=keys, schedulers=names, seed=seed, jobs=JOBS, out=out)
     if not all(found.answer(name).meets_target for name in names):
         sys.exit(" ".join(found.sentences()))

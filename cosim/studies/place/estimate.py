@@ -45,7 +45,8 @@ class Survey:
         """[site, spot]"""
         return np.array([length(self.visits.spots_m - site_m) for site_m in self.sites_m], dtype=np.float32)
 
-    def estimate(self, layout: Layout, relays: bool) -> Estimate:
+    def estimate(self, layout: Layout, relays: bool, load: float = 1.0) -> Estimate:
+        """With `load` times the demand."""
         visits, demand, sites = self.visits, self.demand, list(layout)
         signal, is_near = self.signal[sites], self.distance_m[sites] <= self.radius_m + relays * _RELAY_REACH_M
         station, own = (signal * is_near).argmax(axis=0), (signal * is_near).max(axis=0)
@@ -53,7 +54,7 @@ class Survey:
         if relays:
             np.maximum.at(best_bps := np.zeros(len(sites)), station, rate_bps)
             rate_bps = np.maximum(rate_bps, _RELAYED * best_bps[station] * (own > 0))
-        wants = demand.rate_mbps * 1e6, demand.initial_s, demand.max_buffer_s, demand.download_mb * 8e6
+        wants = load * demand.rate_mbps * 1e6, demand.initial_s, demand.max_buffer_s, load * demand.download_mb * 8e6
         trips = _play(*visits[:5], len(visits.counts), station, rate_bps, *wants, demand.deadline_s or np.inf)
         duration_s, stall_s, low_s, left_bits, bits = trips[:, visits.counts & (trips[0] > 0)]
         if demand.is_endless:

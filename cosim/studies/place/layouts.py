@@ -2,7 +2,9 @@
 
 import itertools
 import math
-from functools import cache
+from bisect import bisect
+from collections.abc import Iterator
+from functools import cache, partial
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -10,12 +12,14 @@ from scipy.spatial import KDTree
 
 from cosim.processes.signals import raise_if_stopped
 from cosim.scenario.schema import MAX_STATIONS
-from cosim.studies.place.estimate import Estimate, Layout, Survey
+from cosim.studies.place.estimate import Layout, Survey
 from scheduler.arrays import Floats, length, row_sums, sums
 
 # A search tries so many layouts for each station, as long as that is no more than so many visits in all.
 _TRIES, _MOST_VISITS, _LEAST_TRIES = 200, 2e8, 300
 _OFFERED = 12
+# The loads, as multiples of the demand, among which a layout's limit is sought. There it loses so many points.
+_LOADS, _STRAINED_PCT = np.geomspace(0.4, 4, 48).tolist(), 10.0
 
 
 class Layouts:
@@ -41,10 +45,13 @@ class Layouts:
             too_few, count = (middle, count) if served_pct(middle) < target_pct else (too_few, middle)
         return count
 
-    def offers(self, count: int, relays: bool) -> list[Layout]:
+    def offers(self, count: int, relays: bool) -> Iterator[Layout]:
         """In the order in which to try them. The estimate may be wrong, so the plain ways to place come early."""
-        own, plain = self.ranked(count, relays), [self.k_means(count, by_traffic) for by_traffic in (True, False)]
-        return list(dict.fromkeys([own[0], self.ranked(count, not relays)[0], *plain, *own[1:]]))
+        yield self.ranked(count, relays)[0]
+        yield from (self.k_means(count, by_traffic) for by_traffic in (True, False))
+        yield self.ranked(count, relays, 1.0)[0]
+        yield self.ranked(count, not relays)[0]
+        yield from self.ranked(count, relays)[1:]
 
     def k_means(self, count: int, by_traffic: bool) -> Layout:
         """Stations amid equal stretches of road, or amid the traffic."""
@@ -67,28 +74,43 @@ class Layouts:
         free = linear_sum_assignment(length(places_m[:, None] - self._survey.sites_m[self._kept :]) ** 2)[1]
         return (*range(self._kept), *sorted((free + self._kept).tolist()))
 
-    def _ranked(self, count: int, relays: bool) -> list[Layout]:
-        """The best among all layouts if they are few, or else of those found by moving one or two stations."""
-        kept, sites_m, draw = self._kept, self._survey.sites_m, np.random.default_rng(count)
+    def _limit(self, layout: Layout, relays: bool) -> float:
+        """The load at which this layout starts to fail."""
+        bar_pct = self._estimate(layout, relays, _LOADS[0]).served_pct - _STRAINED_PCT
+        if bar_pct <= 0:  # It fails for want of coverage.
+            return float(_LOADS[0])
+        at = bisect(_LOADS[:-1], False, key=lambda load: self._estimate(layout, relays, load).served_pct < bar_pct)
+        return float(_LOADS[at])
+
+    def _ranked(self, count: int, relays: bool, load: float | None = None) -> list[Layout]:
+        """The best among all layouts if they are few, or else of those found by moving one or two stations.
+
+        By default they are compared at their limit. The estimate misjudges how much a scheduler can carry. Under too
+        light a load all layouts look alike, and under too heavy a one the best give up on a part of the road.
+        """
+        kept, draw, sites = self._kept, np.random.default_rng(count), range(self._kept, len(self._survey.sites_m))
         tries = max(min(_TRIES * (count - kept), int(_MOST_VISITS / len(self._survey.visits.trip))), _LEAST_TRIES)
-        found: dict[Layout, Estimate] = {}
+        found = [self.k_means(count, by_traffic) for by_traffic in (True, False)]
+        are_few = math.comb(len(sites), count - kept) <= tries
+        for _ in range(2):  # A better layout has a higher limit.
+            merit = partial(self._merit, relays, load or self._limit(found[0], relays))
+            if are_few:
+                found = [(*range(kept), *free) for free in itertools.combinations(sites, count - kept)]
+            best = max(found, key=merit)
+            for _ in range(0 if are_few else tries // 2):
+                found.append(self._moved(best, draw))
+                best = max(best, found[-1], key=merit)
+            found = sorted(dict.fromkeys(found), key=merit, reverse=True)[:_OFFERED]
+        return found
 
-        def merit(layout: Layout) -> float:
-            raise_if_stopped()
-            return found.setdefault(layout, self._estimate(layout, relays)).merit
+    def _merit(self, relays: bool, load: float, layout: Layout) -> float:
+        raise_if_stopped()
+        return self._estimate(layout, relays, load).merit
 
-        if math.comb(len(sites_m) - kept, count - kept) <= tries:
-            for free in itertools.combinations(range(kept, len(sites_m)), count - kept):
-                merit((*range(kept), *free))
-        else:
-            best = max((self.k_means(count, by_traffic) for by_traffic in (True, False)), key=merit)
-            for _ in range(tries):
-                sites = list(best)
-                for at in draw.integers(kept, count, draw.integers(1, 3)):
-                    # Mostly to a site nearby, and now and then to anywhere.
-                    near = [
-                        site for site in np.argsort(length(sites_m - sites_m[sites[at]])).tolist() if site not in sites
-                    ]
-                    sites[at] = near[int(len(near) ** draw.random() ** 1.5 + draw.random()) - 1]
-                best = max(best, tuple(sorted(sites)), key=merit)
-        return sorted(found, key=lambda layout: -found[layout].merit)[:_OFFERED]
+    def _moved(self, layout: Layout, draw: np.random.Generator) -> Layout:
+        """One or two stations go to another site: mostly to one nearby, and now and then to anywhere."""
+        sites, sites_m = list(layout), self._survey.sites_m
+        for at in draw.integers(self._kept, len(sites), draw.integers(1, 3)):
+            near = [site for site in np.argsort(length(sites_m - sites_m[sites[at]])).tolist() if site not in sites]
+            sites[at] = near[int(len(near) ** draw.random() ** 1.5 + draw.random()) - 1]
+        return tuple(sorted(sites))

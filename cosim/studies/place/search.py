@@ -45,18 +45,18 @@ def next_layouts(layouts: Layouts, trials: Sequence[Trial], target_pct: float, s
     """None when the search is over."""
     relays, tried = any(one.record["carries"] for one in trials), [one.layout for one in trials]
 
-    def untried(count: int) -> list[Layout]:
-        return [layout for layout in layouts.offers(count, relays) if layout not in tried]
-
     def others(count: int) -> list[Layout]:
-        own = [one for one in trials if len(one.layout) == count]
+        own, found = [one for one in trials if len(one.layout) == count], list[Layout]()
         is_near = stations is None and any(one.meets(target_pct - _NEAR_PCT) for one in own)
-        return untried(count)[: None if is_near else max(_USUAL_TRIES - len(own), 0)]
+        most, offers = min(_AT_ONCE, MOST_RUNS if is_near else _USUAL_TRIES - len(own)), layouts.offers(count, relays)
+        while len(found) < most and (layout := next(offers, None)):
+            found += [] if layout in (*tried, *found) else [layout]
+        return found
 
     if not trials:
         return layouts.ranked(stations or layouts.fewest(target_pct, relays), relays)[:1]
     if stations:
-        return others(stations)[:_AT_ONCE]
+        return others(stations)
     counts = _next_counts(layouts, trials, target_pct, relays)
     wanted = [layouts.ranked(count, relays)[0] for count in counts]
     if not wanted:  # Could another layout do with one station fewer, or at last reach the target?
@@ -78,10 +78,10 @@ def _next_counts(layouts: Layouts, trials: Sequence[Trial], target_pct: float, r
         best = answer_of(trials, target_pct)
         if best.meets(target_pct / 2) and sum(count > len(best.layout) for count in sizes) >= 2:
             return []
-        step = 1 + too_few * len(sizes) // 10
+        step = 1 + too_few * (1 if best.meets(target_pct / 2) else len(sizes)) // 12
         counts = [too_few + step, too_few + 2 * step]
     elif too_few < layouts.least:
-        step = 1 + enough * len(sizes) // 15
+        step = 1 + enough * (len(sizes) - 1) // 20
         counts = [enough - step, enough - 2 * step]
     else:
         counts = [too_few + round((enough - too_few) * part / 3) for part in (1, 2)]
