@@ -95,9 +95,9 @@ ENDLESS = {
 }
 
 
-def streams(scenario: str, rates: Mapping[str, Sequence[float]]) -> Rows:
+def streams(scenario: str, rates: Mapping[str, Sequence[float]], seeds: int = FEW_SEEDS) -> Rows:
     names = {rate: [name for name in rates if rate in rates[name]] for own in rates.values() for rate in own}
-    return measure({rate: case(scenario, names[rate], {"demand.rate_mbps": rate}) for rate in names}, FEW_SEEDS)
+    return measure({rate: case(scenario, names[rate], {"demand.rate_mbps": rate}) for rate in names}, seeds)
 
 
 @block
@@ -130,8 +130,8 @@ def short_window() -> str:
 @block
 def satisfied() -> str:
     rows = []
-    for scenario, rates in (("highway_corridor", CORRIDOR_RATES), ("highway_gaps", GAPS_RATES)):
-        found = streams(scenario, rates)
+    for scenario, rates, seeds in (("highway_corridor", CORRIDOR_RATES, FEW_SEEDS), ("highway_gaps", GAPS_RATES, 1)):
+        found = streams(scenario, rates, seeds)
         for name, own in rates.items():
             cells = [f"{figure(found[rate, name], 'satisfied_pct', 0)} at {rate:.2f}" for rate in own]
             rows.append([f"`{scenario}`", f"`{name}`", "; ".join(cells)])
@@ -155,7 +155,7 @@ def hard_cases() -> str:
     changes["stop-and-go, 400 veh/km"] |= {"duration_s": 160}
     keys = {label: road | own for label, own in changes.items()}
     keys["Dublin's M50, four stations"] = m50 | {"cell.radius_m": 1300, "duration_s": 592, "demand.rate_mbps": 0.6}
-    found = measure({label: case("highway_corridor", names, own) for label, own in keys.items()}, FEW_SEEDS)
+    found = measure({label: case("highway_corridor", names, own) for label, own in keys.items()}, 1)
     rows = [
         [label, str(own["demand.rate_mbps"]), *(figure(found[label, name], "satisfied_pct", 0) for name in names)]
         for label, own in keys.items()
@@ -183,9 +183,9 @@ def neighbours() -> str:
     """This alone needs more than the public interface, since no run credits one answer twice."""
     rows = []
     for name, label, rate in (("msrs", "`msrs`", 0), ("streaming", "`streaming`, at 0.35 Mbit/s", 0.35)):
-        keys = {"duration_s": 48, "demand.rate_mbps": rate}
-        gains = pd.DataFrame(with_and_without_neighbours(name, keys, seed) for seed in range(1, SEEDS + 1))
-        half = gains.sem() * stdtrit(SEEDS - 1, 0.975)
+        keys = {"duration_s": 24, "demand.rate_mbps": rate}
+        gains = pd.DataFrame(with_and_without_neighbours(name, keys, seed) for seed in range(1, FEW_SEEDS + 1))
+        half = gains.sem() * stdtrit(FEW_SEEDS - 1, 0.975)
         rows.append([label, *(f"{mean:.1f}±{half[column]:.1f}" for column, mean in gains.mean().items())])
     return table(["gain over equal shares, %", "with the other cells' relays", "without them"], rows)
 
@@ -286,7 +286,7 @@ def edges() -> str:
 @block
 def paper() -> str:
     folder = ROOT / "runs" / "results-paper"
-    command = [sys.executable, "-m", "cosim", "paper", "--drops", "200", "--no-report", "--quiet", "--out", folder]
+    command = [sys.executable, "-m", "cosim", "paper", "--drops", "50", "--no-report", "--quiet", "--out", folder]
     subprocess.run([*command, "--overwrite", *(["--jobs", str(JOBS)] if JOBS else [])], check=True)
     claims = pd.read_csv(folder / "claims.csv").query("search == 'all' and not claim.str.endswith('N = 50')")
     claims["shown"] = [
