@@ -78,8 +78,11 @@ def test_a_terminal_gets_a_progress_bar():
     pty = pytest.importorskip("pty")
     screen, terminal = pty.openpty()
     command = [*COSIM, *map(str, ON_TRACE), "--no-report"]
-    subprocess.run(command, stderr=terminal, stdout=subprocess.DEVNULL, env=os.environ | {"TERM": "xterm"}, check=True)
+    process = subprocess.Popen(command, stderr=terminal, stdout=subprocess.DEVNULL, env=os.environ | {"TERM": "xterm"})
     shown = b""
-    while select.select([screen], [], [], 0.1)[0]:
-        shown += os.read(screen, 4096)
+    # It is read as it comes, since a full terminal would block the command.
+    while process.poll() is None or select.select([screen], [], [], 0.1)[0]:
+        if select.select([screen], [], [], 0.1)[0]:
+            shown += os.read(screen, 4096)
+    assert process.returncode == 0
     assert b"3/3" in shown
