@@ -25,7 +25,7 @@ def run_command(words):
     elif words[0] in ("list", "check", "report"):
         cli(*words)
     else:
-        cli(*words, *sets({"start_s": 0, "duration_s": 8}), "--no-report", *(["--seeds", 1] * (words[0] == "sweep")))
+        cli(*words, *sets({"start_s": 0, "duration_s": 16}), "--no-report", *(["--seeds", 1] * (words[0] == "sweep")))
 
 
 @pytest.mark.examples
