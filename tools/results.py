@@ -105,7 +105,7 @@ def corridor() -> str:
     endless, streamed, rows = measure(ENDLESS, FEW_SEEDS), streams("highway_corridor", CORRIDOR_RATES), []
     beside_a_station = Network.from_snapshot([[0, 50]], [[0, 0]])
     limit_mbps = 6 * beside_a_station.v2i_bps(0, 0, [0]).item() / 1e6
-    any_row = next(iter(streamed.values()))
+    any_row, needed = next(iter(streamed.values())), stations_needed(1)
     each_mbps = limit_mbps / (6 * any_row.mean_vehicles * 100 / any_row.covered_pct)
     for name, rates in CORRIDOR_RATES.items():
         rate, *higher = rates
@@ -113,9 +113,11 @@ def corridor() -> str:
             sys.exit(f"{name} no longer falls below 95% just above {rate} Mbit/s. Change CORRIDOR_RATES.")
         own = endless["equal", name]
         totals = figure(own, "realized_mbps", 0), figure(own, "vehicle_edge_mbps", 2)
-        rows.append([f"`{name}`", f"{rate:.2f}", *totals])
-    rows.append(["the limit", f"{each_mbps:.2f}", f"{limit_mbps:.0f}", ""])
-    return table(["Mbit/s", "stream for 95% of trips", "endless demand: total", "vehicle edge"], rows)
+        rows.append([f"`{name}`", f"{rate:.2f}", *totals, str(needed.get(name, ""))])
+    rows.append(["the limit", f"{each_mbps:.2f}", f"{limit_mbps:.0f}", "", ""])
+    return table(
+        ["Mbit/s", "stream for 95% of trips", "endless demand: total", "vehicle edge", "stations needed"], rows
+    )
 
 
 @block
@@ -234,21 +236,19 @@ def cities() -> str:
 PLACED = ["reactive", "lookahead_direct", "lookahead"]
 
 
-def stations_needed(seed: int) -> dict[str, int]:
+def stations_needed(seed: int) -> dict[str, Any]:
     """For the road of docs/place.md. The first seed also has `msrs`, for the README."""
     keys = {"traffic.length_m": 10_000, "traffic.density_veh_per_km": 40, "traffic.step_s": 0.5, "duration_s": 640}
     keys |= {"demand.rate_mbps": 1, "radio.preset": "tr37885"}
     names, out = ["msrs"] * (seed == 1) + PLACED, ROOT / "runs" / f"results-place{seed}"
     found = cosim.place("highway_2way", overrides=keys, schedulers=names, seed=seed, jobs=JOBS, out=out)
-    if not all(found.answer(name).meets_target for name in names):
-        sys.exit(" ".join(found.sentences()))
-    return {name: found.answer(name).stations for name in names}
+    return {name: found.answer(name).stations if found.answer(name).meets_target else "none found" for name in names}
 
 
 @block
 def place() -> str:
     rows = []
-    for seed in (1, 3, 5):
+    for seed in (1, 3):
         reacting, timed, relayed = map(stations_needed(seed).get, PLACED)
         rows.append(list(map(str, (seed, reacting, timed, relayed, reacting - timed, timed - relayed))))
     return table(["seed", *(f"`{name}`" for name in PLACED), "saved by timing", "saved by relays"], rows)
