@@ -45,8 +45,7 @@ class _Search:
         self._question, self._options, self._writer, self._progress = question, options, writer, progress
         code, fingerprint = pack(question.job.code)
         self._orders = Orders(code, provenance.own_source_hash(), cores=1, keep_runs=False)
-        inputs = {str(path): provenance.file_hash(path) for path in provenance.input_files(question.job.scenario)}
-        self._run = partial(grid_run, question.job.name, {}, fingerprint=fingerprint, inputs=inputs)
+        self._run = partial(grid_run, question.job.name, {}, fingerprint=fingerprint, inputs=writer.input_hashes)
 
     def carry_out(self) -> None:
         question, writer = self._question, self._writer

@@ -8,7 +8,7 @@ import numpy as np
 
 from cosim.results import columns, ownership, provenance
 from cosim.results.ownership import Folder
-from cosim.scenario.frames import frame_files
+from cosim.scenario.frames import frame_files, kept_name
 from cosim.scenario.resolve import to_toml
 from cosim.scenario.schema import Scenario
 from cosim.studies.place.load import DEGREES, TABLES
@@ -39,7 +39,8 @@ class PlaceWriter:
             while f"{stem}.toml".casefold() in map(str.casefold, self._files.values()):
                 stem += "_"
             self._files[name] = f"{stem}.toml"
-        inputs = [*provenance.input_files(scenario), *job.code.sources, *job.files, *(question.sites or ())[:1]]
+        self.input_hashes = {str(path): provenance.file_hash(path) for path in provenance.input_files(scenario)}
+        inputs = [*map(Path, self.input_hashes), *job.code.sources, *job.files, *(question.sites or ())[:1]]
         files = [*TABLES, "road.json", *self._files.values(), *frame_files(scenario)]
         self.folder = Folder(folder, "place.json", files, inputs, options.with_report)
         earlier = () if options.overwrite else ownership.listed_files(folder)
@@ -63,7 +64,7 @@ class PlaceWriter:
             "notes": [],
             "warnings": [],
             "versions": provenance.versions(),
-            "inputs_sha256": provenance.input_hashes(scenario),
+            "inputs_sha256": {kept_name(path): digest for path, digest in self.input_hashes.items()},
         }
 
     def add(self, scheduler: str, key: str, trial: Trial) -> None:
