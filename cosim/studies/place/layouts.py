@@ -27,7 +27,7 @@ class Layouts:
         self._survey, self._kept = survey, kept
         self.least, self.most = max(kept, 1), min(len(survey.sites_m), MAX_STATIONS)
         self._estimate = cache(survey.estimate)
-        self.ranked = cache(self._ranked)
+        self.ranked, self.k_means = cache(self._ranked), cache(self._k_means)
 
     def fewest(self, target_pct: float, relays: bool) -> int:
         """The least number of stations that the estimate finds enough, or else the number that it finds best."""
@@ -53,7 +53,7 @@ class Layouts:
         yield self.ranked(count, not relays)[0]
         yield from self.ranked(count, relays)[1:]
 
-    def k_means(self, count: int, by_traffic: bool) -> Layout:
+    def _k_means(self, count: int, by_traffic: bool) -> Layout:
         """Stations amid equal stretches of road, or amid the traffic."""
         survey, kept = self._survey, self._kept
         spots_m, weight = survey.visits.spots_m, survey.busy if by_traffic else np.ones(len(survey.busy))
