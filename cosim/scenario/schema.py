@@ -142,6 +142,11 @@ class Trace(_Foreign):
         None, description="`deg` is longitude and latitude."
     )
     time_unit: Annotated[str | None, OneOf(*SECONDS_PER_UNIT)] = Field(None, description="Tables.")
+    time_format: str | None = Field(
+        None,
+        min_length=1,
+        description="Tables: how time stamps are written, for Python's `strptime`, such as `%Y.%m.%d_%H.%M.%S`.",
+    )
     speed_unit: Annotated[str | None, OneOf(*MPS_PER_UNIT)] = Field(None, description="Tables.")
     frame_rate_hz: float | None = Field(None, ge=0.01, le=1000, description="Tables whose times count frames.")
     decimal: Annotated[str | None, OneOf(".", ",")] = Field(None, description="Tables: the decimal mark.")
