@@ -16,8 +16,9 @@ from cosim.processes.forked import in_forks
 from cosim.report.figures.chart import render, render_something
 from cosim.report.figures.style import add_fonts_for, house_style, read_style
 from cosim.results import metrics
+from cosim.results.figure_names import report_files
 from cosim.results.folders import MANIFESTS, read_manifest, write_whole
-from cosim.results.ownership import listed_files, refuse_clashes, relist, report_files
+from cosim.results.ownership import listed_files, refuse_clashes, relist
 
 _PAGE = Path(__file__).with_name("page")
 _SCRIPTS = ("data.js", "map.js", "frame.js", "trip.js", "controls.js")

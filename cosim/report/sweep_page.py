@@ -11,8 +11,8 @@ from cosim.report.figures import sweep as figures
 from cosim.report.figures.chart import Chart, Content, chosen_looks
 from cosim.report.figures.sweep_axes import Layout
 from cosim.report.words import value_labels, why_missing
+from cosim.results.figure_names import MOST_GROUPS
 from cosim.results.metrics import tables
-from cosim.results.ownership import MOST_GROUPS
 from cosim.studies.sweeps.carried import ENOUGH_PCT, RATE, carried_rates
 from cosim.studies.sweeps.findings import JUDGED, GridPoint, points_of
 from cosim.studies.sweeps.load import has_kept_runs, load_study

@@ -15,7 +15,7 @@ from cosim.report.figures.distribution import PERCENTS, PERIODS_LABELS, draw_dis
 from cosim.report.figures.looks import Look, Looks
 from cosim.report.figures.sweep_axes import Layout
 from cosim.report.traffic import counted
-from cosim.results.ownership import MOST_GROUPS
+from cosim.results.figure_names import MOST_GROUPS
 from cosim.studies.sweeps.findings import GridPoint
 from cosim.studies.sweeps.load import Study, kept_runs
 from scheduler.arrays import Floats

@@ -24,8 +24,8 @@ from cosim.report.figures.chart import (
 from cosim.report.figures.looks import Looks
 from cosim.report.figures.style import GREY
 from cosim.report.figures.sweep_axes import Along, Layout
+from cosim.results.figure_names import MOST_GROUPS
 from cosim.results.metrics import METRICS
-from cosim.results.ownership import MOST_GROUPS
 from cosim.studies.sweeps.carried import ENOUGH_PCT
 from cosim.studies.sweeps.findings import GridPoint
 from scheduler.arrays import Floats
