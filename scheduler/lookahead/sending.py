@@ -57,6 +57,13 @@ class Sending:
         first = (self._start_s / self._slot_s + 1e-9).astype(np.intp)
         count = np.maximum(np.rint(self._end_s / self._slot_s).astype(np.intp) - first, 1)
         job, slot = ranges(first, first + count)
+        # A slot may span two steps, whose best stations differ. A receiver listens to one: that of its earliest job.
+        listener = slot * self._network.n_vehicles + jobs.receiver[job]
+        order = np.lexsort((jobs.fetch_step[job], listener))
+        earliest = job[order[np.searchsorted(listener[order], listener)]]
+        is_heard = jobs.station[job] == jobs.station[earliest]
+        job, slot = job[is_heard], slot[is_heard]
+        count = np.bincount(job, minlength=len(count)).clip(min=1)
         share, sender = (
             (self._left_bits / jobs.v2i_bps / count / self._slot_s)[job],
             slot * stations + jobs.station[job],

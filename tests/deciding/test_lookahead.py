@@ -51,6 +51,31 @@ def test_every_answer_is_valid(seed):
     check_transmissions(Lookahead()(network), 2, network.station_of >= 0, network.can_relay)
 
 
+def most_stations_heard(v2i):
+    return pd.DataFrame(vars(v2i)).groupby(["slot", "receiver"]).station.nunique().max()
+
+
+@pytest.mark.parametrize("keywords", [{"horizon_s": 20}, {"slot_s": 8}])
+def test_a_receiver_listens_to_one_station_in_a_slot_that_spans_two_steps(keywords):
+    position_m = [[x_m, 0] for x_m in range(-200, 0, 20)]
+    stations_m = [[-150, -27], [150, -27]]
+    network = Network.from_snapshot(position_m, [[30, 0]] * 10, stations_m=stations_m, radio=FITTED, **DEMANDS[1])
+    assert most_stations_heard(Lookahead(**keywords)(network).v2i) == 1
+
+
+def test_a_receiver_listens_to_one_station_in_each_adjusted_slot():
+    class Watched(Lookahead):
+        def adjust(self, now):
+            sent = super().adjust(now)
+            heard.append(most_stations_heard(sent.v2i))
+            return sent
+
+    heard = []
+    keys = {"cell__stations_m": [[-200, -27], [200, -27]], "cell__radius_m": 500, "radio__v2i__shadowing_sigma_db": 6}
+    replay(schedulers=[Watched], **keys)
+    assert set(heard) == {1}
+
+
 def two_way_road(until_s=120):
     """A car every 4 s each way, at 25 m/s along 3 km."""
     times_s, rows = np.arange(until_s + 1.0), []
