@@ -19,6 +19,13 @@ STORED_2 = ROOT / "tests" / "stored" / "format2"
 STORED_3 = ROOT / "tests" / "stored" / "format3"
 
 
+def assert_whole(loaded, path):
+    """The loaded table has every value of the file."""
+    written = pd.read_csv(path)
+    loaded = loaded[written.columns]
+    pd.testing.assert_frame_equal(loaded.mask(loaded == ""), written, check_dtype=False)
+
+
 @pytest.mark.parametrize("scenario", bundled())
 def test_results_are_as_pinned(scenario):
     expected, found = pd.read_csv(pin_results.TABLE).query("scenario == @scenario"), pin_results.totals(scenario)
@@ -76,9 +83,7 @@ def test_a_stored_scenario_and_run_of_format_3():
     shutil.copytree(STORED_3 / "run", "run")
     stored = cosim.load("run")
     for name in ("summary", "periods", "vehicles", "pairs", "trips"):
-        written = pd.read_csv(f"run/{name}.csv")
-        loaded = getattr(stored, name)[written.columns]
-        pd.testing.assert_frame_equal(loaded.mask(loaded == ""), written, check_dtype=False)
+        assert_whole(getattr(stored, name), f"run/{name}.csv")
     for scenario in (STORED_3 / "scenario.toml", "run/scenario.toml"):
         again = cosim.run(scenario, schedulers=["msrs"]).periods
         assert again.vehicles.tolist() == stored.periods.query("scheduler == 'msrs'").vehicles.tolist()
@@ -86,9 +91,35 @@ def test_a_stored_scenario_and_run_of_format_3():
     assert Path("run/figures/stall_map.pdf").exists()
 
 
-@pytest.mark.parametrize("kind", ["run", "sweep"])
+def test_a_stored_sweep_of_format_3():
+    shutil.copytree(STORED_3 / "sweep", "sweep")
+    stored = cosim.load("sweep")
+    assert_whole(stored.runs, "sweep/sweep.csv")
+    assert_whole(stored.summary, "sweep/sweep_summary.csv")
+    assert_whole(stored.differences, "sweep/differences.csv")
+    assert_whole(stored.timings, "sweep/timings.csv")
+    assert len(stored.vehicles) == sum(len(pd.read_csv(path)) for path in Path("sweep/runs").glob("*/vehicles.csv"))
+    assert stored.vehicles.realized_bits.sum() == stored.runs.realized_bits.sum()
+    cli("report", "sweep")
+    assert Path("sweep/figures/sweep_satisfied.pdf").exists()
+
+
+def test_a_stored_placement_of_format_3():
+    shutil.copytree(STORED_3 / "place", "place")
+    stored = cosim.load("place")
+    for name in ("layouts", "stations", "failures"):
+        assert_whole(getattr(stored, name), f"place/{name}.csv")
+    assert stored.answer("reactive")[["stations", "satisfied_pct", "completed_pct"]].tolist() == [2, 50, 44.44444444]
+    assert "44.4%" in stored.sentences()[0]
+    cli("report", "place")
+    assert "44.4%" in Path("place/report.html").read_text()
+    assert Path("place/figures/place_sites.pdf").exists()
+    assert cosim.run("place/noncoop.toml").info["stations_m"] == [[-907.5, -8], [946.2, -8]]
+
+
+@pytest.mark.parametrize("kind", ["run", "sweep", "place"])
 def test_a_later_format_is_refused(kind):
-    shutil.copytree(STORED / kind, kind)
+    shutil.copytree(STORED_3 / kind, kind)
     manifest = Path(kind, f"{kind}.json")
     manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": FORMAT + 1}))
     with pytest.raises(cosim.InputError, match=rf"format {FORMAT + 1}.*Upgrade"):
