@@ -21,7 +21,7 @@ SECTIONS = {
     "`[buildings]`": schema.BuildingsSection,
     "`[gps]`": schema.Gps,
     "`[fleet]`": schema.Fleet,
-    "`[demand]`": schema.Demand,
+    "`[demand]`": schema.DemandSection,
 }
 _LIMITS = {"ge": "from", "gt": "above", "le": "to", "lt": "below"}
 

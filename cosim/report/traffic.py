@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.results.load import Run
-from cosim.scenario.schema import Demand
+from cosim.scenario.schema import DemandSection
 
 _WHO = ["vehicle", "period"]
 _WORST_TRIPS = 8
@@ -43,7 +43,9 @@ def traffic_of(run: Run, tracks: pd.DataFrame) -> Traffic:
 
 def counted(vehicles: pd.DataFrame, scenario: dict[str, dict[str, float]]) -> pd.DataFrame:
     """The rows of `vehicles.csv` from which the summary is made."""
-    return vehicles[(vehicles["station"] >= 0) | Demand.model_construct(None, **scenario["demand"]).counts_outside]
+    return vehicles[
+        (vehicles["station"] >= 0) | DemandSection.model_construct(None, **scenario["demand"]).counts_outside
+    ]
 
 
 def worst_trips(run: Run, snapshots: pd.DataFrame) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from cosim.results import columns, migrate
 from cosim.results.folders import read_manifest
 from cosim.results.stored_tables import damaged, in_order, read_table, reporting_damage
 from cosim.results.summary import Totals
-from cosim.scenario.schema import Demand
+from cosim.scenario.schema import DemandSection
 
 _NEEDED_KEYS = ("schedulers", "period_s", "predictor", "traffic.kind", "cell.radius_m", "radio.preset")
 _CELL = ["period", "station", "scheduler"]
@@ -114,7 +114,7 @@ def load_run(folder: Path) -> Run:
 
 def _added_up(stored: StoredRun, periods: pd.DataFrame, vehicles: pd.DataFrame) -> Totals:
     scenario, on_road = stored.scenario, stored.table("tracks.csv").query("after_s == 0")
-    demand = Demand.model_construct(**scenario["demand"])
+    demand = DemandSection.model_construct(**scenario["demand"])
     totals = Totals(scenario["schedulers"], scenario["period_s"], len(stored.info["stations_m"]), demand)
     tables = [{name: frame[name].to_numpy() for name in frame.columns} for frame in (periods, vehicles, on_road)]
     for number, time_s in periods[["period", "time_s"]].drop_duplicates().itertuples(index=False):

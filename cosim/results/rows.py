@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from cosim.results.columns import GAPS, Columns
-from cosim.scenario.schema import Demand
+from cosim.scenario.schema import DemandSection
 from cosim.simulation.credit import Credit, PeriodResult
 from cosim.simulation.state import active_s
 from cosim.traffic.periods.tracking import index_in
@@ -32,7 +32,7 @@ def _names(result: PeriodResult) -> np.ndarray:
     return np.array([*result.period.ids, ""], dtype=object)
 
 
-def _has_row(result: PeriodResult, credit: Credit, demand: Demand) -> Flags:
+def _has_row(result: PeriodResult, credit: Credit, demand: DemandSection) -> Flags:
     """A vehicle that is outside has one if its demand counts there, or if it receives or relays something."""
     relays = sums(credit.pairs.relay, credit.pairs.realized_bits > 0, len(result.station_of)) > 0
     return np.asarray(
@@ -40,7 +40,7 @@ def _has_row(result: PeriodResult, credit: Credit, demand: Demand) -> Flags:
     )
 
 
-def period_rows(result: PeriodResult, demand: Demand) -> Columns:
+def period_rows(result: PeriodResult, demand: DemandSection) -> Columns:
     n_rows, place = len(result.truth.stations.serving_m) + 1, result.station_of + 1
     error_m = length(result.truth.tracks_m[:, -1] - result.predicted.tracks_m[:, -1])[: len(place)]
 
@@ -72,7 +72,7 @@ def period_rows(result: PeriodResult, demand: Demand) -> Columns:
     return _table(result, ((name, own(credit)) for name, credit in result.credits.items()))
 
 
-def vehicle_rows(result: PeriodResult, demand: Demand) -> Columns:
+def vehicle_rows(result: PeriodResult, demand: DemandSection) -> Columns:
     names, n = _names(result), len(result.station_of)
     x_m, y_m = np.round(result.truth.tracks_m[:n, 0].T, 2) + 0.0
     plays = (result.is_member | demand.counts_outside) & bool(demand.rate_mbps)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cosim.results.columns import BITS, GAPS, Columns, Row
-from cosim.scenario.schema import Demand
+from cosim.scenario.schema import DemandSection
 from cosim.traffic.periods.tracking import index_in
 from scheduler.arrays import Flags, Floats
 from scheduler.radio.scene import OUTSIDE
@@ -38,7 +38,7 @@ _STAY = np.dtype(
 class Totals:
     """The rows that *count* are those of members, and with demand on the whole road also all the others."""
 
-    def __init__(self, schedulers: Sequence[str], period_s: float, n_stations: int, demand: Demand) -> None:
+    def __init__(self, schedulers: Sequence[str], period_s: float, n_stations: int, demand: DemandSection) -> None:
         self._schedulers, self._period_s, self._n_stations, self._demand = schedulers, period_s, n_stations, demand
         self.periods = self._on_road = 0
         self._sums = {

@@ -12,7 +12,7 @@ from cosim.scenario.schema import (
     TRAFFIC_KINDS,
     BuildingsSection,
     Cell,
-    Demand,
+    DemandSection,
     Fleet,
     Gps,
     RadioSection,
@@ -31,7 +31,7 @@ _TABLES: dict[Key, type[Section]] = {
     ("buildings",): BuildingsSection,
     ("gps",): Gps,
     ("fleet",): Fleet,
-    ("demand",): Demand,
+    ("demand",): DemandSection,
 }
 
 

@@ -295,7 +295,7 @@ class Fleet(Section):
     relay_share: float = Field(1.0, ge=0, le=1, description="Of the equipped vehicles, those willing to relay.")
 
 
-class Demand(Section):
+class DemandSection(Section):
     """What each vehicle wants. With no stream and no download, it wants all that it can get."""
 
     area: Annotated[str, OneOf("road", "cells")] = Field(
@@ -355,7 +355,7 @@ class Scenario(Section):
     buildings: BuildingsSection
     gps: Gps
     fleet: Fleet
-    demand: Demand
+    demand: DemandSection
     params: dict[str, dict[str, Any]] = Field(
         {}, description="`[params.NAME]` holds keyword arguments for the scheduler or controller of that name."
     )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim.scenario.schema import Demand
+from cosim.scenario.schema import DemandSection
 from cosim.simulation.feedback import Adjust, Delivered, adjusted
 from cosim.simulation.state import Playback, active_s, play
 from cosim.traffic.periods.period import Period
@@ -103,7 +103,7 @@ def noncoop_bits(scene: Scene) -> Bits:
 
 
 def credit(
-    answer: Answer, scenes: Sequence[Scene], truth: Scene, before: Playback, cargo: Cargo, demand: Demand
+    answer: Answer, scenes: Sequence[Scene], truth: Scene, before: Playback, cargo: Cargo, demand: DemandSection
 ) -> Credit:
     """Value one answer in each scene. Bits are rounded first, so that every sum adds up exactly."""
     flows = {scene: deliver(scene, answer.sent, cargo) for scene in dict.fromkeys(scenes)}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.scenario.schema import Demand
+from cosim.scenario.schema import DemandSection
 from cosim.simulation.state import Playback, active_s, play
 from scheduler import Now, Transmissions, V2IRows, V2VRows
 from scheduler.arrays import Floats
@@ -28,7 +28,9 @@ class Delivered(NamedTuple):
     after: Playback
 
 
-def adjusted(adjust: Adjust, slots: int, truth: Scene, playback: Playback, cargo: Cargo, demand: Demand) -> Delivered:
+def adjusted(
+    adjust: Adjust, slots: int, truth: Scene, playback: Playback, cargo: Cargo, demand: DemandSection
+) -> Delivered:
     """What was sent is given as one slot, with each link's mean share."""
     bits, until_s, every = np.zeros(truth.n_vehicles), active_s(truth), slice(None)
     flow, v2i, v2v = None, list[V2IRows](), list[V2VRows]()

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.scenario.schema import Demand
+from cosim.scenario.schema import DemandSection
 from cosim.traffic.periods.period import Period
 from cosim.traffic.periods.tracking import index_in
 from scheduler.arrays import Flags, Floats, sums
@@ -37,7 +37,7 @@ def active_s(scene: Scene) -> Floats:
     return scene.ends_s[: scene.n_vehicles].clip(max=float(scene.times_s[-1]))
 
 
-def play(before: Playback, flow: Flow, until_s: Floats, demand: Demand) -> Playback:
+def play(before: Playback, flow: Flow, until_s: Floats, demand: DemandSection) -> Playback:
     """Use each vehicle's bits up to `until_s` [vehicle]. Within a time step they arrive evenly.
 
     A buffer drains at one second a second. While it is empty, the vehicle plays only what arrives, and the rest of
@@ -67,7 +67,7 @@ def play(before: Playback, flow: Flow, until_s: Floats, demand: Demand) -> Playb
 class State:
     """It is kept by id, so it follows each vehicle from period to period and from cell to cell."""
 
-    def __init__(self, demand: Demand) -> None:
+    def __init__(self, demand: DemandSection) -> None:
         self._demand = demand
         self._vehicles: dict[str, list[float]] = {}
         """When each one's demand started, when its buffer would run empty, and what is left of its download."""

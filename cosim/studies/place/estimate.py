@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim.results.summary import MOST_STALLED
-from cosim.scenario.schema import Demand
+from cosim.scenario.schema import DemandSection
 from cosim.studies.place.survey import Visits
 from scheduler import Band
 from scheduler.arrays import Floats, Indices, length, sums
@@ -38,7 +38,7 @@ class Survey:
     band: Band
     radius_m: float
     shared_band: bool
-    demand: Demand
+    demand: DemandSection
 
     @cached_property
     def distance_m(self) -> Floats:
