@@ -29,6 +29,8 @@ MANIFESTS = tuple(_NEEDED)
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 _LOCK = ".cosim.lock"
 _PARTIAL = ".cosim-partial"
+JOURNAL = ".cosim-journal"
+"""The digests of the files that were written since the manifest. A folder has one only until its next manifest."""
 # A reader on Windows holds a file only briefly, so replacing it is tried again for this long.
 _REPLACE_TRIES, _REPLACE_PAUSE_S = 50, 0.1
 
@@ -53,7 +55,7 @@ def claim(folder: Path, overwrite: bool, resumes: str | None = None) -> Iterator
     """Hold a folder for writing. One that holds anything needs `overwrite`, or the manifest named in `resumes`."""
 
     def refuse_if_used() -> None:
-        used = any(entry.name not in (_LOCK, _PARTIAL) for entry in folder.iterdir())
+        used = any(entry.name not in (_LOCK, _PARTIAL, JOURNAL) for entry in folder.iterdir())
         if used and not overwrite and not (resumes and (folder / resumes).is_file()):
             raise InputError(f"{folder} already holds files. Choose another --out, or add --overwrite.")
 
@@ -93,12 +95,26 @@ def _unwritable(folder: Path, error: OSError) -> InputError:
     return InputError(f"cannot write to the folder {folder}: {cause}. Use one that you may write to.")
 
 
+@contextmanager
+def naming_file(path: Path) -> Iterator[None]:
+    """Make an `OSError` name this file. That of a full disk names none."""
+    try:
+        yield
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error
+
+
+def as_bytes(content: str | bytes) -> bytes:
+    """Text as it is stored."""
+    return content.encode(errors="replace") if isinstance(content, str) else content
+
+
 def write_whole(folder: Path, name: str, content: str | bytes) -> None:
     """Replace a file in one step, so that a reader finds the old one or the new one, never a part."""
     target, partial = folder / name, folder / _PARTIAL
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        partial.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
+        partial.write_bytes(as_bytes(content))
         for tries_left in reversed(range(_REPLACE_TRIES)):
             try:
                 partial.replace(target)

@@ -1,155 +1,173 @@
-"""Writing a folder of results. Only the files that its manifest lists are ever replaced or removed."""
+"""Writing a folder of results, so that it is whole and readable whenever the work stops."""
 
+import hashlib
 import os
-import re
 import tempfile
 from collections.abc import Collection, Iterable, Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
 from cosim.errors import InputError
 from cosim.processes.signals import uninterrupted
-from cosim.results.folders import MANIFESTS, read_manifest, write_manifest, write_whole
+from cosim.results.figure_names import report_files
+from cosim.results.folders import MANIFESTS, as_bytes, naming_file, read_manifest, write_manifest
+from cosim.results.ledger import Ledger
 
-RUN_FIGURES = (
-    *("service", "scatter", "gap", "tradeoff", "distance", "distribution", "cells"),
-    *("rate_map", "stall_map", "place_time"),
-)
-SWEEP_FIGURES = (
-    *("rate", "gain", "edge", "vehicle_edge", "fairness", "stalls", "satisfied", "difference_gain", "difference_edge"),
-    *("completed", "distribution", "vehicle_distribution", "stall_distribution", "time"),
-)
-PAPER_FIGURES = (
-    *("1_optimum_n20", "2_optimum_n40", "3_optimum_sorted", "4_loss_ratio", "5_three_schemes"),
-    *("6_against_number", "7_against_speed_n50", "8_against_speed_n100"),
-)
-# With several varied keys, each combination of the others gets its own figures, up to this many.
-MOST_GROUPS = 8
-
-
-def report_files(manifest: str) -> list[str]:
-    figures = {
-        "run.json": list(RUN_FIGURES),
-        "sweep.json": [f"sweep_{name}{group or ''}" for name in SWEEP_FIGURES for group in range(MOST_GROUPS + 1)],
-        "place.json": ["place_stations", "place_sites"],
-        "paper.json": [f"paper_fig{name}" for name in PAPER_FIGURES],
-    }
-    return ["report.html", *(f"figures/{name}.{kind}" for name in figures[manifest] for kind in ("pdf", "png", "csv"))]
-
-
+# Room that is held back for the last manifest: this much, and more for each file's name and digest.
 _RESERVE_BYTES = 1 << 16
+_RESERVE_BYTES_PER_FILE = 200
+
+
+class _GrowingFile:
+    """What has been appended to one file so far."""
+
+    def __init__(self) -> None:
+        self._hash = hashlib.sha256()
+        self.size = 0
+
+    def add(self, content: bytes) -> None:
+        self._hash.update(content)
+        self.size += len(content)
+
+    def digest(self) -> str:
+        """In the form that `Ledger` has for a file that is still growing."""
+        return f"{self._hash.hexdigest()}:{self.size}"
 
 
 class Folder:
-    """A claimed folder that a run or a study writes. It is whole and readable whenever that stops.
+    """A claimed folder that a run or a study writes.
 
     Nothing in it is touched before `begin`, so that bad input does not cost an earlier result.
+
+    Parameters
+    ----------
+    path : Path
+    manifest : str
+        The name of its manifest, such as `run.json`.
+    files : iterable of str
+        The files that will be written. More may be added to the attribute `files` later.
+    inputs : iterable of Path
+        The files that the work reads, and that it must therefore not replace.
+    with_report : bool
+        Whether a report will follow.
+
+    Raises
+    ------
+    InputError
+        If writing those files would cost a file of the user's.
     """
 
     def __init__(
         self, path: Path, manifest: str, files: Iterable[str], inputs: Iterable[Path], with_report: bool
     ) -> None:
-        self.path, self._manifest, self.files = path, manifest, set(files)
-        refuse_clashes(path, self.files | set(report_files(manifest) if with_report else ()), inputs)
+        self.path = path
+        self.files = set(files)
+        self.ledger = Ledger(path)
+        self._manifest = manifest
         self._reserve: IO[bytes] | None = None
-        self._sizes: dict[str, int] = {}
-        """Of the files that are appended to, as far as the manifest vouches for them."""
+        self._growing: dict[str, _GrowingFile] = {}
+        # The digests of the growing files, as far as the manifest vouches for them.
+        self._committed: dict[str, str] = {}
+        report = report_files(manifest) if with_report else []
+        self.ledger.refuse_clashes(self.files.union(report), inputs)
 
     @property
     def has_begun(self) -> bool:
+        """Whether the earlier results have been replaced."""
         return self._reserve is not None
 
     @property
     def is_unused(self) -> bool:
+        """Whether the folder holds no results."""
         return not any((self.path / name).exists() for name in MANIFESTS)
 
     def begin(self, info: Mapping[str, Any], keep: Collection[str] = ()) -> None:
-        """Replace what an earlier start wrote. Room is held back, so that a full disk can take the final status."""
+        """Remove what an earlier start wrote, except the files in `keep`, and write a first manifest with `info`."""
         if self.has_begun:
             return
         with uninterrupted():
+            self.ledger.refuse_clashes(self.files)
+            reserve = self._hold_back_room(info, n_files=len(self.files) + len(keep))
+            self.ledger.clear(keep={*keep, self._manifest} if keep else ())
+            self._reserve = reserve
+            self.files.update(keep)
+            self.commit(info)
+
+    def _hold_back_room(self, info: Mapping[str, Any], n_files: int) -> IO[bytes]:
+        """A nameless file. Closing it frees room for the final status, even on a full disk."""
+        size = _RESERVE_BYTES + 2 * len(str(info)) + _RESERVE_BYTES_PER_FILE * n_files
+        with naming_file(self.path):
             reserve = tempfile.TemporaryFile(dir=self.path, buffering=0)  # noqa: SIM115
             try:
                 with open(reserve.fileno(), "wb", closefd=False) as file:
-                    file.write(os.urandom(_RESERVE_BYTES + 2 * len(str(info))))
-            except OSError as error:
+                    file.write(os.urandom(size))  # Random, so that no file system compresses it.
+            except OSError:
                 reserve.close()
-                raise OSError(error.errno, error.strerror, str(self.path)) from error
-            clear(self.path, {*keep, self._manifest} if keep else ())
-            self._reserve = reserve
-            self.files |= set(keep)
-            self.commit(info)
+                raise
+        return reserve
 
     def write(self, name: str, content: str | bytes) -> None:
-        write_whole(self.path, name, content)
+        """Write or replace a whole file."""
+        self.ledger.write(name, content)
 
     def append(self, name: str, text: str) -> None:
-        self._sizes.setdefault(name, 0)
-        try:
-            with (self.path / name).open("ab") as file:
-                file.write(text.encode(errors="replace"))
-        except OSError as error:
-            raise OSError(error.errno, error.strerror, str(self.path / name)) from error
+        """Add to the end of a file. That counts only after the next `commit`."""
+        if name not in self._growing:
+            self._growing[name] = _GrowingFile()
+            self._committed[name] = self._growing[name].digest()
+            self.ledger.announce(name, self._committed[name])
+        content = as_bytes(text)
+        with naming_file(self.path / name), (self.path / name).open("ab") as file:
+            file.write(content)
+        self._growing[name].add(content)
 
     def commit(self, info: Mapping[str, Any]) -> None:
-        """What has been appended counts once the manifest says so."""
-        write_manifest(self.path, self._manifest, {**info, "files": sorted(self.files)})
-        self._sizes = {name: (self.path / name).stat().st_size for name in self._sizes}
+        """Write the manifest, with `info`. It vouches for all that has been written and appended so far."""
+        digests = {name: growing.digest() for name, growing in self._growing.items()}
+        for name, digest in digests.items():
+            self.ledger.record(name, digest)
+        self.ledger.save(self._manifest, info, self.files)
+        self._committed = digests
 
     def finish(self, info: Mapping[str, Any], tables: Mapping[str, str]) -> None:
-        """After an error the tables may not fit on the disk. Loading then works them out."""
+        """Write the last tables, by their file names, and the last manifest.
+
+        After an error, a table that cannot be written is left out. Loading then works it out.
+        """
         assert self._reserve
         with uninterrupted():
-            for name, size in self._sizes.items():
-                with suppress(FileNotFoundError):
-                    os.truncate(self.path / name, size)
+            self._close_growing_files()
             try:
                 for name, text in tables.items():
                     self.write(name, text)
-            except OSError:
+            except (OSError, InputError):
                 if info["status"] == "complete":
                     raise
             self._reserve.close()
-            self.files, self._sizes = {name for name in self.files if (self.path / name).exists()}, {}
+            self.files = {name for name in self.files if (self.path / name).exists()}
             self.commit(info)
+
+    def _close_growing_files(self) -> None:
+        """Cut off whatever was appended after the last commit."""
+        for name, committed in self._committed.items():
+            self.ledger.record(name, committed)
+            digest, _, size = committed.partition(":")
+            path = self.path / name
+            if path.exists() and path.stat().st_size > int(size) and self.ledger.may_replace(name):
+                os.truncate(path, int(size))
+            self.ledger.record(name, digest)
+        self._growing = {}
+        self._committed = {}
 
 
 def listed_files(folder: Path) -> set[str]:
-    """All that the folder's manifests list, and those themselves. A damaged manifest is an error."""
-    listed: set[str] = set()
-    for kind in (name for name in MANIFESTS if (folder / name).exists()):
-        listed |= {kind, *filter(_is_inside, read_manifest(folder / kind)["files"])}
-    return listed
+    """All that the folder's manifests list, and those themselves."""
+    return Ledger(folder).listed
 
 
-def _is_inside(name: object) -> bool:
-    """A manifest may have been edited, or have come from someone else."""
-    return isinstance(name, str) and bool(re.fullmatch(r"(\w[\w.-]*/)*\w[\w.-]*", name))
-
-
-def refuse_clashes(folder: Path, names: Collection[str], inputs: Iterable[Path] = ()) -> None:
-    """Before any work: refuse if writing `names`, or clearing the listed files, would cost a file of the user's."""
-    listed = listed_files(folder)
-    for path in inputs:
-        if path.resolve().is_relative_to(folder.resolve()):
-            name = path.resolve().relative_to(folder.resolve()).as_posix()
-            if name in listed or name in names:
-                raise InputError(f"{path} is an input, and the results would replace it. Choose another --out.")
-    for name in sorted(names, reverse=True):
-        above = (folder / name).parent
-        blocked = above if os.path.lexists(above) and not above.is_dir() else folder / name
-        if os.path.lexists(blocked) and name not in listed:
-            raise InputError(f"{blocked} is in the way, and cosim did not write it. Move it, or choose another folder.")
-
-
-def clear(folder: Path, keep: Collection[str] = ()) -> None:
-    """Remove the listed files. The manifests go last, so that what is left after a kill is still listed."""
-    for name in sorted(listed_files(folder) - set(keep), key=lambda name: name in MANIFESTS):
-        (folder / name).unlink(missing_ok=True)
-        with suppress(OSError):
-            for above in list(Path(name).parents)[:-1]:
-                (folder / above).rmdir()
+def refuse_clashes(folder: Path, names: Collection[str]) -> None:
+    """Refuse if writing `names` would cost a file of the user's."""
+    Ledger(folder).refuse_clashes(names)
 
 
 def relist(folder: Path, kind: str, names: Iterable[str]) -> None:

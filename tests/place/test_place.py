@@ -149,3 +149,18 @@ def test_bad_input_is_refused_before_the_traffic_runs(keys, more, message):
     with pytest.raises(cosim.InputError, match=message):
         place("highway_3gpp", keys, out="out", **more)
     assert not Path("out").exists()
+
+
+@pytest.mark.slow
+def test_resuming_neither_replaces_nor_deletes_an_edited_answer():
+    def resume(scheduler):
+        return place(candidates=SITES[4:5], stations=1, schedulers=[scheduler], out="out").info["answers"][scheduler]
+
+    answer = Path("out", resume("noncoop")["file"])
+    written = answer.read_text()
+    answer.write_text(f"# Mine.\n{written}")
+    assert resume("noncoop")["file"] == "noncoop-2.toml"
+    assert Path("out/noncoop-2.toml").read_text() == written
+    resume("irrs")
+    assert answer.read_text() == f"# Mine.\n{written}"
+    assert not Path("out/noncoop-2.toml").exists()

@@ -10,6 +10,11 @@ from pandas import to_timedelta
 from pandas.testing import assert_frame_equal
 
 import cosim
+from cosim.processes.parallel import no_progress
+from cosim.results.ledger import Ledger
+from cosim.results.ownership import Folder
+from cosim.studies.paper.experiments import paper_into
+from scheduler import Schedule
 
 QUICK = {"overrides": STATION, "schedulers": "noncoop", "out": "out", "report": False}
 
@@ -99,3 +104,92 @@ def test_a_dataframe_is_a_trace_and_is_kept():
     assert reused == [0, 2]
     assert cosim.load("out").runs.realized_bits[0] == run.summary.realized_bits[0]
     assert Path("out/trace-2.csv").exists()
+
+
+def edit(name):
+    """Returns the file's new content."""
+    path = Path("out", name)
+    path.write_bytes(path.read_bytes() + b"\n")
+    return path.read_bytes()
+
+
+def contents():
+    return {path: path.read_bytes() for path in Path("out").rglob("*") if path.is_file()}
+
+
+def assert_each_edit_is_refused(names, write_again):
+    for name in names:
+        original = Path("out", name).read_bytes()
+        edit(name)
+        before = contents()
+        with pytest.raises(cosim.InputError, match=f"{name} has changed since cosim wrote it"):
+            write_again()
+        assert contents() == before
+        Path("out", name).write_bytes(original)
+
+
+def test_no_edited_file_of_a_run_is_replaced():
+    files = cosim.run(TRACE, **QUICK).info["files"]
+    assert {"vehicles.csv", "summary.csv", "scenario.toml"} <= set(files)
+    assert sorted(path.name for path in contents()) == sorted([*files, "run.json"])
+    assert_each_edit_is_refused(files, lambda: cosim.run(TRACE, overwrite=True, **QUICK))
+
+
+def test_an_edited_file_whose_name_is_not_needed_stays_and_becomes_the_users():
+    cosim.run(TRACE, **QUICK)
+    edited = edit("vehicles.csv")
+    study = cosim.sweep(TRACE, seeds=1, overwrite=True, **QUICK)
+    assert Path("out/vehicles.csv").read_bytes() == edited
+    assert "vehicles.csv" not in study.info["files"]
+    assert not Path("out/periods.csv").exists()
+
+
+def test_no_edited_file_of_a_sweep_is_replaced():
+    def sweep(**more):
+        return cosim.sweep(TRACE, seeds=1, keep_runs=True, **QUICK, **more)
+
+    info = sweep().info
+    assert_each_edit_is_refused(["sweep.csv", "differences.csv"], sweep)
+    all_but_manifests = [name for name in info["files"] if not name.endswith("/run.json")]
+    assert_each_edit_is_refused(all_but_manifests, lambda: sweep(overwrite=True))
+    kept_scenario = f"runs/{info['runs'][0]['key']}/scenario.toml"
+    edited = edit(kept_scenario)
+    assert sweep().info["reused"] == 1
+    sweep(seed=9, overwrite=True)
+    assert Path("out", kept_scenario).read_bytes() == edited
+
+
+@pytest.mark.slow
+def test_no_edited_file_of_the_paper_is_replaced():
+    def paper():
+        paper_into(Path("out"), drops=1, jobs=1, command="", with_report=False, progress=no_progress)
+
+    Path("out").mkdir()
+    paper()
+    assert_each_edit_is_refused(["claims.csv", "drops.csv"], paper)
+
+
+def test_a_file_that_is_edited_while_the_run_goes_on_is_neither_cut_nor_replaced():
+    def editor(problem):
+        if problem.time_s:
+            Path("out/periods.csv").write_text("mine" * 1000)
+            Path("out/summary.csv").write_text("mine")
+        return Schedule()
+
+    with pytest.raises(cosim.InputError, match=r"summary\.csv has changed"):
+        cosim.run(TRACE, **QUICK | {"schedulers": [editor]})
+    assert are_intact("summary.csv")
+    assert Path("out/periods.csv").read_text().startswith("mine" * 1000)
+    assert json.loads(Path("out/run.json").read_text())["status"] == "failed"
+
+
+def test_after_a_kill_the_journal_tells_our_files_from_edited_ones():
+    Path("out").mkdir()
+    killed = Folder(Path("out"), "paper.json", ["old.csv", "new.csv", "edited.csv", "planned.csv"], [], False)
+    killed.begin({"status": "running", "command": "", "notes": [], "versions": {}})
+    for name in ("old.csv", "new.csv", "edited.csv"):
+        killed.write(name, "ours")
+    killed.ledger.announce("old.csv", "the digest of what was about to replace it")
+    plant("edited.csv", "planned.csv")
+    Ledger(Path("out")).clear()
+    assert sorted(path.name for path in contents()) == ["edited.csv", "planned.csv"]

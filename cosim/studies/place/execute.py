@@ -82,7 +82,7 @@ class _Search:
         for at, run in enumerate(runs):
             if run.key in stored:
                 writer.info["reused"] += 1
-                writer.add(wanted[at][0], run.key, Trial(wanted[at][1], stored[run.key]))
+                writer.add(wanted[at][0], run.key, Trial(wanted[at][1], stored[run.key]), is_new=False)
             else:
                 missing.append(at)
         # The schedulers that are listed last tend to take longest.
@@ -91,7 +91,7 @@ class _Search:
         doing = f"Full runs, after {sum(map(len, writer.trials.values()))}"
         for index, record in self._results(tasks, doing):
             name, layout = wanted[missing[index]]
-            writer.add(name, runs[missing[index]].key, Trial(layout, record))
+            writer.add(name, runs[missing[index]].key, Trial(layout, record), is_new=True)
 
     def _results(self, tasks: Sequence[Task], doing: str) -> Iterator[tuple[int, Any]]:
         with closing(run_tasks(tasks, self._options.jobs, self._options.cluster, self._progress, doing)) as results:

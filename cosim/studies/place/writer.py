@@ -1,12 +1,13 @@
 """Writes a placement's folder: its runs, its tables, and a scenario for each scheduler's answer."""
 
+import itertools
 import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cosim.results import columns, ownership, provenance
+from cosim.results import columns, provenance
 from cosim.results.ownership import Folder
 from cosim.scenario.frames import frame_files, kept_name
 from cosim.scenario.resolve import to_toml
@@ -34,16 +35,11 @@ class PlaceWriter:
     def __init__(self, folder: Path, question: Question, command: str, options: Options) -> None:
         job, scenario = question.job, question.job.scenario
         self._question, self._files = question, dict[str, str]()
-        for name in scenario.schedulers:
-            stem = re.sub(r"^\W|[^\w.-]", "_", name[:80])
-            while f"{stem}.toml".casefold() in map(str.casefold, self._files.values()):
-                stem += "_"
-            self._files[name] = f"{stem}.toml"
         self.input_hashes = {str(path): provenance.file_hash(path) for path in provenance.input_files(scenario)}
         inputs = [*map(Path, self.input_hashes), *job.code.sources, *job.files, *(question.sites or ())[:1]]
-        files = [*TABLES, "road.json", *self._files.values(), *frame_files(scenario)]
+        files = [*TABLES, "road.json", *frame_files(scenario)]
         self.folder = Folder(folder, "place.json", files, inputs, options.with_report)
-        earlier = () if options.overwrite else ownership.listed_files(folder)
+        earlier = () if options.overwrite else self.folder.ledger.listed
         self._kept = {name for name in earlier if name.startswith("runs/")}
         self.trials: dict[str, list[Trial]] = {name: [] for name in scenario.schedulers}
         self.surveyed: Surveyed | None = None
@@ -67,7 +63,7 @@ class PlaceWriter:
             "inputs_sha256": {kept_name(path): digest for path, digest in self.input_hashes.items()},
         }
 
-    def add(self, scheduler: str, key: str, trial: Trial) -> None:
+    def add(self, scheduler: str, key: str, trial: Trial, is_new: bool) -> None:
         assert self.surveyed
         folder = self.folder
         if not folder.has_begun:
@@ -75,15 +71,28 @@ class PlaceWriter:
             folder.write("road.json", self.surveyed.road_json)
             for name, path in frame_files(self._question.job.scenario).items():
                 folder.write(name, path.read_bytes())
+        self._choose_file(scheduler)
         folder.files.add(store.record_file(key))
         folder.commit(self.info)
-        store.save_run(folder.path, key, trial.record)
+        if is_new:
+            store.save_run(folder, key, trial.record)
         self.trials[scheduler].append(trial)
         # In an order that does not depend on which run finished first.
         self.trials[scheduler].sort(key=lambda one: (len(one.layout), [-part for part in one.merit], one.layout))
         for name, text in self._texts().items():
             folder.write(name, text)
         folder.commit(self.info)
+
+    def _choose_file(self, scheduler: str) -> None:
+        """Find a name for the scheduler's answer. A scenario that the user has edited stays as it is."""
+        stem = re.sub(r"^\W|[^\w.-]", "_", scheduler[:80])
+        taken = {file.casefold() for name, file in self._files.items() if name != scheduler}
+        for number in itertools.count(1):
+            file = f"{stem}.toml" if number == 1 else f"{stem}-{number}.toml"
+            if file.casefold() not in taken and self.folder.ledger.may_replace(file):
+                break
+        self._files[scheduler] = file
+        self.folder.files.add(file)
 
     def conclude(self, status: str, error: str | None = None) -> None:
         self.info |= {"status": status, "error": error or None}

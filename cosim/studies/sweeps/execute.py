@@ -10,7 +10,7 @@ from typing import Any
 from cosim.errors import InputError, describe
 from cosim.plugins.packing import Packed
 from cosim.processes.parallel import Failure, Progress, no_progress, run_tasks, usable_cores
-from cosim.results import ownership, provenance
+from cosim.results import provenance
 from cosim.studies.sweeps.grid import Grid, GridRun
 from cosim.studies.sweeps.passes import Orders, Record, for_each, run_pass, traffic_key
 from cosim.studies.sweeps.writer import Options, SweepWriter
@@ -40,7 +40,7 @@ def sweep_into(
         # If writing the final status also fails, report the original error instead.
         with suppress(OSError):
             if was_unused and isinstance(error, InputError):
-                ownership.clear(folder)
+                writer.folder.ledger.clear()
             elif writer.folder.has_begun:
                 writer.conclude("interrupted" if isinstance(error, KeyboardInterrupt) else "failed", describe(error))
         raise

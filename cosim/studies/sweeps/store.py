@@ -8,17 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from cosim.plugins.watching import digest
-from cosim.results.folders import write_whole
+from cosim.results.ownership import Folder
 from cosim.results.writer import RUN_FILES
 
 KEPT = (*RUN_FILES, "run.json")
 
 
-def save_run(folder: Path, key: str, record: dict[str, Any]) -> None:
+def save_run(folder: Folder, key: str, record: dict[str, Any]) -> None:
     """Takes any kept files out of the record. The record is written last, so that it vouches for them."""
     for name, packed in record.pop("kept", {}).items():
-        write_whole(folder, f"runs/{key}/{name}", zlib.decompress(packed))
-    write_whole(folder, record_file(key), json.dumps(record, indent=1) + "\n")
+        folder.write(f"runs/{key}/{name}", zlib.decompress(packed))
+    folder.write(record_file(key), json.dumps(record, indent=1) + "\n")
 
 
 def finished_runs(folder: Path, keys: Iterable[str]) -> dict[str, dict[str, Any]]:

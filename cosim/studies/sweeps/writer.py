@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from cosim.errors import InputError
 from cosim.plugins.packing import random_hashes
 from cosim.processes.parallel import Failure
-from cosim.results import ownership, provenance
+from cosim.results import provenance
 from cosim.results.ownership import Folder
 from cosim.scenario.frames import frame_files, kept_name
 from cosim.studies.sweeps import store, tables
@@ -34,10 +34,6 @@ class SweepWriter:
         overwrite, with_report = options.overwrite, options.with_report
         self._grid = grid
         self._frames = {name: path for run in grid.runs for name, path in frame_files(run.scenario).items()}
-        files = [*tables.FILES, *self._frames, *(store.record_file(run.key) for run in grid.runs)]
-        files += [name for run in grid.runs if options.keep_runs for name in store.kept_files(run.key)]
-        inputs = {*grid.files, *(Path(path) for run in grid.runs for path in run.inputs)}
-        self.folder = Folder(folder, "sweep.json", files, inputs, with_report)
         listed = [
             {"scenario": run.name, "values": run.values, "seed": run.scenario.seed, "key": run.key} for run in grid.runs
         ]
@@ -64,8 +60,13 @@ class SweepWriter:
             self.finished = {key: record for key, record in self.finished.items() if store.has_tables(folder, key)}
         self.failures: dict[str, Failure] = {}
         self.info["reused"] = sum(run.key in self.finished for run in grid.runs)
+        missing = [run.key for run in grid.runs if run.key not in self.finished]
+        files = [*tables.FILES, *self._frames, *map(store.record_file, missing)]
+        files += [name for key in missing if options.keep_runs for name in store.kept_files(key)]
+        inputs = {*grid.files, *(Path(path) for run in grid.runs for path in run.inputs)}
+        self.folder = Folder(folder, "sweep.json", files, inputs, with_report)
         # Runs of other grids stay too, since a later start may want them again.
-        earlier = set() if overwrite else {name for name in ownership.listed_files(folder) if name.startswith("runs/")}
+        earlier = set() if overwrite else {name for name in self.folder.ledger.listed if name.startswith("runs/")}
         self._kept = {
             name for name in earlier if store.key_of(name) in self.finished or store.key_of(name) not in stored
         }
@@ -81,7 +82,7 @@ class SweepWriter:
             self.failures[key] = record
         else:
             self.begin()
-            store.save_run(self.folder.path, key, record)
+            store.save_run(self.folder, key, record)
             self.finished[key] = record
 
     def conclude(self, status: str, error: str | None = None) -> None:
