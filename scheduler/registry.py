@@ -10,27 +10,41 @@ from scheduler.pairing import builtin
 from scheduler.planning import planners
 from scheduler.reactive import Reactive
 
-_ALL: list[Callable[..., Any]] = [
-    *(builtin.noncoop, builtin.irrs, builtin.msrs, builtin.msrs_exact, builtin.delivery_aware),
-    *(builtin.proportional_fair, builtin.max_min, builtin.nearest, builtin.random, builtin.hindsight),
-    *(planners.planned_direct, planners.planned, planners.planned_reuse, planners.streaming),
+_Table = Mapping[str, Callable[..., Any]]
+
+_FOR_ONE_CELL: list[Callable[..., Any]] = [
+    builtin.noncoop,
+    builtin.irrs,
+    builtin.msrs,
+    builtin.msrs_exact,
+    builtin.delivery_aware,
+    builtin.proportional_fair,
+    builtin.max_min,
+    builtin.nearest,
+    builtin.random,
+    builtin.hindsight,
+    planners.planned_direct,
+    planners.planned,
+    planners.planned_reuse,
+    planners.streaming,
 ]
-NETWORK_WIDE: dict[str, Callable[..., Any]] = {
-    "reactive": Reactive,
-    "lookahead_direct": LookaheadDirect,
-    "lookahead": Lookahead,
-}
-BUILT_IN: Mapping[str, Callable[..., Any]] = MappingProxyType(
-    {function.__name__: function for function in _ALL} | NETWORK_WIDE
+
+SCHEDULERS: _Table = MappingProxyType(
+    {function.__name__: function for function in _FOR_ONE_CELL if not needs_of(function).shares_in_time}
 )
+"""The functions for one cell that choose disjoint pairs for the whole period, as in the paper."""
 
+PLANNERS: _Table = MappingProxyType(
+    {function.__name__: function for function in _FOR_ONE_CELL if needs_of(function).shares_in_time}
+)
+"""The functions for one cell that also choose when to send."""
 
-def _for_one_cell(plans: bool) -> Mapping[str, Callable[..., Any]]:
-    needs = {name: needs_of(one) for name, one in BUILT_IN.items() if not needs_of(one).whole_network}
-    return MappingProxyType({name: BUILT_IN[name] for name in needs if needs[name].shares_in_time == plans})
+NETWORK_SCHEDULERS: _Table = MappingProxyType(
+    {"reactive": Reactive, "lookahead_direct": LookaheadDirect, "lookahead": Lookahead}
+)
+"""The classes that schedule the whole network, and adjust to the channel before each slot."""
 
+BUILT_IN: _Table = MappingProxyType({**SCHEDULERS, **PLANNERS, **NETWORK_SCHEDULERS})
+"""All names that a scenario may use."""
 
-SCHEDULERS = _for_one_cell(plans=False)
-"""Those that choose disjoint pairs for the whole period, as in the paper."""
-PLANNERS = _for_one_cell(plans=True)
-"""Those that also choose when."""
+NETWORK_WIDE = NETWORK_SCHEDULERS

@@ -10,8 +10,8 @@ from test_network import TWO, from_reference
 
 import cosim
 from cosim.results.columns import GAPS
-from scheduler import Transmissions, V2IRows, network_wide
-from scheduler.reactive import Reactive, slots_of, water_fill
+from scheduler import NETWORK_SCHEDULERS, Reactive, Transmissions, V2IRows, network_wide
+from scheduler.reactive import slots_of, water_fill
 
 SHADOWED = {"radio__v2i__shadowing_sigma_db": 6, "radio__v2v__shadowing_sigma_db": 3}
 
@@ -136,3 +136,27 @@ def test_a_member_is_served_by_the_station_that_measures_best():
 
 def test_the_example_gains_on_a_shadowed_channel():
     assert replay(TRACE, [f"{ROOT}/examples/best_link.py:BestLink"], **SHADOWED).summary.gain_pct[0] > 10
+
+
+@pytest.mark.parametrize("name", NETWORK_SCHEDULERS)
+def test_a_subclass_and_an_instance_give_what_the_built_in_name_does(name):
+    class Mine(NETWORK_SCHEDULERS[name]):
+        pass
+
+    summary = replay(schedulers={name: name, "subclass": Mine, "instance": NETWORK_SCHEDULERS[name]()}).summary
+    assert len(summary) == 3
+    assert summary.realized_bits.nunique() == 1
+
+
+@pytest.mark.parametrize("name", NETWORK_SCHEDULERS)
+@pytest.mark.parametrize("demand", [{"download_mb": 1e-8}, {"download_mb": 1e-8, "rate_mbps": 1}, {"rate_mbps": 1e-6}])
+def test_a_tiny_demand_is_scheduled_without_warnings(name, demand):
+    strictly = np.errstate(divide="raise", invalid="raise", over="raise")
+
+    class Strict(NETWORK_SCHEDULERS[name]):
+        __call__ = strictly(NETWORK_SCHEDULERS[name].__call__)
+        adjust = strictly(NETWORK_SCHEDULERS[name].adjust)
+
+    with np.errstate(all="ignore"):
+        summary = replay(schedulers=[Strict], demand=demand).summary
+    assert np.isfinite(summary.realized_bits[0])
