@@ -13,6 +13,10 @@ from scheduler.transmissions import MAX_SLOTS, Transmissions, V2IRows
 _BUFFER_SCALE, _CUSHION_S, _DOWNLOAD_SCALE = 8.0, 1.0, 1e4
 # A download past its deadline gets only what the others cannot use.
 _TOO_LATE = 1e4
+# Rates that differ by less than this share are equal, so that rounding does not choose the station.
+TIE = 1e-5
+# A share of a slot below this is what rounding has left of a full band.
+_ROUNDING = 1e-9
 
 
 class Served(NamedTuple):
@@ -88,7 +92,10 @@ def best_stations(network: Network, now: Now, slot_s: float) -> Served:
     """Each member is served by the station in range with the best measured rate, and on a tie by its own."""
     station, vehicle = network.in_range
     rate_bps = now.v2i_bps(station, vehicle)
-    order = np.lexsort((station != network.station_of[vehicle], -rate_bps, vehicle))
+    best_bps = np.zeros(network.n_vehicles)
+    np.maximum.at(best_bps, vehicle, rate_bps)
+    is_worse = rate_bps < (1 - TIE) * best_bps[vehicle]
+    order = np.lexsort((station != network.station_of[vehicle], is_worse, vehicle))
     best = order[(np.diff(vehicle[order], prepend=-1) > 0) & (rate_bps[order] * slot_s >= 1)]
     return Served(vehicle[best], station[best], rate_bps[best] * slot_s)
 
@@ -98,7 +105,7 @@ def water_fill(station: Indices, floor: Floats, most: Floats, free: Floats) -> F
 
     At each station they add up to at most what is `free` [station]. So they raise its floors to one level.
     """
-    most, free = most.clip(0, 1), free.clip(min=0)
+    most, free = most.clip(0, 1), np.where(free > _ROUNDING, free, 0.0)
     edges, at = np.append(floor, floor + most), np.tile(station, 2)
     order = np.lexsort((edges, at))
     # Between one edge and the next, the level rises over this many vehicles. It is 0 between two stations.

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from scheduler.arrays import Flags, Floats, Indices
 from scheduler.network import Network
 from scheduler.radio.rates import linear
+from scheduler.reactive import TIE
 
 STEPS = 12
 """Into which the horizon is cut."""
@@ -64,7 +65,7 @@ class Forecast:
             members, times_s = np.flatnonzero(self.is_member[step]), middle_s + np.array([-0.25, 0.25]) * self.step_s
             near = np.asarray(stations.query(self.places_m[step, members], ranks)[1])
             each_bps = self.network.v2i_bps(near, members[:, None], times_s).mean(axis=2)
-            best = np.arange(len(members)), each_bps.argmax(axis=1)
+            best = np.arange(len(members)), (each_bps >= (1 - TIE) * each_bps.max(axis=1, keepdims=True)).argmax(axis=1)
             station[step, members], rate_bps[step, members] = near[best], each_bps[best]
         return station, rate_bps
 

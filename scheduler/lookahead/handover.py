@@ -22,6 +22,7 @@ _NEARLY_BEST_DB, _EARLY_S = 6.0, 2.0
 # A pair takes a channel if that leaves it this share of its rate, and it gains this many times what others lose.
 _LEAST_LEFT, _HARM_COUNTS = 0.3, 2.0
 _SET_UP_SHARE = 0.03
+_TIE_DB = 1e-4
 _LEVELS_DB = np.arange(-20.0, 60.0, 0.5)
 
 Measure = Callable[[Indices, Indices], Floats]
@@ -100,7 +101,7 @@ class Handovers:
         is_soon = np.abs(self._times_s - now_s - setup_s / 2) <= setup_s / 2 + self._times_s[1]
         soon_db = self._later_db[:, is_soon].max(axis=1) + 6 * (self._linked_s > 0)
         pairs = np.flatnonzero((held_bits > 100) & (soon_db > 0) & (setup_s > 0))
-        pairs = pairs[np.argsort(-soon_db[pairs], kind="stable")[: 4 * self._most]]
+        pairs = pairs[_best_first(soon_db[pairs])[: 4 * self._most]]
         self._linked_s = (self._linked_s + length_s) * (np.bincount(pairs, minlength=len(held_bits)) > 0)
         share = _SET_UP_SHARE / max(len(pairs), 1)
         offset = self._data_share + share * np.arange(len(pairs))
@@ -120,9 +121,18 @@ class Handovers:
         worth = np.where(needed_s < now_s, 4.0, np.where(own_db > best_db - _NEARLY_BEST_DB, 1.0, 0.1))
         room_bits = (network.max_buffer_s - buffered_s[owner]) * network.demand_bps + network.download_bits[owner]
         fitting_bits = bits if network.is_endless else np.minimum(bits, room_bits)
-        order = np.argsort(-(own_db + 30 * np.log10(worth)), kind="stable")
+        order = _best_first(own_db + 30 * np.log10(worth))
         order = order[((own_db > -5) & (fitting_bits >= bits / 2))[order]][: self._most]
         return pairs[order], fitting_bits[order], worth[order], own_db[order]
+
+
+def _best_first(score_db: Floats) -> Indices:
+    """The order of falling scores. Those that tie but for rounding, as a link's two ways do, keep their own order."""
+    order = np.argsort(-score_db, kind="stable")
+    ordered_db = score_db[order]
+    rank = np.zeros(len(order), np.intp)
+    rank[order[1:]] = np.cumsum(ordered_db[1:] < ordered_db[:-1] - _TIE_DB)
+    return np.argsort(rank, kind="stable")
 
 
 @compiled

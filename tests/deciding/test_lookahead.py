@@ -1,5 +1,7 @@
 """`lookahead`: its solver against HiGHS, and its plans in small runs."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -120,3 +122,45 @@ def test_overloaded_it_gives_up_on_a_few_trips_and_not_on_all():
     run = cosim.run(parked, overrides=keys, schedulers=["reactive", "lookahead"])
     assert run.summary.satisfied_pct[0] == 0
     assert 70 <= run.summary.satisfied_pct[1] <= 80
+
+
+class Nudged:
+    """A `Network` or a `Now` whose links are off in their last digits, as on another processor."""
+
+    def __init__(self, exact, draw):
+        self.exact, self.draw = exact, draw
+
+    def __getattr__(self, name):
+        return getattr(self.exact, name)
+
+    def v2i_bps(self, *link):
+        rate_bps = self.exact.v2i_bps(*link)
+        return rate_bps * (1 + self.draw.uniform(-1e-7, 1e-7, rate_bps.shape))
+
+    def v2v_snr_db(self, *link):
+        snr_db = self.exact.v2v_snr_db(*link)
+        return snr_db + self.draw.uniform(-1e-5, 1e-5, snr_db.shape)
+
+
+def test_rounding_chooses_neither_the_station_nor_the_way_of_a_link():
+    """Two parked vehicles are equally far from two stations, and hold much cargo for each other."""
+    keywords = {"stations_m": [[-150, -27], [150, -27]], "radio": FITTED, "cargo": ([0, 1], [1, 0], [1e9, 1e9])}
+    network = Network.from_snapshot([[0, 0], [0, 20]], np.zeros((2, 2)), **keywords)
+    answers = set()
+    for draw in map(np.random.default_rng, range(8)):
+        scheduler = Lookahead()
+        predicted = scheduler(Nudged(network, draw))
+        now = SimpleNamespace(
+            slot=0,
+            present=np.ones(2, bool),
+            received_bits=np.zeros(2),
+            buffered_s=network.buffered_s,
+            download_bits=network.download_bits,
+            cargo=network.cargo,
+            v2i_bps=lambda *link: network.v2i_bps(*link, [0])[..., 0],
+            v2v_snr_db=lambda *link: network.v2v_snr_db(*link, [0])[..., 0],
+        )
+        adjusted = scheduler.adjust(Nudged(now, draw))
+        answers.add(tuple((*sent.v2i.station, None, *sent.v2v.relay) for sent in (predicted, adjusted)))
+    assert len(answers) == 1
+    assert len(adjusted.v2i) and len(adjusted.v2v)
