@@ -1,4 +1,5 @@
 import inspect
+import re
 from functools import partial
 from pathlib import Path
 
@@ -91,8 +92,8 @@ def test_a_file_on_the_command_line_with_its_own_traceback():
     assert "--schedulers FILE.py:mine" in cli("--scenario", "good/scenario.toml", status=2).stderr
     message = cli(*arguments, "--set", "params.mine.until_s=10", "--out", "bad", status=1).stderr
     assert "scheduler 'mine' failed in period 2" in message
-    assert 'mine.py", line 3' in message
-    assert "loop.py" not in message
+    frames = re.findall(r'File "(.*)", line (\d+)', message)
+    assert frames == [(str(Path("mine.py").resolve()), "3")]  # The traceback has none of cosim's own frames.
     assert cosim.load("bad").info["periods"] == 2
     assert "Did you mean params.mine.until_s" in cli(*arguments, "--set", "params.mine.until=1", status=2).stderr
 
