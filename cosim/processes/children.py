@@ -9,7 +9,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import IO, Any
 
+# A wide pipe lets the child run ahead while the parent works. This is the most that Linux allows by default.
 _PIPE_BYTES = 1 << 20
+# How long a child that has closed its pipe is given to end.
+_EXIT_WAIT_S = 5
 
 
 class ChildEndedError(Exception):
@@ -17,11 +20,16 @@ class ChildEndedError(Exception):
 
 
 class Child:
+    """A running process, which reads pickles from its standard input and writes them to its standard output."""
+
     def __init__(self, process: subprocess.Popen[bytes]) -> None:
         assert process.stdin and process.stdout
-        self.process, self._inbox, self._outbox = process, process.stdout, process.stdin
+        self.process = process
+        self._inbox = process.stdout
+        self._outbox = process.stdin
 
     def send(self, message: object) -> None:
+        """Send the child one message. Raises ChildEndedError if it no longer reads."""
         try:
             pickle.dump(message, self._outbox)
             self._outbox.flush()
@@ -29,23 +37,24 @@ class Child:
             raise ChildEndedError from error
 
     def receive(self) -> Any:
+        """Wait for the child's next message. Raises ChildEndedError if none will come."""
         try:
             return pickle.load(self._inbox)
         except (EOFError, pickle.UnpicklingError) as error:
             raise ChildEndedError from error
 
     def exit_status(self) -> int | None:
+        """Wait briefly for the child to end, and return its exit status. None if it is still running."""
         with suppress(subprocess.TimeoutExpired):
-            self.process.wait(5)
+            self.process.wait(_EXIT_WAIT_S)
         return self.process.returncode
 
     def kill(self) -> None:
         """Stop it at once, along with whatever it started."""
         with suppress(OSError):
             if sys.platform == "win32":
-                subprocess.run(
-                    ["taskkill", "/T", "/F", "/PID", str(self.process.pid)], capture_output=True, check=False
-                )
+                command = ["taskkill", "/T", "/F", "/PID", str(self.process.pid)]
+                subprocess.run(command, capture_output=True, check=False)
             else:
                 os.killpg(self.process.pid, signal.SIGKILL)
 
@@ -57,7 +66,21 @@ def python_child(
     cwd: os.PathLike[str] | None = None,
     log: IO[bytes] | None = None,
 ) -> Iterator[Child]:
-    """This same Python in a session of its own, so that Ctrl-C reaches only the parent, which cleans up."""
+    """Start this same Python as a child, and kill it on leaving the block.
+
+    The child has a session of its own, so that Ctrl-C reaches only the parent, which cleans up.
+
+    Parameters
+    ----------
+    arguments : list of str
+        What follows `python` on its command line.
+    env : dict
+        All its environment variables.
+    cwd : path, optional
+        Its working folder. By default this process's.
+    log : file, optional
+        Takes its standard error. By default that goes where this process's does.
+    """
     process = subprocess.Popen(
         [sys.executable, "-P", *arguments],
         stdin=subprocess.PIPE,
@@ -73,7 +96,7 @@ def python_child(
         if sys.platform == "linux":
             import fcntl
 
-            with suppress(OSError):  # A wide pipe lets the child run ahead while the parent works.
+            with suppress(OSError):
                 fcntl.fcntl(process.stdout, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
         yield child
     finally:

@@ -29,24 +29,34 @@ def no_progress(done: float, total: float | None, doing: str) -> None:
 
 
 Task = Callable[[Progress], Any]
+"""A function that can be pickled. It is called with the function to which it reports its progress."""
 
+# Every core has a task of its own, so threads within a task would only compete.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# How often progress is shown, and a request to stop is looked for.
 _POLL_S = 0.25
+# How long a Dask scheduler is given to answer.
 _CONNECT_S = 10
 # A cluster is given this many tasks ahead, which bounds the memory that they and their results take.
 _MOST_SUBMITTED = 1000
 
 
 class Failure(NamedTuple):
+    """What a task gives in place of its result when it has failed."""
+
     message: str
     bad_input: bool = False
+    """Whether it raised an InputError."""
     crashed: bool = False
+    """Whether its process died without a word."""
 
     @classmethod
     def of(cls, error: BaseException) -> "Failure":
-        return cls(describe(error), isinstance(error, InputError))
+        """The failure of a task that raised this error."""
+        return cls(message=describe(error), bad_input=isinstance(error, InputError))
 
     def error(self) -> InputError | RunError:
+        """The error to raise for it."""
         return InputError(self.message) if self.bad_input else RunError(self.message)
 
 
@@ -54,14 +64,42 @@ Results = Generator[tuple[int, Any], None, None]
 
 
 def run_tasks(tasks: Sequence[Task], jobs: int | None, cluster: str | None, progress: Progress, doing: str) -> Results:
-    """Each task's index and its result or Failure, as they finish. Closing the generator stops the rest."""
-    if tasks:
-        progress(0, len(tasks), doing)
-        yield from (_on_cluster(tasks, cluster, progress, doing) if cluster else _here(tasks, jobs, progress, doing))
+    """Carry out each task in a fresh process. Closing the generator stops those that have not finished.
+
+    Parameters
+    ----------
+    tasks : sequence of Task
+        They are started in this order.
+    jobs : int or None
+        How many run at once on this machine. None is one for each core.
+    cluster : str or None
+        The address of a Dask scheduler to run them on, in place of this machine.
+    progress : Progress
+        Is told how many tasks are done.
+    doing : str
+        The words that go with that progress.
+
+    Yields
+    ------
+    index : int
+        The place in `tasks` of a task that has just finished.
+    result
+        What it returned, or a `Failure`.
+    """
+    if not tasks:
+        return
+    progress(0, len(tasks), doing)
+    if cluster:
+        yield from _on_cluster(tasks, cluster, progress, doing)
+    else:
+        yield from _on_this_machine(tasks, jobs, progress, doing)
 
 
 def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """How many cores this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def in_fresh_process(
@@ -69,58 +107,80 @@ def in_fresh_process(
     on_start: Callable[[Child], None] | None = None,
     on_progress: Callable[[float], None] | None = None,
 ) -> Any:
+    """Carry out one task in a process of its own, and return its result or a `Failure`.
+
+    Parameters
+    ----------
+    task : bytes
+        A pickled `Task`.
+    on_start : function, optional
+        Is given the process once it has started, so that it can be killed.
+    on_progress : function, optional
+        Is given the fraction of the task that is done, from 0 to 1.
+    """
     with tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True) as scratch:
-        paths = os.pathsep.join(os.path.abspath(path) for path in sys.path)
-        env = {**_ONE_THREAD, **os.environ, "PYTHONPATH": paths, "TMPDIR": scratch}
+        import_paths = os.pathsep.join(os.path.abspath(path) for path in sys.path)
+        env = {**_ONE_THREAD, **os.environ, "PYTHONPATH": import_paths, "TMPDIR": scratch}
         with python_child(["-m", "cosim.processes.worker", scratch], env) as child:
             if on_start:
                 on_start(child)
             try:
                 child.send(task)
-                while (message := child.receive())[0] == "progress":
-                    if on_progress:
-                        on_progress(message[1])
+                return _await_result(child, on_progress)
             except ChildEndedError:
                 cause = "Did a scheduler crash it, or memory run out?"
                 return Failure(f"its process died with status {child.exit_status()}. {cause}", crashed=True)
-    return message[1] if message[0] == "done" else Failure(*message[1])
 
 
-def _here(tasks: Sequence[Task], jobs: int | None, progress: Progress, doing: str) -> Results:
+def _await_result(child: Child, on_progress: Callable[[float], None] | None) -> Any:
+    """Read the messages of `cosim.processes.worker` up to its last one."""
+    while True:
+        kind, content = child.receive()
+        if kind == "done":
+            return content
+        if kind == "failed":
+            return Failure(**content)
+        if on_progress:
+            on_progress(content)
+
+
+def _on_this_machine(tasks: Sequence[Task], jobs: int | None, progress: Progress, doing: str) -> Results:
+    """A pool of threads, each of which starts one task's process and waits for it."""
     finished: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
     running: dict[int, Child] = {}
-    fractions = [0.0] * len(tasks)
-    stopping = False
+    fractions_done = [0.0] * len(tasks)
+    is_stopping = False
 
     def work(index: int) -> None:
-        def started(child: Child) -> None:
+        def note_start(child: Child) -> None:
             running[index] = child
-            if stopping:
+            if is_stopping:
                 child.kill()
 
+        def note_progress(fraction: float) -> None:
+            fractions_done[index] = fraction
+
         try:
-            result = in_fresh_process(
-                pickle.dumps(tasks[index]), started, lambda part: fractions.__setitem__(index, part)
-            )
+            result = in_fresh_process(pickle.dumps(tasks[index]), on_start=note_start, on_progress=note_progress)
         except Exception as error:
             result = Failure.of(error)
         running.pop(index, None)
-        fractions[index] = 1.0
+        fractions_done[index] = 1.0
         finished.put((index, result))
 
     pool = ThreadPoolExecutor(jobs or usable_cores())
     try:
         for index in range(len(tasks)):
             pool.submit(work, index)
-        left = len(tasks)
-        while left:
+        tasks_left = len(tasks)
+        while tasks_left:
             with suppress(queue.Empty):
                 yield finished.get(timeout=_POLL_S)
-                left -= 1
+                tasks_left -= 1
             raise_if_stopped()
-            progress(sum(fractions), len(tasks), doing)
+            progress(sum(fractions_done), len(tasks), doing)
     finally:
-        stopping = True
+        is_stopping = True
         pool.shutdown(wait=False, cancel_futures=True)
         for child in list(running.values()):
             child.kill()
@@ -140,17 +200,21 @@ def _on_cluster(tasks: Sequence[Task], address: str, progress: Progress, doing: 
     with client:
         if not client.nthreads():
             progress(0, len(tasks), "Waiting for Dask workers")
-        waiting, futures, finished = enumerate(tasks), dict[Any, int](), dask.as_completed(loop=client.loop)
+        waiting = enumerate(tasks)
+        index_of_future: dict[Any, int] = {}
+        finished = dask.as_completed(loop=client.loop)
         for done in range(len(tasks)):
-            for index, task in itertools.islice(waiting, _MOST_SUBMITTED - len(futures)):
-                futures[future := client.submit(_on_dask_worker, pickle.dumps(task), pure=False)] = index
+            room = _MOST_SUBMITTED - len(index_of_future)
+            for index, task in itertools.islice(waiting, room):
+                future = client.submit(_on_dask_worker, pickle.dumps(task), pure=False)
+                index_of_future[future] = index
                 finished.add(future)
             future = next(finished)
             try:
                 result = future.result()
             except Exception as error:
                 result = Failure(f"the cluster could not run it: {describe(error)}")
-            yield futures.pop(future), result
+            yield index_of_future.pop(future), result
             progress(done + 1, len(tasks), doing)
 
 
@@ -159,14 +223,19 @@ def _on_dask_worker(task: bytes) -> Any:
     import distributed
 
     worker: Any = distributed.get_worker()
-    key, ended = worker.get_current_task(), threading.Event()
+    key = worker.get_current_task()
+    ended = threading.Event()
 
-    def watch(child: Child) -> None:
+    def kill_if_cancelled(child: Child) -> None:
         while not ended.wait(_POLL_S):
-            if getattr(worker.state.tasks.get(key), "state", "cancelled") == "cancelled":
+            own_task = worker.state.tasks.get(key)
+            if own_task is None or own_task.state == "cancelled":
                 child.kill()
 
+    def start_watching(child: Child) -> None:
+        threading.Thread(target=kill_if_cancelled, args=(child,), daemon=True).start()
+
     try:
-        return in_fresh_process(task, lambda child: threading.Thread(target=watch, args=(child,), daemon=True).start())
+        return in_fresh_process(task, on_start=start_watching)
     finally:
         ended.set()

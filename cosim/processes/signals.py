@@ -8,6 +8,9 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+INTERRUPTED_STATUS = 130
+"""The exit status after a request to stop. It is what shells report for Ctrl-C."""
+
 # How soon a request to stop is repeated if it was lost.
 _AGAIN_S = 0.05
 
@@ -21,6 +24,7 @@ def _stop(number: int, frame: object) -> None:
 
 
 def raise_if_stopped() -> None:
+    """Raise KeyboardInterrupt if a stop was requested. Long loops call this, in case the first one was swallowed."""
     if stop_requested.is_set():
         raise KeyboardInterrupt
 
@@ -66,11 +70,17 @@ def uninterrupted() -> Iterator[None]:
         return
     held: list[int] = []
     numbers = [number for number in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(number) is not None]
-    before = [signal.signal(number, lambda caught, _: held.append(caught)) for number in numbers]
+
+    def hold(number: int, frame: object) -> None:
+        held.append(number)
+
+    earlier_handlers = {}
+    for number in numbers:
+        earlier_handlers[number] = signal.signal(number, hold)
     try:
         yield
     finally:
-        for number, handler in zip(numbers, before, strict=True):
+        for number, handler in earlier_handlers.items():
             signal.signal(number, handler)
         if held:
             signal.raise_signal(held[0])

@@ -8,24 +8,30 @@ import threading
 
 from cosim.errors import InputError, describe
 
+_STDIN = 0
+_STDOUT = 1
+_STDERR = 2
+
 
 def _serve(scratch: str) -> None:
-    # Users' schedulers may print, so the pipes move aside.
-    inbox, outbox = os.fdopen(os.dup(0), "rb", buffering=0), os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)
-    task = pickle.load(sys.stdin.buffer)
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    """Read one pickled task, carry it out, and send back messages of the kinds "progress", "done" and "failed"."""
+    # Users' schedulers may print or read, so the pipes to the parent move away from the standard streams.
+    inbox = os.fdopen(os.dup(_STDIN), "rb", buffering=0)
+    outbox = os.fdopen(os.dup(_STDOUT), "wb")
+    os.dup2(_STDERR, _STDOUT)
+    pickled_task = pickle.load(sys.stdin.buffer)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), _STDIN)
 
     if hasattr(os, "register_at_fork"):
         # A pool that users' code has forked must not keep the pipe open if this process crashes.
-        os.register_at_fork(after_in_child=lambda: os.dup2(0, outbox.fileno()))
+        os.register_at_fork(after_in_child=lambda: os.dup2(_STDIN, outbox.fileno()))
 
     def leave() -> None:
         shutil.rmtree(scratch, ignore_errors=True)
         os._exit(1)
 
     def watch_parent() -> None:
-        inbox.read()
+        inbox.read()  # The parent sends nothing more, so this returns only when the parent has ended.
         leave()
 
     def send(kind: str, content: object) -> None:
@@ -36,14 +42,15 @@ def _serve(scratch: str) -> None:
         except OSError:
             leave()
 
+    def send_progress(done: float, total: float | None, doing: str) -> None:
+        send("progress", done / total if total else 0.0)
+
     threading.Thread(target=watch_parent, daemon=True).start()
     try:
-        send(
-            "done",
-            pickle.loads(task)(lambda done, total, doing: send("progress", done / total if total else 0.0)),
-        )
+        task = pickle.loads(pickled_task)
+        send("done", task(send_progress))
     except Exception as error:
-        send("failed", (describe(error), isinstance(error, InputError)))
+        send("failed", {"message": describe(error), "bad_input": isinstance(error, InputError)})
 
 
 if __name__ == "__main__":

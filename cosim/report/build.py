@@ -80,7 +80,7 @@ def _files(
             # The largest start first, so that no core is left with one of them at the end.
             by_size = sorted(charts, key=lambda chart: -len(chart.table))
             tasks = [partial(render, chart) for chart in by_size]
-            drawn = in_forks(tasks) if may_fork else [task() for task in tasks]
+            drawn = in_forks(tasks, may_fork)
         except (RuntimeError, ValueError, OSError) as error:
             if style is None:
                 raise
@@ -98,7 +98,7 @@ def _files(
         files |= {f"figures/{chart.name}.{kind}": content for kind, content in own.items()}
         figures.append(chart._asdict() | {"png": base64.b64encode(own["png"]).decode()})
     pages = [partial(_plain_run_page, folder / name) for name in linked_runs]
-    for name, page in zip(linked_runs, in_forks(pages) if may_fork else [page() for page in pages], strict=True):
+    for name, page in zip(linked_runs, in_forks(pages, may_fork), strict=True):
         files[f"{name}/report.html"] = page
     page = _page(manifest.replace(".json", ".html"), fields | {"figures": figures, "figure_warnings": warnings})
     return files | {"report.html": page}, warnings
