@@ -1,4 +1,13 @@
-"""Relay scheduling for vehicular networks, co-simulated with SUMO."""
+"""Relay scheduling for vehicular networks, co-simulated with SUMO.
+
+- `run` compares some schedulers on one scenario's traffic.
+- `sweep` repeats that for several seeds and values, and gives means with 95% intervals.
+- `place` finds how many stations each scheduler needs, and where.
+- `load` opens a folder that any of them wrote.
+- `Simulation` is a run in which your own loop is the scheduler.
+
+The package `scheduler` has the types that a scheduler is given and returns.
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -29,7 +38,10 @@ __all__ = [
 
 # Imported on first use, so that the command line and child processes start quickly.
 _HOMES = {
-    **dict.fromkeys(("load", "place", "run", "sweep"), "cosim.api"),
+    "load": "cosim.api",
+    "place": "cosim.api",
+    "run": "cosim.api",
+    "sweep": "cosim.api",
     "Placement": "cosim.studies.place.load",
     "Run": "cosim.results.load",
     "Simulation": "cosim.stepping",
@@ -43,7 +55,9 @@ def __getattr__(name: str) -> Any:
     from cosim.errors import refuse_shadowing
 
     refuse_shadowing()
-    value = globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)
+    home = importlib.import_module(_HOMES[name])
+    value = getattr(home, name)
+    globals()[name] = value  # Later uses find it without this function.
     return value
 
 

@@ -45,54 +45,82 @@ def run(
 ) -> Run:
     """Run some schedulers on one scenario's traffic, and return what each predicted and delivered.
 
+    Once a period, each scheduler is shown where the vehicles are predicted to go, and decides who is served and who
+    relays. That decision is then valued on the true tracks and the true channel, which gives its *realized* bits.
+
     Parameters
     ----------
-    scenario : name, path or DataFrame
-        A bundled scenario, a TOML file, a SUMO configuration or a trace. A DataFrame is a trace.
-    overrides : dict
-        Dotted scenario keys and their values, such as `{"traffic.density_veh_per_km": 50}`.
-    schedulers : list or dict
-        Names, functions, classes and instances, or a dict from labels to those. By default the scenario's.
-    predictor : name or function
-        Turns GPS fixes into predicted tracks.
-    v2i_loss, v2v_loss : function
-        Your own path loss, from antenna positions `from_m` and `to_m` [..., xyz] to dB [...].
-    controller : function, class or instance
-        Called as `controller(traci, time_s)` after each of SUMO's steps. If it has `observe(outcomes)`, that gets
-        each scheduler's `Outcome`, by name, after each cell's period.
-    seed : int
-        Drives everything random, SUMO included.
-    out : path
+    scenario : str, path or DataFrame
+        The name of a bundled scenario (`python -m cosim list` shows them), a TOML file, a SUMO configuration or a
+        trace file. A DataFrame is a trace, with columns such as `time` [s], `id`, `x` [m] and `y` [m]. Your own
+        traffic needs a station: set `cell.stations_m` in `overrides`.
+    overrides : dict, optional
+        Dotted scenario keys and their values, such as `{"duration_s": 80, "cell.stations_m": [[0, -27]]}`. A key's
+        name ends with its unit. docs/scenario-keys.md lists them all.
+    schedulers : list or dict, optional
+        Built-in names such as "msrs", texts such as "FILE.py:NAME", functions, classes and instances. A dict maps
+        your own labels to those. A scheduler is called with a `scheduler.Problem`, and returns a `scheduler.Schedule`
+        or a `scheduler.Plan`. One that is marked `@scheduler.network_wide` is called with a `scheduler.Network`, and
+        returns `scheduler.Transmissions`. By default, the scenario's own schedulers run.
+    predictor : str or function, optional
+        A built-in name, or `predictor(fixes, times_s)`, which turns GPS fixes into tracks [vehicle, time, xy] in m.
+    v2i_loss, v2v_loss : function, optional
+        Your own path loss from a station, and between vehicles. `loss(from_m, to_m)` takes antenna positions
+        [..., xyz] in m, and returns dB [...].
+    controller : function, class or instance, optional
+        Steers the traffic. It is called as `controller(traci, time_s)` after each of SUMO's steps. If it has
+        `observe(outcomes)`, that gets each scheduler's `scheduler.Outcome`, by label, after each cell's period.
+    seed : int, optional
+        Drives everything random, SUMO included. By default the scenario's.
+    out : path, optional
         The folder for the results. Without it, nothing is kept on disk.
-    overwrite : bool
+    overwrite : bool, default False
         Whether cosim's own files from an earlier run in `out` may be replaced.
-    report : bool
+    report : bool, default True
         Whether `out` also gets `report.html` and the figures.
+
+    Returns
+    -------
+    Run
+        Its DataFrame `summary` has a row for each scheduler, with `realized_mbps`, `gain_pct` over no relaying, and
+        more. `periods`, `vehicles`, `pairs` and `trips` have the details, and docs/results.md explains every column.
+        `scenario` has the resolved keys, and `info` the status, versions and warnings.
 
     Raises
     ------
-    InputError, RunError
-        For bad input, and for a failure on the way.
+    InputError
+        If the input is bad. The message says how to mend it.
+    RunError
+        If SUMO or your own code fails on the way. The finished periods stay in `out`.
+
+    Warns
+    -----
+    UserWarning
+        For anything that makes the figures doubtful, such as a cell that was mostly empty.
+
+    Examples
+    --------
+    >>> run = cosim.run("highway_sparse", overrides={"duration_s": 16}, schedulers=["noncoop", "msrs"])
+    >>> gains_pct = run.summary.set_index("scheduler")["gain_pct"]
     """
+    with_report = report and out is not None
     with ExitStack() as stack:
         (source,), overrides = as_files([scenario], overrides or {}, stack)
-        job = prepare(
-            source,
-            *load_code(
-                overrides,
-                seed,
-                schedulers,
-                predictor=predictor,
-                v2i_loss=v2i_loss,
-                v2v_loss=v2v_loss,
-                controller=controller,
-            ),
+        keys, code = load_code(
+            overrides=overrides,
+            seed=seed,
+            schedulers=schedulers,
+            predictor=predictor,
+            v2i_loss=v2i_loss,
+            v2v_loss=v2v_loss,
+            controller=controller,
         )
+        job = prepare(source, keys, code)
         folder = stack.enter_context(output_folder(out, overwrite))
-        with open_run(folder, job, python_command(), out is not None and report) as (simulator, writer):
+        with open_run(folder, job, python_command(), with_report) as (simulator, writer):
             for period in simulator.until_end(simulator.stream()):
                 writer.add(simulator.step(period))
-        return finish_run(folder, out, report)
+        return finish_run(folder, out, with_report)
 
 
 def sweep(
@@ -117,47 +145,88 @@ def sweep(
 ) -> Study:
     """Run every combination of some scenarios and values for several seeds, and return means with 95% intervals.
 
-    Given its own folder as `out`, a sweep resumes. Runs that fail are warned of and listed in `info["failures"]`;
-    the error is raised only if all fail. Arguments that are not listed here are those of `run`.
+    Each run gives what `run` would give alone. The runs go to other processes, and a script needs no `__main__` guard.
 
     Parameters
     ----------
-    scenario : name, path or DataFrame, or a list of them
-    vary : dict
-        Dotted scenario keys, each with a list of values.
-    seeds : int
-        How many seeds, counting up from `seed`.
-    compare_to : str
-        The scheduler from which differences are taken, seed by seed. By default `msrs`, or else the first.
-    jobs : int
+    scenario : str, path or DataFrame, or a list of them
+        Each is a bundled name, a TOML file, a SUMO configuration or a trace, as for `run`.
+    vary : dict, optional
+        Dotted scenario keys, each with a list of values, such as `{"traffic.density_veh_per_km": [20, 100]}`.
+    seeds : int, default 5
+        How many seeds each combination gets. An interval needs at least two.
+    overrides : dict, optional
+        Dotted scenario keys with the values that all runs share.
+    schedulers : list or dict, optional
+        Names, functions, classes and instances, as for `run`. An instance is copied for each run.
+    predictor, v2i_loss, v2v_loss, controller : optional
+        Your own code, as for `run`.
+    seed : int, optional
+        The first seed. The others count up from it. By default the scenario's.
+    compare_to : str, optional
+        The label of the scheduler from which differences are taken, seed by seed. By default `msrs`, or else the first.
+    jobs : int, optional
         How many processes work at once. By default one for each core.
-    cluster : str
-        The address of a Dask scheduler to run on.
-    keep_runs : bool
+    cluster : str, optional
+        The address of a Dask scheduler to run on, in place of this machine.
+    keep_runs : bool, default False
         Whether every run's tables are kept, for `Study.periods` and `Study.vehicles`.
+    out : path, optional
+        The folder for the results. Given its own folder again, a sweep resumes, and reuses the runs that it finds
+        there. Without it, nothing is kept on disk.
+    overwrite : bool, default False
+        Whether to start afresh, and replace cosim's own files in `out`.
+    report : bool, default True
+        Whether `out` also gets `report.html` and the figures.
+
+    Returns
+    -------
+    Study
+        Its DataFrame `summary` has a row for each combination and scheduler. A column such as `gain_pct` is the mean
+        over seeds, and `gain_pct_low` and `gain_pct_high` are the ends of its interval. `runs` has each seed's values,
+        `differences` the paired differences from `compare_to`, and `timings` the decision times.
+
+    Raises
+    ------
+    InputError
+        If the input is bad.
+    RunError
+        If all runs fail. If only some do, each gives a warning, and is listed in `info["failures"]`.
+
+    Examples
+    --------
+    >>> study = cosim.sweep("highway_sparse", vary={"period_s": [2, 8]}, seeds=3)
+    >>> gains = study.summary[["period_s", "scheduler", "gain_pct", "gain_pct_low", "gain_pct_high"]]
     """
-    sources: list[Any] = [scenario] if isinstance(scenario, str | os.PathLike | pd.DataFrame) else list(scenario)
+    is_one_scenario = isinstance(scenario, str | os.PathLike | pd.DataFrame)
+    scenarios: Any = [scenario] if is_one_scenario else scenario
+    with_report = report and out is not None
     with ExitStack() as stack:
-        sources, overrides = as_files(sources, overrides or {}, stack)
-        fixed, code = load_code(
-            overrides,
-            seed,
-            schedulers,
+        sources, overrides = as_files(list(scenarios), overrides or {}, stack)
+        fixed_keys, code = load_code(
+            overrides=overrides,
+            seed=seed,
+            schedulers=schedulers,
             predictor=predictor,
             v2i_loss=v2i_loss,
             v2v_loss=v2v_loss,
             controller=controller,
         )
-        grid = make_grid(sources, vary or {}, seeds, compare_to, fixed, code)
-        scratch = tempfile.TemporaryDirectory(prefix="cosim-") if keep_runs and out is None else None
-        folder = stack.enter_context(output_folder(scratch.name if scratch else out, overwrite, resumes="sweep.json"))
-        sweep_into(
-            folder, grid, python_command(), Options(jobs, cluster, overwrite, out is not None and report, keep_runs)
-        )
+        grid = make_grid(sources, vary or {}, seeds, compare_to, fixed_keys, code)
+        options = Options(jobs=jobs, cluster=cluster, overwrite=overwrite, with_report=with_report, keep_runs=keep_runs)
+
+        # Kept runs are read only when they are asked for, so their folder must outlive this call.
+        scratch = None
+        if keep_runs and out is None:
+            scratch = tempfile.TemporaryDirectory(prefix="cosim-")
+        destination = scratch.name if scratch else out
+        folder = stack.enter_context(output_folder(destination, overwrite, resumes="sweep.json"))
+        sweep_into(folder, grid, python_command(), options)
         study = load_study(folder)
-        _report(folder, out is not None and report)
+        if with_report:
+            _draw_report(folder)
     _warn([*study.info["warnings"], *study.info["failures"]])
-    study = replace(study, folder=None if out is None else Path(out).expanduser())
+    study = replace(study, folder=_folder_as_given(out))
     return keeping(study, scratch) if scratch else study
 
 
@@ -182,37 +251,112 @@ def place(
 ) -> Placement:
     """Find the fewest stations with which each scheduler serves the trips, and their sites.
 
-    Given its own folder as `out`, it resumes. Arguments that are not listed here are those of `run` and `sweep`.
+    A quick estimate proposes layouts, and full runs judge them. So every figure is from a full run, but a layout with
+    fewer stations may exist. docs/place.md describes the search.
 
     Parameters
     ----------
-    target : float
+    scenario : str, path or DataFrame
+        The road and its traffic, as for `run`. It needs no station. It needs a demand, `demand.rate_mbps` for a stream
+        or `demand.download_mb` for a download, unless `stations` is given.
+    target : float, default 95
         The share of trips, in per cent, that must be satisfied or complete their download.
-    stations : int
-        Find the best so many sites instead. Stations that are kept count too.
-    candidates : path or DataFrame
-        The possible sites: a table of x and y or of lon and lat, or SUMO's points of interest.
-    keep_stations : bool
-        Whether the scenario's own stations stay.
+    stations : int, optional
+        Find the best sites for this many stations, and not the fewest stations. Those that are kept count too.
+    candidates : path or DataFrame, optional
+        The possible sites: a table with the columns `x` and `y` [m] or `lon` and `lat` [degrees], or a file of SUMO's
+        points of interest. By default, sites are spread along the roads.
+    keep_stations : bool, default False
+        Whether the scenario's own stations stay, so that the search only adds to them.
+    overrides : dict, optional
+        Dotted scenario keys and their values, such as `{"demand.rate_mbps": 1}`.
+    schedulers : list or dict, optional
+        Names, functions, classes and instances, as for `run`. Each gets an answer of its own.
+    predictor, v2i_loss, v2v_loss : optional
+        Your own code, as for `run`.
+    seed : int, optional
+        The seed of the traffic on which the sites are chosen. They are judged on another, if the traffic has one.
+    jobs : int, optional
+        How many processes work at once. By default one for each core.
+    cluster : str, optional
+        The address of a Dask scheduler to run on, in place of this machine.
+    out : path, optional
+        The folder for the results, which include a scenario file for each answer. Given its own folder again, the
+        search resumes. Without it, nothing is kept on disk.
+    overwrite : bool, default False
+        Whether to start afresh, and replace cosim's own files in `out`.
+    report : bool, default True
+        Whether `out` also gets `report.html` and the figures.
+
+    Returns
+    -------
+    Placement
+        Printing it gives the answer in words. Its DataFrame `layouts` has a row for each full run, `stations` the
+        sites of the best layout of each size, and `failures` the places where trips fail.
+
+    Raises
+    ------
+    InputError
+        If the input is bad.
+    RunError
+        If a run fails. A target that no layout reaches is no error: see the column `meets_target` of `layouts`.
+
+    Examples
+    --------
+    >>> found = cosim.place("my.sumocfg", overrides={"demand.rate_mbps": 1}, schedulers=["reactive"])
+    >>> print(found)
     """
     from cosim.studies.place.execute import place_into  # Loads Numba, which is slow.
     from cosim.studies.place.question import ask
 
+    with_report = report and out is not None
     with ExitStack() as stack:
         (source,), overrides = as_files([scenario], overrides or {}, stack)
-        (sites,), _ = as_files([candidates], {}, stack)
-        code = load_code(overrides, seed, schedulers, predictor=predictor, v2i_loss=v2i_loss, v2v_loss=v2v_loss)
-        question = ask(prepare(source, *code), target, stations, sites and Path(sites), keep_stations)
+        (candidates_file,), _ = as_files([candidates], {}, stack)
+        keys, code = load_code(
+            overrides=overrides,
+            seed=seed,
+            schedulers=schedulers,
+            predictor=predictor,
+            v2i_loss=v2i_loss,
+            v2v_loss=v2v_loss,
+        )
+        job = prepare(source, keys, code)
+        candidates_path = Path(candidates_file) if candidates_file else None
+        question = ask(job, target, stations, candidates_path, keep_stations)
+        options = Options(jobs=jobs, cluster=cluster, overwrite=overwrite, with_report=with_report)
         folder = stack.enter_context(output_folder(out, overwrite, resumes="place.json"))
-        place_into(folder, question, python_command(), Options(jobs, cluster, overwrite, out is not None and report))
-        found = load_placement(folder)
-        _report(folder, out is not None and report)
-    _warn(found.info["warnings"])
-    return replace(found, folder=None if out is None else Path(out).expanduser())
+        place_into(folder, question, python_command(), options)
+        placement = load_placement(folder)
+        if with_report:
+            _draw_report(folder)
+    _warn(placement.info["warnings"])
+    return replace(placement, folder=_folder_as_given(out))
 
 
 def load(folder: Source) -> Run | Study | Placement:
-    """Open the folder of a run, a sweep or a placement, even one that was interrupted, killed or is still going."""
+    """Open the folder of a run, a sweep or a placement, even one that was interrupted, killed or is still going.
+
+    Parameters
+    ----------
+    folder : str or path
+        A folder that cosim wrote, from Python or from the command line. It may be from any earlier release.
+
+    Returns
+    -------
+    Run, Study or Placement
+        What `run`, `sweep` or `place` returns, for all that had finished. Its `info["status"]` is "complete",
+        "interrupted", "failed" or "running". A folder whose process was killed still says "running".
+
+    Raises
+    ------
+    InputError
+        If the folder holds none of these, or if its files are damaged.
+
+    Examples
+    --------
+    >>> summary = cosim.load("runs/first").summary
+    """
     path = Path(folder).expanduser()
     if (path / "run.json").is_file():
         return load_run(path)
@@ -227,38 +371,59 @@ def load(folder: Source) -> Run | Study | Placement:
 
 @contextmanager
 def output_folder(out: Source | None, overwrite: bool, resumes: str | None = None) -> Iterator[Path]:
-    """The claimed folder as an absolute path: `out`, or else a temporary one."""
+    """Claim the folder for the results, and yield its absolute path.
+
+    Parameters
+    ----------
+    out : path or None
+        With None, the folder is a temporary one, which is removed afterwards.
+    overwrite : bool
+        Whether earlier results in it may be replaced.
+    resumes : str, optional
+        The manifest of a study that may be resumed in this folder, such as "sweep.json".
+    """
     if out is None:
         with tempfile.TemporaryDirectory(prefix="cosim-") as scratch:
             yield Path(scratch)
     else:
-        with claim(folder := Path(out).expanduser().absolute(), overwrite, resumes):
+        folder = Path(out).expanduser().absolute()
+        with claim(folder, overwrite, resumes):
             yield folder
 
 
-def finish_run(folder: Path, out: Source | None, report: bool) -> Run:
-    """Load a run that has just ended, draw its report and pass on its warnings."""
+def finish_run(folder: Path, out: Source | None, with_report: bool) -> Run:
+    """Load the run that has just ended in `folder`, draw its report and pass on its warnings.
+
+    `out` is the folder as the user named it, or None if it is a temporary one.
+    """
     result = load_run(folder)
-    _report(folder, out is not None and report)
+    if with_report:
+        _draw_report(folder)
     _warn(result.info["warnings"])
-    return replace(result, folder=None if out is None else Path(out).expanduser())
+    return replace(result, folder=_folder_as_given(out))
 
 
 def python_command() -> str:
+    """The command that started this Python, which is stored with the results."""
     return shlex.join(["python", *sys.orig_argv[1:]])
 
 
-def _report(folder: Path, wanted: bool) -> None:
-    if wanted:
-        from cosim.report.build import build_report  # Loads Matplotlib, which is slow.
+def _folder_as_given(out: Source | None) -> Path | None:
+    return None if out is None else Path(out).expanduser()
 
-        _warn(build_report(folder).warnings)
+
+def _draw_report(folder: Path) -> None:
+    from cosim.report.build import build_report  # Loads Matplotlib, which is slow.
+
+    _warn(build_report(folder).warnings)
 
 
 def _warn(messages: Iterable[str]) -> None:
-    """As Python warnings, attributed to the first caller outside cosim."""
-    level, frame = 1, inspect.currentframe()
+    """Issue Python warnings, attributed to the first caller outside cosim."""
+    level = 1
+    frame = inspect.currentframe()
     while frame and frame.f_code.co_filename.startswith(OUR_FOLDERS):
-        level, frame = level + 1, frame.f_back
+        level += 1
+        frame = frame.f_back
     for message in messages:
         warnings.warn(message, stacklevel=level)

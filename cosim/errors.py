@@ -5,11 +5,8 @@ import importlib.util
 from collections.abc import Iterable
 from pathlib import Path
 
-
-def refuse_shadowing() -> None:
-    spec = importlib.util.find_spec("scheduler")
-    if spec and spec.origin and not Path(spec.origin).with_name("registry.py").is_file():
-        raise InputError(f"{spec.origin} hides cosim's own package `scheduler`. Rename it, to mine.py for example.")
+# A word with fewer letters is the start of too many choices to tell which one was meant.
+_SHORTEST_PREFIX = 3
 
 
 class InputError(ValueError):
@@ -20,14 +17,46 @@ class RunError(RuntimeError):
     """A failure while running: exit status 1 on the command line."""
 
 
+def refuse_shadowing() -> None:
+    """Raise an InputError if a file of the user's, such as `scheduler.py`, hides cosim's package `scheduler`."""
+    spec = importlib.util.find_spec("scheduler")
+    if spec and spec.origin and not Path(spec.origin).with_name("registry.py").is_file():
+        raise InputError(f"{spec.origin} hides cosim's own package `scheduler`. Rename it, to mine.py for example.")
+
+
 def suggest(word: str, choices: Iterable[str], prefix: str = "") -> str:
-    """The nearest choice as a question, or else all of them."""
+    """A sentence for an error message, which offers the nearest choice or else lists all of them.
+
+    Parameters
+    ----------
+    word : str
+        What the user wrote.
+    choices : iterable of str
+        What would have been valid.
+    prefix : str
+        Written before the nearest choice, such as the table "traffic." before a key.
+    """
     choices = list(choices)
-    starts = [choice for choice in choices if len(word) > 2 and choice.startswith(word.lower())]
-    near = starts or difflib.get_close_matches(word.lower(), choices, n=1)
-    stem = difflib.get_close_matches(word.lower(), [choice.split("_")[0] for choice in choices], n=1)
-    near = near or [choice for choice in choices if choice.split("_")[0] in stem]
-    return f"Did you mean {prefix}{near[0]}?" if near else f"Choose from: {', '.join(choices)}."
+    nearest = _nearest(word.lower(), choices)
+    if nearest is None:
+        return f"Choose from: {', '.join(choices)}."
+    return f"Did you mean {prefix}{nearest}?"
+
+
+def _nearest(word: str, choices: list[str]) -> str | None:
+    """The first choice that starts with the word, else one that is spelt like it, else one whose first word is."""
+    if len(word) >= _SHORTEST_PREFIX:
+        for choice in choices:
+            if choice.startswith(word):
+                return choice
+    similar = difflib.get_close_matches(word, choices, n=1)
+    if similar:
+        return similar[0]
+    first_words = [choice.partition("_")[0] for choice in choices]
+    similar = difflib.get_close_matches(word, first_words, n=1)
+    if similar:
+        return choices[first_words.index(similar[0])]
+    return None
 
 
 def describe(error: BaseException) -> str:

@@ -2,19 +2,20 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from types import TracebackType
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
 from cosim.api import finish_run, output_folder, python_command
 from cosim.errors import InputError, RunError
-from cosim.plugins.code import SchedulerSpecs, Spec, load_code
+from cosim.plugins.code import Code, SchedulerSpecs, Spec, load_code
 from cosim.results.load import Run
 from cosim.results.writer import RunWriter, open_run
 from cosim.scenario.frames import as_files
-from cosim.scenario.job import Source, answered_by_caller, prepare
+from cosim.scenario.job import Job, Source, answered_by_caller, prepare
 from cosim.simulation.credit import Answer, all_cells
 from cosim.simulation.scenes import Opened
 from cosim.simulation.simulator import Simulator, occupied
@@ -23,21 +24,69 @@ from scheduler import Network, Outcome, Plan, Schedule, Transmissions
 from scheduler.registry import BUILT_IN
 
 
+class _Started(NamedTuple):
+    """The parts of a simulation whose traffic has started."""
+
+    folder: Path
+    simulator: Simulator
+    writer: RunWriter
+    periods: Iterator[Period]
+
+
+@dataclass
+class _OpenPeriod:
+    """A period for which the caller still owes some answers."""
+
+    opened: Opened
+    network: Network
+    waiting: list[int | None]
+    """The stations that are still to be answered for, the next one first. None is the whole network."""
+    answers: list[Answer] = field(default_factory=list)
+    is_asked: bool = False
+    """Whether the caller has been given the problem of the next station."""
+
+
 class Simulation:
     """A run in which your own loop is the scheduler.
 
-    Iterating gives a `Problem` for each cell and period that has members. Answer each one with `step`::
+    Iterating gives a `scheduler.Problem` for each cell and period that has members. Answer each one exactly once with
+    `step`. If you leave the loop early, the finished periods are kept.
 
-        with cosim.Simulation("highway_2way", schedulers=["msrs"], label="mine") as simulation:
-            for problem in simulation:
-                outcome = simulation.step(mine(problem))
-        run = simulation.result()
+    Parameters
+    ----------
+    scenario : str, path or DataFrame
+        A bundled name, a TOML file, a SUMO configuration or a trace, as for `cosim.run`.
+    label : str, default "mine"
+        The name of your own answers in the results.
+    network_wide : bool, default False
+        If True, iterating gives a `scheduler.Network` for each period, and `step` takes `scheduler.Transmissions`.
+        Several stations on one band need this, since they interfere.
+    overrides : dict, optional
+        Dotted scenario keys and their values, such as `{"duration_s": 80}`.
+    schedulers : list or dict, optional
+        Baselines that get the same traffic. By default the scenario's own. It may be an empty list.
+    predictor, v2i_loss, v2v_loss, controller : optional
+        Your own code, as for `cosim.run`.
+    seed : int, optional
+        Drives everything random, SUMO included. By default the scenario's.
+    out : path, optional
+        The folder for the results. Without it, nothing is kept on disk.
+    overwrite : bool, default False
+        Whether cosim's own files from an earlier run in `out` may be replaced.
+    report : bool, default True
+        Whether `out` also gets `report.html` and the figures.
 
-    With `network_wide`, it gives a `Network` for each period instead, and `step` takes `Transmissions`.
+    Raises
+    ------
+    InputError
+        If the input is bad.
 
-    The other arguments are those of `cosim.run`. Its `schedulers` are baselines that get the same traffic, and may be
-    an empty list. `label` is the name of your own answers in the results. If you leave the loop early, the
-    finished periods are kept.
+    Examples
+    --------
+    >>> with cosim.Simulation("highway_sparse", schedulers=["msrs"], label="mine") as simulation:
+    ...     for problem in simulation:
+    ...         outcome = simulation.step(scheduler.Schedule(pairs=[]))
+    >>> summary = simulation.result().summary
     """
 
     def __init__(
@@ -57,118 +106,157 @@ class Simulation:
         overwrite: bool = False,
         report: bool = True,
     ) -> None:
-        self._folder_stack, self._run_stack = ExitStack(), ExitStack()
-        (source,), overrides = as_files([scenario], overrides or {}, self._folder_stack)
+        # The run is closed first. Its folder and any temporary inputs must last until its result has been loaded.
+        self._run_stack = ExitStack()
+        self._files_stack = ExitStack()
+        (source,), overrides = as_files([scenario], overrides or {}, self._files_stack)
         keys, code = load_code(
-            overrides,
-            seed,
-            schedulers,
+            overrides=overrides,
+            seed=seed,
+            schedulers=schedulers,
             predictor=predictor,
             v2i_loss=v2i_loss,
             v2v_loss=v2v_loss,
             controller=controller,
         )
-        if label in BUILT_IN or ("scheduler", label) in code.plugins or label in keys.get("schedulers", ()):
-            raise InputError(f"the label {label!r} belongs to another scheduler. Choose a different one.")
-        code.add("scheduler", answered_by_caller(network_wide), label)
-        baselines = keys["schedulers"] if "schedulers" in keys else prepare(source, keys, code).scenario.schedulers
-        keys["schedulers"] = [*(name for name in baselines if name != label), label]
-        self._job, self._label = prepare(source, keys, code), label
-        cell = self._job.scenario.cell
-        if not network_wide and cell.shared_band and len(cell.stations_m or cell.stations_lonlat or ()) > 1:
-            raise InputError(
-                "stepping cell by cell cannot know what the later cells will send, and they interfere. Answer for all "
-                "cells at once with network_wide=True, or give each cell its own bands with cell.shared_band = false."
-            )
-        self._out, self._overwrite, self._report = out, overwrite, report and out is not None
-        self._is_network_wide, self._folder = network_wide, Path()
-        self._run: tuple[Simulator, RunWriter] | None = None
-        self._periods: Iterator[Period] = iter(())
-        self._opened: tuple[Opened, Network] | None = None
-        self._waiting: list[int | None] = []
-        """This period's stations that are still to be answered for. None is the whole network."""
-        self._answers: list[Answer] = []
-        self._is_asked = self._is_closed = False
+        self._job = _job_with_caller(source, keys, code, label=label, network_wide=network_wide)
+        self._label = label
+        self._is_network_wide = network_wide
+        self._out = out
+        self._overwrite = overwrite
+        self._with_report = report and out is not None
+        self._started: _Started | None = None
+        self._period: _OpenPeriod | None = None
+        self._is_closed = False
         self._result: Run | None = None
 
     def __enter__(self) -> Self:
+        """Start the traffic."""
         self._start()
         return self
 
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
+        """Stop the traffic and finish the folder, which notes any error."""
         if self._is_closed:
             return
         self._is_closed = True
-        with self._folder_stack:
+        with self._files_stack:
             self._run_stack.__exit__(kind, error, traceback)
-            if self._run and self._run[0].warnings.members and (self._folder / "run.json").exists():
-                self._result = finish_run(self._folder, self._out, self._report and error is None)
+            started = self._started
+            if started and started.simulator.warnings.members and (started.folder / "run.json").exists():
+                self._result = finish_run(started.folder, self._out, with_report=self._with_report and error is None)
 
     def __iter__(self) -> Self:
         return self
 
     def __next__(self) -> Any:
-        """A `Problem`, or a `Network`."""
+        """The next `Problem`, or with `network_wide` the next `Network`."""
         if self._is_closed:
             raise StopIteration
-        if self._is_asked and self._opened:
-            raise RunError(
-                f"step() was not called {self._opened[0].period.when(self._waiting[0])}. Answer each problem once."
-            )
-        simulator, writer = self._start()
-        with self._ending_on_error():
-            while not self._waiting and (period := next(self._periods, None)):
-                opened = simulator.open(period)
-                self._opened, self._answers = (opened, network := simulator.network(opened, self._label)), []
-                self._waiting = [None] if self._is_network_wide and network.ids else [*occupied(network)]
-                if not self._waiting:
-                    writer.add(simulator.close(opened, {self._label: all_cells([])}))
-        if not (self._waiting and self._opened):
+        if self._period and self._period.is_asked:
+            when = self._period.opened.period.when(self._period.waiting[0])
+            raise RunError(f"step() was not called {when}. Answer each problem once.")
+        started = self._start()
+        if self._period is None:
+            with self._ending_on_error():
+                self._period = self._open_next_period(started)
+        if self._period is None:
             self.close()
             raise StopIteration
-        self._is_asked, network, station = True, self._opened[1], self._waiting[0]
-        return network if station is None else network.cell(station)
+        self._period.is_asked = True
+        station = self._period.waiting[0]
+        if station is None:
+            return self._period.network
+        return self._period.network.cell(station)
 
     def step(self, answer: Schedule | Plan | Transmissions) -> Outcome:
-        """Credit your answer to the latest problem on the true tracks, and return what it delivered."""
-        if self._is_closed or not (self._run and self._opened and self._is_asked):
+        """Value your answer to the latest problem on the true tracks, and return what it delivered.
+
+        Parameters
+        ----------
+        answer : Schedule, Plan or Transmissions
+            A `Schedule` or a `Plan` for a cell's `Problem`, or `Transmissions` for a `Network`.
+
+        Returns
+        -------
+        Outcome
+            The vehicles' `ids`, with their `realized_bits`, `noncoop_bits` and `stall_s` [vehicle] in this period.
+
+        Raises
+        ------
+        RunError
+            If no problem waits for an answer, or if the answer is invalid. After an invalid one you may try again.
+        """
+        period = self._period
+        if self._is_closed or self._started is None or period is None or not period.is_asked:
             raise RunError("step() has no problem to answer. Call it once for each problem that the loop gives you.")
-        (simulator, writer), opened, label = self._run, self._opened[0], self._label
-        checked = simulator.checked(opened, label, self._waiting[0], answer)
-        self._is_asked, station = False, self._waiting.pop(0)
-        self._answers.append(checked)
+        simulator = self._started.simulator
+        station = period.waiting[0]
+        checked = simulator.checked(period.opened, self._label, station, answer)
+        period.answers.append(checked)
+        period.waiting.pop(0)
+        period.is_asked = False
         with self._ending_on_error():
-            if self._waiting:
-                return simulator.try_out(opened, {label: checked}).outcome(label, station)
-            result = simulator.close(opened, {label: checked if station is None else all_cells(self._answers)})
-            writer.add(result)
-        return result.outcome(label, station)
+            if period.waiting:
+                # The other cells have bands of their own, so their answers cannot change this cell's outcome.
+                result = simulator.try_out(period.opened, {self._label: checked})
+            else:
+                self._period = None
+                whole_answer = checked if station is None else all_cells(period.answers)
+                result = simulator.close(period.opened, {self._label: whole_answer})
+                self._started.writer.add(result)
+        return result.outcome(self._label, station)
 
     def close(self) -> None:
         """Stop the traffic and finish the folder. Leaving the `with` block, or the loop's end, does this too."""
         self.__exit__(None, None, None)
 
     def result(self) -> Run:
-        """What `cosim.run` returns, for the finished periods. It closes the simulation if that is still open."""
+        """The results of the finished periods. This closes the simulation if it is still open.
+
+        Returns
+        -------
+        Run
+            What `cosim.run` returns, with rows for the baselines and for your own label.
+
+        Raises
+        ------
+        RunError
+            If no period with vehicles in it was finished.
+        """
         self.close()
         if self._result is None:
             raise RunError("there is no result, since no period with vehicles in it was finished.")
         return self._result
 
-    def _start(self) -> tuple[Simulator, RunWriter]:
+    def _start(self) -> _Started:
+        """Claim the folder and start the traffic, unless that has been done."""
         if self._is_closed:
             raise RunError("this simulation has ended. Make a new one to run again.")
-        if self._run is None:
-            with ExitStack() as stack:
-                self._folder = stack.enter_context(output_folder(self._out, self._overwrite))
-                self._run = self._run_stack.enter_context(
-                    open_run(self._folder, self._job, python_command(), self._report)
-                )
-                self._folder_stack.push(stack.pop_all())
-            self._periods = self._run[0].until_end(self._run[0].stream())
-        return self._run
+        if self._started is None:
+            with ExitStack() as until_started:
+                folder = until_started.enter_context(output_folder(self._out, self._overwrite))
+                run = open_run(folder, self._job, python_command(), self._with_report)
+                simulator, writer = self._run_stack.enter_context(run)
+                self._files_stack.push(until_started.pop_all())
+            periods = simulator.until_end(simulator.stream())
+            self._started = _Started(folder=folder, simulator=simulator, writer=writer, periods=periods)
+        return self._started
+
+    def _open_next_period(self, started: _Started) -> _OpenPeriod | None:
+        """Go on to the next period that needs an answer, and store the empty ones on the way. None at the end."""
+        simulator = started.simulator
+        for period in started.periods:
+            opened = simulator.open(period)
+            network = simulator.network(opened, self._label)
+            waiting: list[int | None] = [None] if self._is_network_wide and network.ids else list(occupied(network))
+            if waiting:
+                return _OpenPeriod(opened=opened, network=network, waiting=waiting)
+            no_answer = all_cells([])
+            started.writer.add(simulator.close(opened, {self._label: no_answer}))
+        return None
 
     @contextmanager
     def _ending_on_error(self) -> Iterator[None]:
@@ -178,3 +266,22 @@ class Simulation:
         except BaseException as error:
             self.__exit__(type(error), error, error.__traceback__)
             raise
+
+
+def _job_with_caller(source: Source, keys: dict[str, Any], code: Code, label: str, network_wide: bool) -> Job:
+    """The job of the baselines, with one more scheduler, for which the caller answers."""
+    if label in BUILT_IN or ("scheduler", label) in code.plugins or label in keys.get("schedulers", ()):
+        raise InputError(f"the label {label!r} belongs to another scheduler. Choose a different one.")
+    code.add("scheduler", answered_by_caller(network_wide), label)
+    listed = keys["schedulers"] if "schedulers" in keys else prepare(source, keys, code).scenario.schedulers
+    baselines = [name for name in listed if name != label]
+    job = prepare(source, keys | {"schedulers": [*baselines, label]}, code)
+
+    cell = job.scenario.cell
+    n_stations = len(cell.stations_m or cell.stations_lonlat or ())
+    if not network_wide and cell.shared_band and n_stations > 1:
+        raise InputError(
+            "stepping cell by cell cannot know what the later cells will send, and they interfere. Answer for all "
+            "cells at once with network_wide=True, or give each cell its own bands with cell.shared_band = false."
+        )
+    return job

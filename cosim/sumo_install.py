@@ -5,17 +5,25 @@ import importlib.util
 import os
 import re
 import signal
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError, RunError
 
 SUMO_TRUE = ("true", "1", "yes", "on", "x", "t")
+"""The spellings that SUMO reads as true."""
+
+# With either variable set, `import traci` gives another library under that name.
+_TRACI_SWITCHES = ("LIBSUMO_AS_TRACI", "LIBTRACI_AS_TRACI")
+_DEBIAN_LIBRARIES = "libgl1 libx11-6 libxext6 libxrender1 libatomic1"
+# How much of SUMO's log a message quotes: its first errors, or else its last lines.
+_MOST_ERRORS = 6
+_LAST_LINES = 2
 
 
 def real_traci() -> Any:
-    hidden = {name: os.environ.pop(name) for name in ("LIBSUMO_AS_TRACI", "LIBTRACI_AS_TRACI") if name in os.environ}
+    """Import and return the module `traci` itself, even if the environment asks for libsumo in its place."""
+    hidden = {name: os.environ.pop(name) for name in _TRACI_SWITCHES if name in os.environ}
     try:
         traci = importlib.import_module("traci")
     finally:
@@ -28,25 +36,46 @@ def real_traci() -> Any:
     return traci
 
 
-_LIBRARIES = "libgl1 libx11-6 libxext6 libxrender1 libatomic1"
-_MOST_LINES = 6
-
-
 def failure(what: str, log: str, status: int | None, loading: bool = False) -> InputError | RunError:
-    """The error to raise. A configuration that SUMO refuses while `loading` is bad input."""
-    if missing := re.search(r"(\S+): cannot open shared object file", log):
-        fix = f"On Debian or Ubuntu: sudo apt-get install {_LIBRARIES}"
-        return RunError(f"SUMO needs the system library {missing.group(1)}. {fix}")
-    # An error's further lines are indented.
-    errors = [" ".join(text.split()) for text in re.findall(r"^Error: (.*(?:\n .*)*)", log, flags=re.MULTILINE)]
-    errors = [text for text in dict.fromkeys(errors) if text != "Process Error"]
-    if status is not None and status < 0 and not errors:
-        name = f"signal {-status}"
-        with suppress(ValueError):
-            name = signal.Signals(-status).name
-        return RunError(f"{what}: it was killed by {name}. Did memory run out?")
-    cause = " ".join(errors[:_MOST_LINES] or log.strip().splitlines()[-2:]) or "it gave no reason."
-    return (InputError if loading and errors else RunError)(f"{what}: {cause}")
+    """The error to raise when one of SUMO's programs has failed.
+
+    Parameters
+    ----------
+    what : str
+        The start of the message, which says what failed.
+    log : str
+        All that the program printed.
+    status : int or None
+        Its exit status, if that is known. A negative one is the signal that killed it.
+    loading : bool
+        Whether it was still reading its configuration. An error that it reports then is bad input.
+    """
+    missing_library = re.search(r"(\S+): cannot open shared object file", log)
+    if missing_library:
+        fix = f"On Debian or Ubuntu: sudo apt-get install {_DEBIAN_LIBRARIES}"
+        return RunError(f"SUMO needs the system library {missing_library.group(1)}. {fix}")
+    errors = _errors_in(log)
+    if errors:
+        message = f"{what}: {' '.join(errors[:_MOST_ERRORS])}"
+        return InputError(message) if loading else RunError(message)
+    if status is not None and status < 0:
+        return RunError(f"{what}: it was killed by {_signal_name(-status)}. Did memory run out?")
+    last_lines = " ".join(log.strip().splitlines()[-_LAST_LINES:])
+    return RunError(f"{what}: {last_lines or 'it gave no reason.'}")
+
+
+def _errors_in(log: str) -> list[str]:
+    """Each distinct error on one line. In the log, an error's further lines are indented."""
+    found = re.findall(r"^Error: (.*(?:\n .*)*)", log, flags=re.MULTILINE)
+    on_one_line = [" ".join(text.split()) for text in found]
+    return [text for text in dict.fromkeys(on_one_line) if text != "Process Error"]
+
+
+def _signal_name(number: int) -> str:
+    try:
+        return signal.Signals(number).name
+    except ValueError:
+        return f"signal {number}"
 
 
 def sumo_home() -> Path:
@@ -63,6 +92,7 @@ def sumo_binary(name: str) -> str:
 
 
 def sumo_environment() -> dict[str, str]:
+    """The environment variables for SUMO's programs: this process's own, pointed at the SUMO that came with cosim."""
     home = sumo_home()
     proj = str(home / "data" / "proj")
     inherited = {name: value for name, value in os.environ.items() if not name.endswith("_AS_TRACI")}
