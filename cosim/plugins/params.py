@@ -10,24 +10,38 @@ from cosim.plugins.code import Plugin
 from scheduler.planning.planners import MAX_SLOTS
 from scheduler.transmissions import check_slots
 
+# The longest time that a built-in scheduler's parameter may give. A horizon's memory grows with its length.
 _MOST_S = 600
+# The positional arguments with which the code of each role is called.
 _CALLED_WITH = {"scheduler": ("problem",), "controller": ("traci", "time_s")}
 
 
 def check_params(role: str, name: str, plugin: Plugin, params: Mapping[str, Any]) -> None:
-    """Refuse, before anything runs, keyword arguments that a scheduler or a controller cannot take."""
-    target, called_with = plugin.target, ", ".join(_CALLED_WITH[role])
+    """Refuse, before anything runs, keyword arguments that a scheduler or a controller cannot take.
+
+    Parameters
+    ----------
+    role : {"scheduler", "controller"}
+    name : str
+        The code's label in the scenario.
+    plugin : Plugin
+        The code. A function gets the keyword arguments at each call, and a class gets them in its constructor.
+    params : dict
+        The table `[params.NAME]`.
+    """
+    target = plugin.target
+    called_with = ", ".join(_CALLED_WITH[role])
     if inspect.isclass(target) and not any("__call__" in vars(base) for base in target.__mro__):
         raise InputError(f"{role} {name!r} is a class with no __call__(self, {called_with}). Add one.")
     try:
         signature = inspect.signature(target)
     except (TypeError, ValueError):
-        return
+        return  # Compiled code may have no signature to check against.
     positional = () if inspect.isclass(target) else _CALLED_WITH[role]
     accepted = list(signature.parameters)[len(positional) :]
-    open_ended = any(one.kind is one.VAR_KEYWORD for one in signature.parameters.values())
+    takes_any_key = any(one.kind is one.VAR_KEYWORD for one in signature.parameters.values())
     for key, value in params.items():
-        if key not in accepted and not open_ended:
+        if key not in accepted and not takes_any_key:
             fix = suggest(key, accepted, f"params.{name}.") if accepted else f"{name} takes no parameters."
             raise InputError(f"unknown key params.{name}.{key}. {fix}")
         if plugin.is_built_in:
@@ -49,5 +63,7 @@ def _check_value(key: str, value: object, parameter: inspect.Parameter) -> None:
     elif parameter.annotation is float:
         if isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value <= _MOST_S:
             raise InputError(f"{key} = {value!r} must be a number of seconds, above 0 and at most {_MOST_S:g}.")
-    elif value not in (choices := typing.get_args(parameter.annotation)):
-        raise InputError(f"{key} = {value!r} is unknown. {suggest(str(value), choices)}")
+    else:
+        choices = typing.get_args(parameter.annotation)
+        if value not in choices:
+            raise InputError(f"{key} = {value!r} is unknown. {suggest(str(value), choices)}")

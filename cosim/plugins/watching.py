@@ -10,8 +10,13 @@ from typing import Any
 
 from cosim.plugins.workspace import INSTALLED, Workspace
 
+# Put before a folder's path, this stands for the list of its names, and not for its files.
 _LISTING = "names in "
 _NOT_DATA = (*INSTALLED, "/proc/", "/sys/", "/dev/")
+# Python's audit events. The first argument of each is a path or a file descriptor.
+_OPENING_EVENTS = ("open", "sqlite3.connect")
+_LISTING_EVENTS = ("os.listdir", "os.scandir")
+_EVENTS = (*_OPENING_EVENTS, *_LISTING_EVENTS)
 
 
 class Watcher:
@@ -26,7 +31,7 @@ class Watcher:
         sys.addaudithook(self._on_event)
 
     def watch(self, name: str) -> None:
-        """Its digest is taken at once, before the code can change it."""
+        """Note a file or a folder. Its digest is taken at once, before the code can change it."""
         if name not in self._seen:
             self._seen.add(name)
             self._is_hashing = True
@@ -34,25 +39,32 @@ class Watcher:
             self._is_hashing = False
 
     def digests(self) -> dict[str, str]:
-        return dict(map(json.loads, Path(self._path).read_text().splitlines()))
+        """The `digest` of all that has been noted, by name."""
+        notes = Path(self._path).read_text().splitlines()
+        return dict(json.loads(note) for note in notes)
 
     def _on_event(self, event: str, arguments: tuple[Any, ...]) -> None:
-        if event not in ("open", "sqlite3.connect", "os.listdir", "os.scandir") or self._is_hashing:
+        if event not in _EVENTS or self._is_hashing:
             return
         if not Workspace.running or isinstance(arguments[0], int):
             return
         path = os.path.abspath(os.fsdecode(arguments[0] or "."))
         if (path + os.sep).startswith(self._ignored) or "__pycache__" in path:
             return
-        if event.startswith("os."):
+        if event in _LISTING_EVENTS:
             if path not in map(os.path.abspath, sys.path):  # An import lists those.
                 self.watch(_LISTING + path)
-        elif not (event == "open" and arguments[2] & (os.O_WRONLY | os.O_TRUNC)) and not os.path.isdir(path):
+            return
+        if event == "open":
+            _, _, flags = arguments
+            if flags & (os.O_WRONLY | os.O_TRUNC):  # What the file held before cannot matter.
+                return
+        if not os.path.isdir(path):
             self.watch(path)
 
 
 def digest(name: str) -> str:
-    """Of a file, of all files in a folder, or of a folder's list of names. Empty for what cannot be read."""
+    """A hash of a file, of all files in a folder, or of a folder's list of names. Empty for what cannot be read."""
     path = Path(name.removeprefix(_LISTING))
     try:
         if path.is_file():
@@ -69,9 +81,10 @@ def digest(name: str) -> str:
 
 def named_folders(params: Any) -> list[str]:
     """The folders that `[params]` names. A text such as "." or "/" is more likely a separator."""
-    if isinstance(params, dict | list):
-        return [
-            name for item in (params.values() if isinstance(params, dict) else params) for name in named_folders(item)
-        ]
-    is_folder = isinstance(params, str) and params.strip("./\\") and os.path.isdir(params)
-    return [os.path.abspath(params)] if is_folder else []
+    if isinstance(params, dict):
+        return named_folders(list(params.values()))
+    if isinstance(params, list):
+        return [folder for item in params for folder in named_folders(item)]
+    if isinstance(params, str) and params.strip("./\\") and os.path.isdir(params):
+        return [os.path.abspath(params)]
+    return []

@@ -11,7 +11,9 @@ from types import ModuleType
 
 _OUR_ROOT = Path(__file__).parents[2]
 OUR_FOLDERS = tuple(str(_OUR_ROOT / package) + os.sep for package in ("cosim", "scheduler"))
+"""The folders of cosim's own two packages."""
 INSTALLED = (*OUR_FOLDERS, sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
+"""Code below these folders is not the user's own."""
 
 
 def own_location(module: object) -> Path | None:
@@ -33,6 +35,11 @@ class Workspace:
 
     Two folders may each have a `helper.py`. So the modules that code imports from its own folder are in
     `sys.modules` only while that code runs.
+
+    Parameters
+    ----------
+    folder : Path, optional
+        The folder of the code's file. Code that was passed from Python has none, and imports as its caller does.
     """
 
     running = 0
@@ -40,7 +47,9 @@ class Workspace:
 
     def __init__(self, folder: Path | None = None) -> None:
         self.modules: dict[str, ModuleType] = {}
-        self._folder, self._entered = folder, False
+        """The modules that the code has imported from its own folders, by name."""
+        self._folder = folder
+        self._entered = False
         self._working_folder: str | None = None
         if folder:
             self._names = {path.name.partition(".")[0] for path in folder.glob("*")}
@@ -51,6 +60,7 @@ class Workspace:
 
     @contextmanager
     def entered(self) -> Iterator[None]:
+        """A block in which the code sees its own working folder and imports. Blocks may be nested."""
         if self._entered:
             yield
             return
@@ -74,28 +84,43 @@ class Workspace:
 
     @contextmanager
     def _own_imports(self, folder: Path) -> Iterator[None]:
+        """Swap in this workspace's `sys.path` and modules, and swap them out again afterwards."""
         hidden = {name: sys.modules.pop(name) for name in self._clashing(folder)}
-        outer_path, sys.path[:] = list(sys.path), self._path
+        outer_path = list(sys.path)
+        sys.path[:] = self._path
         # Cached bytecode can miss a quick edit, and would be left beside the user's files.
-        outer_setting, sys.dont_write_bytecode = sys.dont_write_bytecode, True
-        before = set(sys.modules)
+        outer_bytecode_setting = sys.dont_write_bytecode
+        sys.dont_write_bytecode = True
+        names_before = set(sys.modules)
         sys.modules.update(self.modules)
         try:
             yield
         finally:
-            self._path, sys.path[:], sys.dont_write_bytecode = list(sys.path), outer_path, outer_setting
-            added = sys.modules.keys() - before
-            roots = [folder, *(Path(entry).absolute() for entry in self._path if entry not in self._outer_path)]
-            locations = {name: own_location(sys.modules[name]) for name in added - self.modules.keys()}
-            own = [name for name, place in locations.items() if place and any(map(place.is_relative_to, roots))]
-            self.modules = {name: sys.modules.pop(name) for name in (*own, *(added & self.modules.keys()))}
+            self._path = list(sys.path)  # The code may have added to it.
+            sys.path[:] = outer_path
+            sys.dont_write_bytecode = outer_bytecode_setting
+            own_names = self._own_among(sys.modules.keys() - names_before, folder)
+            self.modules = {name: sys.modules.pop(name) for name in own_names}
             sys.modules.update(hidden)
+
+    def _own_among(self, names: set[str], folder: Path) -> list[str]:
+        """Those of these imported modules that come from the code's folder, or from one that it put on its path."""
+        own_names = list(names & self.modules.keys())
+        added_folders = [Path(entry).absolute() for entry in self._path if entry not in self._outer_path]
+        for name in names - self.modules.keys():
+            location = own_location(sys.modules[name])
+            if location and any(location.is_relative_to(root) for root in (folder, *added_folders)):
+                own_names.append(name)
+        return own_names
 
     def _clashing(self, folder: Path) -> list[str]:
         """Modules of the user's from elsewhere that have the name of one of this folder's."""
-        tops = {name.partition(".")[0] for name in self.modules.keys() & sys.modules.keys()}
-        for name in self._names & sys.modules.keys() - {"__main__"}:
-            place = own_location(sys.modules[name])
-            if place and not place.is_relative_to(folder):
-                tops.add(name)
-        return [name for name in list(sys.modules) if name.partition(".")[0] in tops] if tops else []
+        imported_twice = self.modules.keys() & sys.modules.keys()
+        packages = {name.partition(".")[0] for name in imported_twice}
+        for name in (self._names & sys.modules.keys()) - {"__main__"}:
+            location = own_location(sys.modules[name])
+            if location and not location.is_relative_to(folder):
+                packages.add(name)
+        if not packages:
+            return []
+        return [name for name in list(sys.modules) if name.partition(".")[0] in packages]
