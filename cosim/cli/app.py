@@ -15,27 +15,53 @@ from cosim.errors import InputError, RunError
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 Command = Callable[[SimpleNamespace], None]
 
+_DEFAULT_SEEDS = 5
+_DEFAULT_TARGET_PCT = 95.0
+
 
 def command(register: Callable[..., Any], table: dict[str, Any]) -> Callable[[Command], None]:
-    """Make a function a command with the options in `table`. It gets their values as one object."""
+    """A decorator that makes a function a command, so that commands can share tables of options.
+
+    Parameters
+    ----------
+    register : function
+        Typer's own decorator for the command.
+    table : dict
+        The command's options, from `cosim.cli.options`. The function gets their values as the attributes of one
+        object. An option that was not given is None, and a flag is False.
+    """
 
     def decorate(work: Command) -> None:
         def called(context: typer.Context, **given: Any) -> None:
             with exit_status(given.get("debug", False)):
-                if not (later := context.invoked_subcommand):
+                # Typer calls the main command before any other, with the options that stand before the other's name.
+                other_command = context.invoked_subcommand
+                if not other_command:
                     work(SimpleNamespace(**given))
                 elif any(value is not None and value is not False for value in given.values()):
-                    raise InputError(f"options go after the command: python -m cosim {later} --option ...")
+                    raise InputError(f"options go after the command: python -m cosim {other_command} --option ...")
 
-        named = inspect.Parameter.KEYWORD_ONLY
-        parameters = [inspect.Parameter("context", named, annotation=typer.Context)]
-        for name, kind in table.items():
-            default = ... if name == "folder" else False if get_args(kind)[0] is bool else None
-            parameters.append(inspect.Parameter(name, named, annotation=kind, default=default))
-        vars(called)["__signature__"], called.__doc__ = inspect.Signature(parameters), work.__doc__
+        called.__signature__ = _signature(table)  # type: ignore[attr-defined]
+        called.__doc__ = work.__doc__
         register(called)
 
     return decorate
+
+
+def _signature(table: dict[str, Any]) -> inspect.Signature:
+    """Typer reads a command's options from its function's signature."""
+    by_keyword = inspect.Parameter.KEYWORD_ONLY
+    parameters = [inspect.Parameter("context", by_keyword, annotation=typer.Context)]
+    for name, annotation in table.items():
+        parameters.append(inspect.Parameter(name, by_keyword, annotation=annotation, default=_default(annotation)))
+    return inspect.Signature(parameters)
+
+
+def _default(annotation: Any) -> Any:
+    value_type, declaration = get_args(annotation)
+    if isinstance(declaration, typer.models.ArgumentInfo):
+        return ...  # For Typer, this means that it is required.
+    return False if value_type is bool else None
 
 
 @command(app.callback(invoke_without_command=True), options.RUN)
@@ -47,7 +73,7 @@ def run(given: SimpleNamespace) -> None:
     job = options.job_of(given)
     with output_folder(given, job.name) as folder:
         with progress_bar(given.quiet) as progress:
-            tally = run_job(folder, job, not given.no_report, given.gui, progress)
+            tally = run_job(folder, job, with_report=not given.no_report, gui=given.gui, progress=progress)
         show.run(tally)
 
 
@@ -84,17 +110,31 @@ def sweep(given: SimpleNamespace) -> None:
     from cosim.studies.sweeps.grid import make_grid
     from cosim.studies.sweeps.writer import Options
 
-    names, seeds = options.scenario_names(given), 5 if given.seeds is None else given.seeds
-    grid = make_grid(names, options.grid(given.vary), seeds, given.compare_to, *options.keys_and_code(given))
-    how = Options(given.jobs, given.cluster, given.overwrite, not given.no_report, given.keep_runs)
+    scenarios = options.scenario_names(given)
+    varied = options.grid(given.vary)
+    seeds = _DEFAULT_SEEDS if given.seeds is None else given.seeds
+    fixed_keys, code = options.keys_and_code(given)
+    grid = make_grid(scenarios, varied, seeds, given.compare_to, fixed_keys, code)
+    how = Options(
+        jobs=given.jobs,
+        cluster=given.cluster,
+        overwrite=given.overwrite,
+        with_report=not given.no_report,
+        keep_runs=given.keep_runs,
+    )
     with output_folder(given, "sweep", resumes="sweep.json") as folder:
         with progress_bar(given.quiet) as progress:
             info = sweep_into(folder, grid, options.command_line(resumable=True), how, progress)
         show.sweep(folder, info)
-    if failures := info["failures"]:
-        rest = [failure.partition("\n")[0] for failure in failures[1:]]
-        count = f"{len(failures)} of {len(grid.runs)} runs failed. The tables hold the others."
-        raise RunError("\n".join([count, failures[0], *rest]))
+    if info["failures"]:
+        raise _failed_runs_error(info["failures"], planned_runs=len(grid.runs))
+
+
+def _failed_runs_error(failures: list[str], planned_runs: int) -> RunError:
+    """It gives the first failure whole, and the first line of each other one."""
+    count = f"{len(failures)} of {planned_runs} runs failed. The tables hold the others."
+    first_lines = [failure.partition("\n")[0] for failure in failures[1:]]
+    return RunError("\n".join([count, failures[0], *first_lines]))
 
 
 @command(app.command("place"), options.JOB | options.PLACE | options.WORKERS | options.OUTPUT)
@@ -107,9 +147,9 @@ def place(given: SimpleNamespace) -> None:
     from cosim.studies.place.question import ask
     from cosim.studies.sweeps.writer import Options
 
-    target_pct = 95.0 if given.target is None else given.target
+    target_pct = _DEFAULT_TARGET_PCT if given.target is None else given.target
     question = ask(options.job_of(given), target_pct, given.stations, given.candidates, given.keep_stations)
-    how = Options(given.jobs, given.cluster, given.overwrite, not given.no_report)
+    how = Options(jobs=given.jobs, cluster=given.cluster, overwrite=given.overwrite, with_report=not given.no_report)
     with output_folder(given, "place", resumes="place.json") as folder:
         with progress_bar(given.quiet) as progress:
             place_into(folder, question, options.command_line(resumable=True), how, progress)
@@ -141,8 +181,9 @@ def report(given: SimpleNamespace) -> None:
         with progress_bar(given.quiet) as progress:
             progress(0, None, "Drawing the figures")
             built = build_report(given.folder, options.names(given.schedulers), given.style, may_fork=True)
-        show.report(*built)
+        show.report(built.page, built.warnings)
 
 
 def main() -> None:
+    """Carry out the command in `sys.argv`, and exit with its status."""
     app(prog_name="python -m cosim")

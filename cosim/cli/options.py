@@ -14,10 +14,13 @@ if TYPE_CHECKING:
     from cosim.plugins.code import Code
     from cosim.scenario.job import Job
 
-_WITH_A_VALUE = ("--out", "--jobs", "--cluster")
+# The options that change no result: those that take a value, and the flags.
+_NEUTRAL_OPTIONS = ("--out", "--jobs", "--cluster")
+_NEUTRAL_FLAGS = ("--overwrite", "--quiet", "--debug")
 
 
 def _option(kind: Any, flag: str, about: str, metavar: str | None = None, **more: Any) -> Any:
+    """The annotation from which Typer makes an option with a value of the type `kind`."""
     return Annotated[kind, Option(flag, metavar=metavar, help=about, **more)]
 
 
@@ -70,14 +73,17 @@ REPORT = {
 
 
 def names(text: str | None) -> list[str] | None:
+    """The labels in the text of `--schedulers`, or None if that was not given."""
     if text is None:
         return None
-    if not (found := [name.strip() for name in text.split(",") if name.strip()]):
+    found = [name.strip() for name in text.split(",") if name.strip()]
+    if not found:
         raise InputError("--schedulers needs at least one name.")
     return found
 
 
 def overrides(settings: list[str] | None, stations: list[str] | None) -> dict[str, Any]:
+    """Dotted scenario keys and their values, from the text of each `--set` and each `--station`."""
     found: dict[str, Any] = {}
     for text in settings or ():
         key, value = _assignment("--set", text)
@@ -90,14 +96,22 @@ def overrides(settings: list[str] | None, stations: list[str] | None) -> dict[st
 
 
 def grid(varied: list[str] | None) -> dict[str, list[Any]]:
+    """Dotted scenario keys, each with its list of values, from the text of each `--vary`."""
     found: dict[str, list[Any]] = {}
     for text in varied or ():
         key, values = _assignment("--vary", text)
         if key in found:
             raise InputError(f"--vary {key} is given twice. List all its values once, with commas between.")
-        listed = _value(f"[{values}]")
-        found[key] = listed if isinstance(listed, list) else [_value(value.strip()) for value in values.split(",")]
+        found[key] = _values(values)
     return found
+
+
+def _values(text: str) -> list[Any]:
+    """The inside of a TOML list, in which a value may have commas of its own. Or else bare values between commas."""
+    as_list = _value(f"[{text}]")
+    if isinstance(as_list, list):
+        return as_list
+    return [_value(part.strip()) for part in text.split(",")]
 
 
 def _assignment(flag: str, text: str) -> tuple[str, str]:
@@ -118,42 +132,55 @@ def _value(text: str) -> Any:
 
 
 def _point(text: str) -> list[float]:
+    numbers = text.strip("()[] ").replace("\N{MINUS SIGN}", "-").split(",")
     try:
-        x, y = (float(part) for part in text.strip("()[] ").replace("\u2212", "-").split(","))
+        x, y = map(float, numbers)
     except ValueError:
         raise InputError(f"--station {text}: write two numbers as X,Y, as in --station 0,-27") from None
     return [x, y]
 
 
 def scenario_names(given: Any) -> list[str]:
+    """The value of each `--scenario`, of which there must be at least one."""
     if not given.scenario:
         raise InputError("name a scenario, as in: python -m cosim --scenario highway_2way (see also: list, --help)")
     return list(given.scenario)
 
 
 def keys_and_code(given: Any) -> tuple[dict[str, Any], "Code"]:
-    """From the options in `JOB`."""
+    """The scenario keys and the users' code that the options in `JOB` give."""
     from cosim.plugins.code import ROLES, load_code
 
     others = {role: getattr(given, role) for role in ROLES if role != "scheduler"}
-    return load_code(overrides(given.settings, given.station), given.seed, given.schedulers, **others)
+    keys = overrides(given.settings, given.station)
+    return load_code(keys, seed=given.seed, schedulers=given.schedulers, **others)
 
 
 def job_of(given: Any) -> "Job":
+    """The one run that the options in `JOB` describe."""
     from cosim.scenario.job import prepare
 
     name, *more = scenario_names(given)
     if more:
         raise InputError("--scenario is given twice. To compare scenarios, use: python -m cosim sweep")
-    return prepare(name, *keys_and_code(given))
+    keys, code = keys_and_code(given)
+    return prepare(name, keys, code)
 
 
 def command_line(resumable: bool = False) -> str:
-    """A study that can resume stores it without the options that change no result, so its report is always the same."""
-    kept, words = [], iter(["python", "-m", "cosim", *sys.argv[1:]])
-    for word in words:
-        if not resumable or word.partition("=")[0] not in (*_WITH_A_VALUE, "--overwrite", "--quiet", "--debug"):
+    """The command that is being carried out, to be stored with its results.
+
+    A study that is `resumable` stores it without the options that change no result, so its report is always the same.
+    """
+    words = ["python", "-m", "cosim", *sys.argv[1:]]
+    if not resumable:
+        return shlex.join(words)
+    kept = []
+    remaining = iter(words)
+    for word in remaining:
+        option = word.partition("=")[0]
+        if word in _NEUTRAL_OPTIONS:
+            next(remaining, None)  # Its value is the next word.
+        elif option not in _NEUTRAL_OPTIONS and option not in _NEUTRAL_FLAGS:
             kept.append(word)
-        elif word in _WITH_A_VALUE:
-            next(words, None)
     return shlex.join(kept)
