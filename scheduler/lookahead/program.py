@@ -6,7 +6,7 @@ import numpy as np
 
 from scheduler.arrays import Floats, Indices, sums
 from scheduler.lookahead.forecast import STEPS, Forecast
-from scheduler.lookahead.routes import Routes
+from scheduler.lookahead.routes import DeliveryRoutes
 from scheduler.lookahead.solver import Program
 
 _ITERATIONS = 600
@@ -26,7 +26,7 @@ _MOST_OVERBOOKED = 0.2
 
 
 class Planned(NamedTuple):
-    routes: Routes
+    routes: DeliveryRoutes
     bits: Floats
     """[route]"""
     stall_s: Floats
@@ -34,7 +34,7 @@ class Planned(NamedTuple):
     is_settled: bool
 
 
-def plan(forecast: Forecast, routes: Routes, weight: Floats, lately_bits: Floats) -> Planned:
+def plan(forecast: Forecast, routes: DeliveryRoutes, weight: Floats, lately_bits: Floats) -> Planned:
     """Both are [vehicle]: the `weight` of each stream, and with endless demand what each has had lately."""
     network, arrivals, n = forecast.network, forecast.arrivals, forecast.network.n_vehicles
     program, unit_bps = Program(), _unit_bps(forecast)
@@ -73,7 +73,9 @@ def _unit_bps(forecast: Forecast) -> float:
     return float(np.clip(network.download_bits.max(initial=0), 1, forecast.top_bps * forecast.step_s)) / 5
 
 
-def _limit_bands(program: Program, forecast: Forecast, routes: Routes, sent: Indices, unit_bps: float) -> Indices:
+def _limit_bands(
+    program: Program, forecast: Forecast, routes: DeliveryRoutes, sent: Indices, unit_bps: float
+) -> Indices:
     """Returns the stations' rows. Time is counted in what it carries at the top rate, to keep the entries near 1."""
     top_bps, stations = forecast.top_bps, len(forecast.network.stations_m)
     station_time = program.rows(np.full((STEPS, stations), forecast.step_s * top_bps / unit_bps))
@@ -97,7 +99,7 @@ def _carry_on(program: Program, rows: Indices, kept: Indices) -> None:
     program.add(rows[1:], kept, -1)
 
 
-def _counted(forecast: Forecast, routes: Routes) -> Floats:
+def _counted(forecast: Forecast, routes: DeliveryRoutes) -> Floats:
     """[route]: the share of its bits that counts. Sooner is better, and a relay may miss its owner."""
     network, arrives_s = forecast.network, forecast.middle_s[routes.step]
     risk = _RISK + _LOSS_PER_S * (routes.step - routes.fetch_step) * forecast.step_s

@@ -14,7 +14,7 @@ _GOOD_FETCHER, _BETTER = 0.6, 1.15
 _NEAREST_FETCHERS, _REACH_M, _MOST_STEPS_CARRIED = 2, 600.0, 8
 
 
-class Routes(NamedTuple):
+class DeliveryRoutes(NamedTuple):
     """All are [route]."""
 
     owner: Indices
@@ -27,11 +27,11 @@ class Routes(NamedTuple):
     v2v_bps: Floats
     """Infinite for a direct route."""
 
-    def take(self, which: Flags | Indices) -> "Routes":
-        return Routes._make(field[which] for field in self)
+    def take(self, which: Flags | Indices) -> "DeliveryRoutes":
+        return DeliveryRoutes._make(field[which] for field in self)
 
 
-def find_routes(forecast: Forecast, with_relays: bool) -> Routes:
+def find_routes(forecast: Forecast, with_relays: bool) -> DeliveryRoutes:
     step, owner = np.nonzero(forecast.v2i_bps > 0)
     direct = _routes(forecast, owner, owner, step, step)
     if not with_relays:
@@ -44,13 +44,15 @@ def find_routes(forecast: Forecast, with_relays: bool) -> Routes:
     return _joined([direct, _worth_keeping(relayed)])
 
 
-def _routes(forecast: Forecast, owner: Indices, receiver: Indices, fetch_step: Indices, step: Indices) -> Routes:
+def _routes(
+    forecast: Forecast, owner: Indices, receiver: Indices, fetch_step: Indices, step: Indices
+) -> DeliveryRoutes:
     station, rate_bps = forecast.station[fetch_step, receiver], forecast.v2i_bps[fetch_step, receiver]
-    return Routes(owner, receiver, station, fetch_step, rate_bps, step, np.full(len(owner), np.inf))
+    return DeliveryRoutes(owner, receiver, station, fetch_step, rate_bps, step, np.full(len(owner), np.inf))
 
 
-def _joined(parts: list[Routes]) -> Routes:
-    return Routes._make(map(np.concatenate, zip(*parts, strict=True)))
+def _joined(parts: list[DeliveryRoutes]) -> DeliveryRoutes:
+    return DeliveryRoutes._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _good_fetchers(forecast: Forecast) -> Flags:
@@ -61,7 +63,7 @@ def _good_fetchers(forecast: Forecast) -> Flags:
     return np.asarray(rate_bps > _GOOD_FETCHER * best_bps[where])
 
 
-def _arriving(forecast: Forecast, fetchers: Flags, step: int, most_steps: int) -> Routes:
+def _arriving(forecast: Forecast, fetchers: Flags, step: int, most_steps: int) -> DeliveryRoutes:
     """For each owner and earlier step, the routes through those of that step's good fetchers that are now nearest."""
     places_m, owners, found = forecast.places_m[step], np.flatnonzero(forecast.counts[step]), []
     for earlier in range(max(step - most_steps, 0), step + 1):
@@ -78,7 +80,7 @@ def _arriving(forecast: Forecast, fetchers: Flags, step: int, most_steps: int) -
     return routes.take(routes.v2v_bps > 0)
 
 
-def _worth_keeping(routes: Routes) -> Routes:
+def _worth_keeping(routes: DeliveryRoutes) -> DeliveryRoutes:
     """For each owner, fetch step and station: the routes that are clearly better than all that arrive sooner."""
     group = (routes.owner * STEPS + routes.fetch_step) * (routes.station.max(initial=0) + 1) + routes.station
     quality = 4 * np.log(routes.v2i_bps) + np.log(routes.v2v_bps)

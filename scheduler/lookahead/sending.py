@@ -6,7 +6,7 @@ import numpy as np
 
 from scheduler.arrays import Floats, ranges, sums
 from scheduler.lookahead.forecast import Forecast
-from scheduler.lookahead.handover import Handovers
+from scheduler.lookahead.forwarding import Forwarding
 from scheduler.lookahead.program import Planned
 from scheduler.network import Now
 from scheduler.reactive import Served, best_stations, water_fill
@@ -49,7 +49,7 @@ class Sending:
         cargo, arrivals, n = network.cargo, forecast.arrivals, network.n_vehicles
         self._lost_bits = sums(cargo.owner, cargo.bits, n) - sums(arrivals.owner, arrivals.bits, n)
         """[vehicle]: cargo whose relay is not expected to come near again."""
-        self._handovers = Handovers(forecast, self._jobs.take(self._is_fetch), slots)
+        self._forwarding = Forwarding(forecast, self._jobs.take(self._is_fetch), slots)
 
     def predicted(self) -> Transmissions:
         """Each job evenly over its step, and the hand-overs on the predicted links."""
@@ -73,7 +73,7 @@ class Sending:
             slot=slot, station=jobs.station[job], receiver=jobs.receiver[job], owner=jobs.owner[job], share=share
         )
         is_fetch = self._is_fetch[job]
-        v2v = self._handovers.predicted(v2i.take(is_fetch), (share * jobs.v2i_bps[job] * self._slot_s)[is_fetch])
+        v2v = self._forwarding.predicted(v2i.take(is_fetch), (share * jobs.v2i_bps[job] * self._slot_s)[is_fetch])
         return Transmissions(slots=self._slots, v2i=v2i, v2v=v2v)
 
     def in_slot(self, now: Now) -> Transmissions:
@@ -106,7 +106,7 @@ class Sending:
         rest = self._fill(now, served, given_bits[served.vehicle], free - sums(station, share, len(free)))
         planned = V2IRows(station=station, receiver=jobs.receiver[due], owner=jobs.owner[due], share=share)
         v2i = V2IRows.joined([planned, V2IRows(station=served.station, receiver=served.vehicle, share=rescue + rest)])
-        return Transmissions(v2i=v2i.take(v2i.share > 0), v2v=self._handovers.in_slot(now))
+        return Transmissions(v2i=v2i.take(v2i.share > 0), v2v=self._forwarding.in_slot(now))
 
     def _rescue(self, now: Now, served: Served, free: Floats) -> Floats:
         """Shares [member] that keep a stream going for another slot, unless the plan has given up on it."""

@@ -15,7 +15,7 @@ from scheduler.compiled import compiled
 _RESTART_EVERY = 50
 
 
-class Solution(NamedTuple):
+class ProgramSolution(NamedTuple):
     x: Floats
     excess: Floats
     """[row]: by how much each limit is passed."""
@@ -51,7 +51,7 @@ class Program:
         worth, upper = (np.concatenate(part, dtype=float) for part in zip(*self._columns, strict=True))
         return row, column, value.astype(float), np.concatenate(self._limits, dtype=float), worth, upper
 
-    def solve(self, iterations: int) -> Solution:
+    def solve(self, iterations: int) -> ProgramSolution:
         """It does best if variables and prices are of about the same size."""
         row, column, value, limit, worth, upper = self.arrays()
         order, first = (
@@ -62,7 +62,7 @@ class Program:
         price_step = 1 / np.maximum(sums(row, np.abs(value), len(limit)), 1e-9)
         matrix = first.astype(np.uint32), row[order].astype(np.uint32), value[order]
         x = _iterate(*matrix, limit, worth, upper, x_step, price_step, iterations)
-        return Solution(x, (sums(row, value * x[column], len(limit)) - limit).clip(min=0))
+        return ProgramSolution(x, (sums(row, value * x[column], len(limit)) - limit).clip(min=0))
 
 
 @compiled

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from scheduler.arrays import Flags, Floats, Indices, sums
 from scheduler.compiled import compiled
 from scheduler.lookahead.forecast import Forecast, places_m
-from scheduler.lookahead.routes import Routes
+from scheduler.lookahead.routes import DeliveryRoutes
 from scheduler.network import Now
 from scheduler.radio.rates import linear
 from scheduler.transmissions import V2IRows, V2VRows
@@ -28,10 +28,10 @@ _LEVELS_DB = np.arange(-20.0, 60.0, 0.5)
 Measure = Callable[[Indices, Indices], Floats]
 
 
-class Handovers:
+class Forwarding:
     """For all pairs that may have cargo in this period."""
 
-    def __init__(self, forecast: Forecast, fetches: Routes, slots: int) -> None:
+    def __init__(self, forecast: Forecast, fetches: DeliveryRoutes, slots: int) -> None:
         self._network = network = forecast.network
         self._slots, self._slot_s, n = slots, network.period_s / slots, max(network.n_vehicles, 1)
         self._codes = np.union1d(network.cargo.relay * n + network.cargo.owner, fetches.receiver * n + fetches.owner)
