@@ -14,6 +14,7 @@ from scheduler.arrays import Floats, Indices, chunks, frozen, length
 from scheduler.radio.delivery import slot_samples
 from scheduler.radio.relay_rules import running
 from scheduler.radio.scene import CHUNK, Scene
+from scheduler.ties import SAME_BITS, SAME_PLACE_M, tie_levels
 
 _MOST_KEPT = 8_000_000
 _MOST_SLOT_BITS = 100_000_000
@@ -98,12 +99,21 @@ class Links:
         return self.scene.up_s(self.radio.pair_setup_s, self._both_until_s(first, second))
 
     @cached_property
+    def direct_level(self) -> Indices:
+        """[vehicle]: rises with the direct bits, and is the same for vehicles whose direct bits tie."""
+        return tie_levels(self.direct_bits, SAME_BITS * self.direct_bits)
+
+    @cached_property
     def ranking(self) -> Indices:
-        """Vehicles from the best served to the worst. Ties go by position, not by input order."""
-        x_m, y_m = np.moveaxis(self.tracks_m, -1, 0)
+        """Vehicles from the best served to the worst. Ties go by position, not by input order or by rounding."""
         # Stepped rates make ties common, and distances settle them alike however the map is turned.
-        distance_m = np.round(length(self.tracks_m - self.station_m).mean(axis=1), 3)
-        return np.lexsort((y_m[:, -1], x_m[:, -1], y_m[:, 0], x_m[:, 0], distance_m, -self.direct_bits.round(2)))
+        distance_m = length(self.tracks_m - self.station_m).mean(axis=1)
+        first_place_m = self.tracks_m[:, 0].T
+        last_place_m = self.tracks_m[:, -1].T
+        keys = [-self.direct_level]
+        for key_m in (distance_m, *first_place_m, *last_place_m):
+            keys.append(tie_levels(key_m, SAME_PLACE_M))
+        return np.lexsort(keys[::-1])  # It sorts by its last key first.
 
     def v2v_snr_db(self, first: Indices, second: Indices) -> Floats:
         """[pair, time]"""

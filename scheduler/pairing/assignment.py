@@ -12,17 +12,6 @@ def assign(weights: Floats) -> Indices:
     return linear_sum_assignment(weights, maximize=True)[1]
 
 
-def assign_by_headroom(weights: Floats, v2v_bits: Floats, tolerance: float) -> Indices:
-    """As `assign`, but of the assignments that tie, the one with the most V2V capacity.
-
-    Ties are the rule: a relay whose own link is the bottleneck is worth the same to everyone near it.
-    Left to rounding, they would make realized bits jump with the last digit of a position. The choice
-    costs at most `tolerance` of weight.
-    """
-    most = float(v2v_bits.max(initial=0.0)) * len(weights)
-    return assign(weights + v2v_bits * (tolerance / most if most else 0.0))
-
-
 def column_prices(weights: Floats, columns: Indices, precision: float) -> Floats:
     """The least prices [column] at which every row likes its column of an optimal assignment best.
 

@@ -15,6 +15,7 @@ from scheduler.pairing.exact.search import optimal_pairs
 from scheduler.pairing.sort_select import SortSelect
 from scheduler.radio.bands import require_choice
 from scheduler.schedule import Schedule
+from scheduler.ties import SAME_BITS, SAME_PLACE_M
 
 
 def noncoop(problem: Problem) -> Schedule:
@@ -73,7 +74,7 @@ def max_min(problem: Problem) -> Schedule:
     if problem.n_vehicles < 2:
         return Schedule()
     links = problem.links
-    floor_bits = largest_minimum_bits(links) * (1 - 1e-9)  # Less a margin for rounding.
+    floor_bits = largest_minimum_bits(links) * (1 - SAME_BITS)
     total_bits = float(links.direct_bits.sum())
 
     def gain(bits: Floats, direct: Floats) -> Floats:
@@ -86,7 +87,13 @@ def max_min(problem: Problem) -> Schedule:
 def nearest(problem: Problem) -> Schedule:
     """MSRS's aided vehicles each take the nearest free relay."""
     now_m = problem.tracks_m[:, 0]
-    return _greedy(problem.links, lambda aided, free: int(length(now_m[free] - now_m[aided]).argmin()))
+
+    def pick_nearest(aided: int, free: Indices) -> int:
+        distance_m = length(now_m[free] - now_m[aided])
+        # Of relays that are equally near, the first is the best served.
+        return int(np.argmax(distance_m <= distance_m.min() + SAME_PLACE_M))
+
+    return _greedy(problem.links, pick_nearest)
 
 
 def random(problem: Problem) -> Schedule:

@@ -7,15 +7,14 @@ from numpy.typing import NDArray
 
 from scheduler.arrays import Indices
 from scheduler.cell import Problem
-from scheduler.pairing.assignment import assign_by_headroom
+from scheduler.pairing.tie_breaking import best_pairing
 from scheduler.schedule import Schedule
+from scheduler.ties import SAME_PAIRING
 
 COLUMNS = ("present", "x", "y", "vx", "vy", "direct", "two_hop", "can_relay", "buffered")
 _FULL_SPEED_MPS = 50.0
 # Rates are on a logarithmic scale: 1 Mbit/s is 0, and this many powers of ten away is 1 or -1.
 _DECADES = 3.0
-# As in MSRS: assignments that differ by less than this fraction of all direct bits are a tie.
-_TIE = 1e-8
 
 Observation = NDArray[np.float32]
 
@@ -69,8 +68,11 @@ class View(NamedTuple):
         aided, relays = order[is_aided[order]], order[(links.can_relay & ~is_aided)[order]]
         v2v_bits = links.v2v_bits[np.ix_(aided, relays)]
         bits = np.minimum(links.direct_bits[relays], links.radio.v2v_share(len(aided)) * v2v_bits)
-        chosen = relays[assign_by_headroom(bits, v2v_bits, _TIE * links.direct_bits.sum())]
-        return Schedule(list(zip(chosen.tolist(), aided.tolist(), strict=True))[::-1])
+        tolerance = SAME_PAIRING * float(links.direct_bits.sum())
+        pairs = best_pairing(
+            links, aided=aided, relays=relays, worth=bits, v2v_bits=v2v_bits, n_pairs=len(aided), tolerance=tolerance
+        )
+        return Schedule(pairs[::-1])
 
 
 def _checked(action: Any, size: int) -> NDArray[np.float64]:

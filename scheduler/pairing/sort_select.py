@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from scheduler.arrays import Floats, Indices
 from scheduler.links import Links
-from scheduler.pairing.assignment import assign, assign_by_headroom, column_prices
+from scheduler.pairing.assignment import assign, column_prices
 from scheduler.pairing.counts import guess_prices, visit_peak_first
+from scheduler.pairing.tie_breaking import best_pairing
+from scheduler.ties import SAME_PAIRING, SAME_TOTAL
 
-# Totals that differ by less than this fraction are a tie.
-_TIE = 1e-10
 # Bounds are in single precision, which is twice as fast, and are raised by this fraction to stay bounds.
 _ROUNDING = 2e-6
 # Below this many entries, an assignment is solved faster than it is priced.
@@ -22,6 +22,7 @@ class SortSelect:
     """Sort-then-select on some links, valued by the paper's mobile service, eq. (17)."""
 
     def __init__(self, links: Links) -> None:
+        self._links = links
         self._radio, self._order = links.radio, links.ranking
         self._direct = links.direct_bits[self._order]
         self._n = links.n_vehicles
@@ -33,7 +34,7 @@ class SortSelect:
         # A row for each vehicle that could be aided, the weakest last.
         self._v2v = links.v2v_bits_around(self._order[self._n - self._most :])[:, self._relays]
         self._forgone = np.append(0.0, np.cumsum(self._direct[::-1]))
-        self._tie = _TIE * float(self._forgone[-1])
+        self._tie = SAME_TOTAL * float(self._forgone[-1])
 
     def best_count(self) -> int:
         """The number of pairs with the largest total; the smallest such number on a tie."""
@@ -88,8 +89,16 @@ class SortSelect:
         """The best relays for the k weakest vehicles, weakest first."""
         if k == 0:
             return []
-        relays = assign_by_headroom(self._two_hop_bits(k), self._v2v[-k:, : self._left[k]], 100 * self._tie)
-        return list(zip(self._relays[relays].tolist(), self._order[-k:].tolist(), strict=True))[::-1]
+        pairs = best_pairing(
+            self._links,
+            aided=self._order[-k:],
+            relays=self._relays[: self._left[k]],
+            worth=self._two_hop_bits(k),
+            v2v_bits=self._v2v[-k:, : self._left[k]],
+            n_pairs=k,
+            tolerance=SAME_PAIRING * float(self._forgone[-1]),
+        )
+        return pairs[::-1]
 
     def _two_hop_bits(self, k: int) -> Floats:
         """[aided, relay]"""

@@ -9,12 +9,13 @@ from bisect import bisect_left
 
 import numpy as np
 
-from scheduler.arrays import Floats, Indices
+from scheduler.arrays import Flags, Floats, Indices
 from scheduler.links import Links
-from scheduler.pairing.assignment import assign_by_headroom
 from scheduler.pairing.counts import golden_section, guess_prices, visit_peak_first
 from scheduler.pairing.exact import matching
 from scheduler.pairing.exact.gains import Gains, Utility
+from scheduler.pairing.tie_breaking import best_pairing
+from scheduler.ties import SAME_PAIRING, SAME_TOTAL
 
 # The proof stops this close to the optimum, as a fraction of the scale. One part in a million is promised.
 _TOLERANCE = 2e-7
@@ -58,8 +59,8 @@ def optimal_pairs(links: Links, rule: str, utility: Utility) -> list[tuple[int, 
         search.learn_prices(sample, peak, counts[start])
     visit_peak_first(counts, search.improves, start)
     search.close_gaps()
-    relays, aided = search.best_pairs()
-    return list(zip(links.ranking[relays].tolist(), links.ranking[aided].tolist(), strict=True))
+    search.prefer_fewer_pairs(SAME_TOTAL * scale)
+    return search.settled_pairs(links, SAME_PAIRING * scale)
 
 
 def _counts(links: Links, stride: int) -> list[int]:
@@ -125,31 +126,75 @@ class _Search:
     def close_gaps(self) -> None:
         """Settle the counts that odd cycles left open, among the few pairs that could still matter."""
         for k in sorted(self._prices, key=lambda k: -self._ceilings[k]):
-            if not self._open(k):
-                continue
-            gains, prices = self._gains, self._prices[k]
-            gains.select(k)
-            prices = matching.cover(gains.upper, prices, k)
-            gap = matching.ceilings(prices)[k] - self._best
-            possible = (matching.slack(gains.upper, prices, k) <= gap) & (gains.upper > 0)
-            first, second = np.nonzero(np.triu(possible))
-            weights = gains.exact(first, second)
-            if weights.any():
-                chosen = matching.integer_program(first, second, weights, k, self._tolerance)
-                self._offer(first[chosen], second[chosen])
+            self._close_gap(k)
 
-    def best_pairs(self) -> tuple[Indices, Indices]:
-        """The best relays and aided vehicles. They are paired anew, so that the order of the search decides no tie."""
-        if not (k := len(self._first)):
-            return self._first, self._second
+    def prefer_fewer_pairs(self, margin: float) -> None:
+        """Of the matchings within `margin` of the best, keep one with the fewest pairs."""
+        best, first, second = self._best, self._first, self._second
+        if best <= margin:
+            self._first = self._second = first[:0]
+            return
+        for k in range(1, len(first)):
+            self._best = best - margin - self._tolerance  # This opens every count that could tie.
+            self.improves(k)
+            self._close_gap(k)
+            if self._best >= best - margin:
+                return
+        self._best, self._first, self._second = best, first, second
+
+    def settled_pairs(self, links: Links, tolerance: float) -> list[tuple[int, int]]:
+        """The best (relay, aided) pairs. They are chosen anew, so that the order of the search decides no tie."""
+        k = len(self._first)
+        if not k:
+            return []
         gains = self._gains
         gains.select(k)
-        relays, aided = map(np.sort, gains.relays_and_aided(self._first, self._second))
-        every = np.repeat(relays, k), np.tile(aided, k)
-        weights = (gains.exact(*every) * (gains.relays_and_aided(*every)[0] == every[0])).reshape(k, k)
-        columns = assign_by_headroom(weights, gains.v2v_bits[np.ix_(relays, aided)], self._tolerance / 10)
-        useful = weights[np.arange(k), columns] > 0
-        return relays[useful], aided[columns][useful]
+        found_relays, found_aided = gains.relays_and_aided(self._first, self._second)
+        could_tie = self._pairs_that_could_reach(self._best - tolerance - 2 * self._tolerance, k)
+        could_tie[found_aided, found_relays] = True
+
+        # A vehicle that was left out could replace an aided one with the same direct bits, or else a relay.
+        level = links.direct_level[links.ranking]
+        may_be_aided = np.isin(level, level[found_aided])
+        may_be_aided[found_relays] = False
+        could_tie &= may_be_aided[:, None] & ~may_be_aided
+        aided = np.flatnonzero(could_tie.any(axis=1))
+        relays = np.flatnonzero(could_tie.any(axis=0))
+
+        row, column = np.nonzero(could_tie[np.ix_(aided, relays)])
+        pair_gains = gains.exact(relays[column], aided[row])
+        stronger, _ = gains.relays_and_aided(relays[column], aided[row])
+        worth = np.full((len(aided), len(relays)), -np.inf)
+        worth[row, column] = np.where((stronger == relays[column]) & (pair_gains > 0), pair_gains, -np.inf)
+        found = np.searchsorted(aided, found_aided), np.searchsorted(relays, found_relays)
+        worth[found] = gains.exact(found_relays, found_aided)
+        return best_pairing(
+            links,
+            aided=links.ranking[aided],
+            relays=links.ranking[relays],
+            worth=worth,
+            v2v_bits=gains.v2v_bits[np.ix_(aided, relays)],
+            n_pairs=k,
+            tolerance=tolerance,
+        )
+
+    def _close_gap(self, k: int) -> None:
+        if not self._open(k):
+            return
+        self._gains.select(k)
+        first, second = np.nonzero(np.triu(self._pairs_that_could_reach(self._best, k)))
+        weights = self._gains.exact(first, second)
+        if weights.any():
+            chosen = matching.integer_program(first, second, weights, k, self._tolerance)
+            self._offer(first[chosen], second[chosen])
+
+    def _pairs_that_could_reach(self, total: float, k: int) -> Flags:
+        """Which pairs [vehicle, vehicle] could be in a matching of k pairs that gains this total."""
+        upper = self._gains.upper
+        prices = matching.cover(upper, guess_prices(self._prices, k, self._n), k)
+        gap = matching.ceilings(prices)[k] - total
+        could_reach: Flags = (matching.slack(upper, prices, k) <= gap) & (upper > 0)
+        return could_reach
 
     def _open(self, k: int) -> bool:
         return bool(self._ceilings[k] > self._best + self._tolerance)
