@@ -5,15 +5,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scheduler.arrays import Floats
+from scheduler.arrays import Flags, Floats
 from scheduler.needs import declare
 from scheduler.roads.driving import drive
-from scheduler.roads.lanes import Matched, Roads
+from scheduler.roads.lanes import NO_LANE, Matched, Roads
 from scheduler.roads.seen import TrafficSoFar
 
 
+# Assumed: what a fix is off by even from a perfect receiver, through lane changes and dawdling.
+_LEAST_SIGMA_M = 0.5
+_LEAST_SIGMA_MPS = 0.3
+# Assumed: white acceleration that moves the velocity by 1 m/s in a second. The unit is m^2/s^3.
+_ACCELERATION_DENSITY = 1.0
+# A vehicle is taken to stand if its speed is within so many of the receiver's sigmas of zero.
+_STANDING_SIGMAS = 2.0
+
+
 def velocity_mps(speed_mps: Floats, heading_deg: Floats) -> Floats:
-    """Velocities [..., xy]. Headings are degrees clockwise from north."""
+    """Velocities [..., xy] from speeds [...] and headings [...], which are degrees clockwise from north."""
     angle_rad = np.radians(heading_deg)
     return np.stack([speed_mps * np.sin(angle_rad), speed_mps * np.cos(angle_rad)], axis=-1)
 
@@ -49,13 +58,56 @@ class Fixes:
         """[vehicle, fix, xy]"""
         return velocity_mps(self.speed_mps, self.heading_deg)
 
+    @property
+    def stands(self) -> Flags:
+        """[vehicle]: whether the last fix's speed is zero, as far as the receiver can tell."""
+        return self.speed_mps[:, -1] < _LEAST_SIGMA_MPS + _STANDING_SIGMAS * self.speed_sigma_mps
+
     def on_lanes(self, roads: Roads, routes: list[list[int]] | None = None) -> Matched:
-        """Where the last fixes are on the roads."""
-        sigmas = self.position_sigma_m, self.heading_sigma_deg
-        return roads.match(self.position_m[:, -1], self.heading_deg[:, -1], *sigmas, routes)
+        """Find where the last fixes are on the roads.
+
+        Parameters
+        ----------
+        roads
+        routes
+            Each vehicle's route, as edges' numbers. Lanes on it are preferred to all others.
+
+        Returns
+        -------
+        Matched
+            The lane is -1 for a vehicle that is off the map.
+        """
+        return roads.match(
+            self.position_m[:, -1],
+            self.heading_deg[:, -1],
+            sigma_m=self.position_sigma_m,
+            sigma_deg=self.heading_sigma_deg,
+            routes=routes,
+        )
 
 
 Predictor = Callable[[Fixes, Floats], Floats]
+
+
+@declare(fixes=1, map="none")
+def constant_velocity(fixes: Fixes, times_s: Floats) -> Floats:
+    """Predict straight on at the last fix's velocity: eq. (13) of the paper.
+
+    Every predictor has these arguments and this result.
+
+    Parameters
+    ----------
+    fixes
+        The vehicles' recent GPS fixes.
+    times_s : [time]
+        The period's times, in seconds since the snapshot.
+
+    Returns
+    -------
+    tracks_m : [vehicle, time, xy]
+        A track that is NaN from some time on means that the vehicle is expected to have left.
+    """
+    return _coast(fixes, times_s, position_m=fixes.position_m[:, -1], velocity=fixes.velocity_mps[:, -1])
 
 
 def _coast(fixes: Fixes, times_s: Floats, position_m: Floats, velocity: Floats) -> Floats:
@@ -64,87 +116,108 @@ def _coast(fixes: Fixes, times_s: Floats, position_m: Floats, velocity: Floats) 
     return position_m[:, None] + velocity[:, None] * ahead_s[..., None]
 
 
-@declare(fixes=1, map="none")
-def constant_velocity(fixes: Fixes, times_s: Floats) -> Floats:
-    """Straight on at the last fix's velocity.
-
-    Like every predictor, it turns fixes and the period's times [time] into tracks [vehicle, time, xy] in metres.
-    This one is eq. (13) of the paper.
-    """
-    return _coast(fixes, times_s, fixes.position_m[:, -1], fixes.velocity_mps[:, -1])
-
-
 @declare(fixes=2, map="none")
 def constant_acceleration(fixes: Fixes, times_s: Floats) -> Floats:
-    """Straight on at the last two fixes' acceleration; stops, never reverses."""
-    speed = fixes.speed_mps[:, -1:]
-    acceleration = np.zeros_like(speed)
+    """Predict straight on at the acceleration between the last two fixes. A vehicle stops, and never reverses.
+
+    The arguments and the result are those of `constant_velocity`.
+    """
+    speed_mps = fixes.speed_mps[:, -1:]
+    acceleration_mps2 = np.zeros_like(speed_mps)
     if fixes.times_s.shape[1] > 1:
-        acceleration = np.nan_to_num(np.diff(fixes.speed_mps[:, -2:]) / np.diff(fixes.times_s[:, -2:]))
-    stop_s = np.divide(speed, -acceleration, out=np.full_like(speed, np.inf), where=acceleration < 0)
+        gained_mps = np.diff(fixes.speed_mps[:, -2:])
+        elapsed_s = np.diff(fixes.times_s[:, -2:])
+        acceleration_mps2 = np.nan_to_num(gained_mps / elapsed_s)
+    never_s = np.full_like(speed_mps, np.inf)
+    stop_s = np.divide(speed_mps, -acceleration_mps2, out=never_s, where=acceleration_mps2 < 0)
     moving_s = np.minimum(times_s - fixes.times_s[:, -1:], stop_s)
-    driven_m = speed * moving_s + acceleration * moving_s**2 / 2
+    driven_m = speed_mps * moving_s + acceleration_mps2 * moving_s**2 / 2
     return fixes.position_m[:, -1:] + velocity_mps(driven_m, fixes.heading_deg[:, -1:])
-
-
-# Assumed: white acceleration that moves the velocity by 1 m/s in a second.
-_ACCELERATION_DENSITY = 1.0
-# Assumed: what a fix is off by even from a perfect receiver, through lane changes and dawdling.
-_LEAST_SIGMA_M, _LEAST_SIGMA_MPS = 0.5, 0.3
 
 
 @declare(map="none")
 def kalman(fixes: Fixes, times_s: Floats) -> Floats:
-    """A constant-velocity Kalman filter over the recent fixes."""
-    n_vehicles, n_fixes = fixes.times_s.shape
-    # Both axes share one model, so a state is [position or velocity, xy] with one 2 x 2 covariance.
+    """Predict straight on from the state that a constant-velocity Kalman filter makes of the recent fixes.
+
+    The filter measures position and velocity, and takes the acceleration as white noise. The arguments and the result
+    are those of `constant_velocity`.
+    """
+    # Both axes share one model, so a vehicle's state is [position or velocity, xy], with one 2 x 2 covariance.
     measured = np.stack([fixes.position_m, fixes.velocity_mps], axis=2)
-    noise = np.zeros((n_vehicles, n_fixes, 2, 2))
-    noise[..., 0, 0] = _LEAST_SIGMA_M**2 + fixes.position_sigma_m**2
-    sideways_mps = np.nan_to_num(fixes.speed_mps) * np.radians(fixes.heading_sigma_deg)
-    noise[..., 1, 1] = _LEAST_SIGMA_MPS**2 + fixes.speed_sigma_mps**2 + sideways_mps**2
-    state, covariance = measured[:, 0], noise[:, 0]
-    for fix in range(1, n_fixes):
-        dt = np.nan_to_num(fixes.times_s[:, fix] - fixes.times_s[:, fix - 1])[:, None, None]
-        move = np.eye(2) + dt * np.array([[0.0, 1.0], [0.0, 0.0]])
-        drift = _ACCELERATION_DENSITY * dt ** np.array([[3, 2], [2, 1]]) / np.array([[3, 2], [2, 1]])
-        state, covariance = move @ state, move @ covariance @ move.mT + drift
+    noise = _measurement_noise(fixes)
+    elapsed_s = np.nan_to_num(np.diff(fixes.times_s, axis=1))
+    state = measured[:, 0]
+    covariance = noise[:, 0]
+    for fix in range(1, measured.shape[1]):
+        state, covariance = _advance(state, covariance, elapsed_s[:, fix - 1])
         gain = covariance @ np.linalg.inv(covariance + noise[:, fix])
-        state, covariance = state + gain @ (measured[:, fix] - state), covariance - gain @ covariance
-        first = np.isnan(state).any(axis=(1, 2), keepdims=True)
-        state, covariance = (
-            np.where(first, measured[:, fix], state),
-            np.where(first, noise[:, fix], covariance),
-        )
-    return _coast(fixes, times_s, state[:, 0], state[:, 1])
+        state = state + gain @ (measured[:, fix] - state)
+        covariance = covariance - gain @ covariance
+        # The filter of a vehicle that has only just appeared starts from its first fix.
+        is_first_fix = np.isnan(state).any(axis=(1, 2), keepdims=True)
+        state = np.where(is_first_fix, measured[:, fix], state)
+        covariance = np.where(is_first_fix, noise[:, fix], covariance)
+    return _coast(fixes, times_s, position_m=state[:, 0], velocity=state[:, 1])
+
+
+def _measurement_noise(fixes: Fixes) -> Floats:
+    """The covariance [vehicle, fix, 2, 2] of each fix's position and velocity along one axis."""
+    sideways_mps = np.nan_to_num(fixes.speed_mps) * np.radians(fixes.heading_sigma_deg)
+    noise = np.zeros((*fixes.times_s.shape, 2, 2))
+    noise[..., 0, 0] = _LEAST_SIGMA_M**2 + fixes.position_sigma_m**2
+    noise[..., 1, 1] = _LEAST_SIGMA_MPS**2 + fixes.speed_sigma_mps**2 + sideways_mps**2
+    return noise
+
+
+def _advance(state: Floats, covariance: Floats, elapsed_s: Floats) -> tuple[Floats, Floats]:
+    """The filter's prediction step: the states and covariances [vehicle, 2, 2] after `elapsed_s` [vehicle]."""
+    transition = np.tile(np.eye(2), (len(elapsed_s), 1, 1))
+    transition[:, 0, 1] = elapsed_s
+    process_noise = np.empty_like(transition)
+    process_noise[:, 0, 0] = elapsed_s**3 / 3
+    process_noise[:, 0, 1] = elapsed_s**2 / 2
+    process_noise[:, 1, 0] = elapsed_s**2 / 2
+    process_noise[:, 1, 1] = elapsed_s
+    return transition @ state, transition @ covariance @ transition.mT + _ACCELERATION_DENSITY * process_noise
 
 
 @declare(fixes=1, map="roads")
 def road(fixes: Fixes, times_s: Floats) -> Floats:
-    """Along the lanes, by the turns and at the speeds that have been usual so far."""
-    return _along_lanes(fixes, times_s, None)
+    """Predict along the lanes, by the turns and at the speeds that have been usual so far.
+
+    The arguments and the result are those of `constant_velocity`.
+    """
+    return _along_lanes(fixes, times_s, named_routes=None)
 
 
 @declare(fixes=1, map="routes")
 def route(fixes: Fixes, times_s: Floats) -> Floats:
-    """Along each vehicle's own route, at the speeds that have been usual so far."""
-    return _along_lanes(fixes, times_s, fixes.routes)
+    """Predict along each vehicle's own route, at the speeds that have been usual so far.
+
+    The arguments and the result are those of `constant_velocity`.
+    """
+    return _along_lanes(fixes, times_s, named_routes=fixes.routes)
 
 
-def _along_lanes(fixes: Fixes, times_s: Floats, named: tuple[tuple[str, ...], ...] | None) -> Floats:
+def _along_lanes(fixes: Fixes, times_s: Floats, named_routes: tuple[tuple[str, ...], ...] | None) -> Floats:
     """A vehicle that is off the map drives straight on."""
-    if not (roads := fixes.roads):
+    roads = fixes.roads
+    if roads is None:
         raise ValueError("these fixes have no roads")
-    routes = [[roads.edges[name] for name in own if name in roads.edges] for own in named] if named else None
-    tracks_m, start = constant_velocity(fixes, times_s), fixes.on_lanes(roads, routes)
-    if len(rows := np.flatnonzero(start.lane >= 0)):
+    routes = None
+    if named_routes:
+        routes = [[roads.edges[name] for name in names if name in roads.edges] for names in named_routes]
+    tracks_m = constant_velocity(fixes, times_s)
+    start = fixes.on_lanes(roads, routes)
+    rows = np.flatnonzero(start.lane != NO_LANE)
+    if len(rows):
         tracks_m[rows] = drive(
-            fixes.traffic or TrafficSoFar(roads),
-            Matched(start.lane[rows], start.along_m[rows]),
-            [routes[row] for row in rows] if routes else None,
-            fixes.speed_mps[rows, -1],
-            fixes.speed_mps[rows, -1] < _LEAST_SIGMA_MPS + 2 * fixes.speed_sigma_mps,
-            times_s - fixes.times_s[rows, -1:],
+            seen=fixes.traffic or TrafficSoFar(roads),
+            start=start.take(rows),
+            routes=[routes[row] for row in rows] if routes else None,
+            speed_mps=fixes.speed_mps[rows, -1],
+            stands=fixes.stands[rows],
+            ahead_s=times_s - fixes.times_s[rows, -1:],
         )
     return tracks_m
 

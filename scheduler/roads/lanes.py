@@ -10,30 +10,53 @@ import numpy as np
 
 from scheduler.arrays import Flags, Floats, Indices, length, ranges
 
-# Lanes are searched in pieces of at most this length, and so many of the nearest are compared.
-_PIECE_M, _COMPARED = 10.0, 32
+NO_LANE = -1
+NO_EDGE = -1
+
+# Lanes are cut into straight pieces of at most this length, so that the nearest piece is found by its midpoint.
+_PIECE_M = 10.0
+# So many of the nearest pieces are compared with a fix. That covers all lanes of a large junction.
+_PIECES_COMPARED = 32
 # Assumed: how far an exact fix may be from its lane's centre line and direction, as in a lane change or a bend.
-_LEAST_SIGMA_M, _LEAST_SIGMA_DEG = 1.5, 20.0
-# A fix that is this many sigmas from every lane, and at least this far, is off the map.
-_OFF_SIGMAS, _OFF_M = 4.0, 15.0
-# What it counts against a lane, in squared sigmas, that cars may not use it, and that it is off the route.
-_NO_CARS, _OFF_ROUTE = 1.0, 1e4
+_LEAST_SIGMA_M = 1.5
+_LEAST_SIGMA_DEG = 20.0
+# A fix is off the map if it is further from every lane than this distance plus so many of the receiver's sigmas.
+_OFF_MAP_M = 15.0
+_OFF_MAP_SIGMAS = 4.0
+# In squared sigmas. Most vehicles are cars, so a lane that is closed to cars loses a close comparison.
+_NO_CARS_COST = 1.0
+# In squared sigmas. A lane that is off the vehicle's route loses against any lane on it.
+_OFF_ROUTE_COST = 1e4
 
 
 class Matched(NamedTuple):
+    """Where vehicles are on the lanes."""
+
     lane: Indices
-    """[vehicle], or -1 off the map."""
+    """[vehicle], or -1 for a vehicle that is on no lane."""
     along_m: Floats
     """[vehicle]: how far along that lane."""
 
+    def take(self, rows: Indices) -> "Matched":
+        """The same for some of the vehicles."""
+        return Matched._make(column[rows] for column in self)
+
 
 class _Pieces(NamedTuple):
+    """All lanes, cut into short straight pieces."""
+
     lane: Indices
+    """[piece]"""
     along_m: Floats
+    """[piece]: how far along its lane it starts."""
     start_m: Floats
+    """[piece, xy]"""
     length_m: Floats
+    """[piece]"""
     direction: Floats
+    """[piece, xy]: a unit vector."""
     tree: Any
+    """A k-d tree of the midpoints."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +66,7 @@ class Roads:
     edges: dict[str, int]
     """Each edge's number, by its name."""
     limit_mps: Floats
-    """[edge]"""
+    """[edge]: the speed limit."""
     lanes_m: Sequence[Floats]
     """Each lane's centre line [point, xy], in the direction of travel."""
     edge_of: Indices
@@ -63,43 +86,88 @@ class Roads:
         sigma_deg: float = 0.0,
         routes: Sequence[Sequence[int]] | None = None,
     ) -> Matched:
-        """The lanes that fit these fixes best. With each vehicle's route, as edges' numbers, lanes on it come first."""
-        pieces, rows = self._pieces, np.arange(len(position_m))
-        near = pieces.tree.query(position_m, k=np.arange(min(_COMPARED, len(pieces.lane))) + 1)[1]
-        lane, direction, offset_m = (
-            pieces.lane[near],
-            pieces.direction[near],
-            position_m[:, None] - pieces.start_m[near],
-        )
-        along_m = np.sum(offset_m * direction, axis=-1).clip(0, pieces.length_m[near])
-        away_m = length(offset_m - direction * along_m[..., None])
-        turned_deg = (np.degrees(np.arctan2(direction[..., 0], direction[..., 1])) - heading_deg[:, None] + 180) % 360
-        cost = away_m**2 / (_LEAST_SIGMA_M**2 + sigma_m**2) + _NO_CARS * ~self.takes_cars[lane]
-        cost += (turned_deg - 180) ** 2 / (_LEAST_SIGMA_DEG**2 + sigma_deg**2)
+        """Find the lane that fits each fix best.
+
+        The cost of a lane is the squared distance to it plus the squared difference in heading, each in sigmas.
+
+        Parameters
+        ----------
+        position_m : [vehicle, xy]
+        heading_deg : [vehicle]
+            Clockwise from north.
+        sigma_m, sigma_deg
+            The receiver's standard deviations of position and heading.
+        routes
+            Each vehicle's route, as edges' numbers. Lanes on it are preferred to all others.
+
+        Returns
+        -------
+        Matched
+            The lane is -1 where a fix is off the map.
+        """
+        pieces = self._pieces
+        n_compared = min(_PIECES_COMPARED, len(pieces.lane))
+        _, near = pieces.tree.query(position_m, k=np.arange(1, n_compared + 1))
+
+        # These arrays are [vehicle, compared piece].
+        lane = pieces.lane[near]
+        direction = pieces.direction[near]
+        offset_m = position_m[:, None] - pieces.start_m[near]
+        along_piece_m = np.sum(offset_m * direction, axis=-1).clip(0, pieces.length_m[near])
+        away_m = length(offset_m - direction * along_piece_m[..., None])
+        lane_heading_deg = np.degrees(np.arctan2(direction[..., 0], direction[..., 1]))
+        turned_deg = (lane_heading_deg - heading_deg[:, None] + 180) % 360 - 180
+
+        cost = away_m**2 / (_LEAST_SIGMA_M**2 + sigma_m**2)
+        cost += np.where(self.takes_cars[lane], 0.0, _NO_CARS_COST)
+        cost += turned_deg**2 / (_LEAST_SIGMA_DEG**2 + sigma_deg**2)
         for row, route in enumerate(routes or ()):
-            steps = {*pairwise(route), *((-1, edge) for edge in route)}
-            own = zip(self.comes_from[lane[row]].tolist(), self.edge_of[lane[row]].tolist(), strict=True)
-            cost[row] += [0.0 if step in steps else _OFF_ROUTE for step in own]
-        cost[away_m > _OFF_M + _OFF_SIGMAS * sigma_m] = np.inf
-        best = rows, cost.argmin(axis=1)
-        return Matched(np.where(np.isinf(cost[best]), -1, lane[best]), pieces.along_m[near[best]] + along_m[best])
+            cost[row] += self._off_route_costs(lane[row], route)
+        cost[away_m > _OFF_MAP_M + _OFF_MAP_SIGMAS * sigma_m] = np.inf
+
+        best = (np.arange(len(position_m)), cost.argmin(axis=1))
+        return Matched(
+            lane=np.where(np.isinf(cost[best]), NO_LANE, lane[best]),
+            along_m=pieces.along_m[near[best]] + along_piece_m[best],
+        )
 
     @cached_property
     def length_m(self) -> Floats:
-        """[lane]"""
-        return np.bincount(self._pieces.lane, self._pieces.length_m, len(self.lanes_m)).astype(float)
+        """[lane]: the length of its centre line."""
+        pieces = self._pieces
+        return np.bincount(pieces.lane, weights=pieces.length_m, minlength=len(self.lanes_m)).astype(float)
+
+    def _off_route_costs(self, lanes: Indices, route: Sequence[int]) -> list[float]:
+        """A lane is on a route if its edge is. One inside a junction must also come from the edge before that."""
+        on_route = set(pairwise(route))
+        on_route.update((NO_EDGE, edge) for edge in route)
+        from_and_to = zip(self.comes_from[lanes].tolist(), self.edge_of[lanes].tolist(), strict=True)
+        return [0.0 if edges in on_route else _OFF_ROUTE_COST for edges in from_and_to]
 
     @cached_property
     def _pieces(self) -> _Pieces:
         from scipy.spatial import KDTree
 
+        # A segment runs from one point to the next. The one from a lane's end to the next lane has no length.
         points_m = np.concatenate(self.lanes_m)
-        owner = np.repeat(np.arange(len(self.lanes_m)), [len(lane_m) for lane_m in self.lanes_m])
-        steps_m = np.diff(points_m, axis=0)
-        span_m = np.where(np.diff(owner) == 0, length(steps_m), 0.0)
-        counts = np.ceil(span_m / _PIECE_M).astype(np.intp)
-        step, part = ranges(np.zeros_like(counts), counts)
-        lane, length_m, direction = owner[step], span_m[step] / counts[step], steps_m[step] / span_m[step, None]
-        start_m, before_m = points_m[step] + direction * (part * length_m)[:, None], np.cumsum(length_m) - length_m
-        tree = KDTree(start_m + direction * length_m[:, None] / 2)
-        return _Pieces(lane, before_m - before_m[np.searchsorted(lane, lane)], start_m, length_m, direction, tree)
+        lane_of_point = np.repeat(np.arange(len(self.lanes_m)), [len(lane_m) for lane_m in self.lanes_m])
+        segments_m = np.diff(points_m, axis=0)
+        segment_length_m = np.where(np.diff(lane_of_point) == 0, length(segments_m), 0.0)
+
+        n_pieces = np.ceil(segment_length_m / _PIECE_M).astype(np.intp)
+        segment, place_in_segment = ranges(np.zeros_like(n_pieces), n_pieces)
+        lane = lane_of_point[segment]
+        length_m = segment_length_m[segment] / n_pieces[segment]
+        direction = segments_m[segment] / segment_length_m[segment, None]
+        start_m = points_m[segment] + direction * (place_in_segment * length_m)[:, None]
+
+        before_m = np.cumsum(length_m) - length_m
+        first_of_lane = np.searchsorted(lane, lane)
+        return _Pieces(
+            lane=lane,
+            along_m=before_m - before_m[first_of_lane],
+            start_m=start_m,
+            length_m=length_m,
+            direction=direction,
+            tree=KDTree(start_m + direction * length_m[:, None] / 2),
+        )
