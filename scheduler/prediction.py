@@ -7,10 +7,10 @@ import numpy as np
 
 from scheduler.arrays import Flags, Floats
 from scheduler.needs import declare
-from scheduler.roads.driving import drive
+from scheduler.roads.driving import Start, drive
+from scheduler.roads.itinerary import NumberedRoute
 from scheduler.roads.lanes import NO_LANE, Matched, Roads
 from scheduler.roads.seen import TrafficSoFar
-
 
 # Assumed: what a fix is off by even from a perfect receiver, through lane changes and dawdling.
 _LEAST_SIGMA_M = 0.5
@@ -19,6 +19,12 @@ _LEAST_SIGMA_MPS = 0.3
 _ACCELERATION_DENSITY = 1.0
 # A vehicle is taken to stand if its speed is within so many of the receiver's sigmas of zero.
 _STANDING_SIGMAS = 2.0
+# A vehicle that stands further than this from every lane's centre line is parked. SUMO parks one a lane's width of
+# 3.2 m from it, and half of that is still on the lane.
+_PARKED_M = 2.0
+# A noisy fix must be further out, by this times the receiver's variance. That is the Bayes test between offsets of 0
+# and 3.2 m, if one standing vehicle in ten is parked: ln(9) / 3.2 m.
+_PARKED_PER_VARIANCE = 0.7
 
 
 def velocity_mps(speed_mps: Floats, heading_deg: Floats) -> Floats:
@@ -51,7 +57,9 @@ class Fixes:
     traffic: TrafficSoFar | None = None
     """Speeds and turns on those roads, from the fixes of all snapshots up to this one."""
     routes: tuple[tuple[str, ...], ...] | None = None
-    """Each vehicle's route in live SUMO, as edges' names, from a few edges behind it to the end."""
+    """Each vehicle's route in live SUMO, as edges' names, from a few edges behind it to the end.
+
+    Each is a `scheduler.roads.itinerary.Itinerary`, which also has the vehicle's place on it, and its stops."""
 
     @property
     def velocity_mps(self) -> Floats:
@@ -75,15 +83,25 @@ class Fixes:
         Returns
         -------
         Matched
-            The lane is -1 for a vehicle that is off the map.
+            The lane is -1 for a vehicle that is off the map, or is parked beside the lanes.
         """
-        return roads.match(
-            self.position_m[:, -1],
-            self.heading_deg[:, -1],
-            sigma_m=self.position_sigma_m,
-            sigma_deg=self.heading_sigma_deg,
-            routes=routes,
-        )
+        place = _nearest_lanes(self, roads, routes)
+        return place._replace(lane=np.where(_seems_parked(self, place), NO_LANE, place.lane))
+
+
+def _nearest_lanes(fixes: Fixes, roads: Roads, routes: list[list[int]] | None) -> Matched:
+    return roads.match(
+        fixes.position_m[:, -1],
+        fixes.heading_deg[:, -1],
+        sigma_m=fixes.position_sigma_m,
+        sigma_deg=fixes.heading_sigma_deg,
+        routes=routes,
+    )
+
+
+def _seems_parked(fixes: Fixes, place: Matched) -> Flags:
+    """[vehicle]: whether it stands beside the lanes."""
+    return fixes.stands & (place.clearance_m > _PARKED_M + _PARKED_PER_VARIANCE * fixes.position_sigma_m**2)
 
 
 Predictor = Callable[[Fixes, Floats], Floats]
@@ -192,7 +210,7 @@ def road(fixes: Fixes, times_s: Floats) -> Floats:
 
 @declare(fixes=1, map="routes")
 def route(fixes: Fixes, times_s: Floats) -> Floats:
-    """Predict along each vehicle's own route, at the speeds that have been usual so far.
+    """Predict along each vehicle's own route, with its stops, at the speeds that have been usual so far.
 
     The arguments and the result are those of `constant_velocity`.
     """
@@ -200,25 +218,33 @@ def route(fixes: Fixes, times_s: Floats) -> Floats:
 
 
 def _along_lanes(fixes: Fixes, times_s: Floats, named_routes: tuple[tuple[str, ...], ...] | None) -> Floats:
-    """A vehicle that is off the map drives straight on."""
+    """A vehicle that is off the map drives straight on. One that is parked stays, unless its route says how long."""
     roads = fixes.roads
     if roads is None:
         raise ValueError("these fixes have no roads")
-    routes = None
-    if named_routes:
-        routes = [[roads.edges[name] for name in names if name in roads.edges] for names in named_routes]
+    routes = [NumberedRoute.of(names, roads.edges) for names in named_routes or [()] * len(fixes.ids)]
+    place = _nearest_lanes(fixes, roads, [own.edges for own in routes] if named_routes else None)
+    is_at_stop = np.array([own.present_stop is not None for own in routes], dtype=bool)
+    stays_parked = _seems_parked(fixes, place) & ~is_at_stop
+
     tracks_m = constant_velocity(fixes, times_s)
-    start = fixes.on_lanes(roads, routes)
-    rows = np.flatnonzero(start.lane != NO_LANE)
+    rows = np.flatnonzero((place.lane != NO_LANE) & ~stays_parked)
     if len(rows):
-        tracks_m[rows] = drive(
-            seen=fixes.traffic or TrafficSoFar(roads),
-            start=start.take(rows),
-            routes=[routes[row] for row in rows] if routes else None,
+        start = Start(
+            place=place.take(rows),
+            time_s=fixes.times_s[rows, -1],
             speed_mps=fixes.speed_mps[rows, -1],
             stands=fixes.stands[rows],
-            ahead_s=times_s - fixes.times_s[rows, -1:],
         )
+        seen = fixes.traffic or TrafficSoFar(roads)
+        tracks_m[rows] = drive(seen, start, [routes[row] for row in rows], times_s)
+
+    # While it is parked, a vehicle is where its fix is, and not on the lane.
+    tracks_m[stays_parked] = fixes.position_m[stays_parked, -1:]
+    for row, own in enumerate(routes):
+        stop = own.present_stop
+        if stop and stop.is_parking:
+            tracks_m[row, times_s <= stop.until_s] = fixes.position_m[row, -1]
     return tracks_m
 
 

@@ -36,6 +36,8 @@ class Matched(NamedTuple):
     """[vehicle], or -1 for a vehicle that is on no lane."""
     along_m: Floats
     """[vehicle]: how far along that lane."""
+    clearance_m: Floats
+    """[vehicle]: how far the fix is from the nearest centre line of any lane."""
 
     def take(self, rows: Indices) -> "Matched":
         """The same for some of the vehicles."""
@@ -129,6 +131,7 @@ class Roads:
         return Matched(
             lane=np.where(np.isinf(cost[best]), NO_LANE, lane[best]),
             along_m=pieces.along_m[near[best]] + along_piece_m[best],
+            clearance_m=away_m.min(axis=1),
         )
 
     @cached_property

@@ -69,10 +69,10 @@ def _way(
 
 def _out_of_junction(roads: Roads, lane: int) -> tuple[int, ...]:
     """The lanes that lead from a lane inside a junction onto the next edge. None for any other lane."""
-    edge_before = roads.comes_from[lane]
+    edge_before = int(roads.comes_from[lane])
     if edge_before == NO_EDGE:
         return ()
-    for lanes in roads.turns[edge_before][roads.edge_of[lane]].values():
+    for lanes in roads.turns[edge_before][int(roads.edge_of[lane])].values():
         if lane in lanes:
             return lanes[lanes.index(lane) + 1 :]
     return ()
@@ -116,16 +116,37 @@ class WayLine:
     """
 
     def __init__(self, roads: Roads, ways: list[list[int]], along_m: Floats) -> None:
+        self._roads = roads
+        self._ways = ways
         lanes = [lane for way in ways for lane in way]
         points_per_lane = [len(roads.lanes_m[lane]) for lane in lanes]
         self._points_m = np.concatenate([roads.lanes_m[lane] for lane in lanes])
         self._edge_of_point = np.repeat(roads.edge_of[lanes], points_per_lane)
         self._point_along_m = np.append(0, np.cumsum(length(np.diff(self._points_m, axis=0))))
 
-        last_lane = np.cumsum([len(way) for way in ways]) - 1
-        self._last_point = np.cumsum(points_per_lane)[last_lane] - 1
-        first_point = np.append(0, self._last_point[:-1] + 1)
-        self._start_m = self._point_along_m[first_point] + along_m
+        points_before_lane = np.cumsum([0, *points_per_lane])
+        lanes_before_way = np.cumsum([0, *(len(way) for way in ways)])
+        self._lane_start_m = self._point_along_m[points_before_lane[:-1]]
+        self._first_lane = lanes_before_way[:-1]
+        self._last_point = points_before_lane[lanes_before_way[1:]] - 1
+        self._start_m = self._lane_start_m[self._first_lane] + along_m
+
+    def distance_m(self, row: int, n_edges_on: int, share: float) -> float:
+        """How far one vehicle drives to a place that is `share` of the way along an edge.
+
+        The edge is counted from the vehicle's own, which is 0. A place that it has passed is at a distance of zero,
+        and one beyond its way is infinitely far.
+        """
+        if n_edges_on < 0:
+            return 0.0
+        way = self._ways[row]
+        outside_junctions = np.flatnonzero(self._roads.comes_from[way] == NO_EDGE)
+        if n_edges_on >= len(outside_junctions):
+            return np.inf
+        place_in_way = outside_junctions[n_edges_on]
+        lane_start_m = self._lane_start_m[self._first_lane[row] + place_in_way]
+        place_m = lane_start_m + share * self._roads.length_m[way[place_in_way]]
+        return max(float(place_m - self._start_m[row]), 0.0)
 
     def edges_at(self, driven_m: Floats) -> Indices:
         """The edge [vehicle] that each is on after driving so far [vehicle]. Past its way's end, the last edge."""

@@ -19,8 +19,6 @@ INVALID_M = -1e9
 # A batch is sent at this many samples, or after this much wall time, which also finds a closed pipe.
 _BATCH_SAMPLES, _BATCH_WALL_S = 4000, 0.2
 _SAME_TIME_S = 1e-6
-# A late GPS fix may lie on an edge that the vehicle has left.
-_EDGES_BEHIND = 3
 # A road with no end and no duration waits this long for a first vehicle to be added.
 _PATIENCE_S = 3600.0
 
@@ -188,8 +186,10 @@ class Stepper:
         return [bodies[name] for name in kinds]
 
     def _route(self, name: str) -> tuple[str, ...]:
-        vehicle = self._api.vehicle
-        return tuple(vehicle.getRoute(name)[max(vehicle.getRouteIndex(name) - _EDGES_BEHIND, 0) :])
+        # Imported late, since it brings in the scheduler package, which most runs do not need in SUMO's process.
+        from cosim.traffic.sumo.itineraries import read_itinerary
+
+        return read_itinerary(self._api, name, self._road.is_mesoscopic)
 
     def _follow(self, followed: dict[str, int]) -> None:
         self._followed, self._names = followed, list(followed)
