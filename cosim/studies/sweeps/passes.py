@@ -39,7 +39,9 @@ def traffic_key(scenario: Scenario) -> str:
         return repr(scenario)
     cell = scenario.cell
     timing = (scenario.start_s, scenario.duration_s)
-    return repr((scenario.traffic, scenario.seed, timing, cell.stations_m, cell.stations_lonlat))
+    # Drops are drawn within the cell. Any other traffic is the same whatever the radius.
+    radius_m = cell.radius_m if scenario.traffic.kind == "drops" else None
+    return repr((scenario.traffic, scenario.seed, timing, cell.stations_m, cell.stations_lonlat, radius_m))
 
 
 class Orders(NamedTuple):
