@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import cli, saved, sets, start, wait_until
+from helpers import ROOT, cli, saved, sets, start, wait_until
 
 import cosim
 from cosim.plugins.code import Code
@@ -21,6 +21,7 @@ from cosim.studies.place.layouts import Layouts
 from cosim.studies.place.survey import signals, visits_of
 from cosim.traffic.sources import open_traffic, period_stream
 
+CASES = ROOT / "tests" / "cases"
 SITES = pd.DataFrame({"x": np.linspace(-1100, 1100, 12), "y": -30.0})
 STREAM = {"demand.rate_mbps": 7, "demand.initial_s": 4, "cell.radius_m": 600, "cell.interferers_m": []}
 HIGHWAY = {"traffic.length_m": 2400, "traffic.density_veh_per_km": 15, "traffic.step_s": 1, "start_s": 0}
@@ -164,3 +165,11 @@ def test_resuming_neither_replaces_nor_deletes_an_edited_answer():
     resume("irrs")
     assert answer.read_text() == f"# Mine.\n{written}"
     assert not Path("out/noncoop-2.toml").exists()
+
+
+@pytest.mark.slow
+def test_a_lone_station_gets_no_neighbours_that_larger_layouts_lack():
+    keys = {"demand.rate_mbps": 1.6}
+    found = place(CASES / "short-run/cars.csv", keys, candidates=CASES / "short-run/sites.csv", out="out")
+    assert found.answer("noncoop").stations == 1 and found.answer("noncoop").meets_target
+    assert tomllib.loads(Path("out/noncoop.toml").read_text())["cell"]["interferers_m"] == []

@@ -22,9 +22,13 @@ from scheduler.arrays import Floats
 
 
 def with_stations(scenario: Scenario, scheduler: str, stations_m: Floats) -> Scenario:
-    cell = scenario.cell.model_copy(
-        update={"stations_m": tuple(map(tuple, stations_m.tolist())), "stations_lonlat": None}
-    )
+    places = {
+        "stations_m": tuple(map(tuple, stations_m.tolist())),
+        "stations_lonlat": None,
+        # Left unset, a lone station would get six neighbours that no larger layout has.
+        "interferers_m": scenario.cell.interferers_m or (),
+    }
+    cell = scenario.cell.model_copy(update=places)
     params = {name: own for name, own in scenario.params.items() if name == scheduler}
     return scenario.model_copy(update={"cell": cell, "schedulers": (scheduler,), "params": params})
 
