@@ -35,10 +35,16 @@ class Layouts:
         def served_pct(count: int) -> float:
             return self._estimate(self.ranked(count, relays)[0], relays).served_pct
 
-        too_few, count = self.least - 1, self.least
+        def promise(count: int) -> tuple[float, float]:
+            if served_pct(count):
+                return served_pct(count), -count
+            return 0.0, self._estimate(self.ranked(count, relays)[0], relays).merit
+
+        too_few, count, tried = self.least - 1, self.least, []
         while served_pct(count) < target_pct:
+            tried.append(count)
             if count == self.most or (too_few >= self.least and 50 < served_pct(too_few) >= served_pct(count)):
-                return max(max(too_few, self.least), count, key=served_pct)
+                return max(tried, key=promise)
             too_few, count = count, min(2 * count, self.most)
         while count - too_few > 1:
             middle = (too_few + count) // 2

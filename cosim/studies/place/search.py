@@ -1,89 +1,173 @@
-"""Which layouts to run in full next, for one scheduler, from the runs so far."""
+"""Which layouts to run in full next, for one scheduler, from the runs so far.
+
+The search starts with the number of stations that the estimate finds enough. While the target is missed, it looks
+for the best number in both directions, since more stations also interfere more. Once the target is met, it narrows
+the gap between too few and enough. Any runs that are left go to other layouts of the most promising size.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from cosim.studies.place.estimate import Layout
 from cosim.studies.place.layouts import Layouts
+from cosim.studies.place.measures import score, served_pct
 
 MOST_RUNS = 12
 # Runs that start together. It is fixed, so that the answer does not depend on the number of cores.
 _AT_ONCE = 2
-# So many layouts of one size are tried, and more only if one of them comes within so many points of the target.
-_USUAL_TRIES, _NEAR_PCT = 4, 15.0
+# So many layouts of one size are tried, and more only if one of them comes within `_NEAR_PCT` points of the target.
+_USUAL_TRIES = 4
+_NEAR_PCT = 15.0
+# The search gives up a direction when this many sizes on that side have done no better than the best.
+_PATIENCE = 2
+# A step in the number of stations is at least one, plus about this share of that number for each size tried.
+_STEP_UP_SHARE = 1 / 12
+_STEP_DOWN_SHARE = 1 / 20
 
 
 class Trial(NamedTuple):
-    """One full run."""
+    """One full run: its layout, and the record that a sweep would keep of it."""
 
     layout: Layout
     record: dict[str, Any]
 
     @property
-    def served_pct(self) -> float | None:
-        """The share of satisfied trips or of finished downloads, whichever is less. None with endless demand."""
-        (row,) = self.record["summary"]
-        return min((row[name] for name in ("satisfied_pct", "completed_pct") if row[name] is not None), default=None)
+    def stations(self) -> int:
+        """How many the layout has."""
+        return len(self.layout)
 
     @property
-    def merit(self) -> tuple[float, ...]:
-        stall_pct = self.record["summary"][0]["stall_pct"]
-        return self.served_pct or 0.0, -(stall_pct or 0.0), self.record["vehicle_edge_mbps"] or 0.0
+    def figures(self) -> dict[str, Any]:
+        """The run's row of the summary, with the vehicle edge by which a placement judges."""
+        (row,) = self.record["summary"]
+        return {**row, "vehicle_edge_mbps": self.record["vehicle_edge_mbps"]}
+
+    @property
+    def demerit(self) -> tuple[float, float, float]:
+        """Sorts the best run first: by its score, then by its stalls, and then by its vehicle edge."""
+        figures = self.figures
+        return -score(figures), figures["stall_pct"] or 0.0, -(figures["vehicle_edge_mbps"] or 0.0)
 
     def meets(self, target_pct: float) -> bool:
-        return (self.served_pct or 0.0) >= target_pct
+        """Whether at least this share of the trips was served."""
+        return (served_pct(self.figures) or 0.0) >= target_pct
 
 
 def answer_of(trials: Sequence[Trial], target_pct: float) -> Trial:
-    """The best with the fewest stations that meets the target, or else the best of all."""
-    return min(
-        trials, key=lambda one: (-one.meets(target_pct) / len(one.layout), [-x for x in one.merit], len(one.layout))
-    )
+    """The best run with the fewest stations that meets the target.
+
+    If none meets it, the one with the highest score, and of those the one with the fewest stations. If all score
+    zero, the one that came nearest.
+    """
+    meeting = [trial for trial in trials if trial.meets(target_pct)]
+    if meeting:
+        return min(meeting, key=lambda trial: (trial.stations, trial.demerit))
+    if any(score(trial.figures) for trial in trials):
+        return min(trials, key=lambda trial: (-score(trial.figures), trial.stations, trial.demerit))
+    return min(trials, key=lambda trial: (trial.demerit, trial.stations))
 
 
 def next_layouts(layouts: Layouts, trials: Sequence[Trial], target_pct: float, stations: int | None) -> list[Layout]:
-    """None when the search is over."""
-    relays, tried = any(one.record["carries"] for one in trials), [one.layout for one in trials]
+    """The layouts to run next, or none when the search is over.
 
-    def others(count: int) -> list[Layout]:
-        own, found = [one for one in trials if len(one.layout) == count], list[Layout]()
-        is_near = stations is None and any(one.meets(target_pct - _NEAR_PCT) for one in own)
-        most, offers = min(_AT_ONCE, MOST_RUNS if is_near else _USUAL_TRIES - len(own)), layouts.offers(count, relays)
-        while len(found) < most and (layout := next(offers, None)):
-            found += [] if layout in (*tried, *found) else [layout]
-        return found
-
+    Parameters
+    ----------
+    layouts : Layouts
+        Offers good layouts of any size.
+    trials : sequence of Trial
+        The scheduler's runs so far.
+    target_pct : float
+        The share of trips to serve.
+    stations : int or None
+        The one size to try, or None to look for the smallest.
+    """
+    relays = any(trial.record["carries"] for trial in trials)
     if not trials:
-        return layouts.ranked(stations or layouts.fewest(target_pct, relays), relays)[:1]
+        count = stations or layouts.fewest(target_pct, relays)
+        return [layouts.ranked(count, relays)[0]]
     if stations:
-        return others(stations)
-    counts = _next_counts(layouts, trials, target_pct, relays)
-    wanted = [layouts.ranked(count, relays)[0] for count in counts]
-    if not wanted:  # Could another layout do with one station fewer, or at last reach the target?
-        best = answer_of(trials, target_pct)
-        count = len(best.layout) - best.meets(target_pct)
-        wanted = others(count) if count >= layouts.least else []
-    return wanted[: min(_AT_ONCE, MOST_RUNS - len(trials))]
+        return _untried(layouts, trials, stations, relays, most_tries=_USUAL_TRIES)
+    room = min(_AT_ONCE, MOST_RUNS - len(trials))
+    if room <= 0:
+        return []
+    if counts := _next_counts(layouts, trials, target_pct, relays):
+        return [layouts.ranked(count, relays)[0] for count in counts[:room]]
+
+    # Could another layout do with one station fewer, or at last reach the target?
+    best = answer_of(trials, target_pct)
+    count = best.stations - 1 if best.meets(target_pct) else best.stations
+    if count < layouts.least:
+        return []
+    is_near = any(trial.meets(target_pct - _NEAR_PCT) for trial in trials if trial.stations == count)
+    return _untried(layouts, trials, count, relays, most_tries=MOST_RUNS if is_near else _USUAL_TRIES)[:room]
+
+
+def _untried(layouts: Layouts, trials: Sequence[Trial], count: int, relays: bool, most_tries: int) -> list[Layout]:
+    """The next layouts of `count` stations, until `most_tries` of that size have been run."""
+    tried = [trial.layout for trial in trials if trial.stations == count]
+    wanted = min(_AT_ONCE, most_tries - len(tried))
+    offers = layouts.offers(count, relays)
+    found: list[Layout] = []
+    while len(found) < wanted and (layout := next(offers, None)):
+        if layout not in tried and layout not in found:
+            found.append(layout)
+    return found
 
 
 def _next_counts(layouts: Layouts, trials: Sequence[Trial], target_pct: float, relays: bool) -> list[int]:
-    """Numbers of stations that narrow the gap between too few and enough."""
-    sizes = {len(one.layout) for one in trials}
-    enough = min((len(one.layout) for one in trials if one.meets(target_pct)), default=layouts.most + 1)
+    """The numbers of stations that are worth a first run, the most urgent first."""
+    sizes = sorted({trial.stations for trial in trials})
+    best = answer_of(trials, target_pct)
+    enough = best.stations if best.meets(target_pct) else layouts.most + 1
     too_few = max((count for count in sizes if count < enough), default=layouts.least - 1)
+
+    # The first run has shown that this scheduler relays, which the first estimate left out.
     if len(trials) == 1 and relays and too_few < (guess := layouts.fewest(target_pct, relays)) < enough:
         counts = [guess, guess - 1]
-    elif enough > layouts.most:
-        # More stations interfere more, so it stops where they have twice done no better than a fair layout.
-        best = answer_of(trials, target_pct)
-        if best.meets(target_pct / 2) and sum(count > len(best.layout) for count in sizes) >= 2:
-            return []
-        step = 1 + too_few * (1 if best.meets(target_pct / 2) else len(sizes)) // 12
-        counts = [too_few + step, too_few + 2 * step]
+    elif not best.meets(target_pct):
+        counts = _around_the_best(sizes, best.stations, is_fair=best.meets(target_pct / 2))
+        return _new_counts(counts, sizes, lowest=layouts.least, highest=layouts.most)
     elif too_few < layouts.least:
-        step = 1 + enough * (len(sizes) - 1) // 20
+        step = 1 + int(enough * (len(sizes) - 1) * _STEP_DOWN_SHARE)
         counts = [enough - step, enough - 2 * step]
     else:
-        counts = [too_few + round((enough - too_few) * part / 3) for part in (1, 2)]
-    inside = (min(max(count, too_few + 1), enough - 1) for count in counts)
-    return [count for count in dict.fromkeys(inside) if count > too_few]
+        gap = enough - too_few
+        counts = [too_few + round(gap / 3), too_few + round(gap * 2 / 3)]
+    return _new_counts(counts, sizes, lowest=too_few + 1, highest=enough - 1)
+
+
+def _around_the_best(sizes: list[int], best: int, is_fair: bool) -> list[int]:
+    """Numbers of stations to try while the target is missed.
+
+    Parameters
+    ----------
+    sizes : list of int
+        The numbers tried so far, in rising order.
+    best : int
+        The one of them that did best.
+    is_fair : bool
+        Whether that reached half the target. Until then, steps upwards grow, and never cease.
+    """
+    fewer = [count for count in sizes if count < best]
+    more = [count for count in sizes if count > best]
+    step = 1 + int(sizes[-1] * (1 if is_fair else len(sizes)) * _STEP_UP_SHARE)
+    counts = []
+    if not more:  # So far, more stations have always helped.
+        counts += [best + step, best + 2 * step]
+    if len(fewer) < _PATIENCE:
+        counts.append(sizes[0] // 2)
+    if more and (len(more) < _PATIENCE or not is_fair):
+        counts.append(sizes[-1] + 2 * step)
+    if fewer:
+        counts.append((fewer[-1] + best + 1) // 2)
+    if more:
+        counts.append((best + more[0]) // 2)
+    return counts
+
+
+def _new_counts(counts: list[int], tried: list[int], lowest: int, highest: int) -> list[int]:
+    """The counts, moved to within these limits, without those that have been tried."""
+    if lowest > highest:
+        return []
+    inside = [min(max(count, lowest), highest) for count in counts]
+    return [count for count in dict.fromkeys(inside) if count not in tried]

@@ -82,7 +82,7 @@ class PlaceWriter:
             store.save_run(folder, key, trial.record)
         self.trials[scheduler].append(trial)
         # In an order that does not depend on which run finished first.
-        self.trials[scheduler].sort(key=lambda one: (len(one.layout), [-part for part in one.merit], one.layout))
+        self.trials[scheduler].sort(key=lambda one: (one.stations, one.demerit, one.layout))
         for name, text in self._texts().items():
             folder.write(name, text)
         folder.commit(self.info)
