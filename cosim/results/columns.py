@@ -9,7 +9,7 @@ import numpy as np
 from cosim.simulation.credit import GAP_CAUSES
 from cosim.textfiles import escape
 
-FORMAT = 3
+FORMAT = 4
 
 Row = dict[str, Any]
 Columns = dict[str, Any]
@@ -23,7 +23,7 @@ SUMMARY = (
     *("gain_pct", "realized_over_predicted", "edge_mbps", "jain_index", "worse_off_pct", "mean_vehicles"),
     *("mean_speed_mps", "ended_early_pct", *GAPS, "prediction_error_m", "vehicle_edge_mbps"),
     *("stall_pct", "predicted_stall_pct", "satisfied_pct", "reached_pct", "covered_pct", "trips"),
-    *("completed_pct", "download_s", "gain_over_reactive_pct"),
+    *("completed_pct", "download_s", "gain_over_reactive_pct", "trips_left_out", "warm_up_s"),
 )
 TRIPS = ("scheduler", "vehicle", "start_s", "duration_s", "realized_bits", "stall_s", "download_s")
 PERIOD_TABLES = {

@@ -10,6 +10,7 @@ import pandas as pd
 
 from cosim.results import columns, migrate
 from cosim.results.folders import read_manifest
+from cosim.results.kinds import reactive_label
 from cosim.results.stored_tables import damaged, in_order, read_table, reporting_damage
 from cosim.results.summary import Totals
 from cosim.scenario.schema import DemandSection
@@ -74,7 +75,7 @@ class StoredRun(NamedTuple):
         return self.as_written(name, frame)
 
     def as_written(self, name: str, frame: pd.DataFrame) -> pd.DataFrame:
-        frame = migrate.upgraded_table(name, frame, self.table) if migrate.lacks(self.info) else frame
+        frame = migrate.upgraded_table(name, frame, self.info, self.table)
         keys: dict[str, Any] = dict.fromkeys(key for key in columns.ROW_KEYS if key in frame)
         if "scheduler" in keys:
             keys["scheduler"] = self.scenario["schedulers"]
@@ -115,7 +116,8 @@ def load_run(folder: Path) -> Run:
 def _added_up(stored: StoredRun, periods: pd.DataFrame, vehicles: pd.DataFrame) -> Totals:
     scenario, on_road = stored.scenario, stored.table("tracks.csv").query("after_s == 0")
     demand = DemandSection.model_construct(**scenario["demand"])
-    totals = Totals(scenario["schedulers"], scenario["period_s"], len(stored.info["stations_m"]), demand)
+    reactive = reactive_label(scenario["schedulers"], stored.info["scheduler_kinds"], scenario.get("params", {}))
+    totals = Totals(scenario["schedulers"], scenario["period_s"], len(stored.info["stations_m"]), demand, reactive)
     tables = [{name: frame[name].to_numpy() for name in frame.columns} for frame in (periods, vehicles, on_road)]
     for number, time_s in periods[["period", "time_s"]].drop_duplicates().itertuples(index=False):
         rows = [slice(*table["period"].searchsorted([number, number + 1])) for table in tables]

@@ -78,6 +78,9 @@ METRICS = {
     "reached_pct": Metric("Rate reached", "%", 1, highest=100),
     "completed_pct": Metric("Completed downloads", "%", 1, highest=100),
     "download_s": Metric("Median time", "s", 1, less_is_better=True),
+    "trips": Metric("Judged trips", "", 0),
+    "trips_left_out": Metric("Trips left out", "", 0),
+    "warm_up_s": Metric("Warm-up", "s", 0),
     "covered_pct": Metric("Covered vehicles", "%", 1, highest=100),
 }
 
@@ -97,12 +100,13 @@ _EDGES = (
 _WASTE = " Rates include bits that their vehicle had no use for, so judge by the next table."
 _STREAMS = (
     "Stalls are a share of the time that streams played. A trip is satisfied if it stalled for at most 1% of its "
-    "time; trips that the run cuts at one end are left out. Rate reached is how often a vehicle's mean rate in a "
-    "period was at least the stream's."
+    "time. Trips that the run cuts at one end, or that the first buffer covers, are left out. Rate reached is how "
+    "often a vehicle's mean rate in a period was at least the stream's."
 )
 _DOWNLOADS = (
     "A download is completed if it finished before its deadline and its trip's end. The median is over all that "
-    "finished. Trips that the run cuts at one end are left out."
+    "finished. Downloads that are due after the run's end are left out. So are those that start in the warm-up, while "
+    "the vehicles of the first snapshot all download at once."
 )
 
 
@@ -113,10 +117,11 @@ def tables(rows: Sequence[Mapping[Any, Any]]) -> list[Table]:
     rates = ["predicted_mbps", "realized_mbps", *gains, "edge_mbps", "vehicle_edge_mbps"]
     demands = []
     if "stall_pct" in known:
-        streams = ["predicted_stall_pct", "stall_pct", "satisfied_pct", "reached_pct", "covered_pct"]
+        streams = ["predicted_stall_pct", "stall_pct", "satisfied_pct", "trips", "reached_pct", "covered_pct"]
         demands.append(Table("streams", streams, _STREAMS))
-    if "completed_pct" in known:
-        demands.append(Table("downloads", ["completed_pct", "download_s", "covered_pct"], _DOWNLOADS))
+    if known & {"completed_pct", "warm_up_s"}:
+        downloads = ["completed_pct", "trips", "trips_left_out", "warm_up_s", "download_s", "covered_pct"]
+        demands.append(Table("downloads", downloads, _DOWNLOADS))
     return [
         Table("summary", rates, (_REACTIVE if len(gains) > 2 else _GAINS) + _EDGES + (_WASTE if demands else "")),
         *demands,

@@ -1,33 +1,33 @@
-"""Folders of formats 1 and 2, made to look like today's as they are loaded. No other code knows the older formats."""
+"""Folders of formats 1 to 3, made to look like today's as they are loaded. No other code knows the older formats."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+from cosim.results.columns import SUMMARY
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # By format: the tables and columns that it was the first to have.
-_NEW = {
-    2: [
-        *(
-            "pairs.csv",
-            "shares.csv",
-            "timings.csv",
-            "vehicle_edge_mbps",
-            "covered_pct",
-            "equipped_vehicles",
-            "active_s",
-        ),
-        *("stall_pct", "predicted_stall_pct", "satisfied_pct", "reached_pct", "stall_s", "predicted_stall_s"),
-    ],
-    3: [
-        "trips.csv",
-        "trips",
-        "noncoop_predicted_bits",
-        "buffered_s",
-        "completed_pct",
-        "download_s",
-        "gap_feedback_bits",
-        "gain_over_reactive_pct",
-    ],
+_NEW_IN = {
+    2: """
+        pairs.csv shares.csv timings.csv
+        vehicle_edge_mbps covered_pct equipped_vehicles active_s
+        stall_pct predicted_stall_pct satisfied_pct reached_pct stall_s predicted_stall_s
+    """,
+    3: """
+        trips.csv
+        trips noncoop_predicted_bits buffered_s completed_pct download_s gap_feedback_bits gain_over_reactive_pct
+    """,
+    4: "trips_left_out warm_up_s",
+}
+# By format: the schedulers that became built in with it. Before that, a user's own could have the name.
+_BUILT_IN_SINCE = {
+    1: "noncoop irrs msrs msrs_exact delivery_aware proportional_fair max_min nearest random hindsight",
+    2: "planned_direct planned planned_reuse streaming",
+    3: "reactive lookahead_direct lookahead",
 }
 # A manifest of format 1 lists no files. These are the names that release 1.0 wrote, besides its report.html.
 _FILES_OF_FORMAT_1 = {
@@ -38,36 +38,121 @@ _FILES_OF_FORMAT_1 = {
     r"|figures/sweep_(rate|gain|edge|fairness|difference_gain|difference_edge)[1-8]?\.(pdf|png)",
     "paper.json": r"(claims|drops)\.csv|figures/paper_fig[1-8]_(optimum|loss|three|against)_\w+\.(pdf|png|csv)",
 }
+# By section: the keys that an older scenario.toml may lack, with the values that say what its run did.
+_IMPLIED_KEYS: dict[str, dict[str, Any]] = {
+    "gps": {},
+    "fleet": {},
+    "cell": {"shared_band": False},
+    "radio": {"allocation": "equal", "relay": "buffered", "pair_setup_s": 0.0},
+    "demand": {"area": "cells", "rate_mbps": 0.0, "download_mb": 0.0},
+}
+# Copying a folder may leave a file this much younger than its manifest.
+_COPYING_S = 2.0
 
 
 def lacks(info: dict[str, Any]) -> list[str]:
-    """The tables and columns that a folder is too old to have. They load as empty."""
-    return [name for since, names in _NEW.items() if info["format"] < since for name in names]
+    """The tables and columns that the folder with this manifest is too old to have. They load as empty."""
+    return [name for since, names in _NEW_IN.items() if info["format"] < since for name in names.split()]
+
+
+def layouts_lack(info: dict[str, Any]) -> list[str]:
+    """The columns that a placement's `layouts.csv` is too old to have."""
+    return ["trips", *lacks(info)] if info["format"] < 4 else []
+
+
+def has_only_members(info: dict[str, Any]) -> bool:
+    """Whether the run's `tracks.csv` holds only the vehicles in the cells, and not the whole traffic."""
+    return bool(info["format"] < 3)
 
 
 def upgraded_manifest(path: Path, info: dict[str, Any]) -> dict[str, Any]:
+    """The manifest that was read from `path`, with every key of today's. Its `format` stays."""
     if not isinstance(info.get("files"), list):
-        folder = path.parent
-        below = [file for name in ("sumo", "figures", "runs") for file in (folder / name).glob("*")]
-        present = (file.relative_to(folder).as_posix() for file in (*folder.iterdir(), *below))
-        info["files"] = [
-            name for name in present if re.fullmatch(rf"report\.html|{_FILES_OF_FORMAT_1.get(path.name)}", name)
-        ]
-    return {"planners": [], "schedulers": [], "scenarios_differ_in": {}} | info if info["format"] == 1 else info
+        info = info | {"files": _files_of_format_1(path)}
+    implied: dict[str, Any] = {}
+    if info["format"] < 2:
+        implied |= {"planners": [], "schedulers": [], "scenarios_differ_in": {}}
+    if info["format"] < 4:
+        implied["scheduler_kinds"] = _kinds_by_name(info["format"])
+        implied["files_sha256"] = _possibly_edited(path, info)
+    return implied | info
+
+
+def _files_of_format_1(manifest: Path) -> list[str]:
+    folder = manifest.parent
+    present = list(folder.iterdir())
+    for name in ("sumo", "figures", "runs"):
+        present += (folder / name).glob("*")
+    names = [file.relative_to(folder).as_posix() for file in present]
+    pattern = rf"report\.html|{_FILES_OF_FORMAT_1.get(manifest.name)}"
+    return [name for name in names if re.fullmatch(pattern, name)]
+
+
+def _kinds_by_name(folder_format: int) -> dict[str, dict[str, Any]]:
+    """Older folders stored only labels. A built-in name was reserved, so such a label is that scheduler."""
+    kinds = {}
+    for since, names in _BUILT_IN_SINCE.items():
+        if since <= folder_format:
+            kinds |= {name: {"built_in": name, "true_scene": name == "hindsight"} for name in names.split()}
+    return kinds
+
+
+def _possibly_edited(manifest: Path, info: dict[str, Any]) -> dict[str, str]:
+    """Older folders kept no digests. An empty digest matches no content, so such a file is never replaced.
+
+    The manifest was written last, so a younger file has been edited. The scenarios of a placement are meant to be
+    edited, so none of them is trusted.
+    """
+    written_s = manifest.stat().st_mtime + _COPYING_S
+    edited = [answer["file"] for answer in info.get("answers", {}).values()]
+    if info["status"] != "running":
+        for name in info["files"]:
+            file = manifest.parent / str(name)
+            if file.is_file() and file.stat().st_mtime > written_s:
+                edited.append(name)
+    return dict.fromkeys(edited, "")
+
+
+def upgraded_record(record: dict[str, Any]) -> dict[str, Any]:
+    """The record of one finished run of a sweep or a placement, with every key and column of today's."""
+    implied: dict[str, Any] = {"timings": [], "planners": [], "used_sha256": {}}
+    summary = [dict.fromkeys(SUMMARY) | row for row in record["summary"]]
+    return implied | record | {"summary": summary}
 
 
 def upgraded_scenario(scenario: dict[str, Any]) -> dict[str, Any]:
-    """Demand used to count only in the cells."""
-    return scenario | {"demand": {"area": "cells"} | scenario.get("demand", {})}
+    """A run's stored scenario, with the keys that were added since."""
+    sections = {name: implied | scenario.get(name, {}) for name, implied in _IMPLIED_KEYS.items()}
+    return scenario | sections
 
 
-def upgraded_table(name: str, frame: Any, read: Any) -> Any:
-    """What can be worked out for a table of an older run. `read(name)` gives another of its tables."""
+def upgraded_road(road: dict[str, Any]) -> dict[str, Any]:
+    """The content of `road.json`, which used to have no buildings."""
+    return {"buildings_m": []} | road
+
+
+def upgraded_table(
+    name: str, frame: "pd.DataFrame", info: dict[str, Any], read: Callable[[str], "pd.DataFrame"]
+) -> "pd.DataFrame":
+    """A run's table, with what can be worked out of the columns and rows that it lacks.
+
+    Parameters
+    ----------
+    name, frame
+        The table's file name, and its content as it was read.
+    info
+        The run's manifest.
+    read
+        Gives another table of the run, by its file name.
+    """
+    if info["format"] >= 3:
+        return frame
     if "gap_feedback_bits" in frame:  # No scheduler could adjust.
         frame = frame.fillna({"gap_feedback_bits": 0}).astype({"gap_feedback_bits": "int64"})
     if name == "periods.csv":  # The predicted gain used to be over these bits.
         return frame.fillna({"noncoop_predicted_bits": frame["noncoop_bits"]})
     if name == "pairs.csv" and frame.empty:  # In a schedule, an aided vehicle gets all its bits from its pair.
         aided = read("vehicles.csv").query("role == 'aided'")
-        return aided.rename(columns={"partner": "relay", "vehicle": "aided"})[frame.columns].reset_index(drop=True)
+        pairs = aided.rename(columns={"partner": "relay", "vehicle": "aided"})
+        return pairs[frame.columns].reset_index(drop=True)
     return frame

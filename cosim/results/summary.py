@@ -6,178 +6,229 @@ from typing import Any
 
 import numpy as np
 
+from cosim.results import trips
 from cosim.results.columns import BITS, GAPS, Columns, Row
+from cosim.results.trips import MOST_STALLED as MOST_STALLED
+from cosim.results.vehicle_sums import VehicleSums
 from cosim.scenario.schema import DemandSection
 from cosim.traffic.periods.tracking import index_in
 from scheduler.arrays import Flags, Floats
 from scheduler.radio.scene import OUTSIDE
 
 EDGE_PERCENTILE = 5
-MOST_STALLED = 0.01
-"""A trip is satisfied if it stalls for at most this fraction of its time."""
-_SUMMED = (*BITS, "noncoop_predicted_bits", *GAPS)
-_OVER_CELLS = ("members", "ended_early", "speed_mps", "error_m")
-_SECONDS = ("stall_s", "predicted_stall_s", "download_s")
-_OVER_VEHICLES = (
-    *_SECONDS,
-    "rows",
-    "counted_bits",
-    "realized_bits",
-    "active_s",
-    "streams",
-    "reached",
-    "worse_off",
-    "done",
-)
-# A vehicle's first and last period in the traffic, the same for its rows that count, and the times of the two firsts.
-_STAY = np.dtype(
-    [(name, float) for name in ("first", "last", "first_row", "last_row", "first_s", "first_row_s", "snapshots")]
-)
+"""The cell edge is this percentile of the rates, as is usual in 3GPP's studies."""
+_SUMMED_BITS = (*BITS, "noncoop_predicted_bits", *GAPS)
+_SUMMED_OVER_MEMBERS = ("members", "ended_early", "speed_mps", "error_m")
 
 
 class Totals:
-    """The rows that *count* are those of members, and with demand on the whole road also all the others."""
+    """The sums from which a run's summary and its trips are worked out.
 
-    def __init__(self, schedulers: Sequence[str], period_s: float, n_stations: int, demand: DemandSection) -> None:
-        self._schedulers, self._period_s, self._n_stations, self._demand = schedulers, period_s, n_stations, demand
-        self.periods = self._on_road = 0
-        self._sums = {
-            name: np.zeros(len(schedulers), np.int64 if name in _SUMMED else float) for name in (*_SUMMED, *_OVER_CELLS)
-        }
+    The rows that *count* are those of members, and with demand on the whole road also all the others.
+
+    Parameters
+    ----------
+    schedulers
+        Their labels, in the order of the summary's rows.
+    period_s
+        The length of a period, in s.
+    n_stations
+        The number of stations that serve.
+    demand
+        What each vehicle wants.
+    reactive
+        The label under which the scheduler `reactive` runs, if it does.
+    """
+
+    def __init__(
+        self,
+        schedulers: Sequence[str],
+        period_s: float,
+        n_stations: int,
+        demand: DemandSection,
+        reactive: str | None = None,
+    ) -> None:
+        self._schedulers = list(schedulers)
+        self._period_s = period_s
+        self._n_stations = n_stations
+        self._demand = demand
+        self._reactive = reactive
+        self.periods = 0
+        """How many have been added."""
+        self._vehicle_periods = 0
+        """Of all equipped vehicles in the traffic, members or not."""
+        self._sums: dict[str, Any] = {name: np.zeros(len(schedulers), np.int64) for name in _SUMMED_BITS}
+        self._sums |= {name: np.zeros(len(schedulers)) for name in _SUMMED_OVER_MEMBERS}
         self._period_bits = [array("q") for _ in schedulers]
-        self._index: dict[str, int] = {}
-        self._stays = np.zeros(0, _STAY)
-        self._vehicles = np.zeros((0, len(schedulers)), [(name, float) for name in _OVER_VEHICLES])
+        """For each scheduler, the realized bits of every row that counts."""
+        self._vehicles = VehicleSums(len(schedulers), period_s, demand)
 
     def add(self, number: int, time_s: float, periods: Columns, vehicles: Columns, on_road: Sequence[str]) -> None:
-        """One period's rows of `periods.csv` and `vehicles.csv`, and all equipped vehicles in the traffic."""
-        self.periods, self._on_road = number + 1, self._on_road + len(on_road)
-        whose, in_cell = index_in(periods["scheduler"], self._schedulers), periods["station"] != OUTSIDE
-        members, ended_early = periods["vehicles"] * in_cell, periods["ended_early"] * in_cell
-        speed_mps, error_m = (
-            periods["mean_speed_mps"] * members,
-            periods["prediction_error_m"] * (members - ended_early),
-        )
-        over_cells = dict(zip(_OVER_CELLS, (members, ended_early, speed_mps, error_m), strict=True))
-        for name, values in ({name: periods[name] for name in _SUMMED} | over_cells).items():
-            np.add.at(self._sums[name], whose, np.nan_to_num(values).astype(self._sums[name].dtype))
+        """Add one period.
 
-        present = np.array([self._index.setdefault(name, len(self._index)) for name in on_road], dtype=np.intp)
-        if (more := len(self._index) - len(self._stays)) > 0:
-            self._stays = np.append(self._stays, np.zeros(more + len(self._stays), _STAY))
-            self._vehicles = np.append(
-                self._vehicles,
-                np.zeros((more + len(self._vehicles), len(self._schedulers)), self._vehicles.dtype),
-                axis=0,
-            )
-        whose, who = (
-            index_in(vehicles["scheduler"], self._schedulers),
-            np.array([self._index[name] for name in vehicles["vehicle"]], dtype=np.intp),
-        )
-        counts, bits = (vehicles["station"] != OUTSIDE) | self._demand.counts_outside, vehicles["realized_bits"]
-        stays, counted = self._stays, who[counts]
-        new, new_rows = present[stays["snapshots"][present] == 0], counted[self._vehicles["rows"][counted, 0] == 0]
-        stays["first"][new], stays["first_s"][new], stays["last"][present] = number, time_s, number
-        stays["first_row"][new_rows], stays["first_row_s"][new_rows], stays["last_row"][counted] = (
-            number,
-            time_s,
-            number,
-        )
-        stays["snapshots"][present] += 1
-        active_s = np.nan_to_num(vehicles["active_s"]) * counts
-        sums = {"rows": counts, "counted_bits": bits * counts, "realized_bits": bits, "active_s": active_s}
-        sums |= {name: np.nan_to_num(vehicles[name]) for name in _SECONDS} | {"done": vehicles["download_s"] >= 0}
-        # A track that ends at the snapshot has no rate.
-        sums |= {"streams": active_s > 0, "reached": (active_s > 0) & (bits >= self._demand.rate_mbps * 1e6 * active_s)}
-        for name, values in (sums | {"worse_off": bits < vehicles["noncoop_bits"]}).items():
-            self._vehicles[name][who, whose] += values
-        for scheduler, own in enumerate(self._period_bits):
-            own.frombytes(bits[counts & (whose == scheduler)].astype(np.int64).tobytes())
+        Parameters
+        ----------
+        number, time_s
+            The period's number from 0, and the traffic time of its snapshot.
+        periods, vehicles
+            Its rows of `periods.csv` and `vehicles.csv`.
+        on_road
+            The ids of all equipped vehicles in the traffic at the snapshot.
+        """
+        self.periods = number + 1
+        self._vehicle_periods += len(on_road)
+        self._add_cells(periods)
+        scheduler = index_in(vehicles["scheduler"], self._schedulers)
+        counts = (vehicles["station"] != OUTSIDE) | self._demand.counts_outside
+        self._vehicles.add(number, time_s, on_road, vehicles, scheduler=scheduler, counts=counts)
+        for index, period_bits in enumerate(self._period_bits):
+            bits = vehicles["realized_bits"][counts & (scheduler == index)]
+            period_bits.frombytes(bits.astype(np.int64).tobytes())
+
+    def _add_cells(self, periods: Columns) -> None:
+        is_cell = periods["station"] != OUTSIDE
+        members = np.where(is_cell, periods["vehicles"], 0)
+        ended_early = np.where(is_cell, periods["ended_early"], 0)
+        added = {name: periods[name] for name in _SUMMED_BITS}
+        added["members"] = members
+        added["ended_early"] = ended_early
+        added["speed_mps"] = periods["mean_speed_mps"] * members
+        added["error_m"] = periods["prediction_error_m"] * (members - ended_early)
+        scheduler = index_in(periods["scheduler"], self._schedulers)
+        for name, values in added.items():
+            np.add.at(self._sums[name], scheduler, np.nan_to_num(values).astype(self._sums[name].dtype))
+
+    @property
+    def _run_s(self) -> float:
+        return self.periods * self._period_s
 
     def trips(self) -> list[Row]:
-        """The rows of `trips.csv`."""
-        names, found = np.array(list(self._index), dtype=object), list[Row]()
-        for scheduler, name in enumerate(self._schedulers):
-            counts, trips = self._trips(scheduler)
-            for vehicle, *values in sorted(
-                zip(names[counts], *(column.tolist() for column in trips.values()), strict=True)
-            ):
-                found.append({"scheduler": name, "vehicle": vehicle, **dict(zip(trips, values, strict=True))})
-        return found
+        """The rows of `trips.csv`: each scheduler's judged trips, in the order of their vehicles' ids."""
+        rows = []
+        for scheduler, label in enumerate(self._schedulers):
+            columns = self._judged_trips(scheduler)
+            for index in np.argsort(columns["vehicle"]):
+                row = {name: column.item(index) for name, column in columns.items()}
+                rows.append({"scheduler": label} | row)
+        return rows
 
-    def _trips(self, scheduler: int) -> tuple[Flags, Columns]:
-        """Which vehicles' trips count, and their columns."""
-        stays, own, on_road = (
-            self._stays[: len(self._index)],
-            self._vehicles[: len(self._index), scheduler],
-            self._demand.area == "road",
-        )
-        duration_s = own["active_s"] + on_road * (stays["snapshots"] - own["rows"]) * self._period_s
-        counts = trip_counts(stays["first"] == 0, stays["last"] == self.periods - 1) & (duration_s > 0)
-        columns = {
-            "start_s": stays["first_s" if on_road else "first_row_s"],
-            "duration_s": duration_s.round(6),
-            "realized_bits": own["realized_bits"].astype(np.int64),
-            "stall_s": own["stall_s"].round(6) * (1 if self._demand.rate_mbps else np.nan),
-            "download_s": np.where(own["done"], own["download_s"], np.nan),
-        }
-        return counts, {name: column[counts] for name, column in columns.items()}
+    def trip_edge_mbps(self, scheduler: int) -> float | None:
+        """The 5th percentile of the judged trips' mean rates, in Mbit/s, for the scheduler with this index.
+
+        With `demand.area = "road"` a trip's time outside the cells counts, which the summary's vehicle edge leaves
+        out under endless demand. None if no trip is judged.
+        """
+        judged = self._judged_trips(scheduler)
+        if not len(judged["vehicle"]):
+            return None
+        rates_mbps = judged["realized_bits"] / judged["duration_s"] / 1e6
+        return significant(np.percentile(rates_mbps, EDGE_PERCENTILE))
+
+    def trip_warnings(self) -> list[str]:
+        """What a reader must know before trusting the shares of trips. With endless demand there are no such shares."""
+        if self._demand.is_endless:
+            return []
+        verdicts = [self._is_judged(scheduler) for scheduler in range(len(self._schedulers))]
+        is_judged = min(verdicts, key=np.count_nonzero)
+        too_few = trips.too_few_warnings(int(is_judged.sum()))
+        return too_few + trips.left_out_warnings(self._vehicles.spans(), self._run_s, self._demand, is_judged)
+
+    def _is_judged(self, scheduler: int) -> Flags:
+        download_s = self._vehicles.trip_columns(scheduler)["download_s"]
+        return trips.judged(self._vehicles.spans(), self._run_s, self._demand, download_s)
+
+    def _judged_trips(self, scheduler: int) -> Columns:
+        is_judged = self._is_judged(scheduler)
+        return {name: column[is_judged] for name, column in self._vehicles.trip_columns(scheduler).items()}
 
     def rows(self) -> list[Row]:
         """The rows of `summary.csv`. A ratio to zero is None."""
-        return [self._row(scheduler) for scheduler in range(len(self._schedulers))]
+        rows = []
+        for scheduler, label in enumerate(self._schedulers):
+            sums = {name: values[scheduler].item() for name, values in self._sums.items()}
+            row: Row = {"scheduler": label}
+            row |= self._rate_columns(sums)
+            row |= self._traffic_columns(sums)
+            row |= self._fairness_columns(scheduler)
+            row |= self._stream_columns(scheduler)
+            row |= self._trip_columns(scheduler)
+            rows.append(row)
+        return rows
 
-    def _row(self, scheduler: int) -> Row:
-        sums = {name: values[scheduler].item() for name, values in self._sums.items()}
-        predicted, realized, noncoop = (sums[column] for column in BITS)
-        reactive = dict(zip(self._schedulers, self._sums["realized_bits"].tolist(), strict=True)).get("reactive", 0)
-        megaseconds, members = self.periods * self._period_s * 1e6, sums["members"]
-        own, (_, trips) = self._vehicles[:, scheduler], self._trips(scheduler)
-        own, stays = own[own["rows"] > 0], self._stays[own["rows"] > 0]
-        means, is_whole = (
-            own["counted_bits"] / own["rows"],
-            (stays["first_row"] > 0) & (stays["last_row"] < self.periods - 1),
-        )
-        streams = {
-            "stall_pct": _ratio(100 * own["stall_s"].sum(), own["active_s"].sum()),
-            "predicted_stall_pct": _ratio(100 * own["predicted_stall_s"].sum(), own["active_s"].sum()),
-            "satisfied_pct": _ratio(
-                100 * np.sum(trips["stall_s"] <= MOST_STALLED * trips["duration_s"]), len(trips["stall_s"])
-            ),
-            "reached_pct": _ratio(100 * own["reached"].sum(), own["streams"].sum()),
-        }
-        finished_s = trips["download_s"][trips["download_s"] >= 0]
-        in_time = np.sum(finished_s <= (self._demand.deadline_s or np.inf))
+    def _rate_columns(self, sums: dict[str, Any]) -> Row:
+        predicted_bits = sums["predicted_bits"]
+        realized_bits = sums["realized_bits"]
+        reactive_bits = 0
+        if self._reactive is not None:
+            reactive_bits = self._sums["realized_bits"][self._schedulers.index(self._reactive)].item()
         return {
-            "scheduler": self._schedulers[scheduler],
-            "predicted_bits": predicted,
-            "realized_bits": realized,
-            "predicted_mbps": _ratio(predicted, megaseconds),
-            "realized_mbps": _ratio(realized, megaseconds),
-            "predicted_gain_pct": _ratio(
-                100 * (predicted - sums["noncoop_predicted_bits"]), sums["noncoop_predicted_bits"]
-            ),
-            "gain_pct": _ratio(100 * (realized - noncoop), noncoop),
-            "gain_over_reactive_pct": _ratio(100 * (realized - reactive), reactive),
-            "realized_over_predicted": _ratio(realized, predicted),
-            "edge_mbps": self._edge_mbps(np.array(self._period_bits[scheduler])),
-            "jain_index": _ratio(means.sum() ** 2, len(means) * (means**2).sum()),
-            "worse_off_pct": _ratio(100 * own["worse_off"].sum(), own["rows"].sum()),
+            "predicted_bits": predicted_bits,
+            "realized_bits": realized_bits,
+            "predicted_mbps": _ratio(predicted_bits, self._run_s * 1e6),
+            "realized_mbps": _ratio(realized_bits, self._run_s * 1e6),
+            "predicted_gain_pct": _gain_pct(predicted_bits, over=sums["noncoop_predicted_bits"]),
+            "gain_pct": _gain_pct(realized_bits, over=sums["noncoop_bits"]),
+            "gain_over_reactive_pct": _gain_pct(realized_bits, over=reactive_bits),
+            "realized_over_predicted": _ratio(realized_bits, predicted_bits),
+            **{name: sums[name] for name in GAPS},
+        }
+
+    def _traffic_columns(self, sums: dict[str, Any]) -> Row:
+        members = sums["members"]
+        return {
             "mean_vehicles": _ratio(members, self.periods * self._n_stations),
             "mean_speed_mps": _ratio(sums["speed_mps"], members),
-            "ended_early_pct": _ratio(100 * sums["ended_early"], members),
-            **{column: sums[column] for column in GAPS},
+            "ended_early_pct": _percent(sums["ended_early"], of=members),
             "prediction_error_m": _ratio(sums["error_m"], members - sums["ended_early"]),
-            "vehicle_edge_mbps": self._edge_mbps(means[is_whole]),
-            **(streams if self._demand.rate_mbps else dict.fromkeys(streams)),
-            "covered_pct": _ratio(100 * members, self._on_road),
-            "trips": len(trips["start_s"]),
-            "completed_pct": _ratio(100 * in_time, len(trips["start_s"])) if self._demand.download_mb else None,
-            "download_s": significant(np.median(finished_s)) if len(finished_s) else None,
+            "covered_pct": _percent(members, of=self._vehicle_periods),
         }
 
-    def _edge_mbps(self, bits: Floats) -> float | None:
-        return _ratio(np.percentile(bits, EDGE_PERCENTILE), self._period_s * 1e6) if len(bits) else None
+    def _fairness_columns(self, scheduler: int) -> Row:
+        sums = self._vehicles.sums(scheduler)
+        has_rows = sums["rows"] > 0
+        sums = sums[has_rows]
+        mean_bits = sums["counted_bits"] / sums["rows"]
+        is_whole_stay = self._vehicles.is_whole_stay()[has_rows]
+        return {
+            "edge_mbps": self._edge_mbps(np.array(self._period_bits[scheduler])),
+            "vehicle_edge_mbps": self._edge_mbps(mean_bits[is_whole_stay]),
+            "jain_index": _ratio(mean_bits.sum() ** 2, len(mean_bits) * (mean_bits**2).sum()),
+            "worse_off_pct": _percent(sums["worse_off"].sum(), of=sums["rows"].sum()),
+        }
+
+    def _edge_mbps(self, period_bits: Floats) -> float | None:
+        if not len(period_bits):
+            return None
+        return _ratio(np.percentile(period_bits, EDGE_PERCENTILE), self._period_s * 1e6)
+
+    def _stream_columns(self, scheduler: int) -> Row:
+        sums = self._vehicles.sums(scheduler)
+        sums = sums[sums["rows"] > 0]
+        playing_s = sums["active_s"].sum()
+        columns = {
+            "stall_pct": _percent(sums["stall_s"].sum(), of=playing_s),
+            "predicted_stall_pct": _percent(sums["predicted_stall_s"].sum(), of=playing_s),
+            "reached_pct": _percent(sums["reached"].sum(), of=sums["active_rows"].sum()),
+        }
+        return columns if self._demand.rate_mbps else dict.fromkeys(columns)
+
+    def _trip_columns(self, scheduler: int) -> Row:
+        demand = self._demand
+        spans = self._vehicles.spans()
+        judged = self._judged_trips(scheduler)
+        n_trips = len(judged["vehicle"])
+        row: Row = dict.fromkeys(("satisfied_pct", "completed_pct", "download_s", "warm_up_s"))
+        row["trips"] = n_trips
+        row["trips_left_out"] = len(spans.start_s) - n_trips
+        if demand.rate_mbps:
+            is_satisfied = trips.satisfied(judged["stall_s"], judged["duration_s"])
+            row["satisfied_pct"] = _percent(is_satisfied.sum(), of=n_trips)
+        if demand.download_mb:
+            finished_s = judged["download_s"][~np.isnan(judged["download_s"])]
+            row["completed_pct"] = _percent(trips.in_time(finished_s, demand).sum(), of=n_trips)
+            row["download_s"] = significant(np.median(finished_s)) if len(finished_s) else None
+            row["warm_up_s"] = significant(trips.warm_up_s(spans, self._run_s, demand))
+        return row
 
 
 def trip_counts(at_start: Flags, at_end: Flags) -> Flags:
@@ -185,9 +236,18 @@ def trip_counts(at_start: Flags, at_end: Flags) -> Flags:
     return np.asarray(at_start == at_end)
 
 
-def _ratio(top: Any, bottom: Any) -> float | None:
+def _ratio(top: float, bottom: float) -> float | None:
     return significant(top / bottom) if bottom else None
 
 
+def _percent(part: float, of: float) -> float | None:
+    return _ratio(100 * part, of)
+
+
+def _gain_pct(bits: int, over: int) -> float | None:
+    return _percent(bits - over, of=over)
+
+
 def significant(value: float) -> float:
+    """The value to ten significant digits, as the tables store it. Adding 0.0 turns -0.0 into 0.0."""
     return float(f"{value:.10g}") + 0.0

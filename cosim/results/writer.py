@@ -14,6 +14,7 @@ import numpy as np
 from cosim.errors import InputError, describe
 from cosim.processes.signals import uninterrupted
 from cosim.results import columns, provenance, rows
+from cosim.results.kinds import reactive_label, scheduler_kinds
 from cosim.results.ownership import Folder
 from cosim.results.summary import Totals
 from cosim.scenario.frames import frame_files
@@ -42,7 +43,14 @@ class Tally:
 
     def __init__(self, simulator: Simulator) -> None:
         self.simulator, scenario = simulator, simulator.job.scenario
-        self.totals = Totals(scenario.schedulers, scenario.period_s, len(simulator.traffic.stations_m), scenario.demand)
+        kinds = scheduler_kinds(simulator.job.code, scenario.schedulers)
+        self.totals = Totals(
+            scenario.schedulers,
+            period_s=scenario.period_s,
+            n_stations=len(simulator.traffic.stations_m),
+            demand=scenario.demand,
+            reactive=reactive_label(scenario.schedulers, kinds, scenario.params),
+        )
         self.planners: set[str] = set()
         """The schedulers that have chosen when to send."""
         self.traffic_digest = hashlib.sha256()
@@ -58,11 +66,9 @@ class Tally:
         return {"periods.csv": periods, "vehicles.csv": vehicles}
 
     def warnings(self, finished: bool = True) -> list[str]:
-        found, demand = self.simulator.warnings.messages(finished), self.simulator.job.scenario.demand
-        if finished and not demand.is_endless and not self.totals.rows()[0]["trips"]:
-            found.append(
-                "No trip lies within this run, or lasts through all of it, so none is judged. Raise duration_s."
-            )
+        found = self.simulator.warnings.messages(finished)
+        if finished:
+            found += self.totals.trip_warnings()
         return found
 
 
@@ -90,6 +96,7 @@ class RunWriter:
             "command": command,
             "stations_m": [],
             "planners": [],
+            "scheduler_kinds": scheduler_kinds(job.code, job.scenario.schedulers),
             "notes": [],
             "warnings": [],
             "versions": provenance.versions(),

@@ -82,8 +82,8 @@ def test_counting_ends_with_the_track_and_begins_with_membership():
         ["b", 8, 6, 6],
         ["b", 8, 8, 8],
     ]
-    summary = run.summary[["stall_pct", "satisfied_pct", "reached_pct", "covered_pct"]]
-    assert_allclose(summary, [[100 * 23 / 27, 0, 0, 100 * 4 / 6], [0, 100, 100, 100 * 4 / 6]])
+    summary = run.summary[["stall_pct", "reached_pct", "covered_pct"]]
+    assert_allclose(summary, [[100 * 23 / 27, 0, 100 * 4 / 6], [0, 100, 100 * 4 / 6]])
 
 
 def test_each_scheduler_sees_its_own_buffers_and_hears_its_stalls():
@@ -148,7 +148,7 @@ def test_a_lone_car_at_the_top_rate_finishes_200_mb_in_20_s():
 
     alone, late = run(download_mb=200, deadline_s=21), run(download_mb=200, deadline_s=19)
     assert alone.trips.download_s[0] == alone.summary.download_s[0] == pytest.approx(1600 / 79.98768, abs=1e-3)
-    assert [one.summary.completed_pct[0] for one in (alone, late, run(download_mb=400))] == [100, 0, 0]
+    assert [one.summary.completed_pct[0] for one in (alone, late, run(download_mb=400, deadline_s=32))] == [100, 0, 0]
     assert alone.summary[["stall_pct", "satisfied_pct"]].isna().all(axis=None)
     # Beside a stream, the download gets only what the buffer has no room for.
     both = run(download_mb=200, rate_mbps=10, initial_s=25)
