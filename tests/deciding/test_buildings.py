@@ -1,5 +1,8 @@
 """Lines against outlines, and what a building does to a link."""
 
+import copy
+import pickle
+
 import numpy as np
 import pytest
 import shapely
@@ -86,3 +89,31 @@ def test_buildings_choose_the_station_and_shield_from_the_others():
     clear, blocked = (network([(50, 0)], outlines=own, stations_m=[(0, 0), (150, 0)]) for own in ((), (BOX,)))
     assert (clear.station_of[0], blocked.station_of[0]) == (0, 1)
     assert blocked.v2i_bps([1], [0], [0.0]) > 2 * clear.v2i_bps([1], [0], [0.0])
+
+
+def test_lines_through_courtyards_agree_with_shapely():
+    block = shapely.Polygon(
+        [(0, 0), (100, 0), (100, 60), (0, 60)], [[(10, 10), (40, 10), (40, 50), (10, 50)], [(60, 9), (90, 9), (70, 50)]]
+    )
+    holes_m = [[], [ring.coords for ring in block.interiors]]
+    buildings = Buildings([np.add(BOX, 500), block.exterior.coords], holes_m=holes_m)
+    ends_m = np.random.default_rng(3).uniform(-20, 120, (300, 2, 2))
+    lines = shapely.linestrings(ends_m)
+    walls = shapely.get_num_coordinates(shapely.intersection(lines, block.boundary))
+    expected_db = 9 * walls + 0.4 * shapely.length(shapely.intersection(lines, block))
+    antennas_m = np.dstack([ends_m, np.ones((300, 2))])
+    loss_db = buildings.in_the_way(antennas_m[:, :1], antennas_m[:, 1:], step_s=1, as_walls=True)
+    assert_allclose(loss_db[:, 0], expected_db, atol=1e-6)
+    assert buildings.roof_m(np.array([(5.0, 5.0), (20.0, 20.0)])).tolist() == [15, 0]
+
+
+@pytest.mark.parametrize("copied", [lambda same: same, copy.deepcopy, lambda one: pickle.loads(pickle.dumps(one))])
+def test_buildings_cannot_be_changed(copied):
+    buildings = copied(Buildings([BOX], holes_m=[[[(12, 0), (14, 0), (14, 2)]]]))
+    for array in (buildings.height_m, buildings.outlines_m[0], buildings.holes_m[0][0]):
+        for reached in (array, array.base):
+            with pytest.raises(ValueError, match="WRITEABLE"):
+                reached.flags.writeable = True
+    for name in ("height_m", "outlines_m", "holes_m", "in_the_way"):
+        with pytest.raises(AttributeError):
+            setattr(buildings, name, None)
