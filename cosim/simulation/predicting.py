@@ -9,7 +9,6 @@ from cosim.errors import InputError, RunError
 from cosim.scenario.job import Job
 from cosim.scenario.schema import Gps
 from cosim.simulation import gps
-from cosim.traffic.maps.net import read_roads
 from cosim.traffic.periods.period import Period
 from cosim.traffic.source import Traffic
 from scheduler.arrays import interpolate
@@ -35,8 +34,8 @@ class Prediction:
     def __init__(self, job: Job, traffic: Traffic) -> None:
         self._scenario, self._predictor = job.scenario, job.code.get("predictor", job.scenario.predictor)
         self._fix_ages_s = gps.fix_ages_s(needs_of(self._predictor.target).fixes, traffic.step_s)
-        net_file = traffic.net_file if uses_roads(job) else None
-        self._seen, self._last = TrafficSoFar(read_roads(net_file, traffic.frame)) if net_file else None, -1
+        road_map = traffic.road_map if uses_roads(job) else None
+        self._seen, self._last = TrafficSoFar(road_map.roads) if road_map else None, -1
 
     def see(self, period: Period) -> None:
         """Add a snapshot to the traffic so far. An earlier period than the last starts that afresh."""

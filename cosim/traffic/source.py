@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cosim.traffic.geo import Projection
+from cosim.traffic.maps.net import RoadMap
 from scheduler.arrays import Flags, Floats, Indices, Point
 from scheduler.radio.blockage import CAR_SIZE_M, TRUCK_SIZE_M
 
@@ -116,6 +118,14 @@ class Request(NamedTuple):
     clocks: tuple[Clock, ...]
 
 
+class Positions(Protocol):
+    """Where a trace's vehicles go."""
+
+    @property
+    def xy_m(self) -> Floats:
+        """[position, xy]"""
+
+
 @dataclass
 class Traffic:
     """An open source. `batches` may be called once."""
@@ -150,6 +160,12 @@ class Traffic:
     """No sample is ever missing, so a period is whole as soon as its last step has been read."""
     after_step: Callable[[Any, float], None] | None = None
     """The caller's to set, in a scenario with a controller. It gets the `traci` module and the step's time."""
+    trace_positions: Positions | None = None
+
+    @cached_property
+    def road_map(self) -> RoadMap | None:
+        """The network of `net_file`, if there is one. It is parsed when it is first needed, and only once."""
+        return RoadMap(self.net_file, self.frame) if self.net_file else None
 
 
 def no_batches(request: Request) -> Iterator[Batch]:

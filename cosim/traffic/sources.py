@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from cosim.errors import InputError
@@ -11,7 +12,7 @@ from cosim.scenario.resolve import traffic_file
 from cosim.scenario.schema import Attach, Drops, Highway, Scenario, Trace
 from cosim.scenario.sumo_config import Config, read_config
 from cosim.traffic import drops
-from cosim.traffic.maps.net import read_roads
+from cosim.traffic.maps.positions import TracePositions
 from cosim.traffic.periods.stream import PeriodStream, SampledPeriods
 from cosim.traffic.source import Clock, Traffic, no_batches
 from cosim.traffic.sumo import highway
@@ -27,10 +28,8 @@ def open_traffic(scenario: Scenario, gui: bool = False) -> Iterator[Traffic]:
     with _open_source(scenario, gui) as traffic:
         if scenario.traffic.track_end:
             traffic.tracks_vanish = scenario.traffic.track_end == "vanish"
-        if net_file := getattr(scenario.traffic, "net_file", None):
-            traffic.net_file = locate(net_file, Path.cwd())
-            lanes_m = traffic.road_m or read_roads(traffic.net_file, traffic.frame).lanes_m
-            traffic.road_m = [[(x, y) for x, y in lane_m] for lane_m in lanes_m]
+        if not traffic.road_m and traffic.road_map:
+            traffic.road_m = [[(x, y) for x, y in lane_m] for lane_m in traffic.road_map.roads.lanes_m]
         if scenario.traffic.kind not in ("highway", "drops"):
             traffic.notes.append(_VANISH_NOTE if traffic.tracks_vanish else _EXTRAPOLATE_NOTE)
         yield traffic
@@ -44,7 +43,7 @@ def _open_source(scenario: Scenario, gui: bool) -> Iterator[Traffic]:
     if isinstance(settings, Attach):
         if gui:
             raise InputError("--gui cannot show a SUMO that you started. Start that one as sumo-gui instead.")
-        with open_attached(settings, cell) as traffic:
+        with open_attached(settings, cell, _named_net_file(settings)) as traffic:
             yield traffic
         return
     if isinstance(settings, Drops):
@@ -55,7 +54,10 @@ def _open_source(scenario: Scenario, gui: bool) -> Iterator[Traffic]:
     if isinstance(settings, Trace):
         from cosim.traffic.traces.formats import open_trace  # Loads pandas.
 
-        yield open_trace(settings, cell)
+        traffic = open_trace(settings, cell)
+        traffic.net_file = _named_net_file(settings)
+        traffic.trace_positions = TracePositions(partial(open_trace, settings, cell))
+        yield traffic
         return
     with tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True) as folder:
         scratch = Path(folder)
@@ -65,10 +67,13 @@ def _open_source(scenario: Scenario, gui: bool) -> Iterator[Traffic]:
         else:
             config = read_config(traffic_file(settings))
         with open_live(config, scenario, gui, scratch) as traffic:
-            traffic.net_file = next(iter(config.files("net-file")), None)
             if isinstance(settings, Highway):
                 traffic.sumo_files += [scratch / name for name in highway.FILES]
             yield traffic
+
+
+def _named_net_file(settings: Trace | Attach) -> Path | None:
+    return locate(settings.net_file, Path.cwd()) if settings.net_file else None
 
 
 def sumo_file_names(scenario: Scenario) -> list[str]:

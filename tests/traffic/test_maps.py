@@ -84,7 +84,7 @@ def test_a_file_that_cannot_serve_is_refused(body, message):
 
 
 def test_too_many_walls_are_refused(monkeypatch):
-    monkeypatch.setattr("cosim.traffic.maps.polygons.MAX_WALLS", 7)
+    monkeypatch.setattr("cosim.traffic.maps.poly_file.MAX_WALLS", 7)
     with pytest.raises(cosim.InputError, match="over 7 walls"):
         read(HOUSE * 2)
 

@@ -1,1 +1,1 @@
-"""The map, from SUMO's files: its lanes and its buildings."""
+"""The map, from SUMO's files: its lanes, tunnels and buildings, and where it lies on the globe."""

@@ -1,86 +1,126 @@
-"""The lanes of a SUMO network, and how they join."""
+"""The traffic's road network: its lanes in the traffic's metres, and how they join."""
 
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from cosim.errors import InputError
-from cosim.textfiles import parse_xml
 from cosim.traffic.geo import Projection
-from cosim.traffic.maps.frame import MAX_MAP_BYTES, location_of, points, to_traffic
+from cosim.traffic.maps.frame import to_traffic
+from cosim.traffic.maps.net_file import Lane, LaneKey, NetFile, read_net_file
+from cosim.traffic.maps.underground import Underground, find_underground
 from scheduler.arrays import Floats
 from scheduler.roads.lanes import Roads
 
-_Key = tuple[str, str]
-"""A lane: its edge's name, and its index there."""
+_NO_EDGE = -1
 
 
-class _Lane(NamedTuple):
-    name: str
-    shape_m: Floats
-    limit_mps: float
-    takes_cars: bool
-    is_inside: bool
+class _Turn(NamedTuple):
+    """A way from one street's lane to another's."""
+
+    start: LaneKey
+    inside: list[LaneKey]
+    """The lanes inside the junction, in order."""
+    end: LaneKey
+
+
+class RoadMap:
+    """A network file, parsed once for the predictors, the buildings and the tunnels.
+
+    Parameters
+    ----------
+    path : Path
+        The `.net.xml`, which may be gzipped.
+    frame : Projection or None
+        That of traffic which was given in degrees.
+
+    Attributes
+    ----------
+    file : NetFile
+        What the file states, in its own coordinates.
+    lanes : dict
+        Its lanes for vehicles, with their shapes in the traffic's metres.
+    """
+
+    def __init__(self, path: Path, frame: Projection | None) -> None:
+        self.file = read_net_file(path)
+        self.lanes = _in_traffic_metres(self.file, frame)
+
+    @cached_property
+    def underground(self) -> Underground:
+        """Which parts of the lanes are in tunnels, and which on the surface."""
+        return find_underground(self.lanes, self.file.connections)
+
+    @cached_property
+    def roads(self) -> Roads:
+        """The network as the predictors get it. A lane inside a junction is kept only if a turn uses it."""
+        streets = {key: lane for key, lane in self.lanes.items() if not lane.edge.is_inside_junction}
+        edge_names = dict.fromkeys(key.edge for key in streets)
+        edges = {name: number for number, name in enumerate(edge_names)}
+        limit_mps = np.zeros(len(edges))
+        for key, lane in streets.items():
+            limit_mps[edges[key.edge]] = max(limit_mps[edges[key.edge]], lane.limit_mps)
+
+        turns = self._turns(streets)
+        edge_of = {key: edges[key.edge] for key in streets}
+        comes_from = dict.fromkeys(streets, _NO_EDGE)
+        for turn in turns:
+            for key in turn.inside:
+                edge_of[key] = edges[turn.end.edge]
+                comes_from[key] = edges[turn.start.edge]
+
+        lane_number = {key: number for number, key in enumerate(edge_of)}
+        turns_by_edge: list[dict[int, dict[int, tuple[int, ...]]]] = [{} for _ in edges]
+        for turn in turns:
+            by_first_lane = turns_by_edge[edges[turn.start.edge]].setdefault(edges[turn.end.edge], {})
+            by_first_lane[lane_number[turn.start]] = tuple(lane_number[key] for key in (*turn.inside, turn.end))
+
+        kept = [self.lanes[key] for key in lane_number]
+        return Roads(
+            edges=edges,
+            limit_mps=limit_mps,
+            lanes_m=[lane.shape_m for lane in kept],
+            edge_of=np.array(list(edge_of.values()), dtype=np.intp),
+            comes_from=np.array(list(comes_from.values()), dtype=np.intp),
+            takes_cars=np.array([lane.allows("passenger") for lane in kept]),
+            turns=turns_by_edge,
+        )
+
+    def _turns(self, streets: dict[LaneKey, Lane]) -> list[_Turn]:
+        """Follow each connection between two streets through its junction. No lane there serves two turns."""
+        unused = {lane.name: key for key, lane in self.lanes.items() if lane.edge.is_inside_junction}
+        next_via = {connection.start: connection.via for connection in self.file.connections}
+        turns = []
+        for connection in self.file.connections:
+            if connection.start not in streets or connection.end not in streets:
+                continue
+            inside = []
+            via = connection.via
+            while via in unused:
+                inside.append(unused.pop(via))
+                via = next_via.get(inside[-1], "")
+            turns.append(_Turn(start=connection.start, inside=inside, end=connection.end))
+        return turns
+
+
+def _in_traffic_metres(file: NetFile, frame: Projection | None) -> dict[LaneKey, Lane]:
+    if frame is None:
+        return file.lanes
+    shapes_m = [lane.shape_m for lane in file.lanes.values()]
+    points_m = to_traffic(file.path, np.concatenate(shapes_m), in_degrees=False, location=file.location, frame=frame)
+    ends = np.cumsum([len(shape_m) for shape_m in shapes_m])
+    placed_m = np.split(points_m, ends[:-1])
+    return {
+        key: lane._replace(shape_m=shape_m) for (key, lane), shape_m in zip(file.lanes.items(), placed_m, strict=True)
+    }
 
 
 def read_roads(path: Path, frame: Projection | None) -> Roads:
-    """`frame` is that of traffic which was given in degrees."""
-    lanes, joins = _parse(path)
-    if not any(np.ptp(lane.shape_m, axis=0).any() for lane in lanes.values() if not lane.is_inside):
-        raise InputError(f"{path}: it has no lane for vehicles. Is it a SUMO network, as netconvert writes one?")
-    edges = {name: at for at, name in enumerate(dict.fromkeys(key[0] for key in lanes if not lanes[key].is_inside))}
-    by_name = {lane.name: key for key, lane in lanes.items()}
-    later_via = {start: via for start, _, via in joins if start in lanes and lanes[start].is_inside}
-    # Each lane's edge, and the edge that it comes from. A lane inside a junction is kept only if a turn uses it.
-    kept = {key: (edges[key[0]], -1) for key, lane in lanes.items() if not lane.is_inside}
-    ways = []
-    for start, end, via in joins:
-        if start[0] in edges and end[0] in edges and start in lanes and end in lanes:
-            way = [start]
-            while via in by_name and by_name[via] not in kept:
-                way.append(by_name[via])
-                kept[way[-1]], via = (edges[end[0]], edges[start[0]]), later_via.get(way[-1], "")
-            ways.append([*way, end])
-    number, turns = {key: at for at, key in enumerate(kept)}, [dict[int, dict[int, tuple[int, ...]]]() for _ in edges]
-    for first, *rest in ways:
-        turns[edges[first[0]]].setdefault(edges[rest[-1][0]], {})[number[first]] = tuple(number[key] for key in rest)
-    own = [lanes[key] for key in kept]
-    edge_of, comes_from = np.array(list(kept.values()), dtype=np.intp).T
-    limit_mps = np.zeros(len(edges))
-    np.maximum.at(limit_mps, edge_of, [0.0 if lane.is_inside else lane.limit_mps for lane in own])
-    points_m = to_traffic(path, np.concatenate([lane.shape_m for lane in own]), False, location_of(path), frame)
-    lanes_m = np.split(points_m, np.cumsum([len(lane.shape_m) for lane in own])[:-1])
-    return Roads(edges, limit_mps, lanes_m, edge_of, comes_from, np.array([lane.takes_cars for lane in own]), turns)
+    """The roads of a network file. `frame` is that of traffic which was given in degrees."""
+    return RoadMap(path, frame).roads
 
 
 def lane_shapes_m(path: Path) -> dict[str, Floats]:
-    """By the lanes' names."""
-    return {lane.name: lane.shape_m for lane in _parse(path)[0].values()}
-
-
-def _parse(path: Path) -> tuple[dict[_Key, _Lane], list[tuple[_Key, _Key, str]]]:
-    """The lanes for vehicles, and the connections: from a lane, to a lane, and by which lane inside the junction."""
-    lanes, joins, edge = dict[_Key, _Lane](), list[tuple[_Key, _Key, str]](), dict[str, str]()
-
-    def element(name: str, has: dict[str, str]) -> None:
-        nonlocal edge
-        try:
-            if name == "edge":
-                edge = has
-            elif name == "lane" and has.get("allow") != "pedestrian" and has.get("disallow") != "all":
-                shape_m, speed_mps = points(has["shape"]), float(has["speed"])
-                if len(shape_m) < 2 or not np.isfinite(shape_m.sum() + speed_mps):
-                    raise ValueError(f"the lane {has['id']!r} has no proper shape or speed")
-                allowed, barred = has.get("allow", "all").split(), has.get("disallow", "").split()
-                takes_cars = bool({"all", "passenger"} & {*allowed}) and "passenger" not in barred
-                is_inside = edge.get("function", "normal") != "normal"
-                lanes[edge["id"], has["index"]] = _Lane(has["id"], shape_m, speed_mps, takes_cars, is_inside)
-            elif name == "connection":
-                joins.append(((has["from"], has["fromLane"]), (has["to"], has["toLane"]), has.get("via", "")))
-        except KeyError as error:
-            raise ValueError(f"this <{name}> has no {error}") from error
-
-    for _ in parse_xml(path, MAX_MAP_BYTES, element):
-        pass
-    return lanes, joins
+    """Each lane's centre line [point, xy] in the file's own metres, by the lane's name."""
+    return {lane.name: lane.shape_m for lane in read_net_file(path).lanes.values()}

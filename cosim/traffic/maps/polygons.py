@@ -1,143 +1,167 @@
-"""The buildings among SUMO's polygons."""
+"""The buildings among SUMO's polygons, and what a run says of them."""
 
-import re
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from cosim.errors import InputError
 from cosim.scenario.layers import locate
 from cosim.scenario.resolve import traffic_file
-from cosim.scenario.schema import METRES_PER_UNIT, Scenario, Sumo
+from cosim.scenario.schema import Scenario, Sumo
 from cosim.scenario.sumo_config import read_config, with_includes
-from cosim.sumo_install import SUMO_TRUE
-from cosim.textfiles import parse_xml, read_blocks
-from cosim.traffic.maps.frame import MAX_MAP_BYTES, Location, location_of, points, to_traffic
+from cosim.traffic.maps.frame import Location, to_network, to_traffic
+from cosim.traffic.maps.poly_file import PolyFile, Polygon, read_poly_file
+from cosim.traffic.maps.scanning import mentions
 from cosim.traffic.source import Traffic
 from scheduler import Buildings
-from scheduler.arrays import Floats
-from scheduler.radio.buildings import MAX_WALLS
+from scheduler.arrays import Floats, length
 
-_LEVEL_M = 3.0
-# Roads pass under a roof.
-_BUILDING = re.compile(r"(?i)\s*building(\.(?!roof\s*$).*)?\s*")
-_HEIGHT = re.compile(r"(?i)\s*(\d+(?:[.,]\d+)?)\s*(m|met(?:er|re)s?|ft|feet|')?\s*")
-
-
-class _Polygon(NamedTuple):
-    name: str
-    corners: Floats
-    in_degrees: bool
-    parameters: dict[str, str]
+# Polygons that moved by less than this, to fit the network, are not worth a note.
+_NOTED_SHIFT_M = 0.5
+_TYPES_NAMED = 5
 
 
 def find_buildings(scenario: Scenario, traffic: Traffic) -> tuple[Buildings | None, list[str]]:
-    """Those of `buildings.file`, or else of a configuration's additional files. Also the notes to make of them."""
-    named, files = scenario.buildings.file, list[Path]()
-    if named:
-        files = with_includes([locate(named, Path.cwd())])
-    elif named is None and isinstance(scenario.traffic, Sumo):
-        additional = with_includes(read_config(traffic_file(scenario.traffic)).files("additional-files"))
-        files = [path for path in additional if _mentions_polygons(path)]
-    kinds, polygons = Counter[str](), list[_Polygon]()
-    for path in files:
-        polygons += _read(path, traffic, kinds)
-    where = ", ".join(path.name for path in files)
-    if not polygons:
-        seen = (
-            f"Its polygons are of the types {', '.join(kind for kind, _ in kinds.most_common(5))}"
-            if kinds
-            else "It has no <poly>"
-        )
-        problem = f'{where} has no building. {seen}, and a building\'s type is "building" or starts with "building.".'
-        if named:
+    """Read the buildings of `buildings.file`, or else of a SUMO configuration's additional files.
+
+    Returns
+    -------
+    buildings : Buildings or None
+        In the traffic's metres. None if there are none.
+    notes : list of str
+        What was moved, left out and assumed.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read or placed, or if `buildings.file` has no polygon of a building's type.
+    """
+    files = [read_poly_file(path) for path in _polygon_paths(scenario)]
+    where = ", ".join(file.path.name for file in files)
+    if not any(file.buildings for file in files):
+        problem = _no_building_problem(where, files)
+        if scenario.buildings.file:
             raise InputError(problem)
-        return None, [problem] if kinds else []
-    return _buildings(where, polygons, scenario.buildings.height_m)
+        has_polygons = any(file.types for file in files)
+        return None, [problem] if has_polygons else []
+
+    polygons = []
+    notes = []
+    for file in files:
+        polygons += _in_traffic_metres(file, traffic)
+        notes += _shift_notes(file, traffic)
+    buildings, later_notes = _buildings(where, polygons, traffic, scenario.buildings.height_m)
+    return buildings, notes + later_notes
 
 
-def _mentions_polygons(path: Path) -> bool:
-    before = b""
-    return any(b"<poly" in before[-4:] + (before := block.replace(b"\0", b"")) for block in read_blocks(path))
+def _polygon_paths(scenario: Scenario) -> list[Path]:
+    named = scenario.buildings.file
+    if named:
+        return with_includes([locate(named, Path.cwd())])
+    if named is None and isinstance(scenario.traffic, Sumo):
+        config = read_config(traffic_file(scenario.traffic))
+        return [path for path in with_includes(config.files("additional-files")) if mentions(path, b"<poly")]
+    return []
 
 
-def _read(path: Path, traffic: Traffic, kinds: Counter[str]) -> list[_Polygon]:
-    """The file's buildings, in the traffic's metres."""
-    polygons, location, parameters, walls = list[_Polygon](), None, dict[str, str](), 0
+def _no_building_problem(where: str, files: list[PolyFile]) -> str:
+    types = sum((file.types for file in files), Counter[str]())
+    seen = "It has no <poly>"
+    if types:
+        commonest = ", ".join(repr(name) for name, _ in types.most_common(_TYPES_NAMED))
+        seen = f"Its polygons are of the types {commonest}"
+    return f'{where} has no building. {seen}, and a building\'s type is "building" or starts with "building.".'
 
-    def element(name: str, attributes: dict[str, str]) -> None:
-        nonlocal location, parameters, walls
-        if name == "param":
-            parameters[attributes.get("key", "").strip().lower()] = attributes.get("value", "")
-            return
-        parameters = {}
-        if name == "location":
-            location = Location.of(attributes)
-        elif name == "poly":
-            kinds[repr(attributes.get("type", ""))] += 1
-            if _BUILDING.fullmatch(attributes.get("type", "")):
-                try:
-                    corners = points(attributes.get("shape", ""))
-                except ValueError:
-                    corners = np.zeros((0, 2))
-                in_degrees = attributes.get("geo", "").lower() in SUMO_TRUE
-                polygons.append(_Polygon(attributes.get("id", ""), corners, in_degrees, parameters))
-                if (walls := walls + len(corners)) > MAX_WALLS:
-                    raise ValueError(
-                        f"it has over {MAX_WALLS:,} walls, which is the limit. Cut it to the area you need"
-                    )
 
-    for _ in parse_xml(path, MAX_MAP_BYTES, element):
-        pass
+def _network_location(traffic: Traffic) -> Location | None:
+    return traffic.road_map.file.location if traffic.road_map else None
+
+
+def _in_traffic_metres(file: PolyFile, traffic: Traffic) -> list[Polygon]:
+    """All corners in one unit are converted at once, since a projection is slow to call."""
     placed = []
-    for in_degrees in {one.in_degrees for one in polygons}:
-        own = [one for one in polygons if one.in_degrees == in_degrees]
-        of_net = location_of(traffic.net_file) if traffic.net_file else None
-        known = (of_net or location) if in_degrees else (location or of_net)
-        corners_m = to_traffic(path, np.concatenate([one.corners for one in own]), in_degrees, known, traffic.frame)
-        parts = np.split(corners_m, np.cumsum([len(one.corners) for one in own])[:-1])
-        placed += [one._replace(corners=part) for one, part in zip(own, parts, strict=True)]
+    for in_degrees in (False, True):
+        polygons = [polygon for polygon in file.buildings if polygon.in_degrees == in_degrees]
+        if not polygons:
+            continue
+        corners = np.concatenate([polygon.corners for polygon in polygons])
+        corners_m = _placed_m(corners, in_degrees, file, traffic)
+        ends = np.cumsum([len(polygon.corners) for polygon in polygons])
+        for polygon, own_m in zip(polygons, np.split(corners_m, ends[:-1]), strict=True):
+            placed.append(replace(polygon, corners=own_m))
     return placed
 
 
-def _buildings(where: str, polygons: list[_Polygon], usual_height_m: float) -> tuple[Buildings | None, list[str]]:
-    import shapely
+def _placed_m(corners: Floats, in_degrees: bool, file: PolyFile, traffic: Traffic) -> Floats:
+    network = _network_location(traffic)
+    if network and file.location and not in_degrees:
+        corners = to_network(corners, own=file.location, network=network)
+    location = network if network and network.is_projected else file.location
+    return to_traffic(file.path, corners, in_degrees=in_degrees, location=location, frame=traffic.frame)
 
-    counts = [len(one.corners) if len(one.corners) > 2 and (np.abs(one.corners) < 1e8).all() else 0 for one in polygons]
-    shapes = np.full(len(polygons), shapely.Polygon())
-    corners_m = np.concatenate([one.corners[:count] for one, count in zip(polygons, counts, strict=True)])
-    is_ring = np.array(counts) > 0
-    rings = shapely.linearrings(corners_m, indices=np.repeat(np.arange(is_ring.sum()), np.array(counts)[is_ring]))
-    shapes[is_ring] = shapely.normalize(shapely.remove_repeated_points(shapely.polygons(rings)))
-    is_whole = shapely.area(shapely.make_valid(shapes)) > 0
-    stated_m = np.array([_height_m(one.parameters) for one in polygons])
-    # An outline may appear twice. The greatest height that is stated for it holds.
-    order = np.argsort(-stated_m, kind="stable")
-    order = order[is_whole[order]]
-    kept = np.sort(order[np.unique(shapely.to_wkb(shapes[order]), return_index=True)[1]])
-    notes = []
-    if not is_whole.all():
-        first = polygons[int(is_whole.argmin())].name
-        notes.append(f"{where}: {np.sum(~is_whole):,} buildings with no outline were left out; the first is {first!r}.")
-    if not len(kept):
+
+def _shift_notes(file: PolyFile, traffic: Traffic) -> list[str]:
+    network = _network_location(traffic)
+    in_metres = (polygon for polygon in file.buildings if not polygon.in_degrees and len(polygon.corners))
+    first = next(in_metres, None)
+    if not (network and file.location and first):
+        return []
+    corner_m = first.corners[:1]
+    shift_m = length(to_network(corner_m, own=file.location, network=network) - corner_m)[0]
+    if not shift_m >= _NOTED_SHIFT_M:
+        return []
+    return [
+        f"{file.path.name} has another netOffset or projection than {network.path.name}, "
+        f"so its buildings were shifted by {shift_m:,.0f} m to fit the network."
+    ]
+
+
+def _buildings(
+    where: str, polygons: list[Polygon], traffic: Traffic, usual_height_m: float
+) -> tuple[Buildings | None, list[str]]:
+    from cosim.traffic.maps.footprints import find_footprints  # Loads Shapely.
+
+    without_walls = []
+    open_lines = []
+    others = []
+    for polygon in polygons:
+        if polygon.has_no_walls:
+            without_walls.append(polygon)
+        elif polygon.is_open_line:
+            open_lines.append(polygon)
+        else:
+            others.append(polygon)
+    found = find_footprints(others, traffic)
+    notes = [
+        *_left_out(where, found.broken, "buildings with no outline"),
+        *_left_out(where, open_lines, "open lines"),
+        *_left_out(where, without_walls, "outlines that are marked as roofs, ruins, underground or no building"),
+        *_left_out(where, found.driven_through, "outlines that the traffic drives through"),
+    ]
+    if not found.kept:
         return None, notes
-    unknown = np.isnan(stated_m[kept]).sum()
-    assumed = f"; {unknown:,} of them state no height, and are taken as {usual_height_m:g} m high" if unknown else ""
-    notes.append(
-        f'Buildings from {where} block links: {len(kept):,} in all{assumed}. buildings.file = "" leaves them out.'
-    )
-    outlines_m = [shapely.get_coordinates(shape)[:-1] for shape in shapes[kept]]
+
+    stated_m = np.array([footprint.height_m for footprint in found.kept])
     try:
-        return Buildings(outlines_m, np.nan_to_num(stated_m[kept], nan=usual_height_m)), notes
+        buildings = Buildings(
+            outlines_m=[footprint.outline_m for footprint in found.kept],
+            height_m=np.nan_to_num(stated_m, nan=usual_height_m),
+            holes_m=[footprint.holes_m for footprint in found.kept],
+        )
     except ValueError as error:
         raise InputError(f"{where}: {error}.") from error
 
+    count = f"{len(found.kept):,} in all"
+    n_unknown = np.isnan(stated_m).sum()
+    if n_unknown:
+        count += f"; {n_unknown:,} of them state no height, and are taken as {usual_height_m:g} m high"
+    notes.append(f'Buildings from {where} block links: {count}. buildings.file = "" leaves them out.')
+    return buildings, notes
 
-def _height_m(parameters: dict[str, str]) -> float:
-    """NaN if it states none that can be read."""
-    for key, unit_m in (("height", 1.0), ("building:levels", _LEVEL_M)):
-        if (found := _HEIGHT.fullmatch(parameters.get(key, ""))) and (value := float(found[1].replace(",", "."))):
-            return value * (METRES_PER_UNIT["ft"] if (found[2] or "m")[0] in "fF'" else unit_m)
-    return np.nan
+
+def _left_out(where: str, polygons: list[Polygon], what: str) -> list[str]:
+    if not polygons:
+        return []
+    return [f"{where}: {what} were left out: {len(polygons):,} in all, and the first is {polygons[0].name!r}."]

@@ -10,11 +10,16 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from cosim.errors import InputError, RunError
 from cosim.processes.signals import uninterrupted
 from cosim.scenario.schema import Attach, Cell
 from cosim.sumo_install import real_traci
+from cosim.traffic.maps.frame import stated_location
 from cosim.traffic.source import Traffic
 from cosim.traffic.sumo import convert, disconnect
 from cosim.traffic.sumo.client import client_batches
@@ -28,7 +33,7 @@ _LEAVING_WAIT_S = 2.0
 
 
 @contextmanager
-def open_attached(settings: Attach, cell: Cell) -> Iterator[Traffic]:
+def open_attached(settings: Attach, cell: Cell, net_file: Path | None) -> Iterator[Traffic]:
     traci, name = real_traci(), f"the SUMO on port {settings.port}"
     with ExitStack() as stack:
         connection = _join(settings.port, settings.order, stack)
@@ -37,15 +42,30 @@ def open_attached(settings: Attach, cell: Cell) -> Iterator[Traffic]:
                 _await_order(connection)
                 gate = stack.enter_context(closing(Gate(connection)))
                 road = describe_road(gate.sumo.api, *convert.road_question(cell))
+                net_file = net_file or _own_net_file(gate.sumo.api)
         except traci.TraCIException as error:
             raise InputError(f"{name} refused traffic.order = {settings.order}: {error}") from None
         except (traci.FatalTraCIError, struct.error, ConnectionError):
             raise RunError(f"{name} hung up before its first step. If it is a SUMO, its own output says why.") from None
-        traffic = convert.as_traffic(name, road)
+        traffic = convert.as_traffic(name, road, cell, net_file)
         lost = partial(RunError, f"{name} hung up in mid-run. It does so if any client leaves without traci.close().")
         traffic.batches = partial(client_batches, gate, road, traffic, lost, False)
         traffic.notes.append("The traffic is that of a SUMO that was started elsewhere, so the seed does not reach it.")
         yield traffic
+
+
+def _own_net_file(api: Any) -> Path | None:
+    """The network that this SUMO has loaded, if it can be found from here.
+
+    Its path may be relative to another folder than ours, so a file counts only if it has the same boundary.
+    """
+    path = Path(api.simulation.getOption("net-file")).absolute()
+    with suppress(InputError):
+        location = stated_location(path)
+        boundary_m = api.simulation.getNetBoundary()
+        if location and location.box_m is not None and np.allclose(location.box_m, boundary_m, rtol=0, atol=0.01):
+            return path
+    return None
 
 
 def _join(port: int, order: int, stack: ExitStack) -> socket.socket:

@@ -1,11 +1,13 @@
 """Between cosim's terms and those of the code that steps SUMO."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 
 from cosim.errors import InputError
 from cosim.scenario.schema import Cell
+from cosim.traffic.maps.frame import location_of
 from cosim.traffic.periods.tracking import JUNCTION_M, reach_m
 from cosim.traffic.source import SUMO_TRUCK_CLASSES, Batch, Frames, Request, Traffic, no_batches, sizes_m
 from cosim.traffic.sumo.connection import Point
@@ -20,11 +22,19 @@ def road_question(cell: Cell) -> tuple[list[Point], list[Point]]:
     return list(cell.stations_m or ()), list(cell.stations_lonlat or ())
 
 
-def as_traffic(name: object, road: Road) -> Traffic:
-    """Its facts. The caller adds the batches."""
+def _stations_m(name: object, road: Road, cell: Cell, net_file: Path | None) -> tuple[Point, ...]:
+    """SUMO's own conversion does not check that the projection fits, so it serves only if the file is not known."""
+    if cell.stations_lonlat and net_file and (location := location_of(net_file)):
+        return tuple((x, y) for x, y in location.to_metres(np.array(cell.stations_lonlat)).tolist())
     if road.stations_m is None:
         fix = "Give the station in metres, as cell.stations_m or --station X,Y."
         raise InputError(f"{name}: its network has no map projection for cell.stations_lonlat. {fix}")
+    return tuple(road.stations_m)
+
+
+def as_traffic(name: object, road: Road, cell: Cell, net_file: Path | None) -> Traffic:
+    """Its facts. The caller adds the batches."""
+    stations_m = _stations_m(name, road, cell, net_file)
     if road.hops:
         problem = "it is mesoscopic, so its vehicles stand and then hop while they drive"
         raise InputError(f"{name}: {problem}. Start it with --meso-interpolate-pos.")
@@ -36,10 +46,11 @@ def as_traffic(name: object, road: Road) -> Traffic:
         first_s=begin_s,
         usable_s=begin_s,
         last_s=begin_s + step_s * (steps - 1) if road.end_s >= 0 else None,
-        stations_m=tuple(road.stations_m),
+        stations_m=stations_m,
         road_m=road.lanes_m,
         notes=["This SUMO is mesoscopic, so positions are interpolated."] if road.is_mesoscopic else [],
         has_polygons=road.has_polygons,
+        net_file=net_file,
         from_sumo=True,
         is_live=True,
     )

@@ -36,6 +36,7 @@ _PORT_NOTE = "For the controller, SUMO opens a TCP port. It listens on every net
 class _Launch(NamedTuple):
     command: list[str]
     config_path: Path
+    net_file: Path | None
     cell: Cell
     log: IO[bytes]
     scaled_up: bool
@@ -50,7 +51,8 @@ def open_live(config: Config, scenario: Scenario, gui: bool, scratch: Path) -> I
     command = sumo_command(config, scenario, gui, scratch)
     use_socket = gui or getattr(scenario.traffic, "connection", "") == "socket"
     with (scratch / LOG_FILE).open("wb") as log:
-        launch = _Launch(command, config.path, scenario.cell, log, (scale or 0) > 1)
+        net_file = next(iter(config.files("net-file")), None)
+        launch = _Launch(command, config.path, net_file, scenario.cell, log, (scale or 0) > 1)
         with (
             _read_here(launch, scratch)
             if scenario.controller
@@ -93,7 +95,7 @@ def _read_by_child(launch: _Launch, use_socket: bool, scratch: Path) -> Iterator
         if not road.has_demand:
             fix = "Check its routes. If its demand is added through TraCI, pass that code as --controller."
             raise InputError(f"{launch.config_path}: it has no vehicles. {fix}")
-        traffic = convert.as_traffic(launch.config_path, road)
+        traffic = convert.as_traffic(launch.config_path, road, launch.cell, launch.net_file)
         traffic.batches = partial(_child_batches, child, traffic, launch)
         yield traffic
 
@@ -123,7 +125,7 @@ def _read_here(launch: _Launch, scratch: Path) -> Iterator[Traffic]:
             road = describe_road(gate.sumo.api, *convert.road_question(launch.cell))
         except (traci.FatalTraCIError, ConnectionError):
             raise lost(loading=True) from None
-        traffic = convert.as_traffic(launch.config_path, road)
+        traffic = convert.as_traffic(launch.config_path, road, launch.cell, launch.net_file)
         traffic.batches = partial(client_batches, gate, road, traffic, lost, launch.scaled_up)
         traffic.notes.append(_PORT_NOTE)
         yield traffic
