@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from itertools import compress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,24 +13,101 @@ from scheduler.arrays import Floats
 
 # Traffic this many times longer than it is wide is a road: it is turned level, and stretched across.
 _ELONGATED = 5.0
+# Traffic that spreads less than this is a speck, and has no direction.
+_LEAST_SPREAD_M = 1.0
+# A road within this angle of level is left as it is, so that places along it stay the user's own x.
+_NEARLY_LEVEL_DEG = 1.5
 _CIRCLE_CORNERS = 360
 
 
+class RoadMap(NamedTuple):
+    """What a folder's `road.json` holds. Each shape is [point, xy]."""
+
+    lanes_m: list[Floats]
+    buildings_m: list[Floats]
+
+
 class Ground(NamedTuple):
+    """All that stands still in a run. Each lane and building is [point, xy]."""
+
     lanes_m: list[Floats]
     buildings_m: list[Floats]
     stations_m: Floats
+    """[station, xy]"""
     radius_m: float
     corners_m: Floats
     """[lower left and upper right, xy] of a box around all the traffic and the stations."""
     is_road: bool
+    """Whether the traffic keeps to one straight road."""
     turn: Floats
     """Multiply points [..., xy] by this matrix to lay the road level."""
 
     def along_m(self, xy_m: Floats) -> Floats:
-        """On a level road, x itself. On any other, measured from the first station."""
+        """How far along the road points [..., xy] are: x itself on a level road, and else from the first station."""
         is_level = self.turn[0, 0] == 1
-        return xy_m[..., 0] if is_level else (xy_m - self.stations_m[0]) @ self.turn[:, 0]
+        if is_level:
+            return xy_m[..., 0]
+        return (xy_m - self.stations_m[0]) @ self.turn[:, 0]
+
+    def across_m(self, xy_m: Floats) -> Floats:
+        """How far across the road points [..., xy] are. On a level road, this is y."""
+        return xy_m @ self.turn[:, 1]
+
+
+def read_road_map(folder: Path) -> RoadMap:
+    """The lanes and buildings that are stored with a run or a placement."""
+    road = json.loads((folder / "road.json").read_bytes())
+    return RoadMap(lanes_m=_as_arrays(road["lanes_m"]), buildings_m=_as_arrays(road.get("buildings_m", ())))
+
+
+def _as_arrays(shapes_m: list[Any]) -> list[Floats]:
+    return [np.array(shape_m, dtype=float) for shape_m in shapes_m if shape_m]
+
+
+def ground_of(run: Run, folder: Path, traffic_m: Floats) -> Ground:
+    """The ground of the run in `folder`. `traffic_m` is [point, xy]: places at which vehicles were."""
+    road = read_road_map(folder)
+    stations_m = np.array(run.info["stations_m"], dtype=float)
+    angle_rad = _road_angle_rad(traffic_m)
+    return Ground(
+        lanes_m=road.lanes_m,
+        buildings_m=road.buildings_m,
+        stations_m=stations_m,
+        radius_m=run.scenario["cell"]["radius_m"],
+        corners_m=box_around(np.concatenate([traffic_m, stations_m])),
+        is_road=angle_rad is not None,
+        turn=_rotation(angle_rad or 0.0),
+    )
+
+
+def _road_angle_rad(points_m: Floats) -> float | None:
+    """The angle from the x axis to the main axis of the points [point, xy]. None if they do not lie along a line."""
+    if len(points_m) < 3:
+        return None
+    variances, directions = np.linalg.eigh(np.cov(points_m.T))
+    variance_across, variance_along = variances
+    if variance_along <= _ELONGATED**2 * variance_across or variance_along < _LEAST_SPREAD_M**2:
+        return None
+    along_x, along_y = directions[:, 1]
+    angle_rad = float(np.arctan(along_y / along_x)) if along_x else np.pi / 2
+    return 0.0 if abs(angle_rad) < np.radians(_NEARLY_LEVEL_DEG) else angle_rad
+
+
+def _rotation(angle_rad: float) -> Floats:
+    cos = np.cos(angle_rad)
+    sin = np.sin(angle_rad)
+    return np.array([[cos, -sin], [sin, cos]])
+
+
+def box_around(points_m: Floats) -> Floats:
+    """The corners [lower left and upper right, xy] of the smallest box around points [point, xy]."""
+    return np.array([points_m.min(axis=0), points_m.max(axis=0)])
+
+
+def widened(corners_m: Floats, margin_m: float) -> Floats:
+    """The box [lower left and upper right, xy], with a margin on every side."""
+    lower_left_m, upper_right_m = corners_m
+    return np.array([lower_left_m - margin_m, upper_right_m + margin_m])
 
 
 def cell_outlines_m(stations_m: Floats, radius_m: float) -> list[Floats]:
@@ -53,30 +130,10 @@ def shapes_within(corners_m: Floats, shapes_m: Sequence[Floats]) -> list[Floats]
     """The shapes, each [point, xy], whose own box meets the box `corners_m`."""
     if not len(shapes_m):
         return []
-    points_m, starts = np.concatenate(shapes_m), np.cumsum([0, *map(len, shapes_m[:-1])])
-    low_m, high_m = np.minimum.reduceat(points_m, starts), np.maximum.reduceat(points_m, starts)
-    return list(compress(shapes_m, ((low_m <= corners_m[1]) & (high_m >= corners_m[0])).all(axis=1)))
-
-
-def ground_of(run: Run, folder: Path, traffic_m: Floats) -> Ground:
-    """`traffic_m` is [point, xy]: places at which vehicles were."""
-    road = json.loads((folder / "road.json").read_bytes())
-    lanes_m, buildings_m = (
-        [np.array(shape, dtype=float) for shape in shapes if shape]
-        for shapes in (road["lanes_m"], road.get("buildings_m", ()))
-    )
-    stations_m, radius_m = np.array(run.info["stations_m"], dtype=float), run.scenario["cell"]["radius_m"]
-    points_m = np.concatenate([traffic_m, stations_m])
-    corners_m = np.array([points_m.min(axis=0), points_m.max(axis=0)])
-    return Ground(lanes_m, buildings_m, stations_m, radius_m, corners_m, *_levelling(traffic_m))
-
-
-def _levelling(points_m: Floats) -> tuple[bool, Floats]:
-    if len(points_m) < 3:
-        return False, np.eye(2)
-    variances, axes = np.linalg.eigh(np.cov(points_m.T))
-    if variances[1] <= _ELONGATED**2 * variances[0] or variances[1] < 1:
-        return False, np.eye(2)
-    angle = np.arctan(axes[1, 1] / axes[0, 1]) if axes[0, 1] else np.pi / 2
-    angle = 0.0 if abs(angle) < np.radians(1.5) else angle
-    return True, np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+    points_m = np.concatenate(shapes_m)
+    first_points = np.cumsum([0, *map(len, shapes_m[:-1])])
+    lowest_m = np.minimum.reduceat(points_m, first_points)
+    highest_m = np.maximum.reduceat(points_m, first_points)
+    lower_left_m, upper_right_m = corners_m
+    meets_box = ((lowest_m <= upper_right_m) & (highest_m >= lower_left_m)).all(axis=1)
+    return list(compress(shapes_m, meets_box))

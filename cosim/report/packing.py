@@ -6,23 +6,46 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 
 def packed(tables: Mapping[str, Mapping[str, ArrayLike]]) -> dict[str, Any]:
-    """`columns` lists each column's table, name and length, and whether it holds the steps from value to value.
+    """Round tables to whole numbers of at most 31 bits, and pack them.
 
-    `bytes` has the columns one after the other, deflated, in base 64. Each is four planes: first the lowest byte of
-    all its numbers, then the next. The sign is the lowest bit. Small numbers thus leave planes of zeros.
+    Parameters
+    ----------
+    tables : mapping
+        By name, each table's columns by name. They need not be of one length.
+
+    Returns
+    -------
+    dict
+        `columns` lists each column's table, name and length, and whether it holds the steps from value to value.
+        `bytes` has the columns one after the other, deflated, in base 64.
     """
-    columns, planes = [], []
-    for table, own in tables.items():
-        for name, given in own.items():
-            values = np.rint(np.asarray(given, dtype=float)).astype(np.int64)
+    columns = []
+    planes = []
+    for table_name, table in tables.items():
+        for column_name, column in table.items():
+            values = np.rint(np.asarray(column, dtype=float)).astype(np.int64)
             steps = np.diff(values, prepend=0)
-            by_steps = bool(np.log1p(np.abs(steps)).sum() < np.log1p(np.abs(values)).sum())
-            values = steps if by_steps else values
-            unsigned = (2 * np.abs(values) - (values < 0)).astype("<u4")
-            columns.append([table, name, len(values), by_steps])
-            planes.append(unsigned.view(np.uint8).reshape(-1, 4).T.tobytes())
-    return {"columns": columns, "bytes": base64.b64encode(zlib.compress(b"".join(planes))).decode()}
+            by_steps = _digits(steps) < _digits(values)
+            columns.append([table_name, column_name, len(values), by_steps])
+            planes.append(_byte_planes(steps if by_steps else values))
+    deflated = zlib.compress(b"".join(planes))
+    return {"columns": columns, "bytes": base64.b64encode(deflated).decode()}
+
+
+def _digits(numbers: NDArray[np.int64]) -> float:
+    """A measure of how much room these numbers will take."""
+    return float(np.log1p(np.abs(numbers)).sum())
+
+
+def _byte_planes(numbers: NDArray[np.int64]) -> bytes:
+    """Four planes: first the lowest byte of all the numbers, then the next.
+
+    The sign goes into the lowest bit, so that 0, -1, 1, -2 become 0, 1, 2, 3. Small numbers thus leave planes of zeros.
+    """
+    unsigned = np.where(numbers < 0, -2 * numbers - 1, 2 * numbers).astype("<u4")
+    bytes_by_number = unsigned.view(np.uint8).reshape(-1, 4)
+    return bytes_by_number.T.tobytes()

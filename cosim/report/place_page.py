@@ -1,21 +1,24 @@
 """The report of a placement."""
 
-import json
 from collections.abc import Sequence
 from pathlib import Path
 
 from cosim.report.figures import place as figures
-from cosim.report.figures.chart import Content, chosen_looks
+from cosim.report.figures.chart import Content
+from cosim.report.figures.looks import chosen_looks
+from cosim.report.ground import read_road_map
 from cosim.results.stored_tables import reporting_damage
 from cosim.studies.place.load import load_placement
 
 
 def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
+    """What the report of the placement in `folder` shows, of these schedulers or with None of all."""
     found = load_placement(folder)
-    info, looks = found.info, chosen_looks(found.info["schedulers"], schedulers)
+    info = found.info
+    looks = chosen_looks(info["schedulers"], schedulers)
     looks = {name: look for name, look in looks.items() if name in info["answers"]}
     with reporting_damage(folder):
-        charts = list(figures.charts(found, json.loads((folder / "road.json").read_bytes()), looks)) if looks else []
+        charts = list(figures.charts(found, read_road_map(folder), looks)) if looks else []
         fields = {
             "title": f"Stations for {Path(info['scenario']).name}",
             "info": info,
@@ -25,4 +28,4 @@ def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
             "columns": list(dict.fromkeys([*found.measures, "vehicle_edge_mbps"])),
             "layouts": found.layouts[found.layouts["scheduler"].isin(list(looks))].to_dict("records"),
         }
-    return Content(fields, charts, list(looks))
+    return Content(fields=fields, charts=charts, labels=list(looks))

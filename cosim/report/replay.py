@@ -1,4 +1,7 @@
-"""The data for the page's replay, kept within a size that a browser opens at once."""
+"""The data for the page's replay, kept within a size that a browser opens at once.
+
+page/data.js reads it. Positions are whole decimetres from the first station, turned so that a straight road lies level.
+"""
 
 import json
 from collections.abc import Sequence
@@ -7,116 +10,183 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cosim.report.ground import Ground, cell_outlines_m, shapes_within
+from cosim.report.ground import Ground, cell_outlines_m, shapes_within, widened
 from cosim.report.packing import packed
 from cosim.report.traffic import Traffic
 from cosim.results.load import Run, StoredRun
-from scheduler.arrays import Floats
+from scheduler.arrays import Floats, Indices
 
-_MOST_BYTES, _MOST_GROUND_BYTES = 7_000_000, 2_000_000
-# Even an empty period costs the browser as much as some rows.
-_MOST_ROWS, _ROWS_FOR_A_PERIOD = 1_000_000, 10
+# The size of the whole replay in the page, and of its map alone.
+_MOST_BYTES = 7_000_000
+_MOST_GROUND_BYTES = 2_000_000
+# A replay that is too large is cut to this share of the periods that should just fit, since periods differ in size.
+_SHARE_TO_KEEP = 0.95
+# The rows that a browser unpacks at once. Even an empty period costs it as much as some rows.
+_MOST_ROWS = 1_000_000
+_ROWS_FOR_A_PERIOD = 10
+# The map reaches past the traffic by this share of the traffic's extent.
+_MAP_MARGIN = 0.5
+
+_DM_PER_M = 10
 _ROLES = {"direct": 0, "relay": 1, "aided": 2}
+_UNKNOWN = -1
 # A share only sets the width of a line. Its square root is kept, in this many steps.
 _SHARE_STEPS = 30
+# Under this, whole kbit/s would be too coarse.
+_LOW_RATE_BPS = 10_000
+# A shorter stall is not marked.
+_SHORTEST_STALL_S = 0.01
+
+_Table = dict[str, Any]
+"""Columns of numbers, by name."""
 
 
 def replay_data(run: Run, stored: StoredRun, traffic: Traffic, ground: Ground) -> dict[str, Any] | None:
-    """Positions are whole decimetres from the first station, turned so that a straight road lies level."""
+    """The replay of as many of the run's first periods as fit into a page, as JSON. None if not even one does."""
     schedulers = run.summary["scheduler"].tolist()
-    vehicles = np.bincount(traffic.snapshots["period"], minlength=run.info["periods"])
-    periods = int(np.sum((vehicles * len(schedulers) + _ROWS_FOR_A_PERIOD).cumsum() <= _MOST_ROWS))
-    shares, background = stored.table("shares.csv", max(periods, 1)), _background(ground)
+    period_s = run.scenario["period_s"]
+    vehicles_by_period = np.bincount(traffic.snapshots["period"], minlength=run.info["periods"])
+    rows_so_far = np.cumsum(vehicles_by_period * len(schedulers) + _ROWS_FOR_A_PERIOD)
+    periods = int(np.count_nonzero(rows_so_far <= _MOST_ROWS))
+    shares = stored.table("shares.csv", max(periods, 1))
+    background = _background(ground)
     while periods:
-        moving = _moving(traffic, shares, ground, periods, schedulers, run.scenario["period_s"])
-        if (size := len(json.dumps([moving, background]))) <= _MOST_BYTES:
-            return moving | {
-                "ground": background,
-                "periods": periods,
-                "start_s": float(
-                    run.periods["time_s"].iloc[0] - run.periods["period"].iloc[0] * run.scenario["period_s"]
-                ),
-                "period_s": run.scenario["period_s"],
-                "stream_mbps": run.scenario["demand"].get("rate_mbps", 0),
-                "radius_dm": 10 * ground.radius_m,
-                "is_road": ground.is_road,
-                "turned_deg": round(float(np.degrees(np.arctan2(ground.turn[1, 0], ground.turn[0, 0])))),
-                "stations": _placed(ground, ground.stations_m).tolist(),
-                "schedulers": schedulers,
-                "share_steps": _SHARE_STEPS,
-            }
-        periods = int(0.95 * periods * _MOST_BYTES / size)
+        moving = _moving(traffic, shares, ground, periods=periods, schedulers=schedulers, period_s=period_s)
+        size = len(json.dumps([moving, background]))
+        if size <= _MOST_BYTES:
+            return moving | {"ground": background, "periods": periods} | _settings(run, ground)
+        periods = int(_SHARE_TO_KEEP * periods * _MOST_BYTES / size)
     return None
 
 
-def _placed(ground: Ground, points_m: Floats) -> Floats:
-    return np.asarray(np.rint(10 * (points_m - ground.stations_m[0]) @ ground.turn))
+def _settings(run: Run, ground: Ground) -> dict[str, Any]:
+    period_s = run.scenario["period_s"]
+    first_row = run.periods.iloc[0]
+    turned_rad = np.arctan2(ground.turn[1, 0], ground.turn[0, 0])
+    return {
+        "start_s": float(first_row["time_s"] - first_row["period"] * period_s),
+        "period_s": period_s,
+        "stream_mbps": run.scenario["demand"].get("rate_mbps", 0),
+        "radius_dm": _DM_PER_M * ground.radius_m,
+        "is_road": ground.is_road,
+        "turned_deg": round(float(np.degrees(turned_rad))),
+        "stations": _placed_dm(ground, ground.stations_m).tolist(),
+        "schedulers": run.summary["scheduler"].tolist(),
+        "share_steps": _SHARE_STEPS,
+    }
+
+
+def _placed_dm(ground: Ground, points_m: Floats) -> Floats:
+    """Points [point, xy] in the replay's own coordinates."""
+    offsets_dm = _DM_PER_M * (points_m - ground.stations_m[0])
+    return np.asarray(np.rint(offsets_dm @ ground.turn))
 
 
 def _background(ground: Ground) -> dict[str, Any]:
-    """If the map is too large for the page, the buildings go first, and then the lanes."""
-
-    def table(shapes_m: Sequence[Floats]) -> dict[str, Any]:
-        x, y = _placed(ground, np.concatenate([np.zeros((0, 2)), *shapes_m])).T
-        return {"lengths": list(map(len, shapes_m)), "x": x, "y": y}
-
-    view_m = ground.corners_m + 0.5 * np.ptp(ground.corners_m, axis=0).max() * np.array([[-1], [1]])
+    """The map. If it is too large for the page, the buildings go first, and then the lanes."""
+    extent_m = np.ptp(ground.corners_m, axis=0).max()
+    view_m = widened(ground.corners_m, _MAP_MARGIN * extent_m)
     tables = {
-        "cells": table(cell_outlines_m(ground.stations_m, ground.radius_m)),
-        "lanes": table(shapes_within(view_m, ground.lanes_m)),
-        "buildings": table(shapes_within(view_m, ground.buildings_m)),
+        "cells": _shapes_table(ground, cell_outlines_m(ground.stations_m, ground.radius_m)),
+        "lanes": _shapes_table(ground, shapes_within(view_m, ground.lanes_m)),
+        "buildings": _shapes_table(ground, shapes_within(view_m, ground.buildings_m)),
     }
-    while len((found := packed(tables))["bytes"]) > _MOST_GROUND_BYTES and len(tables) > 1:
-        tables.popitem()
-    return found
+    background = packed(tables)
+    for dispensable in ("buildings", "lanes"):
+        if len(background["bytes"]) > _MOST_GROUND_BYTES:
+            del tables[dispensable]
+            background = packed(tables)
+    return background
+
+
+def _shapes_table(ground: Ground, shapes_m: Sequence[Floats]) -> _Table:
+    """The points of all shapes, one after the other, and how many each shape has."""
+    points_m = np.concatenate([np.zeros((0, 2)), *shapes_m])
+    x_dm, y_dm = _placed_dm(ground, points_m).T
+    return {"lengths": [len(shape_m) for shape_m in shapes_m], "x": x_dm, "y": y_dm}
 
 
 def _moving(
     traffic: Traffic, shares: pd.DataFrame, ground: Ground, periods: int, schedulers: list[str], period_s: float
 ) -> dict[str, Any]:
-    """The first periods. A table `answer` has the rows of `snapshots`. A vehicle is its place in `names`, or -1."""
-    snapshots, results, shares = (
-        table[table["period"] < periods] for table in (traffic.snapshots, traffic.results, shares)
-    )
-    names, points = pd.Index(snapshots["vehicle"].unique()), traffic.points[traffic.points["row"].isin(snapshots.index)]
-    true, predicted = (_placed(ground, points[[f"{kind}x_m", f"{kind}y_m"]].to_numpy()) for kind in ("", "predicted_"))
-    drift = np.nan_to_num(predicted - true)
+    """All that changes, in the first `periods`.
 
-    def rate(bits: "pd.Series[float]") -> Floats:
-        """In kbit/s. A rate under 10 kbit/s is in bit/s instead, and negative."""
-        return np.where(bits < 1e4 * period_s, -bits, bits / 1e3) / period_s
-
-    tables: dict[str, dict[str, Any]] = {
+    The table `snapshots` has a row for each vehicle and period, and so has each scheduler's table `answer`. In every
+    table, a vehicle is its place in `names`, or -1 for none.
+    """
+    snapshots = traffic.snapshots[traffic.snapshots["period"] < periods]
+    results = traffic.results[traffic.results["period"] < periods]
+    shares = shares[shares["period"] < periods]
+    points = traffic.points[traffic.points["row"].isin(snapshots.index)]
+    names = pd.Index(snapshots["vehicle"].unique())
+    noncoop_bits = results["noncoop_bits"].iloc[: len(snapshots)]  # They are the same under every scheduler.
+    tables = {
         "snapshots": {
-            "vehicle": names.get_indexer(pd.Index(snapshots["vehicle"])),
+            "vehicle": _places_in(names, snapshots["vehicle"]),
             "period": snapshots["period"],
             "station": snapshots["station"],
             "points": points.groupby("row").size().reindex(snapshots.index, fill_value=0),
-            "noncoop": rate(results["noncoop_bits"].iloc[: len(snapshots)]),
+            "noncoop": _coded_rates(noncoop_bits, period_s),
         },
-        "points": {
-            "after_ms": 1000 * points["after_s"],
-            "is_predicted": np.isfinite(predicted[:, 0]),
-            **dict(zip(("x", "y", "drift_x", "drift_y"), (*true.T, *drift.T), strict=True)),
-        },
+        "points": _points_table(points, ground),
     }
-    rows = pd.MultiIndex.from_frame(snapshots[["vehicle", "period"]])
+    snapshot_keys = pd.MultiIndex.from_frame(snapshots[["vehicle", "period"]])
     for number, scheduler in enumerate(schedulers):
-        own, sent = (table[table["scheduler"] == scheduler] for table in (results, shares))
-        tables[f"answer{number}"] = {
-            "role": own["role"].map(_ROLES).fillna(0),
-            "partner": names.get_indexer(pd.Index(own["partner"])),
-            "predicted": rate(own["predicted_bits"]),
-            "realized": rate(own["realized_bits"]),
-            "stall_cs": (100 * own["stall_s"]).mask(own["stall_s"] < 0.01, 0).fillna(-1),
-            "buffer_ds": (10 * own["buffered_s"]).fillna(-1),
-            "download_ds": (10 * own["download_s"]).fillna(-1),
-        }
-        sent = sent.assign(row=rows.get_indexer(pd.MultiIndex.from_frame(sent[["vehicle", "period"]])))
-        sent = sent[sent["row"] >= 0].sort_values(["row", "slot"], kind="stable")
-        tables[f"shares{number}"] = {
-            **{name: sent[name] for name in ("row", "station", "slots", "slot")},
-            "relay": names.get_indexer(pd.Index(sent["relay"])),
-            **{band: np.ceil(_SHARE_STEPS * np.sqrt(sent[f"{band}_share"].to_numpy(float))) for band in ("v2i", "v2v")},
-        }
+        tables[f"answer{number}"] = _answer_table(results[results["scheduler"] == scheduler], names, period_s)
+        tables[f"shares{number}"] = _shares_table(shares[shares["scheduler"] == scheduler], names, snapshot_keys)
     return {"names": names.tolist(), "traffic": packed(tables)}
+
+
+def _points_table(points: pd.DataFrame, ground: Ground) -> _Table:
+    """The true tracks. A predicted point is given by its drift from the true one, which is a smaller number."""
+    true_dm = _placed_dm(ground, points[["x_m", "y_m"]].to_numpy())
+    predicted_dm = _placed_dm(ground, points[["predicted_x_m", "predicted_y_m"]].to_numpy())
+    drift_dm = np.nan_to_num(predicted_dm - true_dm)
+    return {
+        "after_ms": 1000 * points["after_s"],
+        "is_predicted": np.isfinite(predicted_dm[:, 0]),
+        "x": true_dm[:, 0],
+        "y": true_dm[:, 1],
+        "drift_x": drift_dm[:, 0],
+        "drift_y": drift_dm[:, 1],
+    }
+
+
+def _answer_table(results: pd.DataFrame, names: "pd.Index[Any]", period_s: float) -> _Table:
+    """What each vehicle got under one scheduler. Times are in hundredths (`_cs`) or tenths (`_ds`) of a second."""
+    stall_s = results["stall_s"].mask(results["stall_s"] < _SHORTEST_STALL_S, 0)
+    return {
+        "role": results["role"].map(_ROLES).fillna(_ROLES["direct"]),
+        "partner": _places_in(names, results["partner"]),
+        "predicted": _coded_rates(results["predicted_bits"], period_s),
+        "realized": _coded_rates(results["realized_bits"], period_s),
+        "stall_cs": (100 * stall_s).fillna(_UNKNOWN),
+        "buffer_ds": (10 * results["buffered_s"]).fillna(_UNKNOWN),
+        "download_ds": (10 * results["download_s"]).fillna(_UNKNOWN),
+    }
+
+
+def _shares_table(shares: pd.DataFrame, names: "pd.Index[Any]", snapshot_keys: pd.MultiIndex) -> _Table:
+    """One scheduler's rows of `shares.csv`, each with the `row` of its vehicle's snapshot."""
+    snapshot_rows = snapshot_keys.get_indexer(pd.MultiIndex.from_frame(shares[["vehicle", "period"]]))
+    shares = shares.assign(row=snapshot_rows)
+    shares = shares[shares["row"] >= 0].sort_values(["row", "slot"], kind="stable")
+    return {
+        "row": shares["row"],
+        "station": shares["station"],
+        "slots": shares["slots"],
+        "slot": shares["slot"],
+        "relay": _places_in(names, shares["relay"]),
+        "v2i": np.ceil(_SHARE_STEPS * np.sqrt(shares["v2i_share"].to_numpy(float))),
+        "v2v": np.ceil(_SHARE_STEPS * np.sqrt(shares["v2v_share"].to_numpy(float))),
+    }
+
+
+def _places_in(names: "pd.Index[Any]", vehicles: "pd.Series[Any]") -> Indices:
+    return names.get_indexer(pd.Index(vehicles))
+
+
+def _coded_rates(bits: "pd.Series[float]", period_s: float) -> Floats:
+    """In kbit/s. A low rate is in bit/s instead, and negative to show that."""
+    is_low = bits < _LOW_RATE_BPS * period_s
+    return np.where(is_low, -bits, bits / 1e3) / period_s

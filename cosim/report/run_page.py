@@ -1,122 +1,127 @@
-"""The report of one run."""
+"""The report of one run: the fields of page/run.html, and its figures."""
 
 import math
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import reduce
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from cosim.plugins.code import ROLES
 from cosim.report.figures import places
 from cosim.report.figures import run as figures
-from cosim.report.figures.chart import Content, chosen_looks
+from cosim.report.figures.chart import Chart, Content
+from cosim.report.figures.looks import Looks, chosen_looks
 from cosim.report.ground import ground_of
+from cosim.report.leaders import leaders_by_class, left_out
 from cosim.report.replay import replay_data
 from cosim.report.traffic import traffic_of, worst_trips
 from cosim.report.words import CAUSES, describe_run, why_missing
 from cosim.results.columns import Row
 from cosim.results.load import Run, StoredRun, load_run
-from cosim.results.metrics import METRICS, is_missing, tables
+from cosim.results.metrics import is_missing, tables
 from cosim.results.stored_tables import reporting_damage
 
-_LEADS = ("satisfied_pct", "completed_pct", "realized_mbps", "edge_mbps", "vehicle_edge_mbps")
-
-
-class Best(NamedTuple):
-    """The scheduler that leads by one metric, or all that are shown with the same value."""
-
-    metric: str
-    rows: list[Row]
-    rivals: int
+# Keeps rounding from losing the last period of a duration that is a whole number of periods.
+_PERIODS_NUDGE = 1e-9
 
 
 def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
-    whole = load_run(folder)
-    info, scenario, planners = whole.info, whole.scenario, whole.info["planners"]
-    looks = chosen_looks(scenario["schedulers"], schedulers, planners)
-    run = _only(whole, list(looks))
+    """What the report of the run in `folder` shows, of these schedulers or with None of all."""
+    whole_run = load_run(folder)
+    info = whole_run.info
+    scenario = whole_run.scenario
+    looks = chosen_looks(scenario["schedulers"], schedulers, info["planners"])
+    run = _only(whole_run, list(looks))
+    all_rows: list[Any] = whole_run.summary.to_dict("records")
     rows: list[Any] = run.summary.to_dict("records")
-    fields: dict[str, Any] = {"gaps": [], "cells": [], "replay": None}
-    charts = []
-    if not run.vehicles.empty:
-        stored = StoredRun(folder, info, scenario)
-        with reporting_damage(folder):
-            traffic = traffic_of(run, stored.table("tracks.csv"))
-            ground = ground_of(run, folder, traffic.snapshots[["x_m", "y_m"]].to_numpy(dtype=float))
-            fields["replay"] = replay_data(run, stored, traffic, ground)
-        fields |= {
-            "worst": worst_trips(run, traffic.snapshots).to_dict("records"),
-            "has_buildings": bool(ground.buildings_m),
-        }
-        charts = [*figures.charts(run, looks), *places.charts(run, traffic, ground, looks)]
-        fields["gaps"] = figures.gaps_mbps(run).to_numpy().tolist()
-        if len(info["stations_m"]) > 1:
-            fields["cells"] = figures.by_cell(run).sort_values("station", kind="stable").to_dict("records")
-    classes = [
-        [row for row in _real(rows) if (row["scheduler"] in planners) == is_planner] for is_planner in (False, True)
-    ]
-    fields |= {
+    fields = {
         "title": Path(info["scenario"]).name,
-        "about": describe_run(scenario, len(info["stations_m"]) or len(scenario["cell"].get("stations_m", "?"))),
+        "about": describe_run(scenario, _count_stations(run)),
         "info": info,
         "scenario": scenario,
         "scenario_toml": (folder / "scenario.toml").read_text("utf-8-sig"),
-        "asked_periods": math.floor(scenario.get("duration_s", 0) / scenario["period_s"] + 1e-9),
-        "repeat": shlex.join(_repeat(scenario)),
+        "asked_periods": math.floor(scenario.get("duration_s", 0) / scenario["period_s"] + _PERIODS_NUDGE),
+        "repeat": _command_to_repeat(scenario),
         "rows": rows,
-        "planners": planners,
+        "planners": info["planners"],
         "tables": tables(rows),
-        "leaders": [list(_leaders(own)) for own in classes],
-        "left_out": list(_left_out(whole, rows)),
-        "missing": {
-            table.name: why_missing(
-                [name for name in table.metrics if any(is_missing(row[name]) for row in rows)], info
-            )
-            for table in tables(rows)
-            if charts
-        },
+        "leaders": leaders_by_class(rows, info),
+        "left_out": left_out(all_rows, rows, info),
         "causes": list(CAUSES.values()),
         "looks": looks,
+        # A run in which no vehicle was served has none of these.
+        "missing": {},
+        "gaps": [],
+        "cells": [],
+        "replay": None,
     }
-    return Content(fields, charts, list(looks))
+    if run.vehicles.empty:
+        return Content(fields=fields, charts=[], labels=list(looks))
+    details, charts = _details(run, folder, looks)
+    fields |= details | {"missing": _why_missing_by_table(rows, info)}
+    return Content(fields=fields, charts=charts, labels=list(looks))
+
+
+def _details(run: Run, folder: Path, looks: Looks) -> tuple[dict[str, Any], list[Chart]]:
+    """The fields and figures that need the vehicles' own rows."""
+    stored = StoredRun(folder, run.info, run.scenario)
+    with reporting_damage(folder):
+        traffic = traffic_of(run, stored.table("tracks.csv"))
+        ground = ground_of(run, folder, traffic_m=traffic.snapshots[["x_m", "y_m"]].to_numpy(dtype=float))
+        replay = replay_data(run, stored, traffic, ground)
+    fields = {
+        "replay": replay,
+        "worst": worst_trips(run, traffic.snapshots).to_dict("records"),
+        "has_buildings": bool(ground.buildings_m),
+        "gaps": figures.gaps_mbps(run).to_numpy().tolist(),
+    }
+    if len(ground.stations_m) > 1:
+        fields["cells"] = figures.by_cell(run).sort_values("station", kind="stable").to_dict("records")
+    charts = [*figures.charts(run, looks), *places.charts(run, traffic, ground, looks)]
+    return fields, charts
 
 
 def _only(run: Run, names: list[str]) -> Run:
-    periods, vehicles, trips = (own[own["scheduler"].isin(names)] for own in (run.periods, run.vehicles, run.trips))
-    summary = run.summary.set_index("scheduler").loc[names].reset_index()
-    return replace(run, summary=summary, periods=periods, vehicles=vehicles, trips=trips)
+    """The run with the rows of only these schedulers. Its summary has them in this order."""
+    return replace(
+        run,
+        summary=run.summary.set_index("scheduler").loc[names].reset_index(),
+        periods=run.periods[run.periods["scheduler"].isin(names)],
+        vehicles=run.vehicles[run.vehicles["scheduler"].isin(names)],
+        trips=run.trips[run.trips["scheduler"].isin(names)],
+    )
 
 
-def _leaders(rows: list[Row]) -> Iterator[Best]:
-    for metric in _LEADS:
-        if known := [row for row in rows if not math.isnan(row[metric])]:
-            best = METRICS[metric].show(max(row[metric] for row in known))
-            yield Best(metric, [row for row in known if METRICS[metric].show(row[metric]) == best], len(known))
+def _count_stations(run: Run) -> int:
+    """A run that failed before its traffic started has placed no stations, so its scenario's are counted."""
+    return len(run.info["stations_m"]) or len(run.scenario["cell"].get("stations_m", ())) or 1
 
 
-def _left_out(whole: Run, shown: list[Row]) -> Iterator[tuple[Row, list[str]]]:
-    """Each scheduler that is not shown, and the metrics in which it beats all those of its class that are."""
-    planners = whole.info["planners"]
-    every: list[Any] = whole.summary.to_dict("records")
-    for row in every:
-        if row["scheduler"] not in [other["scheduler"] for other in shown]:
-            rivals = [other for other in shown if (other["scheduler"] in planners) == (row["scheduler"] in planners)]
-            best = {lead.metric: lead.rows[0][lead.metric] for lead in _leaders(_real(rivals) or _real(shown))}
-            ahead = [name for name, value in best.items() if row[name] > value]
-            yield row, [name for name in ahead if METRICS[name].show(row[name]) != METRICS[name].show(best[name])]
+def _why_missing_by_table(rows: list[Row], info: dict[str, Any]) -> dict[str, str]:
+    reasons = {}
+    for table in tables(rows):
+        lacking = [metric for metric in table.metrics if any(is_missing(row[metric]) for row in rows)]
+        reasons[table.name] = why_missing(lacking, info)
+    return reasons
 
 
-def _real(rows: list[Row]) -> list[Row]:
-    return [row for row in rows if row["scheduler"] != "hindsight" and row["realized_bits"]]
-
-
-def _repeat(scenario: dict[str, Any]) -> Iterator[str]:
-    yield from ("python", "-m", "cosim", "--scenario", "scenario.toml")
+def _command_to_repeat(scenario: dict[str, Any]) -> str:
+    """A scenario file never loads users' code, so the command has an option for each piece of that."""
+    words = ["python", "-m", "cosim", "--scenario", "scenario.toml"]
     for role in ROLES.values():
-        named: Any = reduce(lambda table, key: table.get(key), role.key.split("."), scenario)  # type: ignore[arg-type,return-value]
-        names = named if isinstance(named, list) else [named] * (named is not None)
-        if not set(names) <= role.built_in.keys():
-            yield role.flag
-            yield ",".join(name if name in role.built_in else f"YOUR_FILE.py:{name}" for name in names)
+        names = _names_at(scenario, role.key)
+        if any(name not in role.built_in for name in names):
+            specs = [name if name in role.built_in else f"YOUR_FILE.py:{name}" for name in names]
+            words += [role.flag, ",".join(specs)]
+    return shlex.join(words)
+
+
+def _names_at(scenario: dict[str, Any], dotted_key: str) -> list[str]:
+    """The value of a key that may hold a list of names, one name, or nothing."""
+    value: Any = scenario
+    for part in dotted_key.split("."):
+        value = value.get(part)
+    if value is None:
+        return []
+    return value if isinstance(value, list) else [value]

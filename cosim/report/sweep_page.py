@@ -1,4 +1,4 @@
-"""The report of a sweep."""
+"""The report of a sweep: the fields of page/sweep.html, and its figures."""
 
 import re
 from collections.abc import Sequence
@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 
 from cosim.report.figures import pooled
 from cosim.report.figures import sweep as figures
-from cosim.report.figures.chart import Chart, Content, chosen_looks
-from cosim.report.figures.sweep_axes import Layout
+from cosim.report.figures.chart import Chart, Content
+from cosim.report.figures.looks import chosen_looks
+from cosim.report.figures.sweep_axes import Arrangement
 from cosim.report.words import value_labels, why_missing
+from cosim.results.columns import Row
 from cosim.results.figure_names import MOST_GROUPS
 from cosim.results.metrics import tables
 from cosim.studies.sweeps.carried import ENOUGH_PCT, RATE, carried_rates
@@ -19,90 +21,148 @@ from cosim.studies.sweeps.load import has_kept_runs, load_study
 from cosim.studies.sweeps.store import has_tables
 from cosim.studies.sweeps.tables import FEW_SEEDS, has_impossible_intervals
 
-_MOST_POINTS, _MOST_LISTED_RUNS = 300, 3000
+# A page that lists more than these is too slow to open, and too long to read.
+_MOST_POINTS = 300
+_MOST_LISTED_RUNS = 3000
+_MOST_SCENARIOS_IN_TITLE = 5
 # So many kept runs get a page, as long as their vehicles.csv are together no larger than this.
-_MOST_PAGES, _MOST_PAGED_BYTES = 40, 200_000_000
+_MOST_PAGES = 40
+_MOST_PAGED_BYTES = 200_000_000
 _NUMBER = re.compile(r"0x[0-9a-f]+|-?\d[\d.]*(e[-+]?\d+)?")
 
 
 class KeptRun(NamedTuple):
+    """A run whose tables the sweep has kept."""
+
     seed: int
     folder: str
+    """Within the sweep's folder."""
     has_page: bool
 
 
+class _Cause(NamedTuple):
+    """Why some runs failed."""
+
+    name: str
+    failures: list[str]
+
+
 def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
+    """What the report of the sweep in `folder` shows, of these schedulers or with None of all."""
     study = load_study(folder)
-    info, planners = study.info, study.info["planners"]
-    looks = chosen_looks(list(dict.fromkeys(study.summary["scheduler"])), schedulers, planners)
+    info = study.info
+    all_schedulers = list(dict.fromkeys(study.summary["scheduler"]))
+    looks = chosen_looks(all_schedulers, schedulers, info["planners"])
     points = [_only(point, list(looks)) for point in points_of(study)]
-    layout = Layout(points, info["scenarios_differ_in"])
-    charts, is_kept = list[Chart](), has_kept_runs(folder, info)
+    arrangement = Arrangement(points, info["scenarios_differ_in"])
+    has_runs = has_kept_runs(folder, info)
+    charts: list[Chart] = []
     if looks:
-        charts += figures.charts(layout, looks, info["compare_to"])
-        charts += pooled.distributions(study, folder, layout, points, looks) if is_kept else ()
-        charts += pooled.decision_times(study, layout, looks)
+        charts += figures.charts(arrangement, looks, info["compare_to"])
+        if has_runs:
+            charts += pooled.distributions(study, folder, arrangement, points, looks)
+        charts += pooled.decision_times(study, arrangement, looks)
+    # Distributions are drawn for each point, and the other figures for each group of points.
+    sets_of_figures = len(points) if has_runs else len(arrangement.groups)
+
     means = [row for point in points for row in point.means]
-    kept, new_pages = _kept_runs(folder, info["runs"], points[0].planned_seeds)
-    few_seeds = [FEW_SEEDS] * has_impossible_intervals(means)
-    names = value_labels("scenario", (run["scenario"] for run in info["runs"]))
+    warnings = list(info["warnings"])
+    if has_impossible_intervals(means):
+        warnings.append(FEW_SEEDS)
+    kept, new_pages = _kept_runs(folder, info["runs"], seeds=points[0].planned_seeds)
+    carried = [(arrangement.title(point, but=RATE), answers) for point, answers in carried_rates(points)]
+    compared = {metric for point in points for leads in point.leads.values() for metric in leads}
     fields = {
-        "title": f"Sweep of {', '.join(names.values()) if len(names) < 6 else f'{len(names)} scenarios'}",
+        "title": _title(info["runs"]),
         "info": info,
         "finished": sum(point.seeds for point in points),
-        "warnings": list(dict.fromkeys([*info["warnings"], *few_seeds])),
+        "warnings": list(dict.fromkeys(warnings)),
         "causes": _causes(info["failures"]),
-        "carried": [(layout.title(point, but=RATE), own) for point, own in carried_rates(points)][:_MOST_POINTS],
+        "carried": carried[:_MOST_POINTS],
         "enough_pct": ENOUGH_PCT,
-        "left_out": [name for name in dict.fromkeys(study.summary["scheduler"]) if name not in looks],
-        "missing": {
-            table.name: why_missing(
-                [name for name in table.metrics if any(row[f"{name}_seeds"] < row["seeds"] for row in means)], info
-            )
-            for table in tables(means)
-        },
+        "left_out": [name for name in all_schedulers if name not in looks],
+        "missing": _why_missing_by_table(means, info),
         "kept": kept,
-        "points": [(layout.title(point), point) for point in points[:_MOST_POINTS]],
+        "points": [(arrangement.title(point), point) for point in points[:_MOST_POINTS]],
         "all_listed": len(points) <= _MOST_POINTS,
-        "all_drawn": max(len(layout.groups), len(points) * is_kept) <= MOST_GROUPS,
-        "judged": [name for name in JUDGED if any(name in own for point in points for own in point.leads.values())],
+        "all_drawn": sets_of_figures <= MOST_GROUPS,
+        "judged": [metric for metric in JUDGED if metric in compared],
         "tables": tables(means),
-        "planners": planners,
+        "planners": info["planners"],
         "looks": looks,
     }
-    labels = [*looks, info["compare_to"], layout.along.label, *map(layout.title, points)]
-    return Content(fields, charts, labels, new_pages)
-
-
-def _causes(failures: list[str]) -> list[tuple[str, list[str]]]:
-    """Failures that differ only in numbers are one cause. It is named by the first line of its first error."""
-    causes: dict[tuple[str, str], tuple[str, list[str]]] = {}
-    for failure in failures:
-        first, *rest = failure.partition(", failed: ")[2].splitlines() or [""]
-        who, error = "", first
-        if first.endswith(":"):  # It says whose code failed. A traceback may stand between that and the error.
-            who = first.partition(" failed")[0].removesuffix(":") + ": "
-            error = next((line for line in rest if line and not line.startswith((" ", "Traceback"))), "")
-        causes.setdefault((who, _NUMBER.sub("", error)), (who + error, []))[1].append(failure)
-    return list(causes.values())
-
-
-def _kept_runs(folder: Path, runs: list[dict[str, Any]], seeds: int) -> tuple[list[list[KeptRun]], list[str]]:
-    """Each point's kept runs, and the folders that are to get a page. The first seeds come first."""
-    kept: list[list[KeptRun]] = [[] for _ in runs[: _MOST_POINTS * seeds : seeds]]
-    new_pages, pages, size = [], 0, 0
-    for seed, point in product(range(min(seeds, _MOST_LISTED_RUNS // len(kept))), range(len(kept))):
-        run = runs[point * seeds + seed]
-        if has_tables(folder, run["key"]):
-            name = f"runs/{run['key']}"
-            pages, size = pages + 1, size + (folder / name / "vehicles.csv").stat().st_size
-            has_page = (folder / name / "report.html").exists()
-            gets_page = not has_page and pages <= _MOST_PAGES and size <= _MOST_PAGED_BYTES
-            new_pages += [name] * gets_page
-            kept[point].append(KeptRun(run["seed"], name, has_page or gets_page))
-    return kept, new_pages
+    labels = [*looks, info["compare_to"], arrangement.along.label, *map(arrangement.title, points)]
+    return Content(fields=fields, charts=charts, labels=labels, linked_runs=new_pages)
 
 
 def _only(point: GridPoint, names: list[str]) -> GridPoint:
+    """The point with only these schedulers, in this order."""
     means = [row for name in names for row in point.means if row["scheduler"] == name]
-    return point._replace(means=means, leads={name: point.leads[name] for name in names if name in point.leads})
+    leads = {name: point.leads[name] for name in names if name in point.leads}
+    return point._replace(means=means, leads=leads)
+
+
+def _title(runs: list[dict[str, Any]]) -> str:
+    names = value_labels("scenario", (run["scenario"] for run in runs)).values()
+    if len(names) > _MOST_SCENARIOS_IN_TITLE:
+        return f"Sweep of {len(names)} scenarios"
+    return f"Sweep of {', '.join(names)}"
+
+
+def _why_missing_by_table(means: list[Row], info: dict[str, Any]) -> dict[str, str]:
+    reasons = {}
+    for table in tables(means):
+        lacking = [metric for metric in table.metrics if any(row[f"{metric}_seeds"] < row["seeds"] for row in means)]
+        reasons[table.name] = why_missing(lacking, info)
+    return reasons
+
+
+def _causes(failures: list[str]) -> list[_Cause]:
+    """Failures that differ only in numbers are one cause. It is named by the first of them."""
+    causes: dict[tuple[str, str], _Cause] = {}
+    for failure in failures:
+        culprit, error = _culprit_and_error(failure)
+        key = (culprit, _NUMBER.sub("", error))
+        if key not in causes:
+            causes[key] = _Cause(name=f"{culprit}: {error}" if culprit else error, failures=[])
+        causes[key].failures.append(failure)
+    return list(causes.values())
+
+
+def _culprit_and_error(failure: str) -> tuple[str, str]:
+    """Whose code failed, if the message says so, and the first line of the error itself."""
+    _, _, message = failure.partition(", failed: ")
+    first_line, *later_lines = message.splitlines() or [""]
+    if not first_line.endswith(":"):
+        return "", first_line
+    culprit = first_line.partition(" failed")[0].removesuffix(":")
+    for line in later_lines:  # A traceback may stand before the error.
+        if line and not line.startswith((" ", "Traceback")):
+            return culprit, line
+    return culprit, ""
+
+
+def _kept_runs(folder: Path, runs: list[dict[str, Any]], seeds: int) -> tuple[list[list[KeptRun]], list[str]]:
+    """Each point's kept runs, and the folders that are to get a page.
+
+    `runs` has all seeds of one point, and then those of the next. Pages go to the first seed of every point first.
+    """
+    n_points = min(len(runs) // seeds, _MOST_POINTS)
+    listed_seeds = min(seeds, _MOST_LISTED_RUNS // n_points)
+    kept: list[list[KeptRun]] = [[] for _ in range(n_points)]
+    new_pages = []
+    runs_so_far = 0
+    bytes_so_far = 0
+    for seed_index, point_index in product(range(listed_seeds), range(n_points)):
+        run = runs[point_index * seeds + seed_index]
+        if not has_tables(folder, run["key"]):
+            continue
+        name = f"runs/{run['key']}"
+        runs_so_far += 1
+        bytes_so_far += (folder / name / "vehicles.csv").stat().st_size
+        has_page = (folder / name / "report.html").exists()
+        if not has_page and runs_so_far <= _MOST_PAGES and bytes_so_far <= _MOST_PAGED_BYTES:
+            new_pages.append(name)
+            has_page = True
+        kept[point_index].append(KeptRun(seed=run["seed"], folder=name, has_page=has_page))
+    return kept, new_pages

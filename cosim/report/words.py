@@ -22,17 +22,21 @@ CAUSES = {
 }
 
 _NO_TRIP = "no trip lay within the run or lasted through it"
+# By metric: when it has no value. Any other has none only if no vehicle was in a cell.
 _WHY_MISSING = {
     "gain_pct": "no bits would have arrived without relaying",
     "predicted_gain_pct": "no bits were expected without relaying",
     "gain_over_reactive_pct": "reactive did not run, or delivered nothing",
     "vehicle_edge_mbps": "no vehicle's whole stay lay within the run; a longer duration_s helps",
-    **dict.fromkeys(("stall_pct", "predicted_stall_pct", "reached_pct"), "there was no stream"),
+    "stall_pct": "there was no stream",
+    "predicted_stall_pct": "there was no stream",
+    "reached_pct": "there was no stream",
     "satisfied_pct": f"there was no stream, or {_NO_TRIP}",
     "completed_pct": f"there was no download, or {_NO_TRIP}",
     "download_s": "no download of a trip that counts was finished",
 }
 
+# The keys whose own words would make a poor name.
 _NAMES = {
     "scenario": "Scenario",
     "period_s": "Scheduling period",
@@ -61,113 +65,187 @@ _NAMES = {
     "demand.initial_s": "Initial buffer",
     "demand.max_buffer_s": "Size of the buffer",
 }
-_PREFIXES = {"v2i": "V2I", "v2v": "V2V", "gps": "GPS"}
-_UNITS = {"veh_per_km": "veh/km", "mbps": "Mbit/s", "mps": "m/s", "dbm": "dBm", "db": "dB", "deg": "degrees"}
-_UNITS |= {"mb": "MB", "ghz": "GHz", "hz": "Hz", "pct": "%", "ms": "ms", "s": "s", "m": "m"}
+_ACRONYMS = {"v2i": "V2I", "v2v": "V2V", "gps": "GPS"}
+# By the ending of a key.
+_UNITS = {
+    "veh_per_km": "veh/km",
+    "mbps": "Mbit/s",
+    "mps": "m/s",
+    "dbm": "dBm",
+    "db": "dB",
+    "deg": "degrees",
+    "mb": "MB",
+    "ghz": "GHz",
+    "hz": "Hz",
+    "pct": "%",
+    "ms": "ms",
+    "s": "s",
+    "m": "m",
+}
+# With these values, the radio's own keys go without saying.
+_USUAL_RADIO = {"allocation": "equal", "relay": "buffered", "pair_setup_s": 0}
+# Some presets surround a lone station with a hexagon of others.
+_DEFAULT_NEIGHBOURS = 6
+
+
+def count_of(number: int, noun: str) -> str:
+    """A number with its noun, such as "1 lane" or "3 lanes"."""
+    return f"1 {noun}" if number == 1 else f"{number} {noun}s"
 
 
 def why_missing(metrics: Iterable[str], info: dict[str, Any]) -> str:
-    """A sentence for each of these metrics, which lack a value in some run of a folder."""
+    """A sentence for each of these metrics, which lack a value in some run of the folder whose manifest is `info`."""
     reasons = _WHY_MISSING | dict.fromkeys(lacks(info), "the folder is too old to have it")
-    return " ".join(
-        f"{METRICS[name].words} has no value where {reasons.get(name, 'no vehicle was in a cell')}." for name in metrics
-    )
+    sentences = []
+    for metric in metrics:
+        reason = reasons.get(metric, "no vehicle was in a cell")
+        sentences.append(f"{METRICS[metric].words} has no value where {reason}.")
+    return " ".join(sentences)
 
 
 def name_and_unit(key: str) -> tuple[str, str]:
-    *above, last = key.split(".")
-    ending = next((ending for ending in _UNITS if last.endswith(f"_{ending}")), "")
-    words = (last.removesuffix(f"_{ending}") if ending else last).replace("_", " ")
-    if above[:1] == ["params"] and len(above) > 1:
-        words = f"{words} of {above[1]}"
+    """A dotted scenario key in words, and its unit or "". So `radio.v2i.power_dbm` gives "V2I power" and "dBm"."""
+    *tables, last_part = key.split(".")
+    stem, unit = _without_unit(last_part)
+    if key in _NAMES:
+        return _NAMES[key], unit
+    words = stem.replace("_", " ")
+    if len(tables) > 1 and tables[0] == "params":
+        name = f"{words} of {tables[1]}"
     else:
-        words = " ".join(_PREFIXES.get(word, word) for word in [*_PREFIXES.keys() & above, *words.split()])
-        words = words.replace("shadowing sigma", "shadowing").replace("sigma", "error")
-    return _NAMES.get(key, words[:1].upper() + words[1:]), _UNITS.get(ending, "")
+        prefixes = [table for table in tables if table in _ACRONYMS]
+        name = " ".join(_ACRONYMS.get(word, word) for word in [*prefixes, *words.split()])
+        name = name.replace("shadowing sigma", "shadowing").replace("sigma", "error")
+    return name[:1].upper() + name[1:], unit
+
+
+def _without_unit(name: str) -> tuple[str, str]:
+    for ending, unit in _UNITS.items():
+        if name.endswith(f"_{ending}"):
+            return name.removesuffix(f"_{ending}"), unit
+    return name, ""
 
 
 def axis_label(key: str) -> str:
+    """A dotted scenario key as the label of an axis, such as "Cell radius (m)"."""
     name, unit = name_and_unit(key)
     return f"{name} ({unit})" if unit else name
 
 
 def value_labels(key: str, values: Iterable[Any]) -> dict[Any, str]:
-    """A different label for each value. Paths keep only as much of their end as tells them apart."""
+    """A different label for each value of a key. Paths keep only as much of their end as tells them apart."""
     values = list(dict.fromkeys(values))
     if all(isinstance(value, bool) for value in values):
         return {value: "on" if value else "off" for value in values}
     if key in ("scenario", "traffic.file"):
-        parts = [PurePath(value).parts for value in values]
-        for kept in range(1, max(map(len, parts), default=0) + 1):
-            if len({own[-kept:] for own in parts}) == len(values):
-                return {value: str(PurePath(*own[-kept:])) for value, own in zip(values, parts, strict=True)}
+        most_parts = max(len(PurePath(value).parts) for value in values)
+        for kept_parts in range(1, most_parts + 1):
+            labels = {value: str(PurePath(*PurePath(value).parts[-kept_parts:])) for value in values}
+            if len(set(labels.values())) == len(values):
+                return labels
     return {value: f"{value:.12g}" if isinstance(value, float) else str(value) for value in values}
 
 
 def setting(key: str, label: str) -> str:
+    """A key with the label of its value, such as "Cell radius: 500 m". A scenario's name speaks for itself."""
+    if key == "scenario":
+        return label
     name, unit = name_and_unit(key)
-    return label if key == "scenario" else f"{name}: {label} {unit}".strip()
+    return f"{name}: {label} {unit}".strip()
 
 
 def describe_run(scenario: Mapping[str, Any], stations: int) -> str:
-    """From the resolved keys alone. A scenario's own description may have been written for other values."""
-    return " ".join(f"{sentence}." for sentence in _sentences(scenario, stations))
+    """A run with so many stations in a few sentences.
+
+    They come from the resolved keys alone, since a scenario's own description may have been written for other values.
+    """
+    traffic = _traffic(scenario["traffic"])
+    if "controller" in scenario:
+        traffic += f", steered by {scenario['controller']}"
+    sentences = [
+        traffic,
+        _stations(scenario, stations),
+        _radio(scenario["radio"]),
+        *_unusual_settings(scenario),
+        *_demand(scenario["demand"]),
+    ]
+    return " ".join(f"{sentence}." for sentence in sentences)
 
 
-def _sentences(scenario: Mapping[str, Any], stations: int) -> Iterator[str]:
-    traffic, cell = scenario["traffic"], scenario["cell"]
-    yield _traffic(traffic) + (f", steered by {scenario['controller']}" if "controller" in scenario else "")
-    words = f"{_count(stations, 'station')} with a radius of {cell['radius_m']:g} m"
-    words += ", on one band" if stations > 1 and cell.get("shared_band") else ""
-    has_neighbours = stations == 1 and PRESETS[scenario["radio"]["preset"]].has_neighbours
-    others = len(cell["interferers_m"]) if "interferers_m" in cell else 6 * has_neighbours
-    yield words + (f", and {_count(others, 'interfering station')}" if others else "")
-    yield _radio(scenario["radio"])
-    gps, fleet = scenario.get("gps", {}), scenario.get("fleet", {})
-    errors = [setting(f"gps.{key}", f"{value:g}") for key, value in gps.items() if value and key != "correlation_s"]
-    yield from errors
+def _traffic(traffic: Mapping[str, Any]) -> str:
+    kind = traffic["kind"]
+    file = PurePath(traffic.get("file", "")).name
+    if kind == "highway":
+        lanes = count_of(traffic["lanes"], "lane")
+        return f"A highway with {lanes} each way, at {traffic['density_veh_per_km']:g} veh/km"
+    if kind == "drops":
+        return f"Random drops of {count_of(traffic['vehicles'], 'vehicle')}"
+    if kind == "sumo":
+        scaled = f", scaled by {traffic['scale']:g}" if "scale" in traffic else ""
+        return f"SUMO's traffic from {file}{scaled}"
+    if kind == "trace":
+        return f"The trace {file}"
+    return "The traffic of a SUMO that was started elsewhere"
+
+
+def _stations(scenario: Mapping[str, Any], stations: int) -> str:
+    cell = scenario["cell"]
+    words = f"{count_of(stations, 'station')} with a radius of {cell['radius_m']:g} m"
+    if stations > 1 and cell.get("shared_band"):
+        words += ", on one band"
+    if "interferers_m" in cell:
+        interferers = len(cell["interferers_m"])
+    elif stations == 1 and PRESETS[scenario["radio"]["preset"]].has_neighbours:
+        interferers = _DEFAULT_NEIGHBOURS
+    else:
+        interferers = 0
+    if interferers:
+        words += f", and {count_of(interferers, 'interfering station')}"
+    return words
+
+
+def _radio(radio: Mapping[str, Any]) -> str:
+    """The preset, and each key that differs from it."""
+    preset = PRESETS[radio["preset"]]
+    changes = {}
+    for key, usual in _USUAL_RADIO.items():
+        if radio.get(key, usual) != usual:
+            changes[f"radio.{key}"] = radio[key]
+    for band in ("v2i", "v2v"):
+        usual_band = asdict(getattr(preset, band))
+        for key, value in radio[band].items():
+            if value != usual_band.get(key):
+                changes[f"radio.{band}.{key}"] = value
+    words = f"Radio: {radio['preset']} ({preset.about})"
+    if changes:
+        words += ", but with " + ", ".join(_within_sentence(key, value) for key, value in changes.items())
+    return words
+
+
+def _within_sentence(key: str, value: Any) -> str:
+    name, unit = name_and_unit(key)
+    if not name.startswith(tuple(_ACRONYMS.values())):
+        name = name[0].lower() + name[1:]
+    label = value_labels(key, [value])[value]
+    return f"{name} {label} {unit}".strip()
+
+
+def _unusual_settings(scenario: Mapping[str, Any]) -> Iterator[str]:
+    """GPS errors, another predictor, and vehicles that have no radio or will not relay."""
+    for key, value in scenario.get("gps", {}).items():
+        if value and key != "correlation_s":
+            yield setting(f"gps.{key}", f"{value:g}")
     if scenario["predictor"] != "constant_velocity":
         yield setting("predictor", scenario["predictor"])
-    yield from (setting(f"fleet.{key}", f"{value:g}") for key, value in fleet.items() if value < 1)
-    demand = scenario["demand"]
+    for key, share in scenario.get("fleet", {}).items():
+        if share < 1:
+            yield setting(f"fleet.{key}", f"{share:g}")
+
+
+def _demand(demand: Mapping[str, Any]) -> Iterator[str]:
     where = " while it is in a cell" if demand["area"] == "cells" else ""
     if demand.get("rate_mbps"):
         yield f"Each vehicle plays a stream of {demand['rate_mbps']:g} Mbit/s{where}"
     if demand.get("download_mb"):
         deadline = f" within {demand['deadline_s']:g} s" if "deadline_s" in demand else ""
         yield f"Each vehicle downloads {demand['download_mb']:g} MB{deadline}{where}"
-
-
-def _traffic(traffic: Mapping[str, Any]) -> str:
-    kind, file = traffic["kind"], PurePath(traffic.get("file", "")).name
-    if kind == "highway":
-        return (
-            f"A highway with {_count(traffic['lanes'], 'lane')} each way, at {traffic['density_veh_per_km']:g} veh/km"
-        )
-    if kind == "drops":
-        return f"Random drops of {_count(traffic['vehicles'], 'vehicle')}"
-    if kind == "sumo":
-        return f"SUMO's traffic from {file}" + (f", scaled by {traffic['scale']:g}" if "scale" in traffic else "")
-    return f"The trace {file}" if kind == "trace" else "The traffic of a SUMO that was started elsewhere"
-
-
-def _radio(radio: Mapping[str, Any]) -> str:
-    preset = radio["preset"]
-    usual = {"allocation": "equal", "relay": "buffered", "pair_setup_s": 0}
-    changes = {f"radio.{key}": radio[key] for key, value in usual.items() if radio.get(key, value) != value}
-    for name in ("v2i", "v2v"):
-        band = getattr(PRESETS[preset], name)
-        changes |= {
-            f"radio.{name}.{key}": value for key, value in radio[name].items() if asdict(band).get(key) != value
-        }
-    words = f"Radio: {preset} ({PRESETS[preset].about})"
-    listed = [setting(key, value_labels(key, [value])[value]).replace(":", "", 1) for key, value in changes.items()]
-    return words + (f", but with {', '.join(map(_within_sentence, listed))}" if listed else "")
-
-
-def _within_sentence(text: str) -> str:
-    return text if text.startswith(tuple(_PREFIXES.values())) else text[0].lower() + text[1:]
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"

@@ -12,7 +12,8 @@ from matplotlib.patches import Patch
 from cosim.report.ground import cell_outlines_m, shapes_within
 from scheduler.arrays import Floats
 
-_LANE, _BUILDING = "#b0b0b0", "#eadfcd"
+_LANE_COLOR = "#b0b0b0"
+_BUILDING_COLOR = "#eadfcd"
 # More shapes than this go into a PDF as one picture.
 _MOST_VECTORS = 2000
 
@@ -25,20 +26,30 @@ def draw_ground(
     stations_m: Floats,
     radius_m: float,
 ) -> None:
-    """Make `axes` a map of the box `corners_m` [lower left and upper right, xy].
+    """Make `axes` a map. What the caller draws at a `zorder` of 3 lies above the lanes, and below the cells.
 
-    Each lane and building is [point, xy], and `stations_m` is [station, xy], with any number of stations. What is
-    drawn at a `zorder` of 3 lies above the lanes, and below the cells and stations.
+    Parameters
+    ----------
+    axes : Axes
+    corners_m : ndarray [lower left and upper right, xy]
+        The box to show.
+    lanes_m, buildings_m : sequence of ndarray [point, xy]
+        Each lane's centre line, and each building's outline.
+    stations_m : ndarray [station, xy]
+        There may be none.
+    radius_m : float
+        The radius of a cell.
     """
-    lanes, buildings = shapes_within(corners_m, lanes_m), shapes_within(corners_m, buildings_m)
-    is_picture = len(lanes) + len(buildings) > _MOST_VECTORS
-    for shapes in (
-        PolyCollection(buildings, facecolor=_BUILDING, lw=0, zorder=1, rasterized=is_picture),
-        LineCollection(lanes, color=_LANE, lw=0.5, zorder=2, rasterized=is_picture),
-        PolyCollection(cell_outlines_m(stations_m, radius_m), fc="none", ec="black", lw=0.5, ls="--", zorder=4),
-    ):
+    lanes_m = shapes_within(corners_m, lanes_m)
+    buildings_m = shapes_within(corners_m, buildings_m)
+    is_picture = len(lanes_m) + len(buildings_m) > _MOST_VECTORS
+    buildings = PolyCollection(buildings_m, facecolor=_BUILDING_COLOR, lw=0, zorder=1, rasterized=is_picture)
+    lanes = LineCollection(lanes_m, color=_LANE_COLOR, lw=0.5, zorder=2, rasterized=is_picture)
+    cells = PolyCollection(cell_outlines_m(stations_m, radius_m), fc="none", ec="black", lw=0.5, ls="--", zorder=4)
+    for shapes in (buildings, lanes, cells):
         axes.add_collection(shapes, autolim=False)
-    axes.plot(*np.reshape(stations_m, (-1, 2)).T, "^", color="black", mec="white", mew=0.6, ms=6, zorder=5)
+    x_m, y_m = np.reshape(stations_m, (-1, 2)).T
+    axes.plot(x_m, y_m, "^", color="black", mec="white", mew=0.6, ms=6, zorder=5)
     axes.set(xlim=corners_m[:, 0], ylim=corners_m[:, 1], aspect="equal")
     axes.locator_params(nbins=3)
     axes.ticklabel_format(style="plain")
@@ -51,4 +62,6 @@ def ground_keys(has_buildings: bool) -> dict[str, Artist]:
         "a station": Line2D([], [], color="black", marker="^", ms=5, ls="none"),
         "a cell's boundary": Line2D([], [], color="black", lw=0.5, ls="--"),
     }
-    return keys | ({"a building": Patch(color=_BUILDING)} if has_buildings else {})
+    if has_buildings:
+        keys["a building"] = Patch(color=_BUILDING_COLOR)
+    return keys

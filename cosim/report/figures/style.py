@@ -17,7 +17,9 @@ from cosim.errors import InputError
 from cosim.textfiles import read_text
 
 GREY = "#555555"
+# A larger file is surely no style.
 _MOST_BYTES = 1 << 20
+_REGULAR_WEIGHT = 400
 
 # Sizes are relative to the font's, and heights to the figure's, so that a user's style scales all of it.
 _OURS: dict[Any, Any] = {
@@ -47,7 +49,7 @@ _OURS: dict[Any, Any] = {
 
 @contextmanager
 def house_style(users: Mapping[str, Any]) -> Iterator[None]:
-    """Whatever the caller's own Matplotlib settings, which are left as they were."""
+    """A block with our Matplotlib settings, and `users` on top. The caller's own settings come back afterwards."""
     with matplotlib.rc_context(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support|constrained_layout")
         matplotlib.rcdefaults()
@@ -57,9 +59,11 @@ def house_style(users: Mapping[str, Any]) -> Iterator[None]:
 
 def read_style(path: Path) -> dict[str, Any]:
     """A `.mplstyle` file's settings. Matplotlib would only log a line that it cannot use, and go on without it."""
-    log, complaints = logging.getLogger("matplotlib"), BufferingHandler(capacity=_MOST_BYTES)
+    log = logging.getLogger("matplotlib")
+    complaints = BufferingHandler(capacity=_MOST_BYTES)
     with tempfile.TemporaryDirectory() as scratch:
-        (copy := Path(scratch, path.name)).write_text(read_text(path, _MOST_BYTES), "utf-8")
+        copy = Path(scratch, path.name)  # Matplotlib reads only UTF-8.
+        copy.write_text(read_text(path, _MOST_BYTES), "utf-8")
         log.addHandler(complaints)
         try:
             settings = matplotlib.rc_params_from_file(str(copy), use_default_template=False)
@@ -77,19 +81,30 @@ def read_style(path: Path) -> dict[str, Any]:
 def add_fonts_for(labels: Iterable[str]) -> str:
     """Add installed fonts to the current style for letters that its own lack. Returns those that none has."""
     missing = {letter for label in labels for letter in label if not letter.isascii()}
-    own = font_manager.findfont(font_manager.FontProperties()) if missing else ""
-    others = sorted((font.name, font.fname) for font in font_manager.fontManager.ttflist if font.weight == 400)
-    for name, file in [("", own), *others]:
-        # Matplotlib's own other fonts are for mathematics, or only draw boxes.
-        if missing and (not name or not file.startswith(matplotlib.get_data_path())):
-            try:
-                font = font_manager.get_font(file)
-            except (OSError, RuntimeError):
-                continue
-            found = {letter for letter in missing if font.get_char_index(ord(letter))}
-            matplotlib.rcParams["font.family"] = [
-                *matplotlib.rcParams["font.family"],
-                *([name] if found and name else []),
-            ]
+    if not missing:
+        return ""
+    own_file = font_manager.findfont(font_manager.FontProperties())
+    missing -= _letters_in(own_file, missing)
+    for family, file in _installed_fonts():
+        if not missing:
+            break
+        found = _letters_in(file, missing)
+        if found:
+            matplotlib.rcParams["font.family"] = [*matplotlib.rcParams["font.family"], family]
             missing -= found
     return "".join(sorted(missing))
+
+
+def _installed_fonts() -> list[tuple[str, str]]:
+    """The family and file of each regular font. Matplotlib's own are left out: they are for mathematics, or boxes."""
+    regular = [font for font in font_manager.fontManager.ttflist if font.weight == _REGULAR_WEIGHT]
+    return sorted((font.name, font.fname) for font in regular if not font.fname.startswith(matplotlib.get_data_path()))
+
+
+def _letters_in(font_file: str, letters: set[str]) -> set[str]:
+    """Those of the letters that a font has. One that cannot be read has none."""
+    try:
+        font = font_manager.get_font(font_file)
+    except (OSError, RuntimeError):
+        return set()
+    return {letter for letter in letters if font.get_char_index(ord(letter))}
