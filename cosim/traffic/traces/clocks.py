@@ -39,7 +39,10 @@ def read_serial_dates(table: Table) -> None:
 
 def unwrap_times(table: Table) -> None:
     """Mend times that were written as one number, such as 091530, or that start again at midnight."""
-    times, stamped = np.append(table.numbers("time"), table.empty_times), named_unit(table, "time") == "stamps"
+    times, stamped = (
+        np.concatenate([table.numbers("time"), table.empty_times, table.unplaced_times]),
+        named_unit(table, "time") == "stamps",
+    )
     mended = times
     if not stamped and named_unit(table, "time") in (None, "?") and _are_packed_clocks(table):
         mended, stamped = _unpacked(times), True
@@ -50,7 +53,8 @@ def unwrap_times(table: Table) -> None:
             mended = rolled if np.ptp(rolled) < turn_s / 2 else mended
     if mended is not times:
         table.columns["time"] = table.columns["time"]._replace(unit="stamps")
-        table.rows["time"], table.empty_times = np.split(mended, [len(table.rows)])
+        ends = np.cumsum([len(table.rows), len(table.empty_times)])
+        table.rows["time"], table.empty_times, table.unplaced_times = np.split(mended, ends)
         table.rows = table.rows.take(np.lexsort((table.numbers("time"), table.vehicle)))
 
 

@@ -10,14 +10,15 @@ from cosim.errors import InputError
 from cosim.scenario.resolve import traffic_file
 from cosim.scenario.schema import MPS_PER_UNIT, Cell, Trace
 from cosim.textfiles import read_blocks, read_text, xml_root
-from cosim.traffic.geo import METRES_PER_DEGREE, Projection, could_be_degrees
+from cosim.traffic.geo import Projection, could_be_degrees
 from cosim.traffic.source import Traffic
 from cosim.traffic.traces import delimited, fcd, ns2, tracks
-from cosim.traffic.traces.calibrate import Units, find_units, forget_false_speeds, named_unit
+from cosim.traffic.traces.calibrate import Units, find_units, forget_false_speeds
 from cosim.traffic.traces.clocks import read_serial_dates, unwrap_times
 from cosim.traffic.traces.headings import HeadingReading, find_headings
+from cosim.traffic.traces.held_fixes import drop_held_fixes
 from cosim.traffic.traces.names import REQUIRED
-from cosim.traffic.traces.select import held_fixes, keep_what_drives, select_samples
+from cosim.traffic.traces.select import keep_what_drives, select_samples
 from cosim.traffic.traces.table import DATAFRAME_ADVICE, MAX_SPAN_S, Table
 
 MAX_TEXT_BYTES = 8 << 30
@@ -114,12 +115,7 @@ def _calibrate(table: Table, settings: Trace) -> Units:
         if len(negative) and (negative == negative[0]).all() and negative[0] in (-1, -99, -999, -9999):
             table.notes.append(f"A {role} of {negative[0]:g} is taken as unknown, in {len(negative):,} rows.")
             table.rows[role] = table.rows[role].mask(table.rows[role] < 0)
-    times, in_degrees = table.numbers("time"), "deg" in (settings.position_unit, named_unit(table, "x"))
-    in_ms = "ms" in (settings.time_unit, named_unit(table, "time")) or times.min() > 1e11
-    seconds = times / (settings.frame_rate_hz or (1000 if in_ms else 1))
-    if (held := held_fixes(table, seconds, METRES_PER_DEGREE if in_degrees else 1.0)).any():
-        table.notes.append(f"Left out {held.sum():,} rows that only repeat the last GPS fix.")
-        table.rows = table.rows[~held]
+    drop_held_fixes(table, settings)
     return find_units(table, settings)
 
 
@@ -129,7 +125,10 @@ def _to_seconds(table: Table, units: Units) -> str:
     earliest, origin = float(table.empty_times.min(initial=table.numbers("time").min())), 0.0
     is_epoch = earliest * (1 if table.convention.like_ngsim else units.seconds_per_unit) > _EPOCH_S
     if (units.time == "stamps" or is_epoch) and not table.stream:
-        origin, about = earliest, f"{about} counted from the earliest row"
+        # A receiver that has no fix yet may not know the date either, and then writes one that is years off.
+        is_believable = (earliest - table.unplaced_times) * units.seconds_per_unit <= MAX_SPAN_S
+        origin = float(table.unplaced_times[is_believable].min(initial=earliest))
+        about = f"{about} counted from the earliest row"
     digits = 5 if earliest * units.seconds_per_unit > _EPOCH_S else 6  # Floats that large are good to a microsecond.
     table.rows["time"], table.empty_times = (
         np.round((times - origin) * units.seconds_per_unit, digits)

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from cosim.traffic.source import TRUCK_WORDS
+from cosim.traffic.traces.held_fixes import surplus_fixes
 from cosim.traffic.traces.table import MAX_COORDINATE_M, Table
-from scheduler.arrays import Flags, Floats
+from scheduler.arrays import Flags
 
 _PERSON = re.compile(
     r"(?i)(?<![a-z])(pedestrians?|persons?|people|peds?|pedtype|walkers?|adults?|child|animals?)(?![a-z])"
@@ -22,8 +23,6 @@ _NEAR_M = 500.0
 _FIXED_M, _WALKING_MPS = 3.0, 2.5
 # More clashing rows than this share are no accident of logging.
 _MOST_CLASHES = 0.1
-# A logger that repeats a GPS fix gets the next one within this time. A shorter move is only rounding.
-_LONGEST_HOLD_S, _LEAST_HELD_MOVE_M = 5.0, 1.5
 
 
 def select_samples(table: Table) -> None:
@@ -34,6 +33,7 @@ def select_samples(table: Table) -> None:
     if table.convention.like_ngsim:
         _separate_reused_ids(table)
     table.rows = table.rows.take(np.lexsort((table.numbers("time"), table.vehicle)))
+    _drop_surplus_fixes(table)
     _drop_repeated_times(table)
 
 
@@ -101,6 +101,7 @@ def _drop_rows_with_no_position(table: Table) -> None:
         table.notes.append(
             f"{unusable.sum():,} rows have no position, and count as missing samples; the first is {first}."
         )
+        table.unplaced_times = table.numbers("time")[unusable]
         table.rows = table.rows[~unusable]
 
 
@@ -123,6 +124,18 @@ def _separate_reused_ids(table: Table) -> None:
     table.rows["id"] = pd.Categorical(names.to_numpy()[groups.ngroup()])
 
 
+def _drop_surplus_fixes(table: Table) -> None:
+    repeats_time = table.follows_same_vehicle() & (np.diff(table.numbers("time"), prepend=np.nan) == 0)
+    if not repeats_time.any():
+        return
+    is_surplus = surplus_fixes(table, has_clash=repeats_time & ~table.repeats_position())
+    if is_surplus.any():
+        table.notes.append(
+            f"Left out {is_surplus.sum():,} rows where a GPS fix was renewed within the same time stamp."
+        )
+        table.rows = table.rows[~is_surplus]
+
+
 def _drop_repeated_times(table: Table) -> None:
     """A vehicle's second row for one time is dropped if it is about at the same place, and else refused."""
     same_vehicle = np.diff(table.vehicle) == 0
@@ -130,7 +143,7 @@ def _drop_repeated_times(table: Table) -> None:
     if not repeated.any():
         return
     moved = np.hypot(np.diff(table.numbers("x")), np.diff(table.numbers("y")))
-    clashes, usual = np.flatnonzero(repeated & (moved > 0)), moved[same_vehicle & ~repeated]
+    clashes, usual = np.flatnonzero(repeated & (moved > 0)), moved[same_vehicle & ~repeated & (moved > 0)]
     too_far = clashes[moved[clashes] > 2 * np.quantile(usual, 0.9)] if len(usual) else clashes
     if len(too_far) or len(clashes) > _MOST_CLASHES * len(moved):
         earlier, later = table.rows.index[(at := [*too_far, *clashes][0]) : at + 2]
@@ -143,26 +156,3 @@ def _drop_repeated_times(table: Table) -> None:
             f"Dropped {len(clashes):,} of the rows for repeating a vehicle's time; the first is {first}."
         )
     table.rows = table.rows[np.append(True, ~repeated)]
-
-
-def held_fixes(table: Table, times_s: Floats, metres_per_unit: float) -> Flags:
-    """The rows [row] in which a logger only repeats its last GPS fix, while the vehicle drives on."""
-    x, y, same_vehicle = table.numbers("x"), table.numbers("y"), np.append(False, np.diff(table.vehicle) == 0)
-    repeats = same_vehicle & np.append(False, (x[1:] == x[:-1]) & (y[1:] == y[:-1]))
-    if table.convention.from_sumo and (repeats & (table.numbers("speed") > 1)).mean() > 0.2:
-        fix = "Write it again with --meso-interpolate-pos, or give cosim the .sumocfg."
-        raise table.error(f"vehicles stand and then hop while they drive, as in SUMO's mesoscopic output. {fix}")
-    if table.convention.from_sumo or table.convention.is_ns2 or repeats.mean() < 0.02:
-        return np.zeros(len(repeats), dtype=bool)
-    fresh = np.flatnonzero(~repeats)
-    moves = {"rows": np.diff(fresh), "s": np.diff(times_s[fresh]), "m": np.hypot(np.diff(x[fresh]), np.diff(y[fresh]))}
-    usual = pd.DataFrame(moves, table.vehicle[fresh[1:]])[same_vehicle[fresh[1:]]].groupby(level=0).median()
-    holds = (
-        (usual["rows"] >= 2) & (usual["s"] <= _LONGEST_HOLD_S) & (usual["m"] * metres_per_unit >= _LEAST_HELD_MOVE_M)
-    )
-    every = usual["rows"][holds].round().reindex(table.vehicle, fill_value=1).to_numpy()
-    # A vehicle that really stands keeps one row for each fix.
-    run = np.cumsum(~repeats) - 1
-    stands = np.diff(fresh, append=len(repeats))[run] > 1.5 * every
-    held: Flags = repeats & ~(stands & ((np.arange(len(repeats)) - fresh[run]) % every == 0))
-    return held

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from cosim.errors import InputError
 from cosim.traffic.traces.names import Column, Convention
-from scheduler.arrays import Floats
+from scheduler.arrays import Flags, Floats, Indices
 
 MAX_ROWS = 30_000_000
 MAX_SPAN_S = 31 * 86_400.0
@@ -32,6 +32,10 @@ class Table:
     """A column for each role, in the file's own units. Text is categorical. The index counts the file's rows."""
     empty_times: Floats = field(default_factory=lambda: np.zeros(0))
     """When the road was recorded as empty."""
+    unplaced_times: Floats = field(default_factory=lambda: np.zeros(0))
+    """The times of the rows that were left out for having no position. A clock may count from one of them."""
+    has_dates: bool = False
+    """Whether the times came with their dates, so that they cannot start again at midnight."""
     locate: Callable[[int], str] = lambda row: f"row {row + 1}"
     """Where a row is in the file. It may be slow, so it is for messages only."""
     stream: Callable[[], Iterator[pd.DataFrame]] | None = None
@@ -49,6 +53,23 @@ class Table:
     def vehicle(self) -> NDArray[np.integer[Any]]:
         """A number for each row's vehicle."""
         return self.rows["id"].cat.codes.to_numpy()
+
+    def named_unit(self, role: str) -> str | None:
+        """The unit that a column's name states, if there is such a column."""
+        return self.columns[role].unit if role in self.columns else None
+
+    def positions(self, rows: Indices | slice) -> Floats:
+        """These rows' positions [row, xy], in the file's units."""
+        return np.stack([self.numbers("x")[rows], self.numbers("y")[rows]], axis=-1)
+
+    def follows_same_vehicle(self) -> Flags:
+        """[row]: whether the row before is of the same vehicle."""
+        return np.append(False, np.diff(self.vehicle) == 0)
+
+    def repeats_position(self) -> Flags:
+        """[row]: whether the row before is of the same vehicle, at exactly the same place."""
+        is_unmoved = (np.diff(self.numbers("x")) == 0) & (np.diff(self.numbers("y")) == 0)
+        return self.follows_same_vehicle() & np.append(False, is_unmoved)
 
 
 def numbers(rows: pd.DataFrame, role: str) -> Floats:
