@@ -118,3 +118,53 @@ def test_a_date_from_before_the_receiver_knew_it_starts_no_clock():
     log = drive(np.arange(-1, 100))
     log.loc[0, ["time", "lon", "lat"]] = pd.Timestamp("1980-01-06"), np.nan, np.nan
     assert x_m_at_40_s(saved(log)) == pytest.approx(400, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("folder", "form"), [("underscore-stamp", "%Y.%m.%d_%H.%M.%S"), ("java-stamp", "%a %b %d %H:%M:%S GMT%z %Y")]
+)
+def test_the_cases_of_stamps_need_their_format(folder, form):
+    with pytest.raises(cosim.InputError, match=r"line 2: .*traffic\.time_format"):
+        run(CASES / folder / "drive.csv", traffic__id_column="")
+    assert_drives_at(run(CASES / folder / "drive.csv", traffic__id_column="", traffic__time_format=form), 10)
+
+
+@pytest.mark.parametrize("start", [MORNING, pd.Timestamp("2021-12-31 23:59:50")])
+@pytest.mark.parametrize(
+    "form", ["%Y.%m.%d_%H.%M.%S", "%d%m%y%H%M%S", "%H.%M.%S", "%Hh%Mm%Ss", "%d%b%Y %H%M%S", "%H%M%S,%f", "%j/%H-%M-%S"]
+)
+def test_any_format_is_read_with_the_key_and_never_misread_without(form, start):
+    log = drive(np.arange(30), start=start)
+    if "%j" in form and start != MORNING:  # With no year, the next day is the first of the same year.
+        log["time"] -= pd.Timedelta("1D")
+    file = saved(log.assign(time=log.time.dt.strftime(form)))
+    assert_drives_at(run(file, traffic__time_format=form), 10)
+    try:
+        found = run(file)
+    except cosim.InputError as error:
+        assert "traffic.time_format" in str(error)
+    else:
+        assert_drives_at(found, 10)
+
+
+def test_a_format_covers_a_column_of_dates_too():
+    log = drive(np.arange(30), start=pd.Timestamp("2021-03-04 23:59:50"))
+    file = saved(log.assign(date=log.time.dt.strftime("%d%m%y"), time=log.time.dt.strftime("%H%M%S")))
+    assert_drives_at(run(file, traffic__time_format="%d%m%y %H%M%S"), 10)
+    with pytest.raises(cosim.InputError, match="line 2: the time '040321 235950' does not fit"):
+        run(file, traffic__time_format="%H%M%S")
+
+
+@pytest.mark.parametrize(
+    ("form", "message"),
+    [("%Y-%m-%d", "line 2: .* does not fit"), ("%Q", "no format"), ("%H%H", "no format"), ("mixed", "no format")],
+)
+def test_a_wrong_format_is_refused(form, message):
+    with pytest.raises(cosim.InputError, match=message):
+        run(saved(drive(np.arange(30))), traffic__time_format=form)
+
+
+def test_two_drives_within_one_hour_keep_their_order():
+    """Only a clock with no date can start again at the full hour."""
+    found = run(saved(drive(np.r_[0:30, 3500:3530], fix_s=np.r_[0:30, 0:30])))
+    assert "from 0 to 3529 s" in found.info["notes"][0]

@@ -39,6 +39,8 @@ def read_serial_dates(table: Table) -> None:
 
 def unwrap_times(table: Table) -> None:
     """Mend times that were written as one number, such as 091530, or that start again at midnight."""
+    if table.has_dates:
+        return
     times, stamped = (
         np.concatenate([table.numbers("time"), table.empty_times, table.unplaced_times]),
         named_unit(table, "time") == "stamps",

@@ -33,7 +33,7 @@ def read_parquet(path: Path, settings: Trace) -> Table:
     table = _named(
         path, list(map(str, frame.columns)), [list(map(str, row)) for row in frame.head(200).to_numpy()], settings
     )
-    values.fill(table, [frame.set_axis(range(frame.shape[1]), axis=1)], ".")
+    values.fill(table, [frame.set_axis(range(frame.shape[1]), axis=1)], ".", settings.time_format)
     return table
 
 
@@ -46,7 +46,8 @@ def read_delimited(path: Path, text: str, settings: Trace) -> Table:
         problem = "its rows are far longer than its header, so it seems to have a row for each vehicle"
         raise InputError(f"{path}: {problem}. {DATAFRAME_ADVICE}")
     table = _named(path, layout.names, layout.sample, settings)
-    places = [column.place for role, column in table.columns.items() if role not in names.TEXT]
+    text_roles = (*names.TEXT, "time") if settings.time_format else names.TEXT
+    places = [column.place for role, column in table.columns.items() if role not in text_roles]
     try:
         decimal = settings.decimal or decimal_mark(row[at] for row in layout.sample for at in places if at < len(row))
     except ValueError as error:
@@ -65,7 +66,7 @@ def read_delimited(path: Path, text: str, settings: Trace) -> Table:
     data = (re.sub(r"(?m)^#.*", without_comment, text) if "#" in text else text).rstrip("\x1a").encode()
     del text
     table.locate = partial(_locate, data, layout)
-    values.fill(table, _chunks(table, data, layout, decimal), decimal)
+    values.fill(table, _chunks(table, data, layout, decimal, settings), decimal, settings.time_format)
     return table
 
 
@@ -111,12 +112,14 @@ def _refuse_hemispheres(table: Table, header: Sequence[str], sample: list[list[s
             raise table.error(f"{problem}. Write south and west as negative numbers instead. Or: {DATAFRAME_ADVICE}")
 
 
-def _chunks(table: Table, data: bytes, layout: Layout, decimal: str) -> Iterator[pd.DataFrame]:
+def _chunks(table: Table, data: bytes, layout: Layout, decimal: str, settings: Trace) -> Iterator[pd.DataFrame]:
     """The rows under the header. One column more than the header has catches rows that are too long."""
     width, last = len(layout.names), max(at for at, name in enumerate(layout.names) if name)
     options: dict[str, Any] = {"header": None, "names": range(width + 1), "index_col": False, "low_memory": False}
     options |= {"skip_blank_lines": False, "skipinitialspace": True, "keep_default_na": False, "na_values": [""]}
     options["dtype"] = {column.place: str for role, column in table.columns.items() if role in names.TEXT}
+    if settings.time_format:  # A stamp such as 091500 must keep its zero.
+        options["dtype"][table.columns["time"].place] = str
     options |= {"sep": layout.separator, "decimal": decimal if decimal != layout.separator else "."}
     widths_checked = False
     try:

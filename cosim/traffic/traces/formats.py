@@ -22,7 +22,7 @@ from cosim.traffic.traces.select import keep_what_drives, select_samples
 from cosim.traffic.traces.table import DATAFRAME_ADVICE, MAX_SPAN_S, Table
 
 MAX_TEXT_BYTES = 8 << 30
-_TABLE_KEYS = ("_column", "time_unit", "speed_unit", "frame_rate_hz", "decimal")
+_TABLE_KEYS = ("_column", "time_unit", "time_format", "speed_unit", "frame_rate_hz", "decimal")
 # Times from here on are read as the clock of 1970, and counted from the earliest row instead.
 _EPOCH_S = 1e8
 
@@ -40,7 +40,7 @@ def open_trace(settings: Trace, cell: Cell) -> Traffic:
     step_s, steps_s = tracks.sampling_steps(table)
     first_s, last_s = (float(end(np.append(table.numbers("time"), table.empty_times))) for end in (np.min, np.max))
     if not (last_s - first_s <= MAX_SPAN_S and abs(first_s) <= 1e10):
-        fix = "A trace may span 31 days: look for a stray time, or check traffic.time_unit."
+        fix = f"A trace may span 31 days: look for a stray time, or check {table.time_key}."
         raise table.error(f"its times run from {first_s:g} to {last_s:g} s. {fix}")
 
     projection = _projection(table, units, cell)

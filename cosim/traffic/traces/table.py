@@ -20,6 +20,10 @@ DATAFRAME_ADVICE = (
     "Turn it into a pandas DataFrame with a row for each vehicle and time, and the columns time, id, x and y "
     "(or lon and lat). Pass that to cosim.run, or save it as CSV."
 )
+TIME_FORMAT_EXAMPLE = '"%Y.%m.%d_%H.%M.%S"'
+TIME_FORMAT_ADVICE = (
+    f"For time stamps, set traffic.time_format as for Python's strptime, such as {TIME_FORMAT_EXAMPLE}."
+)
 
 
 @dataclass
@@ -57,6 +61,13 @@ class Table:
     def named_unit(self, role: str) -> str | None:
         """The unit that a column's name states, if there is such a column."""
         return self.columns[role].unit if role in self.columns else None
+
+    @property
+    def time_key(self) -> str:
+        """The key that says how to read the times, for messages."""
+        return (
+            "traffic.time_format" if self.named_unit("time") == "stamps" else "traffic.time_unit or traffic.time_format"
+        )
 
     def positions(self, rows: Indices | slice) -> Floats:
         """These rows' positions [row, xy], in the file's units."""

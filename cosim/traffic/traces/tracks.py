@@ -32,7 +32,7 @@ def sampling_steps(table: Table) -> tuple[float, Floats]:
     typical = np.quantile(np.repeat(medians, np.minimum(counts, 20)), 0.5, method="lower")
     usual_s = round(float(intervals[intervals < _JITTER * typical].max()), 6)
     if not _SHORTEST_STEP_S <= usual_s <= _LONGEST_STEP_S:
-        fix = f"That must be from {_SHORTEST_STEP_S} to {_LONGEST_STEP_S:g} s: check the times and traffic.time_unit."
+        fix = f"That must be from {_SHORTEST_STEP_S} to {_LONGEST_STEP_S:g} s: check the times and {table.time_key}."
         raise table.error(f"vehicles are sampled every {usual_s:g} s. {fix}")
     steps_s = np.full(len(table.rows["id"].cat.categories), usual_s)
     differs = (medians >= _JITTER * typical) | (medians <= typical / _JITTER)

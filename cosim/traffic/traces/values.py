@@ -1,27 +1,24 @@
 """A table's fields as values: numbers in any notation, and date-and-time stamps as seconds."""
 
 import re
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
-from pandas.tseries.api import guess_datetime_format
 
 from cosim.textfiles import unescape
 from cosim.traffic.traces.layout import SPACES
 from cosim.traffic.traces.names import KEYED, REQUIRED, TEXT
-from cosim.traffic.traces.table import DATAFRAME_ADVICE, MAX_ROWS, Table
+from cosim.traffic.traces.stamps import look_like_stamps, read_stamps
+from cosim.traffic.traces.table import DATAFRAME_ADVICE, MAX_ROWS, TIME_FORMAT_ADVICE, TIME_FORMAT_EXAMPLE, Table
 from scheduler.arrays import Flags, Floats
 
 _UNKNOWN = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?", r"\n")
-_STAMP = r"\d:\d|\d[-/.]\d+[-/.]\d{2,4}\b|\dT\d"
-_DATE = r"\d[-/.]\d+[-/.]\d"
 
 
-def fill(table: Table, chunks: Iterable[pd.DataFrame], decimal: str) -> None:
+def fill(table: Table, chunks: Iterable[pd.DataFrame], decimal: str, time_format: str | None) -> None:
     """Give the table its rows, from chunks whose columns are numbered."""
     parts: list[pd.DataFrame] = []
     stamped = None
@@ -29,9 +26,7 @@ def fill(table: Table, chunks: Iterable[pd.DataFrame], decimal: str) -> None:
         if (chunk := _without_filler(table, chunk)).empty:
             continue
         if stamped is None:
-            stamped = (
-                _as_text(chunk[table.columns["time"].place].head(50)).astype(str).str.contains(_STAMP).mean() > 0.5
-            )
+            stamped = bool(time_format) or look_like_stamps(_as_text(chunk[table.columns["time"].place].head(50)))
         parts.append(pd.DataFrame(index=chunk.index))
         for role, column in table.columns.items():
             is_text = role in TEXT or (role == "time" and stamped)
@@ -47,7 +42,7 @@ def fill(table: Table, chunks: Iterable[pd.DataFrame], decimal: str) -> None:
     if "id" not in rows:
         rows["id"] = pd.Categorical.from_codes(np.zeros(len(rows), dtype=int), pd.Index([table.path.stem]))
     if stamped:
-        rows["time"] = _stamps_in_seconds(table, rows)
+        rows["time"] = _stamps_in_seconds(table, rows, time_format)
         table.columns["time"] = table.columns["time"]._replace(unit="stamps")
 
     # SUMO writes a row with only a time for an empty step.
@@ -91,6 +86,9 @@ def _as_numbers(table: Table, role: str, chunk: pd.DataFrame, decimal: str) -> F
     if broken.any() and role in KEYED:
         name, example = table.columns[role].name, str(fields[broken].iloc[0])[:40]
         if broken.sum() > max(1, np.sum(~np.isnan(numbers))):
+            if role == "time":
+                fix = f"For numbers, keep only those, with the unit in the column's name. {TIME_FORMAT_ADVICE}"
+                raise table.error(f"the column {name} holds text such as {example!r}. {fix}")
             fix = "Keep only the numbers in it, with a unit in its name and a minus for south or west"
             fix += "" if role in REQUIRED else f', or ignore it with traffic.{role}_column = ""'
             raise table.error(f"the column {name} holds text such as {example!r}. {fix}. Or: {DATAFRAME_ADVICE}")
@@ -111,45 +109,21 @@ def parse_numbers(text: "pd.Series[Any]", decimal: str) -> tuple[Floats, Flags]:
     return numbers, ~(np.abs(numbers) <= 1e20) & ~text.str.lower().isin(_UNKNOWN).to_numpy()
 
 
-def _stamps_in_seconds(table: Table, rows: pd.DataFrame) -> Floats:
-    stamps: pd.Series[Any] = rows["time"]
-    if "date" in rows and not re.search(_DATE, stamps.iloc[0]):
-        stamps = rows["date"].astype(str) + " " + stamps.astype(str)
-    codes, spellings = pd.factorize(stamps)
-    text = (
-        pd.Series(spellings, dtype=str)
-        .str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
-        .str.replace(r"\s+", " ", regex=True)
-    )
-    clock = text.str.extract(r"^(?:(\d+)(?::| days? ))??(?:(\d+):)?(\d+):(\d+(?:\.\d*)?)$").astype(float)
-    if clock[3].notna().mean() > 0.5:
-        distinct = (clock[0].fillna(0) * 86_400 + clock[1].fillna(0) * 3600 + clock[2] * 60 + clock[3]).to_numpy()
-    else:
-        # In 01/02/2024 either number may be the day. The right reading keeps the recording together.
-        orders = (False, True) if re.match(r"\d{1,2}[-/.]\d", text.iloc[0]) else (False,)
-        readings = [_dates_in_seconds(text, day_first) for day_first in orders]
-        distinct = min(readings, key=lambda seconds: (np.isnan(seconds).sum(), np.nan_to_num(seconds).max()))
-    seconds: Floats = distinct[codes]
-    if (broken := np.isnan(seconds)).any():
-        problem = f"the time {stamps[broken].iloc[0][:40]!r} is not written like the others"
-        raise table.error(f"{problem}. Correct or remove that row.", rows.index[broken][0])
-    return seconds
-
-
-def _dates_in_seconds(text: "pd.Series[Any]", day_first: bool) -> Floats:
-    """From the earliest. NaN where a stamp cannot be read."""
-    # Writers drop a fraction of zero, so fractions are read apart from the rest.
-    fraction_s = text.str.extract(r":\d\d(\.\d+)")[0].astype(float).fillna(0).to_numpy()
-    whole = text.str.replace(r"(:\d\d)\.\d+", r"\1", regex=True)
-    options: dict[str, Any] = {"utc": True, "errors": "coerce"}
-    with warnings.catch_warnings(action="ignore"):
-        stamps = pd.to_datetime(whole, format="ISO8601", **options)
-        for _ in range(3):  # A spreadsheet may show midnight, or the afternoon, in another form.
-            unread = whole[stamps.isna()]
-            if not unread.empty and (form := guess_datetime_format(unread.iloc[0], dayfirst=day_first)):
-                stamps = stamps.fillna(pd.to_datetime(unread, format=form, **options))
-        unread = whole[stamps.isna() & whole.str.contains(r"\d:\d") & whole.str.contains(r"\d[-/. ]\w+[-/., ]+\d")]
-        if not unread.empty:
-            stamps = stamps.fillna(pd.to_datetime(unread, format="mixed", dayfirst=day_first, **options))
-    seconds: Floats = (stamps - stamps.min()).dt.total_seconds().to_numpy() + fraction_s
-    return seconds
+def _stamps_in_seconds(table: Table, rows: pd.DataFrame, time_format: str | None) -> Floats:
+    try:
+        stamps = read_stamps(rows["time"], rows.get("date"), time_format)
+    except ValueError as error:
+        problem = f"traffic.time_format = {time_format!r} is no format for strptime: {error}"
+        raise table.error(f"{problem}. An example is {TIME_FORMAT_EXAMPLE}.") from error
+    is_unread = np.isnan(stamps.seconds)
+    if is_unread.any():
+        example = stamps.text[is_unread].iloc[0][:40]
+        if time_format:
+            problem = f"does not fit traffic.time_format = {time_format!r}. Correct that key, or that row."
+        elif is_unread.mean() > 0.5:
+            problem = f"is in no form that cosim knows. {TIME_FORMAT_ADVICE}"
+        else:
+            problem = "is not written like the others. Correct or remove that row, or set traffic.time_format."
+        raise table.error(f"the time {example!r} {problem}", rows.index[is_unread][0])
+    table.has_dates = stamps.has_dates
+    return stamps.seconds
