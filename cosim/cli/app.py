@@ -80,7 +80,9 @@ def run(given: SimpleNamespace) -> None:
 @command(app.command("list"), {})
 def catalogue(given: SimpleNamespace) -> None:
     """Show the bundled scenarios, schedulers and models."""
-    show.catalogue()
+    from cosim.cli.catalogue import show_catalogue
+
+    show_catalogue()
 
 
 @command(app.command("check"), options.RUN)

@@ -1,4 +1,4 @@
-"""What each command prints."""
+"""What each command prints when its work is done. Each function imports what it needs, so that `--help` is instant."""
 
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -9,98 +9,110 @@ from cosim.cli.terminal import WIDTH, paragraph, say, table, warn
 
 if TYPE_CHECKING:
     from cosim.results.writer import Tally
+    from cosim.simulation.simulator import Simulator
+    from cosim.studies.sweeps.findings import GridPoint
+
+# A table with more columns of figures than this may be wider than other text, so that no number is broken.
+_MOST_NARROW_COLUMNS = 6
+_WIDE_TABLE = WIDTH + 10
+_LETTERS_BETWEEN_COLUMNS = 2
 
 
 def run(tally: "Tally") -> None:
-    from cosim.results import metrics
+    """Print a run's summary, why its realized bits differ from the predicted ones, and its warnings."""
+    from cosim.results.metrics import METRICS, tables
     from cosim.simulation.warnings import FITTED_NOTE
 
-    run, rows = tally.simulator, tally.totals.rows()
-    scenario, cells = run.job.scenario, len(run.traffic.stations_m)
-    for note in run.notes:
+    simulator = tally.simulator
+    rows = tally.totals.rows()
+    for note in simulator.notes:
         if note != FITTED_NOTE:
             say(note, error=True)
-    first = rows[0]
-    paragraph(
-        f"{Path(run.job.name).name}, seed {scenario.seed}: {run.periods} scheduling "
-        f"period{'s' * (run.periods != 1)} of {scenario.period_s:g} s. On average a cell held "
-        f"{first['mean_vehicles']:.1f} vehicles, driving at {first['mean_speed_mps']:.1f} m/s. Of all vehicles with "
-        f"a radio, {first['covered_pct']:.0f}% were in a cell."
-        + (f" Rates are summed over the {cells} cells." if cells > 1 else "")
-    )
-    for _, names, note in metrics.tables(rows):
+    paragraph(_about_run(simulator, rows[0]))
+    for shown in tables(rows):
         say("")
-        shown = {row["scheduler"]: [metrics.METRICS[name].show(row[name]) for name in names] for row in rows}
-        _by_scheduler(names, shown, tally.planners)
-        paragraph(note)
-    _gap(rows, run.periods * scenario.period_s * 1e6)
-    if FITTED_NOTE in run.notes:
+        cells = {row["scheduler"]: [METRICS[metric].show(row[metric]) for metric in shown.metrics] for row in rows}
+        _table_by_scheduler(shown.metrics, cells, tally.planners)
+        paragraph(shown.note)
+    _gap(simulator, rows)
+    if FITTED_NOTE in simulator.notes:
         paragraph(FITTED_NOTE)
     warn(tally.warnings())
 
 
-def _gap(rows: list[dict[str, Any]], megaseconds: float) -> None:
-    """The account is shown for the paper's scheme, or else for the widest gap."""
+def _about_run(simulator: "Simulator", row: dict[str, Any]) -> str:
+    """`row` is any row of the summary, since the traffic is the same for all."""
+    scenario = simulator.job.scenario
+    periods = "period" if simulator.periods == 1 else "periods"
+    about = (
+        f"{Path(simulator.job.name).name}, seed {scenario.seed}: {simulator.periods} scheduling {periods} of "
+        f"{scenario.period_s:g} s. On average a cell held {row['mean_vehicles']:.1f} vehicles, driving at "
+        f"{row['mean_speed_mps']:.1f} m/s. Of all vehicles with a radio, {row['covered_pct']:.0f}% were in a cell."
+    )
+    n_cells = len(simulator.traffic.stations_m)
+    if n_cells > 1:
+        about += f" Rates are summed over the {n_cells} cells."
+    return about
+
+
+def _gap(simulator: "Simulator", rows: list[dict[str, Any]]) -> None:
+    """Print the causes of one scheduler's gap: the paper's scheme if that ran, or else the one with the widest gap."""
+    from cosim.results.kinds import scheduler_kinds
     from cosim.simulation.credit import GAP_CAUSES
 
-    row = max(rows, key=lambda row: (row["scheduler"] == "msrs", abs(row["realized_bits"] - row["predicted_bits"])))
-    gap_mbps = (row["realized_bits"] - row["predicted_bits"]) / megaseconds
+    def gap_bits(row: dict[str, Any]) -> int:
+        return int(row["realized_bits"] - row["predicted_bits"])
+
+    scenario = simulator.job.scenario
+    kinds = scheduler_kinds(simulator.job.code, scenario.schedulers)
+    msrs_rows = [row for row in rows if kinds[row["scheduler"]]["built_in"] == "msrs"]
+    row = max(msrs_rows or rows, key=lambda row: abs(gap_bits(row)))
+    bits_per_mbps = simulator.periods * scenario.period_s * 1e6
+    gap_mbps = gap_bits(row) / bits_per_mbps
     paragraph(f"For {row['scheduler']}, realized minus predicted is {gap_mbps:+z.2f} Mbit/s. The causes, in Mbit/s:")
     for cause, meaning in GAP_CAUSES.items():
-        say(f"  {row[f'gap_{cause}_bits'] / megaseconds:+z8.2f}  {cause}: {meaning}")
+        part_mbps = row[f"gap_{cause}_bits"] / bits_per_mbps
+        say(f"  {part_mbps:+z8.2f}  {cause}: {meaning}")
 
 
-def _by_scheduler(names: Sequence[str], cells: dict[str, list[str]], planners: Collection[str]) -> None:
-    """A table with a column for each of these metrics. Those that choose when to send stand apart."""
-    from cosim.results.metrics import METRICS
-
-    header = ["\n".join([*METRICS[name].words.lower().split(), METRICS[name].unit]) for name in names]
-    widths = [max(map(len, column)) + 2 for column in zip(*cells.values(), strict=True)]
-    if sum(widths) + max(map(len, cells)) > WIDTH:  # Intervals go below their means.
+def _table_by_scheduler(metrics: Sequence[str], cells: dict[str, list[str]], planners: Collection[str]) -> None:
+    """Print a table in which the planners stand apart. `cells` has each scheduler's text for each of the metrics."""
+    column_widths = [max(map(len, column)) + _LETTERS_BETWEEN_COLUMNS for column in zip(*cells.values(), strict=True)]
+    label_width = max(map(len, cells))
+    if label_width + sum(column_widths) > WIDTH:  # Intervals go below their means.
         cells = {name: [cell.replace(" ", "\n") for cell in row] for name, row in cells.items()}
-    fixed, planned = ([[name, *row] for name, row in cells.items() if (name in planners) == is_it] for is_it in (0, 1))
-    table(
-        ["scheduler", *header], [*fixed, *([["planners:"]] if planned else []), *planned], WIDTH + 10 * (len(names) > 6)
-    )
+    rows = [[name, *row] for name, row in cells.items() if name not in planners]
+    planner_rows = [[name, *row] for name, row in cells.items() if name in planners]
+    if planner_rows:
+        rows += [["planners:"], *planner_rows]
+    width = _WIDE_TABLE if len(metrics) > _MOST_NARROW_COLUMNS else WIDTH
+    table(["scheduler", *map(_heading, metrics)], rows, width)
     say("")
 
 
+def _heading(metric: str) -> str:
+    """A word on each line, and then the unit."""
+    from cosim.results.metrics import METRICS
+
+    words = METRICS[metric].words.lower().split()
+    return "\n".join([*words, METRICS[metric].unit])
+
+
 def sweep(folder: Path, info: dict[str, Any]) -> None:
-    from cosim.results.metrics import METRICS, tables
-    from cosim.studies.sweeps.carried import ENOUGH_PCT, RATE, carried_rates
+    """Print each point of the sweep in `folder`, and what the sweep found. `info` is its manifest."""
+    from cosim.results.metrics import tables
     from cosim.studies.sweeps.findings import points_of
     from cosim.studies.sweeps.load import load_study
 
-    def estimate(row: dict[str, Any], name: str) -> str:
-        mean, interval = METRICS[name].show_interval(row[name], row[f"{name}_low"], row[f"{name}_high"])
-        count = row[f"{name}_seeds"]
-        fewer = f" n={count}" if 0 < count < row["seeds"] else ""
-        return f"{mean} {interval.replace('± ', '+-').replace(' to ', '..').strip('()')}".strip() + fewer
-
     study = load_study(folder)
-    for point in (points := points_of(study)):
-        name, *values = point.values.items()
-        paragraph(f"{', '.join([name[1], *(f'{key}={value}' for key, value in values)])}: {point.about}")
-        for _, names, _ in tables(point.means) if point.means else ():
-            names = [name for name in names if name != "predicted_mbps"]
-            shown = {row["scheduler"]: [estimate(row, name) for name in names] for row in point.means}
-            _by_scheduler(names, shown, info["planners"])
-        for metric, groups in point.standings():
-            verdicts = "; ".join(f"{word}: {', '.join(names)}" for word, names in groups.items())
-            paragraph(f"{METRICS[metric].words} against {info['compare_to']}, {verdicts}.")
-        if point.lacks_baseline:
-            paragraph(f"{info['compare_to']} did not run here, so nothing is compared.")
-        say("")
-    for point, answers in carried_rates(points):
-        where = ", ".join(f"{key}={value}" for key, value in point.values.items() if key != RATE)
-        paragraph(f"The highest stream rate that satisfies {ENOUGH_PCT}% of trips, with {where}:")
-        for scheduler, answer in answers.items():
-            paragraph(f"{scheduler}: {answer.rate} ({answer.certainty})")
-        say("")
+    points = points_of(study)
+    for point in points:
+        _point(point, info)
+    _carried_rates(points)
+    notes = [shown.note for shown in tables(study.summary.to_dict("records"))]
     paragraph(
         "These are means and 95% intervals across seeds; n= marks a value that fewer seeds have. A scheduler is ahead "
-        "or behind only if the interval of its difference, paired by seed, leaves out zero. "
-        + " ".join(shown.note for shown in tables(study.summary.to_dict("records")))
+        "or behind only if the interval of its difference, paired by seed, leaves out zero. " + " ".join(notes)
     )
     say(f"{info['reused']} of {len(info['runs'])} runs were reused.")
     for note in info["notes"]:
@@ -108,17 +120,62 @@ def sweep(folder: Path, info: dict[str, Any]) -> None:
     warn(info["warnings"])
 
 
+def _point(point: "GridPoint", info: dict[str, Any]) -> None:
+    from cosim.results.metrics import METRICS, tables
+
+    settings = [str(value) if key == "scenario" else f"{key}={value}" for key, value in point.values.items()]
+    paragraph(f"{', '.join(settings)}: {point.about}")
+    if point.means:
+        for shown in tables(point.means):
+            metrics = [metric for metric in shown.metrics if metric != "predicted_mbps"]  # Intervals take its room.
+            cells = {row["scheduler"]: [_estimate(row, metric) for metric in metrics] for row in point.means}
+            _table_by_scheduler(metrics, cells, info["planners"])
+    for metric, by_verdict in point.standings():
+        verdicts = "; ".join(f"{verdict}: {', '.join(names)}" for verdict, names in by_verdict.items())
+        paragraph(f"{METRICS[metric].words} against {info['compare_to']}, {verdicts}.")
+    if point.lacks_baseline:
+        paragraph(f"{info['compare_to']} did not run here, so nothing is compared.")
+    say("")
+
+
+def _estimate(row: dict[str, Any], metric: str) -> str:
+    """A mean and its interval in ASCII, such as "9.4 +-0.3" or "99.1 97.0..100.0 n=3". Only spaces part them."""
+    from cosim.results.metrics import METRICS
+
+    mean, interval = METRICS[metric].show_interval(row[metric], row[f"{metric}_low"], row[f"{metric}_high"])
+    parts = [mean]
+    if interval:
+        parts.append(interval.replace("± ", "+-").replace(" to ", "..").strip("()"))
+    seeds_with_value = row[f"{metric}_seeds"]
+    if 0 < seeds_with_value < row["seeds"]:
+        parts.append(f"n={seeds_with_value}")
+    return " ".join(parts)
+
+
+def _carried_rates(points: list["GridPoint"]) -> None:
+    from cosim.studies.sweeps.carried import ENOUGH_PCT, RATE, carried_rates
+
+    for point, answers in carried_rates(points):
+        settings = ", ".join(f"{key}={value}" for key, value in point.values.items() if key != RATE)
+        paragraph(f"The highest stream rate that satisfies {ENOUGH_PCT}% of trips, with {settings}:")
+        for scheduler, answer in answers.items():
+            paragraph(f"{scheduler}: {answer.rate} ({answer.certainty})")
+        say("")
+
+
 def place(folder: Path) -> None:
+    """Print each layout that the placement in `folder` ran, and then its answer."""
     from cosim.results.metrics import METRICS
     from cosim.studies.place.load import load_placement
 
     found = load_placement(folder)
-    names, info = list(dict.fromkeys([*found.measures, "vehicle_edge_mbps"])), found.info
-    rows = [
-        [row["scheduler"], str(row["stations"]), *(METRICS[name].show(row[name]) for name in names)]
-        for _, row in found.layouts.iterrows()
-    ]
-    table(["scheduler", "stations", *(f"{METRICS[name].words.lower()}\n{METRICS[name].unit}" for name in names)], rows)
+    info = found.info
+    metrics = list(dict.fromkeys([*found.measures, "vehicle_edge_mbps"]))
+    rows = []
+    for _, layout in found.layouts.iterrows():
+        figures = [METRICS[metric].show(layout[metric]) for metric in metrics]
+        rows.append([layout["scheduler"], str(layout["stations"]), *figures])
+    table(["scheduler", "stations", *map(_heading, metrics)], rows)
     say(f"\nEach row is a full run of one layout. {info['reused']} of the {len(rows)} were reused.")
     for note in info["notes"]:
         paragraph(note)
@@ -130,16 +187,18 @@ def place(folder: Path) -> None:
 
 
 def paper(claims: list[dict[str, Any]], drops: int | None) -> None:
+    """Print the verdict on each of the paper's claims. `claims` are the rows of `claims.csv`, from so many `drops`."""
     from cosim.simulation.warnings import FITTED_NOTE
     from cosim.studies.paper.claims import few_drops_warnings
 
-    full = [row for row in claims if row["search"] == "all"]
-    cells = [
-        [fitted["claim"], *(f"{row['verdict']}\n{row['value']:g}" for row in (fitted, nominal))]
-        for fitted, nominal in zip(full[::2], full[1::2], strict=True)
-    ]
-    table(["claim", "fitted", "nominal"], cells)
-    counts = "; ".join(f"{count} {verdict}" for verdict, count in Counter(row["verdict"] for row in claims).items())
+    # The table shows only the full search. Each claim has a row for the fitted radio, and then one for the nominal.
+    cells_by_claim: dict[str, list[str]] = {}
+    for row in claims:
+        if row["search"] == "all":
+            cells_by_claim.setdefault(row["claim"], []).append(f"{row['verdict']}\n{row['value']:g}")
+    table(["claim", "fitted", "nominal"], [[claim, *cells] for claim, cells in cells_by_claim.items()])
+    verdicts = Counter(row["verdict"] for row in claims)
+    counts = "; ".join(f"{count} {verdict}" for verdict, count in verdicts.items())
     say("")
     paragraph(f"Under both searches: {counts}. claims.csv has each value and its rule.")
     paragraph(FITTED_NOTE)
@@ -147,42 +206,6 @@ def paper(claims: list[dict[str, Any]], drops: int | None) -> None:
 
 
 def report(page: Path, warnings: list[str]) -> None:
+    """Print where the report is, and any warnings about it."""
     say(f"Report:  {page}")
     warn(warnings)
-
-
-def _first_line(function: object) -> str:
-    return (function.__doc__ or "").partition("\n")[0]
-
-
-def catalogue() -> None:
-    import tomllib
-
-    from cosim.scenario.layers import bundled
-    from scheduler import PLANNERS, SCHEDULERS
-    from scheduler.prediction import PREDICTORS
-    from scheduler.radio import bands, path_loss, rates
-    from scheduler.registry import NETWORK_WIDE
-
-    sections: dict[str, dict[str, Any]] = {
-        "Scenarios (--scenario)": {
-            name: tomllib.loads(path.read_text("utf-8"))["description"] for name, path in bundled().items()
-        },
-        "Schedulers that keep their pairs and shares for a whole period (--schedulers)": {
-            name: _first_line(function) for name, function in SCHEDULERS.items()
-        },
-        "Planners, which also choose when, and so have more freedom (--schedulers)": {
-            name: _first_line(function) for name, function in PLANNERS.items()
-        },
-        "Network-wide schedulers, which hear the channel before each slot (--schedulers)": {
-            name: _first_line(kind) for name, kind in NETWORK_WIDE.items()
-        },
-        "Predictors (--predictor)": {name: _first_line(function) for name, function in PREDICTORS.items()},
-        "Radio presets (radio.preset)": {name: preset.about for name, preset in bands.PRESETS.items()},
-        "V2I path loss (radio.v2i.path_loss)": {name: row.about for name, row in path_loss.V2I_PATH_LOSSES.items()},
-        "V2V path loss (radio.v2v.path_loss)": {name: row.about for name, row in path_loss.V2V_PATH_LOSSES.items()},
-        "Rates (radio.v2i.rate, radio.v2v.rate)": {name: row.about for name, row in rates.RATES.items()},
-    }
-    for title, entries in sections.items():
-        width = max(map(len, entries))
-        say("\n".join([title, *(f"  {name:{width}}  {about or ''}" for name, about in entries.items()), ""]))
