@@ -12,6 +12,8 @@ from scheduler.transmissions import check_slots
 
 # The longest time that a built-in scheduler's parameter may give. A horizon's memory grows with its length.
 _MOST_S = 600
+# Arguments of built-in schedulers that take an object, which a scenario cannot give.
+_ONLY_FROM_PYTHON = ("tuning",)
 # The positional arguments with which the code of each role is called.
 _CALLED_WITH = {"scheduler": ("problem",), "controller": ("traci", "time_s")}
 
@@ -39,6 +41,8 @@ def check_params(role: str, name: str, plugin: Plugin, params: Mapping[str, Any]
         return  # Compiled code may have no signature to check against.
     positional = () if inspect.isclass(target) else _CALLED_WITH[role]
     accepted = list(signature.parameters)[len(positional) :]
+    if plugin.is_built_in:
+        accepted = [key for key in accepted if key not in _ONLY_FROM_PYTHON]
     takes_any_key = any(one.kind is one.VAR_KEYWORD for one in signature.parameters.values())
     for key, value in params.items():
         if key not in accepted and not takes_any_key:
