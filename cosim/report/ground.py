@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cosim.results.load import Run
+from cosim.results.migrate import upgraded_road
 from scheduler.arrays import Floats
 
 # Traffic this many times longer than it is wide is a road: it is turned level, and stretched across.
@@ -56,8 +57,8 @@ class Ground(NamedTuple):
 
 def read_road_map(folder: Path) -> RoadMap:
     """The lanes and buildings that are stored with a run or a placement."""
-    road = json.loads((folder / "road.json").read_bytes())
-    return RoadMap(lanes_m=_as_arrays(road["lanes_m"]), buildings_m=_as_arrays(road.get("buildings_m", ())))
+    road = upgraded_road(json.loads((folder / "road.json").read_bytes()))
+    return RoadMap(lanes_m=_as_arrays(road["lanes_m"]), buildings_m=_as_arrays(road["buildings_m"]))
 
 
 def _as_arrays(shapes_m: list[Any]) -> list[Floats]:

@@ -66,7 +66,7 @@ def _settings(run: Run, ground: Ground) -> dict[str, Any]:
     return {
         "start_s": float(first_row["time_s"] - first_row["period"] * period_s),
         "period_s": period_s,
-        "stream_mbps": run.scenario["demand"].get("rate_mbps", 0),
+        "stream_mbps": run.scenario["demand"]["rate_mbps"],
         "radius_dm": _DM_PER_M * ground.radius_m,
         "is_road": ground.is_road,
         "turned_deg": round(float(np.degrees(turned_rad))),

@@ -20,6 +20,7 @@ from cosim.report.words import CAUSES, describe_run, why_missing
 from cosim.results.columns import Row
 from cosim.results.load import Run, StoredRun, load_run
 from cosim.results.metrics import is_missing, tables
+from cosim.results.migrate import has_only_members
 from cosim.results.stored_tables import reporting_damage
 
 # Keeps rounding from losing the last period of a duration that is a whole number of periods.
@@ -74,6 +75,7 @@ def _details(run: Run, folder: Path, looks: Looks) -> tuple[dict[str, Any], list
         "replay": replay,
         "worst": worst_trips(run, traffic.snapshots).to_dict("records"),
         "has_buildings": bool(ground.buildings_m),
+        "has_only_members": has_only_members(run.info),
         "gaps": figures.gaps_mbps(run).to_numpy().tolist(),
     }
     if len(ground.stations_m) > 1:

@@ -191,7 +191,7 @@ def _traffic(traffic: Mapping[str, Any]) -> str:
 def _stations(scenario: Mapping[str, Any], stations: int) -> str:
     cell = scenario["cell"]
     words = f"{count_of(stations, 'station')} with a radius of {cell['radius_m']:g} m"
-    if stations > 1 and cell.get("shared_band"):
+    if stations > 1 and cell["shared_band"]:
         words += ", on one band"
     if "interferers_m" in cell:
         interferers = len(cell["interferers_m"])
@@ -209,7 +209,7 @@ def _radio(radio: Mapping[str, Any]) -> str:
     preset = PRESETS[radio["preset"]]
     changes = {}
     for key, usual in _USUAL_RADIO.items():
-        if radio.get(key, usual) != usual:
+        if radio[key] != usual:
             changes[f"radio.{key}"] = radio[key]
     for band in ("v2i", "v2v"):
         usual_band = asdict(getattr(preset, band))
@@ -232,20 +232,20 @@ def _within_sentence(key: str, value: Any) -> str:
 
 def _unusual_settings(scenario: Mapping[str, Any]) -> Iterator[str]:
     """GPS errors, another predictor, and vehicles that have no radio or will not relay."""
-    for key, value in scenario.get("gps", {}).items():
+    for key, value in scenario["gps"].items():
         if value and key != "correlation_s":
             yield setting(f"gps.{key}", f"{value:g}")
     if scenario["predictor"] != "constant_velocity":
         yield setting("predictor", scenario["predictor"])
-    for key, share in scenario.get("fleet", {}).items():
+    for key, share in scenario["fleet"].items():
         if share < 1:
             yield setting(f"fleet.{key}", f"{share:g}")
 
 
 def _demand(demand: Mapping[str, Any]) -> Iterator[str]:
     where = " while it is in a cell" if demand["area"] == "cells" else ""
-    if demand.get("rate_mbps"):
+    if demand["rate_mbps"]:
         yield f"Each vehicle plays a stream of {demand['rate_mbps']:g} Mbit/s{where}"
-    if demand.get("download_mb"):
+    if demand["download_mb"]:
         deadline = f" within {demand['deadline_s']:g} s" if "deadline_s" in demand else ""
         yield f"Each vehicle downloads {demand['download_mb']:g} MB{deadline}{where}"
