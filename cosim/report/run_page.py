@@ -16,7 +16,7 @@ from cosim.report.ground import ground_of
 from cosim.report.leaders import leaders_by_class, left_out
 from cosim.report.replay import replay_data
 from cosim.report.traffic import traffic_of, worst_trips
-from cosim.report.words import CAUSES, describe_run, why_missing
+from cosim.report.words import describe_run, gap_causes, why_missing
 from cosim.results.columns import Row
 from cosim.results.load import Run, StoredRun, load_run
 from cosim.results.metrics import is_missing, tables
@@ -49,7 +49,7 @@ def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
         "tables": tables(rows),
         "leaders": leaders_by_class(rows, info),
         "left_out": left_out(all_rows, rows, info),
-        "causes": list(CAUSES.values()),
+        "causes": list(gap_causes().items()),
         "looks": looks,
         # A run in which no vehicle was served has none of these.
         "missing": {},

@@ -7,19 +7,8 @@ from typing import Any
 
 from cosim.results.metrics import METRICS
 from cosim.results.migrate import lacks
+from cosim.simulation.credit import GAP_CAUSES
 from scheduler.radio.bands import PRESETS
-
-CAUSES = {
-    "model": ("Model", "The scheduler valued the links more simply than they work, even on its own predicted tracks."),
-    "gps": ("GPS", "The tracks were predicted from late or wrong GPS fixes."),
-    "motion": ("Motion", "Vehicles braked, turned or changed lanes, and so did not move as predicted."),
-    "departure": ("Departure", "Vehicles left the traffic during a period, and their links carried nothing more."),
-    "channel": ("Channel", "Shadowing, which schedulers cannot see, weakened some links and strengthened others."),
-    "feedback": (
-        "Feedback",
-        "The scheduler measured the links before each slot, and sent other rows than it had planned.",
-    ),
-}
 
 _NO_TRIP = "no trip lay within the run or lasted through it"
 # By metric: when it has no value. Any other has none only if no vehicle was in a cell.
@@ -93,6 +82,18 @@ def count_of(number: int, noun: str) -> str:
     return f"1 {noun}" if number == 1 else f"{number} {noun}s"
 
 
+def gap_causes() -> dict[str, str]:
+    """The heading of each reason why realized bits differ from predicted ones, with its meaning as a sentence."""
+    return {
+        _capitalized(_ACRONYMS.get(cause, cause)): f"{_capitalized(meaning)}." for cause, meaning in GAP_CAUSES.items()
+    }
+
+
+def _capitalized(text: str) -> str:
+    """Unlike `str.capitalize`, this leaves the later letters alone."""
+    return text[:1].upper() + text[1:]
+
+
 def why_missing(metrics: Iterable[str], info: dict[str, Any]) -> str:
     """A sentence for each of these metrics, which lack a value in some run of the folder whose manifest is `info`."""
     reasons = _WHY_MISSING | dict.fromkeys(lacks(info), "the folder is too old to have it")
@@ -116,7 +117,7 @@ def name_and_unit(key: str) -> tuple[str, str]:
         prefixes = [table for table in tables if table in _ACRONYMS]
         name = " ".join(_ACRONYMS.get(word, word) for word in [*prefixes, *words.split()])
         name = name.replace("shadowing sigma", "shadowing").replace("sigma", "error")
-    return name[:1].upper() + name[1:], unit
+    return _capitalized(name), unit
 
 
 def _without_unit(name: str) -> tuple[str, str]:

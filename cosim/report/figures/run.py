@@ -24,7 +24,7 @@ from cosim.report.figures.layout import (
 from cosim.report.figures.looks import Looks
 from cosim.report.figures.style import GREY
 from cosim.report.traffic import counted
-from cosim.report.words import CAUSES
+from cosim.report.words import gap_causes
 from cosim.results.columns import GAPS
 from cosim.results.figure_names import RunFigure
 from cosim.results.load import Run
@@ -190,7 +190,7 @@ def _draw_gap(table: pd.DataFrame, looks: Looks) -> Figure:
         axes.plot(parts_mbps, places, **look.line(ls="none", clip_on=False))
     axes.axvline(0, color=GREY, lw=0.6)
     axes.locator_params(axis="x", nbins=5)
-    axes.set_yticks(range(len(GAPS)), [name for name, _ in CAUSES.values()])
+    axes.set_yticks(range(len(GAPS)), list(gap_causes()))
     axes.grid(False, axis="y")
     axes.invert_yaxis()
     return figure
