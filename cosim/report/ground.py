@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 
 from cosim.results.load import Run
 from cosim.results.migrate import upgraded_road
-from scheduler.arrays import Floats
+from scheduler.arrays import Floats, length
 
 # Traffic this many times longer than it is wide is a road: it is turned level, and stretched across.
 _ELONGATED = 5.0
@@ -112,19 +113,24 @@ def widened(corners_m: Floats, margin_m: float) -> Floats:
 
 
 def cell_outlines_m(stations_m: Floats, radius_m: float) -> list[Floats]:
-    """Each cell's corners [corner, xy]: its circle, less all that is nearer to another station."""
-    angles, outlines_m = np.linspace(0, 2 * np.pi, _CIRCLE_CORNERS, endpoint=False), []
-    for here_m in stations_m:
-        corners_m, others_m = radius_m * np.stack([np.cos(angles), np.sin(angles)], axis=1), stations_m - here_m
-        for other_m in others_m[np.hypot(*others_m.T) < 2 * radius_m]:
-            beyond = corners_m @ other_m - other_m @ other_m / 2
-            next_m, next_beyond = np.roll(corners_m, -1, axis=0), np.roll(beyond, -1)
-            crosses = (beyond > 0) != (next_beyond > 0)
-            part = np.divide(beyond, beyond - next_beyond, out=np.zeros(len(beyond)), where=crosses)
-            crossings_m = corners_m + part[:, None] * (next_m - corners_m)
-            corners_m = np.stack([corners_m, crossings_m], axis=1)[np.stack([beyond <= 0, crosses], axis=1)]
-        outlines_m.append(corners_m + here_m)
+    """Each cell's corners [corner, xy]: its circle, less all that is nearer to another of the stations [station, xy]."""
+    outlines_m = []
+    for station_m in stations_m:
+        # Measured from the station, since map coordinates can be in the millions.
+        cell: shapely.Geometry = shapely.Point(0, 0).buffer(radius_m, quad_segs=_CIRCLE_CORNERS // 4)
+        others_m = stations_m - station_m
+        distances_m = length(others_m)
+        for other_m in others_m[(distances_m > 0) & (distances_m < 2 * radius_m)]:
+            cell = shapely.difference(cell, _nearer_to(other_m, reach_m=2 * radius_m))
+        outlines_m.append(shapely.get_coordinates(cell) + station_m)
     return outlines_m
+
+
+def _nearer_to(other_m: Floats, reach_m: float) -> shapely.Polygon:
+    """The places that are nearer to `other_m` [xy] than to the origin, up to `reach_m` from halfway between them."""
+    halfway_m = other_m / 2
+    beyond_m = halfway_m + reach_m * other_m / length(other_m)
+    return shapely.LineString([halfway_m, beyond_m]).buffer(reach_m, cap_style="flat")
 
 
 def shapes_within(corners_m: Floats, shapes_m: Sequence[Floats]) -> list[Floats]:
