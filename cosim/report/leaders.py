@@ -6,6 +6,7 @@ Schedulers fall into two classes, which are not compared: those whose shares are
 from typing import Any, NamedTuple
 
 from cosim.results.columns import Row
+from cosim.results.kinds import kind_of
 from cosim.results.metrics import METRICS, is_missing
 
 # In the order in which the page names them. In each, more is better.
@@ -58,7 +59,8 @@ def left_out(all_rows: list[Row], shown_rows: list[Row], info: dict[str, Any]) -
 
 
 def _contenders(rows: list[Row], info: dict[str, Any]) -> list[Row]:
-    return [row for row in rows if row["scheduler"] != "hindsight" and row["realized_bits"]]
+    """A scheduler that knows the true tracks is only a ceiling, and one that delivered nothing cannot lead."""
+    return [row for row in rows if row["realized_bits"] and not kind_of(info, row["scheduler"])["true_scene"]]
 
 
 def _leaders(rows: list[Row]) -> list[Best]:

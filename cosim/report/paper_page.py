@@ -4,10 +4,12 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
+from cosim.plugins.code import Code
 from cosim.report.figures import paper as figures
 from cosim.report.figures.chart import Content
 from cosim.report.figures.looks import chosen_looks
 from cosim.results.folders import read_manifest
+from cosim.results.kinds import scheduler_kinds
 from cosim.results.stored_tables import read_table, reporting_damage
 from cosim.studies.paper.claims import PRESETS, SEARCHES, few_drops_warnings, judge
 from cosim.studies.paper.experiments import DROP_COLUMNS
@@ -16,7 +18,9 @@ from cosim.studies.paper.experiments import DROP_COLUMNS
 def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
     """What the report of the study in `folder` shows, of these schemes or with None of all."""
     info = read_manifest(folder / "paper.json")
-    looks = chosen_looks(figures.SCHEMES, schedulers)
+    # This study runs only built-in schedulers, under their own names.
+    kinds = scheduler_kinds(Code(), figures.SCHEMES)
+    looks = chosen_looks(figures.SCHEMES, schedulers, {"scheduler_kinds": kinds})
     with reporting_damage(folder):
         drops = read_table(folder / "drops.csv", DROP_COLUMNS, more_text=("experiment", "preset"))
         charts = list(figures.charts(drops, looks))

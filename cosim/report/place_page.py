@@ -15,7 +15,7 @@ def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
     """What the report of the placement in `folder` shows, of these schedulers or with None of all."""
     found = load_placement(folder)
     info = found.info
-    looks = chosen_looks(info["schedulers"], schedulers)
+    looks = chosen_looks(info["schedulers"], schedulers, info)
     looks = {name: look for name, look in looks.items() if name in info["answers"]}
     with reporting_damage(folder):
         charts = list(figures.charts(found, read_road_map(folder), looks)) if looks else []

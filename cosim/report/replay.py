@@ -13,6 +13,7 @@ import pandas as pd
 from cosim.report.ground import Ground, cell_outlines_m, shapes_within, widened
 from cosim.report.packing import packed
 from cosim.report.traffic import Traffic
+from cosim.results.kinds import kind_of
 from cosim.results.load import Run, StoredRun
 from scheduler.arrays import Floats, Indices
 
@@ -26,6 +27,9 @@ _MOST_ROWS = 1_000_000
 _ROWS_FOR_A_PERIOD = 10
 # The map reaches past the traffic by this share of the traffic's extent.
 _MAP_MARGIN = 0.5
+
+# The replay opens with the first of these that ran, since their relaying is the most worth watching.
+_SHOWN_FIRST = ("lookahead", "streaming", "planned", "msrs")
 
 _DM_PER_M = 10
 _ROLES = {"direct": 0, "relay": 1, "aided": 2}
@@ -72,8 +76,18 @@ def _settings(run: Run, ground: Ground) -> dict[str, Any]:
         "turned_deg": round(float(np.degrees(turned_rad))),
         "stations": _placed_dm(ground, ground.stations_m).tolist(),
         "schedulers": run.summary["scheduler"].tolist(),
+        "shown_first": _shown_first(run),
         "share_steps": _SHARE_STEPS,
     }
+
+
+def _shown_first(run: Run) -> int:
+    """The place in the summary of the scheduler with which the replay opens. By default it is the last."""
+    built_in = [kind_of(run.info, label)["built_in"] for label in run.summary["scheduler"]]
+    for name in _SHOWN_FIRST:
+        if name in built_in:
+            return built_in.index(name)
+    return len(built_in) - 1
 
 
 def _placed_dm(ground: Ground, points_m: Floats) -> Floats:

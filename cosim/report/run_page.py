@@ -18,6 +18,7 @@ from cosim.report.replay import replay_data
 from cosim.report.traffic import traffic_of, worst_trips
 from cosim.report.words import describe_run, gap_causes, why_missing
 from cosim.results.columns import Row
+from cosim.results.kinds import kind_of
 from cosim.results.load import Run, StoredRun, load_run
 from cosim.results.metrics import is_missing, tables
 from cosim.results.migrate import has_only_members
@@ -32,7 +33,7 @@ def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
     whole_run = load_run(folder)
     info = whole_run.info
     scenario = whole_run.scenario
-    looks = chosen_looks(scenario["schedulers"], schedulers, info["planners"])
+    looks = chosen_looks(scenario["schedulers"], schedulers, info)
     run = _only(whole_run, list(looks))
     all_rows: list[Any] = whole_run.summary.to_dict("records")
     rows: list[Any] = run.summary.to_dict("records")
@@ -48,6 +49,7 @@ def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
         "planners": info["planners"],
         "tables": tables(rows),
         "leaders": leaders_by_class(rows, info),
+        "ceilings": [name for name in looks if kind_of(info, name)["true_scene"]],
         "left_out": left_out(all_rows, rows, info),
         "causes": list(gap_causes().items()),
         "looks": looks,

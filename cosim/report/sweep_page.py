@@ -52,7 +52,7 @@ def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
     study = load_study(folder)
     info = study.info
     all_schedulers = list(dict.fromkeys(study.summary["scheduler"]))
-    looks = chosen_looks(all_schedulers, schedulers, info["planners"])
+    looks = chosen_looks(all_schedulers, schedulers, info)
     points = [_only(point, list(looks)) for point in points_of(study)]
     arrangement = Arrangement(points, info["scenarios_differ_in"])
     has_runs = has_kept_runs(folder, info)

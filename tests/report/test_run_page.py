@@ -10,6 +10,7 @@ from pages import HIDDEN_PX, page_only
 from playwright.sync_api import expect
 
 import cosim
+from cosim.report import run_page
 from cosim.results.columns import GAPS
 from scheduler import Schedule
 
@@ -56,6 +57,24 @@ def test_a_tie_is_no_win_a_small_rate_is_not_zero_and_planners_stand_apart(opene
         rows = page.locator("#summary tbody tr")
         expect(rows).to_contain_text(["a", "b", "Planners", "planned_direct"])
         assert float(rows.first.locator("td").nth(4).inner_text()) == pytest.approx(run.summary.edge_mbps[1], rel=0.05)
+
+
+def test_labels_change_no_leader_no_look_and_no_replay(opened):
+    names = ["noncoop", "msrs", "hindsight"]
+    labels = ["zero", "paper", "oracle"]
+    replay(schedulers=names, out="plain")
+    run = replay(schedulers=dict(zip(labels, names, strict=True)), out="out")
+    assert run.summary.realized_bits.idxmax() == 2
+    plain_looks = run_page.content(Path("plain"), None).fields["looks"]
+    looks = run_page.content(Path("out"), None).fields["looks"]
+    assert list(looks.values()) == list(plain_looks.values())
+    page_only()
+    with opened() as page:
+        leaders, remark = page.locator("#answer p").all_inner_texts()
+        assert "paper had the highest total" in leaders
+        assert "oracle" not in leaders
+        assert remark == "oracle knows the true tracks, so it is a ceiling, not a real scheduler."
+        expect(page.locator("#scheduler")).to_have_value("paper")
 
 
 @pytest.mark.slow

@@ -2,7 +2,7 @@
 
 import itertools
 import string
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import matplotlib
@@ -11,6 +11,7 @@ from matplotlib.textpath import TextPath
 from matplotlib.transforms import Affine2D
 
 from cosim.errors import InputError, suggest
+from cosim.results.kinds import kind_of
 
 # Slender markers look as large as the others only if they are drawn larger, by these factors.
 _ENLARGED = {"P": 1.3, "X": 1.3, "*": 1.6}
@@ -57,12 +58,12 @@ _BUILT_IN = {
     "random": Look("#AA7744", ">"),
     "hindsight": Look("#000000", "*"),
 }
-# For users' schedulers, and for a built-in one whose marker is taken.
+# For users' schedulers, and for a second copy of a built-in one.
 _SPARE_COLORS = ("#AA4499", "#6699CC", "#661100", "#999933", "#332288", "#CC6677")
 _SPARE_SHAPES = "PX*><^vsD"
 
 
-def chosen_looks(schedulers: Sequence[str], wanted: Sequence[str] | None, planners: Sequence[str] = ()) -> Looks:
+def chosen_looks(schedulers: Sequence[str], wanted: Sequence[str] | None, info: Mapping[str, Any]) -> Looks:
     """The looks of the schedulers that a report shows. Each keeps its look whichever others are left out.
 
     Parameters
@@ -71,35 +72,49 @@ def chosen_looks(schedulers: Sequence[str], wanted: Sequence[str] | None, planne
         The labels of all schedulers in the folder.
     wanted : sequence of str, or None
         Those to show, in order. None is all.
-    planners : sequence of str
-        Those that also choose when to send. They go last.
+    info : mapping
+        The folder's manifest, which says what each label stands for. Planners go last.
     """
     for name in wanted or ():
         if name not in schedulers:
             raise InputError(f"--schedulers: this folder has no scheduler {name!r}. {suggest(name, schedulers)}")
-    all_looks = looks(schedulers)
+    all_looks = looks(schedulers, built_in={label: kind_of(info, label)["built_in"] for label in schedulers})
+    planners = info.get("planners", ())
     in_order = sorted(wanted or schedulers, key=lambda name: name in planners)
     return {name: all_looks[name] for name in in_order}
 
 
-def looks(names: Iterable[str]) -> Looks:
-    """A look for each label, in the order given. If the current style has colours of its own, they are used."""
-    names = list(dict.fromkeys(names))
+def looks(labels: Iterable[str], built_in: Mapping[str, str | None] | None = None) -> Looks:
+    """A look for each scheduler, in the order given. If the current style has colours of its own, they are used.
+
+    Parameters
+    ----------
+    labels : iterable of str
+    built_in : mapping, optional
+        For each label, the built-in scheduler that it stands for, or None. The first that stands for one gets that
+        scheduler's usual look. By default, the labels are taken to be the schedulers' own names.
+    """
+    labels = list(dict.fromkeys(labels))
+    first_label_of: dict[str | None, str] = {}
+    for label in labels:
+        first_label_of.setdefault(label if built_in is None else built_in[label], label)
+    usual = {first_label_of[name]: look for name, look in _BUILT_IN.items() if name in first_label_of}
+
     found: Looks = {}
     taken_markers = set()
-    for name, look in _BUILT_IN.items():
-        if name in names and look.marker not in taken_markers:
-            found[name] = look
+    for label, look in usual.items():
+        if look.marker not in taken_markers:
+            found[label] = look
             taken_markers.add(look.marker)
     spare_colors = itertools.cycle(_SPARE_COLORS)
     spare_markers = _spare_markers(taken_markers)
-    for name in sorted(set(names) - found.keys()):
-        spare_color = next(spare_colors)
-        color = _BUILT_IN[name].color if name in _BUILT_IN else spare_color
-        found[name] = Look(color=color, marker=next(spare_markers))
-    for name, color in zip(names, itertools.cycle(_colors_of_style())):
-        found[name] = found[name]._replace(color=color)
-    return {name: found[name] for name in names}
+    for label in labels:
+        if label not in found:
+            color = usual[label].color if label in usual else next(spare_colors)
+            found[label] = Look(color=color, marker=next(spare_markers))
+    for label, color in zip(labels, itertools.cycle(_colors_of_style())):
+        found[label] = found[label]._replace(color=color)
+    return {label: found[label] for label in labels}
 
 
 def _colors_of_style() -> list[str]:

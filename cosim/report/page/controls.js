@@ -143,8 +143,7 @@ function keyOnMap(event) {
 
 for (const name of data.names.slice(0, MOST_SUGGESTIONS)) element("names").append(new Option(name, name));
 for (const name of data.schedulers) element("scheduler").add(new Option(name));
-const first = ["lookahead", "streaming", "planned", "msrs", data.schedulers.at(-1)].find((name) => data.schedulers.includes(name));
-element("scheduler").selectedIndex = data.schedulers.indexOf(first);
+element("scheduler").selectedIndex = data.shown_first;
 element("scrub").max = duration;
 
 const on = (id, kind, action) => element(id)?.addEventListener(kind, action, { passive: false });
