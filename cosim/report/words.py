@@ -5,12 +5,12 @@ from dataclasses import asdict
 from pathlib import PurePath
 from typing import Any
 
-from cosim.results.metrics import METRICS
+from cosim.results.metrics import METRICS, is_missing
 from cosim.results.migrate import lacks
 from cosim.simulation.credit import GAP_CAUSES
 from scheduler.radio.bands import PRESETS
 
-_NO_TRIP = "no trip lay within the run or lasted through it"
+_NO_TRIP = "the run could judge no trip; a longer duration_s helps"
 # By metric: when it has no value. Any other has none only if no vehicle was in a cell.
 _WHY_MISSING = {
     "gain_pct": "no bits would have arrived without relaying",
@@ -22,6 +22,8 @@ _WHY_MISSING = {
     "reached_pct": "there was no stream",
     "satisfied_pct": f"there was no stream, or {_NO_TRIP}",
     "completed_pct": f"there was no download, or {_NO_TRIP}",
+    "trips_left_out": "there was no stream or download",
+    "warm_up_s": "there was no download",
     "download_s": "no download of a trip that counts was finished",
 }
 
@@ -80,6 +82,16 @@ _DEFAULT_NEIGHBOURS = 6
 def count_of(number: int, noun: str) -> str:
     """A number with its noun, such as "1 lane" or "3 lanes"."""
     return f"1 {noun}" if number == 1 else f"{number} {noun}s"
+
+
+def trips_judged(counts: Iterable[float]) -> str:
+    """For the caption of a figure of shares of trips: how many the runs judged. Empty if no count is known."""
+    known = [round(count) for count in counts if not is_missing(count)]
+    if not known:
+        return ""
+    if min(known) == max(known):
+        return f" A run judged {count_of(known[0], 'trip')}."
+    return f" A run judged from {min(known)} to {max(known)} trips."
 
 
 def gap_causes() -> dict[str, str]:

@@ -77,6 +77,15 @@ def test_labels_change_no_leader_no_look_and_no_replay(opened):
         expect(page.locator("#scheduler")).to_have_value("paper")
 
 
+def test_a_share_of_trips_comes_with_their_number(opened):
+    replay(saved(steady_traffic()), ["msrs"], out="out", demand__rate_mbps=0.1)
+    page_only()
+    with opened() as page:
+        expect(page.locator("#answer")).to_contain_text("Satisfied trips of msrs: 100.0% of 6 trips.")
+        expect(page.locator("#streams th").nth(4)).to_have_text("Judged trips")
+        assert numbers(page.locator("#streams tbody tr"))[2:4] == [100, 6]
+
+
 @pytest.mark.slow
 def test_better_schedulers_that_are_left_out_are_named(opened):
     totals = replay(schedulers=["noncoop", "msrs", "delivery_aware"], out="out").summary.realized_mbps

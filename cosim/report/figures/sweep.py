@@ -12,6 +12,7 @@ from cosim.report.figures.chart import Chart
 from cosim.report.figures.intervals import Setting, draw_intervals
 from cosim.report.figures.looks import Looks
 from cosim.report.figures.sweep_axes import Along, Arrangement, numbered, with_title
+from cosim.report.words import trips_judged
 from cosim.results.figure_names import SweepFigure
 from cosim.results.metrics import METRICS
 from cosim.studies.sweeps.carried import ENOUGH_PCT
@@ -31,6 +32,7 @@ class _Mean(NamedTuple):
     caption: str
     predicted_metric: str | None = None
     goal_pct: float | None = None
+    is_share_of_trips: bool = False
 
 
 class _Difference(NamedTuple):
@@ -86,12 +88,14 @@ _MEANS = (
         name=SweepFigure.SATISFIED,
         metric="satisfied_pct",
         goal_pct=ENOUGH_PCT,
+        is_share_of_trips=True,
         y_label="Satisfied trips (%)",
         caption="Trips that stalled for at most 1% of their time.",
     ),
     _Mean(
         name=SweepFigure.COMPLETED,
         metric="completed_pct",
+        is_share_of_trips=True,
         y_label="Completed downloads (%)",
         caption="Downloads that finished in time.",
     ),
@@ -123,9 +127,12 @@ def _mean_charts(setting: Setting, points: list[GridPoint]) -> Iterator[Chart]:
         estimators: dict[str, _Estimator] = {"realized": partial(_mean, subject.metric)}
         if subject.predicted_metric:
             estimators["predicted"] = partial(_mean, subject.predicted_metric)
+        caption = subject.caption
+        if subject.is_share_of_trips:
+            caption += trips_judged(row["trips"] for point in points for row in point.means)
         yield Chart(
             name=subject.name,
-            caption=subject.caption,
+            caption=caption,
             table=_table(setting.along, points, setting.looks, estimators),
             draw=partial(draw_intervals, setting=setting, y_label=subject.y_label, goal_pct=subject.goal_pct),
         )
