@@ -113,7 +113,7 @@ def widened(corners_m: Floats, margin_m: float) -> Floats:
 
 
 def cell_outlines_m(stations_m: Floats, radius_m: float) -> list[Floats]:
-    """Each cell's corners [corner, xy]: its circle, less all that is nearer to another of the stations [station, xy]."""
+    """Each cell's corners [corner, xy]: its circle, less all that is nearer to another station [station, xy]."""
     outlines_m = []
     for station_m in stations_m:
         # Measured from the station, since map coordinates can be in the millions.

@@ -238,7 +238,7 @@ def test_a_relay_that_carries_data_across_periods_is_named_and_ringed(opened, st
 
 @pytest.mark.slow
 def test_unfinished_downloads_head_the_worst_trips(opened):
-    trips = replay(saved(steady_traffic()), ["noncoop"], out="out", demand__download_mb=60).trips
+    trips = replay(saved(steady_traffic()), ["noncoop"], out="out", demand__download_mb=60, demand__deadline_s=16).trips
     done = trips.dropna(subset="download_s").sort_values("download_s", ascending=False)
     assert 0 < len(done) < 6
     page_only()
