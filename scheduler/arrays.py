@@ -11,7 +11,7 @@ Flags = NDArray[np.bool_]
 Point = tuple[float, float]
 
 NARROW = 8
-"""NumPy is slow along so short a last axis. Such arrays are best kept column by column."""
+"""NumPy is slow along a last axis of this length or less. Such arrays are best kept column by column."""
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
@@ -27,14 +27,43 @@ def frozen_copy(array: _Array) -> _Array:
     return frozen(array.copy()).view()
 
 
+def set_read_only(frozen_instance: object, **values: object) -> None:
+    """Fill the fields of a frozen dataclass while it is being made. Arrays are stored as read-only copies."""
+    for name, value in values.items():
+        object.__setattr__(frozen_instance, name, frozen_copy(value) if isinstance(value, np.ndarray) else value)
+
+
 def checked_array(name: str, given: ArrayLike, shape: tuple[int, ...]) -> Floats:
-    """A copy of an array that a user gave, or a ValueError if it has another shape or is not finite."""
+    """A copy of an array that a user gave.
+
+    Parameters
+    ----------
+    name : str
+        What an error calls it.
+    given : array
+        Any empty array will do where the first axis of `shape` is 0.
+    shape : tuple of int
+        The shape that it must have.
+
+    Raises
+    ------
+    ValueError
+        If it has another shape, or is not finite.
+    """
     array = np.array(given, dtype=float)
-    if array.shape != shape and (array.size or shape[0]):
+    is_rightly_empty = array.size == 0 and shape[0] == 0
+    if array.shape != shape and not is_rightly_empty:
         raise ValueError(f"{name} has shape {array.shape}, but must be {shape}")
     if not np.isfinite(array).all():
         raise ValueError(f"{name} must be finite")
     return array.reshape(shape)
+
+
+def first_true(flags: Flags) -> tuple[int, ...] | None:
+    """The index of the first flag that is set, with one entry for each axis, or None if none is."""
+    if not flags.any():
+        return None
+    return tuple(int(index) for index in np.unravel_index(flags.argmax(), flags.shape))
 
 
 def length(vectors: Floats) -> Floats:
@@ -43,21 +72,46 @@ def length(vectors: Floats) -> Floats:
 
 
 def filled_headings_deg(position_m: Floats, heading_deg: Floats, is_moving: Flags) -> Floats:
-    """Headings [vehicle]. Where one is NaN, that vehicle faces as the nearest moving one does, or else north."""
-    unknown, known = np.isnan(heading_deg), np.flatnonzero(is_moving & ~np.isnan(heading_deg))
+    """Headings with no gaps. A vehicle with none faces as the nearest moving one does, or else north.
+
+    Parameters
+    ----------
+    position_m : array [vehicle, xy]
+    heading_deg : array [vehicle]
+        Clockwise from north, and NaN where it is not known.
+    is_moving : array of bool [vehicle]
+    """
+    is_unknown = np.isnan(heading_deg)
+    guides = np.flatnonzero(is_moving & ~is_unknown)
     filled_deg = np.nan_to_num(heading_deg)
-    if unknown.any() and len(known):
+    if is_unknown.any() and len(guides):
         from scipy.spatial import KDTree
 
-        filled_deg[unknown] = heading_deg[known[KDTree(position_m[known]).query(position_m[unknown])[1]]]
+        _, nearest = KDTree(position_m[guides]).query(position_m[is_unknown])
+        filled_deg[is_unknown] = heading_deg[guides[nearest]]
     return filled_deg
 
 
 def interpolate(tracks_m: Floats, times_s: Floats, new_times_s: Floats) -> Floats:
-    """Tracks [vehicle, time, xy] at other times, straight between the samples."""
-    step = np.searchsorted(times_s, new_times_s, side="right").clip(1, len(times_s) - 1) - 1
-    along = ((new_times_s - times_s[step]) / np.diff(times_s)[step])[:, None]
-    between_m: Floats = tracks_m[:, step] * (1 - along) + tracks_m[:, step + 1] * along
+    """Tracks at other times: straight between the samples, and straight on beyond them.
+
+    Parameters
+    ----------
+    tracks_m : array [vehicle, time, xy]
+    times_s : array [time]
+        Rising.
+    new_times_s : array [new time]
+        In any order.
+
+    Returns
+    -------
+    array [vehicle, new time, xy]
+    """
+    after = np.searchsorted(times_s, new_times_s, side="right").clip(1, len(times_s) - 1)
+    before = after - 1
+    fraction = (new_times_s - times_s[before]) / (times_s[after] - times_s[before])
+    weight = fraction[:, None]
+    between_m: Floats = tracks_m[:, before] * (1 - weight) + tracks_m[:, after] * weight
     return between_m
 
 
@@ -67,20 +121,33 @@ def sums(index: Indices, values: Floats | Flags, count: int = 0) -> Floats:
 
 
 def row_sums(index: Indices, rows: Floats, count: int) -> Floats:
-    """The sum [count, column] of the rows [row, column] that have each index."""
+    """The sum [count, column] of the rows [row, column] that have each index [row]."""
     width = rows.shape[1]
     if 0 < width <= NARROW:
         return np.stack([sums(index, column, count) for column in rows.T], axis=1)
-    return sums((index[:, None] * width + np.arange(width)).ravel(), rows.ravel(), count * width).reshape(count, width)
+    flat_index = index[:, None] * width + np.arange(width)
+    return sums(flat_index.ravel(), rows.ravel(), count * width).reshape(count, width)
 
 
 def ranges(starts: Indices, stops: Indices) -> tuple[Indices, Indices]:
-    """All the ranges laid end to end: for each entry, which range it is from, and its value."""
+    """Many ranges of integers, laid end to end.
+
+    For example, the starts [5, 0] and the stops [7, 3] give [0, 0, 1, 1, 1] and [5, 6, 0, 1, 2].
+
+    Returns
+    -------
+    which : array [entry]
+        The range that each entry is from.
+    value : array [entry]
+    """
     counts = stops - starts
     which = np.repeat(np.arange(len(counts)), counts)
-    return which, np.arange(len(which)) + (starts - np.cumsum(counts) + counts)[which]
+    first_entry = np.cumsum(counts) - counts
+    value = np.arange(len(which)) + (starts - first_entry)[which]
+    return which, value
 
 
 def chunks(count: int, size: int) -> list[slice]:
     """Slices of about `size` that cover `count` entries. There is always at least one."""
-    return [slice(at, at + max(size, 1)) for at in range(0, max(count, 1), max(size, 1))]
+    size = max(size, 1)
+    return [slice(start, start + size) for start in range(0, max(count, 1), size)]

@@ -10,6 +10,8 @@ _Code = TypeVar("_Code")
 
 @dataclass(frozen=True)
 class Needs:
+    """What some code must be given, or cannot do without."""
+
     true_scene: bool = False
     """A scheduler is given the true tracks and channel, and not the predicted ones."""
     shares_in_time: bool = False

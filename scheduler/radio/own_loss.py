@@ -5,11 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scheduler.arrays import Floats
+from scheduler.arrays import Floats, first_true, frozen
 
 OwnLoss = Callable[[Floats, Floats], ArrayLike]
 """From the positions of the sending and the receiving antennas [..., xyz] to the loss [...] in dB."""
 
+_LEAST_APART_M = 1.0
 _SAME_DB = 1e-3
 _MOST_DB = 1000.0
 # About this many links of each call are asked for a second time.
@@ -21,29 +22,58 @@ class LossError(ValueError):
 
 
 def own_loss_db(loss: OwnLoss, link: str, from_m: Floats, to_m: Floats) -> Floats:
-    """`link` is "V2I" or "V2V". As for the built-in laws, the antennas are at least 1 m apart."""
-    from_m, to_m = (np.array(ends) for ends in np.broadcast_arrays(from_m, to_m))
+    """Call a user's path loss. As for the built-in laws, the antennas are moved to at least 1 m apart.
+
+    Parameters
+    ----------
+    loss : function
+    link : str
+        "V2I" or "V2V".
+    from_m, to_m : array [..., xyz]
+        The sending and the receiving antennas.
+
+    Returns
+    -------
+    array [...]
+        In dB.
+
+    Raises
+    ------
+    LossError
+        If the answer has the wrong shape, is not finite, is random, or for V2V is not the same both ways.
+    """
+    from_m, to_m = np.broadcast_arrays(from_m, to_m)
     if not from_m.size:
         return np.zeros(from_m.shape[:-1])
-    too_near = np.linalg.norm(to_m - from_m, axis=-1) < 1
-    to_m[too_near] = from_m[too_near] + (1, 0, 0)
-    from_m.flags.writeable = to_m.flags.writeable = False
+    is_too_near = np.linalg.norm(to_m - from_m, axis=-1, keepdims=True) < _LEAST_APART_M
+    to_m = frozen(np.where(is_too_near, from_m + np.array([_LEAST_APART_M, 0, 0]), to_m))
+    from_m = frozen(from_m.copy())
     loss_db = _checked(loss, link, from_m, to_m)
     _refuse_random(loss, link, from_m.reshape(-1, 3), to_m.reshape(-1, 3), loss_db.ravel())
     if link == "V2V":
-        back_db = _checked(loss, link, to_m, from_m)
-        for at in map(tuple, np.argwhere(np.abs(loss_db - back_db) > _SAME_DB)[:1]):
-            there = f"{loss_db[at]:.6g} dB {_between(from_m[at], to_m[at])}"
-            raise LossError(f"the V2V loss must be the same both ways, but is {there}, and {back_db[at]:.6g} dB back")
+        _refuse_one_way(loss, from_m, to_m, loss_db)
     return loss_db
+
+
+def _refuse_one_way(loss: OwnLoss, from_m: Floats, to_m: Floats, loss_db: Floats) -> None:
+    """The searches work out each pair of vehicles only once."""
+    back_db = _checked(loss, "V2V", to_m, from_m)
+    at = first_true(np.abs(loss_db - back_db) > _SAME_DB)
+    if at is not None:
+        there = f"{loss_db[at]:.6g} dB {_between(from_m[at], to_m[at])}"
+        raise LossError(f"the V2V loss must be the same both ways, but is {there}, and {back_db[at]:.6g} dB back")
 
 
 def _refuse_random(loss: OwnLoss, link: str, from_m: Floats, to_m: Floats, loss_db: Floats) -> None:
     """Its noise would be booked as motion, and would change with the other schedulers in the run."""
-    some = np.s_[:: -(len(loss_db) // _ASKED_AGAIN + 1)]
-    from_m, to_m, loss_db = from_m[some], to_m[some], loss_db[some]
+    # Going backwards also shows up a generator that is seeded afresh in each call.
+    stride = -(len(loss_db) // _ASKED_AGAIN + 1)
+    from_m = from_m[::stride]
+    to_m = to_m[::stride]
+    loss_db = loss_db[::stride]
     again_db = _checked(loss, link, from_m, to_m)
-    for at in np.flatnonzero(np.abs(again_db - loss_db) > _SAME_DB)[:1]:
+    at = first_true(np.abs(again_db - loss_db) > _SAME_DB)
+    if at is not None:
         raise LossError(
             f"the {link} loss gave two answers {_between(from_m[at], to_m[at])}: {loss_db[at]:.6g} and "
             f"{again_db[at]:.6g} dB. It must be the mean loss, with no random draw. For shadowing, set "
@@ -62,7 +92,9 @@ def _checked(loss: OwnLoss, link: str, from_m: Floats, to_m: Floats) -> Floats:
             f"the {link} loss returned shape {loss_db.shape} for positions of shape {from_m.shape}, "
             f"but must return {from_m.shape[:-1]}"
         )
-    for at in map(tuple, np.argwhere(~(np.abs(loss_db) <= _MOST_DB))[:1]):
+    is_plausible = np.abs(loss_db) <= _MOST_DB
+    at = first_true(~is_plausible)
+    if at is not None:
         raise LossError(
             f"the {link} loss is {loss_db[at]:g} dB {_between(from_m[at], to_m[at])}, "
             f"but must be finite and within {_MOST_DB:g} dB"
