@@ -12,8 +12,9 @@ import numpy as np
 
 from scheduler.arrays import Floats, Indices, chunks, frozen, length
 from scheduler.radio.delivery import slot_samples
+from scheduler.radio.positions import CHUNK
 from scheduler.radio.relay_rules import running
-from scheduler.radio.scene import CHUNK, Scene
+from scheduler.radio.scene import Scene
 from scheduler.ties import SAME_BITS, SAME_PLACE_M, tie_levels
 
 _MOST_KEPT = 8_000_000

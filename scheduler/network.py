@@ -1,105 +1,127 @@
-"""What a network-wide scheduler is given before a period and before each slot, and what any hears afterwards."""
+"""What a network-wide scheduler is given before a period and before each slot, and what any is told afterwards."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import KW_ONLY, dataclass, replace
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scheduler import keyed
-from scheduler.arrays import Flags, Floats, Indices, Point, chunks, frozen_copy
-from scheduler.by_hand import demand_by_hand, ids_by_hand, scene_by_hand, straight_tracks
+from scheduler import by_hand, keyed
+from scheduler.arrays import Flags, Floats, Indices, Point, frozen_copy, set_read_only
 from scheduler.cell import Problem
-from scheduler.links import Links, Stopwatch
+from scheduler.demand import Demand
+from scheduler.outlook import Outlook, checked_indices, v2i_bps, v2v_snr_db
 from scheduler.radio.bands import Radio
 from scheduler.radio.buildings import Buildings
 from scheduler.radio.delivery import Cargo
-from scheduler.radio.scene import CHUNK, OUTSIDE, Scene
-
-MAX_AHEAD_S = 3600.0
-
-
-class Outlook:
-    """A scene as schedulers may look at it: cell by cell, and at any times. All schedulers of a period share it."""
-
-    def __init__(self, scene: Scene, truth: Scene, until: Callable[[float], Scene] | None = None) -> None:
-        """Of the `truth`, only the snapshot is used. A prediction can be made longer, by `until(seconds)`."""
-        self.scene, self.truth, self.is_prediction, self.stopwatch = scene, truth, until is not None, Stopwatch()
-        self._until, self._longest = until, scene
-        self._links: dict[int, Links] = {}
-        self._latest = scene
-
-    def links(self, station: int) -> Links:
-        if station not in self._links:
-            self._links[station] = Links(self.scene, station, self.stopwatch)
-        return self._links[station]
-
-    def at(self, times_s: Floats) -> Scene:
-        if not (times_s.size and np.all((times_s >= 0) & (times_s <= MAX_AHEAD_S))):
-            raise ValueError(f"times_s must be seconds after the snapshot, from 0 to {MAX_AHEAD_S:g}")
-        if self._until and times_s.max() > self._longest.times_s[-1]:
-            self._longest = self._until(max(float(times_s.max()), min(2 * self._longest.times_s[-1], MAX_AHEAD_S)))
-        if not np.array_equal(times_s, self._latest.times_s):
-            self._latest = replace(
-                self.scene if times_s.max() <= self.scene.times_s[-1] else self._longest, times_s=times_s
-            )
-        return self._latest
+from scheduler.radio.scene import Scene
+from scheduler.radio.stations import OUTSIDE
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Network:
-    """All vehicles and stations in one period, as predicted at its start. Its arrays are read-only.
+    """All vehicles and stations in one period, as predicted at its start: what a `@network_wide` scheduler is given.
 
-    Times are seconds after the snapshot, and may lie past the period's end.
+    The scheduler returns `Transmissions`. Vehicles and stations are indices from 0, and all arrays are read-only.
+    Times are seconds after the snapshot. They may be in any order, and up to an hour ahead.
+    `Network.from_snapshot` makes one by hand, with no SUMO. docs/network.md has an example.
+
+    Attributes
+    ----------
+    ids : tuple of str
+        The vehicles' names, in the order of every [vehicle] axis.
+    n_vehicles : int
+    time_s : float
+        The traffic's time at the snapshot.
+    period_s : float
+        For how long the answer holds.
+    seed : int
+        For a scheduler's own random draws: fixed by the run's seed and the period.
+    radio : Radio
+    can_relay : array of bool [vehicle]
+        Who is willing to relay. Making anyone else a relay is an error.
+    stations_m : array [station, xy]
+        The stations that serve.
+    radius_m : float
+        How far a vehicle may be from a station to become its member.
+    shared_band : bool
+        If false, each cell has both bands to itself.
+    station_of : array of int [vehicle]
+        Whose member each is, or -1 if it is outside every cell. No station can send to that one, but a relay can.
+    buildings : Buildings or None
+    demand : Demand
+        What each vehicle wants, such as the arrays `rate_bps`, `max_buffer_s` and `is_endless`.
+    demand_area : str
+        Either "road", or "cells" if demand counts only while a vehicle is a member.
+    buffered_s : array [vehicle]
+        The seconds of play in each buffer.
+    download_bits : array [vehicle]
+        What is left of each download.
+    deadline_s : array [vehicle]
+        The seconds that are left for it. 0 once they are over, and infinite with no deadline.
+    cargo : Cargo
+        The arrays `relay`, `owner` and `bits` [pair]: what has been fetched, and not yet handed over.
     """
 
     ids: tuple[str, ...]
     n_vehicles: int
     time_s: float
-    """The traffic's time at the snapshot."""
     period_s: float
     seed: int
-    """For a scheduler's own random draws: fixed by the run's seed and the period."""
     radio: Radio
     can_relay: Flags
     stations_m: Floats
-    """[station, xy]"""
     radius_m: float
     shared_band: bool
     station_of: Indices
-    """[vehicle], with -1 for one that is outside every cell. No station can send to that, but a relay can."""
     buildings: Buildings | None
-    demand_bps: float
-    max_buffer_s: float
-    buffered_s: Floats
-    """[vehicle]"""
-    download_bits: Floats
-    """[vehicle]: what is left."""
-    deadline_s: Floats
-    """[vehicle]: the seconds that are left for the download. 0 once they are over, and infinite with no deadline."""
-    is_endless: bool
-    """With no stream and no download, each vehicle wants all that it can get."""
+    demand: Demand
     demand_area: str
-    """Either "road", or "cells" if demand counts only while a vehicle is a member."""
+    buffered_s: Floats
+    download_bits: Floats
+    deadline_s: Floats
     cargo: Cargo
-    """The arrays `relay`, `owner` and `bits`: what has been fetched, and not yet handed over."""
     _outlook: Outlook
 
-    def __init__(self, outlook: Outlook, cargo: Cargo, **facts: Any) -> None:
-        scene, stations = outlook.scene, outlook.scene.stations
-        facts |= {"radio": scene.radio, "n_vehicles": scene.n_vehicles, "period_s": float(scene.times_s[-1])}
-        facts |= {"stations_m": stations.serving_m, "radius_m": stations.radius_m, "shared_band": stations.shared_band}
-        facts |= {
-            "buildings": scene.buildings,
-            "can_relay": scene.can_relay,
-            "station_of": scene.station_of[: scene.n_vehicles],
-        }
-        vars(self).update(
-            {name: frozen_copy(one) if isinstance(one, np.ndarray) else one for name, one in facts.items()}
+    def __init__(
+        self,
+        outlook: Outlook,
+        *,
+        ids: tuple[str, ...],
+        time_s: float,
+        seed: int,
+        demand: Demand,
+        demand_area: str,
+        buffered_s: Floats,
+        download_bits: Floats,
+        deadline_s: Floats,
+        cargo: Cargo,
+    ) -> None:
+        """For the loop. Users call `Network.from_snapshot`."""
+        scene = outlook.scene
+        set_read_only(
+            self,
+            ids=ids,
+            n_vehicles=scene.n_vehicles,
+            time_s=time_s,
+            period_s=float(scene.times_s[-1]),
+            seed=seed,
+            radio=scene.radio,
+            can_relay=scene.can_relay,
+            stations_m=scene.stations.serving_m,
+            radius_m=scene.stations.radius_m,
+            shared_band=scene.stations.shared_band,
+            station_of=scene.station_of[: scene.n_vehicles],
+            buildings=scene.channel.surroundings.buildings,
+            demand=demand.take(np.arange(scene.n_vehicles)),
+            demand_area=demand_area,
+            buffered_s=buffered_s,
+            download_bits=download_bits,
+            deadline_s=deadline_s,
+            cargo=Cargo._make(map(frozen_copy, cargo)),
+            _outlook=outlook,
         )
-        vars(self).update(_outlook=outlook, cargo=Cargo._make(map(frozen_copy, cargo)))
 
     @classmethod
     def from_snapshot(
@@ -128,49 +150,133 @@ class Network:
         deadline_s: ArrayLike = np.inf,
         cargo: tuple[ArrayLike, ArrayLike, ArrayLike] = ((), (), ()),
     ) -> "Network":
-        """Vehicles at positions [vehicle, xy] that keep their velocities [vehicle, xy]. It needs no SUMO.
+        """A network whose vehicles keep their velocities. It needs no SUMO.
 
-        The keywords are the attributes of the same names, and otherwise as for a `Problem`.
+        Parameters
+        ----------
+        position_m, velocity_mps : array [vehicle, xy]
+            At the snapshot.
+        height_m, interferers_m, size_m, heading_deg, demand_bps, max_buffer_s
+            As for a `Problem`.
+        cargo : (relay, owner, bits)
+            Three arrays [pair].
+
+        The other keywords are the attributes of the same names.
         """
-        tracks_m, times_s = straight_tracks(position_m, velocity_mps, period_s)
-        bodies = {"": (tracks_m, size_m, heading_deg)}
-        scene = scene_by_hand(
-            bodies, times_s, stations_m, interferers_m, radio, height_m, radius_m, can_relay, buildings
+        tracks_m, times_s = by_hand.straight_tracks(position_m, velocity_mps, period_s)
+        times_s = by_hand.times_by_hand(times_s)
+        vehicles = by_hand.bodies_by_hand(len(times_s), tracks_m, size_m, heading_deg)
+        channel = by_hand.channel_by_hand(
+            radio=radio,
+            stations_m=stations_m,
+            interferers_m=interferers_m,
+            height_m=height_m,
+            radius_m=radius_m,
+            shared_band=shared_band,
+            buildings=buildings,
         )
-        scene, n = replace(scene, stations=replace(scene.stations, shared_band=shared_band)), scene.n_vehicles
-        held = Cargo(_indices(cargo[0], n), _indices(cargo[1], n), np.array(cargo[2], dtype=float))
-        facts = demand_by_hand(n, demand_bps, max_buffer_s, buffered_s, download_bits, deadline_s)
-        facts |= {"is_endless": not (demand_bps or facts["download_bits"].any()), "demand_area": "road"}
-        return cls(Outlook(scene, scene), held, ids=ids_by_hand(ids, n), time_s=time_s, seed=seed, **facts)
+        scene = by_hand.scene_by_hand(channel, times_s, vehicles, can_relay)
+        n_vehicles = scene.n_vehicles
+        by_hand.check_stream(demand_bps, max_buffer_s)
+        progress = by_hand.progress_by_hand(n_vehicles, buffered_s, download_bits, deadline_s)
+        demand = Demand.of(
+            n_vehicles,
+            rate_bps=demand_bps,
+            initial_s=progress.buffered_s,
+            max_buffer_s=max_buffer_s,
+            download_size_bits=progress.download_bits,
+            download_within_s=progress.deadline_s,
+            is_endless=not (demand_bps or progress.download_bits.any()),
+        )
+        relay, owner, bits = cargo
+        return cls(
+            Outlook(scene, truth=scene),
+            ids=by_hand.ids_by_hand(ids, n_vehicles),
+            time_s=time_s,
+            seed=seed,
+            demand=demand,
+            demand_area="road",
+            cargo=Cargo(checked_indices(relay, n_vehicles), checked_indices(owner, n_vehicles), np.array(bits, float)),
+            **progress._asdict(),
+        )
+
+    @cached_property
+    def demand_bps(self) -> float:
+        """The rate of every vehicle's stream. 0 means that there is none."""
+        return self.demand.common("rate_bps")
+
+    @cached_property
+    def max_buffer_s(self) -> float:
+        """The seconds of play that every vehicle's buffer holds."""
+        return self.demand.common("max_buffer_s")
+
+    @cached_property
+    def is_endless(self) -> bool:
+        """Whether every vehicle wants all that it can get, since there is no stream and no download."""
+        return bool(self.demand.common("is_endless"))
 
     @cached_property
     def in_range(self) -> tuple[Indices, Indices]:
-        """Each station and member that are within the radius of each other at the snapshot, as two arrays."""
+        """Each station and member that are within the radius of each other at the snapshot.
+
+        Returns
+        -------
+        station, vehicle : array of int [link]
+            Sorted by vehicle, and then by station. A member's own station is always among them.
+        """
         from scipy.spatial import KDTree
 
         members = np.flatnonzero(self.station_of != OUTSIDE)
-        places = KDTree(self._outlook.truth.motion(np.zeros(1))[members, 0])
-        near = places.sparse_distance_matrix(KDTree(self.stations_m), self.radius_m, output_type="ndarray")
-        vehicle, station = np.append(members, members[near["i"]]), np.append(self.station_of[members], near["j"])
-        vehicle, station = np.divmod(np.unique(vehicle * len(self.stations_m) + station), len(self.stations_m))
+        places_m = self._outlook.truth.motion(np.zeros(1))[members, 0]
+        near = KDTree(places_m).sparse_distance_matrix(KDTree(self.stations_m), self.radius_m, output_type="ndarray")
+        vehicle = np.append(members, members[near["i"]])
+        station = np.append(self.station_of[members], near["j"])
+        n_stations = len(self.stations_m)
+        vehicle, station = np.divmod(np.unique(vehicle * n_stations + station), n_stations)
         return frozen_copy(station), frozen_copy(vehicle)
 
     def tracks_m(self, times_s: ArrayLike) -> Floats:
-        """[vehicle, time, xy]. NaN once a vehicle is expected to have left."""
-        scene = self._outlook.at(np.array(times_s, dtype=float).ravel())
+        """The predicted places [vehicle, time, xy] at these times. NaN once a vehicle is expected to have left."""
+        scene, as_asked = self._outlook.at(times_s)
         is_there = scene.times_s <= scene.ends_s[:, None]
-        return np.where(is_there[..., None], scene.tracks_m, np.nan)[: self.n_vehicles]
+        return np.where(is_there[..., None], scene.tracks_m, np.nan)[: self.n_vehicles, as_asked]
 
     def v2i_bps(self, station: ArrayLike, vehicle: ArrayLike, times_s: ArrayLike) -> Floats:
-        """The rate [..., time] on the whole band, for stations and vehicles given as indices or index arrays [...]."""
-        return _v2i_bps(self._outlook.at(np.array(times_s, dtype=float).ravel()), station, vehicle)
+        """The predicted rate from stations to vehicles, on the mean channel.
+
+        Parameters
+        ----------
+        station, vehicle : int, or array of int [...]
+            They are broadcast against each other.
+        times_s : array [time]
+
+        Returns
+        -------
+        array [..., time]
+            In bit/s, on the station's whole band. It is 0 once the vehicle is expected to have left.
+        """
+        scene, as_asked = self._outlook.at(times_s)
+        return v2i_bps(scene, station, vehicle)[..., as_asked]
 
     def v2v_snr_db(self, relay: ArrayLike, owner: ArrayLike, times_s: ArrayLike) -> Floats:
-        """The signal to noise ratio [..., time] between vehicles. It is -inf once either has left."""
-        return _v2v_snr_db(self._outlook.at(np.array(times_s, dtype=float).ravel()), relay, owner)
+        """The predicted signal to noise ratio between vehicles, on the mean channel.
+
+        Parameters
+        ----------
+        relay, owner : int, or array of int [...]
+            They are broadcast against each other.
+        times_s : array [time]
+
+        Returns
+        -------
+        array [..., time]
+            In dB. It is -inf once either vehicle is expected to have left.
+        """
+        scene, as_asked = self._outlook.at(times_s)
+        return v2v_snr_db(scene, relay, owner)[..., as_asked]
 
     def v2v_bps(self, sinr_db: ArrayLike) -> Floats:
-        """The rate [...] of the whole V2V band at an SINR."""
+        """The rate [...] in bit/s of the whole V2V band, at an SINR [...] in dB."""
         return self.radio.v2v.bps(np.array(sinr_db, dtype=float, ndmin=1)).reshape(np.shape(sinr_db))
 
     def cell(self, station: int) -> Problem:
@@ -180,7 +286,7 @@ class Network:
             links,
             ids=tuple(self.ids[member] for member in links.members.tolist()),
             time_s=self.time_s,
-            seed=keyed.key(self.seed, links.station) >> 33,
+            seed=keyed.small_seed(self.seed, links.station),
             demand_bps=self.demand_bps,
             max_buffer_s=self.max_buffer_s,
             buffered_s=self.buffered_s[links.members],
@@ -192,13 +298,24 @@ class Network:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Now:
-    """What `adjust` is given: the state at a slot's start, and links as they are measured then."""
+    """What a scheduler's `adjust` is given: the state at a slot's start, and links as they are measured then.
+
+    Attributes
+    ----------
+    slot : int
+        From 0.
+    present : array of bool [vehicle]
+        Who is still in the traffic.
+    received_bits : array [vehicle]
+        In the slot before. For slot 0, that is the last one of the period before.
+    buffered_s, download_bits : array [vehicle]
+    cargo : Cargo
+        These three are as in a `Network`, but as they are now.
+    """
 
     slot: int
     present: Flags
-    """[vehicle]: who is still in the traffic."""
     received_bits: Floats
-    """[vehicle], in the slot before. For slot 0, that is the last one of the period before."""
     buffered_s: Floats
     download_bits: Floats
     cargo: Cargo
@@ -206,53 +323,37 @@ class Now:
     """The true one, at that one instant."""
 
     def v2i_bps(self, station: ArrayLike, vehicle: ArrayLike) -> Floats:
-        """The rate [...] on the whole band, with shadowing."""
-        return _v2i_bps(self._scene, station, vehicle)[..., 0]
+        """The measured rate [...] in bit/s on the whole band, with shadowing, for indices or index arrays [...]."""
+        return v2i_bps(self._scene, station, vehicle)[..., 0]
 
     def v2v_snr_db(self, relay: ArrayLike, owner: ArrayLike) -> Floats:
-        """The signal to noise ratio [...], with shadowing."""
-        return _v2v_snr_db(self._scene, relay, owner)[..., 0]
-
-
-def _v2i_bps(scene: Scene, station: ArrayLike, vehicle: ArrayLike) -> Floats:
-    """[..., time], at a scene's times."""
-    i, j = np.broadcast_arrays(_indices(station, len(scene.stations.serving_m)), _indices(vehicle, scene.n_vehicles))
-    rate_bps = scene.radio.v2i.bps(scene.v2i_sinr_db(i.ravel(), j.ravel())).reshape(*i.shape, len(scene.times_s))
-    return np.where(scene.times_s <= scene.ends_s[j, None], rate_bps, 0.0)
-
-
-def _v2v_snr_db(scene: Scene, relay: ArrayLike, owner: ArrayLike) -> Floats:
-    """[..., time], at a scene's times."""
-    i, j = np.broadcast_arrays(_indices(relay, scene.n_vehicles), _indices(owner, scene.n_vehicles))
-    first, second, count = i.ravel(), j.ravel(), len(scene.times_s)
-    parts = [scene.v2v_snr_db(first[part], second[part]) for part in chunks(len(first), CHUNK // count)]
-    are_there = scene.times_s <= np.minimum(scene.ends_s[i], scene.ends_s[j])[..., None]
-    return np.where(are_there, np.concatenate(parts, dtype=float).reshape(*i.shape, count), -np.inf)
-
-
-def _indices(given: ArrayLike, count: int) -> Indices:
-    """Negative ones are refused too: -1 stands for no station, and must not mean the last one."""
-    indices = np.asarray(given)
-    if indices.size and (indices.dtype.kind not in "iu" or indices.min() < 0 or indices.max() >= count):
-        raise IndexError(
-            f"these indices must be integers from 0 to {count - 1}, not {indices.min()} to {indices.max()}"
-        )
-    return indices.astype(np.intp, copy=False)
+        """The measured signal to noise ratio [...] in dB, with shadowing, for indices or index arrays [...]."""
+        return v2v_snr_db(self._scene, relay, owner)[..., 0]
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """What a period really delivered under one scheduler, in one cell or in the whole network."""
+    """What a period really delivered under one scheduler, in one cell or in the whole network.
+
+    Attributes
+    ----------
+    ids : tuple of str
+        The vehicles' names, in the order of the arrays.
+    realized_bits : array [vehicle]
+    noncoop_bits : array [vehicle]
+        What each would have got with equal shares and no relaying.
+    station : int or None
+        None for the whole network.
+    time_s : float
+        Of the snapshot at the period's start.
+    stall_s : array [vehicle]
+        How long each stream stood still. In a run with no stream, all are 0.
+    """
 
     ids: tuple[str, ...]
     realized_bits: Floats
-    """[vehicle]"""
     noncoop_bits: Floats
-    """[vehicle]: what each would have got with no relaying."""
     _: KW_ONLY
     station: int | None = 0
-    """None for the whole network."""
     time_s: float = 0.0
-    """Of the snapshot at the period's start."""
     stall_s: Floats | None = None
-    """[vehicle]: how long each stream stood still. In a run with no stream, all are 0."""

@@ -139,4 +139,4 @@ def random_problem(n, seed, layout="road", preset="fitted", willing=1, **radio):
 def links_with_ends(position, velocity, radio, ends_s, draws=None):
     """The links of a true scene, in which tracks end."""
     scene = Problem.from_snapshot(position, velocity, radio=radio).links.scene
-    return Links(replace(scene, ends_s=ends_s, draws=draws), 0)
+    return Links(replace(scene, ends_s=ends_s, channel=scene.channel.drawn(draws)), 0)

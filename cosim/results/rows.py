@@ -11,7 +11,7 @@ from cosim.simulation.state import active_s
 from cosim.traffic.periods.tracking import index_in
 from scheduler import Transmissions
 from scheduler.arrays import Flags, Floats, Indices, interpolate, length, sums
-from scheduler.radio.scene import OUTSIDE
+from scheduler.radio.stations import OUTSIDE
 
 # A replay needs about a position a second, and no more than this many steps a period. A track that stays this near
 # to the straight line between its ends needs only those.

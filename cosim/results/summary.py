@@ -13,7 +13,7 @@ from cosim.results.vehicle_sums import VehicleSums
 from cosim.scenario.schema import DemandSection
 from cosim.traffic.periods.tracking import index_in
 from scheduler.arrays import Flags, Floats
-from scheduler.radio.scene import OUTSIDE
+from scheduler.radio.stations import OUTSIDE
 
 EDGE_PERCENTILE = 5
 """The cell edge is this percentile of the rates, as is usual in 3GPP's studies."""

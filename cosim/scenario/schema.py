@@ -1,7 +1,7 @@
 """Every scenario key, with its range, default and meaning. docs/scenario-keys.md is made from this file."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Strict
 
 from cosim.errors import suggest
 from scheduler import Band, Radio
+from scheduler.demand import Demand
 from scheduler.radio.bands import ALLOCATIONS, DEFAULT_PRESET, PRESETS
 from scheduler.radio.buildings import BUILDING_LOSSES
 from scheduler.radio.own_loss import OwnLoss
@@ -218,8 +219,13 @@ class _Link(Section):
     overhead: float = Field(ge=0, lt=1, description="The share of the rate that is lost to control signals.")
     building_loss: Annotated[str | None, OneOf(*BUILDING_LOSSES)] = Field(
         None,
-        description="By default `nlos` for a law that has such a twin, else `walls`; for your own, `none`.",
+        description="By default `nlos` for a law that has an NLOS form, else `walls`; for your own, `none`.",
     )
+
+    def build(self, own_loss: OwnLoss | None = None) -> Band:
+        """The band that these keys describe, with a user's own loss in place of the one that it names."""
+        band = Band(**dict(self))
+        return replace(band, path_loss=own_loss) if own_loss else band
 
 
 class V2ILink(_Link):
@@ -259,8 +265,8 @@ class RadioSection(Section):
     def build(self, v2i_loss: OwnLoss | None = None, v2v_loss: OwnLoss | None = None) -> Radio:
         """A band that names a user's own loss must be given that function."""
         return Radio(
-            v2i=replace(Band(**dict(self.v2i)), path_loss=v2i_loss or self.v2i.path_loss),
-            v2v=replace(Band(**dict(self.v2v)), path_loss=v2v_loss or self.v2v.path_loss),
+            v2i=self.v2i.build(v2i_loss),
+            v2v=self.v2v.build(v2v_loss),
             allocation=self.allocation,
             relay=self.relay,
             pair_setup_s=self.pair_setup_s,
@@ -313,7 +319,20 @@ class DemandSection(Section):
 
     @property
     def is_endless(self) -> bool:
+        """Whether there is neither a stream nor a download."""
         return not (self.rate_mbps or self.download_mb)
+
+    def build(self, ids: Sequence[str]) -> Demand:
+        """The demand of each of these vehicles."""
+        return Demand.of(
+            len(ids),
+            rate_bps=self.rate_mbps * 1e6,
+            initial_s=self.initial_s if self.rate_mbps else 0.0,
+            max_buffer_s=self.max_buffer_s,
+            download_size_bits=self.download_mb * 8e6,
+            download_within_s=self.deadline_s or math.inf,
+            is_endless=self.is_endless,
+        )
 
     @property
     def counts_outside(self) -> bool:

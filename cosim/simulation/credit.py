@@ -17,7 +17,8 @@ from scheduler.arrays import Flags, Floats, Indices
 from scheduler.cell import as_transmissions, check_answer
 from scheduler.links import Links
 from scheduler.radio.delivery import Cargo, deliver, equal_shares
-from scheduler.radio.scene import OUTSIDE, Scene
+from scheduler.radio.scene import Scene
+from scheduler.radio.stations import OUTSIDE
 from scheduler.transmissions import joined
 
 Bits = NDArray[np.int64]

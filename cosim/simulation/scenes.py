@@ -2,45 +2,54 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from cosim.errors import InputError
-from cosim.plugins.code import Plugin
 from cosim.scenario.job import Job
 from cosim.scenario.schema import MAX_MEMBERS, Scenario
 from cosim.simulation import gps
+from cosim.simulation.channels import radio_of, stations_of
 from cosim.simulation.predicting import Prediction, uses_roads
 from cosim.traffic.maps.polygons import find_buildings
 from cosim.traffic.periods.period import Period
 from cosim.traffic.source import SAME_TIME_S, Traffic
-from scheduler import Radio, keyed
-from scheduler.arrays import Flags, Floats, Point
+from scheduler import keyed
+from scheduler.arrays import Flags, Indices
 from scheduler.needs import needs_of
-from scheduler.network import Outlook
-from scheduler.radio.bands import PRESETS
-from scheduler.radio.own_loss import LossError
-from scheduler.radio.scene import OUTSIDE, Scene, Stations, time_grid
+from scheduler.outlook import Outlook
+from scheduler.radio.channel import Channel
+from scheduler.radio.membership import best_stations
+from scheduler.radio.paths import Surroundings
+from scheduler.radio.scene import Scene, time_grid
 from scheduler.radio.shadowing import Draws
+from scheduler.radio.stations import OUTSIDE
 
 # Tracks this close together differ only by rounding.
 _SAME_PLACE_M = 1e-7
-# How much finer a shadowed channel is sampled, with one station and with several.
-_FINER = (5, 2)
+# A shadowed channel changes within metres, so it is sampled this much more finely. Several cells take far more work,
+# and are held to 0.5% where one is held to 0.1%.
+_FINER_IN_ONE_CELL = 5
+_FINER_IN_SEVERAL_CELLS = 2
 # The step of a prediction that goes past the period's end.
 _LATER_STEP_S = 0.5
 
 
 class Scenes(NamedTuple):
-    """Each is one step nearer the truth. A step that changes nothing repeats the object."""
+    """Each is one step nearer the truth. A step that changes nothing repeats the object, which is credited once."""
 
     predicted: Scene
+    """From the GPS fixes, on the mean channel."""
     from_exact_fixes: Scene
+    """The same prediction, from fixes with no error."""
     true_motion: Scene
+    """On the true tracks, which go straight on after their ends."""
     true_ends: Scene
+    """The same, but vehicles leave when their tracks end."""
     true_channel: Scene
+    """The same on the drawn channel. This is what is realized."""
 
 
 class Opened(NamedTuple):
@@ -49,126 +58,134 @@ class Opened(NamedTuple):
     period: Period
     """Its vehicles are those of the scenes that have a radio, and so are those `on_road`."""
     scenes: Scenes
-    outlooks: tuple[Outlook, Outlook]
-    """Of the predicted scene, and of the true one."""
+    predicted_outlook: Outlook
+    true_outlook: Outlook
+    """For a scheduler that declares that it needs the true scene."""
 
 
 def needs_everyone(job: Job) -> bool:
-    """Otherwise only the vehicles in the cells are followed, so one cell in a large city stays cheap."""
+    """Whether the run follows all vehicles. Following only the members keeps one cell in a large city cheap."""
     scenario = job.scenario
-    is_network_wide = any(
-        needs_of(job.code.get("scheduler", name).target).whole_network for name in scenario.schedulers
-    )
-    blocks = scenario.radio.v2v.vehicle_blockage is True
-    return is_network_wide or scenario.demand.counts_outside or blocks or uses_roads(job)
-
-
-def has_default_neighbours(scenario: Scenario) -> bool:
-    """Without neighbours, every vehicle of a 3GPP cell would have the top rate, which no real network gives."""
-    cell = scenario.cell
-    is_lone = len(cell.stations_m or cell.stations_lonlat or ()) == 1
-    return is_lone and cell.interferers_m is None and PRESETS[scenario.radio.preset].has_neighbours
-
-
-def stations_of(scenario: Scenario, stations_m: Sequence[Point]) -> Stations:
-    cell, serving_m = scenario.cell, np.array(stations_m, dtype=float)
-    interferers_m = np.array(cell.interferers_m or (), dtype=float).reshape(-1, 2)
-    if has_default_neighbours(scenario):
-        angles = np.arange(6) * np.pi / 3
-        interferers_m = serving_m + 2 * cell.radius_m * np.stack([np.cos(angles), np.sin(angles)], axis=1)
-    return Stations(serving_m, interferers_m, cell.height_m, cell.radius_m, cell.shared_band)
-
-
-@dataclass(frozen=True, eq=False)
-class _UsersLoss:
-    name: str
-    plugin: Plugin
-
-    def __call__(self, from_m: Floats, to_m: Floats) -> Any:
-        with self.plugin.running(f"the path loss {self.name!r} failed", LossError):
-            return self.plugin.target(from_m, to_m)
-
-
-def radio_of(job: Job) -> Radio:
-    radio, own = job.scenario.radio, job.code.plugins
-    names = {"v2i_loss": radio.v2i.path_loss, "v2v_loss": radio.v2v.path_loss}
-    return radio.build(
-        **{role: _UsersLoss(name, own[role, name]) for role, name in names.items() if (role, name) in own}
-    )
+    needs = [needs_of(job.code.get("scheduler", name).target) for name in scenario.schedulers]
+    is_network_wide = any(own.whole_network for own in needs)
+    real_vehicles_block = scenario.radio.v2v.vehicle_blockage is True
+    return is_network_wide or scenario.demand.counts_outside or real_vehicles_block or uses_roads(job)
 
 
 class SceneMaker:
-    """One run's stations, radio, fleet, GPS receivers and predictor."""
+    """Makes the scenes of one run's periods, from its channel, fleet, GPS receivers and predictor.
+
+    Attributes
+    ----------
+    channel : Channel
+        The mean channel.
+    notes : list of str
+        What the user should know of how the maps were read.
+    """
 
     def __init__(self, job: Job, traffic: Traffic) -> None:
-        self._scenario, self._tracks_vanish = job.scenario, traffic.tracks_vanish
+        self._scenario = job.scenario
+        self._tracks_vanish = traffic.tracks_vanish
         self._prediction = Prediction(job, traffic)
         self._needs_everyone = needs_everyone(job)
-        self.radio, self.stations = radio_of(job), stations_of(job.scenario, traffic.stations_m)
+        self.radio = radio_of(job)
+        self.stations = stations_of(job.scenario, traffic.stations_m)
         self.buildings, self.notes = find_buildings(job.scenario, traffic)
+        self.channel = Channel(self.radio, self.stations, Surroundings(buildings=self.buildings))
 
     def open(self, period: Period) -> Opened:
-        scenario, radio = self._scenario, self.radio
-        period, scene = self._needed(period)
+        """Take the snapshot, predict from it, and make the period's scenes."""
+        period, moving = self._true_motion(period)
         self._prediction.see(period)
-        scene, n = replace(scene, times_s=time_grid(scenario.period_s)), scene.n_vehicles
-        predicted = exact = self._prediction.predicted(scene, period, scenario.gps)
-        if not gps.is_exact(scenario.gps):
-            exact = self._prediction.predicted(scene, period, gps.EXACT)
-        is_as_predicted = np.abs(scene.tracks_m - exact.tracks_m).max(initial=0) < _SAME_PLACE_M
-        moved = ended = drawn = exact if is_as_predicted and np.isinf(exact.ends_s).all() else scene
-        is_early = period.tracks.ends_s < scenario.period_s - SAME_TIME_S
-        if is_early.any() and self._tracks_vanish:
-            ended = drawn = moved.with_ends(np.where(is_early, period.tracks.ends_s.clip(min=0), np.inf))
-        is_shadowed = bool(radio.v2i.shadowing_sigma_db or radio.v2v.shadowing_sigma_db)
-        if is_shadowed or radio.v2v.vehicle_blockage == "chance":
-            times_s = time_grid(scenario.period_s, _FINER[not scene.is_one_cell] if is_shadowed else 1)
-            drawn = replace(scene, times_s=times_s, ends_s=ended.ends_s, draws=Draws(scenario.seed, period.ids))
+        scenes = self._scenes(period, moving)
 
-        def until(seconds: float) -> Scene:
+        def predicted_for(seconds: float) -> Scene:
             times_s = np.arange(math.ceil(seconds / _LATER_STEP_S) + 1, dtype=np.float64) * _LATER_STEP_S
-            return self._prediction.predicted(replace(scene, times_s=times_s), period, scenario.gps)
+            return self._prediction.predicted(replace(moving, times_s=times_s), period, self._scenario.gps)
 
-        is_equipped = has_radio(scenario, period.on_road)
-        equipped = period if n == len(period.ids) else period.take(np.arange(n))
-        on_road = [name for name, kept in zip(period.on_road, is_equipped.tolist(), strict=True) if kept]
-        equipped = replace(equipped, on_road=on_road, on_road_m=period.on_road_m[is_equipped])
-        truth = replace(drawn, motion=scene.motion, heading_deg=scene.heading_deg)
-        outlooks = Outlook(predicted, truth, until), Outlook(drawn, truth)
-        return Opened(equipped, Scenes(predicted, exact, moved, ended, drawn), outlooks)
+        # Where all goes as predicted, the last scene is the predicted one. This one has the true tracks in any case.
+        truth = replace(scenes.true_channel, motion=moving.motion, heading_deg=moving.heading_deg)
+        return Opened(
+            period=self._with_radios_only(period, moving.n_vehicles),
+            scenes=scenes,
+            predicted_outlook=Outlook(scenes.predicted, truth, predicted_for),
+            true_outlook=Outlook(scenes.true_channel, truth),
+        )
 
-    def _needed(self, period: Period) -> tuple[Period, Scene]:
-        """The vehicles that this run needs, those with a radio first, and their true scene at the snapshot."""
-        fleet, now = self._scenario.fleet, period.past[0.0]
-        station_of = np.zeros(len(period.ids), np.intp)
-        scene = Scene(
-            self.radio, self.stations, np.zeros(1), lambda _: now.position_m[:, None],
-            np.full(len(period.ids), np.inf), period.size_m, now.heading_deg, station_of, station_of == 0,
-            buildings=self.buildings,
-        )  # fmt: skip
-        if self._scenario.traffic.kind != "drops":  # In a drop, all are members.
-            station_of = scene.best_stations()
-        is_equipped = has_radio(self._scenario, period.ids)
-        if (counts := np.bincount(station_of[is_equipped] + 1, minlength=2)[1:]).max() > MAX_MEMBERS:
-            raise InputError(
-                f"station {counts.argmax()} has {counts.max():,} vehicles at {period.time_s:g} s, and a cell may have "
-                f"{MAX_MEMBERS:,}. Lower cell.radius_m, or add stations."
+    def _scenes(self, period: Period, moving: Scene) -> Scenes:
+        scenario = self._scenario
+        predicted = self._prediction.predicted(moving, period, scenario.gps)
+
+        from_exact_fixes = predicted
+        if not gps.is_exact(scenario.gps):
+            from_exact_fixes = self._prediction.predicted(moving, period, gps.EXACT)
+
+        error_m = np.abs(moving.tracks_m - from_exact_fixes.tracks_m).max(initial=0)
+        is_as_predicted = error_m < _SAME_PLACE_M and np.isinf(from_exact_fixes.ends_s).all()
+        true_motion = from_exact_fixes if is_as_predicted else moving
+
+        true_ends = true_motion
+        ends_early = period.tracks.ends_s < scenario.period_s - SAME_TIME_S
+        if ends_early.any() and self._tracks_vanish:
+            true_ends = true_motion.with_ends(np.where(ends_early, period.tracks.ends_s.clip(min=0), np.inf))
+
+        true_channel = true_ends
+        is_shadowed = bool(self.radio.v2i.shadowing_sigma_db or self.radio.v2v.shadowing_sigma_db)
+        if is_shadowed or self.radio.v2v.vehicle_blockage == "chance":
+            finer = _FINER_IN_ONE_CELL if moving.is_one_cell else _FINER_IN_SEVERAL_CELLS
+            true_channel = replace(
+                moving,
+                channel=self.channel.drawn(Draws(scenario.seed, period.ids)),
+                times_s=time_grid(scenario.period_s, finer if is_shadowed else 1),
+                ends_s=true_ends.ends_s,
             )
+        return Scenes(predicted, from_exact_fixes, true_motion, true_ends, true_channel)
+
+    def _true_motion(self, period: Period) -> tuple[Period, Scene]:
+        """The vehicles that this run needs, those with a radio first, and the scene of their true tracks."""
+        scenario = self._scenario
+        if scenario.traffic.kind == "drops":  # In a drop, all are members.
+            station_of = np.zeros(len(period.ids), np.intp)
+        else:
+            station_of = best_stations(self.channel, period.past[0.0].position_m)
+        is_equipped = has_radio(scenario, period.ids)
+        _refuse_crowded_cell(station_of[is_equipped], period.time_s)
+
         is_needed = (station_of != OUTSIDE) | self._needs_everyone
-        rows = np.append(np.flatnonzero(is_needed & is_equipped), np.flatnonzero(is_needed & ~is_equipped))
+        equipped = np.flatnonzero(is_needed & is_equipped)
+        rows = np.append(equipped, np.flatnonzero(is_needed & ~is_equipped))
         period = period.take(rows)
-        return period, replace(
-            scene,
+        scene = Scene(
+            channel=self.channel,
+            times_s=time_grid(scenario.period_s),
             motion=period.tracks.at,
-            ends_s=scene.ends_s[rows],
+            ends_s=np.full(len(rows), np.inf),
             size_m=period.size_m,
-            heading_deg=now.heading_deg[rows],
+            heading_deg=period.past[0.0].heading_deg,
             station_of=station_of[rows],
-            can_relay=_draw(period.ids[: is_equipped[rows].sum()], self._scenario.seed, fleet.relay_share, "willing"),
+            can_relay=_draw(period.ids[: len(equipped)], scenario.seed, scenario.fleet.relay_share, "willing"),
+        )
+        return period, scene
+
+    def _with_radios_only(self, period: Period, n_equipped: int) -> Period:
+        if n_equipped < len(period.ids):
+            period = period.take(np.arange(n_equipped))
+        is_equipped = has_radio(self._scenario, period.on_road)
+        on_road = [name for name, is_kept in zip(period.on_road, is_equipped.tolist(), strict=True) if is_kept]
+        return replace(period, on_road=on_road, on_road_m=period.on_road_m[is_equipped])
+
+
+def _refuse_crowded_cell(station_of: Indices, time_s: float) -> None:
+    counts = np.bincount(station_of[station_of != OUTSIDE], minlength=1)
+    if counts.max() > MAX_MEMBERS:
+        raise InputError(
+            f"station {counts.argmax()} has {counts.max():,} vehicles at {time_s:g} s, and a cell may have "
+            f"{MAX_MEMBERS:,}. Lower cell.radius_m, or add stations."
         )
 
 
 def has_radio(scenario: Scenario, ids: Sequence[str]) -> Flags:
+    """Which of these vehicles [vehicle] are equipped, by `fleet.equipped_share`."""
     return _draw(ids, scenario.seed, scenario.fleet.equipped_share, "equipped")
 
 

@@ -25,10 +25,12 @@ from cosim.traffic.sources import period_stream
 from cosim.traffic.survey import is_off_road, no_station_error
 from scheduler import Network, Now, Plan, Transmissions, keyed
 from scheduler.needs import needs_of
-from scheduler.network import Outlook
+from scheduler.outlook import Outlook
 from scheduler.radio.own_loss import LossError
-from scheduler.radio.scene import OUTSIDE, Scene
-from scheduler.transmissions import MAX_SLOTS, check_transmissions
+from scheduler.radio.scene import Scene
+from scheduler.radio.stations import OUTSIDE
+from scheduler.row_rules import check_transmissions
+from scheduler.transmissions import MAX_SLOTS
 
 
 class Simulator:
@@ -87,18 +89,17 @@ class Simulator:
         """What a scheduler is given."""
         period, scenario, outlook = opened.period, self.job.scenario, self._outlook(opened, name)
         playback, cargo = self._states[name].at(period, outlook.scene.station_of[: len(period.ids)] != OUTSIDE)
+        demand = scenario.demand.build(period.ids)
         return Network(
             outlook,
-            cargo,
             ids=period.ids,
             time_s=period.time_s,
-            seed=keyed.key(scenario.seed, "scheduler", period.number) >> 33,
-            demand_bps=scenario.demand.rate_mbps * 1e6,
-            max_buffer_s=scenario.demand.max_buffer_s,
+            seed=keyed.small_seed(scenario.seed, "scheduler", period.number),
+            demand=demand,
             buffered_s=playback.buffered_s,
             download_bits=playback.download_bits,
-            deadline_s=((scenario.demand.deadline_s or math.inf) - np.nan_to_num(playback.age_s)).clip(min=0),
-            is_endless=scenario.demand.is_endless,
+            deadline_s=(demand.download_within_s - np.nan_to_num(playback.age_s)).clip(min=0),
+            cargo=cargo,
             demand_area=scenario.demand.area,
         )
 
@@ -121,7 +122,7 @@ class Simulator:
             for name, answer in answers.items():
                 start = self._states[name].at(period, scenes.true_channel.station_of[: len(period.ids)] != OUTSIDE)
                 own = [scenes.true_channel] * len(scenes) if self._needs[name].true_scene else scenes
-                credits[name] = credit(answer, own, opened.outlooks[0].truth, *start, self.job.scenario.demand)
+                credits[name] = credit(answer, own, opened.true_outlook.truth, *start, self.job.scenario.demand)
             return PeriodResult(period, scenes.predicted, scenes.true_ends, noncoop_bits(scenes.true_channel), credits)
 
     def close(self, opened: Opened, answers: Mapping[str, Answer]) -> PeriodResult:
@@ -156,7 +157,7 @@ class Simulator:
         self.is_complete = True
 
     def _outlook(self, opened: Opened, name: str) -> Outlook:
-        return opened.outlooks[self._needs[name].true_scene]
+        return opened.true_outlook if self._needs[name].true_scene else opened.predicted_outlook
 
     def _ask(self, opened: Opened, name: str) -> Answer:
         """A cell's scheduler is asked for each cell that has members."""

@@ -6,14 +6,14 @@ import numpy as np
 
 from cosim.scenario.job import Job
 from cosim.scenario.schema import Highway, Scenario
+from cosim.simulation.channels import has_default_neighbours
 from cosim.simulation.credit import PeriodResult
-from cosim.simulation.scenes import SceneMaker, has_default_neighbours
+from cosim.simulation.scenes import SceneMaker
 from cosim.simulation.state import active_s
 from cosim.traffic.source import SAME_TIME_S, Traffic
 from scheduler.arrays import Floats, Indices, length, sums
 from scheduler.radio.bands import PRESETS
-from scheduler.radio.path_loss import ANTENNA_HEIGHT_M
-from scheduler.radio.scene import OUTSIDE
+from scheduler.radio.stations import OUTSIDE
 
 FITTED_NOTE = (
     'The "fitted" radio was tuned to give the two headline gains of "Mobile Service-Based Cooperative Scheduling '
@@ -74,7 +74,7 @@ class RunWarnings:
 
     def _way_to_edge(self, station: Indices, places_m: Floats) -> Floats:
         """[place]: 0 at its station, and 1 at the radius or half-way to another station, whichever is nearer."""
-        distance_m, own = length(places_m[:, None] - self._stations.all_m), (np.arange(len(station)), station)
+        distance_m, own = length(places_m[:, None] - self._stations.xy_m), (np.arange(len(station)), station)
         own_m = distance_m[own]
         distance_m[own] = np.inf
         way: Floats = own_m / np.minimum(self._stations.radius_m, (own_m + distance_m.min(axis=1)) / 2 + 1e-9)
@@ -142,7 +142,7 @@ class RunWarnings:
                 yield "This SUMO has polygons. For its buildings to block links, name their file as buildings.file."
             return
         roof_m = self._buildings.roof_m(stations.serving_m)
-        for station in np.flatnonzero(roof_m > stations.height_m + ANTENNA_HEIGHT_M)[:1]:
+        for station in np.flatnonzero(roof_m > stations.height_m[: stations.n_serving])[:1]:
             yield (
                 f"Station {station} is inside a building that is {roof_m[station]:g} m high, so all its links are "
                 "blocked. Move it, or raise cell.height_m."

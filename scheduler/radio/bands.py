@@ -1,6 +1,5 @@
 """The two bands, their presets, and how their blocks are shared."""
 
-import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
@@ -8,15 +7,17 @@ from typing import Literal, NamedTuple
 from scheduler.arrays import Floats
 from scheduler.radio.buildings import BUILDING_LOSSES
 from scheduler.radio.own_loss import OwnLoss
-from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES, PathLoss
+from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES, PathLoss, Values, log10
 from scheduler.radio.rates import RATES, mean_efficiency
 from scheduler.radio.relay_rules import RELAY_RULES
 
 BLOCK_HZ = 180e3
+THERMAL_NOISE_DBM_PER_HZ = -174
 ALLOCATIONS = ("equal", "floor")
 
 
 def require_choice(name: str, value: object, choices: Collection[str]) -> None:
+    """Raise a ValueError that lists the choices, unless the value of that name is one of them."""
     if value not in choices:
         raise ValueError(f"{name} is {value!r}, but must be one of: {', '.join(choices)}")
 
@@ -26,42 +27,59 @@ class Band:
     """The radio of one kind of link: station to vehicle (V2I), or vehicle to vehicle (V2V).
 
     The fields are the keys of a scenario's `[radio.v2i]` and `[radio.v2v]`. docs/channels.md lists the models.
+
+    Attributes
+    ----------
+    blocks : int
+        The band's width, in blocks of 180 kHz.
+    power_dbm : float
+        The sender's power over the whole band.
+    excess_loss_db : float
+        On top of the path loss.
+    noise_figure_db : float
+        Of the receiver.
+    path_loss : str or function
+        A law's name, or your own function from antenna positions `from_m` and `to_m` [..., xyz] to dB [...].
+    rate : str
+        The name of the model that turns an SINR into bit/s/Hz.
+    shadowing_sigma_db : float
+        The standard deviation of the shadowing.
+    carrier_ghz : float or None
+        By default 2 for V2I and 5.9 for V2V. The paper's laws ignore it.
+    antenna_gain_db : float
+        Of both ends together.
+    vehicle_blockage : bool or "chance"
+        V2V only: whether vehicles in the way weaken a link. True is the real ones, and "chance" is 3GPP's draw.
+    overhead : float
+        The share of the rate that is lost to control and reference signals.
+    building_loss : str or None
+        What a building does to a link: "nlos", "walls" or "none". By default that depends on the path loss.
     """
 
     blocks: int
-    """The band's width, in blocks of 180 kHz."""
     power_dbm: float
-    """The sender's power over the whole band."""
     excess_loss_db: float = 0.0
-    """On top of the path loss."""
     noise_figure_db: float = 9.0
     path_loss: str | OwnLoss = "paper"
-    """A law's name, or your own function from antenna positions `from_m` and `to_m` [..., xyz] to dB [...]."""
     rate: str = "shannon"
     shadowing_sigma_db: float = 0.0
     carrier_ghz: float | None = None
-    """By default 2 for V2I and 5.9 for V2V. The paper's laws ignore it."""
     antenna_gain_db: float = 0.0
-    """Of both ends together."""
     vehicle_blockage: bool | Literal["chance"] = False
-    """V2V only: whether vehicles in the way weaken a link. True is the real ones, and "chance" is 3GPP's draw."""
     overhead: float = 0.0
-    """The share of the rate that is lost to control and reference signals."""
     building_loss: str | None = None
-    """What a building does to a link: "nlos", "walls" or "none". By default that depends on the path loss."""
 
-    @property
-    def lossless_snr_db(self) -> float:
-        """The signal to noise ratio before the path loss is taken off."""
-        noise_dbm = -174 + 10 * math.log10(BLOCK_HZ * self.blocks) + self.noise_figure_db
-        return self.power_dbm - self.excess_loss_db + self.antenna_gain_db - noise_dbm
+    def lossless_snr_db(self, power_dbm: Values, blocks: Values) -> Values:
+        """The signal to noise ratio before the channel's loss, for a sender with this power over that many blocks."""
+        noise_dbm = THERMAL_NOISE_DBM_PER_HZ + 10 * log10(BLOCK_HZ * blocks) + self.noise_figure_db
+        return power_dbm - self.excess_loss_db + self.antenna_gain_db - noise_dbm
 
     def bps(self, sinr_db: Floats) -> Floats:
-        """The rate [...] of a link that has the whole band."""
+        """The rate [...] in bit/s of a link that has the whole band, at an SINR [...] in dB."""
         return RATES[self.rate].efficiency(sinr_db) * self._useful_hz
 
     def step_bps(self, sinr_db: Floats) -> Floats:
-        """The mean rate [..., step] from each sample [..., time] to the next."""
+        """The mean rate [..., step] from each sample of the SINR [..., time] to the next."""
         return mean_efficiency(RATES[self.rate], sinr_db) * self._useful_hz
 
     @property
@@ -70,12 +88,25 @@ class Band:
 
 
 def building_loss_of(band: Band, laws: dict[str, PathLoss]) -> str:
+    """What a building does to a band's links: the band's own choice, or else the default for its path loss.
+
+    Raises
+    ------
+    ValueError
+        If the choice is unknown, or is "nlos" for a path loss that has no NLOS law.
+    """
     law = laws.get(band.path_loss) if isinstance(band.path_loss, str) else None
-    loss = band.building_loss or ("none" if law is None else "nlos" if law.hidden_db else "walls")
+    has_nlos_law = law is not None and law.nlos_db is not None
+    if band.building_loss:
+        loss = band.building_loss
+    elif law is None:  # A user's own loss may well know the buildings already.
+        loss = "none"
+    else:
+        loss = "nlos" if has_nlos_law else "walls"
     require_choice("building_loss", loss, BUILDING_LOSSES)
-    if loss == "nlos" and not (law and law.hidden_db):
-        twinned = ", ".join(name for name, one in laws.items() if one.hidden_db)
-        raise ValueError(f'building_loss = "nlos" needs a path loss with a twin behind buildings: {twinned}')
+    if loss == "nlos" and not has_nlos_law:
+        suitable = ", ".join(name for name, one in laws.items() if one.nlos_db)
+        raise ValueError(f'building_loss = "nlos" needs a path loss that has an NLOS law: {suitable}')
     return loss
 
 
@@ -86,6 +117,7 @@ class Preset(NamedTuple):
     v2i: Band
     v2v: Band
     height_m: float = 0.0
+    """Of its stations, above the vehicles' antennas."""
     radius_m: float = 500.0
     has_neighbours: bool = False
     """Whether a lone station is surrounded by six that interfere."""
@@ -116,35 +148,56 @@ _STANDARD_V2V = Band(
 DEFAULT_PRESET = "tr37885"
 PRESETS = {
     "tr37885": Preset(
-        "the highway of 3GPP TR 37.885, with nothing tuned", _STANDARD_V2I, _STANDARD_V2V, 33.5, 866.0, True
+        about="the highway of 3GPP TR 37.885, with nothing tuned",
+        v2i=_STANDARD_V2I,
+        v2v=_STANDARD_V2V,
+        height_m=33.5,
+        radius_m=866.0,
+        has_neighbours=True,
     ),
     "tr37885_urban": Preset(
-        "the city of 3GPP TR 37.885, with nothing tuned",
-        replace(_STANDARD_V2I, path_loss="uma_los"),
-        replace(_STANDARD_V2V, path_loss="tr37885_urban"),
-        23.5,
-        250.0,
-        True,
+        about="the city of 3GPP TR 37.885, with nothing tuned",
+        v2i=replace(_STANDARD_V2I, path_loss="uma_los"),
+        v2v=replace(_STANDARD_V2V, path_loss="tr37885_urban"),
+        height_m=23.5,
+        radius_m=250.0,
+        has_neighbours=True,
     ),
-    "nominal": Preset("the MSRS paper's own powers", Band(blocks=200, power_dbm=52.0), Band(blocks=25, power_dbm=20.0)),
+    "nominal": Preset(
+        about="the MSRS paper's own powers",
+        v2i=Band(blocks=200, power_dbm=52.0),
+        v2v=Band(blocks=25, power_dbm=20.0),
+    ),
     "fitted": Preset(
-        "tuned to give the MSRS paper's two headline gains",
-        Band(blocks=200, power_dbm=52.0, excess_loss_db=27.0),
-        Band(blocks=25, power_dbm=34.0),
+        about="tuned to give the MSRS paper's two headline gains",
+        v2i=Band(blocks=200, power_dbm=52.0, excess_loss_db=27.0),
+        v2v=Band(blocks=25, power_dbm=34.0),
     ),
 }
 
 
 def preset_like(band: Band) -> Preset:
     """The preset whose cell suits a V2I band's path loss. A law of 3GPP's needs a mast, and the others do not."""
-    is_standard = isinstance(band.path_loss, str) and V2I_PATH_LOSSES[band.path_loss].least_height_m > 0
+    is_standard = isinstance(band.path_loss, str) and V2I_PATH_LOSSES[band.path_loss].least_mast_m > 0
     same_law = (preset for preset in PRESETS.values() if preset.v2i.path_loss == band.path_loss)
     return next(same_law, PRESETS[DEFAULT_PRESET if is_standard else "nominal"])
 
 
 @dataclass(frozen=True, kw_only=True)
 class Radio:
-    """Both bands and the rules for using them. The fields are the keys of a scenario's `[radio]`."""
+    """Both bands and the rules for using them. The fields are the keys of a scenario's `[radio]`.
+
+    Attributes
+    ----------
+    v2i, v2v : Band
+        By default those of the preset `tr37885`.
+    allocation : str
+        "equal" shares a band in time. "floor" deals out whole blocks, as the paper does.
+    relay : str
+        The relay rule: "buffered", "unbuffered" or "bound". docs/model.md defines them.
+    pair_setup_s : float
+        A new V2V link carries nothing for this long.
+    """
 
     v2i: Band = PRESETS[DEFAULT_PRESET].v2i
     v2v: Band = PRESETS[DEFAULT_PRESET].v2v
@@ -173,10 +226,18 @@ class Radio:
     def preset(
         cls, name: str, *, allocation: str = "equal", relay: str = "buffered", pair_setup_s: float = 0.0
     ) -> "Radio":
-        """The radio of a named preset, with these rules."""
+        """The radio of a named preset.
+
+        Parameters
+        ----------
+        name : str
+            One of the presets that `python -m cosim list` shows, such as "tr37885" or "fitted".
+        allocation, relay, pair_setup_s
+            As the attributes.
+        """
         require_choice("preset", name, PRESETS)
-        v2i, v2v = PRESETS[name].v2i, PRESETS[name].v2v
-        return cls(v2i=v2i, v2v=v2v, allocation=allocation, relay=relay, pair_setup_s=pair_setup_s)
+        preset = PRESETS[name]
+        return cls(v2i=preset.v2i, v2v=preset.v2v, allocation=allocation, relay=relay, pair_setup_s=pair_setup_s)
 
     def v2i_share(self, n_vehicles: int) -> float:
         """The fraction of the V2I band that each member holds: paper, eq. (4)."""
@@ -188,4 +249,6 @@ class Radio:
 
     def _share(self, blocks: int, holders: int) -> float:
         holders = max(holders, 1)
-        return blocks // holders / blocks if self.allocation == "floor" else 1 / holders
+        if self.allocation == "floor":
+            return blocks // holders / blocks
+        return 1 / holders

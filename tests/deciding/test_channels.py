@@ -42,8 +42,8 @@ def test_v2i_check_values(name, mast_m, expected_db):
 
 def test_the_carrier_the_rural_breakpoint_and_a_mast_that_is_too_low():
     rma = V2I_PATH_LOSSES["rma_los"].loss_db
-    assert rma(np.array([100.0]), 33.5, 4) - rma(np.array([100.0]), 33.5, 2) == pytest.approx(6.02, abs=0.01)
-    near, beyond, far = rma(np.array([2199.0, 2199.2, 21_992]), 33.5, 2)
+    assert rma(np.array([100.0]), 35, 4) - rma(np.array([100.0]), 35, 2) == pytest.approx(6.02, abs=0.01)
+    near, beyond, far = rma(np.array([2199.0, 2199.2, 21_992]), 35, 2)
     assert (beyond - near, far - beyond) == pytest.approx((0, 40), abs=0.01)
     with pytest.raises(ValueError, match=r"height_m must be at least 8\.5"):
         Problem.from_snapshot([[1, 1]], [[0, 0]], height_m=0)
@@ -108,9 +108,9 @@ def test_the_standard_radio_has_the_peak_rates_of_ts_38306():
     ("law", "mast", "expected_db"),
     [
         (V2V_PATH_LOSSES["tr37885_urban"].loss_db, (), [68.1913, 84.8913, 101.5913]),
-        (V2V_PATH_LOSSES["tr37885_urban"].hidden_db, (), [80.0605, 110.0605, 140.0605]),
-        (V2I_PATH_LOSSES["umi_los"].loss_db, (8.5,), [69.8591, 88.4122, 119.3114]),
-        (V2I_PATH_LOSSES["umi_los"].hidden_db, (8.5,), [76.7563, 107.9432, 143.1886]),
+        (V2V_PATH_LOSSES["tr37885_urban"].nlos_db, (), [80.0605, 110.0605, 140.0605]),
+        (V2I_PATH_LOSSES["umi_los"].loss_db, (10,), [69.8591, 88.4122, 119.3114]),
+        (V2I_PATH_LOSSES["umi_los"].nlos_db, (10,), [76.7563, 107.9432, 143.1886]),
     ],
 )
 def test_the_urban_laws_give_the_test_values_of_ns3(law, mast, expected_db):

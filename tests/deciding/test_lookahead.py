@@ -14,7 +14,7 @@ from cosim.results.columns import GAPS
 from scheduler import Network, Radio
 from scheduler.lookahead import solver
 from scheduler.lookahead.schedulers import Lookahead
-from scheduler.transmissions import check_transmissions
+from scheduler.row_rules import check_transmissions
 
 DEMANDS = [{}, {"demand_bps": 3e6, "buffered_s": 4}, {"download_bits": 3e8, "deadline_s": 30}]
 DEMANDS += [{"demand_bps": 1e6, "buffered_s": 20, "download_bits": 1e8}]

@@ -14,7 +14,7 @@ from helpers import ROOT, cli, saved, sets, start, wait_until
 import cosim
 from cosim.plugins.code import Code
 from cosim.scenario.job import prepare
-from cosim.simulation.scenes import radio_of
+from cosim.simulation.channels import radio_of
 from cosim.simulation.simulator import clock_of
 from cosim.studies.place.estimate import Survey
 from cosim.studies.place.layouts import Layouts

@@ -44,8 +44,8 @@ def random_rows(network, slots):
     members, v2i, v2v = np.flatnonzero(network.station_of >= 0), [], []
     # The same few owners for each relay, so that what is fetched is often handed over, in this period or a later one.
     for slot in range(slots):
-        for station in range(2):
-            receiver = draw.choice(members, 5)
+        for station, listeners in enumerate(np.array_split(draw.permutation(members), 2)):
+            receiver = draw.choice(listeners, 5)
             owner = (receiver + draw.choice([0, 1, 1, 3], 5)) % n
             v2i.append(
                 V2IRows(slot=slot, station=station, receiver=receiver, owner=owner, share=draw.dirichlet([1] * 5))
@@ -99,9 +99,9 @@ def test_weak_interferers_on_a_coarse_grid_keep_the_promised_accuracy(monkeypatc
 
     answers = {}
     usual = run()
-    monkeypatch.setattr(interference, "_FAINT", 0)
-    monkeypatch.setattr(interference, "_WEAK", 0)
-    monkeypatch.setattr("cosim.simulation.scenes._FINER", (20, 20))
+    monkeypatch.setattr(interference, "_FAINT_SHARE", 0)
+    monkeypatch.setattr(interference, "_WEAK_SHARE", 0)
+    monkeypatch.setattr("cosim.simulation.scenes._FINER_IN_SEVERAL_CELLS", 20)
     assert_allclose(usual.sum(), (exact := run()).sum(), rtol=5e-3)
     assert_allclose(usual, exact, rtol=0.02, atol=1e-3 * exact.mean())
 

@@ -8,12 +8,14 @@ import numpy as np
 from cosim.errors import InputError
 from cosim.results.summary import trip_counts
 from cosim.scenario.job import Job
-from cosim.simulation.scenes import has_radio, radio_of
+from cosim.simulation.channels import radio_of
+from cosim.simulation.scenes import has_radio
 from cosim.traffic.periods.period import Period
 from scheduler import Buildings
 from scheduler.arrays import Flags, Floats, Indices, length
-from scheduler.radio.blockage import CAR_SIZE_M
-from scheduler.radio.scene import Scene, Stations
+from scheduler.radio.channel import Channel
+from scheduler.radio.paths import Surroundings
+from scheduler.radio.stations import Stations
 
 _STEP_S = 4.0
 # Places are merged into squares of at least this size, which grow until there are few enough.
@@ -77,14 +79,16 @@ def _merged(places_m: Floats) -> tuple[Floats, Indices]:
 
 def signals(job: Job, sites_m: Floats, spots_m: Floats, buildings: Buildings | None) -> Floats:
     """[site, spot]: the mean signal over the noise, as a ratio."""
-    radio, cell, found = radio_of(job), job.scenario.cell, np.zeros((len(sites_m), len(spots_m)))
-    nowhere, size_m = np.zeros(len(spots_m), np.intp), np.tile(CAR_SIZE_M, (len(spots_m), 1))
-    for site_m, own in zip(sites_m, found, strict=True):
-        scene = Scene(
-            radio, Stations(site_m[None], np.zeros((0, 2)), cell.height_m, cell.radius_m), np.zeros(1),
-            lambda _: spots_m[:, None], np.full(len(nowhere), np.inf), size_m, np.zeros(len(nowhere)), nowhere,
-            nowhere == 0, buildings=buildings,
-        )  # fmt: skip
-        if len(near := np.flatnonzero(length(spots_m - site_m) <= _HEARD * cell.radius_m)):
-            own[near] = 10 ** (scene.v2i_sinr_db(nowhere[near], near)[:, 0].clip(max=300) / 10)
+    scenario = job.scenario
+    radio = radio_of(job)
+    found = np.zeros((len(sites_m), len(spots_m)))
+    if not len(sites_m):
+        return found
+    cell = scenario.cell
+    stations = Stations.alike(radio.v2i, sites_m, above_vehicles_m=cell.height_m, radius_m=cell.radius_m)
+    channel = Channel(radio, stations, Surroundings(buildings=buildings))
+    for site, site_m in enumerate(sites_m):
+        near = np.flatnonzero(length(spots_m - site_m) <= _HEARD * cell.radius_m)
+        snr_db = channel.v2i_snr_at_db(np.full(len(near), site), spots_m[near])
+        found[site, near] = 10 ** (snr_db.clip(max=300) / 10)
     return found

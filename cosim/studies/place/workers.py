@@ -17,7 +17,7 @@ from cosim.results.summary import EDGE_PERCENTILE, MOST_STALLED, significant
 from cosim.results.writer import map_json
 from cosim.scenario.job import Job
 from cosim.scenario.schema import Scenario
-from cosim.simulation.scenes import radio_of
+from cosim.simulation.channels import radio_of
 from cosim.simulation.simulator import clock_of
 from cosim.studies.place import candidates
 from cosim.studies.place.estimate import Survey

@@ -1,0 +1,108 @@
+"""A scene as schedulers may look at it: cell by cell, link by link, and at any times."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from scheduler.arrays import Floats, Indices, chunks
+from scheduler.links import Links, Stopwatch
+from scheduler.radio.positions import CHUNK
+from scheduler.radio.scene import Scene
+
+MAX_AHEAD_S = 3600.0
+
+
+class Outlook:
+    """All schedulers of a period share it, and so share the work on its rates.
+
+    Parameters
+    ----------
+    scene : Scene
+        What they are told of the period.
+    truth : Scene
+        The true one. Schedulers learn only its snapshot.
+    until : function, optional
+        For a prediction: it gives the same scene, predicted for that many seconds.
+    """
+
+    def __init__(self, scene: Scene, truth: Scene, until: Callable[[float], Scene] | None = None) -> None:
+        self.scene = scene
+        self.truth = truth
+        self.is_prediction = until is not None
+        self.stopwatch = Stopwatch()
+        self._until = until
+        self._longest = scene
+        self._latest = scene
+        self._links: dict[int, Links] = {}
+
+    def links(self, station: int) -> Links:
+        """The links of that station's members."""
+        if station not in self._links:
+            self._links[station] = Links(self.scene, station, self.stopwatch)
+        return self._links[station]
+
+    def at(self, times_s: ArrayLike) -> tuple[Scene, Indices | slice]:
+        """The scene at any seconds after the snapshot, in any order.
+
+        Returns
+        -------
+        scene : Scene
+            A scene's times must rise, so it has each distinct time once.
+        as_asked : array of int [time], or slice
+            Where the times that were asked for are among the scene's.
+        """
+        asked_s = np.array(times_s, dtype=float).ravel()
+        if not (asked_s.size and np.all((asked_s >= 0) & (asked_s <= MAX_AHEAD_S))):
+            raise ValueError(f"times_s must be seconds after the snapshot, from 0 to {MAX_AHEAD_S:g}")
+        if (np.diff(asked_s) > 0).all():
+            return self._at_rising(asked_s), slice(None)
+        rising_s, as_asked = np.unique(asked_s, return_inverse=True)
+        return self._at_rising(rising_s), as_asked
+
+    def _at_rising(self, times_s: Floats) -> Scene:
+        last_s = float(times_s[-1])
+        predicted_s = self._longest.times_s[-1]
+        if self._until and last_s > predicted_s:
+            # Doubling keeps the predictor's calls few, when a scheduler asks for ever later times.
+            self._longest = self._until(max(last_s, min(2 * predicted_s, MAX_AHEAD_S)))
+        if not np.array_equal(times_s, self._latest.times_s):
+            is_within_period = last_s <= self.scene.times_s[-1]
+            self._latest = replace(self.scene if is_within_period else self._longest, times_s=times_s)
+        return self._latest
+
+
+def v2i_bps(scene: Scene, station: ArrayLike, vehicle: ArrayLike) -> Floats:
+    """The whole band's rate [..., time] at a scene's times, for a user's indices [...]. It is 0 once one has left."""
+    stations, vehicles = np.broadcast_arrays(
+        checked_indices(station, scene.stations.n_serving), checked_indices(vehicle, scene.n_vehicles)
+    )
+    sinr_db = scene.v2i_sinr_db(stations.ravel(), vehicles.ravel())
+    rate_bps = scene.radio.v2i.bps(sinr_db).reshape(*vehicles.shape, len(scene.times_s))
+    is_there = scene.times_s <= scene.ends_s[vehicles, None]
+    return np.where(is_there, rate_bps, 0.0)
+
+
+def v2v_snr_db(scene: Scene, relay: ArrayLike, owner: ArrayLike) -> Floats:
+    """The SNR [..., time] at a scene's times, for a user's indices [...]. It is -inf once either vehicle has left."""
+    relays, owners = np.broadcast_arrays(
+        checked_indices(relay, scene.n_vehicles), checked_indices(owner, scene.n_vehicles)
+    )
+    first = relays.ravel()
+    second = owners.ravel()
+    n_times = len(scene.times_s)
+    parts_db = [scene.v2v_snr_db(first[part], second[part]) for part in chunks(len(first), CHUNK // n_times)]
+    snr_db = np.concatenate(parts_db, dtype=float).reshape(*relays.shape, n_times)
+    are_there = scene.times_s <= np.minimum(scene.ends_s[relays], scene.ends_s[owners])[..., None]
+    return np.where(are_there, snr_db, -np.inf)
+
+
+def checked_indices(given: ArrayLike, count: int) -> Indices:
+    """A user's indices, or an IndexError. Negative ones are refused too: -1 stands for no station, not the last one."""
+    indices = np.asarray(given)
+    if indices.size and (indices.dtype.kind not in "iu" or indices.min() < 0 or indices.max() >= count):
+        raise IndexError(
+            f"these indices must be integers from 0 to {count - 1}, not {indices.min()} to {indices.max()}"
+        )
+    return indices.astype(np.intp, copy=False)

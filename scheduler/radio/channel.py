@@ -1,0 +1,117 @@
+"""The channel: from where two antennas are to the signal between them, as a sum of the terms in `terms/`."""
+
+import importlib
+import pkgutil
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from scheduler.arrays import Floats, Indices
+from scheduler.radio import terms
+from scheduler.radio.bands import Radio
+from scheduler.radio.path_loss import ANTENNA_HEIGHT_M
+from scheduler.radio.paths import Paths, Surroundings, V2IPaths, V2VPaths
+from scheduler.radio.positions import Antennas, Positions
+from scheduler.radio.shadowing import Draws
+from scheduler.radio.stations import Stations
+
+Term = Callable[[Paths], Floats | None]
+
+TERMS: dict[str, Term] = {
+    module.name: importlib.import_module(f"{terms.__name__}.{module.name}").loss_db
+    for module in pkgutil.iter_modules(terms.__path__)
+}
+"""The function `loss_db` of each file in `terms/`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """The signal from any sender at any receiver. It knows nothing of time, and keeps no answers.
+
+    Attributes
+    ----------
+    radio : Radio
+    stations : Stations
+    surroundings : Surroundings
+        With no draws in them, this is the mean channel.
+    """
+
+    radio: Radio
+    stations: Stations
+    surroundings: Surroundings = field(default_factory=Surroundings)
+
+    def drawn(self, draws: Draws | None) -> "Channel":
+        """The same channel with these random draws."""
+        return replace(self, surroundings=replace(self.surroundings, draws=draws))
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether a weak signal stays weak for a while. One from behind a building may return at any moment."""
+        return self.surroundings.buildings is None
+
+    def v2i_snr_db(self, station: Indices, receivers: Antennas) -> Floats:
+        """The signal to noise ratio of links from stations to vehicles.
+
+        Parameters
+        ----------
+        station : array of int [link]
+            Rows of the table of stations, which may also be those that only interfere.
+        receivers : Antennas
+
+        Returns
+        -------
+        array [link, time]
+            In dB, and in the precision of `receivers`.
+        """
+        band = self.radio.v2i
+        paths = V2IPaths(band, self.surroundings, self.stations, station, receivers)
+        lossless_db = band.lossless_snr_db(paths.of_station("power_dbm"), paths.of_station("blocks"))
+        return _less_all_terms_db(lossless_db, paths)
+
+    def v2i_snr_at_db(self, station: Indices, places_m: Floats, height_m: Floats | float = ANTENNA_HEIGHT_M) -> Floats:
+        """The signal to noise ratio of links from stations to places where no vehicle need be.
+
+        Parameters
+        ----------
+        station : array of int [link]
+        places_m : array [link, xy]
+        height_m : array [link], or float
+            Of the receiving antennas, above the ground.
+
+        Returns
+        -------
+        array [link]
+            In dB.
+        """
+        positions = Positions(places_m[:, None], np.zeros(1), self.stations.middle_m)
+        heights_m = height_m[:, None] if isinstance(height_m, np.ndarray) else height_m
+        receivers = Antennas(positions, vehicle=np.arange(len(places_m)), samples=None, height_m=heights_m)
+        return self.v2i_snr_db(station, receivers)[:, 0]
+
+    def v2v_snr_db(self, senders: Antennas, receivers: Antennas, tallest_blocker_m: Callable[[], Floats]) -> Floats:
+        """The signal to noise ratio of links between vehicles. It is the same both ways.
+
+        Parameters
+        ----------
+        senders, receivers : Antennas
+        tallest_blocker_m : function
+            Gives the height [link, time] of the tallest third vehicle in each link's way, if a term asks for that.
+
+        Returns
+        -------
+        array [link, time]
+            In dB, and in the precision of the antennas.
+        """
+        band = self.radio.v2v
+        paths = V2VPaths(band, self.surroundings, senders, receivers, tallest_blocker_m)
+        return _less_all_terms_db(band.lossless_snr_db(band.power_dbm, band.blocks), paths)
+
+
+def _less_all_terms_db(lossless_db: Floats | float, paths: Paths) -> Floats:
+    snr_db = np.full_like(paths.distance_m, lossless_db)
+    for term in TERMS.values():
+        loss_db = term(paths)
+        if loss_db is not None:
+            snr_db -= loss_db
+    return snr_db

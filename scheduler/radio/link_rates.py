@@ -1,0 +1,126 @@
+"""The rate of each row of some transmissions, step by step."""
+
+import numpy as np
+
+from scheduler.arrays import Floats, Indices, chunks, ranges
+from scheduler.radio.interference import interference
+from scheduler.radio.positions import CHUNK
+from scheduler.radio.rates import linear
+from scheduler.radio.scene import Scene
+from scheduler.transmissions import ROUNDING, V2IRows, V2VRows, neighbours_in_band
+
+# An interfering relay is worked out at about this many times. It only sizes the chunks.
+_SAMPLES_OF_AN_INTERFERER = 8
+
+
+def v2i_step_bps(scene: Scene, rows: V2IRows, samples: Indices) -> Floats:
+    """The mean rate of V2I rows, each on its own share.
+
+    Parameters
+    ----------
+    scene : Scene
+    rows : V2IRows
+    samples : array of int [slot, time]
+        The scene's times from each slot's start to its end.
+
+    Returns
+    -------
+    array [row, step]
+        In bit/s, over the steps of each row's slot.
+    """
+    if len(samples) == 1 and (rows.station == scene.station_of[rows.receiver]).all():
+        band_bps = scene.serving_step_bps[rows.receiver]
+    else:
+        # A relay that fetches for many owners has one link for them all.
+        link_codes = (rows.slot * scene.n_vehicles + rows.receiver) * scene.stations.n_serving + rows.station
+        _, first_row, link_of_row = np.unique(link_codes, return_index=True, return_inverse=True)
+        sinr_db = scene.v2i_sinr_db(rows.station[first_row], rows.receiver[first_row], samples[rows.slot[first_row]])
+        band_bps = scene.radio.v2i.step_bps(sinr_db)[link_of_row]
+    return band_bps * rows.share[:, None]
+
+
+def v2v_step_bps(scene: Scene, rows: V2VRows, samples: Indices, cells_apart: bool) -> Floats:
+    """The mean rate of V2V rows, each on its own share and under the other rows' interference.
+
+    With snr(a, b) linear, from vehicle a at vehicle b, row k has
+
+        sinr(k) = snr(relay k, owner k) / (1 + sum over m of overlap(k, m) / share(k) * snr(relay m, owner k))
+
+    Parameters
+    ----------
+    scene, rows, samples
+        As for `v2i_step_bps`.
+    cells_apart : bool
+        If true, rows whose owners are in different cells do not interfere.
+
+    Returns
+    -------
+    array [row, step]
+    """
+    n_times = samples.shape[1]
+    band_bps = np.empty((len(rows), n_times - 1))
+    if not len(rows):
+        return band_bps
+    order, starts, stops = neighbours_in_band(rows)
+    most_neighbours = int((stops - starts).max(initial=1))
+    samples_per_row = n_times + most_neighbours * min(n_times, _SAMPLES_OF_AN_INTERFERER)
+    for part in chunks(len(rows), 4 * CHUNK // samples_per_row):
+        own = order[part]
+        victim, neighbour = ranges(starts[part], stops[part])
+        band_bps[own] = _v2v_band_bps(scene, rows, own, victim, order[neighbour], samples, cells_apart)
+    return band_bps * rows.share[:, None]
+
+
+def _v2v_band_bps(
+    scene: Scene, rows: V2VRows, own: Indices, victim: Indices, other: Indices, samples: Indices, cells_apart: bool
+) -> Floats:
+    """The whole band's rate [own, step] for some rows. Row `other[i]` may interfere with row `own[victim[i]]`."""
+    snr_db = scene.v2v_snr_db(rows.relay[own], rows.owner[own], samples[rows.slot[own]])
+    hit = own[victim]
+    top = rows.offset + rows.share
+    overlap = np.minimum(top[hit], top[other]) - np.maximum(rows.offset[hit], rows.offset[other])
+    interferes = (overlap > ROUNDING) & (hit != other)
+    if cells_apart or not scene.stations.shared_band:
+        interferes &= scene.station_of[rows.owner[hit]] == scene.station_of[rows.owner[other]]
+    if not interferes.any():
+        return scene.radio.v2v.step_bps(snr_db)
+
+    hit = hit[interferes]
+    stray_links = rows.take(hit, relay=rows.relay[other[interferes]])
+    weight = overlap[interferes] / rows.share[hit]
+    over_noise = _interference(scene, stray_links, weight, victim[interferes], len(own), samples)
+    at_step_ends_db = np.stack([snr_db[:, :-1], snr_db[:, 1:]], axis=-1)
+    return scene.radio.v2v.step_bps(at_step_ends_db - 10 * np.log10(1 + over_noise))[..., 0]
+
+
+def _interference(
+    scene: Scene, links: V2VRows, weight: Floats, victim: Indices, n_victims: int, samples: Indices
+) -> Floats:
+    """The interference [victim, step, start or end] along links from other relays, in units of the noise.
+
+    A relay sends until its track ends. So the interference may jump from one step to the next, and each step has a
+    value of its own for both its ends.
+    """
+    times_s = scene.times_s[samples[0]]
+    leaves = scene.ends_s[links.relay] < scene.times_s[samples[links.slot, -1]]
+    staying = np.flatnonzero(~leaves)
+    leaving = np.flatnonzero(leaves)
+
+    def levels(senders: Indices, after_start: Indices) -> Floats:
+        own_samples = samples[links.slot[senders], :1] + after_start
+        snr_db = scene.v2v_snr_db(links.relay[senders], links.owner[senders], own_samples)
+        return linear(snr_db) * weight[senders, None]
+
+    def levels_of_staying(senders: Indices, after_start: Indices) -> Floats:
+        return levels(staying[senders], after_start)
+
+    total = interference(levels_of_staying, victim[staying], n_victims, times_s, scene.needs_exact_interference)
+    at_step_ends = np.stack([total[:, :-1], total[:, 1:]], axis=-1)
+    if len(leaving):
+        level = levels(leaving, np.arange(len(times_s)))
+        edges_s = scene.times_s[samples[links.slot[leaving]]]
+        middles_s = (edges_s[:, :-1] + edges_s[:, 1:]) / 2
+        is_sending = scene.ends_s[links.relay[leaving], None] > middles_s
+        level_at_step_ends = np.stack([level[:, :-1], level[:, 1:]], axis=-1)
+        np.add.at(at_step_ends, victim[leaving], np.where(is_sending[..., None], level_at_step_ends, 0.0))
+    return at_step_ends

@@ -1,0 +1,98 @@
+"""From the signals of single stations to a V2I link's SINR. All stations send all the time."""
+
+import numpy as np
+
+from scheduler.arrays import Floats, Indices, chunks
+from scheduler.radio.channel import Channel
+from scheduler.radio.interference import interference
+from scheduler.radio.path_loss import ANTENNA_HEIGHT_M
+from scheduler.radio.positions import CHUNK, Antennas, Positions
+from scheduler.radio.rates import linear
+
+# With at most this many times, it is quickest to work out every station at every vehicle.
+_FEW_TIMES = 3
+# About this many stations are strong enough at a vehicle to be worked out at all times. It only sizes the chunks.
+_STRONG_STATIONS = 8
+
+
+def v2i_sinr_db(
+    channel: Channel, positions: Positions, station: Indices, vehicle: Indices, samples: Indices | None, is_exact: bool
+) -> Floats:
+    """The signal to interference plus noise ratio of links from stations to vehicles.
+
+    Parameters
+    ----------
+    channel : Channel
+    positions : Positions
+    station, vehicle : array of int [link]
+    samples : array of int [link, time], or None
+        For each link, indices of times that follow each other. None stands for all times.
+    is_exact : bool
+        Whether even weak interferers must be worked out at all times.
+
+    Returns
+    -------
+    array [link, time]
+        In dB.
+    """
+    if samples is None:
+        n_times = len(positions.times_s)
+        if n_times <= _FEW_TIMES:
+            return _at_instants_db(channel, positions, station, vehicle)
+        first_sample = np.zeros(len(vehicle), np.intp)
+    else:
+        n_times = samples.shape[1]
+        first_sample = samples[:, 0]
+    links_at_once = 4 * CHUNK // (n_times * min(len(channel.stations), _STRONG_STATIONS))
+    parts_db = [
+        _over_time_db(channel, positions, station[part], vehicle[part], first_sample[part], n_times, is_exact)
+        for part in chunks(len(vehicle), links_at_once)
+    ]
+    return np.concatenate(parts_db)
+
+
+def _at_instants_db(channel: Channel, positions: Positions, station: Indices, vehicle: Indices) -> Floats:
+    """Each station's signal at a vehicle is worked out once, however many of that vehicle's links are asked for."""
+    n_stations = len(channel.stations)
+    n_times = len(positions.times_s)
+    distinct_vehicles, distinct_of_link = np.unique(vehicle, return_inverse=True)
+    sinr_db = np.empty((len(vehicle), n_times))
+    for part in chunks(len(distinct_vehicles), CHUNK // n_stations):
+        vehicles = distinct_vehicles[part]
+        receivers = Antennas(positions, vehicles.repeat(n_stations), samples=None, height_m=ANTENNA_HEIGHT_M)
+        snr_db = channel.v2i_snr_db(np.tile(np.arange(n_stations), len(vehicles)), receivers)
+        snr_db = snr_db.reshape(len(vehicles), n_stations, n_times)
+
+        links = np.flatnonzero((distinct_of_link >= part.start) & (distinct_of_link < part.stop))
+        row = distinct_of_link[links] - part.start
+        interferes = channel.stations.interfering_with(station[links])
+        over_noise = np.einsum("ls,lst->lt", interferes, linear(snr_db)[row])
+        sinr_db[links] = snr_db[row, station[links]] - 10 * np.log10(1 + over_noise)
+    return sinr_db
+
+
+def _over_time_db(
+    channel: Channel,
+    positions: Positions,
+    station: Indices,
+    vehicle: Indices,
+    first_sample: Indices,
+    n_times: int,
+    is_exact: bool,
+) -> Floats:
+    """[link, time], for `n_times` times from each link's first sample. Interferers are in single precision."""
+    own_samples = first_sample[:, None] + np.arange(n_times)
+    snr_db = channel.v2i_snr_db(station, Antennas(positions, vehicle, own_samples, ANTENNA_HEIGHT_M))
+    victim, interferer = np.nonzero(channel.stations.interfering_with(station))
+    if not len(victim):
+        return snr_db
+
+    def levels(senders: Indices, after_first: Indices) -> Floats:
+        link = victim[senders]
+        is_every_time = len(after_first) == len(positions.times_s)
+        samples = None if is_every_time else (first_sample[link] + after_first[:, None]).T
+        receivers = Antennas(positions, vehicle[link], samples, ANTENNA_HEIGHT_M, is_single=True)
+        return linear(channel.v2i_snr_db(interferer[senders], receivers))
+
+    over_noise = interference(levels, victim, len(vehicle), positions.times_s[:n_times], is_exact)
+    return np.asarray(snr_db - 10 * np.log10(1 + over_noise))
