@@ -259,6 +259,9 @@ class RadioSection(Section):
     )
     relay: Annotated[str, OneOf(*RELAY_RULES)] = Field("buffered", description="What a relay delivers.")
     pair_setup_s: float = Field(0.0, ge=0, description="A new V2V link carries nothing for this long.")
+    tunnel_coverage: bool = Field(
+        False, description="If true, stations reach a vehicle in a tunnel as if it were in the open above it."
+    )
     v2i: V2ILink
     v2v: V2VLink
 

@@ -9,10 +9,14 @@ import numpy as np
 from cosim.plugins.code import Plugin
 from cosim.scenario.job import Job
 from cosim.scenario.schema import Scenario
+from cosim.traffic.maps.polygons import find_buildings
+from cosim.traffic.maps.tunnels import find_tunnels
+from cosim.traffic.source import Traffic
 from scheduler import Radio
 from scheduler.arrays import Floats, Point
 from scheduler.radio.bands import PRESETS
 from scheduler.radio.own_loss import LossError, OwnLoss
+from scheduler.radio.paths import Surroundings
 from scheduler.radio.stations import Stations
 
 # In a grid of hexagons, each station has this many neighbours, at twice its radius.
@@ -42,6 +46,14 @@ def stations_of(scenario: Scenario, stations_m: Sequence[Point]) -> Stations:
         radius_m=cell.radius_m,
         shared_band=cell.shared_band,
     )
+
+
+def surroundings_of(scenario: Scenario, traffic: Traffic) -> tuple[Surroundings, list[str]]:
+    """The buildings and tunnels of a scenario's open traffic, and notes on how they were read."""
+    buildings, building_notes = find_buildings(scenario, traffic)
+    tunnels, tunnel_notes = find_tunnels(scenario, traffic)
+    surroundings = Surroundings(buildings=buildings, tunnels=tunnels, tunnel_coverage=scenario.radio.tunnel_coverage)
+    return surroundings, [*building_notes, *tunnel_notes]
 
 
 def radio_of(job: Job) -> Radio:

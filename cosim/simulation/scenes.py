@@ -11,9 +11,8 @@ from cosim.errors import InputError
 from cosim.scenario.job import Job
 from cosim.scenario.schema import MAX_MEMBERS, Scenario
 from cosim.simulation import gps
-from cosim.simulation.channels import radio_of, stations_of
+from cosim.simulation.channels import radio_of, stations_of, surroundings_of
 from cosim.simulation.predicting import Prediction, uses_roads
-from cosim.traffic.maps.polygons import find_buildings
 from cosim.traffic.periods.period import Period
 from cosim.traffic.source import SAME_TIME_S, Traffic
 from scheduler import keyed
@@ -22,7 +21,6 @@ from scheduler.needs import needs_of
 from scheduler.outlook import Outlook
 from scheduler.radio.channel import Channel
 from scheduler.radio.membership import best_stations
-from scheduler.radio.paths import Surroundings
 from scheduler.radio.scene import Scene, time_grid
 from scheduler.radio.shadowing import Draws
 from scheduler.radio.stations import OUTSIDE
@@ -90,8 +88,9 @@ class SceneMaker:
         self._needs_everyone = needs_everyone(job)
         self.radio = radio_of(job)
         self.stations = stations_of(job.scenario, traffic.stations_m)
-        self.buildings, self.notes = find_buildings(job.scenario, traffic)
-        self.channel = Channel(self.radio, self.stations, Surroundings(buildings=self.buildings))
+        surroundings, self.notes = surroundings_of(job.scenario, traffic)
+        self.buildings = surroundings.buildings
+        self.channel = Channel(self.radio, self.stations, surroundings)
 
     def open(self, period: Period) -> Opened:
         """Take the snapshot, predict from it, and make the period's scenes."""

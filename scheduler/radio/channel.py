@@ -47,8 +47,8 @@ class Channel:
 
     @property
     def is_smooth(self) -> bool:
-        """Whether a weak signal stays weak for a while. One from behind a building may return at any moment."""
-        return self.surroundings.buildings is None
+        """Whether a weak signal stays weak for a while. A building or a tunnel hides one only briefly."""
+        return self.surroundings.buildings is None and self.surroundings.tunnels is None
 
     def v2i_snr_db(self, station: Indices, receivers: Antennas) -> Floats:
         """The signal to noise ratio of links from stations to vehicles.

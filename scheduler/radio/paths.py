@@ -21,6 +21,7 @@ from scheduler.radio.path_loss import (
 from scheduler.radio.positions import Antennas
 from scheduler.radio.shadowing import Draws
 from scheduler.radio.stations import Stations
+from scheduler.radio.tunnels import Tunnels
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +31,16 @@ class Surroundings:
     Attributes
     ----------
     buildings : Buildings or None
+    tunnels : Tunnels or None
+    tunnel_coverage : bool
+        Whether stations reach the vehicles in those.
     draws : Draws or None
         The random part of the channel. None gives the mean channel, which is all that schedulers can foresee.
     """
 
     buildings: Buildings | None = None
+    tunnels: Tunnels | None = None
+    tunnel_coverage: bool = False
     draws: Draws | None = None
 
 
@@ -91,11 +97,19 @@ class Paths(ABC):
     @cached_property
     def is_behind_building(self) -> Flags | None:
         """Where a building takes the line of sight away, so that the NLOS law holds. None if none ever does."""
-        buildings = self.surroundings.buildings
-        if not buildings or self.building_loss != "nlos":
+        if self.building_loss != "nlos":
             return None
-        blocked = buildings.in_the_way(self.from_m, self.to_m, self.receivers.step_s, as_walls=False)
-        return np.asarray(blocked > 0)
+        return np.asarray(self.buildings_in_the_way(as_walls=False) > 0)
+
+    def buildings_in_the_way(self, as_walls: bool) -> Floats:
+        """The loss in walls, or else 1 where any building is in the way. A link into a tunnel passes below them."""
+        buildings = self.surroundings.buildings
+        tunnels = self.surroundings.tunnels
+        assert buildings
+        found = buildings.in_the_way(self.from_m, self.to_m, self.receivers.step_s, as_walls)
+        if tunnels is None:
+            return found
+        return np.where(self.receivers.of_place(tunnels.is_underground), 0.0, found)
 
 
 class V2IPaths(Paths):

@@ -60,7 +60,7 @@ def test_draws_do_not_depend_on_the_traffics_step():
 def test_shadowed_integrals_hold_on_a_finer_grid(monkeypatch):
     keys = {**SHADOWED, "radio__v2v__path_loss": "tr37885"}
     usual = replay(**keys).vehicles.realized_bits
-    monkeypatch.setattr("cosim.simulation.scenes._FINER", (40, 40))
+    monkeypatch.setattr("cosim.simulation.scenes._FINER_IN_ONE_CELL", 40)
     finer = replay(**keys).vehicles.realized_bits
     assert_allclose(usual, finer, rtol=1e-2)
     assert_allclose(usual.sum(), finer.sum(), rtol=1e-3)

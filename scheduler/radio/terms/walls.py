@@ -6,7 +6,6 @@ from scheduler.radio.paths import Paths
 
 def loss_db(paths: Paths) -> Floats | None:
     """The loss [link, time] for each wall that a path crosses, and for each metre inside a building."""
-    buildings = paths.surroundings.buildings
-    if not buildings or paths.building_loss != "walls":
+    if paths.building_loss != "walls":
         return None
-    return buildings.in_the_way(paths.from_m, paths.to_m, paths.receivers.step_s, as_walls=True)
+    return paths.buildings_in_the_way(as_walls=True)
