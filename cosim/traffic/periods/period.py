@@ -14,42 +14,66 @@ class Motion(NamedTuple):
     """Vehicles at one instant. NaN where one had not yet appeared."""
 
     position_m: Floats
+    """[vehicle, xy]"""
     speed_mps: Floats
+    """[vehicle]"""
     heading_deg: Floats
+    """[vehicle], clockwise from north."""
+
+    def take(self, rows: Indices) -> "Motion":
+        """Some of the vehicles, in this order."""
+        return Motion(self.position_m[rows], self.speed_mps[rows], self.heading_deg[rows])
+
+
+def last_samples(owner: Indices, n_vehicles: int) -> Indices:
+    """[vehicle]: the index of each one's last sample, from the rising vehicle numbers `owner` [sample]."""
+    return np.searchsorted(owner, np.arange(n_vehicles), side="right") - 1
 
 
 @dataclass(frozen=True)
 class Tracks:
-    """Each vehicle's samples, sorted by vehicle and then by time since the snapshot."""
+    """Each vehicle's samples, sorted by vehicle and then by time. Every vehicle has at least one."""
 
     owner: Indices
+    """[sample]: its vehicle."""
     times_s: Floats
+    """[sample], since the snapshot."""
     xy_m: Floats
+    """[sample, xy]"""
     last_velocity_mps: Floats
     """[vehicle, xy]"""
 
     @property
     def last(self) -> Indices:
-        """Each vehicle's last sample."""
-        return np.searchsorted(self.owner, np.arange(len(self.last_velocity_mps)), side="right") - 1
+        """[vehicle]: the index of each one's last sample."""
+        return last_samples(self.owner, len(self.last_velocity_mps))
 
     @property
     def ends_s(self) -> Floats:
-        """[vehicle]: the time of each vehicle's last sample."""
+        """[vehicle]: the time of each one's last sample."""
         return self.times_s[self.last]
 
     def at(self, times_s: Floats) -> Floats:
-        """Positions [vehicle, time, xy]: straight between samples, and straight on after the last."""
-        last = self.last
-        end_s = self.times_s[last, None]
-        tracks_m = self.last_velocity_mps[:, None] * np.maximum(times_s - end_s, 0.0)[..., None]
-        if len(last):
-            # Laid end to end on one clock, all tracks are interpolated at once.
-            stride_s = float(np.ptp(self.times_s)) + 1
-            asked_s = np.minimum(times_s, end_s) + stride_s * np.arange(len(last))[:, None]
-            for axis in range(2):
-                tracks_m[..., axis] += np.interp(asked_s, self.times_s + stride_s * self.owner, self.xy_m[:, axis])
+        """Positions [vehicle, time, xy] at `times_s` [time]: straight between samples, and straight on after them."""
+        ends_s = self.ends_s[:, None]
+        after_end_s = np.maximum(times_s - ends_s, 0.0)
+        tracks_m = self.last_velocity_mps[:, None] * after_end_s[..., None]
+        if not len(ends_s):
+            return tracks_m
+        # Laid end to end on one clock, all tracks are interpolated at once.
+        stride_s = float(np.ptp(self.times_s)) + 1
+        sampled_s = self.times_s + stride_s * self.owner
+        asked_s = np.minimum(times_s, ends_s) + stride_s * np.arange(len(ends_s))[:, None]
+        for axis in range(2):
+            tracks_m[..., axis] += np.interp(asked_s, sampled_s, self.xy_m[:, axis])
         return tracks_m
+
+    def take(self, rows: Indices) -> "Tracks":
+        """The tracks of some of the vehicles, in this order."""
+        starts = np.searchsorted(self.owner, rows)
+        stops = np.searchsorted(self.owner, rows + 1)
+        owner, samples = ranges(starts, stops)
+        return Tracks(owner, self.times_s[samples], self.xy_m[samples], self.last_velocity_mps[rows])
 
 
 @dataclass(frozen=True)
@@ -57,7 +81,9 @@ class Period:
     """All vehicles that a run needs, over one period."""
 
     number: int
+    """From 0."""
     time_s: float
+    """The traffic time of the snapshot, at which the period starts."""
     ids: tuple[str, ...]
     past: dict[float, Motion]
     """True states, by how many seconds before the snapshot they held. 0 is the snapshot."""
@@ -74,18 +100,17 @@ class Period:
     """As they were at the snapshot, if they were asked for."""
 
     def take(self, rows: Indices) -> "Period":
-        """Some of the vehicles, in this order."""
-        tracks = self.tracks
-        owner, samples = ranges(*(np.searchsorted(tracks.owner, rows + later) for later in (0, 1)))
+        """Some of the vehicles, in this order. `on_road` stays whole."""
         return replace(
             self,
             ids=tuple(self.ids[row] for row in rows.tolist()),
-            past={lag_s: Motion._make(part[rows] for part in state) for lag_s, state in self.past.items()},
-            tracks=Tracks(owner, tracks.times_s[samples], tracks.xy_m[samples], tracks.last_velocity_mps[rows]),
+            past={lag_s: state.take(rows) for lag_s, state in self.past.items()},
+            tracks=self.tracks.take(rows),
             speed_mps=self.speed_mps[rows],
             size_m=self.size_m[rows],
         )
 
     def when(self, station: int | None = None) -> str:
-        """For error messages."""
-        return f"in period {self.number} (time {self.time_s:g} s{'' if station is None else f', station {station}'})"
+        """Words for an error message, such as "in period 3 (time 224 s, station 0)"."""
+        where = "" if station is None else f", station {station}"
+        return f"in period {self.number} (time {self.time_s:g} s{where})"

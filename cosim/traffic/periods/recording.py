@@ -12,10 +12,13 @@ from cosim.traffic.source import Clock, Traffic, no_batches
 
 @dataclass
 class Recording:
+    """A file of periods, which can be gone through like the `PeriodStream` that it was made from."""
+
     path: Path
     traffic: Traffic
-    """Its facts only."""
+    """Its facts only. It has no samples to give."""
     reached_s: float
+    """The traffic time up to which the traffic was read."""
 
     def __iter__(self) -> Iterator[tuple[Clock, Period]]:
         with self.path.open("rb") as file:
@@ -24,6 +27,7 @@ class Recording:
 
 
 def record(path: Path, traffic: Traffic, stream: PeriodStream) -> Recording:
+    """Go through the whole stream of this traffic, and write its periods to `path`."""
     with path.open("wb") as file:
         for item in stream:
             pickle.dump(item, file)
