@@ -23,6 +23,10 @@ _CONFIG_FILE = "highway.sumocfg"
 _NET_FILE = "highway.net.xml"
 _ROUTE_FILE = "highway.rou.xml"
 FILES = (_CONFIG_FILE, _NET_FILE, _ROUTE_FILE)
+LOOP_NOTE = (
+    "Inflow cannot hold this density, so SUMO's vehicles turn round at the road's ends. Each then counts as a new "
+    "vehicle, with a new trip."
+)
 
 # Each direction is one edge, named for the end that it leads to.
 _OPPOSITE = {"east": "west", "west": "east"}
@@ -98,6 +102,15 @@ def build(highway: Highway, seed: int, end_s: float, folder: Path) -> Path:
     }
     _write(folder / _CONFIG_FILE, "configuration", [_Tag(name, {"value": value}) for name, value in options.items()])
     return folder / _CONFIG_FILE
+
+
+def build_map(highway: Highway, folder: Path) -> Path:
+    """The network that predictors are given, after `build`. It has no turns, since a trip ends at the road's end."""
+    if not is_loop(highway):
+        return folder / _NET_FILE
+    path = folder / "map.net.xml"
+    _build_network(highway, path, with_turns=False)
+    return path
 
 
 def is_loop(highway: Highway) -> bool:
