@@ -127,8 +127,8 @@ def upgraded_scenario(scenario: dict[str, Any]) -> dict[str, Any]:
 
 
 def upgraded_road(road: dict[str, Any]) -> dict[str, Any]:
-    """The content of `road.json`, which used to have no buildings."""
-    return {"buildings_m": []} | road
+    """The content of `road.json`, which used to have no buildings, or no courtyards."""
+    return {"buildings_m": [], "courtyards_m": []} | road
 
 
 def upgraded_table(

@@ -34,6 +34,7 @@ def map_json(traffic: Traffic | None, buildings: Buildings | None) -> str:
     """The text of `road.json`."""
     lines_m: dict[str, Any] = {"lanes_m": traffic.road_m if traffic else ()}
     lines_m["buildings_m"] = buildings.outlines_m if buildings else ()
+    lines_m["courtyards_m"] = [hole_m for holes_m in buildings.holes_m for hole_m in holes_m] if buildings else ()
     rounded = {name: [np.round(line_m, 1).tolist() for line_m in own] for name, own in lines_m.items()}
     return json.dumps(rounded, separators=(",", ":"))
 
