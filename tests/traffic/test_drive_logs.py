@@ -105,7 +105,7 @@ def test_time_counts_from_the_earliest_row_though_it_has_no_fix():
 
 
 @pytest.mark.parametrize("no_fix", [np.nan, 0])
-@pytest.mark.parametrize("form", ["%H:%M:%S", "%Y%m%d%H%M%S", "epoch ms"])
+@pytest.mark.parametrize("form", ["%H:%M:%S", "%Y%m%d%H%M%S", "%d %b %Y %H:%M:%S", "epoch ms"])
 def test_every_kind_of_clock_counts_from_the_earliest_row(form, no_fix):
     log = drive(np.arange(100), start=pd.Timestamp("2021-03-04 23:59:40"))
     log.loc[:29, ["lon", "lat"]] = no_fix

@@ -12,6 +12,8 @@ from cosim.traffic.traces.names import NGSIM_COLUMNS, REQUIRED, assign_roles
 WHITESPACE = r"\s+"
 SPACES = "[\\s\u00a0\u202f'\u2019]"
 _TITLE_LINES = 200
+# A time stamp has at least so many digits, and a unit, even "s since 1970", has fewer.
+_STAMP_DIGITS = 5
 # A number or a time, in any notation.
 _NUMBER = re.compile(r"[-+\u2212]?\.?\d(?:[\d.,:/'\u2019\u00a0\u202f+TZEe -]*[\dZ.])?(?: [AaPp][Mm])?")
 
@@ -79,10 +81,15 @@ def _layout(top: list[str], lines: list[str], separator: str, settings: Trace, l
         counts_columns = start in (names, [str(number) for number in range(width)])
         return Layout(separator, first + counts_columns if starts else 0, names, sample)
     names, below = above[at], next((n for n in range(at + 1, len(above)) if any(above[n])), None)
-    if below is not None and len(above[below]) >= least and not count_numbers(above[below]) and top[below][0] != "#":
+    if below is not None and len(above[below]) >= least and _could_be_units(above[below]) and top[below][0] != "#":
         units = [unit.strip("[]() ") for unit in above[below]] + [""] * len(names)
         names, at = [f"{name} ({unit})" if unit.strip("-") else name for name, unit in zip(names, units)], below  # noqa: B905
     return Layout(separator, at + 1, names, sample)
+
+
+def _could_be_units(row: list[str]) -> bool:
+    """A row with a number or a time stamp is data, even if all its other fields are empty."""
+    return not count_numbers(row) and not any(len(re.findall(r"\d", field)) >= _STAMP_DIGITS for field in row)
 
 
 def decimal_mark(fields: Iterable[str]) -> str:

@@ -80,7 +80,8 @@ class Table:
     def repeats_position(self) -> Flags:
         """[row]: whether the row before is of the same vehicle, at exactly the same place."""
         is_unmoved = (np.diff(self.numbers("x")) == 0) & (np.diff(self.numbers("y")) == 0)
-        return self.follows_same_vehicle() & np.append(False, is_unmoved)
+        repeats: Flags = self.follows_same_vehicle() & np.append(False, is_unmoved)
+        return repeats
 
 
 def numbers(rows: pd.DataFrame, role: str) -> Floats:
