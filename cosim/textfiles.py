@@ -14,31 +14,53 @@ _RISKY = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 
 
 def escape(text: str) -> str:
+    """Put a quote before a field that a spreadsheet would read as a formula."""
     return f"'{text}" if text.startswith(_RISKY) else text
 
 
 def unescape(text: str) -> str:
+    """Undo `escape`."""
     return text[1:] if text.startswith("'") and text[1:].startswith(_RISKY) else text
 
 
 # A trace shrinks about ten times. Only a file made to blow up comes near this.
 MAX_COMPRESSION = 200
+# Any gzipped file may unpack to this size, however small it is.
 _SMALL_BYTES = 1 << 26
+_NO_LIMIT_BYTES = 1 << 40
 _BLOCK_BYTES = 1 << 18
+# The XML parser keeps a whole tag in memory, and reads it again with each block.
 _MAX_TAG_BYTES = 1 << 24
+_GZIP_START = b"\x1f\x8b"
+# Byte-order marks and white space.
+_BEFORE_FIRST_TAG = b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"
 
 
-def read_blocks(path: Path, limit_bytes: int = 1 << 40) -> Iterator[bytes]:
-    """The file's bytes, unpacked if need be."""
+def read_blocks(path: Path, limit_bytes: int = _NO_LIMIT_BYTES) -> Iterator[bytes]:
+    """Read a file piece by piece, and unpack it if it is gzipped.
+
+    Parameters
+    ----------
+    path
+    limit_bytes
+        The most that the file may hold, packed or unpacked.
+
+    Raises
+    ------
+    InputError
+        If the file is too large, is damaged, or cannot be opened.
+    """
     size_text = f"{limit_bytes >> 30} GB" if limit_bytes >> 30 else f"{limit_bytes >> 20} MB"
     too_large = f"{path}: over the limit of {size_text} for this kind of file. Cut it to the part you need."
     try:
         with path.open("rb") as raw:
-            size, is_packed = path.stat().st_size, raw.peek(2)[:2] == b"\x1f\x8b"
-            if size > limit_bytes:
+            size_bytes = path.stat().st_size
+            if size_bytes > limit_bytes:
                 raise InputError(too_large)
-            if is_packed and (most := max(_SMALL_BYTES, MAX_COMPRESSION * size)) < limit_bytes:
-                limit_bytes = most
+            is_packed = raw.peek(2).startswith(_GZIP_START)
+            most_unpacked_bytes = max(_SMALL_BYTES, MAX_COMPRESSION * size_bytes)
+            if is_packed and most_unpacked_bytes < limit_bytes:
+                limit_bytes = most_unpacked_bytes
                 too_large = f"{path}: unpacks to over {MAX_COMPRESSION} times its size, which is the limit."
             stream = gzip.GzipFile(fileobj=raw) if is_packed else raw
             while block := stream.read(_BLOCK_BYTES):
@@ -51,8 +73,13 @@ def read_blocks(path: Path, limit_bytes: int = 1 << 40) -> Iterator[bytes]:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from error
 
 
+def first_block(path: Path) -> bytes:
+    """The start of a file, unpacked, from which to tell its format. It is empty for an empty file."""
+    return next(read_blocks(path), b"")
+
+
 def read_text(path: Path, limit_bytes: int) -> str:
-    """The whole file as text, with any line ending as a newline."""
+    """Read a whole file as text, with any line ending as a newline. The arguments are those of `read_blocks`."""
     from bs4 import UnicodeDammit
 
     data = b"".join(read_blocks(path, limit_bytes))
@@ -62,45 +89,57 @@ def read_text(path: Path, limit_bytes: int) -> str:
 
 def xml_root(path: Path) -> str | None:
     """The name of the first element, or None if the file is no XML."""
-    names: list[str] = []
-    if not next(read_blocks(path), b"").lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<"):
+    if not first_block(path).lstrip(_BEFORE_FIRST_TAG).startswith(b"<"):
         return None
-    for _ in parse_xml(path, 1 << 40, lambda name, _: names.append(name)):
+    names: list[str] = []
+    for _ in parse_xml(path, _NO_LIMIT_BYTES, lambda name, _: names.append(name)):
         if names:
             break
     return names[0]
 
 
 def parse_xml(path: Path, limit_bytes: int, element: Callable[[str, dict[str, str]], None]) -> Iterator[None]:
-    """Call `element` for each start tag, pausing after each block read. Entities are refused, never expanded.
+    """Stream through an XML file. Entities are refused, and never expanded.
 
-    A ValueError from `element` is reported with the line number.
+    Parameters
+    ----------
+    path, limit_bytes
+        As for `read_blocks`.
+    element
+        Is called with each start tag's name and attributes. A ValueError from it is reported with the line number.
+
+    Yields
+    ------
+    None
+        After each block, so that the caller can take what has been read so far, or stop.
     """
-
-    def refuse(*_: object) -> None:
-        raise ValueError("XML entities and default attributes are not supported. Remove the DOCTYPE")
-
     blocks = read_blocks(path, limit_bytes)
-    block, fed = next(blocks, b"").lstrip(), 0
+    block = next(blocks, b"").lstrip()
     # An editor that saves as UTF-16 leaves the declaration as it was. Interning names would cost a tenth more time.
     parser = expat.ParserCreate("UTF-16" if b"\0" in block[:4] else None, intern=None)
     parser.StartElementHandler = element
-    parser.EntityDeclHandler = parser.SkippedEntityHandler = parser.AttlistDeclHandler = refuse
+    parser.EntityDeclHandler = _refuse_entities
+    parser.SkippedEntityHandler = _refuse_entities
+    parser.AttlistDeclHandler = _refuse_entities
+    fed_bytes = 0
     try:
         while block:
             parser.Parse(block, False)
-            fed += len(block)
-            if fed - parser.CurrentByteIndex > _MAX_TAG_BYTES:
-                raise ValueError("a single tag or comment is over 16 MB long")
+            fed_bytes += len(block)
+            if fed_bytes - parser.CurrentByteIndex > _MAX_TAG_BYTES:
+                raise ValueError(f"a single tag or comment is over {_MAX_TAG_BYTES >> 20} MB long")
             yield
             block = next(blocks, b"")
         parser.Parse(b"", True)
     except InputError:
         raise
     except expat.ExpatError as error:
+        problem = f"broken XML ({expat.ErrorString(error.code)})"
         advice = "Is it cut short, or saved in another encoding than it declares?"
-        raise InputError(
-            f"{path}, line {error.lineno}: broken XML ({expat.ErrorString(error.code)}). {advice}"
-        ) from error
+        raise InputError(f"{path}, line {error.lineno}: {problem}. {advice}") from error
     except (ValueError, LookupError) as error:
         raise InputError(f"{path}, line {parser.CurrentLineNumber}: {error}.") from error
+
+
+def _refuse_entities(*_: object) -> None:
+    raise ValueError("XML entities and default attributes are not supported. Remove the DOCTYPE")
