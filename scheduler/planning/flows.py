@@ -7,25 +7,25 @@ import numpy as np
 
 from scheduler.arrays import Floats, Indices, sums
 from scheduler.plan import Plan
-from scheduler.planning.routes import DIRECT, Routes, SlotModel
+from scheduler.planning.routes import DIRECT, SlotModel, SlotRoutes
 
 
 class Bundle(NamedTuple):
     """Relayed routes that forward in the same slot, all at once."""
 
-    routes: Routes
+    routes: SlotRoutes
     bits: Floats
     """[route]: what each carries, under the others' interference, if they have the whole V2V band."""
 
 
-def band_load(model: SlotModel, routes: Routes, bits: Floats) -> Floats:
+def band_load(model: SlotModel, routes: SlotRoutes, bits: Floats) -> Floats:
     """The shares [2 * slots] of the bands that these bits [route] take."""
     v2i, v2v = model.band_use(routes)
     rows = np.concatenate([routes.fetch_slot, model.slots + routes.slot])
     return sums(rows, np.concatenate([v2i * bits, v2v * bits]), 2 * model.slots)
 
 
-def on_fewest_routes(model: SlotModel, routes: Routes, bits: Floats, receiver: Indices) -> Floats:
+def on_fewest_routes(model: SlotModel, routes: SlotRoutes, bits: Floats, receiver: Indices) -> Floats:
     """Other bits [route] that give each receiver as much, on a vertex of the polytope, and with the least relaying.
 
     An interior point spreads bits over all routes that tie, as thousands do in a standing queue.
@@ -47,7 +47,7 @@ def on_fewest_routes(model: SlotModel, routes: Routes, bits: Floats, receiver: I
     return bits if result.x is None else np.where(result.x > 1e-9, result.x, 0.0) * unit_bits
 
 
-def as_plan(model: SlotModel, routes: Routes, bits: Floats, bundles: Sequence[tuple[Bundle, float]] = ()) -> Plan:
+def as_plan(model: SlotModel, routes: SlotRoutes, bits: Floats, bundles: Sequence[tuple[Bundle, float]] = ()) -> Plan:
     """The plan that sends these bits [route], and gives each bundle its share of the V2V band."""
     routes, bits = routes.take(bits > 0), bits[bits > 0]
     v2i, v2v = model.band_use(routes)

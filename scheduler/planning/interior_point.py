@@ -57,7 +57,7 @@ def joined(parts: Sequence[Columns]) -> Columns:
     return Columns(rows, values, *(np.concatenate(field) for field in list(zip(*parts, strict=True))[2:]))
 
 
-class Solution(NamedTuple):
+class PrimalDual(NamedTuple):
     x: Floats
     prices: Floats
     """[row]: what one more unit of each limit would save."""
@@ -109,7 +109,7 @@ class _NormalEquations:
         return (self._own_inverse @ right.reshape(self._blocks, self._size, -1)).reshape(right.shape)
 
 
-def solve(matrix: Columns, limit: Floats, n_shared: int, block_rows: int, start_gap: float, gap: float) -> Solution:
+def solve(matrix: Columns, limit: Floats, n_shared: int, block_rows: int, start_gap: float, gap: float) -> PrimalDual:
     """Solve to within `gap` of the objective's optimum. `start_gap` is a guess of how far off the start is."""
     rows, values, weight = matrix.rows, matrix.values, matrix.weight
     equations, flat_rows = _NormalEquations(matrix, len(limit), n_shared, block_rows), rows.ravel()
@@ -154,4 +154,4 @@ def solve(matrix: Columns, limit: Floats, n_shared: int, block_rows: int, start_
             break
         reach = 1 / max(1.0, -(dx / x).min() / _STEP_FRACTION, -(dz / z).min() / _STEP_FRACTION)
         x, y, z, infeasible = x + reach * dx, y + reach * dy, z + reach * dz, infeasible * (1 - reach)
-    return Solution(x[:count], -y)
+    return PrimalDual(x[:count], -y)

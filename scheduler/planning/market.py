@@ -21,7 +21,7 @@ from scheduler.arrays import Flags, Floats, sums
 from scheduler.planning import interior_point
 from scheduler.planning.flows import Bundle, band_load, on_fewest_routes
 from scheduler.planning.interior_point import columns
-from scheduler.planning.routes import DIRECT, Routes, SlotModel
+from scheduler.planning.routes import DIRECT, SlotModel, SlotRoutes
 
 GAP_PER_VEHICLE = 1e-4
 """The search stops when the bound is this near, which is 0.01% of the geometric mean."""
@@ -36,7 +36,7 @@ _LEAST_PRICE = 1e-12
 
 
 class Equilibrium(NamedTuple):
-    routes: Routes
+    routes: SlotRoutes
     bits: Floats
     """[route]"""
     prices: Floats
@@ -52,7 +52,7 @@ class Trade(NamedTuple):
     prices: Floats
 
 
-def trade(model: SlotModel, routes: Routes, bundles: Sequence[Bundle], gap_per_vehicle: float) -> Trade:
+def trade(model: SlotModel, routes: SlotRoutes, bundles: Sequence[Bundle], gap_per_vehicle: float) -> Trade:
     """Solve the market on these routes. Each bundle's vehicles must have a route of their own too."""
     slots, (buyers, buyer) = model.slots, np.unique(routes.aided, return_inverse=True)
     count, (v2i, v2v) = len(buyers), model.band_use(routes)
@@ -128,13 +128,13 @@ def find_equilibrium(model: SlotModel) -> Equilibrium:
     return Equilibrium(direct, model.v2i_bits[direct.aided, direct.slot] / model.n_vehicles, prices, bound)
 
 
-def _sum_of_logs(model: SlotModel, routes: Routes, bits: Floats, reached: Flags) -> float:
+def _sum_of_logs(model: SlotModel, routes: SlotRoutes, bits: Floats, reached: Flags) -> float:
     """Of what can really be sent, if the bits overfill a band."""
     totals = sums(routes.aided, bits, model.n_vehicles)[reached] / max(1.0, band_load(model, routes, bits).max())
     return float(np.log(np.maximum(totals, 1e-300)).sum())
 
 
-def _on_cheapest_routes(model: SlotModel, routes: Routes, bits: Floats, prices: Floats) -> Floats:
+def _on_cheapest_routes(model: SlotModel, routes: SlotRoutes, bits: Floats, prices: Floats) -> Floats:
     """Bits on routes that cost more than their vehicle's cheapest move to its other routes."""
     cost, least = model.cost(routes, prices), np.full(model.n_vehicles, np.inf)
     np.minimum.at(least, routes.aided, cost)

@@ -8,7 +8,7 @@ from scheduler.arrays import Floats, sums
 from scheduler.plan import Plan
 from scheduler.planning import flows, market
 from scheduler.planning.flows import Bundle
-from scheduler.planning.routes import Routes, SlotModel
+from scheduler.planning.routes import SlotModel, SlotRoutes
 from scheduler.radio.delivery import Cargo, deliver
 from scheduler.radio.rates import linear
 from scheduler.radio.scene import Scene
@@ -100,5 +100,5 @@ def _bundles(model: SlotModel, scene: Scene, slot: int, prices: Floats, worth: F
         sent = Transmissions(slots=model.slots, v2v=rows)
         bits = deliver(model.links.scene, sent, cargo, slot=slot, rule="buffered").bits[rows.owner]
         if bits.all() and bits @ each_worth[group] > _LEAST_PROFIT * prices[model.slots + slot]:
-            bundles.append(Bundle(Routes(j, i, fetch_slot[i], np.full(len(i), slot)), bits))
+            bundles.append(Bundle(SlotRoutes(j, i, fetch_slot[i], np.full(len(i), slot)), bits))
     return bundles

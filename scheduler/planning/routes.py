@@ -10,7 +10,7 @@ from scheduler.links import Links
 DIRECT = -1
 
 
-class Routes(NamedTuple):
+class SlotRoutes(NamedTuple):
     """All fields are [route]."""
 
     aided: Indices
@@ -22,12 +22,12 @@ class Routes(NamedTuple):
     slot: Indices
     """When the bits arrive."""
 
-    def take(self, which: Flags | Indices) -> "Routes":
-        return Routes._make(field[which] for field in self)
+    def take(self, which: Flags | Indices) -> "SlotRoutes":
+        return SlotRoutes._make(field[which] for field in self)
 
-    def merged(self, others: "Routes") -> "Routes":
+    def merged(self, others: "SlotRoutes") -> "SlotRoutes":
         """These, followed by those of the others that are new."""
-        both = Routes._make(map(np.concatenate, zip(self, others, strict=True)))
+        both = SlotRoutes._make(map(np.concatenate, zip(self, others, strict=True)))
         sizes = [int(field.max(initial=0)) + 2 for field in both]
         keys = np.ravel_multi_index([field + 1 for field in both], sizes)
         return both.take(np.sort(np.unique(keys, return_index=True)[1]))
@@ -48,18 +48,18 @@ class SlotModel:
             self._v2i_per_bit = 1 / self.v2i_bits.T
             self._v2v_per_bit = 1 / links.v2v_slot_bits(slots) if self.with_relays else np.zeros((slots, 1, 1))
 
-    def direct_routes(self) -> Routes:
+    def direct_routes(self) -> SlotRoutes:
         aided, slot = np.nonzero(self.v2i_bits)
-        return Routes(aided, np.full(len(aided), DIRECT), slot, slot)
+        return SlotRoutes(aided, np.full(len(aided), DIRECT), slot, slot)
 
-    def band_use(self, routes: Routes) -> tuple[Floats, Floats]:
+    def band_use(self, routes: SlotRoutes) -> tuple[Floats, Floats]:
         """The shares [route] of a V2I slot and of a V2V slot that one bit takes."""
         relayed = routes.relay != DIRECT
         v2v = np.zeros(len(relayed))
         v2v[relayed] = self._v2v_per_bit[routes.slot[relayed], routes.aided[relayed], routes.relay[relayed]]
         return self._v2i_per_bit[routes.fetch_slot, np.where(relayed, routes.relay, routes.aided)], v2v
 
-    def cost(self, routes: Routes, prices: Floats) -> Floats:
+    def cost(self, routes: SlotRoutes, prices: Floats) -> Floats:
         """Of one bit [route]."""
         v2i, v2v = self.band_use(routes)
         return prices[routes.fetch_slot] * v2i + prices[self.slots + routes.slot] * v2v
@@ -79,18 +79,18 @@ class SlotModel:
             return least, np.maximum.accumulate(np.where(cost == least, slot, 0), axis=0)
         return cost, slot
 
-    def cheapest_relayed(self, prices: Floats) -> tuple[Routes, Floats]:
+    def cheapest_relayed(self, prices: Floats) -> tuple[SlotRoutes, Floats]:
         """For each slot and vehicle, the cheapest route through a relay and its cost. Both are [slot * vehicle]."""
         slot, aided = np.divmod(np.arange(self.slots * self.n_vehicles), self.n_vehicles)
         if not self.with_relays:
-            return Routes(aided, aided, slot, slot), np.full(len(slot), np.inf)
+            return SlotRoutes(aided, aided, slot, slot), np.full(len(slot), np.inf)
         fetch_cost, fetch_slot = self.fetch_cost(prices)
         relay = np.empty((self.slots, self.n_vehicles), dtype=np.intp)
         with np.errstate(over="ignore"):
             in_v2v_units = (fetch_cost / prices[self.slots :, None]).astype(np.float32)
             for at in range(self.slots):
                 (self._v2v_per_bit[at] + in_v2v_units[at]).argmin(axis=1, out=relay[at])
-        routes = Routes(aided, relay.ravel(), fetch_slot[slot, relay.ravel()], slot)
+        routes = SlotRoutes(aided, relay.ravel(), fetch_slot[slot, relay.ravel()], slot)
         return routes, fetch_cost[slot, routes.relay] + prices[self.slots + slot] * self._v2v_per_bit[
             slot, aided, routes.relay
         ]

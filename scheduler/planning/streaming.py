@@ -19,7 +19,7 @@ from scheduler.links import Links
 from scheduler.plan import Plan
 from scheduler.planning import flows, interior_point
 from scheduler.planning.interior_point import Columns, columns
-from scheduler.planning.routes import Routes, SlotModel
+from scheduler.planning.routes import SlotModel, SlotRoutes
 
 
 def later_cost(links: Links, after_s: Floats) -> tuple[Floats, Flags]:
@@ -55,8 +55,8 @@ _GAP_PER_VEHICLE = 1e-4
 _NEGLIGIBLE_S = 1e-3
 
 
-class _Solution(NamedTuple):
-    routes: Routes
+class _StreamOptimum(NamedTuple):
+    routes: SlotRoutes
     seconds: Floats
     """[route]"""
     prices: Floats
@@ -69,7 +69,7 @@ def plan_streams(model: SlotModel, demand_bps: float, buffered_s: Floats, max_bu
     cost, is_needed = later_cost(model.links, program.middle_s)
     later_worth = np.minimum(cost / np.median(cost), _MOST_LATER_WORTH)
     unknown = np.full(slots * model.n_vehicles, np.inf)
-    best = _Solution(model.direct_routes(), np.zeros(0), np.repeat([1.0, 0.25], slots), unknown)
+    best = _StreamOptimum(model.direct_routes(), np.zeros(0), np.repeat([1.0, 0.25], slots), unknown)
     best = program.improve(best, later_worth * is_needed)
     # One more second is worth a stall only to a vehicle that stalls.
     if best.worth.max() > 0.99 * _STALL_COST:
@@ -106,7 +106,7 @@ class _Program:
         levels_s = np.array([0, reserve_s, *np.unique(tops_s[(tops_s > reserve_s) & (tops_s <= max_buffer_s)])])
         self._layers_s, self.middle_s = np.diff(levels_s), (levels_s[:-1] + levels_s[1:]) / 2
 
-    def improve(self, best: _Solution, later_worth: Floats) -> _Solution:
+    def improve(self, best: _StreamOptimum, later_worth: Floats) -> _StreamOptimum:
         """Add routes and solve until no other would pay. `later_worth` is [vehicle, layer]."""
         model, buffers = self._model, self._buffer_columns(later_worth)
         for _ in range(_MOST_ROUNDS):
@@ -117,7 +117,7 @@ class _Program:
             best = self._solve(best.routes.merged(relayed.take(cost < 1.5 * best.worth)), buffers)
         return best
 
-    def _solve(self, routes: Routes, buffers: list[Columns]) -> _Solution:
+    def _solve(self, routes: SlotRoutes, buffers: list[Columns]) -> _StreamOptimum:
         slots, n, row = self._model.slots, self._model.n_vehicles, self._row
         v2i, v2v = (use * self._demand_bps for use in self._model.band_use(routes))
         sent = columns(
@@ -132,7 +132,7 @@ class _Program:
             start_gap=_STALL_COST * n,
             gap=_GAP_PER_VEHICLE * n,
         )
-        return _Solution(routes, x[: len(v2i)], np.maximum(prices[: 2 * slots], 1e-9), prices[row].T.ravel())
+        return _StreamOptimum(routes, x[: len(v2i)], np.maximum(prices[: 2 * slots], 1e-9), prices[row].T.ravel())
 
     def _buffer_columns(self, later_worth: Floats) -> list[Columns]:
         row, slots, layers_s = self._row, self._model.slots, self._layers_s
