@@ -1,157 +1,154 @@
 """One solver for all planners: a primal-dual interior-point method that exploits how few rows the vehicles share.
 
-It minimizes  cost @ x - weight @ log(x)  subject to  A @ x = limit  and  0 <= x <= upper.
+    minimize    cost @ x - log_weight @ log(x)
+    subject to  A @ x = limit
+                0 <= x <= upper
 
-Each row of A is either *shared* (a band's time in one slot) or belongs to one *block* (one vehicle's own rows), and
-no column touches two blocks. So each Newton step solves many tiny systems, and one the size of the shared rows.
+With multipliers y for the rows and z for the bounds, the optimum has A' y + z = cost, and x z = log_weight for each
+variable. So a logarithm's weight takes the place of the barrier's vanishing one. Each step is a Newton step on
+those equations, whose linear system `normal_equations.py` solves.
 
 Reference: S. Mehrotra, "On the implementation of a primal-dual interior point method", SIAM J. Optimization, 1992.
-A logarithm's weight takes the place of the barrier's vanishing one for that variable.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from scheduler.arrays import Floats, Indices, sums
+from scheduler.arrays import Floats, sums
+from scheduler.planning.columns import Columns
+from scheduler.planning.normal_equations import NormalEquations
 
+# After this many steps, the point that was reached is returned. The planners check what it is worth.
 _MOST_STEPS = 80
-# A step goes this far towards the nearest bound.
+# A step goes this fraction of the way to the nearest bound, so that the point stays strictly inside.
 _STEP_FRACTION = 0.995
-
-
-class Columns(NamedTuple):
-    rows: Indices
-    """[entry, column]: where each column's entries are. The shared rows come first, and then block after block."""
-    values: Floats
-    """[entry, column]"""
-    start: Floats
-    """[column]: a first guess of the right size, strictly within the bounds."""
-    cost: Floats
-    weight: Floats
-    upper: Floats
-
-
-def columns(
-    entries: Sequence[tuple[ArrayLike, ArrayLike]],
-    start: ArrayLike,
-    cost: ArrayLike = 0.0,
-    weight: ArrayLike = 0.0,
-    upper: ArrayLike = np.inf,
-) -> Columns:
-    """Columns from (rows, values) for each entry. All arguments are broadcast against each other."""
-    arrays = np.broadcast_arrays(start, cost, weight, upper, *(part for entry in entries for part in entry))
-    flat = np.reshape(arrays, (len(arrays), -1)).astype(float, copy=False)
-    return Columns(flat[4::2].astype(np.intp), flat[5::2], *flat[:4])
-
-
-def joined(parts: Sequence[Columns]) -> Columns:
-    """Columns with fewer entries than others are padded with zeros."""
-    most, total = max(len(part.rows) for part in parts), sum(len(part.start) for part in parts)
-    rows, values, at = np.zeros((most, total), dtype=np.intp), np.zeros((most, total)), 0
-    for part in parts:
-        block = np.s_[: len(part.rows), at : (at := at + len(part.start))]
-        rows[block], values[block] = part.rows, part.values
-    return Columns(rows, values, *(np.concatenate(field) for field in list(zip(*parts, strict=True))[2:]))
+# Mehrotra's rule: the barrier shrinks by this power of what a step without one would achieve.
+_CENTERING_POWER = 3
 
 
 class PrimalDual(NamedTuple):
+    """An optimum, and its prices."""
+
     x: Floats
+    """[column]"""
     prices: Floats
     """[row]: what one more unit of each limit would save."""
 
 
-class _NormalEquations:
-    """Solves (A D A') y = r for any diagonal D."""
+class _Point(NamedTuple):
+    """A point, or a direction. After the columns' own variables, x and z hold the room below each upper bound."""
 
-    def __init__(self, matrix: Columns, n_rows: int, n_shared: int, block_rows: int) -> None:
-        self._shared, self._size, self._blocks = n_shared, block_rows, (n_rows - n_shared) // block_rows
-        # Row r of A D A' is stored as its shared columns, followed by the columns of its own block.
-        first, second = np.triu_indices(len(matrix.rows))
-        high, low = (
-            np.maximum(matrix.rows[first], matrix.rows[second]),
-            np.minimum(matrix.rows[first], matrix.rows[second]),
-        )
-        place = np.where(low < n_shared, low, n_shared + (low - n_shared) % block_rows)
-        # Only the lower triangle is summed up, and its transpose is added. So the diagonal counts half.
-        products = matrix.values[first] * matrix.values[second] * np.where(first == second, 0.5, 1.0)[:, None]
-        used = np.nonzero(products)
-        self._places, self._products, self._columns = (
-            (high * (n_shared + block_rows) + place)[used],
-            products[used],
-            used[1],
-        )
-        self._length = n_rows * (n_shared + block_rows)
+    x: Floats
+    y: Floats
+    z: Floats
 
-    def factor(self, diagonal: Floats) -> None:
-        shared, size = self._shared, self._size
-        table = sums(self._places, self._products * diagonal[self._columns], self._length).reshape(-1, shared + size)
-        own = table[shared:, shared:].reshape(self._blocks, size, size)
-        own = own + own.swapaxes(1, 2)
-        own[:, range(size), range(size)] *= 1 + 1e-14
-        self._own_inverse = 1 / own if size == 1 else np.linalg.inv(own)
-        self._cross = table[shared:, :shared]
-        self._reduced = self._apply_own(self._cross)
-        corner = table[:shared, :shared] + table[:shared, :shared].T
-        corner.flat[:: shared + 1] *= 1 + 1e-13
-        self._schur = corner - self._cross.T @ self._reduced
+    def moved(self, direction: "_Point", length: float) -> "_Point":
+        return _Point(x=self.x + length * direction.x, y=self.y + length * direction.y, z=self.z + length * direction.z)
 
-    def solve(self, right: Floats) -> Floats:
-        own = right[self._shared :]
-        shared = np.linalg.solve(self._schur, right[: self._shared] - own @ self._reduced)
-        return np.concatenate([shared, self._apply_own(own[:, None])[:, 0] - self._reduced @ shared])
-
-    def _apply_own(self, right: Floats) -> Floats:
-        if self._size == 1:
-            return self._own_inverse[:, 0] * right
-        return (self._own_inverse @ right.reshape(self._blocks, self._size, -1)).reshape(right.shape)
+    def step_length(self, direction: "_Point", fraction: float) -> float:
+        """The longest step, up to 1, that goes at most this fraction of the way to any x or z being zero."""
+        fastest_fall = -min((direction.x / self.x).min(), (direction.z / self.z).min())
+        return 1 / max(1.0, float(fastest_fall) / fraction)
 
 
-def solve(matrix: Columns, limit: Floats, n_shared: int, block_rows: int, start_gap: float, gap: float) -> PrimalDual:
-    """Solve to within `gap` of the objective's optimum. `start_gap` is a guess of how far off the start is."""
-    rows, values, weight = matrix.rows, matrix.values, matrix.weight
-    equations, flat_rows = _NormalEquations(matrix, len(limit), n_shared, block_rows), rows.ravel()
-    # The room below each upper bound is kept as one more variable, after the columns' own.
-    count, capped = len(weight), np.flatnonzero(np.isfinite(matrix.upper))
-    x, weight = np.append(matrix.start, (matrix.upper - matrix.start)[capped]), np.append(weight, np.zeros(len(capped)))
-    plain = (weight == 0) / np.sum(weight == 0)
-    z, y = (weight + start_gap * plain) / x, np.zeros(len(limit))
-    infeasible = 1.0
+def solve(
+    matrix: Columns, *, limit: Floats, n_shared: int, block_rows: int, start_gap: float, gap: float
+) -> PrimalDual:
+    """Solve the program that this module's docstring states.
 
-    def times_transpose(vector: Floats) -> Floats:
-        product: Floats = np.einsum("ec,ec->c", values, vector[rows])
-        return product
+    Parameters
+    ----------
+    matrix : Columns
+        The variables. No column may have entries in two blocks.
+    limit : array [row]
+        The right-hand side.
+    n_shared : int
+        How many rows belong to no block. They come first.
+    block_rows : int
+        How many rows each block has.
+    start_gap : float
+        A guess at how far the start is from the optimum, in the objective's unit.
+    gap : float
+        How near the optimum to stop, in the same unit.
+    """
+    newton = _NewtonSystem(matrix, limit, n_shared, block_rows)
+    room_below_upper = (matrix.upper - matrix.start)[newton.capped]
+    x = np.append(matrix.start, room_below_upper)
+    log_weight = np.append(matrix.log_weight, np.zeros(len(room_below_upper)))
+    # A dot product with this takes the mean over the variables that have no logarithm, and so need the barrier.
+    needs_barrier = log_weight == 0
+    barrier_mean = np.where(needs_barrier, 1 / needs_barrier.sum(), 0.0)
+    point = _Point(x=x, y=np.zeros(len(limit)), z=(log_weight + start_gap * barrier_mean) / x)
 
-    def direction(target: Floats) -> tuple[Floats, Floats, Floats]:
-        """The Newton step that moves each product x z by `target`."""
-        pull = target / x
-        residual = pull[:count] - dual_residual
-        residual[capped] -= pull[count:]
-        dy = equations.solve(limit - sums(flat_rows, (values * (x[:count] + diagonal * residual)).ravel(), len(limit)))
-        dx = diagonal * (times_transpose(dy) + residual)
-        dx = np.concatenate([dx, -dx[capped]])
-        return dx, dy, pull - ratio * dx
-
+    infeasibility = 1.0  # The fraction of the start's residuals that is left.
     for _ in range(_MOST_STEPS):
-        excess = x * z - weight
-        mean = float(excess @ plain)
-        if np.abs(excess).sum() + infeasible * start_gap <= gap:
+        excess = point.x * point.z - log_weight
+        if np.abs(excess).sum() + infeasibility * start_gap <= gap:
             break
-        ratio, dual_residual = z / x, matrix.cost - times_transpose(y) - z[:count]
-        stiffness = ratio[:count].copy()
-        stiffness[capped] += ratio[count:]
-        dual_residual[capped] += z[count:]
-        diagonal = 1 / stiffness
         try:
-            equations.factor(diagonal)
-            dx, dy, dz = direction(-excess)
-            reach = 1 / max(1.0, -(dx / x).min(), -(dz / z).min())
-            expected = max(float(((x + reach * dx) * (z + reach * dz)) @ plain), 0.0)
-            dx, dy, dz = direction(mean * (expected / mean) ** 3 - excess - reach * dx * dz)
+            direction = _predict_and_correct(newton, point, excess, barrier_mean)
         except np.linalg.LinAlgError:  # Rounding has taken over, so this is as near as it gets.
             break
-        reach = 1 / max(1.0, -(dx / x).min() / _STEP_FRACTION, -(dz / z).min() / _STEP_FRACTION)
-        x, y, z, infeasible = x + reach * dx, y + reach * dy, z + reach * dz, infeasible * (1 - reach)
-    return PrimalDual(x[:count], -y)
+        length = point.step_length(direction, _STEP_FRACTION)
+        point = point.moved(direction, length)
+        infeasibility *= 1 - length
+    return PrimalDual(x=point.x[: len(matrix.start)], prices=-point.y)
+
+
+def _predict_and_correct(newton: "_NewtonSystem", point: _Point, excess: Floats, barrier_mean: Floats) -> _Point:
+    """Mehrotra's direction. A step straight at the optimum shows how far the barrier may shrink, and what it misses."""
+    newton.linearize_at(point)
+    predictor = newton.direction(-excess)
+    length = point.step_length(predictor, fraction=1.0)
+    predicted = point.moved(predictor, length)
+
+    barrier = float(excess @ barrier_mean)
+    predicted_barrier = max(float((predicted.x * predicted.z) @ barrier_mean), 0.0)
+    next_barrier = barrier * (predicted_barrier / barrier) ** _CENTERING_POWER
+    second_order = length * predictor.x * predictor.z
+    return newton.direction(next_barrier - excess - second_order)
+
+
+class _NewtonSystem:
+    """The conditions for the optimum, linearized at a point."""
+
+    def __init__(self, matrix: Columns, limit: Floats, n_shared: int, block_rows: int) -> None:
+        self._matrix = matrix
+        self._limit = limit
+        self._n_columns = len(matrix.start)
+        self._equations = NormalEquations(matrix, n_rows=len(limit), n_shared=n_shared, block_rows=block_rows)
+        self.capped = np.flatnonzero(np.isfinite(matrix.upper))
+        """The columns that have an upper bound."""
+
+    def linearize_at(self, point: _Point) -> None:
+        n = self._n_columns
+        self._x = point.x
+        self._z_over_x = point.z / point.x
+        self._dual_residual = self._matrix.cost - self._transpose_times(point.y) - point.z[:n]
+        self._dual_residual[self.capped] += point.z[n:]
+        curvature = self._z_over_x[:n].copy()
+        curvature[self.capped] += self._z_over_x[n:]
+        self._diagonal = 1 / curvature
+        self._equations.factor(self._diagonal)
+
+    def direction(self, change: Floats) -> _Point:
+        """The Newton step that removes the residuals, and moves each product x z by `change` [variable]."""
+        n = self._n_columns
+        change_over_x = change / self._x
+        residual = change_over_x[:n] - self._dual_residual
+        residual[self.capped] -= change_over_x[n:]
+        x_at_same_y = self._x[:n] + self._diagonal * residual
+        dy = self._equations.solve(self._limit - self._times(x_at_same_y))
+        columns_dx = self._diagonal * (self._transpose_times(dy) + residual)
+        dx = np.concatenate([columns_dx, -columns_dx[self.capped]])
+        return _Point(x=dx, y=dy, z=change_over_x - self._z_over_x * dx)
+
+    def _times(self, x: Floats) -> Floats:
+        """A @ x"""
+        return sums(self._matrix.rows.ravel(), (self._matrix.values * x).ravel(), len(self._limit))
+
+    def _transpose_times(self, y: Floats) -> Floats:
+        """A' @ y"""
+        product: Floats = np.einsum("ec,ec->c", self._matrix.values, y[self._matrix.rows])
+        return product

@@ -1,154 +1,186 @@
 """The plan with the largest sum of the logarithms of the members' bits, and the proof that it is the best.
 
+The variables are the bits on every route, none of them negative.
+
+    maximize    the sum over the vehicles of log(the bits on its routes)
+    subject to  in each slot, the routes use at most the whole V2I band, and at most the whole V2V band
+
 Give each vehicle one unit of money, and each slot of each band a price. Each vehicle buys bits on its cheapest
 routes. The prices at which the bands are just sold out give the optimum. And *any* prices bound it:
 
     sum of log(bits) <= sum of prices - vehicles - sum of log(each vehicle's cheapest cost of a bit)
 
-There are too many routes to list. So the market is solved on a few, the cheapest ones at its prices are added, and
-that is repeated until the bound is met.
+There are too many routes to list. So `trade.py` solves the market on a few, the cheapest ones at its prices are
+added, and that is repeated until the bound is met (column generation).
 
 Reference: E. Eisenberg and D. Gale, "Consensus of subjective probabilities: the pari-mutuel method", Annals of
 Mathematical Statistics, 1959.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from scheduler.arrays import Flags, Floats, sums
-from scheduler.planning import interior_point
-from scheduler.planning.flows import Bundle, band_load, on_fewest_routes
-from scheduler.planning.interior_point import columns
-from scheduler.planning.routes import DIRECT, SlotModel, SlotRoutes
+from scheduler.planning.flows import band_load, on_fewest_routes
+from scheduler.planning.routes import SlotModel, SlotRoutes
+from scheduler.planning.trade import trade
+from scheduler.planning.tuning import MARKET
 
-GAP_PER_VEHICLE = 1e-4
-"""The search stops when the bound is this near, which is 0.01% of the geometric mean."""
-# A last solve is this exact, so that the bits on routes that are too dear are negligible.
-_FINE_GAP_PER_VEHICLE, _FINEST_GAP = 1e-7, 1e-12
-# A route stays in the market while it costs at most this much more than its vehicle's cheapest.
-_LEAST_MARGIN, _WIDEST_MARGIN = 0.03, 0.5
-# After this many rounds no route leaves any more, so the search cannot go in circles.
-_PRUNED_ROUNDS = 6
-_MOST_ROUNDS = 60
-_LEAST_PRICE = 1e-12
+# It stands in for no bits at all, whose logarithm is not finite.
+_ALMOST_NO_BITS = 1e-300
 
 
 class Equilibrium(NamedTuple):
+    """The best bits that were found, and the prices that prove how good they are."""
+
     routes: SlotRoutes
     bits: Floats
     """[route]"""
     prices: Floats
+    """[resource]"""
     bound: float
     """No plan's sum of logarithms is larger in the slot model, over the vehicles that any route reaches."""
 
 
-class Trade(NamedTuple):
-    """The market's outcome on some routes and bundles."""
+class _Offers(NamedTuple):
+    """What a bit costs each vehicle at some prices, on the best of all routes."""
 
-    bits: Floats
-    bundle_shares: Floats
     prices: Floats
-
-
-def trade(model: SlotModel, routes: SlotRoutes, bundles: Sequence[Bundle], gap_per_vehicle: float) -> Trade:
-    """Solve the market on these routes. Each bundle's vehicles must have a route of their own too."""
-    slots, (buyers, buyer) = model.slots, np.unique(routes.aided, return_inverse=True)
-    count, (v2i, v2v) = len(buyers), model.band_use(routes)
-    # At the start, each vehicle spends its money evenly on its routes at equal prices.
-    start_bits = slots / count / (v2i + v2v) / np.bincount(buyer)[buyer]
-    unit_bits = sums(buyer, start_bits)
-    scale = unit_bits[buyer]
-    # A bundle ties its vehicles together, so their rows are shared ones, and come before the others'.
-    is_bundled = np.isin(buyers, [aided for bundle in bundles for aided in bundle.routes.aided])
-    row = 2 * slots + np.argsort(np.argsort(~is_bundled, kind="stable"))
-    parts = [
-        columns(
-            [(routes.fetch_slot, v2i * scale), (slots + routes.slot, v2v * scale), (row[buyer], -1.0)],
-            start_bits / scale,
-        )
-    ]
-    for bundle in bundles:
-        own = np.searchsorted(buyers, bundle.routes.aided)
-        fetches = zip(bundle.routes.fetch_slot, model.band_use(bundle.routes)[0] * bundle.bits, strict=True)
-        gets = zip(row[own], -bundle.bits / unit_bits[own], strict=True)
-        parts.append(columns([(slots + bundle.routes.slot[0], 1.0), *fetches, *gets], 1 / count))
-    unsold, totals = (
-        columns([(np.arange(2 * slots), 1.0)], 0.1),
-        columns([(row, 1.0)], 1.0, weight=1.0),
-    )
-    x, prices = interior_point.solve(
-        interior_point.joined([*parts, unsold, totals]),
-        limit=np.append(np.ones(2 * slots), np.zeros(count)),
-        n_shared=2 * slots + int(is_bundled.sum()),
-        block_rows=1,
-        start_gap=count,
-        gap=gap_per_vehicle * count,
-    )
-    shares = x[len(scale) : len(scale) + len(bundles)]
-    return Trade(x[: len(scale)] * scale, shares, np.maximum(prices[: 2 * slots], _LEAST_PRICE))
+    """[resource]"""
+    relayed: SlotRoutes
+    """The cheapest relayed route for each slot and vehicle."""
+    relayed_cost: Floats
+    """[slot * vehicle]"""
+    direct_cost: Floats
+    """[vehicle], in its cheapest slot."""
+    least_cost: Floats
+    """[vehicle]"""
+    is_reached: Flags
+    """[vehicle]: whether it has any route at all."""
+    bound: float
+    """On the sum of logarithms."""
 
 
 def find_equilibrium(model: SlotModel) -> Equilibrium:
-    prices = np.full(2 * model.slots, model.n_vehicles / model.slots) * np.repeat([1.0, 0.25], model.slots)
-    direct = routes = model.direct_routes()
-    equal_bits = model.v2i_bits.sum(axis=1) / max(model.n_vehicles, 1)
-    bits, gap, precision = np.zeros(len(routes.aided)), np.inf, np.inf
-    for round_number in range(_MOST_ROUNDS):
-        relayed, relayed_cost = model.cheapest_relayed(prices)
-        direct_cost = model.direct_cost(prices).min(axis=0)
-        least = np.minimum(direct_cost, relayed_cost.reshape(model.slots, -1).min(axis=0))
-        reached = np.isfinite(least)
-        bound = float(prices.sum() - reached.sum() - np.log(least[reached]).sum())
-        if not reached.any():
-            return Equilibrium(routes, bits, prices, 0.0)
-        if round_number:
-            gap = (bound - _sum_of_logs(model, routes, bits, reached)) / reached.sum()
-        if gap < GAP_PER_VEHICLE and precision <= _FINE_GAP_PER_VEHICLE:
-            tidy = _on_cheapest_routes(model, routes, bits, prices)
-            totals = sums(routes.aided, tidy, model.n_vehicles)
-            # Equal shares are affordable at any prices, so at the true optimum nobody has less. The gap alone
-            # does not ensure that.
-            is_fair = (totals >= equal_bits * (1 - 1e-6)).all()
-            if is_fair and bound - _sum_of_logs(model, routes, tidy, reached) < GAP_PER_VEHICLE * reached.sum():
-                return Equilibrium(routes, tidy, prices, bound)
-        # Prices are off by about the root of the gap. Routes that cost much more than that are left out.
-        highest_cost = least * (1 + min(_WIDEST_MARGIN, _LEAST_MARGIN + np.sqrt(max(gap, 0.0))))
-        is_wanted = relayed_cost < np.minimum(direct_cost, highest_cost)[relayed.aided]
-        routes = routes.merged(direct).merged(relayed.take(is_wanted))
-        if 0 < round_number < _PRUNED_ROUNDS:
-            routes = routes.take(model.cost(routes, prices) < highest_cost[routes.aided])
-        wanted = min(gap / 30, 1e-2) if gap > 30 * GAP_PER_VEHICLE else _FINE_GAP_PER_VEHICLE
-        # A band that is nearly worthless has a price that only a more exact solve gets right.
-        is_stuck = round_number >= _PRUNED_ROUNDS or wanted == _FINE_GAP_PER_VEHICLE
-        precision = max(min(wanted, precision / 3), _FINEST_GAP) if is_stuck else wanted
-        bits, _, prices = trade(model, routes, (), precision)
+    """Solve the market over all routes, to within the promised gap, and with nobody below an equal share."""
+    v2i_price = model.n_vehicles / model.slots  # At this price, all the money just buys the V2I band.
+    prices = model.even_prices(v2i=v2i_price, v2v=v2i_price * MARKET.first_v2v_price)
+    direct = model.direct_routes()
+    routes = direct
+    bits = np.zeros(routes.n_routes)
+    gap = np.inf  # From these bits to the bound, in nats for each vehicle.
+    solver_gap = np.inf  # How exact the last solve was.
+
+    for round_number in range(MARKET.most_rounds):
+        offers = _offers_at(model, prices)
+        if not offers.is_reached.any():
+            return Equilibrium(routes, bits, prices, bound=0.0)
+        if round_number > 0:
+            gap = _gap_per_vehicle(model, routes, bits, offers)
+        if gap < MARKET.promised_gap and solver_gap <= MARKET.fine_gap:
+            tidy_bits = _tidied(model, routes, bits, offers)
+            is_proven = _gap_per_vehicle(model, routes, tidy_bits, offers) < MARKET.promised_gap
+            if is_proven and _is_fair(model, routes, tidy_bits):
+                return Equilibrium(routes, tidy_bits, prices, offers.bound)
+
+        may_prune = 0 < round_number < MARKET.pruned_rounds
+        routes = _next_routes(model, routes.merged(direct), offers, gap=gap, may_prune=may_prune)
+        solver_gap = _next_solver_gap(solver_gap, gap=gap, round_number=round_number)
+        bits, _, prices = trade(model, routes, bundles=(), gap_per_vehicle=solver_gap)
+
     # Rounding has kept the proof out of reach. Equal shares are always possible.
-    return Equilibrium(direct, model.v2i_bits[direct.aided, direct.slot] / model.n_vehicles, prices, bound)
+    equal_bits = model.v2i_bits[direct.aided, direct.slot] / model.n_vehicles
+    return Equilibrium(direct, equal_bits, prices, offers.bound)
 
 
-def _sum_of_logs(model: SlotModel, routes: SlotRoutes, bits: Floats, reached: Flags) -> float:
-    """Of what can really be sent, if the bits overfill a band."""
-    totals = sums(routes.aided, bits, model.n_vehicles)[reached] / max(1.0, band_load(model, routes, bits).max())
-    return float(np.log(np.maximum(totals, 1e-300)).sum())
+def _offers_at(model: SlotModel, prices: Floats) -> _Offers:
+    relayed, relayed_cost = model.cheapest_relayed(prices)
+    direct_cost = model.direct_cost(prices).min(axis=0)
+    least_relayed_cost = relayed_cost.reshape(model.slots, -1).min(axis=0)
+    least_cost = np.minimum(direct_cost, least_relayed_cost)
+    is_reached = np.isfinite(least_cost)
+    return _Offers(
+        prices=prices,
+        relayed=relayed,
+        relayed_cost=relayed_cost,
+        direct_cost=direct_cost,
+        least_cost=least_cost,
+        is_reached=is_reached,
+        bound=float(prices.sum() - is_reached.sum() - np.log(least_cost[is_reached]).sum()),
+    )
 
 
-def _on_cheapest_routes(model: SlotModel, routes: SlotRoutes, bits: Floats, prices: Floats) -> Floats:
-    """Bits on routes that cost more than their vehicle's cheapest move to its other routes."""
-    cost, least = model.cost(routes, prices), np.full(model.n_vehicles, np.inf)
-    np.minimum.at(least, routes.aided, cost)
+def _gap_per_vehicle(model: SlotModel, routes: SlotRoutes, bits: Floats, offers: _Offers) -> float:
+    """How far these bits [route] are from the bound. If they overfill a band, only what can be sent counts."""
+    overload = max(1.0, band_load(model, routes, bits).max())
+    totals = sums(routes.aided, bits, model.n_vehicles)[offers.is_reached] / overload
+    sum_of_logs = float(np.log(np.maximum(totals, _ALMOST_NO_BITS)).sum())
+    return (offers.bound - sum_of_logs) / len(totals)
+
+
+def _is_fair(model: SlotModel, routes: SlotRoutes, bits: Floats) -> bool:
+    """Whether nobody has less than from equal shares.
+
+    Those are affordable at any prices, so at the true optimum nobody has less. A small gap alone does not ensure it.
+    """
     totals = sums(routes.aided, bits, model.n_vehicles)
-    kept = np.where(bits / totals[routes.aided] > np.maximum(cost / least[routes.aided] - 1, 1e-9), bits, 0.0)
-    kept *= totals[routes.aided] / sums(routes.aided, kept, model.n_vehicles)[routes.aided]
-    used = np.flatnonzero(kept)
-    could_be_direct = (routes.relay != DIRECT) & (
-        model.direct_cost(prices).min(axis=0)[routes.aided] < cost * (1 + 1e-5)
-    )
-    if len(used) > model.n_vehicles + 2 * model.slots or could_be_direct[used].any():
-        kept[used] = on_fewest_routes(model, routes.take(used), kept[used], routes.aided[used])
-    load = np.maximum(band_load(model, routes, kept), 1.0)
-    fitted: Floats = kept / np.maximum(
-        load[routes.fetch_slot], np.where(routes.relay == DIRECT, 1, load[model.slots + routes.slot])
-    )
+    return bool(np.all(totals >= model.equal_share_bits() * (1 - MARKET.fairness_margin)))
+
+
+def _next_routes(model: SlotModel, routes: SlotRoutes, offers: _Offers, *, gap: float, may_prune: bool) -> SlotRoutes:
+    """Add the relayed routes that are nearly their vehicle's cheapest, and perhaps drop the routes that are not."""
+    price_error = np.sqrt(max(gap, 0.0))  # Prices are off by about the root of the gap.
+    margin = min(MARKET.widest_margin, MARKET.least_margin + price_error)
+    highest_cost = offers.least_cost * (1 + margin)
+    cost_to_beat = np.minimum(offers.direct_cost, highest_cost)
+    is_wanted = offers.relayed_cost < cost_to_beat[offers.relayed.aided]
+    routes = routes.merged(offers.relayed.take(is_wanted))
+    if may_prune:
+        return routes.take(model.cost(routes, offers.prices) < highest_cost[routes.aided])
+    return routes
+
+
+def _next_solver_gap(last_solver_gap: float, *, gap: float, round_number: int) -> float:
+    """How exact the next solve should be: rough while routes are missing, and ever finer near the end."""
+    is_far = gap > MARKET.gap_ratio * MARKET.promised_gap
+    wanted = min(gap / MARKET.gap_ratio, MARKET.coarsest_gap) if is_far else MARKET.fine_gap
+    if is_far and round_number < MARKET.pruned_rounds:
+        return wanted
+    # A band that is nearly worthless has a price that only a more exact solve gets right.
+    tighter = min(wanted, last_solver_gap / MARKET.tightening)
+    return max(tighter, MARKET.finest_gap)
+
+
+def _tidied(model: SlotModel, routes: SlotRoutes, bits: Floats, offers: _Offers) -> Floats:
+    """Nearly the same totals, on a few cheap routes [route] that fit into the bands."""
+    cost = model.cost(routes, offers.prices)
+    bits = _on_cheapest_routes(model, routes, bits, cost)
+
+    used = np.flatnonzero(bits)
+    is_spread = len(used) > model.n_vehicles + model.n_resources  # A vertex uses no more routes than there are rows.
+    could_be_direct = routes.is_relayed & (offers.direct_cost[routes.aided] < cost * (1 + MARKET.same_cost))
+    if is_spread or could_be_direct[used].any():
+        bits[used] = on_fewest_routes(model, routes.take(used), bits[used], receiver=routes.aided[used])
+
+    overload = np.maximum(band_load(model, routes, bits), 1.0)
+    v2i_overload = overload[routes.fetch_slot]
+    v2v_overload = np.where(routes.is_relayed, overload[model.v2v_resource(routes.slot)], 1.0)
+    fitted: Floats = bits / np.maximum(v2i_overload, v2v_overload)
     return fitted
+
+
+def _on_cheapest_routes(model: SlotModel, routes: SlotRoutes, bits: Floats, cost: Floats) -> Floats:
+    """Move the bits [route] on routes that cost more than their vehicle's cheapest to its other routes.
+
+    At the optimum, a route has either no bits or no excess cost. An interior point leaves a little of both, and the
+    smaller of the two is the one that should be zero.
+    """
+    least_cost = np.full(model.n_vehicles, np.inf)
+    np.minimum.at(least_cost, routes.aided, cost)
+    excess_cost = cost / least_cost[routes.aided] - 1
+    total_bits = sums(routes.aided, bits, model.n_vehicles)[routes.aided]
+    is_kept = bits / total_bits > np.maximum(excess_cost, MARKET.least_fraction)
+    kept_bits = np.where(is_kept, bits, 0.0)
+    kept_total_bits = sums(routes.aided, kept_bits, model.n_vehicles)[routes.aided]
+    return kept_bits * (total_bits / kept_total_bits)

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from scheduler import PLANNERS, Problem, Radio
+from scheduler.planning.tuning import MarketTuning
 from scheduler.radio.bands import PRESETS
 from scheduler.radio.relay_rules import RELAY_RULES
 
@@ -106,6 +107,6 @@ def test_any_tiny_cell_gets_a_valid_plan_that_is_no_worse_than_equal_shares(name
 
 
 def test_a_market_that_does_not_settle_gives_equal_shares(monkeypatch):
-    monkeypatch.setattr("scheduler.planning.market._MOST_ROUNDS", 1)
+    monkeypatch.setattr("scheduler.planning.market.MARKET", MarketTuning(most_rounds=1))
     problem = random_problem(9, 0)
     assert problem.plan_bits(PLANNERS["planned"](problem)) == pytest.approx(problem.direct_bits)
