@@ -12,26 +12,41 @@ from cosim.errors import InputError, RunError
 from cosim.plugins.code import Code, Plugin
 from cosim.plugins.params import check_params
 from cosim.scenario.frames import kept_name
-from cosim.scenario.layers import override_layer, read_layers
+from cosim.scenario.layers import merge, override_layer, read_layers, table
 from cosim.scenario.resolve import resolve
 from cosim.scenario.schema import Scenario
-from scheduler.needs import needs_of, network_wide
+from scheduler.needs import Needs, needs_of, network_wide
 from scheduler.transmissions import require_shares_in_time
 
 Source = str | os.PathLike[str]
 
 
 class Job(NamedTuple):
+    """One run, ready to start.
+
+    Attributes
+    ----------
+    name : str
+        The scenario as the user named it.
+    scenario : Scenario
+    code : Code
+        The user's own schedulers, predictor, path losses and controller.
+    files : tuple of Path
+        The TOML files that the scenario was read from.
+    has_own_stations : bool
+        False if the scenario names no station, though it may have got a default one.
+    """
+
     name: str
-    """The scenario as the user named it."""
     scenario: Scenario
     code: Code
     files: tuple[Path, ...] = ()
-    """The TOML files that it was read from."""
+    has_own_stations: bool = True
 
     def instantiate(self, role: str, name: str) -> tuple[Plugin, dict[str, Any]]:
         """A scheduler or controller, ready to be called with these keyword arguments. A class is made afresh."""
-        plugin, params = self.code.get(role, name), copy.deepcopy(self.scenario.params.get(name, {}))
+        plugin = self.code.get(role, name)
+        params = copy.deepcopy(self.scenario.params.get(name, {}))
         if not inspect.isclass(plugin.target):
             return plugin, params
         with plugin.running(f"{role} {name!r} could not be made"):
@@ -39,6 +54,22 @@ class Job(NamedTuple):
 
 
 def prepare(source: Source, overrides: Mapping[str, Any], code: Code) -> Job:
+    """Read a scenario, and check that it and its code fit together.
+
+    Parameters
+    ----------
+    source : str or path
+        A bundled name, a TOML file, a SUMO configuration or a trace.
+    overrides : dict
+        Dotted keys and their values, which win over the source's.
+    code : Code
+        The user's own code, which the scenario may name.
+
+    Raises
+    ------
+    InputError
+        With the key at fault, and how to mend it.
+    """
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"a scenario is a bundled name, a path or a DataFrame, not {source!r}. Put keys in `overrides`."
@@ -46,24 +77,40 @@ def prepare(source: Source, overrides: Mapping[str, Any], code: Code) -> Job:
     name = os.fspath(source)
     layers = [*read_layers(name, Path.cwd()), override_layer(overrides, f"{name}, as overridden")]
     scenario = resolve(layers, code)
+    _check_all_params(scenario, code)
+    for label in scenario.schedulers:
+        _check_scheduler(name, scenario, label, needs_of(code.get("scheduler", label).target))
+    cell = table(merge(layers), "cell")
+    return Job(
+        name=kept_name(name),
+        scenario=scenario,
+        code=code,
+        files=tuple(layer.file for layer in layers if layer.file),
+        has_own_stations=bool(cell.get("stations_m") or cell.get("stations_lonlat")),
+    )
+
+
+def _check_all_params(scenario: Scenario, code: Code) -> None:
     for label in (*scenario.schedulers, *scenario.params):
         if label in code.labels("scheduler"):
             check_params("scheduler", label, code.get("scheduler", label), scenario.params.get(label, {}))
-    if label := scenario.controller or "":
+    if scenario.controller:
+        label = scenario.controller
         check_params("controller", label, code.get("controller", label), scenario.params.get(label, {}))
-    for label in scenario.schedulers:
-        needs = needs_of(code.get("scheduler", label).target)
-        if needs.demand and not scenario.demand.rate_mbps:
-            raise InputError(f"{name}: {label} needs a stream to plan for. Set demand.rate_mbps, to 1.5 for example.")
-        if needs.whole_network and scenario.radio.relay == "bound":
-            problem = 'radio.relay = "bound" forwards bits before they arrive, so its cargo would mean nothing'
-            raise InputError(f'{name}: {label} is network-wide, and {problem}. Use "buffered" or "unbuffered".')
-        if needs.shares_in_time:
-            try:
-                require_shares_in_time(scenario.radio.allocation)
-            except ValueError as error:
-                raise InputError(f"{name}: {label} is a planner: {error}.") from None
-    return Job(kept_name(name), scenario, code, tuple(layer.file for layer in layers if layer.file))
+
+
+def _check_scheduler(name: str, scenario: Scenario, label: str, needs: Needs) -> None:
+    """Refuse a scenario that lacks what a scheduler needs."""
+    if needs.demand and not scenario.demand.rate_mbps:
+        raise InputError(f"{name}: {label} needs a stream to plan for. Set demand.rate_mbps, to 1.5 for example.")
+    if needs.whole_network and scenario.radio.relay == "bound":
+        problem = 'radio.relay = "bound" forwards bits before they arrive, so its cargo would mean nothing'
+        raise InputError(f'{name}: {label} is network-wide, and {problem}. Use "buffered" or "unbuffered".')
+    if needs.shares_in_time:
+        try:
+            require_shares_in_time(scenario.radio.allocation)
+        except ValueError as error:
+            raise InputError(f"{name}: {label} is a planner: {error}.") from None
 
 
 def answered_by_caller(is_network_wide: bool = False) -> Callable[..., Any]:
