@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from cosim.simulation.control import Control
 from cosim.simulation.credit import Answer, PeriodResult, all_cells, cell_answer, credit, noncoop_bits
 from cosim.simulation.predicting import uses_roads
 from cosim.simulation.scenes import Opened, SceneMaker, needs_everyone
-from cosim.simulation.state import State, active_s
+from cosim.simulation.state import Playback, State, active_s
 from cosim.simulation.timing import Timings
 from cosim.simulation.warnings import RunWarnings, radio_notes
 from cosim.traffic.periods.period import Period
@@ -23,9 +22,10 @@ from cosim.traffic.periods.stream import PeriodStream
 from cosim.traffic.source import SAME_TIME_S, Clock, Traffic
 from cosim.traffic.sources import period_stream
 from cosim.traffic.survey import is_off_road, no_station_error
-from scheduler import Network, Now, Plan, Transmissions, keyed
+from scheduler import Network, Now, Plan, Problem, Transmissions, keyed
 from scheduler.needs import needs_of
 from scheduler.outlook import Outlook
+from scheduler.radio.delivery import Cargo
 from scheduler.radio.own_loss import LossError
 from scheduler.radio.scene import Scene
 from scheduler.radio.stations import OUTSIDE
@@ -37,22 +37,40 @@ class Simulator:
     """One run's schedulers, applied period after period.
 
     `step` does all of a period. A caller that answers for a scheduler itself uses `open`, `network` and `close`.
+
+    Attributes
+    ----------
+    job : Job
+    traffic : Traffic
+    clock : Clock
+        When the snapshots are taken.
+    notes : list of str
+        What the user should know of how the run was set up.
+    periods : int
+        How many have been finished.
+    is_complete : bool
+        Whether those are all that the run was to have.
     """
 
     def __init__(self, job: Job, traffic: Traffic) -> None:
-        self.job, self.traffic, self.clock = job, traffic, clock_of(job, traffic)
+        scenario = job.scenario
+        self.job = job
+        self.traffic = traffic
+        self.clock = clock_of(job, traffic)
         self._check_start()
-        self.scene_maker, scenario = SceneMaker(job, traffic), job.scenario
+        self.scene_maker = SceneMaker(job, traffic)
         self._needs = {name: needs_of(job.code.get("scheduler", name).target) for name in scenario.schedulers}
+        # A cell's scheduler is made once for each station, and a network-wide one once, under the station None.
         self._schedulers = {
             (name, station): job.instantiate("scheduler", name)
             for name, needs in self._needs.items()
-            for station in ([None] if needs.whole_network else range(len(traffic.stations_m)))
+            for station in ([None] if needs.whole_network else range(self.scene_maker.stations.n_serving))
         }
         self._control = Control(job, scenario.controller, traffic, self.clock) if scenario.controller else None
         self.warnings = RunWarnings(job, traffic, self.scene_maker)
         self.notes = [*traffic.notes, *radio_notes(scenario), *self.scene_maker.notes]
-        self.periods, self.is_complete = 0, False
+        self.periods = 0
+        self.is_complete = False
         self.restart()
 
     def restart(self) -> None:
@@ -62,8 +80,9 @@ class Simulator:
 
     @property
     def expected_periods(self) -> int | None:
-        """None if only the traffic's end will tell."""
-        clock, last_s = self.clock, self.traffic.last_s
+        """How many periods the run will have, or None if only the traffic's end will tell."""
+        clock = self.clock
+        last_s = self.traffic.last_s
         if last_s is None:
             return clock.n_periods
         available = math.floor((last_s - clock.start_s + SAME_TIME_S) / clock.period_s)
@@ -74,10 +93,13 @@ class Simulator:
         return period_stream(self.job.scenario, self.traffic, [self.clock], reach_m(self.job))
 
     def until_end(self, stream: PeriodStream) -> Iterator[Period]:
-        yield from (period for _, period in stream)
+        """The stream's periods. When it ends, a run that has nothing to show is refused."""
+        for _, period in stream:
+            yield period
         self.check_end(stream.reached_s)
 
     def step(self, period: Period) -> PeriodResult:
+        """Ask all schedulers for one period, and credit their answers."""
         return self.close(self.open(period), {})
 
     def open(self, period: Period) -> Opened:
@@ -86,12 +108,13 @@ class Simulator:
             return self.scene_maker.open(period)
 
     def network(self, opened: Opened, name: str) -> Network:
-        """What a scheduler is given."""
-        period, scenario, outlook = opened.period, self.job.scenario, self._outlook(opened, name)
-        playback, cargo = self._states[name].at(period, outlook.scene.station_of[: len(period.ids)] != OUTSIDE)
+        """What the scheduler of that name is given."""
+        period = opened.period
+        scenario = self.job.scenario
+        playback, cargo = self._state_at(opened, name)
         demand = scenario.demand.build(period.ids)
         return Network(
-            outlook,
+            self._outlook(opened, name),
             ids=period.ids,
             time_s=period.time_s,
             seed=keyed.small_seed(scenario.seed, "scheduler", period.number),
@@ -104,26 +127,37 @@ class Simulator:
         )
 
     def checked(self, opened: Opened, name: str, station: int | None, given: object) -> Answer:
-        """An answer for one cell, or with no station for the whole network."""
+        """An answer for one cell, or with no station for the whole network. An invalid one is a RunError."""
         outlook = self._outlook(opened, name)
         try:
             if station is not None:
                 return cell_answer(outlook.links(station), given)
-            return Answer(_checked_rows(outlook.scene, given, MAX_SLOTS), True)
+            return Answer(_checked_rows(outlook.scene, given, MAX_SLOTS), has_slots=True)
         except ValueError as error:
-            what = "answer" if station is None else "plan" if isinstance(given, Plan) else "schedule"
+            what = "answer"
+            if station is not None:
+                what = "plan" if isinstance(given, Plan) else "schedule"
             when = opened.period.when(station)
             raise RunError(f"scheduler {name!r} returned an invalid {what} {when}: {error}.") from error
 
     def try_out(self, opened: Opened, answers: Mapping[str, Answer]) -> PeriodResult:
         """What these answers deliver. Nothing is kept."""
-        period, scenes, credits = opened.period, opened.scenes, {}
-        with _naming_the_period(period):
+        scenes = opened.scenes
+        credits = {}
+        with _naming_the_period(opened.period):
             for name, answer in answers.items():
-                start = self._states[name].at(period, scenes.true_channel.station_of[: len(period.ids)] != OUTSIDE)
-                own = [scenes.true_channel] * len(scenes) if self._needs[name].true_scene else scenes
-                credits[name] = credit(answer, own, opened.true_outlook.truth, *start, self.job.scenario.demand)
-            return PeriodResult(period, scenes.predicted, scenes.true_ends, noncoop_bits(scenes.true_channel), credits)
+                playback, cargo = self._state_at(opened, name)
+                # A scheduler that is given the truth has no gap between prediction and outcome.
+                own_scenes = [scenes.true_channel] * len(scenes) if self._needs[name].true_scene else scenes
+                truth = opened.true_outlook.truth
+                credits[name] = credit(answer, own_scenes, truth, playback, cargo, self.job.scenario.demand)
+            return PeriodResult(
+                period=opened.period,
+                predicted=scenes.predicted,
+                truth=scenes.true_ends,
+                noncoop_bits=noncoop_bits(scenes.true_channel),
+                credits=credits,
+            )
 
     def close(self, opened: Opened, answers: Mapping[str, Answer]) -> PeriodResult:
         """Credit these answers, and those of the other schedulers, which are asked now."""
@@ -133,10 +167,7 @@ class Simulator:
         result = self.try_out(opened, every)
         for name, own in result.credits.items():
             self._states[name].keep(period, active_s(result.truth), own.after, own.cargo)
-        for (name, station), (plugin, _) in self._schedulers.items():
-            if hasattr(plugin.target, "observe") and (outcome := result.outcome(name, station)).ids:
-                with plugin.running(f"scheduler {name!r} failed in observe() {period.when(station)}"):
-                    plugin.target.observe(outcome)
+        self._tell_observers(result)
         if self._control:
             self._control.report(result)
         self.warnings.add(result)
@@ -156,31 +187,52 @@ class Simulator:
             raise self._nobody_near()
         self.is_complete = True
 
+    def _state_at(self, opened: Opened, name: str) -> tuple[Playback, Cargo]:
+        """A scheduler's buffers, downloads and cargo at the snapshot."""
+        scene = opened.scenes.true_channel
+        is_member = scene.station_of[: scene.n_vehicles] != OUTSIDE
+        return self._states[name].at(opened.period, is_member)
+
+    def _tell_observers(self, result: PeriodResult) -> None:
+        for (name, station), (plugin, _) in self._schedulers.items():
+            if not hasattr(plugin.target, "observe"):
+                continue
+            outcome = result.outcome(name, station)
+            if outcome.ids:
+                with plugin.running(f"scheduler {name!r} failed in observe() {result.period.when(station)}"):
+                    plugin.target.observe(outcome)
+
     def _outlook(self, opened: Opened, name: str) -> Outlook:
         return opened.true_outlook if self._needs[name].true_scene else opened.predicted_outlook
 
     def _ask(self, opened: Opened, name: str) -> Answer:
         """A cell's scheduler is asked for each cell that has members."""
-        network, stopwatch = self.network(opened, name), self._outlook(opened, name).stopwatch
+        network = self.network(opened, name)
+        if not network.ids:
+            return all_cells([])
+        if not self._needs[name].whole_network:
+            return all_cells(
+                [self._call(opened, name, station, network.cell(station)) for station in occupied(network)]
+            )
+        answer = self._call(opened, name, None, network)
+        plugin, _ = self._schedulers[name, None]
+        if hasattr(plugin.target, "adjust"):
+            return answer._replace(adjust=partial(self._adjust, opened, name))
+        return answer
 
-        def ask(station: int | None, question: Any) -> Answer:
-            plugin, params = self._schedulers[name, station]
-            failure = f"scheduler {name!r} failed {opened.period.when(station)}"
-            with (
-                plugin.running(failure),
-                self.timings.deciding(name, question.n_vehicles, (opened.period.number, station), stopwatch),
-            ):
-                given = plugin.target(question, **params)
-            return self.checked(opened, name, station, given)
-
-        if self._needs[name].whole_network:
-            answer = ask(None, network) if network.ids else all_cells([])
-            adjusts = network.ids and hasattr(self._schedulers[name, None][0].target, "adjust")
-            return answer._replace(adjust=partial(self._adjust, opened, name)) if adjusts else answer
-        return all_cells([ask(station, network.cell(station)) for station in occupied(network)])
+    def _call(self, opened: Opened, name: str, station: int | None, question: Network | Problem) -> Answer:
+        plugin, params = self._schedulers[name, station]
+        stopwatch = self._outlook(opened, name).stopwatch
+        with (
+            plugin.running(f"scheduler {name!r} failed {opened.period.when(station)}"),
+            self.timings.deciding(name, question.n_vehicles, (opened.period.number, station), stopwatch),
+        ):
+            given = plugin.target(question, **params)
+        return self.checked(opened, name, station, given)
 
     def _adjust(self, opened: Opened, name: str, now: Now) -> Transmissions:
-        plugin, when = self._schedulers[name, None][0], f"for slot {now.slot} {opened.period.when()}"
+        plugin, _ = self._schedulers[name, None]
+        when = f"for slot {now.slot} {opened.period.when()}"
         with plugin.running(f"scheduler {name!r} failed in adjust() {when}"), self.timings.adjusting(name):
             given = plugin.target.adjust(now)
         try:
@@ -189,7 +241,8 @@ class Simulator:
             raise RunError(f"adjust() of scheduler {name!r} returned an invalid answer {when}: {error}.") from error
 
     def _check_start(self) -> None:
-        traffic, start_s = self.traffic, self.clock.start_s
+        traffic = self.traffic
+        start_s = self.clock.start_s
         if is_off_road(traffic, self.job.scenario.cell.radius_m):
             raise self._nobody_near()
         if start_s < traffic.first_s - SAME_TIME_S:
@@ -212,7 +265,7 @@ class Simulator:
 
 def _checked_rows(scene: Scene, given: object, most_slots: int) -> Transmissions:
     is_member = scene.station_of != OUTSIDE
-    return check_transmissions(given, len(scene.stations.serving_m), is_member, scene.can_relay, most_slots)
+    return check_transmissions(given, scene.stations.n_serving, is_member, scene.can_relay, most_slots)
 
 
 def occupied(network: Network) -> list[int]:
