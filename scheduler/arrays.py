@@ -1,6 +1,6 @@
 """Array types and helpers that the whole package shares."""
 
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -23,8 +23,8 @@ def frozen(array: _Array) -> _Array:
 
 
 def frozen_copy(array: _Array) -> _Array:
-    """A read-only copy, which cannot simply be made writable again."""
-    return frozen(array.copy()).view()
+    """A read-only copy. Its memory is a `bytes` object, so neither it nor its base can be made writable again."""
+    return cast(_Array, np.frombuffer(array.tobytes(), dtype=array.dtype).reshape(array.shape))
 
 
 def set_read_only(frozen_instance: object, **values: object) -> None:

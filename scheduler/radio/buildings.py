@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scheduler.arrays import Floats, ranges
-from scheduler.radio.immutable import immutable
+from scheduler.arrays import Floats, frozen_copy, ranges
 
 if TYPE_CHECKING:
     from scheduler.radio.outlines import Outlines
@@ -62,7 +61,7 @@ class Buildings:
         if holes_m is None:
             holes_m = [()] * len(outlines)
         object.__setattr__(self, "outlines_m", outlines)
-        object.__setattr__(self, "height_m", immutable(np.full(len(outlines), height_m, dtype=float)))
+        object.__setattr__(self, "height_m", frozen_copy(np.full(len(outlines), height_m, dtype=float)))
         object.__setattr__(self, "holes_m", tuple(_rings_m(holes) for holes in holes_m))
         self._check()
 
@@ -168,4 +167,4 @@ class Buildings:
 
 
 def _rings_m(rings_m: Iterable[ArrayLike]) -> tuple[Floats, ...]:
-    return tuple(immutable(np.asarray(ring_m, dtype=float)) for ring_m in rings_m)
+    return tuple(frozen_copy(np.asarray(ring_m, dtype=float)) for ring_m in rings_m)

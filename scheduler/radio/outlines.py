@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.arrays import Floats, Indices, ranges
+from scheduler.arrays import Floats, Indices, frozen_copy, ranges
 from scheduler.compiled import compiled
-from scheduler.radio.immutable import immutable
 
 # The least side of a square of the grid, which is about that of a house.
 _LEAST_SQUARE_M = 25.0
@@ -92,17 +91,17 @@ def index_outlines(
     outlines_per_square = np.bincount(square, minlength=columns * rows)
 
     return Outlines(
-        corners_m=immutable(corners_m),
-        first_corner=immutable(first_corner),
-        first_ring=immutable(first_ring),
-        height_m=immutable(height_m),
-        boxes_m=immutable(np.hstack([low_m + high_m, high_m - low_m]) / 2),
-        origin_m=immutable(origin_m),
+        corners_m=frozen_copy(corners_m),
+        first_corner=frozen_copy(first_corner),
+        first_ring=frozen_copy(first_ring),
+        height_m=frozen_copy(height_m),
+        boxes_m=frozen_copy(np.hstack([low_m + high_m, high_m - low_m]) / 2),
+        origin_m=frozen_copy(origin_m),
         square_m=square_m,
         columns=columns,
         rows=rows,
-        first_listed=immutable(np.append(0, np.cumsum(outlines_per_square))),
-        listed=immutable(outline[entry][np.argsort(square, kind="stable")]),
+        first_listed=frozen_copy(np.append(0, np.cumsum(outlines_per_square))),
+        listed=frozen_copy(outline[entry][np.argsort(square, kind="stable")]),
     )
 
 

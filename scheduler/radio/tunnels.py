@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scheduler.arrays import Flags, Floats, length, ranges
-from scheduler.radio.immutable import immutable
+from scheduler.arrays import Flags, Floats, frozen_copy, length, ranges
 
 REACH_M = 10.0
 """A position that is further than this from every underground lane is on the surface. It allows for GPS errors."""
@@ -28,9 +27,9 @@ class _Lanes:
         along_m = stretches_m[:, 1] - stretches_m[:, 0]
         counts = np.ceil(length(along_m) / _PIECE_M).astype(np.intp)
         stretch, piece = ranges(np.zeros_like(counts), counts)
-        self._step_m = immutable(along_m[stretch] / counts[stretch, None])
-        self._start_m = immutable(stretches_m[stretch, 0] + piece[:, None] * self._step_m)
-        self._tree = KDTree(immutable(self._start_m + self._step_m / 2))
+        self._step_m = frozen_copy(along_m[stretch] / counts[stretch, None])
+        self._start_m = frozen_copy(stretches_m[stretch, 0] + piece[:, None] * self._step_m)
+        self._tree = KDTree(frozen_copy(self._start_m + self._step_m / 2))
 
     def distance_m(self, xy_m: Floats) -> Floats:
         """From each position [position, xy] to the nearest lane. Beyond `REACH_M` it may be given as infinite."""
@@ -108,4 +107,4 @@ def _stretches_m(lines_m: Iterable[ArrayLike]) -> Floats:
         if points_m.shape[1:] != (2,) or len(points_m) < 2 or not np.isfinite(points_m).all():
             raise ValueError("each lane must be two or more finite points (x, y)")
         stretches_m.append(np.stack([points_m[:-1], points_m[1:]], axis=1))
-    return immutable(np.concatenate(stretches_m))
+    return frozen_copy(np.concatenate(stretches_m))
