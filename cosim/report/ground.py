@@ -27,6 +27,7 @@ class RoadMap(NamedTuple):
 
     lanes_m: list[Floats]
     buildings_m: list[Floats]
+    """One ring for each building, which also goes round its courtyards. So filling it leaves those open."""
 
 
 class Ground(NamedTuple):
@@ -49,7 +50,8 @@ class Ground(NamedTuple):
         is_level = self.turn[0, 0] == 1
         if is_level:
             return xy_m[..., 0]
-        return (xy_m - self.stations_m[0]) @ self.turn[:, 0]
+        offsets_m: Floats = xy_m - self.stations_m[0]
+        return offsets_m @ self.turn[:, 0]
 
     def across_m(self, xy_m: Floats) -> Floats:
         """How far across the road points [..., xy] are. On a level road, this is y."""
@@ -59,7 +61,34 @@ class Ground(NamedTuple):
 def read_road_map(folder: Path) -> RoadMap:
     """The lanes and buildings that are stored with a run or a placement."""
     road = upgraded_road(json.loads((folder / "road.json").read_bytes()))
-    return RoadMap(lanes_m=_as_arrays(road["lanes_m"]), buildings_m=_as_arrays(road["buildings_m"]))
+    buildings_m = with_courtyards(_as_arrays(road["buildings_m"]), _as_arrays(road["courtyards_m"]))
+    return RoadMap(lanes_m=_as_arrays(road["lanes_m"]), buildings_m=buildings_m)
+
+
+def with_courtyards(outlines_m: list[Floats], courtyards_m: list[Floats]) -> list[Floats]:
+    """Join each courtyard to the smallest outline around it. All are [point, xy].
+
+    The joined ring goes round the outline, along a slit of no width to the courtyard, round that the other way, and
+    back. Matplotlib and browsers both leave the courtyard of such a ring unfilled.
+    """
+    if not courtyards_m:
+        return outlines_m
+    outlines = [shapely.Polygon(outline_m) for outline_m in outlines_m]
+    tree = shapely.STRtree(outlines)
+    rings_m = list(outlines_m)
+    for courtyard_m in courtyards_m:
+        courtyard = shapely.Polygon(courtyard_m)
+        # A shed in the courtyard may cover the same point, but it is smaller than the courtyard.
+        covering = tree.query(courtyard.point_on_surface(), predicate="intersects").tolist()
+        around = [index for index in covering if outlines[index].area > courtyard.area]
+        if not around:
+            continue
+        building = min(around, key=lambda index: outlines[index].area)
+        if courtyard.exterior.is_ccw == outlines[building].exterior.is_ccw:
+            courtyard_m = courtyard_m[::-1]
+        start_m = rings_m[building][:1]
+        rings_m[building] = np.concatenate([rings_m[building], start_m, courtyard_m, courtyard_m[:1], start_m])
+    return rings_m
 
 
 def _as_arrays(shapes_m: list[Any]) -> list[Floats]:

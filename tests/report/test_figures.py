@@ -19,6 +19,7 @@ from cosim.report import run_page, sweep_page
 from cosim.report.figures.ground import draw_ground
 from cosim.report.figures.looks import looks
 from cosim.report.figures.style import add_fonts_for, house_style
+from cosim.report.ground import with_courtyards
 from cosim.report.words import axis_label
 from scheduler import PLANNERS, SCHEDULERS
 from tools.scenario_keys import SECTIONS
@@ -125,6 +126,22 @@ def test_the_ground_is_drawn_from_plain_arrays_as_far_as_it_is_in_view():
     assert (len(buildings), len(lanes), len(cells)) == (1, 1, 0)
     assert_allclose(buildings[0][:4], square_m, rtol=0)
     assert_allclose(lanes[0], lanes_m[0], rtol=0)
+
+
+@pytest.mark.parametrize("turn", [1, -1])
+def test_a_courtyard_is_left_open_and_a_shed_in_it_is_drawn(turn):
+    square_m = np.array([[-1.0, -1], [1, -1], [1, 1], [-1, 1]])
+    outlines_m = [5 * square_m, 40 * square_m[::turn]]
+    courtyards_m = [20 * square_m, 4 * square_m + [30, 0]]
+    canvas = FigureCanvasAgg(Figure())
+    axes = canvas.figure.subplots()
+    corners_m = np.array([[-50, -50], [50, 50]])
+    draw_ground(axes, corners_m, [], with_courtyards(outlines_m, courtyards_m), np.zeros((0, 2)), 30)
+    canvas.draw()
+    pixels = np.asarray(canvas.buffer_rgba())[::-1]
+    for x_m, is_built in {0: True, 12: False, 23: True, 30: False, 37: True, 45: False}.items():
+        column, row = axes.transData.transform((x_m, 0)).astype(int)
+        assert (pixels[row, column] != 255).any() == is_built
 
 
 @pytest.mark.slow
