@@ -9,8 +9,17 @@ from pathlib import Path
 from cosim.sumo_install import sumo_binary, sumo_environment
 
 FOLDER = Path(__file__).parents[1] / "scenarios" / "grid"
-BLOCK_M, BLOCKS, STREET_M, HEIGHT_M = (433, 250), 3, 20, 20
+BLOCKS_PER_SIDE = 3
+# A block is measured between the middles of its streets.
+BLOCK_EAST_M = 433
+BLOCK_NORTH_M = 250
+STREET_M = 20
+HEIGHT_M = 20
+# The length of the roads that lead into the grid and out of it.
+APPROACH_M = 100
 TRIPS_PER_S = 2.0
+# Each entry has flows to one in so many of the exits.
+EXIT_STRIDE = 3
 
 CONFIG = """<configuration>
     <net-file value="grid.net.xml.gz"/>
@@ -22,21 +31,22 @@ CONFIG = """<configuration>
 
 
 def network() -> bytes:
+    """The `.net.xml`, without netgenerate's comment, which holds the time."""
     options = {
-        "grid.number": BLOCKS + 1,
-        "grid.x-length": BLOCK_M[0],
-        "grid.y-length": BLOCK_M[1],
-        "grid.attach-length": 100,
+        "grid.number": BLOCKS_PER_SIDE + 1,
+        "grid.x-length": BLOCK_EAST_M,
+        "grid.y-length": BLOCK_NORTH_M,
+        "grid.attach-length": APPROACH_M,
         "default.lanenumber": 2,
         "default.lanewidth": 3.5,
         "default.speed": 13.89,
-        "tls.set": ",".join(f"{column}{row}" for column in "ABCD" for row in range(BLOCKS + 1)),
+        "tls.set": ",".join(f"{column}{row}" for column in "ABCD" for row in range(BLOCKS_PER_SIDE + 1)),
         "tls.layout": "opposites",
         "tls.cycle.time": 60,
         "no-turnarounds": "true",
         "offset.disable-normalization": "true",
-        "offset.x": -100,
-        "offset.y": -100,
+        "offset.x": -APPROACH_M,
+        "offset.y": -APPROACH_M,
         "output-file": "stdout",
     }
     command = [sumo_binary("netgenerate"), "--grid", *(f"--{key}={value}" for key, value in options.items())]
@@ -45,24 +55,28 @@ def network() -> bytes:
 
 
 def routes(net: str) -> str:
-    """From each entry to every third exit on the other sides, at random times."""
+    """From each entry to every third exit on the other sides, at random times. `net` is the network's text."""
     entries = re.findall(r'<edge id="((left|right|top|bottom)\d\w+)"', net)
     exits = re.findall(r'<edge id="([A-D]\d(left|right|top|bottom)\d)"', net)
-    pairs = [(start, end) for (start, side), (end, other) in itertools.product(entries, exits) if side != other]
-    pairs = [pair for at, pair in enumerate(pairs) if (at + at // 12) % 3 == 0]
-    flow = f'period="exp({TRIPS_PER_S / len(pairs):.4f})" end="86400" departLane="best" departSpeed="max"'
-    rows = [f'    <flow id="f{at}" from="{start}" to="{end}" {flow}/>\n' for at, (start, end) in enumerate(pairs)]
+    trips = []
+    for entry_number, (entry_edge, entry_side) in enumerate(entries):
+        exit_edges = [edge for edge, side in exits if side != entry_side]
+        # Neighbouring entries take different exits, so that all exits are used alike.
+        first_exit = -entry_number % EXIT_STRIDE
+        trips += [(entry_edge, exit_edge) for exit_edge in exit_edges[first_exit::EXIT_STRIDE]]
+    flow = f'period="exp({TRIPS_PER_S / len(trips):.4f})" end="86400" departLane="best" departSpeed="max"'
+    rows = [f'    <flow id="f{at}" from="{start}" to="{end}" {flow}/>\n' for at, (start, end) in enumerate(trips)]
     return f"<routes>\n{''.join(rows)}</routes>\n"
 
 
 def buildings() -> str:
     """One for each block, which it fills up to the streets."""
     rows = []
-    for column, row in itertools.product(range(BLOCKS), repeat=2):
-        (west, east), (south, north) = (
-            (at * size + STREET_M // 2, (at + 1) * size - STREET_M // 2)
-            for at, size in zip((column, row), BLOCK_M, strict=True)
-        )
+    for column, row in itertools.product(range(BLOCKS_PER_SIDE), repeat=2):
+        west = column * BLOCK_EAST_M + STREET_M // 2
+        east = west + BLOCK_EAST_M - STREET_M
+        south = row * BLOCK_NORTH_M + STREET_M // 2
+        north = south + BLOCK_NORTH_M - STREET_M
         shape = f"{west},{south} {east},{south} {east},{north} {west},{north}"
         height = f'<param key="height" value="{HEIGHT_M}"/>'
         rows.append(
@@ -71,9 +85,15 @@ def buildings() -> str:
     return f"<additional>\n{''.join(rows)}</additional>\n"
 
 
-if __name__ == "__main__":
+def main() -> None:
+    """Write the four files into `FOLDER`."""
     net = network()
     FOLDER.mkdir(exist_ok=True)
     (FOLDER / "grid.net.xml.gz").write_bytes(gzip.compress(net, mtime=0))
-    for name, text in {"rou.xml": routes(net.decode()), "poly.xml": buildings(), "sumocfg": CONFIG}.items():
-        (FOLDER / f"grid.{name}").write_text(text)
+    (FOLDER / "grid.rou.xml").write_text(routes(net.decode()))
+    (FOLDER / "grid.poly.xml").write_text(buildings())
+    (FOLDER / "grid.sumocfg").write_text(CONFIG)
+
+
+if __name__ == "__main__":
+    main()
