@@ -8,23 +8,37 @@ import numpy as np
 from scheduler.arrays import Floats, Point
 
 METRES_PER_DEGREE = 111_200.0
+"""Along a meridian, on average."""
+
+_UTM_ZONES = 60
+_UTM_ZONE_DEG = 6
 
 
 def could_be_degrees(xy: Floats) -> bool:
+    """Whether all points [..., xy] are within the range of longitudes and latitudes."""
     return bool(np.all(np.abs(xy) <= (180, 90)))
 
 
 def rough_metres(step_deg: Floats, latitude_deg: Floats) -> Floats:
-    """Short moves [..., xy] in metres, good to 1%: enough to check units."""
-    east = step_deg[..., 0] * np.cos(np.radians(latitude_deg))
-    return np.stack([east, step_deg[..., 1]], axis=-1) * METRES_PER_DEGREE
+    """Short moves [..., xy] at these latitudes [...] in metres. They are good to 1%, which is enough to check units."""
+    east_deg = step_deg[..., 0] * np.cos(np.radians(latitude_deg))
+    north_deg = step_deg[..., 1]
+    return np.stack([east_deg, north_deg], axis=-1) * METRES_PER_DEGREE
 
 
 class Projection:
-    """Metres east and north of an origin: on its UTM grid, as SUMO's networks are, or by true north."""
+    """Metres east and north of an origin, for traffic that is given in degrees.
+
+    Parameters
+    ----------
+    origin : (longitude, latitude)
+    utm : bool
+        Whether the axes are those of the origin's UTM zone, as in SUMO's networks. Otherwise y points to true north.
+    """
 
     def __init__(self, origin: Point, utm: bool) -> None:
-        self._origin, self._utm = origin, utm
+        self._origin = origin
+        self._utm = utm
 
     @cached_property
     def _project(self) -> Any:
@@ -32,14 +46,18 @@ class Projection:
 
         longitude, latitude = self._origin
         if self._utm:
-            return Proj(proj="utm", zone=int((longitude + 180) // 6) % 60 + 1, ellps="WGS84")
+            zone = int((longitude + 180) // _UTM_ZONE_DEG) % _UTM_ZONES + 1
+            return Proj(proj="utm", zone=zone, ellps="WGS84")
         return Proj(proj="tmerc", lon_0=longitude, lat_0=latitude, ellps="WGS84")
 
     def to_metres(self, lonlat: Floats) -> Floats:
-        xy_m: Floats = np.stack(self._project(lonlat[:, 0], lonlat[:, 1]), axis=-1) - self._project(*self._origin)
+        """Positions [point, xy] for longitudes and latitudes [point, 2]. They are NaN where the projection fails."""
+        projected_m = np.stack(self._project(lonlat[:, 0], lonlat[:, 1]), axis=-1)
+        xy_m: Floats = projected_m - self._project(*self._origin)
         return np.where(np.isfinite(xy_m), xy_m, np.nan)
 
     def to_lonlat(self, x_m: float, y_m: float) -> Point:
+        """The longitude and latitude of one position."""
         east_m, north_m = self._project(*self._origin)
         longitude, latitude = self._project(east_m + x_m, north_m + y_m, inverse=True)
         return longitude, latitude

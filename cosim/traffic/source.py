@@ -19,6 +19,7 @@ SUMO_TRUCK_CLASSES = (
     *("truck", "trailer", "bus", "coach", "delivery", "emergency"),
     *("tram", "subway", "rail", "rail_urban", "rail_electric", "rail_fast"),
 )
+# A pattern for the names that traces give to such vehicles.
 TRUCK_WORDS = (
     "(?i)truck|trailer|bus(?!iness|y)|coach|lorry|delivery|subway|(?<![a-z])(?:van|tram|train|rail)s?(?![a-z])"
 )
@@ -27,10 +28,21 @@ LONGEST_CAR_M = 7.5
 
 
 def sizes_m(length_m: Floats, width_m: Floats, is_truck: Flags) -> Floats:
-    """[vehicle, (length, width, height)]. A length or width that is NaN or zero is not known."""
+    """Vehicles' sizes, filled in with those of a usual car or truck.
+
+    Parameters
+    ----------
+    length_m, width_m : array [vehicle]
+        NaN or zero where it is not known.
+    is_truck : array [vehicle]
+
+    Returns
+    -------
+    array [vehicle, (length, width, height)]
+    """
     size_m = np.where(is_truck[:, None], TRUCK_SIZE_M, CAR_SIZE_M)
-    for axis, known_m in enumerate((length_m, width_m)):
-        np.copyto(size_m[:, axis], known_m, where=known_m > 0)
+    size_m[:, 0] = np.where(length_m > 0, length_m, size_m[:, 0])
+    size_m[:, 1] = np.where(width_m > 0, width_m, size_m[:, 1])
     return size_m
 
 
@@ -55,9 +67,11 @@ class Frames(NamedTuple):
     """[sample, (length, width, height)]. Like speed and heading, it is needed only at snapshots."""
 
     def take(self, rows: slice | Indices) -> "Frames":
+        """Some of the samples."""
         return Frames._make(column[rows] for column in self)
 
     def between(self, after_s: float, until_s: float) -> "Frames":
+        """The samples after the first time, up to and including the second."""
         first, last = np.searchsorted(self.times_s, [after_s + SAME_TIME_S, until_s + SAME_TIME_S])
         return self.take(slice(first, last))
 
@@ -65,17 +79,32 @@ class Frames(NamedTuple):
         """The same, with a blank sample at each of these rising times."""
         if not len(times_s):
             return self
-        rows, blank = np.searchsorted(self.times_s, times_s), (times_s, NOBODY, np.nan, np.nan, np.nan, step_s, np.nan)
-        return Frames._make(np.insert(column, rows, value, axis=0) for column, value in zip(self, blank, strict=True))
+        rows = np.searchsorted(self.times_s, times_s)
+        return Frames(
+            times_s=np.insert(self.times_s, rows, times_s),
+            ids=np.insert(self.ids, rows, NOBODY),
+            xy_m=np.insert(self.xy_m, rows, np.nan, axis=0),
+            speed_mps=np.insert(self.speed_mps, rows, np.nan),
+            heading_deg=np.insert(self.heading_deg, rows, np.nan),
+            step_s=np.insert(self.step_s, rows, step_s),
+            size_m=np.insert(self.size_m, rows, np.nan, axis=0),
+        )
 
     @classmethod
     def join(cls, parts: Sequence["Frames"]) -> "Frames":
+        """The samples of all parts, one part after another. There may be no parts."""
         columns: Iterator[tuple[Any, ...]] = zip(_NO_FRAMES, *parts, strict=True)
         return cls._make(np.concatenate(column) for column in columns)
 
 
 _NO_FRAMES = Frames(
-    np.zeros(0), np.zeros(0, dtype=object), np.zeros((0, 2)), np.zeros(0), np.zeros(0), np.zeros(0), np.zeros((0, 3))
+    times_s=np.zeros(0),
+    ids=np.zeros(0, dtype=object),
+    xy_m=np.zeros((0, 2)),
+    speed_mps=np.zeros(0),
+    heading_deg=np.zeros(0),
+    step_s=np.zeros(0),
+    size_m=np.zeros((0, 3)),
 )
 
 
@@ -98,10 +127,12 @@ class Clock(NamedTuple):
     start_s: float
     period_s: float
     n_periods: int | None
+    """None for as many as the traffic has."""
     lags_s: tuple[float, ...] = (0.0,)
     wants_routes: bool = False
 
     def time_s(self, period: int) -> float:
+        """The time of a period's snapshot. Periods count from 0."""
         return round(self.start_s + period * self.period_s, 6)
 
 
@@ -134,6 +165,7 @@ class Traffic:
     step_s: float
     """The usual time between one vehicle's samples."""
     first_s: float
+    """The time of the first step, which may be empty."""
     usable_s: float
     """The first time at which velocities are known."""
     last_s: float | None
@@ -147,7 +179,9 @@ class Traffic:
     sumo_files: list[Path] = field(default_factory=list)
     """Files for the run folder's `sumo/`."""
     has_polygons: bool = False
+    """Whether a live SUMO has loaded any, which may be buildings."""
     net_file: Path | None = None
+    """The SUMO network, if it is known."""
     frame: Projection | None = None
     """Set where the user's own coordinates are degrees."""
     longest_step_s: float = 0.0
@@ -161,6 +195,7 @@ class Traffic:
     after_step: Callable[[Any, float], None] | None = None
     """The caller's to set, in a scenario with a controller. It gets the `traci` module and the step's time."""
     trace_positions: Positions | None = None
+    """Set for a trace."""
 
     @cached_property
     def road_map(self) -> RoadMap | None:

@@ -1,15 +1,16 @@
 """From a scenario to its open source of traffic."""
 
+import math
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 
 from cosim.errors import InputError
 from cosim.scenario.layers import locate
 from cosim.scenario.resolve import traffic_file
-from cosim.scenario.schema import Attach, Drops, Highway, Scenario, Trace
+from cosim.scenario.schema import Attach, Cell, Drops, Highway, Scenario, Sumo, Trace
 from cosim.scenario.sumo_config import Config, read_config
 from cosim.traffic import drops
 from cosim.traffic.maps.positions import TracePositions
@@ -25,6 +26,14 @@ _EXTRAPOLATE_NOTE = 'A vehicle whose track ends drives on until the period is ov
 
 @contextmanager
 def open_traffic(scenario: Scenario, gui: bool = False) -> Iterator[Traffic]:
+    """Open a scenario's traffic for one pass. A SUMO that this starts is stopped when the block is left.
+
+    Parameters
+    ----------
+    scenario : Scenario
+    gui : bool
+        Whether a live SUMO is shown in sumo-gui.
+    """
     with _open_source(scenario, gui) as traffic:
         if scenario.traffic.track_end:
             traffic.tracks_vanish = scenario.traffic.track_end == "vanish"
@@ -35,41 +44,68 @@ def open_traffic(scenario: Scenario, gui: bool = False) -> Iterator[Traffic]:
         yield traffic
 
 
-@contextmanager
-def _open_source(scenario: Scenario, gui: bool) -> Iterator[Traffic]:
-    settings, cell = scenario.traffic, scenario.cell
+def _open_source(scenario: Scenario, gui: bool) -> AbstractContextManager[Traffic]:
+    settings = scenario.traffic
     if gui and isinstance(settings, Trace | Drops):
         raise InputError(f'--gui shows live SUMO, and this traffic is "{settings.kind}". Open report.html instead.')
-    if isinstance(settings, Attach):
-        if gui:
-            raise InputError("--gui cannot show a SUMO that you started. Start that one as sumo-gui instead.")
-        with open_attached(settings, cell, _named_net_file(settings)) as traffic:
-            yield traffic
-        return
-    if isinstance(settings, Drops):
-        stations_m = cell.stations_m or ()
-        road_m = drops.road_m(stations_m[0], cell.radius_m)
-        yield Traffic(no_batches, 0.0, -float("inf"), 0.0, None, stations_m, road_m)
-        return
-    if isinstance(settings, Trace):
-        from cosim.traffic.traces.formats import open_trace  # Loads pandas.
+    if gui and isinstance(settings, Attach):
+        raise InputError("--gui cannot show a SUMO that you started. Start that one as sumo-gui instead.")
 
-        traffic = open_trace(settings, cell)
-        traffic.net_file = _named_net_file(settings)
-        traffic.trace_positions = TracePositions(partial(open_trace, settings, cell))
-        yield traffic
-        return
-    with tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True) as folder:
-        scratch = Path(folder)
-        if isinstance(settings, Highway):
-            end_s = (scenario.start_s or 0) + (scenario.duration_s or 0)
-            config = Config(highway.build(settings, scenario.seed, end_s, scratch), {"net-file": "highway.net.xml"})
-        else:
-            config = read_config(traffic_file(settings))
+    if isinstance(settings, Attach):
+        return open_attached(settings, scenario.cell, _named_net_file(settings))
+    if isinstance(settings, Drops):
+        return nullcontext(_drops(scenario.cell))
+    if isinstance(settings, Trace):
+        return nullcontext(_trace(settings, scenario.cell))
+    if isinstance(settings, Highway):
+        return _open_highway(settings, scenario, gui)
+    return _open_configuration(settings, scenario, gui)
+
+
+def _drops(cell: Cell) -> Traffic:
+    """Drops have no samples. `period_stream` draws their periods."""
+    stations_m = cell.stations_m or ()
+    return Traffic(
+        batches=no_batches,
+        step_s=0.0,
+        first_s=-math.inf,
+        usable_s=0.0,
+        last_s=None,
+        stations_m=stations_m,
+        road_m=drops.road_m(stations_m[0], cell.radius_m),
+    )
+
+
+def _trace(settings: Trace, cell: Cell) -> Traffic:
+    from cosim.traffic.traces.formats import open_trace  # Loads pandas.
+
+    traffic = open_trace(settings, cell)
+    traffic.net_file = _named_net_file(settings)
+    traffic.trace_positions = TracePositions(partial(open_trace, settings, cell))
+    return traffic
+
+
+@contextmanager
+def _open_highway(settings: Highway, scenario: Scenario, gui: bool) -> Iterator[Traffic]:
+    end_s = (scenario.start_s or 0) + (scenario.duration_s or 0)
+    with _scratch_folder() as scratch:
+        config = Config(highway.build(settings, scenario.seed, end_s, scratch), {"net-file": "highway.net.xml"})
         with open_live(config, scenario, gui, scratch) as traffic:
-            if isinstance(settings, Highway):
-                traffic.sumo_files += [scratch / name for name in highway.FILES]
+            traffic.sumo_files += [scratch / name for name in highway.FILES]
             yield traffic
+
+
+@contextmanager
+def _open_configuration(settings: Sumo, scenario: Scenario, gui: bool) -> Iterator[Traffic]:
+    config = read_config(traffic_file(settings))
+    with _scratch_folder() as scratch, open_live(config, scenario, gui, scratch) as traffic:
+        yield traffic
+
+
+@contextmanager
+def _scratch_folder() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True) as folder:
+        yield Path(folder)
 
 
 def _named_net_file(settings: Trace | Attach) -> Path | None:
@@ -78,7 +114,11 @@ def _named_net_file(settings: Trace | Attach) -> Path | None:
 
 def sumo_file_names(scenario: Scenario) -> list[str]:
     """The names of `Traffic.sumo_files`, known before anything starts."""
-    return {"highway": [LOG_FILE, *highway.FILES], "sumo": [LOG_FILE]}.get(scenario.traffic.kind, [])
+    if scenario.traffic.kind == "highway":
+        return [LOG_FILE, *highway.FILES]
+    if scenario.traffic.kind == "sumo":
+        return [LOG_FILE]
+    return []
 
 
 def period_stream(scenario: Scenario, traffic: Traffic, clocks: Iterable[Clock], radius_m: float) -> PeriodStream:

@@ -26,15 +26,39 @@ from cosim.traffic.sumo.client import client_batches
 from cosim.traffic.sumo.gate import Gate, receive
 from cosim.traffic.sumo.road import describe_road
 
-_SET_ORDER = 0x03  # TraCI's code.
+# TraCI's message `setOrder`: its length, its one command's length, that command's code, and the order.
+_SET_ORDER = struct.Struct("!iBBi")
+_SET_ORDER_CODE = 0x03
+_LENGTH_BYTES = 4
+# The start of an answer: its length, its command's length and code, the status, and the length of the text after it.
+_STATUS = struct.Struct("!iBBBi")
+
+# A SUMO that has only just been started gets so long to listen, and is tried this often.
 _START_WAIT_S = 1.5
+_RETRY_S = 0.05
+# After this long, the user is told what cosim is waiting for.
 _QUIET_WAIT_S = 1.0
+# cosim waits this long for SUMO to take its leave. After that, the process that does so waits on alone.
 _LEAVING_WAIT_S = 2.0
+# A network file rounds its boundary to this.
+_SAME_BOUNDARY_M = 0.01
 
 
 @contextmanager
 def open_attached(settings: Attach, cell: Cell, net_file: Path | None) -> Iterator[Traffic]:
-    traci, name = real_traci(), f"the SUMO on port {settings.port}"
+    """Join a SUMO on this machine. When the block is left, cosim takes its leave, and the other clients go on.
+
+    Parameters
+    ----------
+    settings : Attach
+        Its port, and cosim's order among its clients.
+    cell : Cell
+        The scenario's stations.
+    net_file : Path or None
+        Its network, if the scenario names it.
+    """
+    traci = real_traci()
+    name = f"the SUMO on port {settings.port}"
     with ExitStack() as stack:
         connection = _join(settings.port, settings.order, stack)
         try:
@@ -62,23 +86,26 @@ def _own_net_file(api: Any) -> Path | None:
     path = Path(api.simulation.getOption("net-file")).absolute()
     with suppress(InputError):
         location = stated_location(path)
-        boundary_m = api.simulation.getNetBoundary()
-        if location and location.box_m is not None and np.allclose(location.box_m, boundary_m, rtol=0, atol=0.01):
+        if location is None or location.box_m is None:
+            return None
+        if np.abs(location.box_m - api.simulation.getNetBoundary()).max() <= _SAME_BOUNDARY_M:
             return path
     return None
 
 
 def _join(port: int, order: int, stack: ExitStack) -> socket.socket:
-    """Connect, giving a SUMO that has only just been started a moment to listen. The stack takes leave."""
+    """Connect, giving a SUMO that has only just been started a moment to listen. The stack closes the connection."""
     deadline = time.monotonic() + _START_WAIT_S
     while time.monotonic() < deadline:
         with uninterrupted(), suppress(ConnectionError):
             connection = stack.enter_context(socket.create_connection(("127.0.0.1", port)))
             # SUMO gives up if a client's first word is any other, even "close". So that is sent at once.
-            connection.sendall(struct.pack("!iBBi", 10, 6, _SET_ORDER, order))
+            connection.sendall(
+                _SET_ORDER.pack(_SET_ORDER.size, _SET_ORDER.size - _LENGTH_BYTES, _SET_ORDER_CODE, order)
+            )
             stack.enter_context(_leaving_cleanly(connection))
             return connection
-        time.sleep(0.05)
+        time.sleep(_RETRY_S)
     example = f"sumo -c my.sumocfg --remote-port {port} --num-clients 2"
     raise InputError(f"nothing listens on port {port} of this machine. Start SUMO first, as in: {example}")
 
@@ -86,14 +113,18 @@ def _join(port: int, order: int, stack: ExitStack) -> socket.socket:
 def _await_order(connection: socket.socket) -> None:
     """The second half of TraCI's `setOrder`, which lasts until all clients have joined."""
     answer = receive(connection)
-    if struct.unpack_from("!iBBBi", answer)[3]:
-        raise real_traci().TraCIException(answer[11:].decode(errors="replace"))
+    _, _, _, status, _ = _STATUS.unpack_from(answer)
+    if status != 0:
+        reason = answer[_STATUS.size :].decode(errors="replace")
+        raise real_traci().TraCIException(reason)
 
 
 @contextmanager
 def _leaving_cleanly(connection: socket.socket) -> Iterator[None]:
-    """SUMO ends for everyone if a client just drops its socket. So a small process of its own holds the socket
-    too, and takes leave when we go. It can wait for a slow fellow client, and it outlasts our being killed.
+    """Send TraCI's `close` when the block is left, since SUMO ends for everyone if a client just drops its socket.
+
+    A small process of its own holds the socket too, and sends that. It can wait for a slow fellow client, and it
+    does its work even if cosim is killed.
     """
     if sys.platform == "win32":  # A socket cannot be handed down there.
         try:
@@ -118,6 +149,7 @@ def _leaving_cleanly(connection: socket.socket) -> Iterator[None]:
 
 @contextmanager
 def _saying_if_slow(message: str) -> Iterator[None]:
+    """Log the message if the block takes more than a moment."""
     timer = threading.Timer(_QUIET_WAIT_S, logging.getLogger("cosim").warning, [message])
     timer.daemon = True
     timer.start()

@@ -14,38 +14,42 @@ from cosim.traffic.sumo.connection import Point
 from cosim.traffic.sumo.road import Road
 from cosim.traffic.sumo.stepper import INVALID_M, Samples, Wanted
 
-_MOST_REFUSED = 0.05
+# The road is too full once more than this share of the vehicles, and more than so many, find no room to depart.
+_MOST_REFUSED_SHARE = 0.05
+_MOST_REFUSED = 2
+# Values are rounded as in SUMO's own output, so that a run and the replay of its FCD are the same.
+_DECIMALS = 2
 
 
 def road_question(cell: Cell) -> tuple[list[Point], list[Point]]:
-    """The arguments of `describe_road`."""
+    """The stations in metres and in degrees, as `describe_road` takes them."""
     return list(cell.stations_m or ()), list(cell.stations_lonlat or ())
 
 
-def _stations_m(name: object, road: Road, cell: Cell, net_file: Path | None) -> tuple[Point, ...]:
-    """SUMO's own conversion does not check that the projection fits, so it serves only if the file is not known."""
-    if cell.stations_lonlat and net_file and (location := location_of(net_file)):
-        return tuple((x, y) for x, y in location.to_metres(np.array(cell.stations_lonlat)).tolist())
-    if road.stations_m is None:
-        fix = "Give the station in metres, as cell.stations_m or --station X,Y."
-        raise InputError(f"{name}: its network has no map projection for cell.stations_lonlat. {fix}")
-    return tuple(road.stations_m)
-
-
 def as_traffic(name: object, road: Road, cell: Cell, net_file: Path | None) -> Traffic:
-    """Its facts. The caller adds the batches."""
+    """The facts of a live traffic. The caller adds the batches.
+
+    Parameters
+    ----------
+    name : object
+        What messages call this SUMO.
+    road : Road
+        What it says of itself.
+    cell : Cell
+        The scenario's stations.
+    net_file : Path or None
+        Its network, if that is known.
+    """
     stations_m = _stations_m(name, road, cell, net_file)
     if road.hops:
         problem = "it is mesoscopic, so its vehicles stand and then hop while they drive"
         raise InputError(f"{name}: {problem}. Start it with --meso-interpolate-pos.")
-    begin_s, step_s = road.begin_s, road.step_s
-    steps = math.ceil((road.end_s - begin_s) / step_s - 1e-6)
     return Traffic(
         batches=no_batches,
-        step_s=step_s,
-        first_s=begin_s,
-        usable_s=begin_s,
-        last_s=begin_s + step_s * (steps - 1) if road.end_s >= 0 else None,
+        step_s=road.step_s,
+        first_s=road.begin_s,
+        usable_s=road.begin_s,
+        last_s=_last_step_s(road),
         stations_m=stations_m,
         road_m=road.lanes_m,
         notes=["This SUMO is mesoscopic, so positions are interpolated."] if road.is_mesoscopic else [],
@@ -56,26 +60,55 @@ def as_traffic(name: object, road: Road, cell: Cell, net_file: Path | None) -> T
     )
 
 
+def _stations_m(name: object, road: Road, cell: Cell, net_file: Path | None) -> tuple[Point, ...]:
+    """SUMO's own conversion does not check that the projection fits, so it serves only if the file is not known."""
+    if cell.stations_lonlat and net_file and (location := location_of(net_file)):
+        places_m = location.to_metres(np.array(cell.stations_lonlat))
+        return tuple((x_m, y_m) for x_m, y_m in places_m.tolist())
+    if road.stations_m is None:
+        fix = "Give the station in metres, as cell.stations_m or --station X,Y."
+        raise InputError(f"{name}: its network has no map projection for cell.stations_lonlat. {fix}")
+    return tuple(road.stations_m)
+
+
+def _last_step_s(road: Road) -> float | None:
+    """SUMO stops before the step that would start at its end."""
+    if road.end_s < 0:
+        return None
+    n_steps = math.ceil((road.end_s - road.begin_s) / road.step_s - 1e-6)
+    return road.begin_s + road.step_s * (n_steps - 1)
+
+
 def as_wanted(request: Request, step_s: float) -> Wanted:
-    oldest_s = max(lag_s for clock in request.clocks for lag_s in clock.lags_s)
-    member_reach_m = request.radius_m + float(reach_m(step_s))
-    clocks = [(clock.start_s, clock.period_s, clock.n_periods, clock.lags_s) for clock in request.clocks]
-    state_reach_m = member_reach_m + float(reach_m(oldest_s)) + JUNCTION_M
-    if not request.radius_m:
-        member_reach_m, state_reach_m = -1.0, math.inf
-    routes = any(clock.wants_routes for clock in request.clocks)
-    return Wanted(request.stations_m, clocks, member_reach_m, state_reach_m, routes)
+    """What the stepper must read to meet a request. Its reaches allow for how far a vehicle may drive meanwhile."""
+    if request.radius_m:
+        oldest_lag_s = max(lag_s for clock in request.clocks for lag_s in clock.lags_s)
+        member_reach_m = request.radius_m + float(reach_m(step_s))
+        state_reach_m = member_reach_m + float(reach_m(oldest_lag_s)) + JUNCTION_M
+    else:  # Everyone's state is read, and nobody is followed.
+        member_reach_m = -1.0
+        state_reach_m = math.inf
+    return Wanted(
+        stations_m=request.stations_m,
+        clocks=[(clock.start_s, clock.period_s, clock.n_periods, clock.lags_s) for clock in request.clocks],
+        member_reach_m=member_reach_m,
+        state_reach_m=state_reach_m,
+        routes=any(clock.wants_routes for clock in request.clocks),
+    )
 
 
 def take_batch(samples: Samples, traffic: Traffic) -> Batch:
-    """It also brings the traffic's warnings up to date."""
+    """The stepper's samples as a batch. This also brings the traffic's warnings up to date."""
     traffic.warnings = _refusal_warnings(samples)
-    return _as_batch(samples, traffic.step_s)
+    empty_times_s = sorted({step.time_s for step in samples.steps if not step.ids})
+    frames = _as_frames(samples, traffic.step_s).with_blanks(empty_times_s, traffic.step_s)
+    routes = {step.time_s: dict(zip(step.ids, step.routes, strict=True)) for step in samples.steps if step.routes}
+    return Batch(frames=frames, until_s=samples.until_s, routes=routes)
 
 
 def _refusal_warnings(samples: Samples) -> list[str]:
     refused, due = samples.refused
-    if refused <= max(2, _MOST_REFUSED * due):
+    if refused <= max(_MOST_REFUSED, _MOST_REFUSED_SHARE * due):
         return []
     return [
         f"The road is too full for this traffic.scale: {refused} of the {due} vehicles that were due found no room "
@@ -83,26 +116,31 @@ def _refusal_warnings(samples: Samples) -> list[str]:
     ]
 
 
-def _as_batch(samples: Samples, step_s: float) -> Batch:
-    """Values are rounded as in SUMO's own output, so that a run and the replay of its FCD are the same."""
-    xy_m = np.round(np.frombuffer(samples.xy_m).reshape(-1, 2), 2)
+def _as_frames(samples: Samples, step_s: float) -> Frames:
+    """Speeds, headings and sizes are NaN at the steps at which they were not read."""
+    xy_m = np.round(np.frombuffer(samples.xy_m).reshape(-1, 2), _DECIMALS)
     xy_m[xy_m[:, 0] < INVALID_M] = np.nan
-    motion, size_m = np.full((2, len(xy_m)), np.nan), np.full((len(xy_m), 3), np.nan)
+    count = len(xy_m)
+    times_s = np.empty(count)
+    speed_mps = np.full(count, np.nan)
+    heading_deg = np.full(count, np.nan)
+    size_m = np.full((count, 3), np.nan)
     ids: list[str] = []
     for step in samples.steps:
         rows = slice(len(ids), len(ids) + len(step.ids))
+        ids += step.ids
+        times_s[rows] = step.time_s
         if step.motion:
-            motion[:, rows] = np.round(np.frombuffer(step.motion).reshape(2, -1), 2)
+            speed_mps[rows], heading_deg[rows] = np.round(np.frombuffer(step.motion).reshape(2, -1), _DECIMALS)
         if step.bodies:
             length_m, width_m, classes = map(np.array, zip(*step.bodies, strict=True))
-            size_m[rows] = sizes_m(length_m, width_m, np.isin(classes, SUMO_TRUCK_CLASSES))
-        ids += step.ids
-    times_s = (
-        np.repeat([step.time_s for step in samples.steps], [len(step.ids) for step in samples.steps])
-        if ids
-        else np.zeros(0)
+            size_m[rows] = sizes_m(length_m, width_m, is_truck=np.isin(classes, SUMO_TRUCK_CLASSES))
+    return Frames(
+        times_s=times_s,
+        ids=np.array(ids, dtype=object),
+        xy_m=xy_m,
+        speed_mps=speed_mps,
+        heading_deg=heading_deg,
+        step_s=np.full(count, step_s),
+        size_m=size_m,
     )
-    frames = Frames(times_s, np.array(ids, dtype=object), xy_m, motion[0], motion[1], np.full(len(ids), step_s), size_m)
-    blanks_s = sorted({step.time_s for step in samples.steps if not step.ids})
-    routes = {step.time_s: dict(zip(step.ids, step.routes, strict=True)) for step in samples.steps if step.routes}
-    return Batch(frames.with_blanks(blanks_s, step_s), samples.until_s, routes)

@@ -24,7 +24,9 @@ from cosim.traffic.sumo.gate import Gate
 from cosim.traffic.sumo.road import describe_road
 
 LOG_FILE = "sumo.log"
+# The cause of a failure is sought in this much of the log's end.
 _LOG_TAIL_BYTES = 1 << 16
+# SUMO's warnings of a vehicle or flow that it leaves out.
 _IGNORED = re.compile(
     r"^Warning: (.*(?:departure time, ignoring|has no valid route|No route for vehicle).*)", re.MULTILINE
 )
@@ -34,34 +36,56 @@ _PORT_NOTE = "For the controller, SUMO opens a TCP port. It listens on every net
 
 
 class _Launch(NamedTuple):
+    """How one SUMO is started."""
+
     command: list[str]
     config_path: Path
     net_file: Path | None
     cell: Cell
+    scratch: Path
     log: IO[bytes]
     scaled_up: bool
+    """Whether traffic.scale asks for more vehicles, which may then find no room."""
 
 
 @contextmanager
 def open_live(config: Config, scenario: Scenario, gui: bool, scratch: Path) -> Iterator[Traffic]:
-    """Run a configuration as it is, but with this seed, and with all that it writes sent to `scratch`."""
+    """Start SUMO on a configuration as it is, but with the scenario's seed. It is stopped when the block is left.
+
+    Parameters
+    ----------
+    config : Config
+    scenario : Scenario
+    gui : bool
+        Whether to start sumo-gui.
+    scratch : Path
+        An empty folder, which takes all that SUMO writes.
+    """
     if gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
         raise InputError("--gui needs a display, and DISPLAY is not set. Leave it out, and open report.html.")
-    seed, scale = scenario.seed, getattr(scenario.traffic, "scale", None)
     command = sumo_command(config, scenario, gui, scratch)
-    use_socket = gui or getattr(scenario.traffic, "connection", "") == "socket"
-    with (scratch / LOG_FILE).open("wb") as log:
-        net_file = next(iter(config.files("net-file")), None)
-        launch = _Launch(command, config.path, net_file, scenario.cell, log, (scale or 0) > 1)
-        with (
-            _read_here(launch, scratch)
-            if scenario.controller
-            else _read_by_child(launch, use_socket, scratch) as traffic
-        ):
-            traffic.sumo_files.append(scratch / LOG_FILE)
-            traffic.batches = partial(_with_log_warnings, traffic.batches, traffic, scratch / LOG_FILE)
+    scale = getattr(scenario.traffic, "scale", None)
+    log_path = scratch / LOG_FILE
+    with log_path.open("wb") as log:
+        launch = _Launch(
+            command=command,
+            config_path=config.path,
+            net_file=next(iter(config.files("net-file")), None),
+            cell=scenario.cell,
+            scratch=scratch,
+            log=log,
+            scaled_up=scale is not None and scale > 1,
+        )
+        if scenario.controller:
+            reading = _read_here(launch)
+        else:
+            use_socket = gui or getattr(scenario.traffic, "connection", "") == "socket"
+            reading = _read_by_child(launch, use_socket)
+        with reading as traffic:
+            traffic.sumo_files.append(log_path)
+            traffic.batches = partial(_with_log_warnings, traffic.batches, traffic, log_path)
             if config.is_on("random"):
-                note = f"{config.path.name} asks for a random seed. Seed {seed} is used, so that it repeats."
+                note = f"{config.path.name} asks for a random seed. Seed {scenario.seed} is used, so that it repeats."
                 traffic.notes.append(note)
             yield traffic
 
@@ -69,29 +93,36 @@ def open_live(config: Config, scenario: Scenario, gui: bool, scratch: Path) -> I
 def _with_log_warnings(
     batches: Callable[[Request], Iterator[Batch]], traffic: Traffic, log_path: Path, request: Request
 ) -> Iterator[Batch]:
-    """SUMO only warns of vehicles that it cannot use, and then runs on with less traffic."""
+    """Pass the batches on, with a warning for vehicles that SUMO cannot use. It only logs those, and runs on."""
     ignored: list[str] = []
     with log_path.open(errors="replace") as log:
         for batch in batches(request):
             ignored += _IGNORED.findall(log.read())
             if ignored:
-                problem = (
-                    f"SUMO ignored {len(ignored):,} of the vehicles or flows, so there is less traffic than was meant"
+                traffic.warnings.append(
+                    f"SUMO ignored {len(ignored):,} of the vehicles or flows, so there is less traffic than was meant. "
+                    f"Its log, sumo/sumo.log, starts with: {ignored[0]}"
                 )
-                traffic.warnings.append(f"{problem}. Its log, sumo/sumo.log, starts with: {ignored[0]}")
             yield batch
 
 
 @contextmanager
-def _read_by_child(launch: _Launch, use_socket: bool, scratch: Path) -> Iterator[Traffic]:
-    arguments = ["-c", _START_CHILD, str(Path(__file__).parents[3])]
+def _read_by_child(launch: _Launch, use_socket: bool) -> Iterator[Traffic]:
+    """SUMO is stepped by `child.py`, in the configuration's folder, while this process schedules."""
+    folder_of_cosim = Path(__file__).parents[3]
+    arguments = ["-c", _START_CHILD, str(folder_of_cosim)]
+    setup = {
+        "command": launch.command,
+        "socket": use_socket,
+        "scratch": str(launch.scratch),
+        "cell": convert.road_question(launch.cell),
+    }
     with python_child(arguments, sumo_environment(), launch.config_path.parent, launch.log) as child:
-        question = convert.road_question(launch.cell)
         try:
-            child.send({"command": launch.command, "socket": use_socket, "scratch": str(scratch), "cell": question})
+            child.send(setup)
             road = child.receive()
         except ChildEndedError:
-            raise _failure(launch, child.exit_status(), loading=True) from None
+            raise _failure(launch, child, loading=True) from None
         if not road.has_demand:
             fix = "Check its routes. If its demand is added through TraCI, pass that code as --controller."
             raise InputError(f"{launch.config_path}: it has no vehicles. {fix}")
@@ -101,40 +132,45 @@ def _read_by_child(launch: _Launch, use_socket: bool, scratch: Path) -> Iterator
 
 
 def _child_batches(child: Child, traffic: Traffic, launch: _Launch, request: Request) -> Iterator[Batch]:
+    wanted = convert.as_wanted(request, traffic.step_s)
     try:
-        child.send(convert.as_wanted(request, traffic.step_s)._replace(counts_refusals=launch.scaled_up))
+        child.send(wanted._replace(counts_refusals=launch.scaled_up))
         while (samples := child.receive()) is not None:
             yield convert.take_batch(samples, traffic)
     except ChildEndedError:
-        raise _failure(launch, child.exit_status()) from None
+        raise _failure(launch, child) from None
 
 
 @contextmanager
-def _read_here(launch: _Launch, scratch: Path) -> Iterator[Traffic]:
-    """SUMO works in the caller's folder, so that a path in a controller's command means what the user expects."""
-    traci, (command, port) = real_traci(), with_free_port(launch.command)
-    arguments = ["-I", "-S", guardian.__file__, str(scratch), *command]
+def _read_here(launch: _Launch) -> Iterator[Traffic]:
+    """SUMO is stepped by this process, over a socket, so that a controller can act on each step.
+
+    It works in the caller's folder, so that a path in a controller's command means what the user expects.
+    """
+    traci = real_traci()
+    command, port = with_free_port(launch.command)
+    arguments = ["-I", "-S", guardian.__file__, str(launch.scratch), *command]
+    connect = partial(socket.create_connection, ("127.0.0.1", port))
     with python_child(arguments, sumo_environment(), None, launch.log) as child, ExitStack() as stack:
-
-        def lost(loading: bool = False) -> InputError | RunError:
-            return _failure(launch, child.exit_status(), loading)
-
         try:
-            connection = connect_when_loaded(partial(socket.create_connection, ("127.0.0.1", port)), child.process)
-            gate = stack.enter_context(closing(Gate(stack.enter_context(connection))))
+            connection = stack.enter_context(connect_when_loaded(connect, child.process))
+            gate = stack.enter_context(closing(Gate(connection)))
             road = describe_road(gate.sumo.api, *convert.road_question(launch.cell))
         except (traci.FatalTraCIError, ConnectionError):
-            raise lost(loading=True) from None
+            raise _failure(launch, child, loading=True) from None
         traffic = convert.as_traffic(launch.config_path, road, launch.cell, launch.net_file)
+        lost = partial(_failure, launch, child)
         traffic.batches = partial(client_batches, gate, road, traffic, lost, launch.scaled_up)
         traffic.notes.append(_PORT_NOTE)
         yield traffic
 
 
-def _failure(launch: _Launch, status: int | None, loading: bool = False) -> InputError | RunError:
+def _failure(launch: _Launch, child: Child, loading: bool = False) -> InputError | RunError:
+    """The error for a SUMO that has ended too soon, with the cause from the end of its log."""
+    status = child.exit_status()
     log_path = Path(launch.log.name)
     with log_path.open("rb") as log:
         log.seek(max(0, log_path.stat().st_size - _LOG_TAIL_BYTES))
-        text = log.read().decode(errors="replace")
+        tail = log.read().decode(errors="replace")
     what = f"{launch.config_path}: SUMO could not load it" if loading else "SUMO stopped in mid-run"
-    return failure(what, text, status, loading)
+    return failure(what, tail, status, loading)
