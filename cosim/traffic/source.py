@@ -196,6 +196,8 @@ class Traffic:
     """The caller's to set, in a scenario with a controller. It gets the `traci` module and the step's time."""
     trace_positions: Positions | None = None
     """Set for a trace."""
+    is_loop: bool = False
+    """Whether it is the built-in highway with its ends joined, on which each lap is a trip."""
 
     @cached_property
     def road_map(self) -> RoadMap | None:

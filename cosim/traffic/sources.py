@@ -92,6 +92,10 @@ def _open_highway(settings: Highway, scenario: Scenario, gui: bool) -> Iterator[
         config = Config(highway.build(settings, scenario.seed, end_s, scratch), {"net-file": "highway.net.xml"})
         with open_live(config, scenario, gui, scratch) as traffic:
             traffic.sumo_files += [scratch / name for name in highway.FILES]
+            traffic.net_file = highway.build_map(settings, scratch)
+            traffic.is_loop = highway.is_loop(settings)
+            if traffic.is_loop:
+                traffic.notes.append(highway.LOOP_NOTE)
             yield traffic
 
 
