@@ -30,7 +30,8 @@ def scribble(thing, seen=None):
         return sum(scribble(part, seen) for part in thing)
     if not type(thing).__module__.startswith(("scheduler", "cosim")):
         return 0
-    return sum(scribble(getattr(thing, name), seen) for name in dir(thing) if not name.startswith("_"))
+    names = [name for name in dir(thing) if not name.startswith("_") and name != "at_snapshot"]  # That has no end.
+    return sum(scribble(getattr(thing, name), seen) for name in names)
 
 
 def vandals(found):
@@ -69,7 +70,7 @@ def vandals(found):
 
 def test_code_that_overwrites_all_it_is_given_changes_no_result():
     def run(schedulers, predictor):
-        names = schedulers | {"msrs": "msrs", "lookahead": "lookahead"}
+        names = schedulers | {"msrs": "msrs", "reactive": "reactive"}
         return cosim.run("city_grid", overrides=CITY, schedulers=names, predictor=predictor).vehicles
 
     @network_wide
