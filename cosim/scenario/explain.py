@@ -22,6 +22,8 @@ from cosim.scenario.schema import (
     V2VLink,
 )
 
+# A key in another table is suggested only if it is spelt this much alike, on difflib's scale from 0 to 1.
+_ALIKE = 0.8
 _TABLES: dict[Key, type[Section]] = {
     (): Scenario,
     ("cell",): Cell,
@@ -56,21 +58,29 @@ def explain(error: Mapping[str, Any], kind: str) -> tuple[Key, str]:
     if error["type"] in ("tuple_type", "too_short"):
         return key, f'{name} must be a list of one or more names, such as ["noncoop", "msrs"].'
     problem = error["msg"].removeprefix("Value error, ").replace("Input should", "should")
-    return key, f"{name} = {reprlib.repr(error['input'])} {problem}{'' if problem[-1] in '.?' else '.'}"
+    if not problem.endswith((".", "?")):
+        problem += "."
+    return key, f"{name} = {reprlib.repr(error['input'])} {problem}"
 
 
 def _nearest_key(key: Key, kind: str) -> str:
+    """A hint for an unknown key: one that is spelt alike, in the same table or else in another."""
+    above = key[:-1]
+    word = key[-1]
+    kinds_with_it = [other for other, model in TRAFFIC_KINDS.items() if word in model.model_fields]
+    if above == ("traffic",) and kinds_with_it:
+        return f'It belongs to traffic.kind = "{kinds_with_it[0]}", and this traffic is "{kind}".'
+
     tables = {**_TABLES, ("traffic",): TRAFFIC_KINDS[kind]}
-    above, word = key[:-1], key[-1]
-    owners = [other for other, model in TRAFFIC_KINDS.items() if word in model.model_fields]
-    if above == ("traffic",) and owners:
-        return f'It belongs to traffic.kind = "{owners[0]}", and this traffic is "{kind}".'
-    here = [*tables[above].model_fields, *(["extends"] if not above else [])]
-    near = suggest(word, here, "".join(f"{part}." for part in above))
-    elsewhere = {name: table for table, model in tables.items() for name in model.model_fields}
-    if word in elsewhere or not difflib.get_close_matches(word, here):
-        for name in [*difflib.get_close_matches(word, elsewhere, cutoff=0.8), *elsewhere]:
-            if name.startswith(word) or difflib.get_close_matches(word, [name], cutoff=0.8):
-                place = "" if elsewhere[name] else ", at the top of the file"
-                return f"Did you mean {'.'.join((*elsewhere[name], name))}{place}?"
-    return near
+    here = list(tables[above].model_fields)
+    if not above:
+        here.append("extends")
+    table_of = {name: table for table, model in tables.items() for name in model.model_fields}
+    if word in table_of or not difflib.get_close_matches(word, here):
+        spelt_alike = difflib.get_close_matches(word, table_of, cutoff=_ALIKE)
+        starting_alike = [name for name in table_of if name.startswith(word)]
+        if spelt_alike or starting_alike:
+            name = [*spelt_alike, *starting_alike][0]
+            place = "" if table_of[name] else ", at the top of the file"
+            return f"Did you mean {'.'.join((*table_of[name], name))}{place}?"
+    return suggest(word, here, "".join(f"{part}." for part in above))

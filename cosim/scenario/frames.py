@@ -14,6 +14,7 @@ _FOLDER_PREFIX = "cosim-dataframe-"
 
 
 def is_frame(value: object) -> bool:
+    """Whether it is a DataFrame. This does not load pandas, which is slow."""
     return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].DataFrame)
 
 
@@ -29,16 +30,19 @@ def as_files(
         if not (is_file and is_frame(value)):
             return value
         folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix=_FOLDER_PREFIX))
-        saved.append(Path(folder, f"trace-{len(saved) + 1}.csv" if saved else "trace.csv"))
-        _save(value, saved[-1])
-        return saved[-1]
+        path = Path(folder, f"trace-{len(saved) + 1}.csv" if saved else "trace.csv")
+        _save(value, path)
+        saved.append(path)
+        return path
 
-    sources = [replaced(source, True) for source in sources]
+    sources = [replaced(source, is_file=True) for source in sources]
     return sources, {key: replaced(value, key in ("traffic", "traffic.file")) for key, value in overrides.items()}
 
 
 def _save(frame: Any, path: Path) -> None:
-    frame = frame.reset_index(drop=not set(filter(None, frame.index.names)) - set(frame.columns))
+    """A named index becomes a column, durations become seconds, and text stays text in a spreadsheet."""
+    only_in_index = {name for name in frame.index.names if name} - set(frame.columns)
+    frame = frame.reset_index(drop=not only_in_index)
     for place, kind in enumerate(frame.dtypes):
         if kind.kind == "m":
             frame.isetitem(place, frame.iloc[:, place].dt.total_seconds())
@@ -51,7 +55,8 @@ def _save(frame: Any, path: Path) -> None:
 
 def kept_name(path: object) -> str:
     """What a folder of results calls this file: its bare name if it holds a DataFrame, and else the path itself."""
-    return Path(str(path)).name if Path(str(path)).parent.name.startswith(_FOLDER_PREFIX) else str(path)
+    file = Path(str(path))
+    return file.name if file.parent.name.startswith(_FOLDER_PREFIX) else str(path)
 
 
 def frame_files(scenario: Scenario) -> dict[str, Path]:

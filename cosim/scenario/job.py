@@ -14,7 +14,7 @@ from cosim.plugins.params import check_params
 from cosim.scenario.frames import kept_name
 from cosim.scenario.layers import merge, override_layer, read_layers, table
 from cosim.scenario.resolve import resolve
-from cosim.scenario.schema import Scenario
+from cosim.scenario.schema import STATION_KEYS, Scenario
 from scheduler.needs import Needs, needs_of, network_wide
 from scheduler.transmissions import require_shares_in_time
 
@@ -86,7 +86,7 @@ def prepare(source: Source, overrides: Mapping[str, Any], code: Code) -> Job:
         scenario=scenario,
         code=code,
         files=tuple(layer.file for layer in layers if layer.file),
-        has_own_stations=bool(cell.get("stations_m") or cell.get("stations_lonlat")),
+        has_own_stations=any(cell.get(key) for key in STATION_KEYS),
     )
 
 

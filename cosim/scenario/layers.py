@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cosim.errors import InputError, suggest
-from cosim.scenario.schema import FILE_KEYS, TRAFFIC_KINDS
+from cosim.scenario.schema import FILE_KEYS, STATION_KEYS, TRAFFIC_KINDS
 from cosim.scenario.sumo_config import CONFIG_ROOTS
 from cosim.sumo_install import sumo_home
 from cosim.textfiles import read_text, xml_root
@@ -38,6 +38,8 @@ _MAX_DEPTH = 20
 
 
 class Layer(NamedTuple):
+    """The settings from one file, or from the command line."""
+
     origin: str
     """What an error message calls it."""
     settings: Tree
@@ -45,7 +47,32 @@ class Layer(NamedTuple):
 
 
 def read_layers(source: str, folder: Path, chain: tuple[Path, ...] = ()) -> list[Layer]:
-    """The layers of a bundled name, a TOML file, a SUMO configuration or a trace, the most basic first."""
+    """The layers of a scenario, the most basic first.
+
+    Parameters
+    ----------
+    source : str
+        A bundled name, a TOML file, a SUMO configuration or a trace.
+    folder : Path
+        Where a relative path starts.
+    chain : tuple of Path
+        The files whose `extends` have led here.
+    """
+    path = _find(source, folder, chain)
+    if ".toml" not in [suffix.lower() for suffix in path.suffixes]:
+        return [Layer(source, {"traffic": {"kind": _kind_of(path), "file": str(path)}})]
+    origin = str(path) if chain and source not in bundled() else source
+    settings = _read_toml(path, origin)
+    if not settings:
+        raise InputError(f'{origin}: the file sets no key. Was it saved? It might start with extends = "highway_2way".')
+    parent = settings.pop("extends", None)
+    if not isinstance(parent, str | None):
+        raise InputError(f'{origin}: extends must be one name or path in quotes, such as "highway_2way".')
+    below = [] if parent is None else read_layers(parent, path.parent, (*chain, path))
+    return [*below, Layer(origin, _with_paths(settings, path.parent), path)]
+
+
+def _find(source: str, folder: Path, chain: tuple[Path, ...]) -> Path:
     where = f"{chain[-1]}: extends: " if chain else ""
     path = bundled().get(source) or locate(source, folder)
     if not os.path.isfile(path):
@@ -59,17 +86,7 @@ def read_layers(source: str, folder: Path, chain: tuple[Path, ...] = ()) -> list
         raise InputError(f"{where}these files extend each other in a loop: {loop}. Remove one `extends`.")
     if len(chain) > _MAX_DEPTH:
         raise InputError(f"{where}over {_MAX_DEPTH} files extend each other. Merge some of them.")
-    if ".toml" not in [suffix.lower() for suffix in path.suffixes]:
-        return [Layer(source, {"traffic": {"kind": _kind_of(path), "file": str(path)}})]
-    origin = str(path) if chain and source not in bundled() else source
-    settings = _read_toml(path, origin)
-    if not settings:
-        raise InputError(f'{origin}: the file sets no key. Was it saved? It might start with extends = "highway_2way".')
-    parent = settings.pop("extends", None)
-    if not isinstance(parent, str | None):
-        raise InputError(f'{origin}: extends must be one name or path in quotes, such as "highway_2way".')
-    below = [] if parent is None else read_layers(parent, path.parent, (*chain, path))
-    return [*below, Layer(origin, _with_paths(settings, path.parent), path)]
+    return path
 
 
 def override_layer(overrides: Mapping[str, Any], origin: str) -> Layer:
@@ -86,23 +103,29 @@ def override_layer(overrides: Mapping[str, Any], origin: str) -> Layer:
 
 
 def merge(layers: list[Layer]) -> Tree:
+    """All settings as one tree. Traffic that names a file and no kind gets the kind of that file."""
     merged: Tree = {}
     for layer in layers:
         _drop_outdated(merged, layer.settings)
         _update(merged, copy.deepcopy(layer.settings))
-    traffic = merged.get("traffic")
-    if isinstance(traffic, dict) and "kind" not in traffic and isinstance(file := traffic.get("file"), str):
-        traffic["kind"] = _kind_of(path) if os.path.isfile(path := locate(file, Path.cwd())) else "trace"
+    traffic = table(merged, "traffic")
+    if "kind" not in traffic and isinstance(traffic.get("file"), str):
+        path = locate(traffic["file"], Path.cwd())
+        traffic["kind"] = _kind_of(path) if os.path.isfile(path) else "trace"
     return merged
 
 
 def origin_of(key: Key, layers: list[Layer]) -> str:
     """The last layer that sets a key, or else the scenario itself."""
     setters = [layer for layer in layers if any(path[: len(key)] == key for path, _ in leaves(layer.settings))]
-    return setters[-1].origin if setters else layers[max(len(layers) - 2, 0)].origin
+    if setters:
+        return setters[-1].origin
+    scenario_itself = layers[max(len(layers) - 2, 0)]  # The last layer holds the overrides.
+    return scenario_itself.origin
 
 
 def leaves(tree: Mapping[str, Any], above: Key = ()) -> Iterator[tuple[Key, Any]]:
+    """Each value in a tree of settings, with its whole key. An empty table counts as a value."""
     for name, value in tree.items():
         if isinstance(value, dict) and value:
             yield from leaves(value, (*above, name))
@@ -151,7 +174,8 @@ def _with_paths(settings: Tree, folder: Path) -> Tree:
         if isinstance(value, list):
             return [resolved(item) for item in value]
         if isinstance(value, str) and set(value) & set("./\\") and "\0" not in value:
-            return str(path) if os.path.isfile(path := locate(value, folder)) else value
+            path = locate(value, folder)
+            return str(path) if os.path.isfile(path) else value
         return value
 
     for section, key in FILE_KEYS:
@@ -184,7 +208,8 @@ def _update(base: Tree, changes: Tree) -> None:
 
 def table(tree: Tree, name: str) -> Tree:
     """A table of the settings, or an empty one where it is missing or of the wrong type."""
-    return found if isinstance(found := tree.get(name), dict) else {}
+    found = tree.get(name)
+    return found if isinstance(found, dict) else {}
 
 
 def preset_settings(name: object) -> dict[Key, Tree]:
@@ -199,19 +224,34 @@ def preset_settings(name: object) -> dict[Key, Tree]:
 
 def _drop_outdated(base: Tree, changes: Tree) -> None:
     """Forget the inherited keys that would keep a change of kind, preset or station from taking effect."""
-    traffic, kind = table(base, "traffic"), table(changes, "traffic").get("kind")
-    old_kind = traffic.get("kind", kind if "file" in traffic else "highway")
-    if isinstance(kind, str) and kind in TRAFFIC_KINDS and kind != old_kind:
-        for key in set(traffic) - (set(TRAFFIC_KINDS[kind].model_fields) - {"file"}):
-            if any(key in model.model_fields for model in TRAFFIC_KINDS.values()):
-                del traffic[key]
-    if preset := table(changes, "radio").get("preset"):
-        old = preset_settings(table(base, "radio").get("preset"))
-        for path, defaults in preset_settings(preset).items():
-            inherited = reduce(table, path, base)
-            for key in [key for key in defaults if defaults[key] != old[path][key]]:
-                if path != ("cell",) or inherited.get(key) == old[path][key]:  # A cell of the user's own stays.
-                    inherited.pop(key, None)
-    for given, other in (("stations_m", "stations_lonlat"), ("stations_lonlat", "stations_m")):
-        if given in table(changes, "cell"):
-            table(base, "cell").pop(other, None)
+    _drop_keys_of_old_kind(table(base, "traffic"), table(changes, "traffic").get("kind"))
+    new_preset = table(changes, "radio").get("preset")
+    if new_preset:
+        _drop_keys_of_old_preset(base, new_preset)
+    new_ways = set(STATION_KEYS) & set(table(changes, "cell"))
+    if new_ways:
+        for key in set(STATION_KEYS) - new_ways:
+            table(base, "cell").pop(key, None)
+
+
+def _drop_keys_of_old_kind(traffic: Tree, new_kind: object) -> None:
+    """Keys that no kind has are kept, so that they are reported as unknown."""
+    old_kind = traffic.get("kind", new_kind if "file" in traffic else "highway")
+    if not isinstance(new_kind, str) or new_kind not in TRAFFIC_KINDS or new_kind == old_kind:
+        return
+    still_valid = set(TRAFFIC_KINDS[new_kind].model_fields) - {"file"}
+    of_any_kind = {key for model in TRAFFIC_KINDS.values() for key in model.model_fields}
+    for key in of_any_kind - still_valid:
+        traffic.pop(key, None)
+
+
+def _drop_keys_of_old_preset(base: Tree, new_preset: object) -> None:
+    """The keys in which the two presets differ are dropped. A cell of the user's own stays."""
+    old_settings = preset_settings(table(base, "radio").get("preset"))
+    for path, new_defaults in preset_settings(new_preset).items():
+        inherited = reduce(table, path, base)
+        for key, new_default in new_defaults.items():
+            old_default = old_settings[path][key]
+            is_users_cell = path == ("cell",) and inherited.get(key) != old_default
+            if new_default != old_default and not is_users_cell:
+                inherited.pop(key, None)

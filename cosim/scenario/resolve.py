@@ -1,7 +1,7 @@
 """Merged settings to a Scenario: fill in what depends on other keys, and check how the keys fit together."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import reduce
 from pathlib import Path
 from typing import Any
@@ -11,13 +11,13 @@ from pydantic import ValidationError
 
 from cosim.errors import InputError, suggest
 from cosim.plugins.code import ROLES, Code
+from cosim.scenario.conflicts import Faults, conflicts
 from cosim.scenario.explain import explain
 from cosim.scenario.frames import kept_name
-from cosim.scenario.layers import Key, Layer, Tree, leaves, locate, merge, origin_of, preset_settings, table
+from cosim.scenario.layers import Key, Layer, Tree, locate, merge, origin_of, preset_settings, table
 from cosim.scenario.schema import (
     FILE_KEYS,
     LANE_WIDTH_M,
-    MAX_VEHICLES,
     TRAFFIC_KINDS,
     Drops,
     Highway,
@@ -26,18 +26,16 @@ from cosim.scenario.schema import (
     Trace,
 )
 from cosim.scenario.sumo_config import read_config
-from scheduler.radio.bands import building_loss_of
-from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES, require_mast
 
+# The highway's traffic has settled after this time.
 _WARM_UP_S = 200.0
 _DURATION_S = 400.0
+# From the edge of the highway to its default station, as in the paper.
 _ROADSIDE_M = 15.0
-# The fullest road that still moves, as a fraction of a standing queue.
-_FULLEST = 0.9
 
 
 def resolve(layers: list[Layer], code: Code) -> Scenario:
-    """The scenario that the layers describe."""
+    """The scenario that the layers describe, or an InputError that names the file, the key and the fix."""
     settings = merge(layers)
     for name in ("traffic", "cell", "radio", "buildings", "gps", "fleet", "demand"):
         settings.setdefault(name, {})
@@ -47,16 +45,20 @@ def resolve(layers: list[Layer], code: Code) -> Scenario:
         raise InputError(f"{where}: traffic.kind = {kind!r} is unknown. {suggest(str(kind), TRAFFIC_KINDS)}")
     _apply_preset(settings)
     scenario = _validate(settings, kind, layers)
-    for key, problem in _missing_files(scenario):
-        raise InputError(f"{origin_of(key, layers)}: {problem}")
+    _refuse_first(_missing_files(scenario), layers)
     scenario = _validate(_with_defaults(settings, scenario), kind, layers)
     listed = [name for layer in layers for name in _as_list(layer.settings.get("schedulers"))]
-    for key, problem in (
-        *_conflicts(scenario),
-        *_unknown_names(scenario, code, listed),
-    ):
-        raise InputError(f"{origin_of(key, layers)}: {problem}")
+    _refuse_first(conflicts(scenario), layers)
+    _refuse_first(_unknown_names(scenario, code, listed), layers)
     return scenario
+
+
+def _refuse_first(faults: Faults, layers: list[Layer]) -> None:
+    """Raise the first fault, if there is one, with the name of the file that sets its key."""
+    fault = next(faults, None)
+    if fault:
+        key, problem = fault
+        raise InputError(f"{origin_of(key, layers)}: {problem}")
 
 
 def to_toml(scenario: Scenario) -> str:
@@ -70,6 +72,7 @@ def to_toml(scenario: Scenario) -> str:
 
 
 def traffic_file(traffic: Sumo | Trace) -> Path:
+    """Where the traffic's configuration or trace is."""
     return locate(traffic.file, Path.cwd())
 
 
@@ -89,7 +92,8 @@ def _as_list(value: object) -> list[Any]:
 def _apply_preset(settings: Tree) -> None:
     for path, defaults in preset_settings(table(settings, "radio").get("preset")).items():
         above = reduce(table, path[:-1], settings)
-        if isinstance(given := above.get(path[-1], {}), dict):
+        given = above.get(path[-1], {})
+        if isinstance(given, dict):
             above[path[-1]] = defaults | given
 
 
@@ -98,12 +102,16 @@ def _validate(settings: Mapping[str, Any], kind: str, layers: list[Layer]) -> Sc
         return Scenario.model_validate(settings)
     except ValidationError as failure:
         errors = failure.errors()
-        key, message = explain(next((e for e in errors if e["type"] == "extra_forbidden"), errors[0]), kind)
+        # A misspelt key often causes the other errors, so it is reported first.
+        unknown_keys = [error for error in errors if error["type"] == "extra_forbidden"]
+        key, message = explain((unknown_keys or errors)[0], kind)
         raise InputError(f"{origin_of(key, layers)}: {message}") from None
 
 
 def _with_defaults(settings: Tree, scenario: Scenario) -> Tree:
-    traffic, defaults = scenario.traffic, dict[str, Any]()
+    """The settings with the defaults that depend on the kind of traffic."""
+    traffic = scenario.traffic
+    defaults: dict[str, Any] = {}
     station = None
     if isinstance(traffic, Highway):
         defaults = {"start_s": _WARM_UP_S, "duration_s": _DURATION_S}
@@ -119,71 +127,18 @@ def _with_defaults(settings: Tree, scenario: Scenario) -> Tree:
 
 
 def named_files(scenario: Scenario) -> dict[Key, str]:
+    """The files that a scenario names, by their keys. Outside `[traffic]`, an empty name stands for no file."""
     names = {(section, key): getattr(getattr(scenario, section), key, None) for section, key in FILE_KEYS}
     return {key: name for key, name in names.items() if name is not None and (name or key[0] == "traffic")}
 
 
-def _missing_files(scenario: Scenario) -> Iterator[tuple[Key, str]]:
+def _missing_files(scenario: Scenario) -> Faults:
     for key, name in named_files(scenario).items():
         if not os.path.isfile(locate(name, Path.cwd())):
             yield key, f"{'.'.join(key)}: no such file: {name!r}. A path is relative to the file that names it."
 
 
-def _conflicts(scenario: Scenario) -> Iterator[tuple[Key, str]]:
-    traffic, cell, period_s = scenario.traffic, scenario.cell, scenario.period_s
-    if scenario.n_periods == 0:
-        problem = f"duration_s = {scenario.duration_s:g} is shorter than one period (period_s = {period_s:g})"
-        yield ("duration_s",), f"{problem}. Raise duration_s or lower period_s."
-    if scenario.radio.pair_setup_s >= period_s:
-        yield ("radio", "pair_setup_s"), f"radio.pair_setup_s must be less than period_s = {period_s:g}."
-    try:
-        require_mast(scenario.radio.v2i.path_loss, cell.height_m, "cell.height_m")
-    except ValueError as error:
-        yield ("radio", "v2i", "path_loss"), f"{error}."
-    for name, laws in (("v2i", V2I_PATH_LOSSES), ("v2v", V2V_PATH_LOSSES)):
-        try:
-            building_loss_of(getattr(scenario.radio, name), laws)
-        except ValueError as error:
-            yield ("radio", name), f"radio.{name}.{error}."
-    if scenario.controller and isinstance(traffic, Trace | Drops):
-        yield ("controller",), f'a controller steers a live SUMO, and this traffic is "{traffic.kind}". Leave it out.'
-    demand = scenario.demand
-    if not demand.is_endless and scenario.radio.relay == "bound":
-        problem = 'radio.relay = "bound" says nothing of when bits arrive, so it cannot be used with demand'
-        yield ("radio", "relay"), f'{problem}. Use "buffered" or "unbuffered".'
-    if demand.rate_mbps and demand.initial_s > demand.max_buffer_s:
-        yield ("demand",), f"demand.initial_s = {demand.initial_s:g} is more than demand.max_buffer_s. Lower it."
-    if demand.deadline_s and not demand.download_mb:
-        yield ("demand", "deadline_s"), "demand.deadline_s is for a download. Set demand.download_mb too."
-    if cell.stations_m and cell.stations_lonlat:
-        yield ("cell",), "give cell.stations_m or cell.stations_lonlat, not both."
-    stations = cell.stations_m or cell.stations_lonlat or ()
-    if len(set(stations)) < len(stations):
-        yield ("cell",), "two stations stand at the same point. Remove one."
-    if cell.stations_lonlat and isinstance(traffic, Highway | Drops):
-        problem = f'traffic of kind "{traffic.kind}" is nowhere on the map'
-        yield ("cell", "stations_lonlat"), f"{problem}. Use cell.stations_m, not cell.stations_lonlat."
-    if isinstance(traffic, Drops) and len(stations) > 1:
-        yield ("cell", "stations_m"), "drops are placed around one station. Give only one in cell.stations_m."
-    if isinstance(traffic, Highway):
-        most = int(_FULLEST * 2 * traffic.lanes * 1000 / traffic.footprint_m)
-        if traffic.density_veh_per_km > most:
-            problem = f"traffic.density_veh_per_km = {traffic.density_veh_per_km:g} is more than this road holds"
-            yield ("traffic", "density_veh_per_km"), f"{problem}. Use at most {most}, or add traffic.lanes."
-        if (count := round(traffic.density_veh_per_km * traffic.length_m / 1000)) > MAX_VEHICLES:
-            yield ("traffic",), f"this road holds {count:,} vehicles, and the limit is {MAX_VEHICLES:,}. Shorten it."
-        if abs(traffic.step_s - round(traffic.step_s, 3)) > 1e-9:
-            yield ("traffic", "step_s"), "traffic.step_s must be whole milliseconds, such as 0.025."
-        if (scenario.start_s or 0) < 0:
-            yield ("start_s",), "start_s must not be negative: the highway opens at 0 s."
-    for key, value in leaves(scenario.model_dump(exclude_none=True)):
-        try:
-            tomli_w.dumps({".".join(key): value}).encode()
-        except (TypeError, ValueError, RecursionError):
-            yield key, f"{'.'.join(key)!a} holds a value that TOML cannot. Use numbers, UTF-8 text and lists."
-
-
-def _unknown_names(scenario: Scenario, code: Code, listed: list[Any]) -> Iterator[tuple[Key, str]]:
+def _unknown_names(scenario: Scenario, code: Code, listed: list[Any]) -> Faults:
     for role, about in ROLES.items():
         key = tuple(about.key.split("."))
         named: Any = reduce(getattr, key, scenario)
@@ -201,5 +156,6 @@ def _unknown_names(scenario: Scenario, code: Code, listed: list[Any]) -> Iterato
 def _unknown(role: str, name: str, code: Code) -> str:
     own = name.rpartition(":")[2]
     hint = f"If it is your own, pass {ROLES[role].flag} FILE.py:{own if own.isidentifier() else 'NAME'}"
-    near = f"{suggest(name, known)} " if (known := code.labels(role)) else ""
+    known = code.labels(role)
+    near = f"{suggest(name, known)} " if known else ""
     return f"unknown {ROLES[role].noun} {name!r}. {near}{hint} (a scenario never loads code)."

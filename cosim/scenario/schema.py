@@ -17,10 +17,14 @@ from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES
 from scheduler.radio.rates import RATES
 from scheduler.radio.relay_rules import RELAY_RULES
 
-MAX_MEMBERS, MAX_VEHICLES, MAX_STATIONS = 2000, 50_000, 500
+MAX_MEMBERS = 2000  # In one cell, whose pair searches hold all members by all members.
+MAX_VEHICLES = 50_000  # At once.
+MAX_STATIONS = 500
 MAX_SEED = 2**31 - 1  # SUMO's limit.
 LANE_WIDTH_M = 4.0
-CAR_LENGTH_M, TRUCK_LENGTH_M, MIN_GAP_M = 5.0, 12.0, 2.5
+CAR_LENGTH_M = 5.0
+TRUCK_LENGTH_M = 12.0
+MIN_GAP_M = 2.5  # Between vehicles that stand in a queue.
 
 METRES_PER_UNIT = {"m": 1.0, "ft": 0.3048, "km": 1000.0, "cm": 0.01, "mm": 0.001}
 SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
@@ -57,10 +61,14 @@ Places = Annotated[tuple[Annotated[tuple[Longitude, Latitude], Strict(False)], .
 ColumnKey = str | Annotated[int, Field(ge=1)]
 
 
+STATION_KEYS = ("stations_m", "stations_lonlat")
+"""The keys of `[cell]` that say where the stations are. A scenario uses one of them."""
 FILE_KEYS = (("traffic", "file"), ("traffic", "activity_file"), ("traffic", "net_file"), ("buildings", "file"))
 
 
 class Section(BaseModel):
+    """A table of a scenario. It is frozen, and an unknown key is an error."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False, defer_build=True)
 
 
@@ -198,10 +206,12 @@ class Cell(Section):
 
     @property
     def has_stations(self) -> bool:
-        return bool(self.stations_m or self.stations_lonlat)
+        """Whether any station is given."""
+        return any(getattr(self, key) for key in STATION_KEYS)
 
     @property
     def metres_look_like_degrees(self) -> bool:
+        """Whether `stations_m` holds a point that could be on the globe, with more decimals than metres need."""
         return any(abs(x) <= 180 and abs(y) <= 90 and round(x, 2) != x for x, y in self.stations_m or ())
 
 

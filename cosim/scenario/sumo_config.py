@@ -19,9 +19,14 @@ _MAX_CONFIG_BYTES = 1 << 24
 _OUTPUT = re.compile(
     r".*[-.](output|dump)|(message-|error-)?log|device\.(ssm|toc)\.file|pedestrian\.jupedsim\.(wkt|py)"
 )
+_INCLUDE = re.compile(rb"<include\s+href\s*=\s*[\"']([^\"']+)[\"']")
+# A tag may lie across two blocks of a file, so this much of the block before is searched again.
+_LONGEST_TAG_BYTES = 4096
 
 
 class Config(NamedTuple):
+    """A `.sumocfg`, and its options."""
+
     path: Path
     options: dict[str, str]
     """Those that differ from SUMO's defaults, under their full names."""
@@ -35,24 +40,31 @@ class Config(NamedTuple):
         return int(seed)
 
     def is_on(self, option: str) -> bool:
+        """Whether a yes-or-no option is set to yes."""
         return os.path.expandvars(self.options.get(option, "")).lower() in SUMO_TRUE
 
     def files(self, option: str) -> list[Path]:
-        """SUMO has put `./` before each name, even before a `~` or a variable that it will expand later."""
+        """The files that an option names.
+
+        SUMO has put `./` before each name, even before a `~` or a variable that it will expand later.
+        """
         names = [name.removeprefix("./").strip() for name in self.options.get(option, "").split(",")]
         return [self.path.parent / os.path.expanduser(unquote(os.path.expandvars(name))) for name in names if name]
 
     @property
     def output_options(self) -> list[str]:
+        """The options that name files which SUMO writes."""
         return list(filter(_OUTPUT.fullmatch, self.options))
 
     @property
     def inputs(self) -> list[Path]:
+        """The files that SUMO reads."""
         read = [option for option in self.options if not (_OUTPUT.fullmatch(option) or option.startswith("save-state"))]
         return [file for option in read for file in self.files(option) if os.path.isfile(file)]
 
 
 def read_config(path: Path) -> Config:
+    """Have SUMO read a configuration. One that it cannot load is an InputError."""
     return Config(path, _saved_options(path, b"".join(read_blocks(path, _MAX_CONFIG_BYTES))))
 
 
@@ -75,7 +87,7 @@ def with_includes(files: list[Path]) -> list[Path]:
     for file in found:
         before = b""
         for block in read_blocks(file):
-            for name in re.findall(rb"<include\s+href\s*=\s*[\"']([^\"']+)[\"']", before[-4096:] + block):
+            for name in _INCLUDE.findall(before[-_LONGEST_TAG_BYTES:] + block):
                 included = Path(os.path.realpath(file.parent / os.fsdecode(name)))
                 if included not in found and os.path.isfile(included):
                     found.append(included)
