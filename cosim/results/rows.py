@@ -1,6 +1,7 @@
-"""One period's results as rows of the run folder's tables."""
+"""One period's results as rows of the run folder's tables. docs/results.md describes the columns."""
 
-from collections.abc import Iterable
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -9,164 +10,241 @@ from cosim.scenario.schema import DemandSection
 from cosim.simulation.credit import Credit, PeriodResult
 from cosim.simulation.state import active_s
 from cosim.traffic.periods.tracking import index_in
+from cosim.traffic.source import SAME_TIME_S
 from scheduler import Transmissions
 from scheduler.arrays import Flags, Floats, Indices, interpolate, length, sums
 from scheduler.radio.stations import OUTSIDE
 
-# A replay needs about a position a second, and no more than this many steps a period. A track that stays this near
-# to the straight line between its ends needs only those.
-_MOST_TRACK_STEPS, _STRAIGHT_M = 8, 5.0
-_ROLES = np.array(["direct", "relay", "aided"], dtype=object)
-
-
-def _table(result: PeriodResult, parts: Iterable[tuple[str, Columns]]) -> Columns:
-    """Each scheduler's columns as one table, sorted by station."""
-    own = [part | {"scheduler": np.full(len(part["station"]), name, dtype=object)} for name, part in parts]
-    order = np.argsort(np.concatenate([part["station"] for part in own]), kind="stable")
-    columns = {name: np.concatenate([part[name] for part in own])[order] for name in own[0]}
-    return columns | {"period": result.period.number, "time_s": result.period.time_s}
-
-
-def _names(result: PeriodResult) -> np.ndarray:
-    """The ids, and an empty one at index -1."""
-    return np.array([*result.period.ids, ""], dtype=object)
-
-
-def _has_row(result: PeriodResult, credit: Credit, demand: DemandSection) -> Flags:
-    """A vehicle that is outside has one if its demand counts there, or if it receives or relays something."""
-    relays = sums(credit.pairs.relay, credit.pairs.realized_bits > 0, len(result.station_of)) > 0
-    return np.asarray(
-        result.is_member | demand.counts_outside | relays | (credit.predicted_bits + credit.realized_bits > 0)
-    )
+# A replay needs about a position a second, and no more than this many steps a period.
+_MOST_TRACK_STEPS = 8
+# A track that stays this near to the straight line between its ends needs only those.
+_STRAIGHT_M = 5.0
+_TRACK_COLUMNS = ("x_m", "y_m", "predicted_x_m", "predicted_y_m")
+# Shares are stored to this many decimals. One that is not zero is never rounded to zero.
+_SHARE_DECIMALS = 6
+# The index that stands for no vehicle.
+_NOBODY = -1
 
 
 def period_rows(result: PeriodResult, demand: DemandSection) -> Columns:
-    n_rows, place = len(result.truth.stations.serving_m) + 1, result.station_of + 1
-    error_m = length(result.truth.tracks_m[:, -1] - result.predicted.tracks_m[:, -1])[: len(place)]
+    """The period's rows of `periods.csv`: one for each scheduler and station, and one for any vehicles outside."""
+    error_m = length(result.truth.tracks_m[:, -1] - result.predicted.tracks_m[:, -1])[: len(result.station_of)]
+    return _for_each_scheduler(result, partial(_period_columns, demand=demand, error_m=error_m))
+
+
+def _period_columns(result: PeriodResult, credit: Credit, demand: DemandSection, error_m: Floats) -> Columns:
+    stations = np.arange(OUTSIDE, result.truth.stations.n_serving)
+    row_of = result.station_of - OUTSIDE
 
     def total(values: np.ndarray) -> Indices:
-        return np.rint(sums(place, values, n_rows)).astype(np.intp)
+        return np.rint(sums(row_of, values, len(stations))).astype(np.intp)
 
-    def mean(values: Floats, which: Flags) -> Floats:
-        counts = total(which)
-        return np.round(sums(place, values * which, n_rows) / np.where(counts, counts, np.nan), 6)
+    def mean(values: Floats, among: Flags) -> Floats:
+        counts = total(among)
+        totals = sums(row_of[among], values[among], len(stations))
+        return np.round(totals / np.where(counts > 0, counts, np.nan), 6)
 
-    def own(credit: Credit) -> Columns:
-        has_row = _has_row(result, credit, demand)
-        columns = {
-            "station": np.arange(OUTSIDE, n_rows - 1),
-            "vehicles": total(has_row),
-            "pairs": np.bincount(place[credit.pairs.owner], minlength=n_rows),
-            "predicted_bits": total(credit.predicted_bits),
-            "realized_bits": total(credit.realized_bits),
-            "noncoop_bits": total(result.noncoop_bits),
-            "noncoop_predicted_bits": total(credit.noncoop_predicted_bits),
-            **dict(zip(GAPS, map(total, np.diff(credit.steps_bits, axis=0)), strict=True)),
-            "mean_speed_mps": mean(result.period.speed_mps, has_row),
-            "ended_early": total(result.ended_early & has_row),
-            "prediction_error_m": mean(error_m, has_row & ~result.ended_early),
-            "equipped_vehicles": np.full(n_rows, len(result.period.on_road)),
-        }
-        return {name: column[0 if columns["vehicles"][0] else 1 :] for name, column in columns.items()}
-
-    return _table(result, ((name, own(credit)) for name, credit in result.credits.items()))
+    has_row = _has_row(result, credit, demand)
+    gaps_bits = np.diff(credit.steps_bits, axis=0)
+    columns = {
+        "station": stations,
+        "vehicles": total(has_row),
+        "pairs": np.bincount(row_of[credit.pairs.owner], minlength=len(stations)),
+        "predicted_bits": total(credit.predicted_bits),
+        "realized_bits": total(credit.realized_bits),
+        "noncoop_bits": total(result.noncoop_bits),
+        "noncoop_predicted_bits": total(credit.noncoop_predicted_bits),
+        **{name: total(gap_bits) for name, gap_bits in zip(GAPS, gaps_bits, strict=True)},
+        "mean_speed_mps": mean(result.period.speed_mps, among=has_row),
+        "ended_early": total(result.ended_early & has_row),
+        "prediction_error_m": mean(error_m, among=has_row & ~result.ended_early),
+        "equipped_vehicles": np.full(len(stations), len(result.period.on_road)),
+    }
+    return _only(columns, (stations != OUTSIDE) | (columns["vehicles"] > 0))
 
 
 def vehicle_rows(result: PeriodResult, demand: DemandSection) -> Columns:
-    names, n = _names(result), len(result.station_of)
-    x_m, y_m = np.round(result.truth.tracks_m[:n, 0].T, 2) + 0.0
-    plays = (result.is_member | demand.counts_outside) & bool(demand.rate_mbps)
+    """The period's rows of `vehicles.csv`."""
+    return _for_each_scheduler(result, partial(_vehicle_columns, demand=demand))
 
-    def own(credit: Credit) -> Columns:
-        # Being aided comes before relaying, and of several partners the one with the most predicted bits.
-        role, partner, order = (
-            np.zeros(n, np.intp),
-            np.full(n, -1),
-            np.argsort(credit.pairs.predicted_bits, kind="stable"),
-        )
-        relay, owner = credit.pairs.relay[order], credit.pairs.owner[order]
-        role[relay], partner[relay] = 1, owner
-        role[owner], partner[owner] = 2, relay
-        seconds = {"stall_s": credit.after.stall_s, "predicted_stall_s": credit.predicted_stall_s}
-        columns = {
-            "station": result.station_of,
-            "vehicle": names[:n],
-            "role": _ROLES[role],
-            "partner": names[partner],
-            "x_m": x_m,
-            "y_m": y_m,
-            "predicted_bits": credit.predicted_bits,
-            "realized_bits": credit.realized_bits,
-            **{name: np.where(plays, np.round(values, 4) + 0.0, np.nan) for name, values in seconds.items()},
-            "noncoop_bits": result.noncoop_bits,
-            "active_s": np.round(active_s(result.truth), 6),
-            "buffered_s": np.where(plays, np.round(credit.before.buffered_s, 2), np.nan),
-            "download_s": np.round(credit.after.download_s, 4),
-        }
-        has_row = _has_row(result, credit, demand)
-        return {name: column[has_row] for name, column in columns.items()}
 
-    return _table(result, ((name, own(credit)) for name, credit in result.credits.items()))
+def _vehicle_columns(result: PeriodResult, credit: Credit, demand: DemandSection) -> Columns:
+    vehicles = np.arange(len(result.station_of))
+    xy_m = _rounded(result.truth.tracks_m[vehicles, 0], 2)
+    plays = (result.is_member | demand.counts_outside) & (credit.before.demand.rate_bps > 0)
+    role, partner = _roles(credit, len(vehicles))
+    columns = {
+        "station": result.station_of,
+        "vehicle": _names(result, vehicles),
+        "role": role,
+        "partner": _names(result, partner),
+        "x_m": xy_m[:, 0],
+        "y_m": xy_m[:, 1],
+        "predicted_bits": credit.predicted_bits,
+        "realized_bits": credit.realized_bits,
+        "stall_s": np.where(plays, _rounded(credit.after.stall_s, 4), np.nan),
+        "predicted_stall_s": np.where(plays, _rounded(credit.predicted_stall_s, 4), np.nan),
+        "noncoop_bits": result.noncoop_bits,
+        "active_s": _rounded(active_s(result.truth), 6),
+        "buffered_s": np.where(plays, _rounded(credit.before.buffered_s, 2), np.nan),
+        "download_s": _rounded(credit.after.download_s, 4),
+    }
+    return _only(columns, _has_row(result, credit, demand))
+
+
+def _roles(credit: Credit, n_vehicles: int) -> tuple[np.ndarray, Indices]:
+    """Each vehicle's role and partner. Being aided comes before relaying, and more bits before fewer."""
+    pairs = credit.pairs
+    # Of several assignments to one vehicle the last holds, so the pairs go in order of rising bits.
+    order = np.argsort(pairs.predicted_bits, kind="stable")
+    relay = pairs.relay[order]
+    owner = pairs.owner[order]
+    role = np.full(n_vehicles, "direct", dtype=object)
+    partner = np.full(n_vehicles, _NOBODY)
+    role[relay] = "relay"
+    partner[relay] = owner
+    role[owner] = "aided"
+    partner[owner] = relay
+    return role, partner
+
+
+def _has_row(result: PeriodResult, credit: Credit, demand: DemandSection) -> Flags:
+    """[vehicle]: one that is outside has a row if its demand counts there, or if it receives or relays something."""
+    relays = sums(credit.pairs.relay, credit.pairs.realized_bits > 0, len(result.station_of)) > 0
+    receives = credit.predicted_bits + credit.realized_bits > 0
+    return np.asarray(result.is_member | demand.counts_outside | relays | receives)
 
 
 def track_rows(result: PeriodResult) -> Columns:
-    """Thinned true and predicted tracks. Of a vehicle that the run did not follow, only the snapshot is known."""
-    period, times_s = result.period, result.truth.times_s
-    steps = int(np.clip(np.ceil(times_s[-1]), 1, _MOST_TRACK_STEPS))
-    picks = np.linspace(0, len(times_s) - 1, steps + 1).round().astype(int)
-    after_s, followed = np.round(times_s[picks], 6), index_in(period.ids, period.on_road)
-    tracks_m = np.full((len(period.on_road), steps + 1, 4), np.nan)
-    tracks_m[followed] = np.concatenate(
-        [scene.tracks_m[: len(followed), picks] for scene in (result.truth, result.predicted)], axis=-1
-    )
-    tracks_m[followed, :, :2] += np.where(after_s > period.tracks.ends_s[:, None] + 1e-6, np.nan, 0)[..., None]
+    """The period's rows of `tracks.csv`: thinned true and predicted tracks.
+
+    Of a vehicle that the run did not follow, only the snapshot is known.
+    """
+    period = result.period
+    after_s, followed_m = _sampled_tracks(result)
+    followed = index_in(period.ids, period.on_road)
+    tracks_m = np.full((len(period.on_road), *followed_m.shape[1:]), np.nan)
+    tracks_m[followed] = followed_m
     tracks_m[:, 0, :2] = period.on_road_m
-    is_straight = (np.abs(interpolate(tracks_m[:, [0, -1]], after_s[[0, -1]], after_s) - tracks_m) < _STRAIGHT_M).all(
-        axis=(1, 2)
-    )
-    kept, station = np.zeros(tracks_m.shape[:2], dtype=bool), np.full(len(tracks_m), OUTSIDE)
-    kept[followed], station[followed] = ~is_straight[followed, None], result.station_of
-    kept[:, 0] = kept[followed, -1] = True
-    vehicle, sample = np.nonzero(kept)
-    columns = dict(
-        zip(("x_m", "y_m", "predicted_x_m", "predicted_y_m"), np.round(tracks_m[kept].T, 1) + 0.0, strict=True)
-    )
-    columns |= {
+
+    ends = [0, -1]
+    line_m = interpolate(tracks_m[:, ends], after_s[ends], after_s)
+    is_straight = (np.abs(line_m - tracks_m) < _STRAIGHT_M).all(axis=(1, 2))
+    is_kept = np.zeros(tracks_m.shape[:2], dtype=bool)
+    is_kept[followed] = ~is_straight[followed, None]
+    is_kept[followed, -1] = True
+    is_kept[:, 0] = True
+
+    station = np.full(len(period.on_road), OUTSIDE)
+    station[followed] = result.station_of
+    vehicle, sample = np.nonzero(is_kept)
+    columns = {
         "station": station[vehicle],
         "vehicle": np.array(period.on_road, dtype=object)[vehicle],
         "after_s": after_s[sample],
     }
-    return _table(result, [("", columns)])
+    for index, name in enumerate(_TRACK_COLUMNS):
+        columns[name] = _rounded(tracks_m[vehicle, sample, index], 1)
+    return _by_station(result, columns)
+
+
+def _sampled_tracks(result: PeriodResult) -> tuple[Floats, Floats]:
+    """A few times since the snapshot, and the `_TRACK_COLUMNS` [vehicle, time, column] of the followed vehicles."""
+    times_s = result.truth.times_s
+    steps = int(np.clip(np.ceil(times_s[-1]), 1, _MOST_TRACK_STEPS))
+    picks = np.linspace(0, len(times_s) - 1, steps + 1).round().astype(int)
+    after_s = np.round(times_s[picks], 6)
+    n_vehicles = len(result.period.ids)
+    has_ended = after_s > result.period.tracks.ends_s[:, None] + SAME_TIME_S
+    true_m = np.where(has_ended[..., None], np.nan, result.truth.tracks_m[:n_vehicles, picks])
+    predicted_m = result.predicted.tracks_m[:n_vehicles, picks]
+    return after_s, np.concatenate([true_m, predicted_m], axis=-1)
 
 
 def pair_rows(result: PeriodResult) -> Columns:
-    """A pair belongs to its aided vehicle's cell."""
-    names = _names(result)
+    """The period's rows of `pairs.csv`. A pair belongs to its aided vehicle's cell."""
+    return _for_each_scheduler(result, _pair_columns)
 
-    def own(credit: Credit) -> Columns:
-        relay, owner, predicted_bits, realized_bits = credit.pairs
-        columns = {"station": result.station_of[owner], "relay": names[relay], "aided": names[owner]}
-        return columns | {"predicted_bits": predicted_bits, "realized_bits": realized_bits}
 
-    return _table(result, ((name, own(credit)) for name, credit in result.credits.items()))
+def _pair_columns(result: PeriodResult, credit: Credit) -> Columns:
+    pairs = credit.pairs
+    return {
+        "station": result.station_of[pairs.owner],
+        "relay": _names(result, pairs.relay),
+        "aided": _names(result, pairs.owner),
+        "predicted_bits": pairs.predicted_bits,
+        "realized_bits": pairs.realized_bits,
+    }
 
 
 def share_rows(result: PeriodResult) -> Columns:
-    """Not for schedules: a row for each slot in which a vehicle is served directly, or a pair fetches or forwards."""
-    names, n = _names(result), len(result.station_of)
+    """The period's rows of `shares.csv`, which has none for schedules.
 
-    def own(credit: Credit) -> Columns:
-        sent = credit.shares or Transmissions()
-        v2i, v2v, shape = sent.v2i, sent.v2v, (len(result.truth.stations.serving_m) + 1, sent.slots, n + 1, n + 1)
-        fetcher = np.where(v2i.receiver == v2i.owner, -1, v2i.receiver)
-        v2i_keys = np.ravel_multi_index((v2i.station + 1, v2i.slot, fetcher + 1, v2i.owner), shape)
-        v2v_keys = np.ravel_multi_index((result.station_of[v2v.owner] + 1, v2v.slot, v2v.relay + 1, v2v.owner), shape)
-        keys = np.union1d(v2i_keys[v2i.share > 0], v2v_keys[v2v.share > 0])
-        station, slot, relay, owner = np.unravel_index(keys, shape)
-        columns = {"station": station - 1, "slots": np.full(len(keys), sent.slots), "slot": slot}
-        for name, rows, own_keys in (("v2i_share", v2i, v2i_keys), ("v2v_share", v2v, v2v_keys)):
-            share = sums(np.searchsorted(keys, own_keys), rows.share, len(keys) + 1)[:-1]
-            columns[name] = np.where(share > 0, np.maximum(share.round(6), 1e-6), 0.0)
-        return columns | {"relay": names[relay - 1], "vehicle": names[owner]}
+    There is a row for each slot in which a vehicle is served directly, or a pair fetches or forwards.
+    """
+    return _for_each_scheduler(result, _share_columns)
 
-    return _table(result, ((name, own(credit)) for name, credit in result.credits.items()))
+
+def _share_columns(result: PeriodResult, credit: Credit) -> Columns:
+    sent = credit.shares or Transmissions()
+    v2i = sent.v2i
+    v2v = sent.v2v
+    n_vehicles = len(result.station_of)
+    shape = (result.truth.stations.n_serving + 1, sent.slots, n_vehicles + 1, n_vehicles + 1)
+
+    def keys_of(station: Indices, slot: Indices, relay: Indices, owner: Indices) -> Indices:
+        """One number for each row of the table, which rises in the table's order."""
+        return np.asarray(np.ravel_multi_index((station - OUTSIDE, slot, relay - _NOBODY, owner), shape))
+
+    fetcher = np.where(v2i.receiver == v2i.owner, _NOBODY, v2i.receiver)
+    v2i_keys = keys_of(v2i.station, v2i.slot, fetcher, v2i.owner)
+    v2v_keys = keys_of(result.station_of[v2v.owner], v2v.slot, v2v.relay, v2v.owner)
+    keys = np.union1d(v2i_keys[v2i.share > 0], v2v_keys[v2v.share > 0])
+    station, slot, relay, owner = np.unravel_index(keys, shape)
+    return {
+        "station": station + OUTSIDE,
+        "slots": np.full(len(keys), sent.slots),
+        "slot": slot,
+        "relay": _names(result, relay + _NOBODY),
+        "vehicle": _names(result, owner),
+        "v2i_share": _summed_shares(keys, v2i_keys, v2i.share),
+        "v2v_share": _summed_shares(keys, v2v_keys, v2v.share),
+    }
+
+
+def _summed_shares(keys: Indices, row_keys: Indices, shares: Floats) -> Floats:
+    """[key]: the sum of the `shares` [row] whose `row_keys` [row] equal each of the rising `keys`."""
+    is_used = shares > 0
+    summed = sums(np.searchsorted(keys, row_keys[is_used]), shares[is_used], len(keys))
+    least_share = 10.0**-_SHARE_DECIMALS
+    return np.where(summed > 0, np.maximum(summed.round(_SHARE_DECIMALS), least_share), 0.0)
+
+
+def _for_each_scheduler(result: PeriodResult, columns_of: Callable[[PeriodResult, Credit], Columns]) -> Columns:
+    """Each scheduler's columns, as one table."""
+    parts = []
+    for label, credit in result.credits.items():
+        part = columns_of(result, credit)
+        part["scheduler"] = np.full(len(part["station"]), label, dtype=object)
+        parts.append(part)
+    return _by_station(result, {name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+
+
+def _by_station(result: PeriodResult, columns: Columns) -> Columns:
+    """The table sorted by station, with the columns that say which period it is."""
+    order = np.argsort(columns["station"], kind="stable")
+    return _only(columns, order) | {"period": result.period.number, "time_s": result.period.time_s}
+
+
+def _only(columns: Columns, rows: Flags | Indices) -> Columns:
+    return {name: column[rows] for name, column in columns.items()}
+
+
+def _names(result: PeriodResult, vehicles: Indices) -> np.ndarray:
+    """The ids of these vehicles. That of `_NOBODY` is empty."""
+    return np.array([*result.period.ids, ""], dtype=object)[vehicles]
+
+
+def _rounded(values: Floats, decimals: int) -> Floats:
+    """Adding 0.0 turns -0.0 into 0.0."""
+    return np.round(values, decimals) + 0.0

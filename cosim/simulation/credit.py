@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim.scenario.schema import DemandSection
 from cosim.simulation.feedback import Adjust, Delivered, adjusted
 from cosim.simulation.state import Playback, active_s, play
 from cosim.traffic.periods.period import Period
@@ -16,12 +15,13 @@ from scheduler import Outcome, Plan, Schedule, Transmissions, V2VRows
 from scheduler.arrays import Flags, Floats, Indices
 from scheduler.cell import as_transmissions, check_answer
 from scheduler.links import Links
-from scheduler.radio.delivery import Cargo, deliver, equal_shares
+from scheduler.radio.delivery import Cargo, Flow, deliver, equal_shares
 from scheduler.radio.scene import Scene
 from scheduler.radio.stations import OUTSIDE
 from scheduler.transmissions import joined
 
 Bits = NDArray[np.int64]
+# Bits that a scheduler states may differ from ours by this fraction through single precision alone.
 _SINGLE_PRECISION = 1e-6
 
 # Why realized bits differ from predicted ones: a cause for each step from one scene to the next, and for adjusting.
@@ -35,6 +35,13 @@ GAP_CAUSES = {
 }
 
 
+class StatedBits(NamedTuple):
+    """The bits that a cell's scheduler says that it expects. Both are [member]."""
+
+    vehicles: Indices
+    bits: Floats
+
+
 class Answer(NamedTuple):
     """A valid answer of any form."""
 
@@ -43,28 +50,31 @@ class Answer(NamedTuple):
     """False for a schedule, whose shares follow from its pairs."""
     is_by_cell: bool = False
     """Each cell's scheduler knows nothing of the others' relays, and loses its cargo at the period's end."""
-    stated: tuple[tuple[Indices, Floats], ...] = ()
-    """Some vehicles, and the bits that the scheduler says that it expects for them."""
+    stated: tuple[StatedBits, ...] = ()
+    """For each cell whose scheduler has a prediction of its own."""
     adjust: Adjust | None = None
     """Its rows are sent in place of the answer's, which is then only the prediction."""
 
 
 def cell_answer(links: Links, given: object) -> Answer:
-    """Raises ValueError if it is no valid schedule or plan."""
+    """What the scheduler of the cell with these links has returned. Raises ValueError if it is no valid answer."""
     answer: Schedule | Plan = check_answer(links, given)
-    stated = () if answer.predicted_bits is None else ((links.members, answer.predicted_bits),)
-    return Answer(as_transmissions(links, answer), isinstance(answer, Plan), True, stated)
+    stated = () if answer.predicted_bits is None else (StatedBits(links.members, answer.predicted_bits),)
+    return Answer(as_transmissions(links, answer), has_slots=isinstance(answer, Plan), is_by_cell=True, stated=stated)
 
 
 def all_cells(answers: Sequence[Answer]) -> Answer:
-    stated = tuple(part for answer in answers for part in answer.stated)
+    """The answers for single cells as one answer for the network."""
     return Answer(
-        joined([answer.sent for answer in answers]), any(answer.has_slots for answer in answers), True, stated
+        sent=joined([answer.sent for answer in answers]),
+        has_slots=any(answer.has_slots for answer in answers),
+        is_by_cell=True,
+        stated=tuple(part for answer in answers for part in answer.stated),
     )
 
 
 class PairBits(NamedTuple):
-    """The pairs that have a V2V row. All are [pair]."""
+    """The pairs that have a V2V row, and what the relay hands over. All are [pair]."""
 
     relay: Indices
     owner: Indices
@@ -74,82 +84,134 @@ class PairBits(NamedTuple):
 
 @dataclass(frozen=True)
 class Credit:
+    """What one scheduler's answer was worth in one period."""
+
     shares: Transmissions | None
-    """None for a schedule."""
+    """What was sent. None for a schedule."""
     steps_bits: Bits
-    """[step, vehicle]: the predicted bits, those in each scene up to the true one, and the realized ones."""
+    """[step, vehicle]: the predicted bits, those in each scene up to the true one, and the realized ones.
+
+    The differences from one step to the next are the `GAP_CAUSES`.
+    """
     noncoop_predicted_bits: Bits
     """[vehicle]: what the same prediction gives with no relaying."""
     pairs: PairBits
     before: Playback
+    """At the snapshot."""
     after: Playback
+    """At the period's end."""
     predicted_stall_s: Floats
+    """[vehicle]"""
     cargo: Cargo
+    """What relays carry into the next period."""
 
     @property
     def predicted_bits(self) -> Bits:
+        """[vehicle]: what the scheduler itself expected."""
         return np.asarray(self.steps_bits[0])
 
     @property
     def realized_bits(self) -> Bits:
+        """[vehicle]: what arrived."""
         return np.asarray(self.steps_bits[-1])
 
 
-def round_bits(bits: Floats) -> Bits:
+def _round_bits(bits: Floats) -> Bits:
     return np.rint(bits).astype(np.int64)
 
 
 def noncoop_bits(scene: Scene) -> Bits:
-    return round_bits(deliver(scene, equal_shares(scene)).bits)
+    """[vehicle]: what each gets in this scene with equal shares and no relaying."""
+    return _round_bits(deliver(scene, equal_shares(scene)).bits)
 
 
-def credit(
-    answer: Answer, scenes: Sequence[Scene], truth: Scene, before: Playback, cargo: Cargo, demand: DemandSection
-) -> Credit:
-    """Value one answer in each scene. Bits are rounded first, so that every sum adds up exactly."""
+def credit(answer: Answer, scenes: Sequence[Scene], truth: Scene, before: Playback, cargo: Cargo) -> Credit:
+    """Value one answer in each scene. Bits are rounded first, so that every sum adds up exactly.
+
+    Parameters
+    ----------
+    answer
+        For the whole network.
+    scenes
+        From the one that the scheduler was given to the true one. A step that changes nothing repeats the object.
+    truth
+        The scene that a scheduler which adjusts may measure.
+    before, cargo
+        The scheduler's state at the snapshot.
+    """
     flows = {scene: deliver(scene, answer.sent, cargo) for scene in dict.fromkeys(scenes)}
-    predicted, last = flows[scenes[0]], flows[scenes[-1]]
-    if answer.is_by_cell and len(answer.sent.v2v) and not truth.is_one_cell and truth.stations.shared_band:
+    predicted = flows[scenes[0]]
+    cells_interfere = truth.stations.shared_band and not truth.is_one_cell
+    if answer.is_by_cell and len(answer.sent.v2v) and cells_interfere:
         predicted = deliver(scenes[0], answer.sent, cargo, cells_apart=True)
-    predicted_bits = predicted.bits
-    for vehicles, bits in answer.stated:
-        differs = ~np.isclose(bits, predicted_bits[vehicles], rtol=_SINGLE_PRECISION)
-        predicted_bits[vehicles[differs]] = bits[differs]
+    predicted_bits = _with_stated(predicted.bits, answer.stated)
+
+    until_s = active_s(truth)
     if answer.adjust:
-        real = adjusted(answer.adjust, answer.sent.slots, truth, before, cargo, demand)
+        real = adjusted(answer.adjust, answer.sent.slots, truth, before, cargo)
     else:
-        real = Delivered(answer.sent, last.bits, last, play(before, last, active_s(truth), demand))
-    rows, n = V2VRows.joined([answer.sent.v2v, real.sent.v2v]), max(truth.n_vehicles, 1)
-    relay, owner = np.divmod(np.unique(rows.relay * n + rows.owner), n)
-    pair_bits = predicted.handed_over(relay, owner) if answer.has_slots else predicted_bits[owner]
+        flow = flows[scenes[-1]]
+        real = Delivered(sent=answer.sent, bits=flow.bits, last=flow, after=play(before, flow, until_s))
+
+    scenes_bits = [flows[scene].bits for scene in scenes]
     return Credit(
         shares=real.sent if answer.has_slots else None,
-        steps_bits=round_bits(np.stack([predicted_bits, *(flows[scene].bits for scene in scenes), real.bits])),
+        steps_bits=_round_bits(np.stack([predicted_bits, *scenes_bits, real.bits])),
         noncoop_predicted_bits=noncoop_bits(scenes[0]),
-        pairs=PairBits(relay, owner, round_bits(pair_bits), round_bits(real.last.handed_over(relay, owner))),
+        pairs=_pair_bits(answer, predicted, predicted_bits, real),
         before=before,
         after=real.after,
-        predicted_stall_s=play(before, predicted, active_s(truth), demand).stall_s,
+        predicted_stall_s=play(before, predicted, until_s).stall_s,
         cargo=Cargo() if answer.is_by_cell else real.last.cargo,
+    )
+
+
+def _with_stated(bits: Floats, stated: Sequence[StatedBits]) -> Floats:
+    """[vehicle]: these predicted bits, but the scheduler's own where they differ by more than rounding."""
+    bits = bits.copy()
+    for cell in stated:
+        differs = ~np.isclose(cell.bits, bits[cell.vehicles], rtol=_SINGLE_PRECISION)
+        bits[cell.vehicles[differs]] = cell.bits[differs]
+    return bits
+
+
+def _pair_bits(answer: Answer, predicted: Flow, predicted_bits: Floats, real: Delivered) -> PairBits:
+    """For the pairs of the answer and of what was really sent, sorted by relay and then by owner."""
+    rows = V2VRows.joined([answer.sent.v2v, real.sent.v2v])
+    n_vehicles = max(len(predicted_bits), 1)
+    pair_numbers = np.unique(rows.relay * n_vehicles + rows.owner)
+    relay, owner = np.divmod(pair_numbers, n_vehicles)
+    # In a schedule, an aided vehicle gets all its bits from its pair.
+    expected_bits = predicted.handed_over(relay, owner) if answer.has_slots else predicted_bits[owner]
+    return PairBits(
+        relay=relay,
+        owner=owner,
+        predicted_bits=_round_bits(expected_bits),
+        realized_bits=_round_bits(real.last.handed_over(relay, owner)),
     )
 
 
 @dataclass(frozen=True)
 class PeriodResult:
+    """One period under all of a run's schedulers."""
+
     period: Period
     predicted: Scene
     truth: Scene
     """With the true tracks, which go straight on after their ends."""
     noncoop_bits: Bits
+    """[vehicle]: what each would really have got with equal shares and no relaying."""
     credits: dict[str, Credit]
-    """By scheduler."""
+    """By the scheduler's label."""
 
     @property
     def station_of(self) -> Indices:
+        """[vehicle]: each one's station, or `OUTSIDE`."""
         return self.truth.station_of[: self.truth.n_vehicles]
 
     @property
     def is_member(self) -> Flags:
+        """[vehicle]: whether it is in a cell."""
         return np.asarray(self.station_of != OUTSIDE)
 
     @property
@@ -158,8 +220,14 @@ class PeriodResult:
         return np.asarray(self.period.tracks.ends_s < self.truth.times_s[-1] - SAME_TIME_S)
 
     def outcome(self, scheduler: str, station: int | None) -> Outcome:
-        """For one station's members, or for everyone."""
+        """What users' code is told of the period under one scheduler: for a station's members, or for everyone."""
         rows = np.arange(len(self.period.ids)) if station is None else np.flatnonzero(self.station_of == station)
-        own, ids = self.credits[scheduler], tuple(self.period.ids[row] for row in rows.tolist())
-        bits = own.realized_bits[rows].astype(float), self.noncoop_bits[rows].astype(float)
-        return Outcome(ids, *bits, station=station, time_s=self.period.time_s, stall_s=own.after.stall_s[rows])
+        own = self.credits[scheduler]
+        return Outcome(
+            ids=tuple(self.period.ids[row] for row in rows.tolist()),
+            realized_bits=own.realized_bits[rows].astype(float),
+            noncoop_bits=self.noncoop_bits[rows].astype(float),
+            station=station,
+            time_s=self.period.time_s,
+            stall_s=own.after.stall_s[rows],
+        )

@@ -1,4 +1,4 @@
-"""A period in which the scheduler hears the channel, and answers again before each slot."""
+"""A period in which the scheduler measures the channel, and answers again before each slot."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.scenario.schema import DemandSection
-from cosim.simulation.state import Playback, active_s, play
+from cosim.simulation.state import LEAST_BITS, Playback, active_s, play
 from scheduler import Now, Transmissions, V2IRows, V2VRows
 from scheduler.arrays import Floats
 from scheduler.radio.delivery import Cargo, Flow, deliver
@@ -15,6 +14,8 @@ from scheduler.radio.scene import Scene
 
 Adjust = Callable[[Now], Transmissions]
 """It gives the valid rows of one slot."""
+
+_EVERY_ROW = slice(None)
 
 
 class Delivered(NamedTuple):
@@ -28,28 +29,59 @@ class Delivered(NamedTuple):
     after: Playback
 
 
-def adjusted(
-    adjust: Adjust, slots: int, truth: Scene, playback: Playback, cargo: Cargo, demand: DemandSection
-) -> Delivered:
-    """What was sent is given as one slot, with each link's mean share."""
-    bits, until_s, every = np.zeros(truth.n_vehicles), active_s(truth), slice(None)
-    flow, v2i, v2v = None, list[V2IRows](), list[V2VRows]()
-    for slot, start_s in enumerate(np.arange(slots) * truth.times_s[-1] / slots):
-        now = Now(
-            slot,
-            truth.ends_s[: len(bits)] >= start_s,
-            playback.received_bits.copy(),
-            playback.buffered_s.copy(),
-            playback.download_bits.copy(),
-            cargo.take(cargo.bits >= 1),
-            replace(truth, times_s=np.array([start_s])),
-        )
-        rows = adjust(now)
-        sent = Transmissions(slots=slots, v2i=rows.v2i.take(every, slot=slot), v2v=rows.v2v.take(every, slot=slot))
-        flow = deliver(truth, sent, flow or cargo, slot=slot)
-        playback = play(playback, flow, until_s, demand)._replace(received_bits=flow.bits)
-        cargo, bits = flow.cargo, bits + playback.received_bits
-        v2i.append(rows.v2i.take(every, share=rows.v2i.share / slots))
-        v2v.append(rows.v2v.take(every, share=rows.v2v.share / slots))
+def adjusted(adjust: Adjust, slots: int, truth: Scene, playback: Playback, cargo: Cargo) -> Delivered:
+    """Go through a period slot by slot: ask the scheduler, deliver its rows, and play what arrives.
+
+    Parameters
+    ----------
+    adjust
+        Asks the scheduler.
+    slots
+        The number of equal slots in the period.
+    truth
+        The true tracks and the drawn channel.
+    playback, cargo
+        As they are at the snapshot.
+
+    Returns
+    -------
+    The period's result. What was sent is given as one slot, with each link's mean share.
+    """
+    until_s = active_s(truth)
+    bits = np.zeros(truth.n_vehicles)
+    flow = None
+    answers = []
+    for slot in range(slots):
+        start_s = slot * truth.times_s[-1] / slots
+        answer = adjust(_now(slot, start_s, truth, playback, cargo))
+        answers.append(answer)
+        v2i = answer.v2i.take(_EVERY_ROW, slot=slot)
+        v2v = answer.v2v.take(_EVERY_ROW, slot=slot)
+        flow = deliver(truth, Transmissions(slots=slots, v2i=v2i, v2v=v2v), before=flow or cargo, slot=slot)
+        playback = play(playback, flow, until_s)._replace(received_bits=flow.bits)
+        cargo = flow.cargo
+        bits += playback.received_bits
     assert flow
-    return Delivered(Transmissions(v2i=V2IRows.joined(v2i), v2v=V2VRows.joined(v2v)), bits, flow, playback)
+    return Delivered(sent=_as_one_slot(answers), bits=bits, last=flow, after=playback)
+
+
+def _now(slot: int, start_s: float, truth: Scene, playback: Playback, cargo: Cargo) -> Now:
+    """What the scheduler is given before a slot. It gets copies, so that it cannot change the state."""
+    return Now(
+        slot=slot,
+        present=truth.ends_s[: truth.n_vehicles] >= start_s,
+        received_bits=playback.received_bits.copy(),
+        buffered_s=playback.buffered_s.copy(),
+        download_bits=playback.download_bits.copy(),
+        cargo=cargo.take(cargo.bits >= LEAST_BITS),
+        _scene=replace(truth, times_s=np.array([start_s])),
+    )
+
+
+def _as_one_slot(answers: list[Transmissions]) -> Transmissions:
+    v2i = V2IRows.joined([answer.v2i for answer in answers])
+    v2v = V2VRows.joined([answer.v2v for answer in answers])
+    return Transmissions(
+        v2i=v2i.take(_EVERY_ROW, share=v2i.share / len(answers)),
+        v2v=v2v.take(_EVERY_ROW, share=v2v.share / len(answers)),
+    )

@@ -150,7 +150,7 @@ class Simulator:
                 # A scheduler that is given the truth has no gap between prediction and outcome.
                 own_scenes = [scenes.true_channel] * len(scenes) if self._needs[name].true_scene else scenes
                 truth = opened.true_outlook.truth
-                credits[name] = credit(answer, own_scenes, truth, playback, cargo, self.job.scenario.demand)
+                credits[name] = credit(answer, own_scenes, truth, playback, cargo)
             return PeriodResult(
                 period=opened.period,
                 predicted=scenes.predicted,

@@ -8,16 +8,20 @@ from cosim.scenario.schema import DemandSection
 from cosim.traffic.periods.period import Period
 from cosim.traffic.periods.tracking import index_in
 from scheduler.arrays import Flags, Floats, sums
+from scheduler.demand import Demand
 from scheduler.radio.delivery import Cargo, Flow
 from scheduler.radio.scene import Scene
 
 # A vehicle may miss snapshots for this long, through lost samples or a teleport, and still have its state.
 _LONGEST_ABSENCE_S = 300.0
+LEAST_BITS = 1.0
+"""What is left of a download or of cargo is rounding if it is less than this."""
 
 
 class Playback(NamedTuple):
-    """All are [vehicle], at some moment of a period."""
+    """How far each vehicle's demand has been met, at some moment of a period. All arrays are [vehicle]."""
 
+    demand: Demand
     age_s: Floats
     """For how long its demand had lasted at the snapshot. NaN if it has not started."""
     buffered_s: Floats
@@ -27,7 +31,7 @@ class Playback(NamedTuple):
     stall_s: Floats
     """So far in this period."""
     download_s: Floats
-    """How long its download took, if that has finished in this period."""
+    """How long its download took, if that has finished in this period. Otherwise NaN."""
     received_bits: Floats
     """In the last slot that was adjusted."""
 
@@ -37,71 +41,171 @@ def active_s(scene: Scene) -> Floats:
     return scene.ends_s[: scene.n_vehicles].clip(max=float(scene.times_s[-1]))
 
 
-def play(before: Playback, flow: Flow, until_s: Floats, demand: DemandSection) -> Playback:
-    """Use each vehicle's bits up to `until_s` [vehicle]. Within a time step they arrive evenly.
+def play(before: Playback, flow: Flow, until_s: Floats) -> Playback:
+    """Use the bits that arrive: first for each vehicle's stream, and what that has no room for on its download.
+
+    Parameters
+    ----------
+    before
+        The state at the flow's first time.
+    flow
+        What arrives in each time step. Within a step it arrives evenly.
+    until_s
+        [vehicle]: when each leaves the traffic, in s since the snapshot.
+
+    Returns
+    -------
+    The state at the flow's last time.
+    """
+    if before.demand.is_endless.all():
+        return before
+    has_started = ~np.isnan(before.age_s)
+    step_s = np.diff(flow.times_s)
+    present_s = np.clip(until_s - flow.times_s[:-1, None], 0, step_s[:, None])
+    wanting_s = np.where(has_started, present_s, 0.0)
+    arriving_bits = np.where(has_started, flow.step_bits.T, 0.0)
+    streamed, spare_bits = _stream(before, arriving_bits, wanting_s)
+    return _download(streamed, spare_bits, wanting_s, flow.times_s)
+
+
+def _stream(before: Playback, arriving_bits: Floats, wanting_s: Floats) -> tuple[Playback, Floats]:
+    """Fill and drain the buffers, step by step.
 
     A buffer drains at one second a second. While it is empty, the vehicle plays only what arrives, and the rest of
-    that time is a stall. Bits that do not fit into it go to the download.
+    that time is a stall.
+
+    Parameters
+    ----------
+    arriving_bits, wanting_s
+        [step, vehicle]: what arrives, and for how long the vehicle has demand.
+
+    Returns
+    -------
+    The state afterwards, and the bits [step, vehicle] that did not fit into the buffers.
     """
-    if demand.is_endless:
-        return before
-    has_started, rate_bps = ~np.isnan(before.age_s), demand.rate_mbps * 1e6
-    playing_s = np.clip(until_s - flow.times_s[:-1, None], 0, np.diff(flow.times_s)[:, None]) * has_started
-    spare_bits = flow.step_bits.T * has_started
-    level_s, stall_s = before.buffered_s.copy(), before.stall_s.copy()
-    for step, change_s in enumerate(spare_bits / rate_bps - playing_s if rate_bps else ()):
-        level_s += change_s
-        stall_s -= np.minimum(level_s, 0)
-        spare_bits[step] = np.maximum(level_s - demand.max_buffer_s, 0) * rate_bps
-        level_s.clip(0, demand.max_buffer_s, out=level_s)
-    left_bits, download_s = before.download_bits - spare_bits.cumsum(axis=0), before.download_s.copy()
-    # Less than a bit is rounding.
-    done = np.flatnonzero((before.download_bits > 0) & (left_bits[-1] < 1))
-    last = (left_bits[:, done] < 1).argmax(axis=0)
-    needed = (1 + left_bits[last, done] / spare_bits[last, done]).clip(max=1)
-    download_s[done] = before.age_s[done] + flow.times_s[last] + needed * playing_s[last, done]
-    left_bits = np.where(left_bits[-1] < 1, 0.0, left_bits[-1])
-    return before._replace(buffered_s=level_s, download_bits=left_bits, stall_s=stall_s, download_s=download_s)
+    rate_bps = before.demand.rate_bps
+    max_buffer_s = before.demand.max_buffer_s
+    has_stream = rate_bps > 0
+    if not has_stream.any():
+        return before, arriving_bits
+    arriving_s = arriving_bits / np.where(has_stream, rate_bps, 1.0)
+    change_s = np.where(has_stream, arriving_s - wanting_s, 0.0)
+    buffered_s = before.buffered_s
+    stall_s = before.stall_s
+    overflow_s = np.zeros(change_s.shape)
+    for step in range(len(change_s)):
+        unbounded_s = buffered_s + change_s[step]
+        stall_s = stall_s - np.minimum(unbounded_s, 0)
+        overflow_s[step] = np.maximum(unbounded_s - max_buffer_s, 0)
+        buffered_s = np.minimum(np.maximum(unbounded_s, 0), max_buffer_s)
+    spare_bits = np.where(has_stream, overflow_s * rate_bps, arriving_bits)
+    return before._replace(buffered_s=buffered_s, stall_s=stall_s), spare_bits
+
+
+def _download(before: Playback, spare_bits: Floats, wanting_s: Floats, times_s: Floats) -> Playback:
+    """Put `spare_bits` [step, vehicle] towards the downloads, and find when within its step each one finishes."""
+    left_bits = before.download_bits - spare_bits.cumsum(axis=0)
+    is_done = left_bits < LEAST_BITS
+    finishing = np.flatnonzero((before.download_bits > 0) & is_done[-1])
+    last_step = is_done[:, finishing].argmax(axis=0)
+    # What is left after the last step is negative, and says how much of that step was not needed.
+    needed_fraction = (1 + left_bits[last_step, finishing] / spare_bits[last_step, finishing]).clip(max=1)
+    needed_s = needed_fraction * wanting_s[last_step, finishing]
+    download_s = before.download_s.copy()
+    download_s[finishing] = before.age_s[finishing] + times_s[last_step] + needed_s
+    return before._replace(download_bits=np.where(is_done[-1], 0.0, left_bits[-1]), download_s=download_s)
+
+
+class _Progress(NamedTuple):
+    """One vehicle whose demand has started. The times are traffic times."""
+
+    started_s: float
+    empty_at_s: float
+    """When its buffer would run empty. So the buffer also drains while the run does not follow the vehicle."""
+    download_bits: float
+    """What is left."""
 
 
 class State:
-    """It is kept by id, so it follows each vehicle from period to period and from cell to cell."""
+    """One scheduler's buffers, downloads and cargo between two periods.
 
-    def __init__(self, demand: DemandSection) -> None:
-        self._demand = demand
-        self._vehicles: dict[str, list[float]] = {}
-        """When each one's demand started, when its buffer would run empty, and what is left of its download."""
+    They are kept by id, so they follow each vehicle from period to period and from cell to cell.
+    """
+
+    def __init__(self, section: DemandSection) -> None:
+        self._section = section
+        self._progress: dict[str, _Progress] = {}
         self._seen_s: dict[str, float] = {}
-        self._ids, self._cargo, self._received_bits = tuple[str, ...](), Cargo(), np.zeros(0)
-        """Of the period before."""
+        """When each vehicle was last in the traffic."""
+        # The cargo and the received bits are for these vehicles, which are those of the period before.
+        self._ids: tuple[str, ...] = ()
+        self._cargo = Cargo()
+        self._received_bits = np.zeros(0)
 
     def at(self, period: Period, is_member: Flags) -> tuple[Playback, Cargo]:
-        """As they are at the snapshot, for the period's vehicles."""
-        demand, n = self._demand, len(period.ids)
-        new = [np.nan, period.time_s + demand.initial_s * bool(demand.rate_mbps), demand.download_mb * 8e6]
-        started_s, empty_at_s, left_bits = np.reshape([self._vehicles.get(name, new) for name in period.ids], (n, 3)).T
-        started_s[np.isnan(started_s) & (is_member | (demand.area == "road"))] = period.time_s
-        buffered_s = (empty_at_s - period.time_s).round(9).clip(min=0)
-        now, received_bits = index_in(self._ids, period.ids), np.zeros(n)
-        received_bits[now[now >= 0]] = self._received_bits[now >= 0]
-        age_s, unfinished = period.time_s - started_s, np.full(n, np.nan)
-        playback = Playback(age_s, buffered_s, left_bits, np.zeros(n), unfinished, received_bits)
-        cargo = Cargo(now[self._cargo.relay], now[self._cargo.owner], self._cargo.bits)
+        """The state of the period's vehicles at its snapshot. `is_member` [vehicle] says who is in a cell then."""
+        n_vehicles = len(period.ids)
+        demand = self._section.build(period.ids)
+        starts_now = is_member | (self._section.area == "road")
+        started_s = np.where(starts_now, period.time_s, np.nan)
+        empty_at_s = period.time_s + demand.initial_s
+        download_bits = demand.download_size_bits.copy()
+        known = [row for row, name in enumerate(period.ids) if name in self._progress]
+        progress = [self._progress[period.ids[row]] for row in known]
+        started_s[known] = [own.started_s for own in progress]
+        empty_at_s[known] = [own.empty_at_s for own in progress]
+        download_bits[known] = [own.download_bits for own in progress]
+
+        new_row = index_in(self._ids, period.ids)
+        has_stayed = new_row >= 0
+        received_bits = np.zeros(n_vehicles)
+        received_bits[new_row[has_stayed]] = self._received_bits[has_stayed]
+        cargo = Cargo(relay=new_row[self._cargo.relay], owner=new_row[self._cargo.owner], bits=self._cargo.bits)
+
+        playback = Playback(
+            demand=demand,
+            age_s=period.time_s - started_s,
+            buffered_s=(empty_at_s - period.time_s).round(9).clip(min=0),
+            download_bits=download_bits,
+            stall_s=np.zeros(n_vehicles),
+            download_s=np.full(n_vehicles, np.nan),
+            received_bits=received_bits,
+        )
         return playback, cargo.take((cargo.relay >= 0) & (cargo.owner >= 0))
 
     def keep(self, period: Period, until_s: Floats, playback: Playback, cargo: Cargo) -> None:
-        """As they are at the period's end."""
-        demand, now_s = self._demand, period.time_s
-        if not demand.is_endless:
-            # Data cannot be fetched further ahead than its owner could hold it.
-            room_bits = (demand.max_buffer_s - playback.buffered_s) * demand.rate_mbps * 1e6 + playback.download_bits
-            fits = np.minimum(room_bits / np.maximum(sums(cargo.owner, cargo.bits, len(room_bits)), 1e-9), 1)
-            cargo = cargo._replace(bits=cargo.bits * fits[cargo.owner])
-            empty_at_s = now_s + (until_s + playback.buffered_s) * bool(demand.rate_mbps)
-            rows = np.column_stack([now_s - playback.age_s, empty_at_s, playback.download_bits]).tolist()
-            self._vehicles |= {name: row for name, row in zip(period.ids, rows, strict=True) if not np.isnan(row[0])}
-            self._seen_s |= dict.fromkeys(period.on_road, now_s)
-            for name in [name for name, seen_s in self._seen_s.items() if now_s - seen_s > _LONGEST_ABSENCE_S]:
-                del self._seen_s[name]
-                self._vehicles.pop(name, None)
-        self._ids, self._cargo, self._received_bits = period.ids, cargo.take(cargo.bits >= 1), playback.received_bits
+        """Remember the state at the period's end. `until_s` [vehicle] is how long each stayed in the traffic."""
+        if not playback.demand.is_endless.all():
+            cargo = _usable_cargo(cargo, playback)
+            self._keep_progress(period, until_s, playback)
+        self._forget_the_absent(period)
+        self._ids = period.ids
+        self._cargo = cargo.take(cargo.bits >= LEAST_BITS)
+        self._received_bits = playback.received_bits
+
+    def _keep_progress(self, period: Period, until_s: Floats, playback: Playback) -> None:
+        lasts_s = np.where(playback.demand.rate_bps > 0, until_s + playback.buffered_s, 0.0)
+        started_s = (period.time_s - playback.age_s).tolist()
+        empty_at_s = (period.time_s + lasts_s).tolist()
+        download_bits = playback.download_bits.tolist()
+        for row in np.flatnonzero(~np.isnan(playback.age_s)).tolist():
+            self._progress[period.ids[row]] = _Progress(started_s[row], empty_at_s[row], download_bits[row])
+
+    def _forget_the_absent(self, period: Period) -> None:
+        if not self._progress:
+            return
+        self._seen_s |= dict.fromkeys(period.on_road, period.time_s)
+        gone = [name for name, seen_s in self._seen_s.items() if period.time_s - seen_s > _LONGEST_ABSENCE_S]
+        for name in gone:
+            del self._seen_s[name]
+            self._progress.pop(name, None)
+
+
+def _usable_cargo(cargo: Cargo, playback: Playback) -> Cargo:
+    """Data cannot be fetched further ahead than its owner could hold it. Each relay loses its part of any excess."""
+    demand = playback.demand
+    room_bits = (demand.max_buffer_s - playback.buffered_s) * demand.rate_bps + playback.download_bits
+    held_bits = sums(cargo.owner, cargo.bits, len(room_bits))
+    is_too_much = ~demand.is_endless & (held_bits > room_bits)
+    kept_fraction = np.divide(room_bits, held_bits, out=np.ones(len(room_bits)), where=is_too_much)
+    return cargo._replace(bits=cargo.bits * kept_fraction[cargo.owner])
