@@ -96,7 +96,11 @@ def _roles(credit: Credit, n_vehicles: int) -> tuple[np.ndarray, Indices]:
     """Each vehicle's role and partner. Being aided comes before relaying, and more bits before fewer."""
     pairs = credit.pairs
     # Of several assignments to one vehicle the last holds, so the pairs go in order of rising bits.
-    order = np.argsort(pairs.predicted_bits, kind="stable")
+    if credit.is_adjusted:
+        order = np.argsort(pairs.realized_bits, kind="stable")
+        order = order[pairs.realized_bits[order] > 0]
+    else:
+        order = np.argsort(pairs.predicted_bits, kind="stable")
     relay = pairs.relay[order]
     owner = pairs.owner[order]
     role = np.full(n_vehicles, "direct", dtype=object)

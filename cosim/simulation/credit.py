@@ -104,6 +104,8 @@ class Credit:
     """[vehicle]"""
     cargo: Cargo
     """What relays carry into the next period."""
+    is_adjusted: bool
+    """Whether the scheduler answered again before each slot. Its first answer was then only a prediction."""
 
     @property
     def predicted_bits(self) -> Bits:
@@ -163,6 +165,7 @@ def credit(answer: Answer, scenes: Sequence[Scene], truth: Scene, before: Playba
         after=real.after,
         predicted_stall_s=play(before, predicted, until_s).stall_s,
         cargo=Cargo() if answer.is_by_cell else real.last.cargo,
+        is_adjusted=answer.adjust is not None,
     )
 
 

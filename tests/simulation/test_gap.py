@@ -10,7 +10,7 @@ from cosim.results.columns import GAPS
 from cosim.scenario.schema import Gps
 from cosim.simulation import gps
 from cosim.traffic.periods.period import Motion, Period
-from scheduler import SCHEDULERS, Fixes, keyed
+from scheduler import SCHEDULERS, Fixes, Transmissions, V2IRows, V2VRows, keyed, network_wide
 from scheduler.prediction import PREDICTORS
 from scheduler.radio.shadowing import Draws
 
@@ -154,3 +154,22 @@ def test_stations_split_the_vehicles_and_can_interfere():
     assert ((apart.x_m > 0) == (apart.station == 1)).all()
     shared = replay(cell__stations_m=stations, schedulers=["noncoop"]).vehicles
     assert (shared.realized_bits < apart.realized_bits).all()
+
+
+def test_a_scheduler_that_adjusts_has_the_partners_that_handed_something_over():
+    def through(relay, owner):
+        v2i = V2IRows(station=0, receiver=relay, owner=owner, share=np.full(len(relay), 1 / len(relay)))
+        return Transmissions(v2i=v2i, v2v=V2VRows(relay=relay, owner=owner, share=np.full(len(relay), 0.5)))
+
+    @network_wide
+    class ChangesItsMind:
+        def __call__(self, network):
+            return through(relay=[1, 3], owner=[0, 4])
+
+        def adjust(self, now):
+            return through(relay=[2], owner=[0])
+
+    run = replay(saved(steady_traffic(until_s=8)), [ChangesItsMind])
+    assert run.pairs.query("realized_bits > 0")[["relay", "aided"]].to_numpy().tolist() == [["c", "a"]]
+    assert run.vehicles.role.tolist() == ["aided", "direct", "relay", "direct", "direct", "direct"]
+    assert run.vehicles.partner.tolist() == ["c", "", "a", "", "", ""]
