@@ -149,7 +149,8 @@ class State:
         starts_now = is_member | (self._section.area == "road")
         started_s = np.where(starts_now, period.time_s, np.nan)
         empty_at_s = period.time_s + demand.initial_s
-        download_bits = demand.download_size_bits.copy()
+        size_bits = demand.download_size_bits
+        download_bits = np.where(size_bits > 0, np.maximum(size_bits, LEAST_BITS), 0.0)
         known = [row for row, name in enumerate(period.ids) if name in self._progress]
         progress = [self._progress[period.ids[row]] for row in known]
         started_s[known] = [own.started_s for own in progress]

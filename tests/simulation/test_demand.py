@@ -9,7 +9,10 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import cosim
+from cosim.simulation.state import Playback, play
 from scheduler import Plan
+from scheduler.demand import Demand
+from scheduler.radio.delivery import Cargo, Flow
 
 RATE = {"demand__rate_mbps": 1, "demand__area": "cells"}
 
@@ -167,3 +170,30 @@ def test_a_scheduler_sees_what_is_left_of_each_download_and_its_deadline():
     assert_allclose(seen, [(800e6, 20), (480.05e6, 12), (160.1e6, 4), (0, 0)], rtol=1e-4)
     with pytest.raises(cosim.InputError, match="download_mb too"):
         replay(demand__deadline_s=9)
+
+
+@pytest.mark.parametrize("stream", [{}, {"rate_mbps": 1e-8}])
+def test_a_download_of_less_than_a_bit_takes_one_bit(stream):
+    """The tests turn NumPy's warnings into errors."""
+    demand = {"download_mb": 1e-8, "deadline_s": 8} | stream
+    run = replay(tracks(a=lambda time_s: time_s), [silent, "noncoop", "reactive"], start_s=0, demand=demand)
+    assert run.summary.completed_pct.tolist() == [0, 100, 100]
+
+
+def test_vehicles_whose_demand_differs_each_play_their_own():
+    """Each gets 2 Mbit/s for 8 s. They want a heavy stream, a light one and a download, a download, and everything."""
+    demand = Demand.of(4, rate_bps=[4e6, 1e6, 0, 0], max_buffer_s=[30, 3, 30, 30], is_endless=[0, 0, 0, 1])
+    before = Playback(
+        demand=demand,
+        age_s=np.zeros(4),
+        buffered_s=np.array([1.0, 1, 0, 0]),
+        download_bits=np.array([0, 5e6, 5e6, 0]),
+        stall_s=np.zeros(4),
+        download_s=np.full(4, np.nan),
+        received_bits=np.zeros(4),
+    )
+    flow = Flow(np.arange(9.0), np.full((4, 8), 2e6), Cargo(), pair_bits=np.zeros(0), linked_s=np.zeros(0))
+    after = play(before, flow, until_s=np.full(4, 8.0))
+    assert_allclose(after.stall_s, [3, 0, 0, 0])
+    assert_allclose(after.buffered_s, [0, 3, 0, 0])
+    assert_allclose(after.download_s, [np.nan, 7, 2.5, np.nan])
