@@ -24,8 +24,11 @@ class CellWarnings:
     def __init__(self, scenario: Scenario, stations: Stations) -> None:
         self._scenario = scenario
         self._stations = stations
+        self._periods_with_traffic = 0
         # All these are [station].
         self._occupied_periods = np.zeros(stations.n_serving, dtype=int)
+        self._first_occupied = np.zeros(stations.n_serving, dtype=int)
+        self._last_occupied = np.zeros(stations.n_serving, dtype=int)
         self._ended_inside = np.zeros(stations.n_serving)
         self._drove_out = np.zeros(stations.n_serving)
         self._farthest = np.zeros(stations.n_serving)
@@ -36,7 +39,12 @@ class CellWarnings:
         n_stations = self._stations.n_serving
         members = np.flatnonzero(result.is_member)
         station = result.station_of[members]
-        self._occupied_periods += np.bincount(station, minlength=n_stations) > 0
+        is_occupied = np.bincount(station, minlength=n_stations) > 0
+        self._first_occupied[is_occupied & (self._occupied_periods == 0)] = result.period.number
+        self._last_occupied[is_occupied] = result.period.number
+        self._occupied_periods[is_occupied] += 1
+        if result.period.on_road:
+            self._periods_with_traffic += 1
 
         tracks = result.period.tracks
         way_at_start = self._way_to_edge(station, result.truth.tracks_m[members, 0])
@@ -69,8 +77,18 @@ class CellWarnings:
         others = f", and {n_others} more of the cells in some" if n_others else ""
         return [
             f"{self._cell_name(station)} was empty in {empty_periods[station]} of {periods} periods{others}. They "
-            "count as zero and lower the mean rates; start_s and duration_s can leave them out."
+            f"count as zero and lower the mean rates. {self._advice_for_empty(station)}"
         ]
+
+    def _advice_for_empty(self, station: int) -> str:
+        """Other times help only if the cell is empty for lack of any traffic, or while the traffic comes and goes."""
+        occupied = self._occupied_periods[station]
+        missed = self._periods_with_traffic - occupied
+        has_gaps = self._last_occupied[station] - self._first_occupied[station] + 1 > occupied
+        if missed > occupied or (missed > 0 and has_gaps):
+            radius_m = self._scenario.cell.radius_m
+            return f"The traffic was elsewhere, so raise cell.radius_m from {radius_m:g}, or move the station."
+        return "start_s and duration_s can leave them out."
 
     def _cells_past_the_road(self) -> list[str]:
         scenario = self._scenario

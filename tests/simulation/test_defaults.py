@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import TRACE, as_fcd, cli, replay, steady_traffic
+from helpers import TRACE, as_fcd, cli, replay, saved, steady_traffic
 from numpy.testing import assert_allclose
 
 import cosim
@@ -85,3 +85,16 @@ def test_cells_that_are_empty_share_one_warning():
     run = replay(cell__stations_m=[[0, -27], [9000, 0], [20_000, 0]], schedulers=["noncoop"])
     (warning,) = [text for text in run.info["warnings"] if "empty" in text]
     assert "station 1 was empty" in warning and "1 more of the cells" in warning
+
+
+def test_the_advice_for_an_empty_cell_names_its_cause():
+    def advice(traffic, **keys):
+        run = replay(saved(traffic), ["noncoop"], start_s=0, period_s=2, **keys)
+        (warning,) = [text for text in run.info["warnings"] if "empty" in text]
+        return warning
+
+    traffic = steady_traffic(until_s=20)
+    too_small = advice(traffic, cell__radius_m=35)
+    assert "cell.radius_m" in too_small and "start_s" not in too_small
+    late_traffic = advice(traffic.query("time < 1 or time >= 8"))
+    assert "start_s" in late_traffic and "cell.radius_m" not in late_traffic
