@@ -128,18 +128,20 @@ class Totals:
         """What a reader must know before trusting the shares of trips. With endless demand there are no such shares."""
         if self._demand.is_endless:
             return []
-        verdicts = [self._is_judged(scheduler) for scheduler in range(len(self._schedulers))]
-        is_judged = min(verdicts, key=np.count_nonzero)
-        too_few = trips.too_few_warnings(int(is_judged.sum()))
-        return too_few + trips.left_out_warnings(self._vehicles.spans(), self._run_s, self._demand, is_judged)
+        counts = [len(self._judged_trips(scheduler)["vehicle"]) for scheduler in range(len(self._schedulers))]
+        download_s = self._vehicles.trip_columns(int(np.argmin(counts)))["download_s"]
+        left_out = trips.left_out_warnings(self._vehicles.spans(), self._run_s, self._demand, download_s)
+        return trips.too_few_warnings(min(counts)) + left_out
 
-    def _is_judged(self, scheduler: int) -> Flags:
+    def _judged_demand(self, scheduler: int) -> DemandSection:
         download_s = self._vehicles.trip_columns(scheduler)["download_s"]
-        return trips.judged(self._vehicles.spans(), self._run_s, self._demand, download_s)
+        return trips.judged_part(self._vehicles.spans(), self._run_s, self._demand, download_s)
 
     def _judged_trips(self, scheduler: int) -> Columns:
-        is_judged = self._is_judged(scheduler)
-        return {name: column[is_judged] for name, column in self._vehicles.trip_columns(scheduler).items()}
+        columns = self._vehicles.trip_columns(scheduler)
+        demand = self._judged_demand(scheduler)
+        is_judged = trips.judged(self._vehicles.spans(), self._run_s, demand, columns["download_s"])
+        return {name: column[is_judged] for name, column in columns.items()}
 
     def rows(self) -> list[Row]:
         """The rows of `summary.csv`. A ratio to zero is None."""
@@ -213,7 +215,7 @@ class Totals:
         return columns if self._demand.rate_mbps else dict.fromkeys(columns)
 
     def _trip_columns(self, scheduler: int) -> Row:
-        demand = self._demand
+        demand = self._judged_demand(scheduler)
         spans = self._vehicles.spans()
         judged = self._judged_trips(scheduler)
         n_trips = len(judged["vehicle"])
@@ -227,7 +229,8 @@ class Totals:
             finished_s = judged["download_s"][~np.isnan(judged["download_s"])]
             row["completed_pct"] = _percent(trips.in_time(finished_s, demand).sum(), of=n_trips)
             row["download_s"] = significant(np.median(finished_s)) if len(finished_s) else None
-            row["warm_up_s"] = significant(trips.warm_up_s(spans, self._run_s, demand))
+        if self._demand.download_mb:
+            row["warm_up_s"] = significant(trips.warm_up_s(spans, self._run_s, self._demand))
         return row
 
 

@@ -61,6 +61,21 @@ def judged(spans: Spans, run_s: float, demand: DemandSection, download_s: Floats
     return is_judged
 
 
+def judged_part(spans: Spans, run_s: float, demand: DemandSection, download_s: Floats) -> DemandSection:
+    """The demand by which a run judges its trips. The arguments are those of `judged`.
+
+    That is all of it, unless no trip can be judged on both a stream and a download, and some can on one of them.
+    """
+    if not (demand.rate_mbps and demand.download_mb):
+        return demand
+    stream = demand.model_copy(update={"download_mb": 0.0})
+    download = demand.model_copy(update={"rate_mbps": 0.0})
+    for part in (demand, stream, download):
+        if judged(spans, run_s, part, download_s).any():
+            return part
+    return demand
+
+
 def _is_covered(spans: Spans, demand: DemandSection) -> Flags:
     """[trip]: whether its first buffer covers so much of it that the run cannot tell if the stream is carried."""
     cannot_fail = satisfied(stall_s=spans.duration_s - demand.initial_s, duration_s=spans.duration_s)
@@ -120,24 +135,26 @@ def too_few_warnings(n_trips: int) -> list[str]:
     return [f"Only {count} judged. It takes about {FEWEST_TRIPS} to tell 95% from 90%. Raise duration_s."]
 
 
-def left_out_warnings(spans: Spans, run_s: float, demand: DemandSection, is_judged: Flags) -> list[str]:
-    """Why the run is too short for its trips, where that decides what its shares mean."""
+def left_out_warnings(spans: Spans, run_s: float, demand: DemandSection, download_s: Floats) -> list[str]:
+    """Why the run is too short for its trips, where that decides what its shares mean. Arguments as in `judged`."""
+    part = judged_part(spans, run_s, demand, download_s)
+    is_judged = judged(spans, run_s, part, download_s)
     warnings = []
     n_judged = np.count_nonzero(is_judged)
     if demand.rate_mbps:
         n_covered = np.count_nonzero((spans.at_start == spans.at_end) & _is_covered(spans, demand))
-        if n_covered > n_judged:
+        if n_covered > n_judged or (n_covered and not part.rate_mbps):
             warnings.append(
                 f"The first buffer of {demand.initial_s:g} s covers most or all of {n_covered} of the trips, so they "
                 "are left out. Lower demand.initial_s, or raise duration_s."
             )
         n_partial = np.count_nonzero(is_judged & spans.at_start & spans.at_end)
-        if n_partial > n_judged / 2 and not spans.at_start.all():
+        if part.rate_mbps and n_partial > n_judged / 2 and not spans.at_start.all():
             warnings.append(
                 "Most of the judged trips are longer than the run. They are judged on this part alone, from a fresh "
                 "buffer, so whole trips may do worse. Make duration_s about twice as long as a trip."
             )
-    if demand.download_mb and not n_judged:
+    if demand.download_mb and not (part.download_mb and n_judged):
         warm_up = f"start in the warm-up of {warm_up_s(spans, run_s, demand):.0f} s, or "
         warnings.append(
             f"Downloads are left out if they {'' if spans.at_start.all() else warm_up}are due after the run's end. "

@@ -133,3 +133,13 @@ def test_no_result_depends_on_a_label():
 def test_of_two_reactive_schedulers_the_untuned_one_is_the_baseline():
     run = replay(schedulers={"tuned": "reactive", "plain": "reactive"}, params={"tuned": {"window_s": 0.25}})
     assert (run.summary.gain_over_reactive_pct == 0).tolist() == [False, True]
+
+
+def test_a_run_gives_the_one_share_that_it_can_judge():
+    columns = ["satisfied_pct", "completed_pct", "trips"]
+    streams = parked(demand={"rate_mbps": 1, "download_mb": 1000}, duration_s=16)
+    np.testing.assert_equal(streams.summary[columns].to_numpy(), [[100, np.nan, 6]])
+    assert "due after the run's end" in said(streams)
+    downloads = parked(demand={"rate_mbps": 1, "download_mb": 1, "initial_s": 20}, duration_s=16)
+    np.testing.assert_equal(downloads.summary[columns].to_numpy(), [[np.nan, 100, 6]])
+    assert "first buffer" in said(downloads)
