@@ -222,12 +222,18 @@ class PeriodResult:
         """[vehicle]: whether its track ended, even if it was then taken to drive on."""
         return np.asarray(self.period.tracks.ends_s < self.truth.times_s[-1] - SAME_TIME_S)
 
-    def outcome(self, scheduler: str, station: int | None) -> Outcome:
-        """What users' code is told of the period under one scheduler: for a station's members, or for everyone."""
+    def outcome(self, scheduler: str, station: int | None, source_ids: bool = False) -> Outcome:
+        """What users' code is told of the period under one scheduler: for a station's members, or for everyone.
+
+        With `source_ids`, vehicles have the ids by which SUMO knows them, as a controller needs.
+        """
         rows = np.arange(len(self.period.ids)) if station is None else np.flatnonzero(self.station_of == station)
         own = self.credits[scheduler]
+        ids = [self.period.ids[row] for row in rows.tolist()]
+        if source_ids:
+            ids = [self.period.source_ids.get(name, name) for name in ids]
         return Outcome(
-            ids=tuple(self.period.ids[row] for row in rows.tolist()),
+            ids=tuple(ids),
             realized_bits=own.realized_bits[rows].astype(float),
             noncoop_bits=self.noncoop_bits[rows].astype(float),
             station=station,

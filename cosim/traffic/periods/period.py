@@ -1,7 +1,7 @@
 """One period of true motion, as the loop receives it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -98,6 +98,8 @@ class Period:
     """Where those are [vehicle, xy]."""
     routes: Routes | None = None
     """As they were at the snapshot, if they were asked for."""
+    source_ids: Mapping[str, str] = field(default_factory=dict)
+    """What the source calls each vehicle, where that may differ from its id here."""
 
     def take(self, rows: Indices) -> "Period":
         """Some of the vehicles, in this order. `on_road` stays whole."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cosim.traffic.periods.laps import is_eastbound
 from cosim.traffic.periods.period import Motion, Tracks, last_samples
 from cosim.traffic.source import NOBODY, SAME_TIME_S, Frames, Traffic
 from scheduler.arrays import Flags, Floats, Indices, filled_headings_deg, length
@@ -196,6 +197,9 @@ def _continues(owner: Indices, frames: Frames, traffic: Traffic) -> Flags:
         # A teleport starts from standing, and ends at speed.
         has_teleported = np.abs(np.diff(frames.speed_mps)) > _MAX_ACCELERATION_MPS2 * elapsed_s
         is_near |= (moved_m <= reach_m(elapsed_s) + JUNCTION_M) & ~has_teleported
+    if traffic.is_loop:
+        eastbound = is_eastbound(frames.xy_m)
+        is_near &= eastbound[1:] == eastbound[:-1]
     is_in_time = (elapsed_s > 0) & (elapsed_s <= MAX_GAP_STEPS * frames.step_s[1:])
     continues = np.zeros(len(owner), dtype=bool)
     continues[1:] = is_near & is_in_time & (np.diff(owner) == 0)

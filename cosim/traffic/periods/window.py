@@ -7,6 +7,7 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.scenario.schema import MAX_VEHICLES
+from cosim.traffic.periods.laps import Laps, is_eastbound
 from cosim.traffic.periods.period import Motion, Period
 from cosim.traffic.periods.tracking import (
     JUNCTION_M,
@@ -48,6 +49,7 @@ class Window:
         self._parts: list[Frames] = []
         self._routes: dict[float, Routes] = {}
         """By the time at which they were read."""
+        self._laps = Laps() if traffic.is_loop else None
         self._next_period = 0
         self._until_s = -np.inf
         """No more samples will come for the time up to this."""
@@ -77,7 +79,7 @@ class Window:
             oldest_s = self._oldest_needed_s()
             self._parts = [frames.between(oldest_s, np.inf)]
             self._routes = {read_s: routes for read_s, routes in self._routes.items() if read_s > oldest_s}
-            yield period
+            yield self._laps.renamed(period) if self._laps else period
 
     def _oldest_needed_s(self) -> float:
         oldest_state_s = self._clock.time_s(self._next_period) - max(self._clock.lags_s)
@@ -118,7 +120,7 @@ class Window:
         return everyone.take(rows)
 
     def _earlier_state(self, vehicles: Present, earlier: Present, lag_s: float) -> Motion:
-        """The vehicles' states `lag_s` before the snapshot. NaN for one that was missing, or out of reach."""
+        """The vehicles' states `lag_s` before the snapshot. NaN for one that was missing, or on another track."""
         with_unknown = Motion(
             position_m=np.append(earlier.state.position_m, [[np.nan, np.nan]], axis=0),
             speed_mps=np.append(earlier.state.speed_mps, np.nan),
@@ -129,6 +131,8 @@ class Window:
         moved_m = length(with_unknown.position_m[rows] - vehicles.state.position_m)
         jump_m = JUNCTION_M if self._traffic.from_sumo else 0.0
         is_same_track = moved_m <= reach_m(lag_s) + jump_m
+        if self._traffic.is_loop:
+            is_same_track &= is_eastbound(with_unknown.position_m[rows]) == is_eastbound(vehicles.state.position_m)
         return with_unknown.take(np.where(is_same_track, rows, unknown))
 
     def _routes_at(self, time_s: float) -> Routes | None:
