@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import shlex
 import signal
 import tomllib
 from pathlib import Path
@@ -173,3 +174,40 @@ def test_a_lone_station_gets_no_neighbours_that_larger_layouts_lack():
     found = place(CASES / "short-run/cars.csv", keys, candidates=CASES / "short-run/sites.csv", out="out")
     assert found.answer("noncoop").stations == 1 and found.answer("noncoop").meets_target
     assert tomllib.loads(Path("out/noncoop.toml").read_text())["cell"]["interferers_m"] == []
+
+
+def test_the_default_station_is_not_one_to_keep():
+    with pytest.raises(cosim.InputError, match="needs a scenario that has stations"):
+        place("highway_2way", HIGHWAY, keep_stations=True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("keys", "failure", "cause"),
+    [
+        ({"cell.radius_m": 100, "duration_s": 24}, "gives 95% of trips any data at all", "were within 100 m"),
+        ({"cell.radius_m": 3000, "demand.rate_mbps": 900}, "lets any trip stream 900", "cannot carry this demand"),
+    ],
+)
+def test_when_every_layout_scores_zero_it_says_why_and_offers_nothing_to_run(keys, failure, cause):
+    found = place(keys=keys, candidates=SITES[5:6], stations=1)
+    (said,) = found.sentences()
+    assert failure in said and "nothing was found" in said and cause in said
+    assert found.commands(Path()) == {}
+
+
+@pytest.mark.slow
+def test_the_command_for_an_answer_runs_the_users_code_and_every_share_has_its_count():
+    Path("my code.py").write_text("from scheduler import Schedule\ndef mine(problem):\n    return Schedule()")
+    keys = {"cell.radius_m": 3000, "demand.rate_mbps": 1}
+    schedulers = ["my code.py:mine", {"base": "noncoop"}]
+    found = place(keys=keys, source=saved(road()), candidates=SITES[5:6], schedulers=schedulers, out="out")
+    commands = found.commands(Path("out"))
+    assert commands["base"] == "cosim.run('out/base.toml', schedulers={'base': 'noncoop'})"
+    cli(*shlex.split(commands["mine"])[3:], "--no-report", "--out", "again")
+    for summary in (cosim.load("again").summary, eval(commands["base"]).summary):
+        assert summary.satisfied_pct[0] == found.answer("mine").satisfied_pct
+        assert summary.trips[0] == found.answer("mine").trips < 100
+    trips = found.answer("mine").trips
+    assert f"(judged on {trips} trips)" in found.sentences()[0]
+    assert sum(f"Only {trips} trips are judged" in warning for warning in found.info["warnings"]) == 1

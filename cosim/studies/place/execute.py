@@ -15,7 +15,7 @@ from cosim.studies.place.estimate import Layout
 from cosim.studies.place.layouts import Layouts
 from cosim.studies.place.question import Question
 from cosim.studies.place.search import Trial, next_layouts
-from cosim.studies.place.writer import PlaceWriter, with_stations
+from cosim.studies.place.writer import PlaceWriter
 from cosim.studies.sweeps import store
 from cosim.studies.sweeps.grid import GridRun, grid_run
 from cosim.studies.sweeps.passes import Orders
@@ -74,14 +74,11 @@ class _Search:
     def _try_out(self, wanted: list[tuple[str, Layout]], surveyed: workers.Surveyed, shared: workers.Shared) -> None:
         writer, runs, missing = self._writer, list[GridRun](), []
         for name, layout in wanted:
-            runs.append(
-                self._run(with_stations(self._question.checked_on, name, surveyed.survey.sites_m[list(layout)]))
-            )
+            runs.append(self._run(self._question.with_stations(name, surveyed.survey.sites_m[list(layout)])))
         stored = {} if self._options.overwrite else store.finished_runs(writer.folder.path, [run.key for run in runs])
         stored = store.still_valid(stored, random_hashes(self._orders.code.random_state))
         for at, run in enumerate(runs):
             if run.key in stored:
-                writer.info["reused"] += 1
                 writer.add(wanted[at][0], run.key, Trial(wanted[at][1], stored[run.key]), is_new=False)
             else:
                 missing.append(at)

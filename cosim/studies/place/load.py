@@ -1,4 +1,4 @@
-"""Opening a stored placement, and saying what it found."""
+"""Opening a stored placement."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -7,20 +7,52 @@ from typing import Any
 
 import pandas as pd
 
+from cosim.results import migrate
 from cosim.results.folders import read_manifest
 from cosim.results.stored_tables import read_table
+from cosim.studies.place import words
+from cosim.studies.place.commands import command_for
+from cosim.studies.place.measures import measures_of, score
 
-TABLES = {
-    "layouts.csv": ("scheduler", "stations", "satisfied_pct", "completed_pct", "vehicle_edge_mbps", "meets_target"),
+_TABLES = {
+    "layouts.csv": (
+        "scheduler",
+        "stations",
+        "satisfied_pct",
+        "completed_pct",
+        "vehicle_edge_mbps",
+        "meets_target",
+        "trips",
+    ),
     "stations.csv": ("scheduler", "stations", "x_m", "y_m"),
     "failures.csv": ("scheduler", "trips", "x_m", "y_m"),
 }
-DEGREES = ("lon", "lat")
+FILES = tuple(_TABLES)
+
+
+def header(file: str, in_degrees: bool) -> tuple[str, ...]:
+    """The columns of one of a placement's tables. With traffic in degrees, each place is given in those too."""
+    names = _TABLES[file]
+    return (*names, "lon", "lat") if in_degrees and "x_m" in names else names
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Placement:
-    """The tables of a folder that `place` wrote, and its `place.json` as `info`. It unpacks to the first two."""
+    """What `cosim.place` found. It unpacks to `layouts, stations`.
+
+    Attributes
+    ----------
+    layouts : DataFrame
+        A row for each full run: its scheduler, its number of stations, what it reached, and on how many trips.
+    stations : DataFrame
+        The sites of each scheduler's best layout of each size.
+    failures : DataFrame
+        The places where trips fail under each scheduler's answer.
+    info : dict
+        The content of `place.json`.
+    folder : Path or None
+        Where all this is stored.
+    """
 
     layouts: pd.DataFrame
     stations: pd.DataFrame
@@ -37,72 +69,50 @@ class Placement:
     @property
     def measures(self) -> list[str]:
         """The columns of `layouts` by which a layout is judged."""
-        demand = self.info["demand"]
-        asked = {"satisfied_pct": demand["rate_mbps"], "completed_pct": demand["download_mb"]}
-        return [name for name, amount in asked.items() if amount] or ["vehicle_edge_mbps"]
+        return measures_of(self.info["demand"])
+
+    @property
+    def shown_columns(self) -> list[str]:
+        """The figures that a table of the layouts shows: the measures, the vehicle edge and the number of trips."""
+        return list(dict.fromkeys([*self.measures, "vehicle_edge_mbps", "trips"]))
 
     def answer(self, scheduler: str) -> "pd.Series[Any]":
-        """Its row of `layouts`."""
-        rows = self.layouts[self.layouts["scheduler"] == scheduler]
-        rows = rows[rows["stations"] == self.info["answers"][scheduler]["stations"]]
-        best: pd.Series[Any] = rows.iloc[int(rows[self.measures].min(axis=1).to_numpy().argmax())]
-        return best
+        """The row of `layouts` that is this scheduler's answer."""
+        is_own = self.layouts["scheduler"] == scheduler
+        has_the_size = self.layouts["stations"] == self.info["answers"][scheduler]["stations"]
+        rows = [row for _, row in self.layouts[is_own & has_the_size].iterrows()]
+        return max(rows, key=lambda row: score(row.to_dict()))
 
     def sentences(self, schedulers: Sequence[str] | None = None) -> list[str]:
-        """The answer, in words."""
-        info, demand = self.info, self.info["demand"]
-        rows = {name: self.answer(name) for name in schedulers or info["schedulers"] if name in info["answers"]}
-        said = [] if info["status"] == "complete" else ["The search did not finish, so there may be better answers."]
-        if self.measures == ["vehicle_edge_mbps"]:
-            edges = [f"{row['vehicle_edge_mbps']:.3g} Mbit/s under {name}" for name, row in rows.items()]
-            return [*said, f"With {_stations(info['stations'])}, 95% of trips average at least {_listed(edges)}."]
-        deadline = f"within {demand['deadline_s']:g} s" if demand["deadline_s"] else "on the way"
-        aims = {
-            "satisfied_pct": f"stream {demand['rate_mbps']:g} Mbit/s",
-            "completed_pct": f"download {demand['download_mb']:g} MB {deadline}",
-        }
-        aim, met = (
-            " and ".join(aims[name] for name in self.measures),
-            [name for name in rows if rows[name]["meets_target"]],
-        )
-        if info["stations"]:
-            shares = [f"{row[self.measures].min():.1f}% under {name}" for name, row in rows.items()]
-            said.append(f"With {_stations(info['stations'])}, the share of trips that {aim} is {_listed(shares)}.")
-        elif met:
-            needs = [f"{met[0]} needs {_stations(rows[met[0]]['stations'])}"]
-            needs += [f"{name} {rows[name]['stations']}" for name in met[1:]]
-            said.append(f"For {info['target_pct']:g}% of trips to {aim}, {_listed(needs)}.")
-        for name, row in rows.items():
-            if name not in met:
-                best = f"The best has {_stations(row['stations'])}, and reaches {row[self.measures].min():.1f}%."
-                failed = f"No layout that was tried lets {info['target_pct']:g}% of trips {aim} under {name}."
-                said.append(" ".join([failed, *([] if info["stations"] else [best]), *self._where(name)]))
-        return said
+        """The answer in words, for these schedulers or else for all."""
+        return words.sentences(self.info, self._answers(schedulers), self.failures)
 
-    def _where(self, scheduler: str) -> list[str]:
-        own = self.failures[self.failures["scheduler"] == scheduler].sort_values(
-            "trips", ascending=False, kind="stable"
-        )
-        form = "{lon:.5f},{lat:.5f}" if self.info["in_degrees"] else "{x_m:z.0f},{y_m:z.0f}"
-        places = [form.format(**row) + f" ({row['trips']} trips)" for _, row in own.head(3).iterrows()]
-        return [f"Most fail near {_listed(places)}."] if places else []
+    def commands(self, folder: Path) -> dict[str, str]:
+        """By scheduler, the whole command that runs its answer, if the placement is in `folder`.
 
+        A scheduler for which nothing was found has none.
+        """
+        found = [name for name, row in self._answers(None).items() if score(row) > 0]
+        return {name: command_for(self.info["answers"][name], folder) for name in found}
 
-def _stations(count: int) -> str:
-    return f"{count} station{'s' * int(count != 1)}"
-
-
-def _listed(parts: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+    def _answers(self, schedulers: Sequence[str] | None) -> dict[str, dict[Any, Any]]:
+        names = [name for name in schedulers or self.info["schedulers"] if name in self.info["answers"]]
+        return {name: self.answer(name).to_dict() for name in names}
 
 
 def load_placement(folder: Path) -> Placement:
+    """Open the folder that `place` wrote, even if it did not finish."""
     info = read_manifest(folder / "place.json")
-    degrees = DEGREES if info.get("in_degrees") else ()
-    layouts, stations, failures = (
-        read_table(
-            folder / file, (*names, *(degrees if "x_m" in names else ())), lacks=() if info["answers"] else TABLES
-        )
-        for file, names in TABLES.items()
+
+    def table(file: str, lacks: Sequence[str] = ()) -> pd.DataFrame:
+        if not info["answers"]:  # No run has finished, so there are no tables yet.
+            lacks = FILES
+        return read_table(folder / file, header(file, info.get("in_degrees", False)), lacks=lacks)
+
+    return Placement(
+        layouts=table("layouts.csv", lacks=migrate.layouts_lack(info)),
+        stations=table("stations.csv"),
+        failures=table("failures.csv"),
+        info=info,
+        folder=folder,
     )
-    return Placement(layouts, stations, failures, info, folder)

@@ -1,16 +1,23 @@
-"""The figure by which a layout is judged, from a row of `layouts.csv` or of a run's summary."""
+"""The figures by which a layout is judged, from a row of `layouts.csv` or of a run's summary."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from cosim.results.metrics import is_missing
 
-SHARES = ("satisfied_pct", "completed_pct")
+# Each share of trips, with the key of the demand that asks for it.
+_SHARES = {"satisfied_pct": "rate_mbps", "completed_pct": "download_mb"}
+
+
+def measures_of(demand: Mapping[str, Any]) -> list[str]:
+    """The columns by which layouts are judged under this `[demand]` of a scenario."""
+    shares = [name for name, key in _SHARES.items() if demand[key]]
+    return shares or ["vehicle_edge_mbps"]
 
 
 def served_pct(row: Mapping[Any, Any]) -> float | None:
     """The share of satisfied trips or of completed downloads, whichever is less. None with endless demand."""
-    return min((float(row[name]) for name in SHARES if not is_missing(row[name])), default=None)
+    return min((float(row[name]) for name in _SHARES if not is_missing(row[name])), default=None)
 
 
 def score(row: Mapping[Any, Any]) -> float:

@@ -2,160 +2,247 @@
 
 import itertools
 import re
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from cosim.processes.signals import uninterrupted
 from cosim.results import columns, provenance
+from cosim.results.columns import Row
 from cosim.results.ownership import Folder
+from cosim.results.trips import too_few_warnings
 from cosim.scenario.frames import frame_files, kept_name
 from cosim.scenario.resolve import to_toml
 from cosim.scenario.schema import Scenario
-from cosim.studies.place.load import DEGREES, TABLES
+from cosim.studies.place.commands import own_code
+from cosim.studies.place.load import FILES, header
+from cosim.studies.place.measures import score
 from cosim.studies.place.question import Question
 from cosim.studies.place.search import Trial, answer_of
+from cosim.studies.place.words import cause_of_nothing
 from cosim.studies.place.workers import Surveyed
 from cosim.studies.sweeps import store
 from cosim.studies.sweeps.writer import Options
+from cosim.traffic.geo import Projection
 from scheduler.arrays import Floats
 
-
-def with_stations(scenario: Scenario, scheduler: str, stations_m: Floats) -> Scenario:
-    places = {
-        "stations_m": tuple(map(tuple, stations_m.tolist())),
-        "stations_lonlat": None,
-        # Left unset, a lone station would get six neighbours that no larger layout has.
-        "interferers_m": scenario.cell.interferers_m or (),
-    }
-    cell = scenario.cell.model_copy(update=places)
-    params = {name: own for name, own in scenario.params.items() if name == scheduler}
-    return scenario.model_copy(update={"cell": cell, "schedulers": (scheduler,), "params": params})
+_DEGREE_DECIMALS = 8  # About a millimetre.
+_LONGEST_STEM = 80
+_SAME_TRAFFIC = (
+    "This traffic has no other seed, so the sites were chosen and judged on the same vehicles. On other days they may "
+    "do worse."
+)
 
 
 class PlaceWriter:
-    """Earlier results stay as they are until the first full run has finished."""
+    """Keeps a placement's folder up to date. Earlier results stay as they are until the first full run has finished.
+
+    Attributes
+    ----------
+    info : dict
+        What `place.json` says.
+    trials : dict
+        Each scheduler's full runs so far, by rising size, and within a size the best first.
+    surveyed : Surveyed or None
+        The caller's to set, before it adds a run.
+    input_hashes : dict
+        The digest of each of the scenario's input files, by its path.
+    """
 
     def __init__(self, folder: Path, question: Question, command: str, options: Options) -> None:
-        job, scenario = question.job, question.job.scenario
-        self._question, self._files = question, dict[str, str]()
-        self.input_hashes = {str(path): provenance.file_hash(path) for path in provenance.input_files(scenario)}
-        inputs = [*map(Path, self.input_hashes), *job.code.sources, *job.files, *(question.sites or ())[:1]]
-        files = [*TABLES, "road.json", *frame_files(scenario)]
+        job = question.job
+        self._question = question
+        self._answer_files: dict[str, str] = {}
+        self.input_hashes = {str(path): provenance.file_hash(path) for path in provenance.input_files(job.scenario)}
+        inputs = [*map(Path, self.input_hashes), *job.code.sources, *job.files]
+        if question.sites:
+            inputs.append(question.sites.path)
+        files = [*FILES, "road.json", *frame_files(job.scenario)]
         self.folder = Folder(folder, "place.json", files, inputs, options.with_report)
-        earlier = () if options.overwrite else self.folder.ledger.listed
-        self._kept = {name for name in earlier if name.startswith("runs/")}
-        self.trials: dict[str, list[Trial]] = {name: [] for name in scenario.schedulers}
+        self._earlier_runs = set() if options.overwrite else store.run_files(self.folder)
+        self.trials: dict[str, list[Trial]] = {name: [] for name in job.scenario.schedulers}
         self.surveyed: Surveyed | None = None
-        self.info: dict[str, Any] = {
-            "status": "running",
-            "error": None,
-            "reused": 0,
-            "command": command,
-            "scenario": job.name,
-            "schedulers": list(scenario.schedulers),
-            "target_pct": question.target_pct,
-            "stations": question.stations,
-            "kept": question.kept,
-            "demand": scenario.demand.model_dump(),
-            "radius_m": scenario.cell.radius_m,
-            "seeds": {"search": scenario.seed, "runs": question.checked_on.seed},
-            "answers": {},
-            "notes": [],
-            "warnings": [],
-            "versions": provenance.versions(),
-            "inputs_sha256": {kept_name(path): digest for path, digest in self.input_hashes.items()},
-        }
+        self.info = _first_info(question, command, self.input_hashes)
 
     def add(self, scheduler: str, key: str, trial: Trial, is_new: bool) -> None:
+        """Take in a full run, and bring all files up to date. Its record is stored under `key`, if it `is_new`."""
+        with uninterrupted():
+            self._begin()
+            self._choose_file(scheduler)
+            self.folder.files.add(store.record_file(key))
+            self.folder.commit(self.info)
+            if is_new:
+                store.save_run(self.folder, key, trial.record)
+            else:
+                self.info["reused"] += 1
+            self.trials[scheduler].append(trial)
+            # In an order that does not depend on which run finished first.
+            self.trials[scheduler].sort(key=lambda one: (one.stations, one.demerit, one.layout))
+            for name, text in self._texts().items():
+                self.folder.write(name, text)
+            self.info |= self._findings()
+            self.folder.commit(self.info)
+
+    def conclude(self, status: str, error: str | None = None) -> None:
+        """Write the final status. The tables stay those of the last run that was added whole."""
+        self.info |= {"status": status, "error": error or None}
+        self.folder.finish(self.info, {})
+
+    @property
+    def _survey(self) -> Surveyed:
         assert self.surveyed
-        folder = self.folder
-        if not folder.has_begun:
-            folder.begin(self.info, self._kept)
-            folder.write("road.json", self.surveyed.road_json)
-            for name, path in frame_files(self._question.job.scenario).items():
-                folder.write(name, path.read_bytes())
-        self._choose_file(scheduler)
-        folder.files.add(store.record_file(key))
-        folder.commit(self.info)
-        if is_new:
-            store.save_run(folder, key, trial.record)
-        self.trials[scheduler].append(trial)
-        # In an order that does not depend on which run finished first.
-        self.trials[scheduler].sort(key=lambda one: (one.stations, one.demerit, one.layout))
-        for name, text in self._texts().items():
-            folder.write(name, text)
-        folder.commit(self.info)
+        return self.surveyed
+
+    def _begin(self) -> None:
+        if self.folder.has_begun:
+            return
+        self.info["candidates"] = len(self._survey.survey.sites_m) - self._question.kept
+        self.info["in_degrees"] = self._survey.frame is not None
+        self.folder.begin(self.info, keep=self._earlier_runs)
+        self.folder.write("road.json", self._survey.road_json)
+        for name, path in frame_files(self._question.job.scenario).items():
+            self.folder.write(name, path.read_bytes())
 
     def _choose_file(self, scheduler: str) -> None:
         """Find a name for the scheduler's answer. A scenario that the user has edited stays as it is."""
-        stem = re.sub(r"^\W|[^\w.-]", "_", scheduler[:80])
-        taken = {file.casefold() for name, file in self._files.items() if name != scheduler}
+        stem = re.sub(r"^\W|[^\w.-]", "_", scheduler[:_LONGEST_STEM])
+        taken = {file.casefold() for name, file in self._answer_files.items() if name != scheduler}
         for number in itertools.count(1):
             file = f"{stem}.toml" if number == 1 else f"{stem}-{number}.toml"
             if file.casefold() not in taken and self.folder.ledger.may_replace(file):
                 break
-        self._files[scheduler] = file
+        self._answer_files[scheduler] = file
         self.folder.files.add(file)
 
-    def conclude(self, status: str, error: str | None = None) -> None:
-        self.info |= {"status": status, "error": error or None}
-        self.folder.finish(self.info, self._texts())
+    def _answers(self) -> dict[str, Trial]:
+        return {name: answer_of(trials, self._question.target_pct) for name, trials in self.trials.items() if trials}
+
+    def _stations_m(self, trial: Trial) -> Floats:
+        return self._survey.survey.sites_m[list(trial.layout)]
 
     def _texts(self) -> dict[str, str]:
-        """It also brings `info` up to date."""
-        assert self.surveyed
-        target_pct, frame, sites_m = self._question.target_pct, self.surveyed.frame, self.surveyed.survey.sites_m
-        rows, texts, notes, warnings = {name: list[Any]() for name in TABLES}, {}, [], []
-
-        def place(x_m: float, y_m: float) -> tuple[float, ...]:
-            return x_m, y_m, *(np.round(frame.to_lonlat(x_m, y_m), 8).tolist() if frame else ())
-
-        for name, trials in (item for item in self.trials.items() if item[1]):
-            for before, one in zip([None, *trials], trials, strict=False):
-                (row,), count = one.record["summary"], len(one.layout)
-                shares = row["satisfied_pct"], row["completed_pct"]
-                rows["layouts.csv"].append(
-                    (name, count, *shares, one.record["vehicle_edge_mbps"], one.meets(target_pct))
-                )
-                if not before or len(before.layout) < count:
-                    rows["stations.csv"] += [
-                        (name, count, *place(*at_m)) for at_m in sites_m[list(one.layout)].tolist()
-                    ]
-            best = answer_of(trials, target_pct)
-            rows["failures.csv"] += [(name, count, *place(x_m, y_m)) for x_m, y_m, count in best.record["failures"]]
-            texts[self._files[name]] = to_toml(self._answer(name, sites_m[list(best.layout)]))
-            self.info["answers"][name] = {"stations": len(best.layout), "file": self._files[name]}
-            notes += self._seed_notes(best) + best.record["notes"]
-            warnings += [f"With the stations for {name}: {text}" for text in best.record["warnings"]]
-        self.info |= {"notes": list(dict.fromkeys([*notes, *self.surveyed.notes])), "warnings": warnings}
-        self.info["candidates"] = len(sites_m) - self._question.kept
-        for file, names in TABLES.items():
-            names = (*names, *DEGREES) if frame and "x_m" in names else names
-            texts[file] = columns.table(names, (dict(zip(names, row, strict=True)) for row in rows[file]))
-        self.info["in_degrees"] = frame is not None
+        """The tables, and each answer's scenario, by their file names."""
+        rows = {
+            "layouts.csv": self._layout_rows(),
+            "stations.csv": self._station_rows(),
+            "failures.csv": self._failure_rows(),
+        }
+        texts = {file: columns.table(header(file, self.info["in_degrees"]), rows[file]) for file in FILES}
+        for name, best in self._answers().items():
+            scenario = self._question.with_stations(name, self._stations_m(best))
+            if self._survey.frame:
+                scenario = _in_degrees(scenario, self._survey.frame)
+            texts[self._answer_files[name]] = to_toml(scenario)
         return texts
 
-    def _seed_notes(self, trial: Trial) -> list[str]:
-        assert self.surveyed
-        search, runs = self.info["seeds"].values()
-        if trial.record["traffic_sha256"] != self.surveyed.traffic_sha256:
-            return [f"The sites were chosen on seed {search}. Every figure is from a full run on seed {runs}."]
+    def _layout_rows(self) -> list[Row]:
+        target_pct = self._question.target_pct
         return [
-            "This traffic has no other seed, so the sites were chosen and judged on the same vehicles. On other days "
-            "they may do worse."
+            trial.figures | {"scheduler": name, "stations": trial.stations, "meets_target": trial.meets(target_pct)}
+            for name, trials in self.trials.items()
+            for trial in trials
         ]
 
-    def _answer(self, scheduler: str, stations_m: Floats) -> Scenario:
-        """A trace in degrees takes its stations in degrees, and its interferers in metres from the first of them."""
-        assert self.surveyed
-        scenario = with_stations(self._question.checked_on, scheduler, stations_m)
-        if frame := self.surveyed.frame:
-            others_m = scenario.cell.interferers_m
-            places = {
-                "stations_m": None,
-                "stations_lonlat": tuple(tuple(np.round(frame.to_lonlat(*at_m), 8).tolist()) for at_m in stations_m),
-                "interferers_m": others_m and tuple(map(tuple, (others_m - stations_m[0]).tolist())),
-            }
-            scenario = scenario.model_copy(update={"cell": scenario.cell.model_copy(update=places)})
-        return scenario
+    def _station_rows(self) -> list[Row]:
+        rows = []
+        for name, trials in self.trials.items():
+            for count, of_one_size in itertools.groupby(trials, key=lambda trial: trial.stations):
+                best = next(of_one_size)
+                for x_m, y_m in self._stations_m(best).tolist():
+                    rows.append({"scheduler": name, "stations": count, **self._place(x_m, y_m)})
+        return rows
+
+    def _failure_rows(self) -> list[Row]:
+        return [
+            {"scheduler": name, "trips": count, **self._place(x_m, y_m)}
+            for name, best in self._answers().items()
+            for x_m, y_m, count in best.record["failures"]
+        ]
+
+    def _place(self, x_m: float, y_m: float) -> Row:
+        place = {"x_m": x_m, "y_m": y_m}
+        if self._survey.frame:
+            place["lon"], place["lat"] = _lonlat(self._survey.frame, x_m, y_m)
+        return place
+
+    def _findings(self) -> dict[str, Any]:
+        """The part of `place.json` that follows from the runs."""
+        answers = self._answers()
+        notes = []
+        for best in answers.values():
+            notes += [self._seed_note(best), *best.record["notes"]]
+        return {
+            "answers": {name: self._about(name, best) for name, best in answers.items()},
+            "notes": list(dict.fromkeys([*notes, *self._survey.notes])),
+            "warnings": _warnings(answers),
+        }
+
+    def _about(self, scheduler: str, best: Trial) -> dict[str, Any]:
+        job = self._question.job
+        about = {"stations": best.stations, "file": self._answer_files[scheduler], **own_code(job, scheduler)}
+        if not score(best.figures):
+            covered_pct = max(trial.figures["covered_pct"] for trial in self.trials[scheduler])
+            about["cause"] = cause_of_nothing(job.scenario, covered_pct)
+        return about
+
+    def _seed_note(self, trial: Trial) -> str:
+        if trial.record["traffic_sha256"] == self._survey.traffic_sha256:
+            return _SAME_TRAFFIC
+        search, runs = self.info["seeds"].values()
+        return f"The sites were chosen on seed {search}. Every figure is from a full run on seed {runs}."
+
+
+def _first_info(question: Question, command: str, input_hashes: dict[str, str]) -> dict[str, Any]:
+    scenario = question.job.scenario
+    return {
+        "status": "running",
+        "error": None,
+        "reused": 0,
+        "command": command,
+        "scenario": question.job.name,
+        "schedulers": list(scenario.schedulers),
+        "target_pct": question.target_pct,
+        "stations": question.stations,
+        "kept": question.kept,
+        "demand": scenario.demand.model_dump(),
+        "radius_m": scenario.cell.radius_m,
+        "seeds": {"search": scenario.seed, "runs": question.checked_on.seed},
+        "answers": {},
+        "notes": [],
+        "warnings": [],
+        "versions": provenance.versions(),
+        "inputs_sha256": {kept_name(path): digest for path, digest in input_hashes.items()},
+    }
+
+
+def _warnings(answers: dict[str, Trial]) -> list[str]:
+    """The warnings of the answers' runs. One that holds for all of them is given once, with no scheduler's name."""
+    schedulers_by_warning = defaultdict[str, list[str]](list)
+    for name, best in answers.items():
+        # Under endless demand a run does not warn of few trips, but a placement judges by them.
+        for warning in dict.fromkeys([*best.record["warnings"], *too_few_warnings(best.figures["trips"])]):
+            schedulers_by_warning[warning].append(name)
+    return [
+        warning if len(names) == len(answers) else f"With the stations for {' and for '.join(names)}: {warning}"
+        for warning, names in schedulers_by_warning.items()
+    ]
+
+
+def _lonlat(frame: Projection, x_m: float, y_m: float) -> tuple[float, float]:
+    lon, lat = np.round(frame.to_lonlat(x_m, y_m), _DEGREE_DECIMALS).tolist()
+    return lon, lat
+
+
+def _in_degrees(scenario: Scenario, frame: Projection) -> Scenario:
+    """A trace in degrees takes its stations in degrees, and its interferers in metres from the first of them."""
+    cell = scenario.cell
+    assert cell.stations_m
+    first_x_m, first_y_m = cell.stations_m[0]
+    places = {
+        "stations_m": None,
+        "stations_lonlat": tuple(_lonlat(frame, x_m, y_m) for x_m, y_m in cell.stations_m),
+        "interferers_m": tuple((x_m - first_x_m, y_m - first_y_m) for x_m, y_m in cell.interferers_m or ()),
+    }
+    return scenario.model_copy(update={"cell": cell.model_copy(update=places)})

@@ -56,3 +56,8 @@ def kept_files(key: str) -> list[str]:
 def has_tables(folder: Path, key: str) -> bool:
     """Those of every format. The record is written after all of them."""
     return all((folder / f"runs/{key}/{name}").is_file() for name in ("run.json", "periods.csv", "vehicles.csv"))
+
+
+def run_files(folder: Folder) -> set[str]:
+    """The files of the runs that the folder holds."""
+    return {name for name in folder.ledger.listed if name.startswith("runs/")}

@@ -1,0 +1,144 @@
+"""What a placement found, in sentences for the terminal and the page."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from cosim.results.columns import Row
+from cosim.results.metrics import is_missing
+from cosim.results.summary import EDGE_PERCENTILE
+from cosim.scenario.schema import Scenario
+from cosim.studies.place.measures import measures_of, score
+
+_MOST_PLACES = 3
+# With a smaller share of the vehicles in a cell, want of coverage is named as a cause of failure.
+_COVERED_PCT = 100 - EDGE_PERCENTILE
+
+
+def sentences(info: Mapping[str, Any], answers: Mapping[str, Row], failures: pd.DataFrame) -> list[str]:
+    """The answer, in words.
+
+    Parameters
+    ----------
+    info : mapping
+        The content of `place.json`.
+    answers : mapping
+        For each scheduler to speak of, the row of `layouts.csv` that is its answer.
+    failures : DataFrame
+        The table `failures.csv`.
+    """
+    said = []
+    if info["status"] != "complete":
+        said.append("The search did not finish, so there may be better answers.")
+    found = {name: row for name, row in answers.items() if score(row) > 0}
+    meeting = {name: row for name, row in found.items() if row["meets_target"]}
+    if found and _is_endless(info):
+        said.append(_edges(info, found))
+    elif found and info["stations"]:
+        said.append(_shares(info, found))
+    elif meeting:
+        said.append(_needs(info, meeting))
+
+    for name, row in answers.items():
+        where = _where(failures[failures["scheduler"] == name], info["in_degrees"])
+        if name not in found:
+            said.append(" ".join([*_nothing(info, name, row), *where]))
+        elif name not in meeting and not _is_endless(info):
+            said.append(" ".join([*_missed(info, name, row), *where]))
+    return said
+
+
+def cause_of_nothing(scenario: Scenario, covered_pct: float) -> str:
+    """Why every layout scored zero, and what to change.
+
+    `covered_pct` is the largest share of the vehicles that any of the layouts had in its cells.
+    """
+    if covered_pct < _COVERED_PCT:
+        return (
+            f"At most {covered_pct:.0f}% of the vehicles were within {scenario.cell.radius_m:g} m of a station. "
+            "Allow more stations or other sites, or raise cell.radius_m."
+        )
+    if scenario.demand.is_endless:
+        return "The vehicles were in reach, but their signal was too weak. Allow more stations, or check the radio."
+    return "The vehicles were in reach, but the stations cannot carry this demand. Lower it, or allow other sites."
+
+
+def _edges(info: Mapping[str, Any], answers: Mapping[str, Row]) -> str:
+    edges = [f"{row['vehicle_edge_mbps']:.3g} Mbit/s under {name}" for name, row in answers.items()]
+    claim = f"{100 - EDGE_PERCENTILE}% of trips average at least {_listed(edges)}"
+    return f"With {_counted(info['stations'], 'station')}, {claim}{_judged(*answers.values())}."
+
+
+def _shares(info: Mapping[str, Any], answers: Mapping[str, Row]) -> str:
+    shares = [f"{score(row):.1f}% under {name}" for name, row in answers.items()]
+    claim = f"the share of trips that {_aim(info)} is {_listed(shares)}"
+    return f"With {_counted(info['stations'], 'station')}, {claim}{_judged(*answers.values())}."
+
+
+def _needs(info: Mapping[str, Any], answers: Mapping[str, Row]) -> str:
+    first, *others = answers
+    needs = [f"{first} needs {_counted(answers[first]['stations'], 'station')}"]
+    needs += [f"{name} {answers[name]['stations']}" for name in others]
+    return f"For {info['target_pct']:g}% of trips to {_aim(info)}, {_listed(needs)}{_judged(*answers.values())}."
+
+
+def _missed(info: Mapping[str, Any], scheduler: str, row: Row) -> list[str]:
+    said = [f"No layout that was tried lets {info['target_pct']:g}% of trips {_aim(info)} under {scheduler}."]
+    if not info["stations"]:
+        stations = _counted(row["stations"], "station")
+        said.append(f"The best has {stations}, and reaches {score(row):.1f}%{_judged(row)}.")
+    return said
+
+
+def _nothing(info: Mapping[str, Any], scheduler: str, row: Row) -> list[str]:
+    if _is_endless(info):
+        failure = f"gives {100 - EDGE_PERCENTILE}% of trips any data at all"
+    else:
+        failure = f"lets any trip {_aim(info)}"
+    said = [f"No layout that was tried {failure} under {scheduler}{_judged(row)}, so nothing was found."]
+    if cause := info["answers"][scheduler].get("cause"):
+        said.append(cause)
+    return said
+
+
+def _where(failures: pd.DataFrame, in_degrees: bool) -> list[str]:
+    """A sentence on the places where most trips fail, or none if none fail."""
+    worst = failures.sort_values("trips", ascending=False, kind="stable").head(_MOST_PLACES)
+    places = []
+    for row in worst.to_dict("records"):
+        place = f"{row['lon']:.5f},{row['lat']:.5f}" if in_degrees else f"{row['x_m']:z.0f},{row['y_m']:z.0f}"
+        places.append(f"{place} ({_counted(row['trips'], 'trip')})")
+    return [f"Most fail near {_listed(places)}."] if places else []
+
+
+def _is_endless(info: Mapping[str, Any]) -> bool:
+    return measures_of(info["demand"]) == ["vehicle_edge_mbps"]
+
+
+def _aim(info: Mapping[str, Any]) -> str:
+    """What trips are to do, such as "stream 1 Mbit/s"."""
+    demand = info["demand"]
+    aims = []
+    if demand["rate_mbps"]:
+        aims.append(f"stream {demand['rate_mbps']:g} Mbit/s")
+    if demand["download_mb"]:
+        deadline = f"within {demand['deadline_s']:g} s" if demand["deadline_s"] else "on the way"
+        aims.append(f"download {demand['download_mb']:g} MB {deadline}")
+    return " and ".join(aims)
+
+
+def _judged(*rows: Row) -> str:
+    """The number of trips behind these rows' figures, in brackets. If they differ, the least."""
+    counts = [int(row["trips"]) for row in rows if not is_missing(row["trips"])]
+    return f" (judged on {_counted(min(counts), 'trip')})" if counts else ""
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def _listed(parts: Sequence[str]) -> str:
+    """As in "a, b and c"."""
+    *others, last = parts
+    return f"{', '.join(others)} and {last}" if others else last
