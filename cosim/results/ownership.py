@@ -10,7 +10,7 @@ from typing import IO, Any
 from cosim.errors import InputError
 from cosim.processes.signals import uninterrupted
 from cosim.results.figure_names import report_files
-from cosim.results.folders import MANIFESTS, as_bytes, naming_file, read_manifest, write_manifest
+from cosim.results.folders import MANIFESTS, as_bytes, naming_file
 from cosim.results.ledger import Ledger
 
 # Room that is held back for the last manifest: this much, and more for each file's name and digest.
@@ -158,18 +158,3 @@ class Folder:
             self.ledger.record(name, digest)
         self._growing = {}
         self._committed = {}
-
-
-def listed_files(folder: Path) -> set[str]:
-    """All that the folder's manifests list, and those themselves."""
-    return Ledger(folder).listed
-
-
-def refuse_clashes(folder: Path, names: Collection[str]) -> None:
-    """Refuse if writing `names` would cost a file of the user's."""
-    Ledger(folder).refuse_clashes(names)
-
-
-def relist(folder: Path, kind: str, names: Iterable[str]) -> None:
-    """Make the manifest list these files. A name is listed before its file is written."""
-    write_manifest(folder, kind, read_manifest(folder / kind) | {"files": sorted(set(names) - {kind})})

@@ -15,11 +15,10 @@ from helpers import ROOT, cli, saved, sets, start, wait_until
 import cosim
 from cosim.plugins.code import Code
 from cosim.scenario.job import prepare
-from cosim.simulation.channels import radio_of
 from cosim.simulation.simulator import clock_of
-from cosim.studies.place.estimate import Survey
-from cosim.studies.place.layouts import Layouts
-from cosim.studies.place.survey import signals, visits_of
+from cosim.studies.place.layouts import LayoutFinder
+from cosim.studies.place.visits import follow, visits_of
+from cosim.studies.place.workers import survey_of
 from cosim.traffic.sources import open_traffic, period_stream
 
 CASES = ROOT / "tests" / "cases"
@@ -63,10 +62,11 @@ def test_the_estimate_is_near_a_full_run_and_knows_that_entries_need_a_station()
     job = prepare(saved(road()), keys, Code())
     with open_traffic(job.scenario) as traffic:
         periods = period_stream(job.scenario, traffic, [clock_of(job, traffic)], np.inf)
-        visits, sites_m = visits_of(job, (period for _, period in periods))[0], SITES.to_numpy()
-    heard = signals(job, sites_m, visits.spots_m, None)
-    survey = Survey(visits, sites_m, heard, radio_of(job).v2i, 600, True, job.scenario.demand)
-    best, inner = Layouts(survey, 0).ranked(3, False)[0], (4, 5, 7)
+        visits = visits_of(job, follow(job.scenario, (period for _, period in periods)))
+    sites_m = SITES.to_numpy()
+    survey = survey_of(job, visits, sites_m, buildings=None)
+    best = LayoutFinder(survey, kept=0).best(3, relays=False)
+    inner = (4, 5, 7)
     for layout, served_pct in ((best, 100), (inner, 0)):
         own = keys | {"cell.stations_m": sites_m[list(layout)].tolist()}
         run = cosim.run(job.name, overrides=own, schedulers=["reactive"])

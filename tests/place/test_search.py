@@ -17,11 +17,11 @@ class OneLayoutOfEachSize:
     def fewest(self, target_pct, relays):
         return self._guess
 
-    def ranked(self, count, relays):
-        return [tuple(range(count))]
+    def best(self, count, relays):
+        return tuple(range(count))
 
     def offers(self, count, relays):
-        return iter(self.ranked(count, relays))
+        return iter([self.best(count, relays)])
 
 
 def searched(satisfied_pct, guess):

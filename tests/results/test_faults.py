@@ -175,3 +175,13 @@ def test_an_interrupt_waits_until_a_piece_of_writing_is_whole():
         signal.raise_signal(signal.SIGINT)
         written.append("the rest")
     assert written == ["the rest"]
+
+
+def test_a_placement_names_the_temporary_file_that_cannot_grow():
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (2_000, 2_000))
+
+    words = ["place", *ON_TRACE, "--schedulers", "noncoop", "--stations", 1, "--jobs", 1]
+    said = " ".join(cli(*words, status=1, preexec_fn=limit).stderr.split())
+    assert "traffic: File too large" in said
+    assert "TMPDIR" in said

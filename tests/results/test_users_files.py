@@ -11,7 +11,8 @@ from pandas.testing import assert_frame_equal
 
 import cosim
 from cosim.processes.parallel import no_progress
-from cosim.results.ledger import Ledger
+from cosim.report.build import build_report
+from cosim.results.ledger import Ledger, replace_files
 from cosim.results.ownership import Folder
 from cosim.studies.paper.experiments import paper_into
 from scheduler import Schedule
@@ -193,3 +194,18 @@ def test_after_a_kill_the_journal_tells_our_files_from_edited_ones():
     plant("edited.csv", "planned.csv")
     Ledger(Path("out")).clear()
     assert sorted(path.name for path in contents()) == ["edited.csv", "planned.csv"]
+
+
+def test_no_edited_file_of_a_report_is_replaced():
+    cosim.sweep(TRACE, seeds=1, keep_runs=True, **QUICK)
+    inner_page = f"runs/{cosim.load('out').info['runs'][0]['key']}/report.html"
+    figures = {"figures/sweep_gain.csv": b"a figure", "figures/sweep_rate.csv": b"another"}
+    files = {"report.html": b"a page", inner_page: b"a run's page", **figures}
+    replace_files(Path("out"), "sweep.json", files)
+    assert_each_edit_is_refused(["report.html", *figures], lambda: build_report(Path("out")))
+    assert_each_edit_is_refused([inner_page], lambda: replace_files(Path("out"), "sweep.json", files))
+    replace_files(Path("out", inner_page).parent, "run.json", {"report.html": b"its page, drawn on its own"})
+    edited = edit("figures/sweep_gain.csv")
+    replace_files(Path("out"), "sweep.json", {inner_page: b"a new page"}, outdated=figures)
+    assert Path("out/figures/sweep_gain.csv").read_bytes() == edited
+    assert not Path("out/figures/sweep_rate.csv").exists()

@@ -20,7 +20,8 @@ from cosim.results.writer import Tally
 from cosim.scenario.job import prepare
 from cosim.simulation.simulator import Simulator
 from cosim.studies.sweeps.grid import grid_run
-from cosim.studies.sweeps.passes import Orders, run_pass, traffic_key
+from cosim.studies.sweeps.passes import run_pass, traffic_key
+from cosim.studies.sweeps.workers import Orders
 from cosim.traffic.sources import open_traffic
 
 COMMON = {"period_s": 2, "duration_s": 4, "schedulers": ["msrs"], "cell.radius_m": 300, "demand.rate_mbps": 9}
@@ -118,7 +119,7 @@ def assert_as_if_alone(source, keys, variants):
     jobs = {label: job for label, job in jobs.items() if traffic_key(job.scenario) == shared}
     assert len(jobs) > len(variants) / 2
     runs = [grid_run(job.name, {}, job.scenario, "", {}) for job in jobs.values()]
-    orders = Orders(pack(Code())[0], provenance.own_source_hash(), cores=1, keep_runs=False)
+    orders = Orders(pack(Code())[0], provenance.own_source_hash())
     records = run_pass(runs, orders, no_progress)
     assert records[0]["summary"][0]["realized_bits"] > 0
     for (label, job), record in zip(jobs.items(), records, strict=True):

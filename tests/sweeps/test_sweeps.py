@@ -283,3 +283,10 @@ def test_runs_on_one_pass_share_no_state_of_a_helper():
     vary = {"params.first.unused": [1, 2]}
     study = cosim.sweep(TRACE, overrides=STATION, vary=vary, schedulers="first.py:first", seeds=1, jobs=1)
     assert study.runs.gain_pct[0] == study.runs.gain_pct[1] != 0
+
+
+def test_the_baseline_is_msrs_under_any_label():
+    keys, code = load_code(schedulers={"first": "noncoop", "theirs": "msrs"})
+    grid = make_grid(["highway_2way"], {}, 1, None, keys, code)
+    assert grid.compare_to == "theirs"
+    assert grid.scheduler_kinds["theirs"]["built_in"] == "msrs"

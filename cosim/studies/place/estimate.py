@@ -1,4 +1,7 @@
-"""How well a layout would serve the trips, in milliseconds: a coarse run on the mean channel."""
+"""How well a layout would serve the trips, in milliseconds: a coarse run on the mean channel.
+
+The estimate only ranks layouts. No figure that a user sees comes from it.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,36 +9,49 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.results.summary import MOST_STALLED
+from cosim.results import trips
 from cosim.scenario.schema import DemandSection
-from cosim.studies.place.survey import Visits
+from cosim.studies.place.coarse_run import Served, Wanted, coarse_run
+from cosim.studies.place.visits import Visits
 from scheduler import Band
 from scheduler.arrays import Floats, Indices, length, sums
-from scheduler.compiled import compiled
 
-Layout = tuple[int, ...]
-"""Sites, by their numbers, in rising order."""
+StationLayout = tuple[int, ...]
+"""The sites that have a station, by their numbers, in rising order."""
 
 # Assumed: relays reach this far past a cell, and bring anyone this share of the cell's best rate.
-_RELAY_REACH_M, _RELAYED = 300.0, 0.8
-# Beside failing trips, these count a little: low buffers and slow downloads, which a real run may turn into failures.
-_MARGIN = 0.2
+_RELAY_REACH_M = 300.0
+_RELAYED_SHARE = 0.8
+# The weight of low buffers and slow downloads beside failing trips. A real run may turn them into failures.
+_WANT_WEIGHT = 0.2
+# Under endless demand, the merit is the mean rate of the slowest trip in every so many.
+_SLOWEST_ONE_IN = 10
+# The weight of all trips' rates beside that. It decides among layouts that leave the slowest with nothing.
+_ALL_TRIPS_WEIGHT = 0.01
+# Stands for a SINR of zero, which has no value in dB.
+_NO_SIGNAL = 1e-30
 
 
 class Estimate(NamedTuple):
+    """How good one layout seems."""
+
     merit: float
     """Higher is better. It changes smoothly, so that a search can follow it."""
     served_pct: float
+    """The share of satisfied trips or of finished downloads, whichever is less. 0 under endless demand."""
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
+    """The traffic and the sites, with all that it takes to estimate any layout."""
+
     visits: Visits
     sites_m: Floats
     """[site, xy]. The stations that are kept come first."""
     signal: Floats
-    """[site, spot], over the noise and the stations that only interfere."""
+    """[site, spot]: the mean signal, as a ratio to the noise plus the signals of the stations that only interfere."""
     band: Band
+    """Turns a SINR into a rate."""
     radius_m: float
     shared_band: bool
     demand: DemandSection
@@ -45,73 +61,68 @@ class Survey:
         """[site, spot]"""
         return np.array([length(self.visits.spots_m - site_m) for site_m in self.sites_m], dtype=np.float32)
 
-    def estimate(self, layout: Layout, relays: bool, load: float = 1.0) -> Estimate:
-        """With `load` times the demand."""
-        visits, demand, sites = self.visits, self.demand, list(layout)
-        signal, is_near = self.signal[sites], self.distance_m[sites] <= self.radius_m + relays * _RELAY_REACH_M
-        station, own = (signal * is_near).argmax(axis=0), (signal * is_near).max(axis=0)
-        rate_bps = self.band.bps(10 * np.log10(1e-30 + own / (1 + self.shared_band * (signal.sum(axis=0) - own))))
-        if relays:
-            np.maximum.at(best_bps := np.zeros(len(sites)), station, rate_bps)
-            rate_bps = np.maximum(rate_bps, _RELAYED * best_bps[station] * (own > 0))
-        wants = load * demand.rate_mbps * 1e6, demand.initial_s, demand.max_buffer_s, load * demand.download_mb * 8e6
-        trips = _play(*visits[:5], len(visits.counts), station, rate_bps, *wants, demand.deadline_s or np.inf)
-        duration_s, stall_s, low_s, left_bits, bits = trips[:, visits.counts & (trips[0] > 0)]
-        if demand.is_endless:
-            mbps = np.sort(bits / duration_s / 1e6)
-            return Estimate(float(mbps[: len(mbps) // 10 + 1].mean() + 0.01 * np.sqrt(mbps).mean()), 0.0)
-        stalled, left = stall_s / duration_s, left_bits / max(wants[-1], 1.0)
-        missed = stalled + left
-        merit = -np.mean(missed / (missed + MOST_STALLED) + missed + _MARGIN * low_s / duration_s)
-        return Estimate(float(merit), 100 * float(min(np.mean(stalled <= MOST_STALLED), np.mean(left == 0))))
-
     @cached_property
-    def busy(self) -> Floats:
+    def n_visits(self) -> Floats:
         """[spot]: how often it is visited."""
         return sums(self.visits.spot, np.ones(len(self.visits.spot)), len(self.visits.spots_m))
 
+    def estimate(self, layout: StationLayout, relays: bool, load: float = 1.0) -> Estimate:
+        """Estimate one layout.
 
-@compiled
-def _play(
-    step_s: float, first: Indices, trip: Indices, spot: Indices, snapshot_spot: Indices, trips: int,
-    station: Indices, rate_bps: Floats,
-    stream_bps: float, initial_s: float, most_s: float, download_bits: float, deadline_s: float,
-) -> Floats:  # fmt: skip
-    """[5, trip]: the duration, the time in stalls, the time in want, the download's rest, and the bits for it.
+        Parameters
+        ----------
+        layout : tuple of int
+        relays : bool
+            Whether the scheduler uses relays across the network.
+        load : float
+            Multiplies the stream's rate and the download's size.
+        """
+        demand = self.demand
+        wanted = Wanted(
+            stream_bps=load * demand.rate_mbps * 1e6,
+            initial_s=float(demand.initial_s),
+            max_buffer_s=float(demand.max_buffer_s),
+            download_bits=load * demand.download_mb * 8e6,
+            deadline_s=float(demand.deadline_s or np.inf),
+        )
+        station, rate_bps = self._links(layout, relays)
+        served = coarse_run(self.visits, station, rate_bps, wanted)
+        judged = served.of(self.visits.is_judged)
+        return _by_rate(judged) if demand.is_endless else _by_demand(judged, wanted)
 
-    Streams are served as `reactive` does: a station fills its vehicles' buffers to a level times their rate squared.
-    What is left is shared equally with endless demand, and by rate among downloads.
-    """
-    found, buffered_s, cells = np.zeros((5, trips)), np.full(trips, initial_s), station.max() + 1
-    duration_s, stall_s, low_s, left_bits, bits = found[0], found[1], found[2], found[3], found[4]
-    left_bits[:] = download_bits
-    for step in range(len(first) - 1):
-        who, where = trip[first[step] : first[step + 1]], spot[first[step] : first[step + 1]]
-        cell, used, weights = station[where], np.zeros(cells), np.zeros(cells)
-        whole_bits = rate_bps[where] * step_s * (rate_bps[snapshot_spot[first[step] : first[step + 1]]] > 1)
-        if stream_bps:
-            play_s, before_s = whole_bits / stream_bps, buffered_s[who] - step_s
-            cost, added_s = np.where(play_s > 1e-6, 1 / play_s, 0.0), np.zeros(len(who))
-            level = np.full(cells, 1e-3)
-            for halving in range(14):  # Of the range of the level's logarithm.
-                used[:] = 0
-                for at in range(len(who)):
-                    added_s[at] = max(min(level[cell[at]] * play_s[at] ** 2 - step_s, most_s) - before_s[at], 0.0)
-                    used[cell[at]] += added_s[at] * cost[at]
-                level *= np.where(used > 1, 1 / np.exp(8 / 2**halving), np.exp(8 / 2**halving))
-            for at, one in enumerate(who):
-                after_s = before_s[at] + (added_s[at] / max(used[cell[at]], 1) if cost[at] else 0.0)
-                buffered_s[one], stall_s[one] = max(after_s, 0), stall_s[one] + max(-after_s, 0)
-                low_s[one] += step_s * (1 - buffered_s[one] / most_s) ** 2
-        if download_bits or not stream_bps:
-            is_open = (left_bits[who] > 0) & (duration_s[who] < deadline_s)
-            weight = (whole_bits**2 * is_open) if download_bits else (whole_bits > 1) * 1.0
-            for at in range(len(who)):
-                weights[cell[at]] += weight[at]
-            for at, one in enumerate(who):
-                got_bits = whole_bits[at] * max(1 - used[cell[at]], 0) * weight[at] / max(weights[cell[at]], 1e-9)
-                bits[one], left_bits[one] = bits[one] + got_bits, max(left_bits[one] - got_bits, 0)
-                low_s[one] += step_s * (left_bits[one] > 0)
-        for one in who:
-            duration_s[one] += step_s
-    return found
+    def _links(self, layout: StationLayout, relays: bool) -> tuple[Indices, Floats]:
+        """For each spot, its station within the layout, and its rate if it had that station's whole band."""
+        sites = list(layout)
+        signal = self.signal[sites]
+        reach_m = self.radius_m + _RELAY_REACH_M if relays else self.radius_m
+        usable = np.where(self.distance_m[sites] <= reach_m, signal, 0)
+        station = usable.argmax(axis=0)
+        own = usable.max(axis=0)
+        interference = signal.sum(axis=0) - own if self.shared_band else 0
+        rate_bps = self.band.bps(10 * np.log10(_NO_SIGNAL + own / (1 + interference)))
+        if relays:
+            best_bps = np.zeros(len(sites))
+            np.maximum.at(best_bps, station, rate_bps)
+            relayed_bps = np.where(own > 0, _RELAYED_SHARE * best_bps[station], 0)
+            rate_bps = np.maximum(rate_bps, relayed_bps)
+        return station, rate_bps
+
+
+def _by_rate(served: Served) -> Estimate:
+    """Under endless demand: a smooth stand-in for the vehicle edge."""
+    rates_mbps = np.sort(served.bits / served.duration_s / 1e6)
+    slowest_mbps = rates_mbps[: len(rates_mbps) // _SLOWEST_ONE_IN + 1]
+    merit = slowest_mbps.mean() + _ALL_TRIPS_WEIGHT * np.sqrt(rates_mbps).mean()
+    return Estimate(float(merit), served_pct=0.0)
+
+
+def _by_demand(served: Served, wanted: Wanted) -> Estimate:
+    """The merit is minus the trips' mean cost. A cost has three parts: failing at all, by how much, and nearly."""
+    stalled_share = served.stall_s / served.duration_s
+    undone_share = served.left_bits / max(wanted.download_bits, 1.0)
+    missed = stalled_share + undone_share
+    fails = missed / (missed + trips.MOST_STALLED)  # A smooth step, which is one half where a trip starts to fail.
+    cost = fails + missed + _WANT_WEIGHT * served.want_s / served.duration_s
+    satisfied_share = np.mean(trips.satisfied(served.stall_s, served.duration_s))
+    completed_share = np.mean(served.left_bits == 0)
+    return Estimate(merit=-float(cost.mean()), served_pct=100 * float(min(satisfied_share, completed_share)))

@@ -1,35 +1,60 @@
-"""Carries out a placement in its folder, keeping each full run as soon as it has finished."""
+"""Carries out a placement in its folder, keeping each full run as soon as it has finished.
 
-from collections.abc import Iterator, Sequence
+1. Two passes of traffic run side by side: one for the survey, and one on the next seed, which is recorded.
+2. For each scheduler, `search.py` asks for a few layouts, which `layouts.py` finds from the survey.
+3. The sweeps' executor runs those in full on the recording. Then step 2 is repeated, until none is asked for.
+"""
+
 from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError, describe
-from cosim.plugins.packing import pack, random_hashes
+from cosim.plugins.packing import pack
 from cosim.processes.parallel import Failure, Progress, Task, no_progress, run_tasks
 from cosim.results import provenance
-from cosim.studies.place import workers
-from cosim.studies.place.estimate import Layout
-from cosim.studies.place.layouts import Layouts
+from cosim.scenario.schema import Scenario
+from cosim.studies.place.estimate import StationLayout
+from cosim.studies.place.layouts import LayoutFinder
+from cosim.studies.place.observer import LayoutObserver
 from cosim.studies.place.question import Question
 from cosim.studies.place.search import Trial, next_layouts
+from cosim.studies.place.workers import Surveyed, record_traffic, survey_traffic
 from cosim.studies.place.writer import PlaceWriter
 from cosim.studies.sweeps import store
+from cosim.studies.sweeps.executor import carry_out
 from cosim.studies.sweeps.grid import GridRun, grid_run
-from cosim.studies.sweeps.passes import Orders
+from cosim.studies.sweeps.recordings import PortableRecording
+from cosim.studies.sweeps.workers import Orders
 from cosim.studies.sweeps.writer import Options
 
 
 def place_into(
     folder: Path, question: Question, command: str, options: Options, progress: Progress = no_progress
 ) -> dict[str, Any]:
-    """Run what the claimed folder does not yet hold, write the tables, and return what `place.json` says."""
+    """Run what the folder does not yet hold, and write the tables.
+
+    Parameters
+    ----------
+    folder : Path
+        A claimed folder.
+    question : Question
+        From `ask`.
+    command : str
+        The command that repeats the placement, for its manifest.
+    options : Options
+    progress : Progress
+
+    Returns
+    -------
+    dict
+        What `place.json` says.
+    """
     options.check()
     writer = PlaceWriter(folder, question, command, options)
     try:
-        _Search(question, options, writer, progress).carry_out()
+        _Placing(question, options, writer, progress).search()
         writer.conclude("complete")
     except BaseException as error:
         # If writing the final status also fails, report the original error instead.
@@ -40,59 +65,73 @@ def place_into(
     return writer.info
 
 
-class _Search:
+class _Placing:
+    """One placement under way."""
+
     def __init__(self, question: Question, options: Options, writer: PlaceWriter, progress: Progress) -> None:
-        self._question, self._options, self._writer, self._progress = question, options, writer, progress
-        code, fingerprint = pack(question.job.code)
-        self._orders = Orders(code, provenance.own_source_hash(), cores=1, keep_runs=False)
-        self._run = partial(grid_run, question.job.name, {}, fingerprint=fingerprint, inputs=writer.input_hashes)
+        self._question = question
+        self._options = options
+        self._writer = writer
+        self._progress = progress
+        code, self._fingerprint = pack(question.job.code)
+        self._orders = Orders(code, provenance.own_source_hash())
 
-    def carry_out(self) -> None:
-        question, writer = self._question, self._writer
-        passes: list[Task] = [
-            partial(
-                workers.survey_traffic, self._run(question.job.scenario), self._orders, question.sites, question.kept
-            ),
-            partial(workers.share_traffic, self._run(question.checked_on), self._orders, question.sites),
+    def search(self) -> None:
+        question = self._question
+        surveyed, recording = self._pass_the_traffic()
+        self._writer.surveyed = surveyed
+        finder = LayoutFinder(surveyed.survey, question.kept)
+        if question.stations and question.stations > finder.most:
+            raise InputError(f"--stations {question.stations} is more than the {finder.most} sites that there are.")
+        while wanted := self._next_runs(finder, surveyed):
+            self._run_in_full(wanted, recording)
+
+    def _run_of(self, scenario: Scenario) -> GridRun:
+        return grid_run(self._question.job.name, {}, scenario, self._fingerprint, self._writer.input_hashes)
+
+    def _pass_the_traffic(self) -> tuple[Surveyed, PortableRecording]:
+        question = self._question
+        tasks: list[Task] = [
+            partial(survey_traffic, self._run_of(question.job.scenario), self._orders, question.sites, question.kept),
+            partial(record_traffic, self._run_of(question.checked_on), self._orders),
         ]
-        results = dict(self._results(passes, "Passes of traffic"))
-        writer.surveyed, shared = results[0], results[1]
-        layouts = Layouts(results[0].survey, question.kept)
-        if (question.stations or 0) > layouts.most:
-            raise InputError(f"--stations {question.stations} is more than the {layouts.most} sites that there are.")
-        while True:
-            self._progress(0, None, "Looking for sites")
-            wanted = [
-                (name, layout)
-                for name, trials in writer.trials.items()
-                for layout in next_layouts(layouts, trials, question.target_pct, question.stations)
-            ]
-            if not wanted:
-                return
-            self._try_out(wanted, results[0], shared)
-
-    def _try_out(self, wanted: list[tuple[str, Layout]], surveyed: workers.Surveyed, shared: workers.Shared) -> None:
-        writer, runs, missing = self._writer, list[GridRun](), []
-        for name, layout in wanted:
-            runs.append(self._run(self._question.with_stations(name, surveyed.survey.sites_m[list(layout)])))
-        stored = {} if self._options.overwrite else store.finished_runs(writer.folder.path, [run.key for run in runs])
-        stored = store.still_valid(stored, random_hashes(self._orders.code.random_state))
-        for at, run in enumerate(runs):
-            if run.key in stored:
-                writer.add(wanted[at][0], run.key, Trial(wanted[at][1], stored[run.key]), is_new=False)
-            else:
-                missing.append(at)
-        # The schedulers that are listed last tend to take longest.
-        missing.reverse()
-        tasks = [partial(workers.run_layout, runs[at], self._orders, shared) for at in missing]
-        doing = f"Full runs, after {sum(map(len, writer.trials.values()))}"
-        for index, record in self._results(tasks, doing):
-            name, layout = wanted[missing[index]]
-            writer.add(name, runs[missing[index]].key, Trial(layout, record), is_new=True)
-
-    def _results(self, tasks: Sequence[Task], doing: str) -> Iterator[tuple[int, Any]]:
-        with closing(run_tasks(tasks, self._options.jobs, self._options.cluster, self._progress, doing)) as results:
-            for index, result in results:
+        results = {}
+        options = self._options
+        with closing(run_tasks(tasks, options.jobs, options.cluster, self._progress, "Passes of traffic")) as finished:
+            for index, result in finished:
                 if isinstance(result, Failure):
                     raise result.error()
-                yield index, result
+                results[index] = result
+        return results[0], results[1]
+
+    def _next_runs(self, finder: LayoutFinder, surveyed: Surveyed) -> list[tuple[GridRun, StationLayout]]:
+        """Every scheduler's next full runs, each with its layout."""
+        question = self._question
+        self._progress(0, None, "Looking for sites")
+        wanted = []
+        for scheduler, trials in self._writer.trials.items():
+            for layout in next_layouts(finder, trials, question.target_pct, question.stations):
+                scenario = question.with_stations(scheduler, surveyed.survey.sites_m[list(layout)])
+                wanted.append((self._run_of(scenario), layout))
+        return wanted
+
+    def _run_in_full(self, wanted: list[tuple[GridRun, StationLayout]], recording: PortableRecording) -> None:
+        """Hand each run to the writer, whether the folder holds it already or it has to be made."""
+        writer = self._writer
+        layouts = {run.key: layout for run, layout in wanted}
+        stored = {} if self._options.overwrite else store.reusable_runs(writer.folder.path, layouts, self._orders.code)
+        missing = []
+        for run, layout in wanted:
+            if run.key in stored:
+                writer.add(run, Trial(layout, stored[run.key]), is_new=False)
+            else:
+                missing.append(run)
+        missing.reverse()  # The schedulers that are listed last tend to take longest, so they start first.
+
+        orders = self._orders._replace(traffic=recording, observer=LayoutObserver)
+        doing = f"Full runs, after {sum(map(len, writer.trials.values()))}"
+        with closing(carry_out(missing, orders, self._options, self._progress, doing)) as records:
+            for run, record in records:
+                if isinstance(record, Failure):
+                    raise record.error()
+                writer.add(run, Trial(layouts[run.key], record), is_new=True)

@@ -8,8 +8,8 @@ the gap between too few and enough. Any runs that are left go to other layouts o
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from cosim.studies.place.estimate import Layout
-from cosim.studies.place.layouts import Layouts
+from cosim.studies.place.estimate import StationLayout
+from cosim.studies.place.layouts import LayoutFinder
 from cosim.studies.place.measures import score, served_pct
 
 MOST_RUNS = 12
@@ -28,7 +28,7 @@ _STEP_DOWN_SHARE = 1 / 20
 class Trial(NamedTuple):
     """One full run: its layout, and the record that a sweep would keep of it."""
 
-    layout: Layout
+    layout: StationLayout
     record: dict[str, Any]
 
     @property
@@ -67,12 +67,14 @@ def answer_of(trials: Sequence[Trial], target_pct: float) -> Trial:
     return min(trials, key=lambda trial: (trial.demerit, trial.stations))
 
 
-def next_layouts(layouts: Layouts, trials: Sequence[Trial], target_pct: float, stations: int | None) -> list[Layout]:
+def next_layouts(
+    finder: LayoutFinder, trials: Sequence[Trial], target_pct: float, stations: int | None
+) -> list[StationLayout]:
     """The layouts to run next, or none when the search is over.
 
     Parameters
     ----------
-    layouts : Layouts
+    finder : LayoutFinder
         Offers good layouts of any size.
     trials : sequence of Trial
         The scheduler's runs so far.
@@ -83,51 +85,53 @@ def next_layouts(layouts: Layouts, trials: Sequence[Trial], target_pct: float, s
     """
     relays = any(trial.record["carries"] for trial in trials)
     if not trials:
-        count = stations or layouts.fewest(target_pct, relays)
-        return [layouts.ranked(count, relays)[0]]
+        count = stations or finder.fewest(target_pct, relays)
+        return [finder.best(count, relays)]
     if stations:
-        return _untried(layouts, trials, stations, relays, most_tries=_USUAL_TRIES)
+        return _untried(finder, trials, stations, relays, most_tries=_USUAL_TRIES)
     room = min(_AT_ONCE, MOST_RUNS - len(trials))
     if room <= 0:
         return []
-    if counts := _next_counts(layouts, trials, target_pct, relays):
-        return [layouts.ranked(count, relays)[0] for count in counts[:room]]
+    if counts := _next_counts(finder, trials, target_pct, relays):
+        return [finder.best(count, relays) for count in counts[:room]]
 
     # Could another layout do with one station fewer, or at last reach the target?
     best = answer_of(trials, target_pct)
     count = best.stations - 1 if best.meets(target_pct) else best.stations
-    if count < layouts.least:
+    if count < finder.least:
         return []
     is_near = any(trial.meets(target_pct - _NEAR_PCT) for trial in trials if trial.stations == count)
-    return _untried(layouts, trials, count, relays, most_tries=MOST_RUNS if is_near else _USUAL_TRIES)[:room]
+    return _untried(finder, trials, count, relays, most_tries=MOST_RUNS if is_near else _USUAL_TRIES)[:room]
 
 
-def _untried(layouts: Layouts, trials: Sequence[Trial], count: int, relays: bool, most_tries: int) -> list[Layout]:
+def _untried(
+    finder: LayoutFinder, trials: Sequence[Trial], count: int, relays: bool, most_tries: int
+) -> list[StationLayout]:
     """The next layouts of `count` stations, until `most_tries` of that size have been run."""
     tried = [trial.layout for trial in trials if trial.stations == count]
     wanted = min(_AT_ONCE, most_tries - len(tried))
-    offers = layouts.offers(count, relays)
-    found: list[Layout] = []
+    offers = finder.offers(count, relays)
+    found: list[StationLayout] = []
     while len(found) < wanted and (layout := next(offers, None)):
         if layout not in tried and layout not in found:
             found.append(layout)
     return found
 
 
-def _next_counts(layouts: Layouts, trials: Sequence[Trial], target_pct: float, relays: bool) -> list[int]:
+def _next_counts(finder: LayoutFinder, trials: Sequence[Trial], target_pct: float, relays: bool) -> list[int]:
     """The numbers of stations that are worth a first run, the most urgent first."""
     sizes = sorted({trial.stations for trial in trials})
     best = answer_of(trials, target_pct)
-    enough = best.stations if best.meets(target_pct) else layouts.most + 1
-    too_few = max((count for count in sizes if count < enough), default=layouts.least - 1)
+    enough = best.stations if best.meets(target_pct) else finder.most + 1
+    too_few = max((count for count in sizes if count < enough), default=finder.least - 1)
 
     # The first run has shown that this scheduler relays, which the first estimate left out.
-    if len(trials) == 1 and relays and too_few < (guess := layouts.fewest(target_pct, relays)) < enough:
+    if len(trials) == 1 and relays and too_few < (guess := finder.fewest(target_pct, relays)) < enough:
         counts = [guess, guess - 1]
     elif not best.meets(target_pct):
         counts = _around_the_best(sizes, best.stations, is_fair=best.meets(target_pct / 2))
-        return _new_counts(counts, sizes, lowest=layouts.least, highest=layouts.most)
-    elif too_few < layouts.least:
+        return _new_counts(counts, sizes, lowest=finder.least, highest=finder.most)
+    elif too_few < finder.least:
         step = 1 + int(enough * (len(sizes) - 1) * _STEP_DOWN_SHARE)
         counts = [enough - step, enough - 2 * step]
     else:

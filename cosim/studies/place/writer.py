@@ -11,6 +11,7 @@ import numpy as np
 from cosim.processes.signals import uninterrupted
 from cosim.results import columns, provenance
 from cosim.results.columns import Row
+from cosim.results.kinds import scheduler_kinds
 from cosim.results.ownership import Folder
 from cosim.results.trips import too_few_warnings
 from cosim.scenario.frames import frame_files, kept_name
@@ -24,6 +25,7 @@ from cosim.studies.place.search import Trial, answer_of
 from cosim.studies.place.words import cause_of_nothing
 from cosim.studies.place.workers import Surveyed
 from cosim.studies.sweeps import store
+from cosim.studies.sweeps.grid import GridRun
 from cosim.studies.sweeps.writer import Options
 from cosim.traffic.geo import Projection
 from scheduler.arrays import Floats
@@ -66,15 +68,16 @@ class PlaceWriter:
         self.surveyed: Surveyed | None = None
         self.info = _first_info(question, command, self.input_hashes)
 
-    def add(self, scheduler: str, key: str, trial: Trial, is_new: bool) -> None:
-        """Take in a full run, and bring all files up to date. Its record is stored under `key`, if it `is_new`."""
+    def add(self, run: GridRun, trial: Trial, is_new: bool) -> None:
+        """Take in a full run, and bring all files up to date. Its record is stored, if it `is_new`."""
+        (scheduler,) = run.scenario.schedulers
         with uninterrupted():
             self._begin()
             self._choose_file(scheduler)
-            self.folder.files.add(store.record_file(key))
+            self.folder.files.add(store.record_file(run.key))
             self.folder.commit(self.info)
             if is_new:
-                store.save_run(self.folder, key, trial.record)
+                store.save_run(self.folder, run.key, trial.record)
             else:
                 self.info["reused"] += 1
             self.trials[scheduler].append(trial)
@@ -203,6 +206,7 @@ def _first_info(question: Question, command: str, input_hashes: dict[str, str]) 
         "command": command,
         "scenario": question.job.name,
         "schedulers": list(scenario.schedulers),
+        "scheduler_kinds": scheduler_kinds(question.job.code, scenario.schedulers),
         "target_pct": question.target_pct,
         "stations": question.stations,
         "kept": question.kept,

@@ -1,40 +1,32 @@
-"""What a worker does for a sweep: one pass of traffic, and all the runs that share it."""
+"""What a worker does for a study: one pass of traffic, and all the runs that share it."""
 
 import tempfile
-import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
 
 from cosim.errors import InputError, RunError
-from cosim.plugins.packing import GENERATOR, Packed, Unpacked
-from cosim.plugins.watching import named_folders
+from cosim.plugins.packing import Unpacked
 from cosim.processes.parallel import Failure, Progress, run_tasks
-from cosim.results import provenance
-from cosim.results.writer import RunWriter, Tally
 from cosim.scenario.job import Job
 from cosim.scenario.schema import Scenario
-from cosim.simulation.simulator import Simulator, clock_of, reach_m
+from cosim.simulation.simulator import clock_of, reach_m
 from cosim.studies.sweeps.grid import GridRun
-from cosim.studies.sweeps.store import KEPT
-from cosim.traffic.periods.recording import Recording, record
+from cosim.studies.sweeps.recordings import record_in
+from cosim.studies.sweeps.records import RecordedRun, RecordOrFailure
+from cosim.studies.sweeps.workers import Orders, checked_worker, unpack_code
+from cosim.traffic.periods.recording import Recording
 from cosim.traffic.periods.stream import PeriodStream
 from cosim.traffic.source import Traffic
 from cosim.traffic.sources import open_traffic, period_stream
 from cosim.traffic.survey import is_off_road
 
-Record = dict[str, Any] | Failure
-
-_SAME_DRAWS = (
-    "Your code draws from a global random generator, which every run starts from the same state. For draws that "
-    "differ from seed to seed, use numpy.random.default_rng(problem.seed)."
-)
+# Starting a process for built-in code pays only if it gets at least this many runs.
+_LEAST_RUNS_IN_A_PROCESS = 2
 
 
 def traffic_key(scenario: Scenario) -> str:
-    """Scenarios with the same key can share a pass of traffic."""
+    """Scenarios with the same key can share a pass of traffic. It has every key that a source of traffic reads."""
     if scenario.controller:  # It may steer by anything in its run.
         return repr(scenario)
     cell = scenario.cell
@@ -44,62 +36,60 @@ def traffic_key(scenario: Scenario) -> str:
     return repr((scenario.traffic, scenario.seed, timing, cell.stations_m, cell.stations_lonlat, radius_m))
 
 
-class Orders(NamedTuple):
-    """What all runs of a pass have in common."""
-
-    code: Packed
-    source_hash: str
-    cores: int
-    keep_runs: bool
-
-
-@contextmanager
-def checked_worker(runs: list[GridRun], orders: Orders) -> Iterator[Unpacked]:
-    """The runs' code, in a worker whose cosim and input files are those of the study, before and after."""
-    if provenance.own_source_hash() != orders.source_hash:
-        raise RunError("the worker's cosim differs from the one that started the sweep. Install the same on both.")
-    inputs = {path: digest for run in runs for path, digest in run.inputs.items()}
-    _check_unchanged(inputs)
-    yield _watching(runs, orders)
-    _check_unchanged(inputs)
+def run_pass(runs: list[GridRun], orders: Orders, progress: Progress) -> list[RecordOrFailure]:
+    """Put one pass of traffic through runs that have the same `traffic_key`, and return each one's record."""
+    with checked_worker(runs, orders) as unpacked, tempfile.TemporaryDirectory() as scratch:
+        if not orders.traffic:
+            return _on_own_traffic(runs, orders, unpacked, Path(scratch), progress)
+        recording = orders.traffic.unpacked(Path(scratch), runs[0].scenario)
+        if _n_processes(runs, orders) > 1:
+            return _in_processes(runs, orders._replace(traffic=None), recording, progress)
+        return _simulate(runs, orders, unpacked, recording.traffic, lambda: recording, progress)
 
 
-def _watching(runs: list[GridRun], orders: Orders) -> Unpacked:
-    unpacked = Unpacked(orders.code)
-    if unpacked.watcher:
-        for folder in named_folders(runs[0].scenario.params):
-            unpacked.watcher.watch(folder)
-    return unpacked
+def for_each(runs: list[GridRun], result: list[RecordOrFailure] | Failure) -> list[RecordOrFailure]:
+    """A task's result for each of its runs. A task that fails as a whole fails for each of them."""
+    return [result] * len(runs) if isinstance(result, Failure) else result
 
 
-def run_pass(runs: list[GridRun], orders: Orders, progress: Progress) -> list[Record]:
-    """Each run's record or failure."""
-    # Users' code may keep any state, so each of its runs has a process to itself. Built-in code shares one,
-    # unless there are idle cores.
-    parts = min(orders.cores, len(runs) // 2) if orders.code.is_built_in else len(runs)
-    with (
-        checked_worker(runs, orders) as unpacked,
-        open_traffic(runs[0].scenario) as traffic,
-        tempfile.TemporaryDirectory() as scratch,
-    ):
+def _n_processes(runs: list[GridRun], orders: Orders) -> int:
+    """Users' code may keep state, so each of its runs has a process. Built-in code takes more only on idle cores."""
+    if not orders.code.is_built_in:
+        return len(runs)
+    return min(orders.cores, len(runs) // _LEAST_RUNS_IN_A_PROCESS)
+
+
+def _on_own_traffic(
+    runs: list[GridRun], orders: Orders, unpacked: Unpacked, scratch: Path, progress: Progress
+) -> list[RecordOrFailure]:
+    scenario = runs[0].scenario
+    with open_traffic(scenario) as traffic:
         jobs = [Job(run.name, run.scenario, unpacked.code) for run in runs]
-        clocks, radius_m = [clock_of(job, traffic) for job in jobs], max(map(reach_m, jobs))
-        if parts <= 1 or is_off_road(traffic, max(run.scenario.cell.radius_m for run in runs)):
-            stream = partial(period_stream, runs[0].scenario, traffic, clocks, radius_m)
-            records = _simulate(runs, orders, unpacked, traffic, stream, progress)
-        else:  # The traffic runs once, into a file, and each process puts that through some of the runs.
-            recording = record(
-                Path(scratch, "traffic"), traffic, period_stream(runs[0].scenario, traffic, clocks, radius_m)
-            )
-            tasks = [partial(_replay, runs[part::parts], orders, recording) for part in range(parts)]
-            records = [{}] * len(runs)
-            for part, result in run_tasks(tasks, orders.cores, None, progress, ""):
-                records[part::parts] = for_each(runs[part::parts], result)
+        clocks = [clock_of(job, traffic) for job in jobs]
+        open_stream = partial(period_stream, scenario, traffic, clocks, max(map(reach_m, jobs)))
+        # Runs whose stations are off the road fail at once, so their traffic is not worth recording.
+        largest_radius_m = max(run.scenario.cell.radius_m for run in runs)
+        if _n_processes(runs, orders) <= 1 or is_off_road(traffic, largest_radius_m):
+            return _simulate(runs, orders, unpacked, traffic, open_stream, progress)
+        recording = record_in(scratch, traffic, open_stream())
+        return _in_processes(runs, orders, recording, progress)
+
+
+def _in_processes(
+    runs: list[GridRun], orders: Orders, recording: Recording, progress: Progress
+) -> list[RecordOrFailure]:
+    """Deal the runs out to several processes, each of which goes through the recording."""
+    n_processes = _n_processes(runs, orders)
+    shares = [slice(first, None, n_processes) for first in range(n_processes)]
+    tasks = [partial(_replay, runs[share], orders, recording) for share in shares]
+    records: list[RecordOrFailure] = [{}] * len(runs)
+    for index, result in run_tasks(tasks, orders.cores, None, progress, ""):
+        records[shares[index]] = for_each(runs[shares[index]], result)
     return records
 
 
-def _replay(runs: list[GridRun], orders: Orders, recording: Recording, progress: Progress) -> list[Record]:
-    return _simulate(runs, orders, _watching(runs, orders), recording.traffic, lambda: recording, progress)
+def _replay(runs: list[GridRun], orders: Orders, recording: Recording, progress: Progress) -> list[RecordOrFailure]:
+    return _simulate(runs, orders, unpack_code(runs, orders), recording.traffic, lambda: recording, progress)
 
 
 def _simulate(
@@ -109,70 +99,37 @@ def _simulate(
     traffic: Traffic,
     open_stream: Callable[[], PeriodStream | Recording],
     progress: Progress,
-) -> list[Record]:
+) -> list[RecordOrFailure]:
     """Feed each period to the runs that use its clock. A run that fails drops out, and the others go on."""
-    records: dict[int, Record] = {}
-    active: dict[int, PassRun] = {}
+    records: dict[int, RecordOrFailure] = {}
+    active: dict[int, RecordedRun] = {}
     for index, run in enumerate(runs):
         try:
-            active[index] = PassRun(Job(run.name, run.scenario, unpacked.code), traffic, orders.keep_runs)
+            active[index] = RecordedRun(Job(run.name, run.scenario, unpacked.code), traffic, orders)
         except (InputError, RunError) as error:
             records[index] = Failure.of(error)
-    stream = open_stream()
-    for clock, period in stream if active else ():
-        for index, one in [item for item in active.items() if item[1].simulator.clock == clock]:
-            try:
-                (one.writer or one.tally).add(one.simulator.step(period))
-                progress(one.simulator.periods, one.simulator.expected_periods, "Periods")
-            except (InputError, RunError) as error:
-                records[index] = Failure.of(error)
-                del active[index]
-        if not active:
-            break
-    records |= {index: one.record(stream.reached_s, unpacked.used()) for index, one in active.items()}
+    if active:
+        stream = open_stream()
+        records |= _feed(stream, active, progress)
+        for index, one in active.items():
+            if index not in records:
+                records[index] = one.record(stream.reached_s, unpacked.used())
     return [records[index] for index in range(len(runs))]
 
 
-def for_each(runs: list[GridRun], result: list[Record] | Failure) -> list[Record]:
-    """A task that fails as a whole fails for each of its runs."""
-    return [result] * len(runs) if isinstance(result, Failure) else result
-
-
-def _check_unchanged(inputs: dict[str, str]) -> None:
-    for path, digest in inputs.items():
-        if not Path(path).is_file():
-            raise RunError(f"{path} is not there for the worker. Input files need the same path on every machine.")
-        if provenance.file_hash(Path(path)) != digest:
-            raise RunError(f"{path} changed while the sweep ran. Start the sweep again.")
-
-
-class PassRun:
-    """One of a pass's runs. If it is to be kept, it writes a run folder among the worker's temporary files."""
-
-    def __init__(self, job: Job, traffic: Traffic, keep: bool) -> None:
-        self.simulator, self._folder = Simulator(job, traffic), Path(tempfile.mkdtemp())
-        self.tally = Tally(self.simulator)
-        self.writer = RunWriter(self._folder, job, "", with_report=False) if keep else None
-        if self.writer:
-            self.writer.tally = self.tally
-
-    def record(self, reached_s: float, used: dict[str, str]) -> Record:
-        simulator, tally, kept = self.simulator, self.tally, {}
-        try:
-            simulator.check_end(reached_s)
-        except InputError as error:
-            return Failure.of(error)
-        if self.writer:
-            self.writer.finish("complete")
-            kept = {name: zlib.compress((self._folder / name).read_bytes(), 1) for name in KEPT}
-        drew = any(name.startswith(GENERATOR) for name in used)
-        return {
-            "summary": tally.totals.rows(),
-            "traffic_sha256": tally.traffic_digest.hexdigest(),
-            "notes": simulator.notes + ([_SAME_DRAWS] if drew else []),
-            "warnings": tally.warnings(),
-            "planners": sorted(tally.planners),
-            "used_sha256": used,
-            "timings": simulator.timings.rows(),
-            "kept": kept,
-        }
+def _feed(stream: PeriodStream | Recording, runs: dict[int, RecordedRun], progress: Progress) -> dict[int, Failure]:
+    """Go through the traffic until it ends or all runs have failed, and return the failures."""
+    failures: dict[int, Failure] = {}
+    for clock, period in stream:
+        for index, run in runs.items():
+            if index in failures or run.simulator.clock != clock:
+                continue
+            try:
+                run.step(period)
+            except (InputError, RunError) as error:
+                failures[index] = Failure.of(error)
+            else:
+                progress(run.simulator.periods, run.simulator.expected_periods, "Periods")
+        if len(failures) == len(runs):
+            break
+    return failures

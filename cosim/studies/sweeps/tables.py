@@ -5,16 +5,13 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-from scipy.special import stdtrit
-
 from cosim.results import columns
 from cosim.results.columns import Row
 from cosim.results.metrics import METRICS
-from cosim.results.summary import significant
+from cosim.studies.sweeps.intervals import interval
+from cosim.studies.sweeps.store import Record
 
 FILES = ("sweep.csv", "sweep_summary.csv", "differences.csv", "timings.csv")
-_METRICS = columns.SUMMARY[1:]
 COMPARED = (
     "predicted_mbps",
     "realized_mbps",
@@ -27,7 +24,8 @@ COMPARED = (
     "satisfied_pct",
     "completed_pct",
 )
-_ENDS = ("", "_low", "_high")
+"""The columns of the summary for which `differences.csv` has rows."""
+_AVERAGED = [name for name in columns.SUMMARY if name != "scheduler"]
 
 ONE_SEED = "With one seed there is no interval. Raise --seeds."
 SAME_TRAFFIC = (
@@ -45,92 +43,138 @@ VARIED_PERIOD = (
 
 
 def headers(varied: Sequence[str]) -> dict[str, tuple[str, ...]]:
+    """The columns of each table of a sweep that varies these keys."""
     point = ("scenario", *varied)
+    estimates = [f"{metric}{end}" for metric in _AVERAGED for end in ("", "_low", "_high")]
     return {
         "sweep.csv": (*point, "seed", *columns.SUMMARY),
-        "sweep_summary.csv": (*point, "scheduler", "seeds", *(metric + end for metric in _METRICS for end in _ENDS)),
+        "sweep_summary.csv": (*point, "scheduler", "seeds", *estimates),
         "differences.csv": (*point, "scheduler", "compared_to", "metric", "mean", "low", "high", "seeds"),
         "timings.csv": (*point, "seed", "scheduler", "mean_vehicles", "decision_ms", "decision_p95_ms"),
     }
 
 
 def point_of(run: dict[str, Any]) -> Row:
-    """The first columns of each table."""
+    """The first columns of each table, for one of the `runs` in `sweep.json`."""
     return {"scenario": run["scenario"], **{key: shown(value) for key, value in run["values"].items()}}
 
 
 def shown(value: Any) -> Any:
-    """A varied value as a table or a label gives it."""
-    return value if isinstance(value, str) or type(value) in (int, float) else json.dumps(value, default=str)
+    """A varied value as a table or a label gives it: a number or a text as it is, and all else as JSON."""
+    if isinstance(value, str) or type(value) in (int, float):
+        return value
+    return json.dumps(value, default=str)
 
 
 def describe_point(run: dict[str, Any]) -> str:
+    """The scenario and varied values of one of the `runs` in `sweep.json`, for a message."""
     return ", ".join([run["scenario"], *(f"{key}={shown(value)}" for key, value in run["values"].items())])
 
 
-def interval(values: Sequence[float | None], same_traffic: bool) -> tuple[float | None, float | None, float | None]:
-    """The mean and its interval. Values that are missing are left out."""
-    known = np.array([value for value in values if value is not None], dtype=float)
-    if not len(known):
-        return None, None, None
-    mean = float(known.mean())
-    if len(known) < 2 or (same_traffic and np.ptp(known) == 0):
-        return significant(mean), None, None
-    half = float(stdtrit(len(known) - 1, 0.975) * known.std(ddof=1) / np.sqrt(len(known)))
-    return significant(mean), significant(mean - half), significant(mean + half)
+def tabulate(info: dict[str, Any], finished: dict[str, Record]) -> tuple[dict[str, str], list[str]]:
+    """Work out a sweep's tables.
 
+    Parameters
+    ----------
+    info : dict
+        What `sweep.json` says.
+    finished : dict
+        The record of each finished run, by its key.
 
-def tabulate(info: dict[str, Any], finished: dict[str, dict[str, Any]]) -> tuple[dict[str, str], list[str]]:
-    """The text of each file, and the warnings that go with them."""
-    points = defaultdict(list)
+    Returns
+    -------
+    texts : dict
+        The text of each of the `FILES`.
+    warnings : list of str
+    """
+    runs_by_point = defaultdict(list)
     for run in info["runs"]:
         if run["key"] in finished:
-            points[json.dumps([run["scenario"], run["values"]])].append(run)
-    every: list[Row] = []
-    means: list[Row] = []
-    differences: list[Row] = []
-    timings: list[Row] = []
-    warnings: list[str] = []
-    for runs in points.values():
-        point = point_of(runs[0])
-        records = [finished[run["key"]] for run in runs]
-        same_traffic = len({record["traffic_sha256"] for record in records}) == 1
-        warnings += [ONE_SEED] if len(runs) == 1 else [SAME_TRAFFIC] if same_traffic else []
-        by_scheduler = defaultdict(list)
-        for run, record in zip(runs, records, strict=True):
-            timings += [{**point, "seed": run["seed"], **row} for row in record.get("timings", ())]
-            for row in (dict.fromkeys(columns.SUMMARY) | stored for stored in record["summary"]):
-                every.append({**point, "seed": run["seed"], **row})
-                by_scheduler[row["scheduler"]].append(row)
-        if warned := [(run, record) for run, record in zip(runs, records, strict=True) if record["warnings"]]:
-            run, record = warned[0]
-            others = f" (and {len(warned) - 1} more of its seeds have warnings)" if len(warned) > 1 else ""
-            warnings += [f"{describe_point(run)}, seed {run['seed']}{others}: {' '.join(record['warnings'])}"]
-        for name, rows in by_scheduler.items():
-            means.append({**point, "scheduler": name, "seeds": len(rows)})
-            for metric in _METRICS:
-                estimate = interval([row[metric] for row in rows], same_traffic)
-                means[-1] |= dict(zip((metric + end for end in _ENDS), estimate, strict=True))
-            if name != info["compare_to"] and info["compare_to"] in by_scheduler:
-                pair = {**point, "scheduler": name, "compared_to": info["compare_to"]}
-                differences += [
-                    pair | _paired(rows, by_scheduler[info["compare_to"]], metric, same_traffic)
-                    for metric in COMPARED
-                    if any(row[metric] is not None for row in rows)
-                ]
-    warnings += [FEW_SEEDS] if has_impossible_intervals(means) else []
-    warnings += [VARIED_PERIOD] if "period_s" in info["varied"] else []
-    found = zip(headers(info["varied"]).items(), (every, means, differences, timings), strict=True)
-    return {name: columns.table(header, rows) for (name, header), rows in found}, list(dict.fromkeys(warnings))
+            runs_by_point[json.dumps([run["scenario"], run["values"]])].append(run)
+
+    rows: dict[str, list[Row]] = {name: [] for name in FILES}
+    warnings = []
+    for runs in runs_by_point.values():
+        point = _FinishedPoint(runs, finished)
+        rows["sweep.csv"] += point.rows_by_seed("summary")
+        rows["sweep_summary.csv"] += point.means()
+        rows["differences.csv"] += point.differences(info["compare_to"])
+        rows["timings.csv"] += point.rows_by_seed("timings")
+        warnings += point.warnings()
+    if has_impossible_intervals(rows["sweep_summary.csv"]):
+        warnings.append(FEW_SEEDS)
+    if "period_s" in info["varied"]:
+        warnings.append(VARIED_PERIOD)
+    texts = {name: columns.table(header, rows[name]) for name, header in headers(info["varied"]).items()}
+    return texts, list(dict.fromkeys(warnings))
 
 
 def has_impossible_intervals(means: Sequence[Mapping[Any, Any]]) -> bool:
-    """Of rates. A share that is almost always 0 or 100% has such an interval however many seeds there are."""
-    return any((row[f"{name}_low"] or 0) < 0 for row in means for name in METRICS if name.endswith("_mbps"))
+    """Whether the interval of a rate reaches below zero, in these rows of `sweep_summary.csv`.
+
+    Shares are left out. One that is almost always 0 or 100% has such an interval however many seeds there are.
+    """
+    rates = [name for name in METRICS if name.endswith("_mbps")]
+    return any((row[f"{name}_low"] or 0) < 0 for row in means for name in rates)
 
 
-def _paired(rows: list[Row], baseline: list[Row], metric: str, same_traffic: bool) -> Row:
-    pairs = [(row[metric], base[metric]) for row, base in zip(rows, baseline, strict=True)]
-    leads = [value - base for value, base in pairs if value is not None and base is not None]
-    mean, low, high = interval(leads, same_traffic)
-    return {"metric": metric, "mean": mean, "low": low, "high": high, "seeds": len(leads)}
+class _FinishedPoint:
+    """The finished runs of one scenario with one set of varied values. They differ in their seeds."""
+
+    def __init__(self, runs: list[dict[str, Any]], finished: dict[str, Record]) -> None:
+        self._first_run = runs[0]
+        self._point = point_of(runs[0])
+        self._records = {run["seed"]: finished[run["key"]] for run in runs}
+        self._same_traffic = len({record["traffic_sha256"] for record in self._records.values()}) == 1
+        self._by_scheduler = defaultdict[str, list[Row]](list)
+        for row in self.rows_by_seed("summary"):
+            self._by_scheduler[row["scheduler"]].append(row)
+
+    def rows_by_seed(self, table: str) -> list[Row]:
+        """The rows that the records have under this name, each after its point and seed."""
+        return [{**self._point, "seed": seed, **row} for seed, record in self._records.items() for row in record[table]]
+
+    def means(self) -> list[Row]:
+        means = []
+        for scheduler, rows in self._by_scheduler.items():
+            mean_row = {**self._point, "scheduler": scheduler, "seeds": len(rows)}
+            for metric in _AVERAGED:
+                estimate = interval([row[metric] for row in rows], self._same_traffic)
+                mean_row |= {metric: estimate.mean, f"{metric}_low": estimate.low, f"{metric}_high": estimate.high}
+            means.append(mean_row)
+        return means
+
+    def differences(self, baseline: str) -> list[Row]:
+        if baseline not in self._by_scheduler:
+            return []
+        differences = []
+        for scheduler, rows in self._by_scheduler.items():
+            for metric in COMPARED:
+                if scheduler != baseline and any(row[metric] is not None for row in rows):
+                    differences.append(self._difference(scheduler, baseline, metric))
+        return differences
+
+    def _difference(self, scheduler: str, baseline: str, metric: str) -> Row:
+        """Paired by seed, over the seeds on which both have a value."""
+        leads = []
+        for own, other in zip(self._by_scheduler[scheduler], self._by_scheduler[baseline], strict=True):
+            if own[metric] is not None and other[metric] is not None:
+                leads.append(own[metric] - other[metric])
+        names = {"scheduler": scheduler, "compared_to": baseline, "metric": metric}
+        return {**self._point, **names, **interval(leads, self._same_traffic)._asdict(), "seeds": len(leads)}
+
+    def warnings(self) -> list[str]:
+        """What limits the intervals, and the warnings of the first seed that has any."""
+        warnings = []
+        if len(self._records) == 1:
+            warnings.append(ONE_SEED)
+        elif self._same_traffic:
+            warnings.append(SAME_TRAFFIC)
+        warned_seeds = [seed for seed, record in self._records.items() if record["warnings"]]
+        if warned_seeds:
+            first, *others = warned_seeds
+            where = f"{describe_point(self._first_run)}, seed {first}"
+            if others:
+                where += f" (and {len(others)} more of its seeds have warnings)"
+            warnings.append(f"{where}: {' '.join(self._records[first]['warnings'])}")
+        return warnings

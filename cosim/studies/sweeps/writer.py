@@ -5,79 +5,77 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cosim.errors import InputError
-from cosim.plugins.packing import random_hashes
 from cosim.processes.parallel import Failure
 from cosim.results import provenance
 from cosim.results.ownership import Folder
 from cosim.scenario.frames import frame_files, kept_name
 from cosim.studies.sweeps import store, tables
 from cosim.studies.sweeps.grid import Grid, differing_keys
-from cosim.studies.sweeps.passes import Record
+from cosim.studies.sweeps.store import Record
 
 
 class Options(NamedTuple):
+    """How a study is carried out. None of this changes a result."""
+
     jobs: int | None = None
+    """How many processes work at once. None for one on each core."""
     cluster: str | None = None
+    """The address of a Dask scheduler."""
     overwrite: bool = False
+    """Whether to start afresh, and reuse no stored run."""
     with_report: bool = False
+    """Whether a report will follow, so that its file names must be free."""
     keep_runs: bool = False
+    """Whether each run's tables are kept."""
 
     def check(self) -> None:
+        """Raise an `InputError` for a value that cannot be used."""
         if self.jobs is not None and (not isinstance(self.jobs, int) or self.jobs < 1):
             raise InputError(f"--jobs must be a whole number from 1, not {self.jobs!r}.")
 
 
 class SweepWriter:
-    """Earlier results stay as they are until there is something to put in their place."""
+    """Keeps a sweep's folder. Earlier results stay as they are until there is something to put in their place.
+
+    Attributes
+    ----------
+    info : dict
+        What `sweep.json` says.
+    finished, failures : dict
+        The record of each finished run, and the failure of each failed one, by the run's key.
+    missing : list of GridRun
+        The runs that the folder did not hold at the start.
+    """
 
     def __init__(self, folder: Path, grid: Grid, command: str, options: Options) -> None:
-        overwrite, with_report = options.overwrite, options.with_report
         self._grid = grid
         self._frames = {name: path for run in grid.runs for name, path in frame_files(run.scenario).items()}
-        listed = [
-            {"scenario": run.name, "values": run.values, "seed": run.scenario.seed, "key": run.key} for run in grid.runs
-        ]
-        self.info: dict[str, Any] = {
-            "status": "running",
-            "error": None,
-            "reused": 0,
-            "command": command,
-            "varied": grid.varied,
-            "schedulers": list(dict.fromkeys(name for run in grid.runs for name in run.scenario.schedulers)),
-            "planners": [],
-            "scenarios_differ_in": json.loads(json.dumps(differing_keys(grid), default=str)),
-            "compare_to": grid.compare_to,
-            "notes": [],
-            "warnings": [],
-            "failures": [],
-            "versions": provenance.versions(),
-            "inputs_sha256": {kept_name(path): digest for run in grid.runs for path, digest in run.inputs.items()},
-            "runs": json.loads(json.dumps(listed, default=str)),
-        }
-        stored = {} if overwrite else store.finished_runs(folder, (run["key"] for run in self.info["runs"]))
-        self.finished = store.still_valid(stored, random_hashes(grid.code.random_state))
-        if options.keep_runs:
-            self.finished = {key: record for key, record in self.finished.items() if store.has_tables(folder, key)}
+        self.finished = _reusable(folder, grid, options)
         self.failures: dict[str, Failure] = {}
-        self.info["reused"] = sum(run.key in self.finished for run in grid.runs)
-        missing = [run.key for run in grid.runs if run.key not in self.finished]
-        files = [*tables.FILES, *self._frames, *map(store.record_file, missing)]
-        files += [name for key in missing if options.keep_runs for name in store.kept_files(key)]
+        missing = {run.key: run for run in grid.runs if run.key not in self.finished}
+        self.missing = list(missing.values())
+        self.info = _first_info(grid, command, reused=sum(run.key in self.finished for run in grid.runs))
+
+        files = [*tables.FILES, *self._frames]
+        for key in missing:
+            files.append(store.record_file(key))
+            if options.keep_runs:
+                files += store.kept_files(key)
         inputs = {*grid.files, *(Path(path) for run in grid.runs for path in run.inputs)}
-        self.folder = Folder(folder, "sweep.json", files, inputs, with_report)
+        self.folder = Folder(folder, "sweep.json", files, inputs, options.with_report)
         # Runs of other grids stay too, since a later start may want them again.
-        earlier = set() if overwrite else {name for name in self.folder.ledger.listed if name.startswith("runs/")}
-        self._kept = {
-            name for name in earlier if store.key_of(name) in self.finished or store.key_of(name) not in stored
-        }
+        earlier = set() if options.overwrite else store.run_files(self.folder)
+        self._files_to_keep = {name for name in earlier if store.key_of(name) not in missing}
 
     def begin(self) -> None:
+        """Replace the earlier results, unless that has been done."""
         if not self.folder.has_begun:
-            self.folder.begin(self.info, self._kept)
+            self.folder.begin(self.info, keep=self._files_to_keep)
             for name, path in self._frames.items():
                 self.folder.write(name, path.read_bytes())
 
-    def add(self, key: str, record: Record) -> None:
+    def add(self, key: str, record: Record | Failure) -> None:
+        """Store a run that has ended, or take note of its failure."""
         if isinstance(record, Failure):
             self.failures[key] = record
         else:
@@ -86,16 +84,61 @@ class SweepWriter:
             self.finished[key] = record
 
     def conclude(self, status: str, error: str | None = None) -> None:
+        """Write the tables of the runs that have finished, and the final status."""
         self.begin()
-        info, failures = self.info, self.failures
-        texts, info["warnings"] = tables.tabulate(info, self.finished)
+        texts, warnings = tables.tabulate(self.info, self.finished)
         records = [self.finished[run.key] for run in self._grid.runs if run.key in self.finished]
-        info["notes"] = list(dict.fromkeys(note for record in records for note in record["notes"]))
-        info["planners"] = sorted({name for record in records for name in record.get("planners", ())})
-        info["failures"] = [
-            f"{tables.describe_point(run)}, seed {run['seed']}, failed: {failures[run['key']].message}"
-            for run in info["runs"]
-            if run["key"] in failures
-        ]
-        info |= {"status": status, "error": error or None}
-        self.folder.finish(info, texts)
+        self.info |= {
+            "status": status,
+            "error": error or None,
+            "warnings": warnings,
+            "notes": list(dict.fromkeys(note for record in records for note in record["notes"])),
+            "planners": sorted({name for record in records for name in record["planners"]}),
+            "failures": self._failure_messages(),
+        }
+        self.folder.finish(self.info, texts)
+
+    def _failure_messages(self) -> list[str]:
+        messages = []
+        for run in self.info["runs"]:
+            if failure := self.failures.get(run["key"]):
+                messages.append(f"{tables.describe_point(run)}, seed {run['seed']}, failed: {failure.message}")
+        return messages
+
+
+def _reusable(folder: Path, grid: Grid, options: Options) -> dict[str, Record]:
+    if options.overwrite:
+        return {}
+    records = store.reusable_runs(folder, (run.key for run in grid.runs), grid.code)
+    if options.keep_runs:
+        return {key: record for key, record in records.items() if store.has_tables(folder, key)}
+    return records
+
+
+def _first_info(grid: Grid, command: str, reused: int) -> dict[str, Any]:
+    runs = [
+        {"scenario": run.name, "values": run.values, "seed": run.scenario.seed, "key": run.key} for run in grid.runs
+    ]
+    return {
+        "status": "running",
+        "error": None,
+        "reused": reused,
+        "command": command,
+        "varied": grid.varied,
+        "schedulers": list(grid.scheduler_kinds),
+        "scheduler_kinds": grid.scheduler_kinds,
+        "planners": [],
+        "scenarios_differ_in": _as_stored(differing_keys(grid)),
+        "compare_to": grid.compare_to,
+        "notes": [],
+        "warnings": [],
+        "failures": [],
+        "versions": provenance.versions(),
+        "inputs_sha256": {kept_name(path): digest for run in grid.runs for path, digest in run.inputs.items()},
+        "runs": _as_stored(runs),
+    }
+
+
+def _as_stored(value: Any) -> Any:
+    """The value as it comes back from JSON, so that tables are the same whether a sweep writes or loads them."""
+    return json.loads(json.dumps(value, default=str))
