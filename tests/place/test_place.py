@@ -20,6 +20,7 @@ from cosim.studies.place.layouts import LayoutFinder
 from cosim.studies.place.visits import follow, visits_of
 from cosim.studies.place.workers import survey_of
 from cosim.traffic.sources import open_traffic, period_stream
+from scheduler.radio.paths import Surroundings
 
 CASES = ROOT / "tests" / "cases"
 SITES = pd.DataFrame({"x": np.linspace(-1100, 1100, 12), "y": -30.0})
@@ -64,7 +65,7 @@ def test_the_estimate_is_near_a_full_run_and_knows_that_entries_need_a_station()
         periods = period_stream(job.scenario, traffic, [clock_of(job, traffic)], np.inf)
         visits = visits_of(job, follow(job.scenario, (period for _, period in periods)))
     sites_m = SITES.to_numpy()
-    survey = survey_of(job, visits, sites_m, buildings=None)
+    survey = survey_of(job, visits, sites_m, Surroundings())
     best = LayoutFinder(survey, kept=0).best(3, relays=False)
     inner = (4, 5, 7)
     for layout, served_pct in ((best, 100), (inner, 0)):

@@ -4,7 +4,6 @@ import numpy as np
 
 from cosim.scenario.job import Job
 from cosim.simulation.channels import radio_of
-from scheduler import Buildings
 from scheduler.arrays import Floats, length
 from scheduler.radio.channel import Channel
 from scheduler.radio.paths import Surroundings
@@ -16,7 +15,7 @@ _REACH_RADII = 6
 _MOST_SNR_DB = 300
 
 
-def signals(job: Job, sites_m: Floats, spots_m: Floats, buildings: Buildings | None) -> Floats:
+def signals(job: Job, sites_m: Floats, spots_m: Floats, surroundings: Surroundings) -> Floats:
     """The mean signal over the noise, as a ratio.
 
     Parameters
@@ -25,7 +24,8 @@ def signals(job: Job, sites_m: Floats, spots_m: Floats, buildings: Buildings | N
         Gives the radio, and the stations' height and radius.
     sites_m : array [site, xy]
     spots_m : array [spot, xy]
-    buildings : Buildings or None
+    surroundings : Surroundings
+        The buildings and tunnels.
 
     Returns
     -------
@@ -37,7 +37,7 @@ def signals(job: Job, sites_m: Floats, spots_m: Floats, buildings: Buildings | N
     cell = job.scenario.cell
     radio = radio_of(job)
     stations = Stations.alike(radio.v2i, sites_m, above_vehicles_m=cell.height_m, radius_m=cell.radius_m)
-    channel = Channel(radio, stations, Surroundings(buildings=buildings))
+    channel = Channel(radio, stations, surroundings)
     for site, site_m in enumerate(sites_m):
         near = np.flatnonzero(length(spots_m - site_m) <= _REACH_RADII * cell.radius_m)
         snr_db = channel.v2i_snr_at_db(np.full(len(near), site), spots_m[near])

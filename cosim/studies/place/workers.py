@@ -12,7 +12,7 @@ import numpy as np
 from cosim.processes.parallel import Progress
 from cosim.results.writer import map_json
 from cosim.scenario.job import Job
-from cosim.simulation.channels import radio_of
+from cosim.simulation.channels import radio_of, surroundings_of
 from cosim.simulation.simulator import clock_of
 from cosim.studies.place import candidates
 from cosim.studies.place.estimate import Survey
@@ -22,14 +22,13 @@ from cosim.studies.sweeps.grid import GridRun
 from cosim.studies.sweeps.recordings import PortableRecording, record_in
 from cosim.studies.sweeps.workers import Orders, checked_worker
 from cosim.traffic.geo import Projection
-from cosim.traffic.maps.polygons import find_buildings
 from cosim.traffic.maps.sites import Sites
 from cosim.traffic.periods.period import Period
 from cosim.traffic.periods.stream import PeriodStream
 from cosim.traffic.source import Traffic
 from cosim.traffic.sources import open_traffic, period_stream
-from scheduler import Buildings
 from scheduler.arrays import Floats
+from scheduler.radio.paths import Surroundings
 
 
 class Surveyed(NamedTuple):
@@ -64,7 +63,8 @@ def survey_traffic(run: GridRun, orders: Orders, sites: Sites | None, kept: int,
         offered = None
         if sites and traffic.road_m:  # Where the lanes are known, wrong sites are refused before SUMO takes a step.
             offered = candidates.in_reach(sites, traffic, np.zeros((0, 2)), radius_m)
-        buildings, _ = find_buildings(job.scenario, traffic)
+        surroundings, _ = surroundings_of(job.scenario, traffic)
+        buildings = surroundings.buildings
         digest = hashlib.sha256()
 
         def periods() -> Iterator[Period]:
@@ -83,7 +83,7 @@ def survey_traffic(run: GridRun, orders: Orders, sites: Sites | None, kept: int,
         kept_m = np.reshape(traffic.stations_m[:kept], (-1, 2))
         sites_m = _without_repeats(np.concatenate([kept_m, offered.sites_m]))
         return Surveyed(
-            survey=survey_of(job, visits, sites_m, buildings),
+            survey=survey_of(job, visits, sites_m, surroundings),
             frame=traffic.frame,
             road_json=map_json(traffic, buildings),
             notes=offered.notes,
@@ -102,12 +102,12 @@ def record_traffic(run: GridRun, orders: Orders, progress: Progress) -> Portable
         return PortableRecording.of(run.name, run.scenario, record_in(Path(scratch), traffic, stream))
 
 
-def survey_of(job: Job, visits: Visits, sites_m: Floats, buildings: Buildings | None) -> Survey:
+def survey_of(job: Job, visits: Visits, sites_m: Floats, surroundings: Surroundings) -> Survey:
     """The survey for these visits and sites [site, xy]. It holds none of the user's code, and so can go anywhere."""
     cell = job.scenario.cell
     interferers_m = np.reshape(cell.interferers_m or (), (-1, 2))
-    interference = signals(job, interferers_m, visits.spots_m, buildings).sum(axis=0)
-    signal = signals(job, sites_m, visits.spots_m, buildings) / (1 + interference)
+    interference = signals(job, interferers_m, visits.spots_m, surroundings).sum(axis=0)
+    signal = signals(job, sites_m, visits.spots_m, surroundings) / (1 + interference)
     return Survey(
         visits=visits,
         sites_m=sites_m,
