@@ -11,12 +11,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 
 from cosim.errors import InputError
 from cosim.results.columns import FORMAT
 from cosim.results.migrate import upgraded_manifest
 
+# The keys that each kind of manifest must have, with their types.
 _COMMON: dict[str, type] = {"status": str, "command": str, "notes": list, "versions": dict}
 _NEEDED: dict[str, dict[str, type]] = {
     "run.json": _COMMON | {"periods": int, "rows": dict, "scenario": str, "stations_m": list, "warnings": list},
@@ -25,6 +26,7 @@ _NEEDED: dict[str, dict[str, type]] = {
     "paper.json": _COMMON,
 }
 MANIFESTS = tuple(_NEEDED)
+"""The file that says what a folder holds, for each kind of folder."""
 # On a file system with no locks, as on some clusters, the folder is used without one.
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 _LOCK = ".cosim.lock"
@@ -32,12 +34,15 @@ _PARTIAL = ".cosim-partial"
 JOURNAL = ".cosim-journal"
 """The digests of the files that were written since the manifest. A folder has one only until its next manifest."""
 # A reader on Windows holds a file only briefly, so replacing it is tried again for this long.
-_REPLACE_TRIES, _REPLACE_PAUSE_S = 50, 0.1
+_REPLACE_TRIES = 50
+_REPLACE_PAUSE_S = 0.1
+_LONGEST_STEM = 60
 
 
 def default_folder(name: str) -> Path:
     """Make a new folder under runs/, named for the scenario and the time."""
-    stem = re.sub(r"[^\w-]+", "_", Path(name).name.split(".")[0])[:60] + time.strftime("-%Y%m%d-%H%M%S")
+    scenario = re.sub(r"[^\w-]+", "_", Path(name).name.split(".")[0])
+    stem = scenario[:_LONGEST_STEM] + time.strftime("-%Y%m%d-%H%M%S")
     for attempt in itertools.count(1):
         folder = Path("runs") / (stem if attempt == 1 else f"{stem}-{attempt}")
         try:
@@ -52,20 +57,36 @@ def default_folder(name: str) -> Path:
 
 @contextmanager
 def claim(folder: Path, overwrite: bool, resumes: str | None = None) -> Iterator[None]:
-    """Hold a folder for writing. One that holds anything needs `overwrite`, or the manifest named in `resumes`."""
+    """Hold a folder for writing, and make it if need be. If it was made and stays empty, it is removed again.
+
+    Parameters
+    ----------
+    folder : Path
+    overwrite : bool
+        Whether the folder may hold files already.
+    resumes : str or None
+        The name of a manifest. A folder that has it may be used without `overwrite`.
+
+    Raises
+    ------
+    InputError
+        If the folder holds files, is in use, or cannot be written.
+    """
 
     def refuse_if_used() -> None:
-        used = any(entry.name not in (_LOCK, _PARTIAL, JOURNAL) for entry in folder.iterdir())
-        if used and not overwrite and not (resumes and (folder / resumes).is_file()):
+        if overwrite or (resumes and (folder / resumes).is_file()):
+            return
+        if any(entry.name not in (_LOCK, _PARTIAL, JOURNAL) for entry in folder.iterdir()):
             raise InputError(f"{folder} already holds files. Choose another --out, or add --overwrite.")
 
-    lock, is_new = FileLock(folder / _LOCK, timeout=0), not os.path.exists(folder)
+    is_new = not os.path.exists(folder)
+    lock = FileLock(folder / _LOCK, timeout=0)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        if not (folder / _LOCK).exists():
+        if not (folder / _LOCK).exists():  # So that no lock is put into a folder that will be refused.
             refuse_if_used()
         lock.acquire()
-    except NotImplementedError:
+    except NotImplementedError:  # This file system has no locks.
         pass
     except Timeout as error:
         raise InputError(f"{folder} is in use by another cosim. Wait for it, or choose another --out.") from error
@@ -76,16 +97,21 @@ def claim(folder: Path, overwrite: bool, resumes: str | None = None) -> Iterator
         refuse_if_used()
         yield
     finally:
-        for name in (_PARTIAL, _LOCK):
-            with suppress(OSError):
-                (folder / name).unlink()
-        with suppress(OSError):
-            lock.release()
+        _release(folder, lock)
         if is_new:
             remove_if_empty(folder)
 
 
+def _release(folder: Path, lock: BaseFileLock) -> None:
+    for name in (_PARTIAL, _LOCK):
+        with suppress(OSError):
+            (folder / name).unlink()
+    with suppress(OSError):
+        lock.release()
+
+
 def remove_if_empty(folder: Path) -> None:
+    """Remove the folder, unless it holds anything."""
     with suppress(OSError):
         folder.rmdir()
 
@@ -111,29 +137,35 @@ def as_bytes(content: str | bytes) -> bytes:
 
 def write_whole(folder: Path, name: str, content: str | bytes) -> None:
     """Replace a file in one step, so that a reader finds the old one or the new one, never a part."""
-    target, partial = folder / name, folder / _PARTIAL
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        partial.write_bytes(as_bytes(content))
-        for tries_left in reversed(range(_REPLACE_TRIES)):
-            try:
-                partial.replace(target)
-                break
-            except PermissionError:
-                if not tries_left:
-                    raise
-                time.sleep(_REPLACE_PAUSE_S)
-    except OSError as error:
-        with suppress(OSError):
-            partial.unlink()
-        raise OSError(error.errno, error.strerror, str(target)) from error
+    target = folder / name
+    partial = folder / _PARTIAL
+    with naming_file(target):
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            partial.write_bytes(as_bytes(content))
+            _replace_when_free(partial, target)
+        except OSError:
+            with suppress(OSError):
+                partial.unlink()
+            raise
+
+
+def _replace_when_free(source: Path, target: Path) -> None:
+    for _ in range(_REPLACE_TRIES - 1):
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(_REPLACE_PAUSE_S)
+    source.replace(target)
 
 
 def write_manifest(folder: Path, name: str, content: dict[str, Any]) -> None:
+    """Write one of the `MANIFESTS`. It is of today's format, unless `content` says otherwise."""
     write_whole(folder, name, json.dumps({"format": FORMAT, **content}, indent=2, ensure_ascii=False) + "\n")
 
 
 def read_manifest(path: Path) -> dict[str, Any]:
+    """Read one of the `MANIFESTS`, with every key of today's format. A damaged or later one is an `InputError`."""
     try:
         manifest: dict[str, Any] = json.loads(path.read_bytes())
         newer = manifest["format"] > FORMAT
