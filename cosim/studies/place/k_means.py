@@ -48,4 +48,5 @@ def _first_means_m(spots_m: Floats, weight: Floats, count: int) -> Floats:
     main_direction = directions[:, -1]
     in_order = np.argsort(spots_m @ main_direction, kind="stable")
     weight_before = (np.arange(count) + 0.5) / max(count, 1) * weight.sum()
-    return spots_m[in_order[np.searchsorted(weight[in_order].cumsum(), weight_before)]]
+    chosen = in_order[np.searchsorted(weight[in_order].cumsum(), weight_before)]
+    return np.asarray(spots_m[chosen])

@@ -80,7 +80,7 @@ class Placement:
         """The row of `layouts` that is this scheduler's answer."""
         is_own = self.layouts["scheduler"] == scheduler
         has_the_size = self.layouts["stations"] == self.info["answers"][scheduler]["stations"]
-        rows = [row for _, row in self.layouts[is_own & has_the_size].iterrows()]
+        rows: list[pd.Series[Any]] = [row for _, row in self.layouts[is_own & has_the_size].iterrows()]
         return max(rows, key=lambda row: score(row.to_dict()))
 
     def sentences(self, schedulers: Sequence[str] | None = None) -> list[str]:

@@ -116,8 +116,8 @@ def _judged(job: Job, followed: Followed, visiting_trip: Indices, step_s: float)
     every_trip, first_row = np.unique(followed.trip, return_index=True)
     first_period = followed.period[first_row]
     spans = trips.Spans(
-        start_s=first_period * float(scenario.period_s),
-        duration_s=np.bincount(visiting_trip, minlength=len(every_trip)) * float(step_s),
+        start_s=first_period.astype(np.float64) * scenario.period_s,
+        duration_s=np.bincount(visiting_trip, minlength=len(every_trip)).astype(np.float64) * step_s,
         at_start=first_period == 0,
         at_end=np.isin(every_trip, followed.trip[followed.period == followed.n_periods - 1]),
     )
