@@ -47,7 +47,8 @@ class Control:
     def _show_outcomes(self, result: PeriodResult) -> None:
         """Call the controller's `observe` once for each station, with every scheduler's outcome there."""
         for station in range(len(result.truth.stations.serving_m)):
-            outcomes = {label: result.outcome(label, station) for label in result.credits}
+            # A controller talks to SUMO, so it needs SUMO's own ids, and not a new one for each lap of a loop.
+            outcomes = {label: result.outcome(label, station, source_ids=True) for label in result.credits}
             with self._plugin.running(f"controller {self._name!r} failed in observe() {result.period.when(station)}"):
                 self._plugin.target.observe(outcomes)
 
