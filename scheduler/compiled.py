@@ -10,7 +10,7 @@ from numba.extending import overload
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Division by zero gives infinity or NaN, as it does in NumPy. That spares a test at every division.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+_OPTIONS: Any = {"error_model": "numpy"}
 
 
 def compiled(function: _Function) -> _Function:
@@ -38,5 +38,6 @@ def compiled(function: _Function) -> _Function:
             return in_memory(*arguments, **keywords)
 
     # Compiled code cannot call the Python function above. This tells Numba to compile the original in its place.
-    overload(call, jit_options=_OPTIONS, strict=False)(lambda *_arguments, **_keywords: function)
+    register = overload(call, jit_options=_OPTIONS, strict=False)
+    register(lambda *_arguments, **_keywords: function)
     return cast(_Function, call)

@@ -46,5 +46,3 @@ NETWORK_SCHEDULERS: _Table = MappingProxyType(
 
 BUILT_IN: _Table = MappingProxyType({**SCHEDULERS, **PLANNERS, **NETWORK_SCHEDULERS})
 """All names that a scenario may use."""
-
-NETWORK_WIDE = NETWORK_SCHEDULERS
