@@ -120,7 +120,7 @@ def test_reactive_gains_by_feedback_alone_and_the_causes_add_up():
 
 def test_reactive_sends_nobody_more_than_it_can_use():
     parked = saved(steady_traffic(until_s=16).assign(x=lambda rows: rows.id.map(ord) * 30.0 - 2900, speed=0.0))
-    run = replay(parked, ["reactive"], demand={"rate_mbps": 1, "download_mb": 2, "initial_s": 20})
+    run = replay(parked, ["reactive"], demand={"rate_mbps": 1, "download_mb": 2, "initial_s": 8, "max_buffer_s": 18})
     assert_allclose(run.trips.realized_bits, (10 + 16) * 1e6 + 16e6, rtol=1e-3)
     assert run.summary[["satisfied_pct", "completed_pct"]].to_numpy().tolist() == [[100, 100]]
 
