@@ -16,18 +16,25 @@ import cosim
 from cosim.gym import as_scheduler
 
 TRAINING = {"start_s": 100, "duration_s": 64}
-ROUNDS, TRIED, KEPT = 10, 24, 6
+ROUNDS = 10
+TRIED = 24  # Sets of weights in each round.
+KEPT = 6  # The best of those, towards which the next round moves.
+LEAST_SPREAD = 0.02  # It keeps the search from stopping too soon.
+FEATURES = 5
 
 
 def policy(weights, observation):
+    """Each vehicle's score, from an observation [vehicle, column]."""
     present, x, _y, vx, _vy, direct, two_hop, _can_relay, _buffered = observation.T
     return np.tanh(weights @ [present, direct, two_hop, np.abs(x), x * vx])
 
 
 def mean_reward(weights, envs):
+    """The mean reward of a step, over one episode in each environment."""
     rewards = []
     for env in envs:
-        (observation, _), truncated = env.reset(), False
+        observation, _ = env.reset()
+        truncated = False
         while not truncated:
             observation, reward, _, truncated, _ = env.step(policy(weights, observation))
             rewards.append(reward)
@@ -35,15 +42,21 @@ def mean_reward(weights, envs):
 
 
 def train(envs, rounds):
-    draw, mean, spread = np.random.default_rng(0), np.zeros(5), np.ones(5)
+    """The weights [feature] after that many rounds of the cross-entropy method."""
+    draw = np.random.default_rng(0)
+    mean = np.zeros(FEATURES)
+    spread = np.ones(FEATURES)
     for _ in range(rounds):
         tried = draw.normal(mean, spread, (TRIED, len(mean)))
-        best = tried[np.argsort([mean_reward(weights, envs) for weights in tried])[-KEPT:]]
-        mean, spread = best.mean(axis=0), best.std(axis=0) + 0.02
+        rewards = [mean_reward(weights, envs) for weights in tried]
+        best = tried[np.argsort(rewards)[-KEPT:]]
+        mean = best.mean(axis=0)
+        spread = best.std(axis=0) + LEAST_SPREAD
     return mean
 
 
 def main(rounds=ROUNDS, seeds=5):
+    """Train on seeds 101 and 102, and compare the result with MSRS on that many other seeds."""
     envs = [gymnasium.make("cosim.gym:cosim/Relay-v0", overrides=TRAINING | {"seed": seed}) for seed in (101, 102)]
     weights = train(envs, rounds)
     print(f"Weights {weights.round(2)} earn a mean reward of {mean_reward(weights, envs):.3f}.")

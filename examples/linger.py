@@ -9,8 +9,12 @@ import math
 
 
 class Linger:
+    """Holds vehicles that have stalled to `speed_mps`, while they are `within_m` of the station at `station_m`."""
+
     def __init__(self, speed_mps=15.0, within_m=150.0, station_m=(0.0, -27.0)):
-        self.speed_mps, self.within_m, self.station_m = speed_mps, within_m, station_m
+        self.speed_mps = speed_mps
+        self.within_m = within_m
+        self.station_m = station_m
         self.short_of_data = set()
         self.slowed = set()
 
@@ -31,6 +35,7 @@ class Linger:
         }
         for name in sorted(near - self.slowed):
             traci.vehicle.setSpeed(name, self.speed_mps)
-        for name in sorted(self.slowed & self.short_of_data - near):
+        gone_past = (self.slowed & self.short_of_data) - near
+        for name in sorted(gone_past):
             traci.vehicle.setSpeed(name, -1)  # Back to the driver.
         self.slowed = near

@@ -15,14 +15,18 @@ def best_slot(problem: Problem, slots: int = 8, aided_share: float = 0.25) -> Pl
     v2v_bits = problem.v2v_slot_bits(slots)  # [relay, aided, slot]
 
     # Those whose link improves most over the period are served last.
-    order = np.argsort(np.log(v2i_bits[:, -1] + 1) - np.log(v2i_bits[:, 0] + 1))
-    edges = np.clip(np.arange(n + 1)[:, None] * slots / n - np.arange(slots), 0, 1)
-    air_time = np.empty((n, slots))
-    air_time[order] = np.diff(edges, axis=0)
+    improvement = np.log(v2i_bits[:, -1] + 1) - np.log(v2i_bits[:, 0] + 1)
+    order = np.argsort(improvement)
+    turn_starts = np.arange(n + 1) * slots / n  # In slots. The last is the period's end.
+    used_before_turn = np.clip(turn_starts[:, None] - np.arange(slots), 0, 1)  # [turn, slot]
+    air_time = np.empty((n, slots))  # [vehicle, slot]
+    air_time[order] = np.diff(used_before_turn, axis=0)
 
     # Each of the weakest takes the relay that delivers most, if that beats its own link.
     weakest = np.argsort(problem.direct_bits)[: int(aided_share * n)]
-    pairs, fetch_share, forward_share = [], [], []
+    pairs = []
+    fetch_share = []
+    forward_share = []
     for aided in weakest:
         after_fetch = np.arange(slots) >= air_time[aided].argmax()
         carried = v2v_bits[:, aided] @ after_fetch / len(weakest)
