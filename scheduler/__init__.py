@@ -1,14 +1,17 @@
 """Relay schedulers: arrays in, arrays out. No files, no SUMO."""
 
 from scheduler.cell import Problem
+from scheduler.demand import Demand
 from scheduler.lookahead.schedulers import Lookahead, LookaheadDirect
+from scheduler.lookahead.tuning import LookaheadTuning
 from scheduler.needs import network_wide
 from scheduler.network import Network, Now, Outcome
 from scheduler.plan import Plan
 from scheduler.prediction import Fixes
 from scheduler.radio.bands import Band, Radio
 from scheduler.radio.buildings import Buildings
-from scheduler.reactive import Reactive
+from scheduler.radio.stations import Stations
+from scheduler.reactive import Reactive, ReactiveTuning
 from scheduler.registry import NETWORK_SCHEDULERS, PLANNERS, SCHEDULERS
 from scheduler.schedule import Schedule
 from scheduler.transmissions import Transmissions, V2IRows, V2VRows
@@ -19,9 +22,11 @@ __all__ = [
     "SCHEDULERS",
     "Band",
     "Buildings",
+    "Demand",
     "Fixes",
     "Lookahead",
     "LookaheadDirect",
+    "LookaheadTuning",
     "Network",
     "Now",
     "Outcome",
@@ -29,7 +34,9 @@ __all__ = [
     "Problem",
     "Radio",
     "Reactive",
+    "ReactiveTuning",
     "Schedule",
+    "Stations",
     "Transmissions",
     "V2IRows",
     "V2VRows",

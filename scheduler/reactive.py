@@ -1,5 +1,6 @@
 """The baseline of a good station: it reacts to the rates that it measures, with no relays and no prediction."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -9,113 +10,276 @@ from scheduler.needs import network_wide
 from scheduler.network import Network, Now
 from scheduler.transmissions import MAX_SLOTS, Transmissions, V2IRows
 
-# These were chosen on highway_corridor, highway_streaming and highway_3gpp, with seed 101.
-_BUFFER_SCALE, _CUSHION_S, _DOWNLOAD_SCALE = 8.0, 1.0, 1e4
-# A download past its deadline gets only what the others cannot use.
-_TOO_LATE = 1e4
-# Rates that differ by less than this share are equal, so that rounding does not choose the station.
-TIE = 1e-5
-# A share of a slot below this is what rounding has left of a full band.
-_ROUNDING = 1e-9
+RATE_TOLERANCE = 1e-5
+"""Rates that differ by less than this share are equal, so that rounding does not choose a vehicle's station."""
+_SHARE_TOLERANCE = 1e-9
+"""A free share of a slot below this is only what rounding has left of a full band."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReactiveTuning:
+    """The tuned numbers of `Reactive`, which say how many bits a vehicle is taken to hold.
+
+    They were chosen on `highway_corridor`, `highway_streaming` and `highway_3gpp`, with seed 101.
+    """
+
+    buffer_scale: float = 8.0
+    """In root seconds. A stream holds this times the root of its buffered seconds, as seconds of play. A larger value
+    gives each slot to fewer vehicles."""
+    buffer_cushion_s: float = 1.0
+    """Added to each buffer under the root, so that an empty buffer on a weak link does not take the whole band."""
+    download_scale: float = 1e4
+    """In root bits. A download holds this times the root of the bits that are left, so short ones go first."""
+    late_download_factor: float = 1e4
+    """A download past its deadline holds this many times more, so it gets only what the others cannot use."""
 
 
 class Served(NamedTuple):
-    """The members that can be reached in a slot. All are [member]."""
+    """The members that can be reached in a slot, in the order of their indices. All arrays are [member]."""
 
     vehicle: Indices
     station: Indices
     slot_bits: Floats
-    """What the whole band would bring in the slot."""
+    """What the station's whole band would bring to the member in the slot."""
 
 
 @network_wide
 class Reactive:
     """No relays and no prediction: proportional fair scheduling on measured rates. The baseline to beat.
 
-    Each station shares a slot so as to maximize the sum of log(held + received) over its vehicles. What a vehicle
-    holds is its mean rate over `window_s`, or with finite demand grows as the root of its buffer or of the rest of
-    its download. So a slot goes to those whose rate is best against what they hold. Streams come before downloads.
+    In each slot, each station solves this problem for the vehicles v that it serves::
+
+        maximize    the sum of log(held_bits[v] + share[v] * slot_bits[v])
+        subject to  the shares add up to at most 1, and no vehicle gets more than it can use
+
+    Here `slot_bits` is what the whole band would bring at the measured rate. So a slot goes to those whose rate is
+    best against what they hold. Streams are served first, then downloads, and then endless demand. What a vehicle
+    holds grows as the root of its buffer, as the root of the rest of its download, or as its mean rate.
+
+    Parameters
+    ----------
+    slot_s : float
+        The wanted length of a slot, in seconds. The nearest length that divides the period is used.
+    window_s : float
+        With endless demand, the time constant of a vehicle's mean rate, in seconds.
+    tuning : ReactiveTuning, optional
+        Other tuned numbers than the defaults.
+
+    Attributes
+    ----------
+    network : Network
+        The current period.
+    slots, slot_s : int, float
+        The number of its slots, and their length in seconds.
     """
 
-    def __init__(self, slot_s: float = 0.25, window_s: float = 30.0) -> None:
-        self._wanted_slot_s, self._window_s = slot_s, window_s
+    def __init__(self, slot_s: float = 0.25, window_s: float = 30.0, *, tuning: ReactiveTuning | None = None) -> None:
+        self._wanted_slot_s = slot_s
+        self._window_s = window_s
+        self._reactive_tuning = tuning or ReactiveTuning()
         self._ids: tuple[str, ...] = ()
         self._mean_bits = np.zeros(0)
-        """[vehicle], in a slot. NaN until it is first served."""
+        """[vehicle]: the mean of what it receives in a slot. NaN until it is first served."""
 
     def __call__(self, network: Network) -> Transmissions:
-        """Its prediction is equal shares."""
-        self.network, self.slots = network, slots_of(network.period_s, self._wanted_slot_s)
+        """Begin a period, and return its prediction: equal shares in every slot."""
+        self.network = network
+        self.slots = slots_of(network.period_s, self._wanted_slot_s)
         self.slot_s = network.period_s / self.slots
-        known = dict(zip(self._ids, self._mean_bits.tolist(), strict=True))
-        self._ids, self._mean_bits = network.ids, np.array([known.get(name, np.nan) for name in network.ids])
-        slot, member = np.nonzero(np.tile(network.station_of >= 0, (self.slots, 1)))
-        station = network.station_of[member]
-        share = self.slots / np.bincount(station)[station]
-        return Transmissions(slots=self.slots, v2i=V2IRows(slot=slot, station=station, receiver=member, share=share))
+
+        known_bits = dict(zip(self._ids, self._mean_bits.tolist(), strict=True))
+        self._mean_bits = np.array([known_bits.get(name, np.nan) for name in network.ids])
+        self._ids = network.ids
+        return _equal_shares(network, self.slots)
 
     def adjust(self, now: Now) -> Transmissions:
+        """Return the rows of one slot, from the rates that are measured at its start."""
         served = best_stations(self.network, now, self.slot_s)
-        share = self.fill(now, served, np.zeros(len(served.vehicle)), np.ones(len(self.network.stations_m)))
-        return Transmissions(v2i=V2IRows(station=served.station, receiver=served.vehicle, share=share).take(share > 0))
+        share = self.fill(
+            now,
+            served,
+            given_bits=np.zeros(len(served.vehicle)),
+            free=np.ones(len(self.network.stations_m)),
+        )
+        rows = V2IRows(station=served.station, receiver=served.vehicle, share=share)
+        return Transmissions(v2i=rows.take(share > 0))
 
     def fill(self, now: Now, served: Served, given_bits: Floats, free: Floats) -> Floats:
-        """Shares [member] of what is `free` [station], for members that already get `given_bits` in this slot."""
-        network, (vehicle, station, slot_bits) = self.network, served
-        if network.is_endless:
-            newest = min(self.slot_s / self._window_s, 1.0)
-            self._mean_bits += newest * (now.received_bits - self._mean_bits)
-            # A newcomer is taken to have had an equal share. From zero, it would take much time on a weak link.
-            is_new = np.isnan(self._mean_bits[vehicle])
-            self._mean_bits[vehicle[is_new]] = (slot_bits / np.bincount(station)[station])[is_new]
-            held_bits = self._mean_bits[vehicle] * (1 / newest - 1) + given_bits
-            return water_fill(station, held_bits / slot_bits, np.ones(len(vehicle)), free)
-        buffered_s, left_bits = now.buffered_s[vehicle], now.download_bits[vehicle]
-        room_bits = (network.max_buffer_s - buffered_s + self.slot_s) * network.demand_bps - given_bits
-        held_bits = _BUFFER_SCALE * np.sqrt(buffered_s + _CUSHION_S) * network.demand_bps + given_bits
-        share = water_fill(station, held_bits / slot_bits, room_bits / slot_bits, free)
-        if left_bits.any():
-            is_late = network.deadline_s[vehicle] <= now.slot * self.slot_s
-            held_bits = _DOWNLOAD_SCALE * np.sqrt(left_bits) * np.where(is_late, _TOO_LATE, 1)
-            most = (left_bits + room_bits.clip(max=0)) / slot_bits
-            share += water_fill(station, held_bits / slot_bits, most, free - sums(station, share, len(free)))
+        """Share out what is free of a slot. Call it once for each slot, since it updates the mean rates.
+
+        Parameters
+        ----------
+        now : Now
+            The state at the slot's start.
+        served : Served
+            The members, and their stations.
+        given_bits : array [member]
+            What each member already gets in this slot by other means.
+        free : array [station]
+            The share of each station's band that is still free.
+
+        Returns
+        -------
+        array [member]
+            Each member's share of its station's band.
+        """
+        demand = self.network.demand
+        vehicle = served.vehicle
+        # A buffer also has room for what it plays during the slot.
+        room_s = demand.max_buffer_s[vehicle] - now.buffered_s[vehicle] + self.slot_s
+        room_bits = room_s * demand.rate_bps[vehicle] - given_bits
+        share = np.zeros(len(vehicle))
+
+        def still_free() -> Floats:
+            return free - sums(served.station, share, len(free))
+
+        if demand.rate_bps.any():
+            share += self._stream_shares(now, served, given_bits, room_bits, free)
+        if now.download_bits[vehicle].any():
+            share += self._download_shares(now, served, room_bits, still_free())
+        if demand.is_endless.any():
+            share += self._endless_shares(now, served, given_bits, still_free())
         return share
+
+    def _stream_shares(self, now: Now, served: Served, given_bits: Floats, room_bits: Floats, free: Floats) -> Floats:
+        """Shares [member] that favour low buffers, and fill none beyond its room."""
+        tuning = self._reactive_tuning
+        held_s = tuning.buffer_scale * np.sqrt(now.buffered_s[served.vehicle] + tuning.buffer_cushion_s)
+        held_bits = held_s * self.network.demand.rate_bps[served.vehicle] + given_bits
+        return _fair_shares(served, held_bits=held_bits, most_bits=room_bits, free=free)
+
+    def _download_shares(self, now: Now, served: Served, room_bits: Floats, free: Floats) -> Floats:
+        """Shares [member] that favour the downloads with the least left."""
+        tuning = self._reactive_tuning
+        left_bits = now.download_bits[served.vehicle]
+        is_late = self.network.deadline_s[served.vehicle] <= now.slot * self.slot_s
+        held_bits = tuning.download_scale * np.sqrt(left_bits)
+        held_bits[is_late] *= tuning.late_download_factor
+        # What a vehicle is already given beyond its buffer's room goes to its download.
+        overflow_bits = (-room_bits).clip(min=0)
+        return _fair_shares(served, held_bits=held_bits, most_bits=left_bits - overflow_bits, free=free)
+
+    def _endless_shares(self, now: Now, served: Served, given_bits: Floats, free: Floats) -> Floats:
+        """Shares [member] that favour low mean rates: the usual proportional fair rule."""
+        newest_weight = min(self.slot_s / self._window_s, 1.0)
+        self._mean_bits += newest_weight * (now.received_bits - self._mean_bits)
+
+        # A newcomer is taken to have had an equal share. From zero, it would take much time on a weak link.
+        is_new = np.isnan(self._mean_bits[served.vehicle])
+        equal_bits = served.slot_bits / np.bincount(served.station)[served.station]
+        self._mean_bits[served.vehicle[is_new]] = equal_bits[is_new]
+
+        # The mean after this slot is in proportion to what is held plus what is received.
+        earlier_slots = 1 / newest_weight - 1
+        held_bits = self._mean_bits[served.vehicle] * earlier_slots + given_bits
+        most_bits = np.where(self.network.demand.is_endless[served.vehicle], np.inf, 0.0)
+        return _fair_shares(served, held_bits=held_bits, most_bits=most_bits, free=free)
 
 
 def slots_of(period_s: float, slot_s: float) -> int:
-    """The number of slots whose length is nearest to `slot_s`."""
+    """The number of equal slots in a period whose length is nearest to `slot_s`."""
     counts = np.arange(1, MAX_SLOTS + 1)
-    return int(counts[np.abs(period_s / counts - slot_s).argmin()])
+    error_s = np.abs(period_s / counts - slot_s)
+    return int(counts[error_s.argmin()])
 
 
 def best_stations(network: Network, now: Now, slot_s: float) -> Served:
-    """Each member is served by the station in range with the best measured rate, and on a tie by its own."""
+    """Give each member the station in range with the best measured rate.
+
+    On a tie that is its own station, or else the first. A member that could not get one bit in a slot of `slot_s`
+    seconds is left out.
+    """
     station, vehicle = network.in_range
     rate_bps = now.v2i_bps(station, vehicle)
     best_bps = np.zeros(network.n_vehicles)
     np.maximum.at(best_bps, vehicle, rate_bps)
-    is_worse = rate_bps < (1 - TIE) * best_bps[vehicle]
-    order = np.lexsort((station != network.station_of[vehicle], is_worse, vehicle))
-    best = order[(np.diff(vehicle[order], prepend=-1) > 0) & (rate_bps[order] * slot_s >= 1)]
-    return Served(vehicle[best], station[best], rate_bps[best] * slot_s)
+
+    is_worse = rate_bps < (1 - RATE_TOLERANCE) * best_bps[vehicle]
+    is_foreign = station != network.station_of[vehicle]
+    order = np.lexsort((is_foreign, is_worse, vehicle))
+    is_first_of_vehicle = np.diff(vehicle[order], prepend=-1) > 0
+    best = order[is_first_of_vehicle]
+
+    slot_bits = rate_bps * slot_s
+    best = best[slot_bits[best] >= 1]
+    return Served(vehicle=vehicle[best], station=station[best], slot_bits=slot_bits[best])
 
 
 def water_fill(station: Indices, floor: Floats, most: Floats, free: Floats) -> Floats:
-    """The shares [vehicle], each from 0 to its `most`, with the largest sum of log(floor + share).
+    """Share each station's band by water-filling.
 
-    At each station they add up to at most what is `free` [station]. So they raise its floors to one level.
+    The variables are the shares. They maximize the sum of log(floor + share), where each lies between 0 and its
+    `most`, and those of a station add up to at most what is `free` there. At the optimum, a station's shares raise
+    its floors to one common level, as water would, except for those that reach their `most` before.
+
+    Parameters
+    ----------
+    station : array [claim]
+        The station whose band each claim is on.
+    floor, most : array [claim]
+        In shares of that band.
+    free : array [station]
+        The share of each band that may be given out.
+
+    Returns
+    -------
+    array [claim]
+        The shares.
     """
-    most, free = most.clip(0, 1), np.where(free > _ROUNDING, free, 0.0)
-    edges, at = np.append(floor, floor + most), np.tile(station, 2)
-    order = np.lexsort((edges, at))
-    # Between one edge and the next, the level rises over this many vehicles. It is 0 between two stations.
-    rising = np.cumsum(np.where(order < len(floor), 1, -1))
-    edges, at = edges[order], at[order]
-    used = np.cumsum(np.append(0.0, rising[:-1] * np.diff(edges)))[: len(edges)]
-    used -= used[np.searchsorted(at, at)]
-    last = np.zeros(len(free), np.intp)
-    np.maximum.at(last, at[used <= free[at]], np.flatnonzero(used <= free[at]))
-    below = last[station]
-    share = (edges[below] + (free[station] - used[below]) / np.maximum(rising[below], 1) - floor).clip(0, most)
-    scale: Floats = np.minimum(free / np.maximum(sums(station, share, len(free)), 1e-300), 1)  # Against rounding.
+    most = most.clip(0, 1)
+    free = np.where(free > _SHARE_TOLERANCE, free, 0.0)
+    level = _water_level(station, floor, most, free)
+    share = (level - floor).clip(0, most)
+
+    # Rounding must not make a station give out more than is free.
+    total = sums(station, share, len(free))
+    scale: Floats = np.minimum(free / np.maximum(total, 1e-300), 1)
     return np.asarray(share * scale[station])
+
+
+def _water_level(station: Indices, floor: Floats, most: Floats, free: Floats) -> Floats:
+    """The level [claim] at which each claim's station has given out all that is free.
+
+    A claim starts to fill when the level passes its floor, and stops at its floor plus its most. Between two such
+    edges, the share that is used grows in a straight line. So it is enough to sort the edges, and add up.
+    """
+    edge = np.append(floor, floor + most)
+    edge_station = np.tile(station, 2)
+    order = np.lexsort((edge, edge_station))
+    edge = edge[order]
+    edge_station = edge_station[order]
+
+    # This many claims fill between each edge and the next. From one station's last edge to the next one's, none do.
+    is_start = order < len(floor)
+    filling = np.cumsum(np.where(is_start, 1, -1))
+    used_between = filling[:-1] * np.diff(edge)
+    used = np.zeros(len(edge))
+    used[1:] = np.cumsum(used_between)
+    first_edge_of_station = np.searchsorted(edge_station, edge_station)
+    used -= used[first_edge_of_station]
+
+    reached = np.flatnonzero(used <= free[edge_station])
+    last_reached = np.zeros(len(free), np.intp)
+    np.maximum.at(last_reached, edge_station[reached], reached)
+    below = last_reached[station]
+    rise = (free[station] - used[below]) / np.maximum(filling[below], 1)
+    return np.asarray(edge[below] + rise)
+
+
+def _fair_shares(served: Served, *, held_bits: Floats, most_bits: Floats, free: Floats) -> Floats:
+    """The shares [member] with the largest sum of log(held + received)."""
+    return water_fill(served.station, floor=held_bits / served.slot_bits, most=most_bits / served.slot_bits, free=free)
+
+
+def _equal_shares(network: Network, slots: int) -> Transmissions:
+    """In every slot, each station shares its band equally among its members."""
+    members = np.flatnonzero(network.station_of >= 0)
+    station = network.station_of[members]
+    share = 1 / np.bincount(station)[station]
+    rows = V2IRows(
+        slot=np.repeat(np.arange(slots), len(members)),
+        station=np.tile(station, slots),
+        receiver=np.tile(members, slots),
+        share=np.tile(share, slots),
+    )
+    return Transmissions(slots=slots, v2i=rows)

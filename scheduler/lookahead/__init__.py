@@ -1,1 +1,17 @@
-"""The scheduler that plans across periods and cells. It uses only the public `Network`."""
+"""The scheduler that plans across periods and cells. It uses only the public `Network`.
+
+Begin with `schedulers.py`, which calls the rest in this order. docs/lookahead.md follows the same order.
+
+=============== ===========================================================================================
+`history.py`    what each trip has had so far, and the weight that this gives it
+`forecast.py`   each vehicle's place, best station and rate in each step of the horizon
+`routes.py`     the ways by which bits can reach a vehicle: directly, or through a relay
+`program.py`    the linear program that puts bits on those routes. **It states what `lookahead` maximizes**
+`worth.py`      what a delivered bit is worth in that program
+`solver.py`     a general solver for it
+`sending.py`    in each slot: what the stations send
+`forwarding.py` in each slot: which relays forward their cargo to its owners
+`packing.py`    in each slot: on which part of the V2V band they do so
+`tuning.py`     every tuned number of all these
+=============== ===========================================================================================
+"""

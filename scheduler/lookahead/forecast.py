@@ -6,88 +6,166 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from scheduler.arrays import Flags, Floats, Indices
+from scheduler.lookahead.tuning import LookaheadTuning
 from scheduler.network import Network
 from scheduler.radio.rates import linear
-from scheduler.reactive import TIE
+from scheduler.reactive import RATE_TOLERANCE
 
-STEPS = 12
-"""Into which the horizon is cut."""
-NOWHERE_M = 1e12
-"""Where a vehicle is put once it has left."""
-_NEAREST_STATIONS = 3
-# The V2V links of one square of the map take turns. Each nearby square is taken to be on the air half of the time.
-_SQUARE_M, _NEARBY_SQUARES, _ON_THE_AIR = 500.0, 8, 0.5
-# Cargo is expected in the first step whose link has this share of its best rate.
-_GOOD_LINK = 0.7
+_NOWHERE_M = 1e12
+"""The coordinates of a vehicle that has left. A tree of places cannot hold NaN."""
+_RATE_SAMPLES = np.array([-0.25, 0.25])
+"""In steps from a step's middle. Its mean rate is taken from the middles of its two halves."""
 
 
 class Arrivals(NamedTuple):
-    """Cargo that is expected to be handed over. All are [pair]."""
+    """The cargo under way that is expected to reach its owners. All arrays are [pair]."""
 
     owner: Indices
     bits: Floats
     step: Indices
+    """The step in which it is forwarded."""
     v2v_bps: Floats
+    """The rate of its link in that step."""
 
 
 class Forecast:
-    """Its arrays are [step, vehicle]."""
+    """The predicted network, in a few equal steps from the snapshot to the horizon.
 
-    def __init__(self, network: Network, horizon_s: float) -> None:
-        self.network, self.horizon_s, self.step_s = network, horizon_s, horizon_s / STEPS
-        self.middle_s = (np.arange(STEPS) + 0.5) * self.step_s
+    Attributes
+    ----------
+    network : Network
+    horizon_s, step_s : float
+        The lengths of the whole forecast and of one step.
+    steps : int
+    middle_s : array [step]
+        The time of each step's middle, after the snapshot.
+    places_m : array [step, vehicle, xy]
+    is_present, is_member, wants_data : array [step, vehicle]
+        Whether the vehicle is still in the traffic, whether it is in a cell, and whether its demand counts.
+    station, v2i_bps : array [step, vehicle]
+        Its best station, and the mean rate from there on the whole band. Outside the cells the rate is 0.
+    top_bps : float
+        The highest of those rates.
+    fair_bps : float
+        What each vehicle would get if all stations shared that top rate equally.
+    square : array [step, vehicle]
+        The number of the square of the map that it is in.
+    arrivals : Arrivals
+    """
+
+    def __init__(self, network: Network, horizon_s: float, tuning: LookaheadTuning) -> None:
+        self.network = network
+        self._tuning = tuning
+        self.horizon_s = horizon_s
+        self.steps = tuning.steps
+        self.step_s = horizon_s / self.steps
+        self.middle_s = (np.arange(self.steps) + 0.5) * self.step_s
+
         self.places_m = places_m(network, self.middle_s)
-        self.is_present = self.places_m[..., 0] < NOWHERE_M
-        stations, snapshot_s = KDTree(network.stations_m), self.middle_s // network.period_s * network.period_s
-        self.is_member: Flags = np.asarray(stations.query(places_m(network, snapshot_s))[0]) <= network.radius_m
-        self.is_member[snapshot_s == 0] = network.station_of >= 0
-        self.is_member &= self.is_present
-        self.counts = self.is_present if network.demand_area == "road" else self.is_member
-        """Whether its demand counts."""
+        self.is_present = self.places_m[..., 0] < _NOWHERE_M
+        stations = KDTree(network.stations_m)
+        self.is_member = self._is_in_a_cell(stations) & self.is_present
+        self.wants_data = self.is_present if network.demand_area == "road" else self.is_member
+
         self.station, self.v2i_bps = self._best_stations(stations)
         self.top_bps = max(float(self.v2i_bps.max(initial=0)), 1.0)
         self.fair_bps = self.top_bps * len(network.stations_m) / max(network.n_vehicles, 1)
-        squares = np.floor(self.places_m / _SQUARE_M)
-        self.square = np.unique(squares[..., 0] + 1j * squares[..., 1], return_inverse=True)[1].reshape(STEPS, -1)
-        self._margin_db = self._interference_db()
+
+        self.square = self._squares()
+        self._interference_db = self._typical_interference_db()
         self.arrivals = self._arrivals()
 
     def v2v_bps(self, relay: Indices, owner: Indices, times_s: Floats) -> Floats:
-        """[pair, time] on the whole band: under the other squares' links, and less the time that set-up takes."""
+        """The rate [pair, time] of V2V links on the whole band.
+
+        It allows for the interference from other squares, and for the time that setting up a link takes.
+        """
         network = self.network
-        rate_bps = network.v2v_bps(network.v2v_snr_db(relay, owner, times_s) - self._margin_db)
-        return rate_bps * (1 - network.radio.pair_setup_s / network.period_s)
+        sinr_db = network.v2v_snr_db(relay, owner, times_s) - self._interference_db
+        usable_share = 1 - network.radio.pair_setup_s / network.period_s
+        return network.v2v_bps(sinr_db) * usable_share
+
+    def _is_in_a_cell(self, stations: KDTree) -> Flags:
+        """[step, vehicle]. Membership is settled at the snapshot of the period that a step lies in."""
+        network = self.network
+        snapshot_s = self.middle_s // network.period_s * network.period_s
+        distance_m, _ = stations.query(places_m(network, snapshot_s))
+        is_in_a_cell: Flags = np.asarray(distance_m) <= network.radius_m
+        is_in_a_cell[snapshot_s == 0] = network.station_of >= 0  # This period's members are known.
+        return is_in_a_cell
 
     def _best_stations(self, stations: KDTree) -> tuple[Indices, Floats]:
-        station, rate_bps = np.zeros(self.is_member.shape, np.intp), np.zeros(self.is_member.shape)
-        ranks = list(range(1, min(_NEAREST_STATIONS, stations.n) + 1))
+        """Each member's best station and its rate, both [step, vehicle]. Of stations that tie, it is the nearest."""
+        station = np.zeros(self.is_member.shape, np.intp)
+        rate_bps = np.zeros(self.is_member.shape)
+        candidates = min(self._tuning.nearest_stations, stations.n)
         for step, middle_s in enumerate(self.middle_s):
-            members, times_s = np.flatnonzero(self.is_member[step]), middle_s + np.array([-0.25, 0.25]) * self.step_s
-            near = np.asarray(stations.query(self.places_m[step, members], ranks)[1])
-            each_bps = self.network.v2i_bps(near, members[:, None], times_s).mean(axis=2)
-            best = np.arange(len(members)), (each_bps >= (1 - TIE) * each_bps.max(axis=1, keepdims=True)).argmax(axis=1)
-            station[step, members], rate_bps[step, members] = near[best], each_bps[best]
+            members = np.flatnonzero(self.is_member[step])
+            near = nearest(stations, self.places_m[step, members], count=candidates)
+            times_s = middle_s + _RATE_SAMPLES * self.step_s
+            near_bps = self.network.v2i_bps(near, members[:, None], times_s).mean(axis=2)
+
+            is_best = near_bps >= (1 - RATE_TOLERANCE) * near_bps.max(axis=1, keepdims=True)
+            best = is_best.argmax(axis=1)
+            each_member = np.arange(len(members))
+            station[step, members] = near[each_member, best]
+            rate_bps[step, members] = near_bps[each_member, best]
         return station, rate_bps
 
-    def _interference_db(self) -> float:
-        """What the typical vehicle hears from the nearby squares."""
+    def _squares(self) -> Indices:
+        """[step, vehicle]. Only the squares that hold a vehicle are given a number."""
+        corner = np.floor(self.places_m / self._tuning.square_m)
+        # As one complex number, a corner is much quicker to sort than as a row of two.
+        _, square = np.unique(corner[..., 0] + 1j * corner[..., 1], return_inverse=True)
+        return square.reshape(self.is_present.shape)
+
+    def _typical_interference_db(self) -> float:
+        """By how much the nearby squares' links raise the noise of a typical V2V link.
+
+        One vehicle stands for each square in the first step, both as a sender and as a receiver.
+        """
         present = np.flatnonzero(self.is_present[0])
-        one_each = present[np.unique(self.square[0, present], return_index=True)[1]]
-        if len(one_each) < 2:
+        _, first_in_square = np.unique(self.square[0, present], return_index=True)
+        receivers = present[first_in_square]
+        if len(receivers) < 2:
             return 0.0
-        own_m, ranks = self.places_m[0, one_each], list(range(2, min(len(one_each), _NEARBY_SQUARES + 1) + 1))
-        others = one_each[KDTree(own_m).query(own_m, ranks)[1]]
-        heard = linear(self.network.v2v_snr_db(others, one_each[:, None], self.middle_s[:1])).sum(axis=(1, 2))
-        return float(10 * np.log10(1 + _ON_THE_AIR * np.median(heard)))
+
+        receivers_m = self.places_m[0, receivers]
+        count = min(self._tuning.interfering_squares + 1, len(receivers))
+        near = nearest(KDTree(receivers_m), receivers_m, count=count)
+        senders = receivers[near[:, 1:]]  # The nearest is the receiver itself.
+        snr_db = self.network.v2v_snr_db(senders, receivers[:, None], self.middle_s[:1])
+        interference_over_noise = linear(snr_db).sum(axis=(1, 2))
+        typical = self._tuning.square_activity * np.median(interference_over_noise)
+        return float(10 * np.log10(1 + typical))
 
     def _arrivals(self) -> Arrivals:
-        relay, owner, bits = self.network.cargo
-        rate_bps = self.v2v_bps(relay, owner, self.middle_s)
-        step = (rate_bps >= _GOOD_LINK * rate_bps.max(axis=1, keepdims=True)).argmax(axis=1)
-        rate_bps = rate_bps[np.arange(len(step)), step]
-        return Arrivals._make(field[rate_bps > 0] for field in (owner, bits, step, rate_bps))
+        """Cargo arrives in the first step in which its link is good. With no link in any step, it never does."""
+        cargo = self.network.cargo
+        by_step_bps = self.v2v_bps(cargo.relay, cargo.owner, self.middle_s)
+        is_good = by_step_bps >= self._tuning.arrival_rate_share * by_step_bps.max(axis=1, keepdims=True)
+        step = is_good.argmax(axis=1)
+        rate_bps = by_step_bps[np.arange(len(step)), step]
+        arrives = rate_bps > 0
+        return Arrivals(
+            owner=cargo.owner[arrives],
+            bits=cargo.bits[arrives],
+            step=step[arrives],
+            v2v_bps=rate_bps[arrives],
+        )
 
 
 def places_m(network: Network, times_s: Floats) -> Floats:
-    """[time, vehicle, xy]"""
-    return np.nan_to_num(network.tracks_m(times_s), nan=NOWHERE_M).swapaxes(0, 1)
+    """The predicted places [time, vehicle, xy]. A vehicle that has left is put very far away."""
+    tracks_m = np.nan_to_num(network.tracks_m(times_s), nan=_NOWHERE_M)
+    return tracks_m.swapaxes(0, 1)
+
+
+def nearest(tree: KDTree, points_m: Floats, count: int, within_m: float = np.inf) -> Indices:
+    """The indices [point, rank] of the `count` places in a tree that are nearest to each point [point, xy].
+
+    Where there are too few within `within_m`, the index is the size of the tree.
+    """
+    ranks = list(range(1, count + 1))  # Given as a list, a single rank keeps its axis.
+    _, index = tree.query(points_m, ranks, distance_upper_bound=within_m)
+    return np.asarray(index)

@@ -1,130 +1,247 @@
-"""The linear program of one plan. Amounts are seconds at a unit rate, which for a stream is its own."""
+"""The linear program of one plan: what `lookahead` maximizes.
+
+The indices are r for a route, v for a vehicle, t for a step and k for a layer of a vehicle's utility. Amounts of data
+are in *units*. A unit is one second at a rate that suits the solver, which for streams is their own rate.
+
+Variables, all at least 0::
+
+    sent[r]        what is sent along the route
+    gained[k, v]   the part of all that v gets which falls into layer k, at most that layer's size
+    stalled[t, v]  what the stream fails to play in the step, at most all that it should play
+    reserve[t, v]  its buffer at the step's end, up to a few seconds of play
+    surplus[t, v]  the rest of that buffer, up to its size
+    room[t, v]     what more could still be fetched for v at the step's end
+
+Objective::
+
+    maximize    sum of worth[k, v] * gained[k, v]                       `_reward_delivery`
+              - stall_cost * sum of weight[v] * stalled[t, v]           `_penalize_stalls`
+              + reserve_worth * sum of weight[v] * reserve[t, v]        `_reward_reserves`
+
+`worth.py` gives the layers' worths and sizes, and `history.py` the trips' weights.
+
+Constraints::
+
+    1. For each station and step:                                       `_limit_station_time`
+       sum of sent[r] / v2i_rate[r]  <=  the step's length
+    2. For each square of the map and step:                             `_limit_v2v_time`
+       sum of sent[r] / v2v_rate[r]  <=  a share of the step, less what the cargo under way needs
+    3. For each vehicle with finite demand, and step:                   `_limit_room`
+       room[t] + what is fetched for it  <=  room[t - 1] + what it should play
+    4. For each stream and step, with buffer = reserve + surplus:       `_balance_buffers`
+       buffer[t]  <=  buffer[t - 1] + what arrives - (what it should play - stalled[t])
+    5. For each vehicle:                                                `_fill_layers`
+       sum of gained[k]  <=  sum of counted_share[r] * sent[r]
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.arrays import Floats, Indices, sums
-from scheduler.lookahead.forecast import STEPS, Forecast
+from scheduler.arrays import Floats, Indices
+from scheduler.lookahead.forecast import Forecast
+from scheduler.lookahead.history import History, trip_weights
 from scheduler.lookahead.routes import DeliveryRoutes
-from scheduler.lookahead.solver import Program
+from scheduler.lookahead.solver import LinearProgram
+from scheduler.lookahead.tuning import LookaheadTuning
+from scheduler.lookahead.worth import Layers, counted_share, utility_layers
 
-_ITERATIONS = 600
-# A second of a stream is worth about 3. A stall costs this on top, and a second of the reserve gains this in each step.
-_STALL_COST, _RESERVE_S, _RESERVE_WORTH = 2.0, 3.0, 0.4
-_RISK, _LOSS_PER_S = 0.02, 0.002
-# The plan books this share of a square's V2V time, since real links are not all where it wants them.
-_V2V_BOOKED = 0.4
-_BUFFER_LAYERS, _BUFFER_WORTH = (
-    np.array([0, 0.25, 0.5, 0.75, 1])[:, None],
-    np.array([3.3, 3.2, 3.05, 2.9, 2.8])[:, None],
-)
-# The logarithm is replaced by its chords between these multiples of a fair share.
-_SHARES = np.array([0, 0.25, 0.5, 0.75, 1, 1.3, 1.7, 2.3, 3.5, 6, 12, 50, 1000])[:, None]
-# A plan that books this much more time than the stations have has not settled.
-_MOST_OVERBOOKED = 0.2
+_MOST_ROOM = 1e4
+"""In units. It stands for unlimited room, since the solver needs finite limits."""
 
 
-class Planned(NamedTuple):
+class HorizonPlan(NamedTuple):
+    """What is to be sent until the horizon."""
+
     routes: DeliveryRoutes
     bits: Floats
-    """[route]"""
+    """[route]. All are 0 if the solver has not converged."""
     stall_s: Floats
-    """[step, vehicle]"""
-    is_settled: bool
+    """[step, vehicle]: the stalls that the plan accepts. Infinite where it plans for no stream."""
+    has_converged: bool
 
 
-def plan(forecast: Forecast, routes: DeliveryRoutes, weight: Floats, lately_bits: Floats) -> Planned:
-    """Both are [vehicle]: the `weight` of each stream, and with endless demand what each has had lately."""
-    network, arrivals, n = forecast.network, forecast.arrivals, forecast.network.n_vehicles
-    program, unit_bps = Program(), _unit_bps(forecast)
-    sent, stalls = program.columns(np.zeros(len(routes.owner))), None
-    station_time = _limit_bands(program, forecast, routes, sent, unit_bps)
-    coming = sums(arrivals.step * n + arrivals.owner, arrivals.bits, STEPS * n).reshape(STEPS, n) / unit_bps
-    played = forecast.counts * forecast.step_s * bool(network.demand_bps)
-    if not network.is_endless:  # Whatever is fetched takes up room from then on, and playing makes room.
-        room = (network.max_buffer_s - network.buffered_s) * bool(network.demand_bps) + network.download_bits / unit_bps
-        has_room = program.rows(np.diff((room - coming.sum(axis=0) + played.cumsum(axis=0)).clip(0, 1e4), 1, 0, 0))
-        program.add(has_room[routes.fetch_step, routes.owner], sent, 1)
-        _carry_on(program, has_room, program.columns(np.zeros((STEPS - 1, n))))
-    if network.demand_bps:
-        buffer = program.rows(coming - played + network.buffered_s * (np.arange(STEPS) == 0)[:, None])
-        stalls, reserve_s = program.columns(-_STALL_COST * weight, played), min(_RESERVE_S, network.max_buffer_s / 4)
-        program.add(buffer[routes.step, routes.owner], sent, -1)
-        program.add(buffer, stalls, -1)
-        _carry_on(program, buffer, program.columns(_RESERVE_WORTH * weight * forecast.counts[1:], reserve_s))
-        _carry_on(program, buffer, program.columns(np.zeros((STEPS - 1, n)), network.max_buffer_s - reserve_s))
-    # All that a vehicle gets fills a stack of layers, each worth less than the one below.
-    total = program.rows(np.zeros(n))
-    program.add(total, program.columns(*_layers(forecast, weight, lately_bits / unit_bps, coming.sum(axis=0))), 1)
-    program.add(total[routes.owner], sent, -_counted(forecast, routes))
-
-    x, excess = program.solve(_ITERATIONS)
-    is_settled = bool(excess[station_time].mean() < _MOST_OVERBOOKED * forecast.step_s * forecast.top_bps / unit_bps)
-    stall_s = x[stalls] if is_settled and stalls is not None else np.full((STEPS, n), np.inf)
-    return Planned(routes, x[sent] * unit_bps if is_settled else np.zeros(len(sent)), stall_s, is_settled)
+def make_plan(forecast: Forecast, routes: DeliveryRoutes, history: History, tuning: LookaheadTuning) -> HorizonPlan:
+    """Build the linear program that this module's docstring states, and solve it."""
+    return _PlanProgram(forecast, routes, history, tuning).solve()
 
 
-def _unit_bps(forecast: Forecast) -> float:
-    """It makes a route's amount about as large as its worth, which the solver needs."""
+class _PlanProgram:
+    """The program of one period. Variables and constraints are held as arrays of their numbers in the solver."""
+
+    def __init__(self, forecast: Forecast, routes: DeliveryRoutes, history: History, tuning: LookaheadTuning) -> None:
+        self._forecast = forecast
+        self._network = forecast.network
+        self._routes = routes
+        self._tuning = tuning
+        demand = forecast.network.demand
+
+        # The given amounts, in units.
+        self._unit_bps = _unit_bps(forecast, tuning)
+        self._units_per_s = demand.rate_bps / self._unit_bps
+        """[vehicle]: what a second of its stream takes."""
+        self._to_play = np.where(forecast.wants_data, forecast.step_s * self._units_per_s, 0.0)
+        """[step, vehicle]"""
+        self._arriving_cargo = _arriving_cargo_bits(forecast) / self._unit_bps
+        """[step, vehicle]: what earlier periods have fetched."""
+
+        self._program = LinearProgram()
+        self._sent = self._program.add_variables(upper=np.full(len(routes.owner), np.inf))
+        self._station_time = self._limit_station_time()
+        if routes.is_relayed.any():
+            self._limit_v2v_time()
+        if not demand.is_endless.all():
+            self._limit_room()
+
+        self._stalled: Indices | None = None
+        if demand.rate_bps.any():
+            weight = trip_weights(history, tuning)
+            self._stalled = self._program.add_variables(upper=self._to_play)
+            reserve, surplus = self._add_buffers()
+            self._balance_buffers(self._stalled, reserve, surplus)
+            self._penalize_stalls(self._stalled, weight)
+            self._reward_reserves(reserve, weight)
+
+        layers = utility_layers(forecast, history, self._arriving_cargo.sum(axis=0), self._unit_bps, tuning)
+        gained = [self._program.add_variables(upper=kind.size) for kind in layers]
+        self._fill_layers(gained)
+        self._reward_delivery(gained, layers)
+
+    def solve(self) -> HorizonPlan:
+        """Solve the program, and turn its units back into bits and seconds."""
+        tuning = self._tuning
+        solution = self._program.solve(iterations=tuning.iterations, restart_every=tuning.restart_every)
+        overbooked = solution.excess[self._station_time].mean()
+        has_converged = bool(overbooked < tuning.most_overbooked_share * self._station_capacity())
+
+        bits = np.zeros(len(self._sent))
+        stall_s = np.full(self._to_play.shape, np.inf)
+        if has_converged:
+            bits = solution.values[self._sent] * self._unit_bps
+        if has_converged and self._stalled is not None:
+            has_stream = self._units_per_s > 0
+            stall_s[:, has_stream] = solution.values[self._stalled[:, has_stream]] / self._units_per_s[has_stream]
+        return HorizonPlan(routes=self._routes, bits=bits, stall_s=stall_s, has_converged=has_converged)
+
+    # The objective
+
+    def _reward_delivery(self, gained: list[Indices], layers: list[Layers]) -> None:
+        """Each unit that a vehicle gets earns the worth of the layer that it falls into."""
+        for variables, kind in zip(gained, layers, strict=True):
+            self._program.add_to_objective(variables, kind.worth)
+
+    def _penalize_stalls(self, stalled: Indices, weight: Floats) -> None:
+        """Each unit that a stream fails to play costs, by its trip's weight."""
+        self._program.add_to_objective(stalled, -self._tuning.stall_cost * weight)
+
+    def _reward_reserves(self, reserve: Indices, weight: Floats) -> None:
+        """Each unit of reserve earns in each step, if the stream goes on in the next one."""
+        goes_on = self._forecast.wants_data[1:]
+        self._program.add_to_objective(reserve, np.where(goes_on, self._tuning.reserve_worth * weight, 0.0))
+
+    # The constraints
+
+    def _limit_station_time(self) -> Indices:
+        """Constraint 1: a station sends for at most the length of a step. Returns the constraints [step, station].
+
+        Time is counted in the units that it would carry at the top rate, which keeps the coefficients near 1.
+        """
+        routes = self._routes
+        shape = (self._forecast.steps, len(self._network.stations_m))
+        station_time = self._program.add_constraints(limit=np.full(shape, self._station_capacity()))
+        time_per_unit = self._forecast.top_bps / routes.v2i_bps
+        self._program.add_terms(station_time[routes.fetch_step, routes.station], self._sent, time_per_unit)
+        return station_time
+
+    def _limit_v2v_time(self) -> None:
+        """Constraint 2: the relays that forward to owners in one square take turns. Time is counted as above."""
+        forecast = self._forecast
+        arrivals = forecast.arrivals
+        shape = (forecast.steps, forecast.square.max() + 1)
+        free_s = np.full(shape, self._tuning.v2v_booked_share * forecast.step_s)
+        cargo_square = forecast.square[arrivals.step, arrivals.owner]
+        np.subtract.at(free_s, (arrivals.step, cargo_square), arrivals.bits / arrivals.v2v_bps)
+
+        is_relayed = self._routes.is_relayed
+        relayed = self._routes.take(is_relayed)
+        top_bps = relayed.v2v_bps.max()
+        square_time = self._program.add_constraints(limit=free_s.clip(min=0) * top_bps / self._unit_bps)
+        square = forecast.square[relayed.arrival_step, relayed.owner]
+        time_per_unit = top_bps / relayed.v2v_bps
+        self._program.add_terms(square_time[relayed.arrival_step, square], self._sent[is_relayed], time_per_unit)
+
+    def _limit_room(self) -> None:
+        """Constraint 3: bits take up their owner's room from the moment they are fetched, and playing makes room."""
+        network = self._network
+        buffer_room = (network.demand.max_buffer_s - network.buffered_s) * self._units_per_s
+        room_now = buffer_room + network.download_bits / self._unit_bps - self._arriving_cargo.sum(axis=0)
+        room_now[network.demand.is_endless] = _MOST_ROOM
+        room_by_step = (room_now + self._to_play.cumsum(axis=0)).clip(0, _MOST_ROOM)
+        room_gained = np.diff(room_by_step, axis=0, prepend=0)
+
+        has_room = self._program.add_constraints(limit=room_gained)
+        self._program.add_terms(has_room[self._routes.fetch_step, self._routes.owner], self._sent, 1)
+        room = self._add_stocks(upper=np.full(network.n_vehicles, np.inf))
+        self._carry_over(room, has_room)
+
+    def _balance_buffers(self, stalled: Indices, reserve: Indices, surplus: Indices) -> None:
+        """Constraint 4: a buffer gains what arrives, and loses what is played."""
+        net_inflow = self._arriving_cargo - self._to_play
+        net_inflow[0] += self._network.buffered_s * self._units_per_s
+        balance = self._program.add_constraints(limit=net_inflow)
+        self._program.add_terms(balance[self._routes.arrival_step, self._routes.owner], self._sent, -1)
+        self._program.add_terms(balance, stalled, -1)
+        self._carry_over(reserve, balance)
+        self._carry_over(surplus, balance)
+
+    def _fill_layers(self, gained: list[Indices]) -> None:
+        """Constraint 5: a vehicle's layers hold no more than its routes bring."""
+        total = self._program.add_constraints(limit=np.zeros(self._network.n_vehicles))
+        for variables in gained:
+            self._program.add_terms(total, variables, 1)
+        counted = counted_share(self._forecast, self._routes, self._tuning)
+        self._program.add_terms(total[self._routes.owner], self._sent, -counted)
+
+    # Their parts
+
+    def _station_capacity(self) -> float:
+        """The units that a station could send in one step at the top rate."""
+        return self._forecast.step_s * self._forecast.top_bps / self._unit_bps
+
+    def _add_buffers(self) -> tuple[Indices, Indices]:
+        """The variables of each buffer's two parts: the reserve, and the surplus above it."""
+        max_buffer_s = self._network.demand.max_buffer_s
+        reserve_s = np.minimum(self._tuning.reserve_s, self._tuning.most_reserve_share * max_buffer_s)
+        reserve = self._add_stocks(upper=reserve_s * self._units_per_s)
+        surplus = self._add_stocks(upper=(max_buffer_s - reserve_s) * self._units_per_s)
+        return reserve, surplus
+
+    def _add_stocks(self, upper: Floats) -> Indices:
+        """Variables [step, vehicle] for what is kept from each step to the next, so with none for the last step."""
+        return self._program.add_variables(upper=np.tile(upper, (self._forecast.steps - 1, 1)))
+
+    def _carry_over(self, stocks: Indices, constraints: Indices) -> None:
+        """What is kept is taken from one step's constraint, and given to the next one's."""
+        self._program.add_terms(constraints[:-1], stocks, 1)
+        self._program.add_terms(constraints[1:], stocks, -1)
+
+
+def _unit_bps(forecast: Forecast, tuning: LookaheadTuning) -> float:
+    """The rate of which one second is a unit. It makes amounts about as large as worths, which the solver needs."""
     network = forecast.network
-    if network.is_endless or network.demand_bps:
-        return network.demand_bps or forecast.fair_bps
-    return float(np.clip(network.download_bits.max(initial=0), 1, forecast.top_bps * forecast.step_s)) / 5
+    stream_bps = network.demand.rate_bps[network.demand.rate_bps > 0]
+    if len(stream_bps):
+        return float(np.median(stream_bps))
+    if network.demand.is_endless.any():
+        return forecast.fair_bps
+    step_bits = forecast.top_bps * forecast.step_s
+    largest_bits = np.clip(network.download_bits.max(initial=0), 1, step_bits)
+    return float(largest_bits) / tuning.units_per_download
 
 
-def _limit_bands(
-    program: Program, forecast: Forecast, routes: DeliveryRoutes, sent: Indices, unit_bps: float
-) -> Indices:
-    """Returns the stations' rows. Time is counted in what it carries at the top rate, to keep the entries near 1."""
-    top_bps, stations = forecast.top_bps, len(forecast.network.stations_m)
-    station_time = program.rows(np.full((STEPS, stations), forecast.step_s * top_bps / unit_bps))
-    program.add(station_time[routes.fetch_step, routes.station], sent, top_bps / routes.v2i_bps)
-    if (is_relayed := routes.receiver != routes.owner).any():
-        relayed, (owner, bits, step, rate_bps) = routes.take(is_relayed), forecast.arrivals
-        free_s, top_bps = (
-            np.full((STEPS, forecast.square.max() + 1), _V2V_BOOKED * forecast.step_s),
-            relayed.v2v_bps.max(),
-        )
-        np.subtract.at(free_s, (step, forecast.square[step, owner]), bits / rate_bps)
-        square_time = program.rows(free_s.clip(min=0) * top_bps / unit_bps)
-        where = square_time[relayed.step, forecast.square[relayed.step, relayed.owner]]
-        program.add(where, sent[is_relayed], top_bps / relayed.v2v_bps)
-    return station_time
-
-
-def _carry_on(program: Program, rows: Indices, kept: Indices) -> None:
-    """What is `kept` [step, vehicle] is taken from one step's row, and given to the next."""
-    program.add(rows[:-1], kept, 1)
-    program.add(rows[1:], kept, -1)
-
-
-def _counted(forecast: Forecast, routes: DeliveryRoutes) -> Floats:
-    """[route]: the share of its bits that counts. Sooner is better, and a relay may miss its owner."""
-    network, arrives_s = forecast.network, forecast.middle_s[routes.step]
-    risk = _RISK + _LOSS_PER_S * (routes.step - routes.fetch_step) * forecast.step_s
-    counted: Floats = (1 - (routes.receiver != routes.owner) * risk).clip(min=0.5) / (1 + _LOSS_PER_S * arrives_s)
-    if network.is_endless:  # A vehicle that is outside will mostly be served better in a cell.
-        counted *= np.where(forecast.is_member[routes.step, routes.owner], 1, 0.3)
-    elif not network.demand_bps:  # A download is in more of a hurry, and should not end just at its deadline.
-        spare_s = network.deadline_s[routes.owner] - arrives_s
-        counted *= np.select([spare_s < 0, spare_s < 2 * forecast.step_s], [0.01, 0.5], 1) / (1 + arrives_s / 100)
-    return counted
-
-
-def _layers(forecast: Forecast, weight: Floats, lately: Floats, cargo: Floats) -> tuple[Floats, Floats]:
-    """Their worth and their sizes [layer, vehicle]."""
-    network, horizon_s = forecast.network, forecast.horizon_s
-    if network.is_endless:
-        logs = np.log(lately + cargo + 1 + _SHARES * horizon_s)
-        return 2 * np.diff(logs, axis=0) / np.diff(_SHARES, axis=0), np.diff(_SHARES, axis=0) * horizon_s
-    # Each download counts once, so a bit is worth more the less is left. A near deadline comes first, a past one last.
-    left = network.download_bits / _unit_bps(forecast)
-    urgency = np.select([network.deadline_s <= 0, network.deadline_s <= horizon_s], [0.03, 3], 1)
-    worth = (left.max(initial=0) / np.maximum(left, 1e-9)).clip(max=20) * urgency * weight**3
-    if not network.demand_bps:
-        return worth[None], (left - cargo).clip(min=0)[None]
-    # A stream's layers are what it plays, and then its buffer at the horizon. One that has left by then needs none.
-    tops = _BUFFER_LAYERS * network.max_buffer_s * forecast.counts[-1] + forecast.counts.sum(axis=0) * forecast.step_s
-    sizes = np.diff((tops - network.buffered_s - cargo).clip(min=0), axis=0, prepend=0)
-    return np.vstack([_BUFFER_WORTH * weight, worth / 100]), np.vstack([sizes, left])
+def _arriving_cargo_bits(forecast: Forecast) -> Floats:
+    """[step, vehicle]"""
+    arrivals = forecast.arrivals
+    bits = np.zeros((forecast.steps, forecast.network.n_vehicles))
+    np.add.at(bits, (arrivals.step, arrivals.owner), arrivals.bits)
+    return bits

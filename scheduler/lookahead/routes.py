@@ -1,4 +1,4 @@
-"""The ways worth planning with: direct, or fetched by a relay near a station and handed over where the two meet."""
+"""The routes worth planning with: direct, or fetched by a relay near a station and forwarded where the two meet."""
 
 from typing import NamedTuple
 
@@ -6,85 +6,140 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from scheduler.arrays import Flags, Floats, Indices
-from scheduler.lookahead.forecast import STEPS, Forecast
-
-# A good fetcher has this share of the best rate that any has from its station. To be of use, its rate must also be
-# this many times its owner's own, or come from another station.
-_GOOD_FETCHER, _BETTER = 0.6, 1.15
-_NEAREST_FETCHERS, _REACH_M, _MOST_STEPS_CARRIED = 2, 600.0, 8
+from scheduler.lookahead.forecast import Forecast, nearest
+from scheduler.lookahead.tuning import LookaheadTuning
 
 
 class DeliveryRoutes(NamedTuple):
-    """All are [route]."""
+    """Ways for bits to travel from a station to their owner. All arrays are [route]."""
 
     owner: Indices
+    """The vehicle that the bits are for."""
     receiver: Indices
+    """The vehicle that the station sends them to: the owner itself, or a relay."""
     station: Indices
     fetch_step: Indices
+    """The step in which the station sends."""
     v2i_bps: Floats
-    step: Indices
-    """In which the bits arrive."""
+    """The station's rate to the receiver in that step, on the whole band."""
+    arrival_step: Indices
+    """The step in which the bits reach the owner."""
     v2v_bps: Floats
-    """Infinite for a direct route."""
+    """The relay's rate to the owner in that step, on the whole band. Infinite for a direct route."""
+
+    @property
+    def is_relayed(self) -> Flags:
+        """[route]: whether it goes through a relay."""
+        return np.asarray(self.receiver != self.owner)
 
     def take(self, which: Flags | Indices) -> "DeliveryRoutes":
-        return DeliveryRoutes._make(field[which] for field in self)
+        """Some of the routes."""
+        return DeliveryRoutes._make(column[which] for column in self)
 
 
-def find_routes(forecast: Forecast, with_relays: bool) -> DeliveryRoutes:
+def find_routes(forecast: Forecast, tuning: LookaheadTuning, *, with_relays: bool) -> DeliveryRoutes:
+    """List a direct route for each member in each step, and the most promising routes through relays.
+
+    All routes through relays would be far too many: owners times relays times pairs of steps. So only vehicles with a
+    good link fetch, only the nearest of them are tried, and a route is dropped if an earlier one is about as good.
+    """
     step, owner = np.nonzero(forecast.v2i_bps > 0)
-    direct = _routes(forecast, owner, owner, step, step)
+    direct = _routes(forecast, owner=owner, receiver=owner, fetch_step=step, arrival_step=step)
     if not with_relays:
         return direct
-    network, fetchers = forecast.network, _good_fetchers(forecast)
-    # A stream cannot be fetched further ahead than its buffer reaches.
-    longest_s = network.max_buffer_s if network.demand_bps and not network.download_bits.any() else forecast.horizon_s
-    most_steps = min(int(longest_s / forecast.step_s), _MOST_STEPS_CARRIED)
-    relayed = _joined([_arriving(forecast, fetchers, step, most_steps) for step in range(STEPS)])
-    return _joined([direct, _worth_keeping(relayed)])
+
+    is_fetcher = _good_fetchers(forecast, tuning)
+    most_steps = _most_steps_carried(forecast, tuning)
+    relayed = []
+    for arrival_step in range(forecast.steps):
+        fetch_steps = range(max(arrival_step - most_steps, 0), arrival_step + 1)
+        tried = [_through_nearest(forecast, is_fetcher, step, arrival_step, tuning) for step in fetch_steps]
+        useful = _better_than_direct(forecast, _joined(tried), tuning)
+        relayed.append(_with_v2v_rates(forecast, useful, arrival_step))
+    return _joined([direct, _better_than_sooner(_joined(relayed), tuning)])
 
 
 def _routes(
-    forecast: Forecast, owner: Indices, receiver: Indices, fetch_step: Indices, step: Indices
+    forecast: Forecast, *, owner: Indices, receiver: Indices, fetch_step: Indices, arrival_step: Indices
 ) -> DeliveryRoutes:
-    station, rate_bps = forecast.station[fetch_step, receiver], forecast.v2i_bps[fetch_step, receiver]
-    return DeliveryRoutes(owner, receiver, station, fetch_step, rate_bps, step, np.full(len(owner), np.inf))
+    """Routes from each receiver's best station. Their V2V rates are still infinite."""
+    return DeliveryRoutes(
+        owner=owner,
+        receiver=receiver,
+        station=forecast.station[fetch_step, receiver],
+        fetch_step=fetch_step,
+        v2i_bps=forecast.v2i_bps[fetch_step, receiver],
+        arrival_step=arrival_step,
+        v2v_bps=np.full(len(owner), np.inf),
+    )
 
 
 def _joined(parts: list[DeliveryRoutes]) -> DeliveryRoutes:
-    return DeliveryRoutes._make(map(np.concatenate, zip(*parts, strict=True)))
+    return DeliveryRoutes._make(np.concatenate(columns) for columns in zip(*parts, strict=True))
 
 
-def _good_fetchers(forecast: Forecast) -> Flags:
-    """[step, vehicle]"""
-    rate_bps, where = forecast.v2i_bps * forecast.network.can_relay, (np.arange(STEPS)[:, None], forecast.station)
-    best_bps = np.zeros((STEPS, len(forecast.network.stations_m)))
-    np.maximum.at(best_bps, where, rate_bps)
-    return np.asarray(rate_bps > _GOOD_FETCHER * best_bps[where])
+def _good_fetchers(forecast: Forecast, tuning: LookaheadTuning) -> Flags:
+    """[step, vehicle]: whether it is willing to relay, and has nearly the best rate of such vehicles at its station."""
+    network = forecast.network
+    rate_bps = np.where(network.can_relay, forecast.v2i_bps, 0.0)
+    step = np.arange(forecast.steps)[:, None]
+    best_bps = np.zeros((forecast.steps, len(network.stations_m)))
+    np.maximum.at(best_bps, (step, forecast.station), rate_bps)
+    return np.asarray(rate_bps > tuning.good_fetcher_share * best_bps[step, forecast.station])
 
 
-def _arriving(forecast: Forecast, fetchers: Flags, step: int, most_steps: int) -> DeliveryRoutes:
-    """For each owner and earlier step, the routes through those of that step's good fetchers that are now nearest."""
-    places_m, owners, found = forecast.places_m[step], np.flatnonzero(forecast.counts[step]), []
-    for earlier in range(max(step - most_steps, 0), step + 1):
-        relays = np.flatnonzero(fetchers[earlier] & forecast.is_present[step])
-        tree = KDTree(places_m[relays])
-        nearest = np.asarray(tree.query(places_m[owners], _NEAREST_FETCHERS, distance_upper_bound=_REACH_M)[1])
-        owner, rank = np.nonzero(nearest < len(relays))
-        found.append([owners[owner], relays[nearest[owner, rank]], np.full(len(owner), earlier)])
-    owner, relay, fetch_step = np.concatenate(found, axis=1)
-    routes = _routes(forecast, owner, relay, fetch_step, np.full(len(owner), step))
-    is_better = routes.v2i_bps > _BETTER * forecast.v2i_bps[fetch_step, owner]
-    routes = routes.take(is_better | (routes.station != forecast.station[fetch_step, owner]))
-    routes = routes._replace(v2v_bps=forecast.v2v_bps(routes.receiver, routes.owner, forecast.middle_s[[step]])[:, 0])
-    return routes.take(routes.v2v_bps > 0)
+def _most_steps_carried(forecast: Forecast, tuning: LookaheadTuning) -> int:
+    """A stream cannot be fetched further ahead than its buffer reaches. Other demand has no such limit."""
+    network = forecast.network
+    only_streams = (network.demand.rate_bps > 0) & (network.download_bits == 0)
+    ahead_s = np.where(only_streams, network.demand.max_buffer_s, forecast.horizon_s)
+    return min(int(ahead_s.max(initial=0) / forecast.step_s), tuning.most_steps_carried)
 
 
-def _worth_keeping(routes: DeliveryRoutes) -> DeliveryRoutes:
-    """For each owner, fetch step and station: the routes that are clearly better than all that arrive sooner."""
-    group = (routes.owner * STEPS + routes.fetch_step) * (routes.station.max(initial=0) + 1) + routes.station
-    quality = 4 * np.log(routes.v2i_bps) + np.log(routes.v2v_bps)
-    order = np.lexsort((-quality, routes.step, group))
-    # Each group is lifted above all before it, so that one running maximum serves them all.
-    lifted = quality[order] + 1000 * np.cumsum(np.diff(group[order], prepend=-1) > 0)
-    return routes.take(order[lifted > np.append(0, np.maximum.accumulate(lifted))[:-1] + 0.2])
+def _through_nearest(
+    forecast: Forecast, is_fetcher: Flags, fetch_step: int, arrival_step: int, tuning: LookaheadTuning
+) -> DeliveryRoutes:
+    """For each owner, the routes through the good fetchers of one step that are nearest to it in another."""
+    places_m = forecast.places_m[arrival_step]
+    owners = np.flatnonzero(forecast.wants_data[arrival_step])
+    relays = np.flatnonzero(is_fetcher[fetch_step] & forecast.is_present[arrival_step])
+    tree = KDTree(places_m[relays])
+    near = nearest(tree, places_m[owners], count=tuning.nearest_fetchers, within_m=tuning.relay_reach_m)
+    row, rank = np.nonzero(near < len(relays))
+    return _routes(
+        forecast,
+        owner=owners[row],
+        receiver=relays[near[row, rank]],
+        fetch_step=np.full(len(row), fetch_step),
+        arrival_step=np.full(len(row), arrival_step),
+    )
+
+
+def _better_than_direct(forecast: Forecast, routes: DeliveryRoutes, tuning: LookaheadTuning) -> DeliveryRoutes:
+    """The routes whose relay has a clearly better rate than the owner itself, or uses another station's time."""
+    own_bps = forecast.v2i_bps[routes.fetch_step, routes.owner]
+    own_station = forecast.station[routes.fetch_step, routes.owner]
+    is_faster = routes.v2i_bps > tuning.least_relay_gain * own_bps
+    return routes.take(is_faster | (routes.station != own_station))
+
+
+def _with_v2v_rates(forecast: Forecast, routes: DeliveryRoutes, arrival_step: int) -> DeliveryRoutes:
+    """Fill in the V2V rates of routes that all arrive in one step, and drop those with no link."""
+    rate_bps = forecast.v2v_bps(routes.receiver, routes.owner, forecast.middle_s[[arrival_step]])[:, 0]
+    return routes._replace(v2v_bps=rate_bps).take(rate_bps > 0)
+
+
+def _better_than_sooner(routes: DeliveryRoutes, tuning: LookaheadTuning) -> DeliveryRoutes:
+    """Among routes with the same owner, fetch step and station: those that clearly beat all that arrive no later."""
+    stations = routes.station.max(initial=0) + 1
+    group = (routes.owner * tuning.steps + routes.fetch_step) * stations + routes.station
+    quality = tuning.v2i_quality_exponent * np.log(routes.v2i_bps) + np.log(routes.v2v_bps)
+    order = np.lexsort((-quality, routes.arrival_step, group))
+
+    # Each group is lifted above all groups before it, so that one running maximum serves them all.
+    lift = 2 * np.abs(quality).max(initial=0) + tuning.least_quality_gain + 1
+    is_first_of_group = np.diff(group[order], prepend=-1) > 0
+    lifted = quality[order] + lift * np.cumsum(is_first_of_group)
+    best_so_far = np.maximum.accumulate(lifted)
+    best_before = np.append(0, best_so_far)[:-1]
+    return routes.take(order[lifted > best_before + tuning.least_quality_gain])

@@ -1,64 +1,75 @@
-"""`lookahead` and `lookahead_direct`. docs/lookahead.md has the method, whose constants were chosen on seed 101."""
+"""`lookahead` and `lookahead_direct`: the steps of a period, in order. docs/lookahead.md follows them."""
 
-import numpy as np
-
+from scheduler.lookahead.history import NO_HISTORY, after_period, carried_over
+from scheduler.lookahead.tuning import LookaheadTuning
 from scheduler.network import Network, Now, Outcome
 from scheduler.reactive import Reactive
 from scheduler.transmissions import Transmissions
-
-# With endless demand, a vehicle's mean rate is taken over this long.
-_WINDOW_S = 100.0
 
 
 class Lookahead(Reactive):
     """Plans for all stations, with relays that carry data from cell to cell, and then reacts to the channel.
 
-    Each period it plans `horizon_s` ahead, and sends the first period of that. What the plan leaves free, and all of
-    it if there is no plan, is shared as by `reactive`.
+    Each period it plans `horizon_s` ahead, and sends the first period of that plan. What the plan leaves free, and
+    everything if the solver does not converge, is shared as by `Reactive`.
+
+    The plan is a linear program. It maximizes the worth of all bits that are delivered within the horizon, less a cost
+    for each second of stall, plus a reward for a small reserve in each buffer. A vehicle's bits are worth less the more
+    it gets, which makes the plan fair. `scheduler.lookahead.program` states the whole program.
+
+    Parameters
+    ----------
+    horizon_s : float
+        How far ahead it plans, in seconds. It always plans at least one period.
+    slot_s : float
+        The wanted length of a slot, in seconds. The nearest length that divides the period is used.
+    tuning : LookaheadTuning, optional
+        Other tuned numbers than the defaults.
     """
 
-    _with_relays = True
+    _uses_relays = True
 
-    def __init__(self, horizon_s: float = 48.0, slot_s: float = 0.25) -> None:
-        super().__init__(slot_s)
+    def __init__(self, horizon_s: float = 48.0, slot_s: float = 0.25, *, tuning: LookaheadTuning | None = None) -> None:
+        self._tuning = tuning or LookaheadTuning()
         self._horizon_s = horizon_s
-        self._trips: dict[str, list[float]] = {}
-        """For each vehicle: its time so far, its stalls, its mean rate, and a draw that breaks ties."""
+        self._history = NO_HISTORY
+        super().__init__(slot_s, tuning=self._tuning.reactive)
 
     def __call__(self, network: Network) -> Transmissions:
-        # These load Numba, which other runs should not wait for.
+        """Make a plan, and return what it predicts for this period."""
+        # These load Numba and SciPy, which runs with other schedulers should not wait for.
         from scheduler.lookahead.forecast import Forecast
-        from scheduler.lookahead.program import plan
+        from scheduler.lookahead.program import make_plan
         from scheduler.lookahead.routes import find_routes
         from scheduler.lookahead.sending import Sending
 
+        tuning = self._tuning
         equal_shares = super().__call__(network)
-        forecast = Forecast(network, max(self._horizon_s, network.period_s))
-        usual_bps = np.median([trip[2] for trip in self._trips.values()] or 0.7 * forecast.fair_bps)
-        draws = zip(network.ids, np.random.default_rng(network.seed).random(network.n_vehicles), strict=True)
-        self._so_far = np.reshape([self._trips.get(name, [0, 0, usual_bps, draw]) for name, draw in draws], (-1, 4))
-        age_s, stall_s, mean_bps, draw = self._so_far.T
-        # If stalls must be, they go to trips that have them anyway, and then to those with most of their cost to come.
-        weight = (1 + 0.3 * age_s / (age_s + 100) + 0.1 * draw) / (1 + (stall_s / (0.5 + age_s / 100)) ** 2).clip(
-            max=50
-        )
-        routes = find_routes(forecast, self._with_relays and network.radio.relay == "buffered")
-        planned = plan(forecast, routes, weight, mean_bps * _WINDOW_S)
-        self._sending = Sending(forecast, planned, self.slots, self.fill)
-        return self._sending.predicted() if planned.is_settled else equal_shares
+        forecast = Forecast(network, horizon_s=max(self._horizon_s, network.period_s), tuning=tuning)
+        self._history = carried_over(self._history, network, forecast.fair_bps, tuning)
+
+        # A relay must be able to keep its cargo from one step to a later one.
+        with_relays = self._uses_relays and network.radio.relay == "buffered"
+        routes = find_routes(forecast, tuning, with_relays=with_relays)
+        plan = make_plan(forecast, routes, self._history, tuning)
+        self._sending = Sending(forecast, plan, slots=self.slots, fill=self.fill, tuning=tuning)
+        if not plan.has_converged:
+            return equal_shares
+        return self._sending.predicted()
 
     def adjust(self, now: Now) -> Transmissions:
+        """Return the rows of one slot: the parts of the plan whose links are measured to be good."""
         return self._sending.in_slot(now)
 
     def observe(self, outcome: Outcome) -> None:
-        (age_s, stall_s, mean_bps, _), period_s = self._so_far.T, self.network.period_s
-        age_s += period_s
-        stall_s += 0 if outcome.stall_s is None else outcome.stall_s
-        mean_bps += min(period_s / _WINDOW_S, 1) * (outcome.realized_bits / period_s - mean_bps)
-        self._trips = dict(zip(outcome.ids, self._so_far.tolist(), strict=True))
+        """Note what each vehicle received in the period, and how long it stalled."""
+        self._history = after_period(self._history, outcome, self.network.period_s, self._tuning)
 
 
 class LookaheadDirect(Lookahead):
-    """The same with no relays: what timing alone gives."""
+    """The same with no relays: what timing alone gives.
 
-    _with_relays = False
+    It takes the parameters of `Lookahead`.
+    """
+
+    _uses_relays = False

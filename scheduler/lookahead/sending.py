@@ -1,118 +1,231 @@
-"""Sends a plan's first period, slot by slot: each part of it when its link is measured to be good."""
+"""Sends a plan's first period, slot by slot: each part of it when its link is measured to be good.
+
+A *job* is what one route of the plan is to send in this period. A job is *direct*, or it is a *fetch* by a relay.
+"""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.arrays import Floats, ranges, sums
+from scheduler.arrays import Flags, Floats, Indices, ranges, sums
 from scheduler.lookahead.forecast import Forecast
 from scheduler.lookahead.forwarding import Forwarding
-from scheduler.lookahead.program import Planned
+from scheduler.lookahead.program import HorizonPlan
+from scheduler.lookahead.routes import DeliveryRoutes
+from scheduler.lookahead.tuning import LookaheadTuning
 from scheduler.network import Now
 from scheduler.reactive import Served, best_stations, water_fill
 from scheduler.transmissions import Transmissions, V2IRows
 
-_SMALL_PART = 0.1
-# A job waits while its measured rate is below this share of the planned one. One that is due later yields a little.
-_LEAST_LUCK, _YIELD_PER_S = 0.85, 0.01
-# In slots of play: a buffer that falls below the first is filled to the second.
-_NEARLY_EMPTY, _RESCUED = 1.6, 2.4
-# The plan has given up on a stream that it lets stall for this long.
-_GIVEN_UP_S = 0.5
-# Far above any share, so that a slot goes to the best job first.
-_STRICT = 100.0
-
 Fill = Callable[[Now, Served, Floats, Floats], Floats]
+"""`Reactive.fill`, which shares what is left of a slot."""
+
+
+class _Jobs(NamedTuple):
+    """All arrays are [job]."""
+
+    routes: DeliveryRoutes
+    bits: Floats
+    start_s: Floats
+    end_s: Floats
+    """The start and the end of the part of its step that lies in this period."""
 
 
 class Sending:
-    """A *job* is what one route is to send in this period."""
+    """One period of a plan, and how much of it has been sent.
 
-    def __init__(self, forecast: Forecast, planned: Planned, slots: int, fill: Fill) -> None:
-        network, routes, step_s = forecast.network, planned.routes, forecast.step_s
-        self._network, self._slots, self._slot_s, self._fill = network, slots, network.period_s / slots, fill
-        start_s = routes.fetch_step * step_s
-        end_s = np.minimum(start_s + step_s, network.period_s)
-        bits = planned.bits * (end_s - start_s).clip(min=0) / step_s
-        # The solver spreads an owner's bits over routes that tie. The small parts join the large ones.
-        whole = sums(routes.owner, bits, network.n_vehicles)
-        kept = bits > np.maximum(_SMALL_PART * whole[routes.owner], 1e-3 * routes.v2i_bps)
-        bits *= (whole / np.maximum(sums(routes.owner, bits * kept, len(whole)), 1))[routes.owner]
-        self._jobs, self._left_bits, self._start_s, self._end_s = (
-            routes.take(kept),
-            bits[kept],
-            start_s[kept],
-            end_s[kept],
-        )
-        self._is_fetch = self._jobs.receiver != self._jobs.owner
-        self._is_to_play = planned.stall_s[forecast.middle_s < network.period_s + step_s / 2].sum(axis=0) < _GIVEN_UP_S
-        cargo, arrivals, n = network.cargo, forecast.arrivals, network.n_vehicles
-        self._lost_bits = sums(cargo.owner, cargo.bits, n) - sums(arrivals.owner, arrivals.bits, n)
-        """[vehicle]: cargo whose relay is not expected to come near again."""
-        self._forwarding = Forwarding(forecast, self._jobs.take(self._is_fetch), slots)
+    Parameters
+    ----------
+    forecast : Forecast
+    plan : HorizonPlan
+    slots : int
+        The number of slots in the period.
+    fill : callable
+        The rule that shares what the plan leaves free.
+    tuning : LookaheadTuning
+    """
+
+    def __init__(
+        self, forecast: Forecast, plan: HorizonPlan, *, slots: int, fill: Fill, tuning: LookaheadTuning
+    ) -> None:
+        self._network = forecast.network
+        self._slots = slots
+        self._slot_s = forecast.network.period_s / slots
+        self._fill = fill
+        self._tuning = tuning
+
+        self._jobs = _jobs_of_first_period(forecast, plan, tuning)
+        self._is_fetch = self._jobs.routes.is_relayed
+        self._left_bits = self._jobs.bits.copy()
+        """[job]: what is still to be sent."""
+        self._is_given_up = _is_given_up(forecast, plan, tuning)
+        self._lost_cargo_bits = _lost_cargo_bits(forecast)
+        self._forwarding = Forwarding(forecast, self._jobs.routes.take(self._is_fetch), slots=slots, tuning=tuning)
 
     def predicted(self) -> Transmissions:
-        """Each job evenly over its step, and the hand-overs on the predicted links."""
-        jobs, stations = self._jobs, len(self._network.stations_m)
-        first = (self._start_s / self._slot_s + 1e-9).astype(np.intp)
-        count = np.maximum(np.rint(self._end_s / self._slot_s).astype(np.intp) - first, 1)
-        job, slot = ranges(first, first + count)
-        # A slot may span two steps, whose best stations differ. A receiver listens to one: that of its earliest job.
-        listener = slot * self._network.n_vehicles + jobs.receiver[job]
-        order = np.lexsort((jobs.fetch_step[job], listener))
-        earliest = job[order[np.searchsorted(listener[order], listener)]]
-        is_heard = jobs.station[job] == jobs.station[earliest]
-        job, slot = job[is_heard], slot[is_heard]
-        count = np.bincount(job, minlength=len(count)).clip(min=1)
-        share, sender = (
-            (self._left_bits / jobs.v2i_bps / count / self._slot_s)[job],
-            slot * stations + jobs.station[job],
-        )
-        share /= np.maximum(sums(sender, share), 1)[sender]
+        """The period's prediction: each job spread evenly over its step, and forwarding on the predicted links."""
+        routes = self._jobs.routes
+        job, slot = self._slots_of_jobs()
+        slots_of_job = np.bincount(job)[job]
+        share = self._jobs.bits[job] / routes.v2i_bps[job] / slots_of_job / self._slot_s
+
+        # The solver may have overbooked a station a little.
+        station_in_slot = slot * len(self._network.stations_m) + routes.station[job]
+        booked = sums(station_in_slot, share)
+        share /= np.maximum(booked, 1)[station_in_slot]
+
         v2i = V2IRows(
-            slot=slot, station=jobs.station[job], receiver=jobs.receiver[job], owner=jobs.owner[job], share=share
+            slot=slot,
+            station=routes.station[job],
+            receiver=routes.receiver[job],
+            owner=routes.owner[job],
+            share=share,
         )
+        bits = share * routes.v2i_bps[job] * self._slot_s
         is_fetch = self._is_fetch[job]
-        v2v = self._forwarding.predicted(v2i.take(is_fetch), (share * jobs.v2i_bps[job] * self._slot_s)[is_fetch])
+        v2v = self._forwarding.predicted(v2i.take(is_fetch), bits[is_fetch])
         return Transmissions(slots=self._slots, v2i=v2i, v2v=v2v)
 
     def in_slot(self, now: Now) -> Transmissions:
-        """First come the streams that are about to stall, then the jobs, and then the rule of `reactive`."""
-        network, jobs, n, now_s = self._network, self._jobs, self._network.n_vehicles, now.slot * self._slot_s
-        served, free = best_stations(network, now, self._slot_s), np.ones(len(network.stations_m))
-        rescue = self._rescue(now, served, free)
-        free -= sums(served.station, rescue, len(free))
-        given_bits = sums(served.vehicle, rescue * served.slot_bits, n)
-        own_bits = sums(jobs.owner, self._left_bits * ~self._is_fetch, n)
-        self._left_bits *= 1 - np.minimum(given_bits / np.maximum(own_bits, 1), 1)[jobs.owner] * ~self._is_fetch
+        """One slot's rows. First come the streams that are about to stall, then the jobs, and then all others."""
+        network = self._network
+        served = best_stations(network, now, self._slot_s)
+        free = np.ones(len(network.stations_m))
 
-        # By the period's end, an owner must have room for all its cargo.
-        played_bits = (network.period_s - now_s - self._slot_s) * network.demand_bps
-        cargo_bits = (sums(now.cargo.owner, now.cargo.bits, n) - self._lost_bits).clip(min=0) * (not network.is_endless)
-        room_bits = (network.max_buffer_s - now.buffered_s + self._slot_s) * network.demand_bps + now.download_bits
-        room_bits = room_bits[jobs.owner] + np.minimum(
-            played_bits - cargo_bits[jobs.owner], played_bits * self._is_fetch
-        )
-        most_bits = self._left_bits if network.is_endless else np.minimum(self._left_bits, room_bits)
-        slot_bits = sums(served.vehicle, served.slot_bits, n)[jobs.receiver]
-        luck = slot_bits / (jobs.v2i_bps * self._slot_s)
-        due = np.flatnonzero((most_bits > 1) & (luck > _LEAST_LUCK) & now.present[jobs.owner])
-        station = served.station[np.searchsorted(served.vehicle, jobs.receiver[due])]
-        floor = _STRICT / luck[due] * (1 + _YIELD_PER_S * (self._end_s[due] - now_s).clip(min=0))
-        share = water_fill(station, floor, most_bits[due] / slot_bits[due], free)
-        self._left_bits[due] -= share * slot_bits[due]
+        rescue_share = self._rescue_shares(now, served, free)
+        rescued_bits = sums(served.vehicle, rescue_share * served.slot_bits, network.n_vehicles)
+        self._take_off_direct_jobs(rescued_bits)
+        free -= sums(served.station, rescue_share, len(free))
 
-        given_bits += sums(jobs.owner[due], share * slot_bits[due], n) + (cargo_bits - played_bits).clip(min=0)
-        rest = self._fill(now, served, given_bits[served.vehicle], free - sums(station, share, len(free)))
-        planned = V2IRows(station=station, receiver=jobs.receiver[due], owner=jobs.owner[due], share=share)
-        v2i = V2IRows.joined([planned, V2IRows(station=served.station, receiver=served.vehicle, share=rescue + rest)])
+        cargo_bits = self._expected_cargo_bits(now)
+        played_bits = self._bits_played_after_slot(now)
+        most_bits = self._most_bits_of_jobs(now, cargo_bits, played_bits)
+        job_rows, job_bits = self._send_jobs(now, served, most_bits, free)
+        free -= sums(job_rows.station, job_rows.share, len(free))
+
+        # Cargo that playing will not make room for counts as given, so that its room is not filled by other bits.
+        promised_bits = sums(job_rows.owner, job_bits, network.n_vehicles) + (cargo_bits - played_bits).clip(min=0)
+        given_bits = rescued_bits + promised_bits
+        rest_share = self._fill(now, served, given_bits[served.vehicle], free)
+
+        other_rows = V2IRows(station=served.station, receiver=served.vehicle, share=rescue_share + rest_share)
+        v2i = V2IRows.joined([job_rows, other_rows])
         return Transmissions(v2i=v2i.take(v2i.share > 0), v2v=self._forwarding.in_slot(now))
 
-    def _rescue(self, now: Now, served: Served, free: Floats) -> Floats:
+    def _slots_of_jobs(self) -> tuple[Indices, Indices]:
+        """Each job with each slot in which it is predicted to be sent, as two arrays [row]."""
+        routes = self._jobs.routes
+        first_slot = (self._jobs.start_s / self._slot_s + 1e-9).astype(np.intp)
+        end_slot = np.rint(self._jobs.end_s / self._slot_s).astype(np.intp)
+        job, slot = ranges(first_slot, np.maximum(end_slot, first_slot + 1))
+
+        # A slot may span two steps, whose best stations differ. A receiver listens to one: that of its earliest job.
+        listener = slot * self._network.n_vehicles + routes.receiver[job]
+        order = np.lexsort((routes.fetch_step[job], listener))
+        earliest_row = order[np.searchsorted(listener[order], listener)]
+        station = routes.station[job]
+        is_received = station == station[earliest_row]
+        return job[is_received], slot[is_received]
+
+    def _rescue_shares(self, now: Now, served: Served, free: Floats) -> Floats:
         """Shares [member] that keep a stream going for another slot, unless the plan has given up on it."""
-        slots_left, per_slot = (
-            now.buffered_s[served.vehicle] / self._slot_s,
-            self._network.demand_bps * self._slot_s / served.slot_bits,
+        tuning = self._tuning
+        buffered_slots = now.buffered_s[served.vehicle] / self._slot_s
+        is_rescued = (buffered_slots < tuning.rescue_below_slots) & ~self._is_given_up[served.vehicle]
+        missing_slots = np.where(is_rescued, tuning.rescue_to_slots - buffered_slots, 0.0)
+        share_per_slot_of_play = self._network.demand.rate_bps[served.vehicle] * self._slot_s / served.slot_bits
+        return water_fill(
+            served.station,
+            floor=(buffered_slots + tuning.rescue_cushion_slots) * share_per_slot_of_play,
+            most=missing_slots * share_per_slot_of_play,
+            free=free,
         )
-        needed = (_RESCUED - slots_left) * (slots_left < _NEARLY_EMPTY) * self._is_to_play[served.vehicle]
-        return water_fill(served.station, (slots_left + 0.4) * per_slot, needed * per_slot, free)
+
+    def _take_off_direct_jobs(self, rescued_bits: Floats) -> None:
+        """What a rescue has brought to a vehicle [vehicle] need not be sent again by its direct jobs."""
+        is_direct = ~self._is_fetch
+        owner = self._jobs.routes.owner[is_direct]
+        direct_bits = sums(owner, self._left_bits[is_direct], len(rescued_bits))
+        done_share = np.minimum(rescued_bits / np.maximum(direct_bits, 1), 1)
+        self._left_bits[is_direct] *= 1 - done_share[owner]
+
+    def _expected_cargo_bits(self, now: Now) -> Floats:
+        """[vehicle]: the cargo for which it must keep room. Endless demand never lacks room."""
+        held_bits = sums(now.cargo.owner, now.cargo.bits, self._network.n_vehicles)
+        expected_bits = (held_bits - self._lost_cargo_bits).clip(min=0)
+        return np.where(self._network.demand.is_endless, 0.0, expected_bits)
+
+    def _bits_played_after_slot(self, now: Now) -> Floats:
+        """[vehicle]: what its stream plays from the end of this slot to the end of the period."""
+        rest_s = self._network.period_s - now.slot * self._slot_s - self._slot_s
+        return rest_s * self._network.demand.rate_bps
+
+    def _most_bits_of_jobs(self, now: Now, cargo_bits: Floats, played_bits: Floats) -> Floats:
+        """[job]: what is left of it, as far as its owner has room.
+
+        By the period's end, an owner must have room for all its cargo. A fetch may count on the room that playing
+        makes until then. A direct job must also fit at once.
+        """
+        demand = self._network.demand
+        owner = self._jobs.routes.owner
+        room_now_bits = (demand.max_buffer_s - now.buffered_s + self._slot_s) * demand.rate_bps + now.download_bits
+        room_now_bits[demand.is_endless] = np.inf
+        change_bits = (played_bits - cargo_bits)[owner]
+        room_bits = room_now_bits[owner] + np.where(self._is_fetch, change_bits, change_bits.clip(max=0))
+        return np.minimum(self._left_bits, room_bits)
+
+    def _send_jobs(self, now: Now, served: Served, most_bits: Floats, free: Floats) -> tuple[V2IRows, Floats]:
+        """Send the jobs whose measured rate is highest against the planned one. Returns their rows, and bits [row].
+
+        A job goes through the station that serves its receiver now, which need not be the planned one.
+        """
+        tuning = self._tuning
+        routes = self._jobs.routes
+        slot_bits = sums(served.vehicle, served.slot_bits, self._network.n_vehicles)[routes.receiver]
+        measured_over_planned = slot_bits / (routes.v2i_bps * self._slot_s)
+        is_good = measured_over_planned > tuning.least_measured_over_planned
+        ready = np.flatnonzero(is_good & (most_bits > 1) & now.present[routes.owner])
+
+        # Water-filling serves the lowest floors first.
+        until_due_s = (self._jobs.end_s[ready] - now.slot * self._slot_s).clip(min=0)
+        floor = tuning.job_strictness / measured_over_planned[ready] * (1 + tuning.job_yield_per_s * until_due_s)
+        station = served.station[np.searchsorted(served.vehicle, routes.receiver[ready])]
+        share = water_fill(station, floor=floor, most=most_bits[ready] / slot_bits[ready], free=free)
+
+        sent_bits = share * slot_bits[ready]
+        self._left_bits[ready] -= sent_bits
+        rows = V2IRows(station=station, receiver=routes.receiver[ready], owner=routes.owner[ready], share=share)
+        return rows, sent_bits
+
+
+def _jobs_of_first_period(forecast: Forecast, plan: HorizonPlan, tuning: LookaheadTuning) -> _Jobs:
+    """The part of the plan that is fetched in this period. A step that the period's end cuts counts in proportion."""
+    network = forecast.network
+    routes = plan.routes
+    start_s = routes.fetch_step * forecast.step_s
+    end_s = np.minimum(start_s + forecast.step_s, network.period_s)
+    bits = plan.bits * (end_s - start_s).clip(min=0) / forecast.step_s
+
+    # The solver spreads an owner's bits over routes that tie. The small parts join the large ones.
+    owner_bits = sums(routes.owner, bits, network.n_vehicles)
+    small_bits = np.maximum(tuning.small_job_share * owner_bits[routes.owner], tuning.least_job_s * routes.v2i_bps)
+    is_kept = bits > small_bits
+    kept = routes.take(is_kept)
+    kept_bits = sums(kept.owner, bits[is_kept], network.n_vehicles)
+    growth = owner_bits / np.maximum(kept_bits, 1)
+    return _Jobs(routes=kept, bits=bits[is_kept] * growth[kept.owner], start_s=start_s[is_kept], end_s=end_s[is_kept])
+
+
+def _is_given_up(forecast: Forecast, plan: HorizonPlan, tuning: LookaheadTuning) -> Flags:
+    """[vehicle]: whether the plan lets its stream stall in the steps that begin in this period."""
+    begins_in_period = forecast.middle_s < forecast.network.period_s + forecast.step_s / 2
+    return np.asarray(plan.stall_s[begins_in_period].sum(axis=0) >= tuning.given_up_stall_s)
+
+
+def _lost_cargo_bits(forecast: Forecast) -> Floats:
+    """[vehicle]: its cargo in relays that are not expected to come near it again."""
+    network = forecast.network
+    held_bits = sums(network.cargo.owner, network.cargo.bits, network.n_vehicles)
+    arriving_bits = sums(forecast.arrivals.owner, forecast.arrivals.bits, network.n_vehicles)
+    return held_bits - arriving_bits

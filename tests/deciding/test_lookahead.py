@@ -1,19 +1,19 @@
 """`lookahead`: its solver against HiGHS, and its plans in small runs."""
 
+from dataclasses import fields
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import FITTED, random_snapshot, replay, saved, steady_traffic
+from helpers import FITTED, ROOT, random_snapshot, replay, saved, steady_traffic
 from scipy.optimize import linprog
 from scipy.sparse import coo_array
 
 import cosim
 from cosim.results.columns import GAPS
-from scheduler import Network, Radio
+from scheduler import Demand, Lookahead, LookaheadTuning, Network, Radio, Reactive
 from scheduler.lookahead import solver
-from scheduler.lookahead.schedulers import Lookahead
 from scheduler.row_rules import check_transmissions
 
 DEMANDS = [{}, {"demand_bps": 3e6, "buffered_s": 4}, {"download_bits": 3e8, "deadline_s": 30}]
@@ -28,18 +28,23 @@ def two_cells(n, seed, **keywords):
 @pytest.mark.parametrize("demand", DEMANDS)
 @pytest.mark.parametrize("radio", [FITTED, Radio()])
 def test_the_solver_comes_near_highs(demand, radio, monkeypatch):
-    programs, solve = [], solver.Program.solve
-    monkeypatch.setattr(
-        solver.Program, "solve", lambda self, count: programs.append((self, count)) or solve(self, count)
-    )
+    programs = []
+    solve = solver.LinearProgram.solve
+
+    def recording_solve(program, **keywords):
+        programs.append(program)
+        return solve(program, **keywords)
+
+    monkeypatch.setattr(solver.LinearProgram, "solve", recording_solve)
     Lookahead()(two_cells(40, 1, radio=radio, **demand))
-    ((program, iterations),) = programs
-    row, column, value, limit, worth, upper = program.arrays()
-    matrix = coo_array((value, (row, column)), (len(limit), len(worth)))
+    (program,) = programs
+    row, column, coefficient, limit, worth, upper = program.arrays()
+    matrix = coo_array((coefficient, (row, column)), (len(limit), len(worth)))
     best = -linprog(-worth, matrix, limit, bounds=[(0, top) for top in upper]).fun
-    for count, gap in ((iterations, 0.04), (100 * iterations, 0.002)):
-        x, excess = solve(program, count)
-        assert worth @ x == pytest.approx(best, rel=gap)
+    tuning = LookaheadTuning()
+    for iterations, gap in ((tuning.iterations, 0.04), (100 * tuning.iterations, 0.002)):
+        values, excess = solve(program, iterations, tuning.restart_every)
+        assert worth @ values == pytest.approx(best, rel=gap)
         assert excess.sum() < gap * np.abs(limit).sum()
 
 
@@ -108,9 +113,13 @@ def test_it_beats_reactive_and_predicts_what_it_delivers(keys):
 
 
 @pytest.mark.parametrize("demand", [{}, {"rate_mbps": 9}, {"download_mb": 9}])
-def test_if_the_solver_does_not_settle_it_acts_as_reactive(demand, monkeypatch):
-    solve = solver.Program.solve
-    monkeypatch.setattr(solver.Program, "solve", lambda self, _: [part * np.nan for part in solve(self, 1)])
+def test_if_the_solver_does_not_converge_it_acts_as_reactive(demand, monkeypatch):
+    solve = solver.LinearProgram.solve
+
+    def failing_solve(program, **_):
+        return solver.ProgramSolution._make(part * np.nan for part in solve(program, 1, 1))
+
+    monkeypatch.setattr(solver.LinearProgram, "solve", failing_solve)
     reactive, ahead = replay(schedulers=["reactive", "lookahead"], demand=demand).summary.itertuples()
     assert (ahead.predicted_bits, ahead.realized_bits) == (reactive.predicted_bits, reactive.realized_bits)
 
@@ -122,6 +131,20 @@ def test_overloaded_it_gives_up_on_a_few_trips_and_not_on_all():
     run = cosim.run(parked, overrides=keys, schedulers=["reactive", "lookahead"])
     assert run.summary.satisfied_pct[0] == 0
     assert 70 <= run.summary.satisfied_pct[1] <= 80
+
+
+def first_slot(network):
+    """A `Now` in which the links measure as they were predicted."""
+    return SimpleNamespace(
+        slot=0,
+        present=np.ones(network.n_vehicles, bool),
+        received_bits=np.zeros(network.n_vehicles),
+        buffered_s=network.buffered_s,
+        download_bits=network.download_bits,
+        cargo=network.cargo,
+        v2i_bps=lambda *link: network.v2i_bps(*link, [0])[..., 0],
+        v2v_snr_db=lambda *link: network.v2v_snr_db(*link, [0])[..., 0],
+    )
 
 
 class Nudged:
@@ -150,17 +173,65 @@ def test_rounding_chooses_neither_the_station_nor_the_way_of_a_link():
     for draw in map(np.random.default_rng, range(8)):
         scheduler = Lookahead()
         predicted = scheduler(Nudged(network, draw))
-        now = SimpleNamespace(
-            slot=0,
-            present=np.ones(2, bool),
-            received_bits=np.zeros(2),
-            buffered_s=network.buffered_s,
-            download_bits=network.download_bits,
-            cargo=network.cargo,
-            v2i_bps=lambda *link: network.v2i_bps(*link, [0])[..., 0],
-            v2v_snr_db=lambda *link: network.v2v_snr_db(*link, [0])[..., 0],
-        )
-        adjusted = scheduler.adjust(Nudged(now, draw))
+        adjusted = scheduler.adjust(Nudged(first_slot(network), draw))
         answers.add(tuple((*sent.v2i.station, None, *sent.v2v.relay) for sent in (predicted, adjusted)))
     assert len(answers) == 1
     assert len(adjusted.v2i) and len(adjusted.v2v)
+
+
+class WithDemand:
+    """A `Network` whose vehicles differ in their demand. It has no single values to read."""
+
+    demand_bps = max_buffer_s = is_endless = None
+
+    def __init__(self, network, demand):
+        self.network, self.demand = network, demand
+
+    def __getattr__(self, name):
+        return getattr(self.network, name)
+
+
+@pytest.mark.parametrize("kind", [Reactive])
+def test_each_vehicle_is_served_by_its_own_demand(kind):
+    """Five parked vehicles have two streams, a download, endless demand and none. The station has time for all."""
+    keywords = {"stations_m": [[0, -47]], "download_bits": [0, 0, 1e6, 0, 0], "can_relay": [False] * 5}
+    parked = Network.from_snapshot([[60, 0]] * 5, np.zeros((5, 2)), **keywords)
+    demand = Demand.of(5, rate_bps=[1e6, 2e6, 0, 0, 0], max_buffer_s=1, is_endless=[0, 0, 0, 1, 0])
+    network = WithDemand(parked, demand)
+    scheduler = kind()
+    scheduler(network)
+    v2i = scheduler.adjust(first_slot(network)).v2i
+    slot_bits = parked.v2i_bps(0, 0, [0])[0] * 0.25
+    bits = np.bincount(v2i.owner, v2i.share, 5) * slot_bits
+    room_bits = np.array([1.25e6, 2.5e6, 1e6])
+    assert (bits[:3] > 0).all() and (bits[:3] <= room_bits * (1 + 1e-9)).all()
+    assert bits[3] == pytest.approx(slot_bits - bits[:3].sum())
+    assert bits[3] > 0 and bits[4] == 0
+
+
+@pytest.mark.parametrize("demand", DEMANDS)
+def test_an_empty_road_gets_no_rows(demand):
+    network = Network.from_snapshot(np.zeros((0, 2)), np.zeros((0, 2)), **demand)
+    scheduler = Lookahead()
+    for sent in (scheduler(network), scheduler.adjust(first_slot(network))):
+        assert len(sent.v2i) == len(sent.v2v) == 0
+
+
+def test_the_tuning_that_is_given_is_used():
+    network = two_cells(40, 1, radio=FITTED)
+    assert len(Lookahead()(network).v2v)
+    assert not len(Lookahead(tuning=LookaheadTuning(relay_reach_m=0.01))(network).v2v)
+    sent = Lookahead(tuning=LookaheadTuning(steps=5, channels=2))(network)
+    check_transmissions(sent, 2, network.station_of >= 0, network.can_relay)
+    assert set(sent.v2v.share) <= {0.5, 1} and len(sent.v2v)
+
+
+def test_every_tuned_number_is_read():
+    source = "".join(path.read_text() for path in (ROOT / "scheduler" / "lookahead").glob("*.py"))
+    assert [one.name for one in fields(LookaheadTuning) if f"tuning.{one.name}" not in source] == []
+
+
+@pytest.mark.parametrize("wrong", [{"steps": 0}, {"channels": 2.5}, {"link_samples": 1}, {"buffer_layer_tops": (0, 1)}])
+def test_a_tuning_that_gives_no_program_is_refused(wrong):
+    with pytest.raises(ValueError, match=next(iter(wrong))):
+        LookaheadTuning(**wrong)
