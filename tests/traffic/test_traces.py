@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from pyproj import Proj
 
 import cosim
-from cosim.traffic.traces import delimited, values
+from cosim.traffic.tables import body, values
 
 IDS = ("007", "7", "NA", "Köln", "1e3", "x y")
 NODES = tuple("012345")
@@ -111,7 +111,7 @@ def test_as_people_save_it(variant):
 
 
 def test_rows_keep_their_line_numbers_across_blocks(monkeypatch):
-    monkeypatch.setattr(delimited, "_CHUNK_ROWS", 20)
+    monkeypatch.setattr(body, "_CHUNK_ROWS", 20)
     assert_same(result(SAVED_AS["month first"]))
     with pytest.raises(cosim.InputError, match="line 151: x is 'oops'"):
         result("".join([*LINES[:150], "3,a,oops,1,1,1\n", *LINES[150:]]))

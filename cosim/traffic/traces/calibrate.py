@@ -3,228 +3,254 @@
 A reading that clearly fits best is taken. Otherwise the user is asked, and the user's keys always win.
 """
 
-import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from cosim.errors import InputError
 from cosim.scenario.schema import METRES_PER_UNIT, MPS_PER_UNIT, SECONDS_PER_UNIT, Trace
-from cosim.traffic.geo import METRES_PER_DEGREE, could_be_degrees, rough_metres
-from cosim.traffic.traces.table import MAX_COORDINATE_M, Table
-from scheduler.arrays import Floats, Indices, length
+from cosim.traffic.geo import could_be_degrees
+from cosim.traffic.tables.columns import UNKNOWN_UNIT
+from cosim.traffic.tables.table import STAMPS
+from cosim.traffic.traces.motion import MeasuredMotion, Units
+from cosim.traffic.traces.names import FRAMES
+from cosim.traffic.traces.table import MAX_COORDINATE_M, TraceTable
 
-# How far stated and measured speeds may differ: in the usual units, in units that are only inferred, and in
-# SUMO's output, where a lane's length need not match its shape.
-_USUAL_FIT, _INFERRED_FIT, _SUMO_FIT = 0.15, 0.04, 2.0
-_MOVING_MPS = 1.0
-# Feet read as metres look too fast. Milliseconds, or frames of 0.1 s, read as seconds look too slow.
-_TOO_FAST_MPS, _TOO_SLOW_MPS, _TOO_SLOW_FOR_FRAMES_MPS = 55.0, 0.15, 4.0
+# The share by which stated and measured speeds may differ in the usual units.
+_USUAL_FIT = 0.15
+# The same in units that are only inferred. It must tell a knot from a mile an hour, which differ by 15%.
+_INFERRED_FIT = 0.04
+# The same in SUMO's output, where a lane's length need not match its shape.
+_SUMO_FIT = 2.0
+# The fastest vehicles are slower than this if milliseconds are read as seconds, or if frames of 0.1 s are.
+_TOO_SLOW_MPS = 0.15
+_TOO_SLOW_FOR_FRAMES_MPS = 4.0
 # Whole numbers further apart than this may well be milliseconds.
 _LONGEST_STEP_S = 15.0
-MOST_MOVES = 200_000
+# Seconds since 1970, from 1979 to 2128.
+_EARLIEST_EPOCH_S = 3e8
+_LATEST_EPOCH_S = 5e9
+# NGSIM's times are milliseconds if they are at least this far apart.
+_LEAST_STEP_MS = 10
+# The typical length of a file's vehicles is within these, in feet and in metres.
+_VEHICLE_LENGTHS = {"ft": (10, 30), "m": (3, 7)}
+# No vehicle moves so many degrees a second, and no recording with no motion at all spreads over so many degrees.
+_MOST_DEGREES_PER_S = 0.01
+_MOST_STANDING_SPREAD_DEG = 1.0
+_COMMON_SPEED_UNITS = ("m/s", "km/h", "mph")
+_COMMON_FRAME_RATES_HZ = (2, 5, 10, 15, 20, 24, 25, 30, 50, 60, 100)
 
 
-class Units(NamedTuple):
-    time: str
-    seconds_per_unit: float
-    position: str
-    speed: str
-
-    @property
-    def metres_per_unit(self) -> float:
-        """For degrees, only roughly."""
-        return METRES_PER_UNIT.get(self.position, METRES_PER_DEGREE)
+class _TimeUnit(NamedTuple):
+    name: str
+    seconds: float
 
 
-def moves(table: Table, rows_apart: int) -> tuple[Indices, Indices]:
-    """The first and last rows of some stretches of vehicles' tracks, none of them across a gap."""
-    vehicle, times = table.vehicle, table.numbers("time")
-    start = np.arange(0, len(vehicle), len(vehicle) // MOST_MOVES + 1)
-    end = np.minimum(start + rows_apart, np.searchsorted(vehicle, vehicle[start], side="right") - 1)
-    start, end = start[end > start], end[end > start]
-    if not len(start):
-        raise table.error("no vehicle has samples at two different times. Check traffic.id_column.")
-    step = (times[end] - times[start]) / (end - start)
-    usable = step <= 2.5 * np.quantile(step, 0.9, method="lower")
-    return start[usable], end[usable]
+def find_units(table: TraceTable, settings: Trace) -> Units:
+    """Find the units of a trace's times, positions and speeds.
 
+    The usual reading is that of the user's keys, then of the columns' names, and else seconds, metres and m/s. It is
+    taken if the stated speeds fit it or, with no speeds, if the traffic moves at a believable pace.
 
-def positions(table: Table, rows: Indices | slice) -> Floats:
-    return np.stack([table.numbers("x")[rows], table.numbers("y")[rows]], axis=-1)
-
-
-class _Motion:
-    """What the positions show, in the file's units. Stretches of ten rows make noise and rounding matter little."""
-
-    def __init__(self, table: Table) -> None:
-        times = table.numbers("time")
-        start, end = moves(table, 1)
-        self.step = float(np.median(times[end] - times[start]))
-        start, end = moves(table, 10 if self.step < 0.15 else max(1, round(1 / self.step)))
-        self._from, self._by = positions(table, start), positions(table, end) - positions(table, start)
-        self._elapsed, self._stated = times[end] - times[start], np.abs(table.numbers("speed")[(start + end + 1) // 2])
-
-    def measured_mps(self, units: Units) -> Floats:
-        moved_m = (
-            rough_metres(self._by, self._from[:, 1]) if units.position == "deg" else self._by * units.metres_per_unit
-        )
-        return length(moved_m) / (self._elapsed * units.seconds_per_unit)
-
-    def speed_ratio(self, units: Units) -> float | None:
-        """Stated over measured speed, or None if nothing that has a stated speed moves."""
-        stated, measured = self._stated * MPS_PER_UNIT[units.speed], self.measured_mps(units)
-        usable = ((stated > _MOVING_MPS) | (measured > 3 * _MOVING_MPS)) & (stated > 0)  # 0 may mean unknown.
-        if usable.sum() <= 0.01 * len(usable):
-            return None
-        return float(np.median(stated[usable] / np.maximum(measured[usable], 1e-12)))
-
-    def misfit(self, units: Units) -> float:
-        ratio = self.speed_ratio(units)
-        return math.inf if ratio is None else abs(ratio - 1) if ratio > 0.5 else 1 / max(ratio, 1e-12) - 1
-
-    def odd_pace(self, units: Units, slowest_mps: float) -> str | None:
-        measured = self.measured_mps(units)
-        moving = measured[measured > 0]
-        if len(moving) > 0.05 * len(measured) and np.median(moving) > _TOO_FAST_MPS:
-            return f"vehicles move at {np.median(moving):.0f} m/s"
-        if len(moving) > 0.5 * len(measured) and (top_mps := np.quantile(moving, 0.99)) < slowest_mps:
-            return f"the fastest vehicles move at {top_mps:.2g} m/s"
-        return None
-
-
-def find_units(table: Table, settings: Trace) -> Units:
+    Raises
+    ------
+    InputError
+        If no reading is a clear winner. The message names the keys to set.
+    """
     if table.convention.is_ns2:
-        return Units("s", 1.0, settings.position_unit or "m", "m/s")
-    motion = _Motion(table)
-    times = _time_readings(table, settings, motion)
-    position = _position_unit(table, settings, motion, times[0])
-    told_speed = settings.speed_unit or table.convention.from_sumo or named_unit(table, "speed") in MPS_PER_UNIT
-    usual_speed = table.convention.speed_unit or ("ft/s" if position == "ft" else "m/s")
-    speeds = [
-        settings.speed_unit
-        or (named_unit(table, "speed") if named_unit(table, "speed") in MPS_PER_UNIT else usual_speed)
-    ]
-    speeds += [] if told_speed else ["m/s", "km/h", "mph"]
-    usual, *others = dict.fromkeys(Units(*time, position, str(speed)) for time in times for speed in speeds)
-    ratio, counts_frames = motion.speed_ratio(usual), usual.time == "frames"
-    time_told = len(times) == 1 and not counts_frames
+        return Units(time="s", seconds_per_unit=1.0, position=settings.position_unit or "m", speed="m/s")
+    return _Calibration(table, settings).units()
 
-    if ratio is not None and not counts_frames:
-        if motion.misfit(usual) <= (_SUMO_FIT if table.convention.from_sumo else _USUAL_FIT):
-            return usual
-        fitting = [units for units in others if motion.misfit(units) <= _INFERRED_FIT and not motion.odd_pace(units, 0)]
+
+class _Calibration:
+    """The possible readings of one trace, and the choice among them."""
+
+    def __init__(self, table: TraceTable, settings: Trace) -> None:
+        self._table = table
+        self._settings = settings
+        self._motion = MeasuredMotion(table)
+        time_units = _time_units(table, settings, self._motion)
+        position = _position_unit(table, settings, self._motion, time_units[0])
+        speed_units = _speed_units(table, settings, position)
+        readings = [Units(time.name, time.seconds, position, speed) for time in time_units for speed in speed_units]
+        self._usual = readings[0]
+        self._others = readings[1:]
+        self._is_time_told = len(time_units) == 1 and self._usual.time != FRAMES
+        self._is_speed_told = len(speed_units) == 1
+
+    def units(self) -> Units:
+        if self._usual.time == FRAMES:
+            raise self._in_doubt(f"{self._table.columns['time'].name} counts frames")
+        ratio = self._motion.speed_ratio(self._usual)
+        if ratio is None:
+            return self._by_pace()
+        return self._by_stated_speeds(ratio)
+
+    def _by_stated_speeds(self, usual_ratio: float) -> Units:
+        motion = self._motion
+        if motion.misfit(self._usual) <= _allowed_misfit(self._table):
+            return self._usual
+        fitting = [
+            units
+            for units in self._others
+            if motion.misfit(units) <= _INFERRED_FIT and not motion.odd_pace(units, slowest_mps=0)
+        ]
         if len(fitting) == 1:
             return fitting[0]
-        doubt = f"read as {usual.speed}, the stated speeds are {ratio:.3g} times what the positions and times give"
-        if time_told and told_speed and settings.position_unit:
-            table.notes.append(f"The units are as you set them, but {doubt}.")
-            return usual
-    elif counts_frames:
-        doubt = f"{table.columns['time'].name} counts frames"
-    elif not time_told and usual.time == "s" and motion.step > _LONGEST_STEP_S and table.numbers("time").min() < 3e8:
-        doubt = f"samples are {motion.step:g} apart, which may be seconds or not"
-    else:
-        slowest_mps = _TOO_SLOW_FOR_FRAMES_MPS if not time_told and motion.step == 1 else _TOO_SLOW_MPS
-        place_told = settings.position_unit or named_unit(table, "x") in METRES_PER_UNIT or table.convention.from_sumo
-        odd = motion.odd_pace(usual, 0 if time_told and position == "deg" else slowest_mps)
-        if (time_told and place_told) or not odd:
-            return usual
-        doubt = odd
-    raise table.error(f"the units are in doubt: {doubt}. {_advice(table, motion, usual, time_told)}")
+        doubt = f"the stated speeds are {usual_ratio:.3g} times what the positions and times give"
+        doubt = f"read as {self._usual.speed}, {doubt}"
+        if self._is_time_told and self._is_speed_told and self._settings.position_unit:
+            self._table.notes.append(f"The units are as you set them, but {doubt}.")
+            return self._usual
+        raise self._in_doubt(doubt)
 
+    def _by_pace(self) -> Units:
+        table = self._table
+        step = self._motion.step
+        is_since_1970 = table.numbers("time").min() >= _EARLIEST_EPOCH_S
+        if not self._is_time_told and self._usual.time == "s" and step > _LONGEST_STEP_S and not is_since_1970:
+            raise self._in_doubt(f"samples are {step:g} apart, which may be seconds or not")
 
-def forget_false_speeds(
-    table: Table, step_s: float, mps_per_unit: float, to_metres: Callable[[Floats], Floats]
-) -> None:
-    """A stated speed that the vehicle's own positions contradict, both before and after, is unknown."""
-    stated, times_s, vehicle = np.abs(table.numbers("speed")) * mps_per_unit, table.numbers("time"), table.vehicle
-    if table.convention.from_sumo or table.convention.is_ns2 or np.isnan(stated).all():
-        return
-    apart, xy_m = max(1, round(1 / step_s)), to_metres(positions(table, slice(None)))
-    elapsed_s = np.where(vehicle[apart:] == vehicle[:-apart], times_s[apart:] - times_s[:-apart], np.nan)
-    measured, none = length(xy_m[apart:] - xy_m[:-apart]) / elapsed_s, np.full(min(apart, len(stated)), np.nan)
-    # A vehicle may speed up or brake on the way, and the more so the longer that takes.
-    least, most = measured - 1 - 1.5 * elapsed_s, 2 * measured + 5 + 3 * elapsed_s
-    false = stated < np.fmin(np.append(none, least), np.append(least, none))
-    false |= stated > np.fmax(np.append(none, most), np.append(most, none))
-    if false.any():
-        table.notes.append(
-            f"{false.sum():,} stated speeds do not fit their vehicles' positions, and are derived instead."
+        is_position_told = (
+            self._settings.position_unit or table.named_unit("x") in METRES_PER_UNIT or table.convention.from_sumo
         )
-        table.rows.loc[false, table.rows.columns.intersection(["speed", "heading"])] = np.nan
+        if self._is_time_told and is_position_told:
+            return self._usual
+        slowest_mps = _TOO_SLOW_MPS
+        if self._is_time_told and self._usual.position == "deg":
+            slowest_mps = 0.0
+        elif not self._is_time_told and step == 1:
+            slowest_mps = _TOO_SLOW_FOR_FRAMES_MPS
+        if doubt := self._motion.odd_pace(self._usual, slowest_mps):
+            raise self._in_doubt(doubt)
+        return self._usual
+
+    def _in_doubt(self, doubt: str) -> InputError:
+        message = f"the units are in doubt: {doubt}. {self._keys_to_set()}."
+        if fitting := self._fitting_keys():
+            message += f" The speeds would fit with {' or with '.join(fitting)}."
+        return self._table.error(message)
+
+    def _keys_to_set(self) -> str:
+        if self._usual.time == FRAMES:
+            return "Set traffic.frame_rate_hz to their number a second"
+        advice = "Set traffic.position_unit"
+        if not self._is_time_told:
+            advice += ", and traffic.time_unit or traffic.frame_rate_hz"
+        if "speed" in self._table.rows and not self._table.convention.from_sumo:
+            advice += '. Set traffic.speed_unit too, or ignore the speeds with traffic.speed_column = ""'
+        return advice
+
+    def _fitting_keys(self) -> list[str]:
+        """The single keys, with their values, under which the stated speeds would fit."""
+        usual = self._usual
+        units_with: dict[str, Units] = {}
+        if usual.time != FRAMES:
+            if usual.position != "deg":
+                units_with |= {f'position_unit = "{unit}"': usual._replace(position=unit) for unit in METRES_PER_UNIT}
+            units_with |= {f'speed_unit = "{unit}"': usual._replace(speed=unit) for unit in MPS_PER_UNIT}
+        if not self._is_time_told:
+            for rate_hz in _COMMON_FRAME_RATES_HZ:
+                units_with[f"frame_rate_hz = {rate_hz}"] = usual._replace(seconds_per_unit=1 / rate_hz)
+        if usual.time == FRAMES:
+            units_with['time_unit = "s"'] = usual
+        return [f"traffic.{key}" for key, units in units_with.items() if self._motion.misfit(units) <= _INFERRED_FIT]
 
 
-def named_unit(table: Table, role: str) -> str | None:
-    return table.columns[role].unit if role in table.columns else None
+def _allowed_misfit(table: TraceTable) -> float:
+    return _SUMO_FIT if table.convention.from_sumo else _USUAL_FIT
 
 
-def _time_readings(table: Table, settings: Trace, motion: _Motion) -> list[tuple[str, float]]:
-    """The possible units with their seconds, the likeliest first."""
-    named, times = settings.time_unit or named_unit(table, "time"), table.numbers("time")
-    if named == "stamps" or named_unit(table, "time") == "stamps":
-        return [("stamps", 1.0)]
+def _time_units(table: TraceTable, settings: Trace, motion: MeasuredMotion) -> list[_TimeUnit]:
+    """The possible units, the likeliest first. There is only one if it has been told."""
+    if table.named_unit("time") == STAMPS:
+        return [_TimeUnit(STAMPS, 1.0)]
     if settings.frame_rate_hz:
-        return [(f"frames at {settings.frame_rate_hz:g} Hz", 1 / settings.frame_rate_hz)]
-    if named == "frames" and np.all(times == np.rint(times)):
-        return [("frames", 1.0)]
-    if named not in SECONDS_PER_UNIT and table.convention.like_ngsim and motion.step >= 10:
-        named = "ms"
-    if named in SECONDS_PER_UNIT or table.convention.from_sumo:
-        return [(named or "s", SECONDS_PER_UNIT.get(named or "s", 1.0))]
-    if named == "?" and "speed" not in table.rows:
+        return [_TimeUnit(f"frames at {settings.frame_rate_hz:g} Hz", 1 / settings.frame_rate_hz)]
+    named = settings.time_unit or table.named_unit("time")
+    times = table.numbers("time")
+    if named == FRAMES and np.all(times == np.rint(times)):
+        return [_TimeUnit(FRAMES, 1.0)]
+    if named in SECONDS_PER_UNIT:
+        return [_TimeUnit(named, SECONDS_PER_UNIT[named])]
+    if table.convention.like_ngsim and motion.step >= _LEAST_STEP_MS:
+        return [_TimeUnit("ms", SECONDS_PER_UNIT["ms"])]
+    if table.convention.from_sumo:
+        return [_TimeUnit(named or "s", 1.0)]
+    if named == UNKNOWN_UNIT and "speed" not in table.rows:
         raise table.error(f"the unit of {table.columns['time'].name} is not known. Set traffic.time_unit.")
     # A time since 1970 shows its unit by its size.
-    return sorted(SECONDS_PER_UNIT.items(), key=lambda unit: not 3e8 < times.min() * unit[1] < 5e9)
+    units = [_TimeUnit(name, seconds) for name, seconds in SECONDS_PER_UNIT.items()]
+    since_1970 = [unit for unit in units if _EARLIEST_EPOCH_S < times.min() * unit.seconds < _LATEST_EPOCH_S]
+    return since_1970 + [unit for unit in units if unit not in since_1970]
 
 
-def _position_unit(table: Table, settings: Trace, motion: _Motion, time: tuple[str, float]) -> str:
-    named = {named_unit(table, axis) for axis in "xy"} - {None}
-    unit = settings.position_unit or (named.pop() if len(named) == 1 else "?" if named else None)
-    reach = np.array([np.abs(table.numbers(axis)).max() for axis in "xy"])
+def _speed_units(table: TraceTable, settings: Trace, position_unit: str) -> list[str]:
+    """The possible units, the likeliest first. There is only one if it has been told."""
+    told = settings.speed_unit or table.named_unit("speed")
+    if told in MPS_PER_UNIT:
+        return [told]
+    usual = table.convention.speed_unit or ("ft/s" if position_unit == "ft" else "m/s")
+    if table.convention.from_sumo:
+        return [usual]
+    return [usual, *(unit for unit in _COMMON_SPEED_UNITS if unit != usual)]
+
+
+def _position_unit(table: TraceTable, settings: Trace, motion: MeasuredMotion, time: _TimeUnit) -> str:
+    unit = settings.position_unit or _named_position_unit(table)
     if unit is None and table.convention.like_ngsim:
-        # Other data sets use NGSIM's names with metres. A car is about 15 ft long, and about 4.5 m.
-        lengths = table.numbers("length")[table.numbers("length") > 0]
-        typical = float(np.median(lengths)) if len(lengths) else 0.0
-        unit = "ft" if 10 <= typical <= 30 else "m" if 3 <= typical <= 7 else "?"
-    if unit is None:  # Small numbers alone prove nothing, but motion does.
-        fastest = np.quantile(motion.measured_mps(Units(*time, "m", "m/s")), 0.99)
-        spread = max(np.ptp(table.numbers(axis)) for axis in "xy")
-        fit = _SUMO_FIT if table.convention.from_sumo else _USUAL_FIT
-        if not could_be_degrees(reach) or fastest > 0.01 or (not fastest and spread > 1):
-            unit = "m"
-        elif fastest and any(motion.misfit(Units(*time, "deg", speed)) <= fit for speed in MPS_PER_UNIT):
-            unit = "deg"
-        else:
-            fix = 'Set traffic.position_unit to "deg" or "m".'
-            raise table.error(f"x and y could be longitude and latitude, or metres with hardly any motion. {fix}")
+        unit = _unit_of_vehicle_lengths(table)
+    if unit is None:
+        unit = _metres_or_degrees(table, motion, time)
     if unit != "deg" and unit not in METRES_PER_UNIT:
         fix = f"Set traffic.position_unit ({', '.join(METRES_PER_UNIT)}, deg)."
         raise table.error(f"the unit of {table.columns['x'].name} is in doubt: feet or metres? {fix}")
-    for axis, most in zip(
-        "xy", (180, 90) if unit == "deg" else [MAX_COORDINATE_M / METRES_PER_UNIT[unit]] * 2, strict=True
-    ):
-        if (far := np.abs(table.numbers(axis)) > most).any():
-            what = "no longitude and latitude" if unit == "deg" else "impossibly far out"
-            raise table.error(f"the position is {what}. Check traffic.position_unit.", table.rows.index[far].min())
+    _refuse_far_positions(table, unit)
     return unit
 
 
-def _advice(table: Table, motion: _Motion, usual: Units, time_told: bool) -> str:
-    """The keys to set. A value is named only if the stated speeds fit with it."""
-    changes = {
-        f'position_unit = "{unit}"': usual._replace(position=unit)
-        for unit in METRES_PER_UNIT
-        if usual.position != "deg"
-    }
-    changes |= {f'speed_unit = "{unit}"': usual._replace(speed=unit) for unit in MPS_PER_UNIT}
-    rates = () if time_told else (2, 5, 10, 15, 20, 24, 25, 30, 50, 60, 100)
-    times = {f"frame_rate_hz = {rate}": usual._replace(seconds_per_unit=1 / rate) for rate in rates}
-    changes = times | {'time_unit = "s"': usual} if usual.time == "frames" else changes | times
-    fitting = [f"traffic.{key}" for key, units in changes.items() if motion.misfit(units) <= _INFERRED_FIT]
-    keys = "Set traffic.position_unit" + ("" if time_told else ", and traffic.time_unit or traffic.frame_rate_hz")
-    if usual.time == "frames":
-        keys = "Set traffic.frame_rate_hz to their number a second"
-    elif "speed" in table.rows and not table.convention.from_sumo:
-        keys += '. Set traffic.speed_unit too, or ignore the speeds with traffic.speed_column = ""'
-    return f"{keys}." + (f" The speeds would fit with {' or with '.join(fitting)}." if fitting else "")
+def _named_position_unit(table: TraceTable) -> str | None:
+    named = {table.named_unit("x"), table.named_unit("y")} - {None}
+    if len(named) > 1:
+        return UNKNOWN_UNIT
+    return next(iter(named), None)
+
+
+def _unit_of_vehicle_lengths(table: TraceTable) -> str:
+    """Other data sets use NGSIM's names with metres. A car is about 15 ft long, and about 4.5 m."""
+    lengths = table.numbers("length")
+    lengths = lengths[lengths > 0]
+    for unit, (shortest, longest) in _VEHICLE_LENGTHS.items():
+        if len(lengths) and shortest <= np.median(lengths) <= longest:
+            return unit
+    return UNKNOWN_UNIT
+
+
+def _metres_or_degrees(table: TraceTable, motion: MeasuredMotion, time: _TimeUnit) -> str:
+    """Small numbers alone prove nothing, but motion does."""
+    reach = np.array([np.abs(table.numbers(axis)).max() for axis in "xy"])
+    spread = max(np.ptp(table.numbers(axis)) for axis in "xy")
+    in_metres = Units(time.name, time.seconds, position="m", speed="m/s")
+    fastest_per_s = np.quantile(motion.measured_mps(in_metres), 0.99)
+    if not could_be_degrees(reach) or fastest_per_s > _MOST_DEGREES_PER_S:
+        return "m"
+    if fastest_per_s == 0 and spread > _MOST_STANDING_SPREAD_DEG:
+        return "m"
+    in_degrees = [in_metres._replace(position="deg", speed=speed) for speed in MPS_PER_UNIT]
+    if fastest_per_s > 0 and any(motion.misfit(units) <= _allowed_misfit(table) for units in in_degrees):
+        return "deg"
+    fix = 'Set traffic.position_unit to "deg" or "m".'
+    raise table.error(f"x and y could be longitude and latitude, or metres with hardly any motion. {fix}")
+
+
+def _refuse_far_positions(table: TraceTable, unit: str) -> None:
+    if unit == "deg":
+        limits = {"x": 180.0, "y": 90.0}
+        problem = "the position is no longitude and latitude"
+    else:
+        limits = dict.fromkeys("xy", MAX_COORDINATE_M / METRES_PER_UNIT[unit])
+        problem = "the position is impossibly far out"
+    for axis, limit in limits.items():
+        is_far = np.abs(table.numbers(axis)) > limit
+        if is_far.any():
+            raise table.error(f"{problem}. Check traffic.position_unit.", table.rows.index[is_far].min())

@@ -7,7 +7,8 @@ import pandas as pd
 
 from cosim.scenario.schema import METRES_PER_UNIT, SECONDS_PER_UNIT, Trace
 from cosim.traffic.geo import rough_metres
-from cosim.traffic.traces.table import Table
+from cosim.traffic.tables.table import STAMPS
+from cosim.traffic.traces.table import TraceTable
 from scheduler.arrays import Flags, Floats, Indices, length
 
 # A move shorter than this is only the rounding of a position.
@@ -45,7 +46,7 @@ class _Holds(NamedTuple):
     """From the hold's last row to that position."""
 
 
-def drop_held_fixes(table: Table, settings: Trace) -> None:
+def drop_held_fixes(table: TraceTable, settings: Trace) -> None:
     """Leave out the rows that only repeat the last GPS fix while the vehicle drives on, with a note.
 
     The units have not been found yet, since these rows would mislead that search. So this goes by the units that
@@ -54,7 +55,7 @@ def drop_held_fixes(table: Table, settings: Trace) -> None:
     repeats = table.repeats_position()
     if table.convention.from_sumo:
         _refuse_mesoscopic(table, repeats)
-    if table.convention.from_sumo or table.convention.is_ns2 or not repeats.any():
+    if table.convention.is_simulated or not repeats.any():
         return
     holds = _find_holds(table, settings, repeats)
     is_stale = _is_stale(table, holds)
@@ -71,13 +72,13 @@ def drop_held_fixes(table: Table, settings: Trace) -> None:
         table.rows = table.rows[~is_held]
 
 
-def _refuse_mesoscopic(table: Table, repeats: Flags) -> None:
+def _refuse_mesoscopic(table: TraceTable, repeats: Flags) -> None:
     if (repeats & (table.numbers("speed") > 1)).mean() > _MESOSCOPIC_SHARE:
         fix = "Write it again with --meso-interpolate-pos, or give cosim the .sumocfg."
         raise table.error(f"vehicles stand and then hop while they drive, as in SUMO's mesoscopic output. {fix}")
 
 
-def _find_holds(table: Table, settings: Trace, repeats: Flags) -> _Holds:
+def _find_holds(table: TraceTable, settings: Trace, repeats: Flags) -> _Holds:
     first_row = np.flatnonzero(~repeats)
     next_row = np.append(first_row[1:], 0)
     has_next = table.follows_same_vehicle()[next_row]
@@ -97,8 +98,8 @@ def _find_holds(table: Table, settings: Trace, repeats: Flags) -> _Holds:
     )
 
 
-def _stated_seconds_per_unit(table: Table, settings: Trace) -> float:
-    if table.named_unit("time") == "stamps":
+def _stated_seconds_per_unit(table: TraceTable, settings: Trace) -> float:
+    if table.named_unit("time") == STAMPS:
         return 1.0
     if settings.frame_rate_hz:
         return 1 / settings.frame_rate_hz
@@ -108,7 +109,7 @@ def _stated_seconds_per_unit(table: Table, settings: Trace) -> float:
     return SECONDS_PER_UNIT["ms" if table.numbers("time").min() > _EPOCH_MS else "s"]
 
 
-def _is_stale(table: Table, holds: _Holds) -> Flags:
+def _is_stale(table: TraceTable, holds: _Holds) -> Flags:
     """[hold]: whether the vehicle must have driven on during it.
 
     That is so if the move at its end makes a believable speed over the whole hold, and either the stated speed in
@@ -127,7 +128,7 @@ def _is_stale(table: Table, holds: _Holds) -> Flags:
     return is_stale
 
 
-def _rows_per_fix(table: Table, holds: _Holds, is_stale: Flags) -> Floats:
+def _rows_per_fix(table: TraceTable, holds: _Holds, is_stale: Flags) -> Floats:
     """[hold]: how many rows its vehicle's logger usually writes for each fix. It is 1 unless the logger holds fixes."""
     vehicle = table.vehicle[holds.first_row]
     columns = {"rows": holds.n_rows, "duration_s": holds.duration_s, "move_m": holds.move_m, "is_stale": is_stale}
@@ -138,7 +139,7 @@ def _rows_per_fix(table: Table, holds: _Holds, is_stale: Flags) -> Floats:
     return usual["rows"][holds_fixes].round().reindex(vehicle, fill_value=1).to_numpy()
 
 
-def surplus_fixes(table: Table, has_clash: Flags) -> Flags:
+def surplus_fixes(table: TraceTable, has_clash: Flags) -> Flags:
     """Find the rows to leave out where a fix was renewed within one time stamp.
 
     A logger that stamps whole seconds may write the old fix and the new one under one stamp. They are told apart by
@@ -159,8 +160,7 @@ def surplus_fixes(table: Table, has_clash: Flags) -> Flags:
     """
     # An instant is one vehicle at one time. Only those with a clash, and their neighbours, are looked at.
     continues_vehicle = table.follows_same_vehicle()
-    is_new_instant = ~continues_vehicle | (np.diff(table.numbers("time"), prepend=np.nan) != 0)
-    instant = np.cumsum(is_new_instant)
+    instant = np.cumsum(~table.repeats_time(), dtype=np.intp)
     clashing = instant[has_clash]
     rows = np.flatnonzero(np.isin(instant, [clashing - 1, clashing, clashing + 1]))
     is_first_instant = np.isin(instant[rows], instant[~continues_vehicle])

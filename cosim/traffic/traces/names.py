@@ -1,72 +1,103 @@
-"""Which column holds what: the names that files use, and the conventions of known data sets."""
+"""What a trace's columns are called: the names that files use, and the conventions of known data sets."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from cosim.scenario.schema import Trace
+from cosim.traffic.tables.columns import Column, Role, TableSpec, find_columns
+from cosim.traffic.tables.columns import plain as plain
+from cosim.traffic.tables.coordinates import ANGLE_UNITS, LENGTH_UNITS, X, Y
 
-REQUIRED = ("time", "id", "x", "y")
-KEYED = (*REQUIRED, "speed", "heading")
-"""The roles that have a `traffic.*_column` key."""
-TEXT = ("id", "kind", "location", "date", "lane", "edge")
+DATAFRAME_ADVICE = (
+    "Turn it into a pandas DataFrame with a row for each vehicle and time, and the columns time, id, x and y "
+    "(or lon and lat). Pass that to cosim.run, or save it as CSV."
+)
+FRAMES = "frames"
+"""The unit of a column of times whose name says that it counts frames."""
 
-# Names in lower case without punctuation or unit, the likeliest first.
-_FRAMES = "frame frameid framenumber frameno frameindex framenum step tick"
-_LONGITUDES, _LATITUDES = "longitude lon lng long", "latitude lat"
-_NAMES = {
-    "time": "timesteptime globaltime time timestamp t datetime simtime simulationtime simsec elapsedtime gpstime "
-    f"utctime utc epoch unixtime seconds sec secs ts timestep zeit date {_FRAMES}",
-    "id": "vehicleid vehid trackid id vehicle veh carid car objectid agentid nodeid node vid deviceid taxiid "
-    "tripid trajectoryid trajid uid name personid busid vehnr no",
-    "x": "vehiclex localx x posx xpos positionx xposition xcenter centerx xcoord xcoordinate coordfrontx easting "
-    f"east utmx globalx {_LONGITUDES} personx",
-    "y": "vehicley localy y posy ypos positiony yposition ycenter centery ycoord ycoordinate coordfronty northing "
-    f"north utmy globaly {_LATITUDES} persony",
-    "speed": "vehiclespeed vvel speed velocity vel v spd personspeed",
-    "heading": "vehicleangle heading angle course bearing azimuth personangle",
-    "kind": "vehicleclass vclass class agenttype objecttype vehicletype vehtype vtype type category label persontype",
-    "length": "vlength vehiclelength length",
-    "width": "vwidth vehiclewidth width",
-    "date": "date",
-    # NGSIM's, to tell its vehicles and recordings apart.
-    "frame": "frameid",
-    "total_frames": "totalframes",
-    "location": "location",
+_FRAME_NAMES = "frame frameid framenumber frameno frameindex framenum step tick"
+_TIME_UNITS = {
+    "s": "s sec secs second seconds",
+    "ms": "ms msec millis milliseconds",
+    "us": "us microseconds",
+    "ns": "ns nanoseconds",
+    "min": "min minutes",
+}
+_SPEED_UNITS = {
+    "m/s": "mps ms meterspersecond",
+    "km/h": "kmh kph kmph kmperh",
+    "mph": "mph",
+    "ft/s": "fts fps ftps",
+    "knots": "kn kt kts knot knots",
+}
+# Each role that is not extra has a key `traffic.ROLE_column`.
+_ROLES = {
+    "time": Role(
+        "timesteptime globaltime time timestamp t datetime simtime simulationtime simsec elapsedtime gpstime "
+        f"utctime utc epoch unixtime seconds sec secs ts timestep zeit date {_FRAME_NAMES}",
+        holds="times",
+        need="required",
+        units=_TIME_UNITS,
+        implied_units=dict.fromkeys(_FRAME_NAMES.split(), FRAMES),
+    ),
+    "id": Role(
+        "vehicleid vehid trackid id vehicle veh carid car objectid agentid nodeid node vid deviceid taxiid "
+        "tripid trajectoryid trajid uid name personid busid vehnr no",
+        holds="text",
+        need="required",
+        if_missing='If the file is one vehicle, set traffic.id_column = "".',
+    ),
+    "x": X,
+    "y": Y,
+    "speed": Role("vehiclespeed vvel speed velocity vel v spd personspeed", units=_SPEED_UNITS),
+    "heading": Role("vehicleangle heading angle course bearing azimuth personangle", units=ANGLE_UNITS),
+    "kind": Role(
+        "vehicleclass vclass class agenttype objecttype vehicletype vehtype vtype type category label persontype",
+        holds="text",
+        need="extra",
+    ),
+    "length": Role("vlength vehiclelength length", need="extra", units=LENGTH_UNITS),
+    "width": Role("vwidth vehiclewidth width", need="extra", units=LENGTH_UNITS),
+    "date": Role("date", holds="text", need="extra"),
+    # NGSIM's, to tell its vehicles and recordings apart. A frame number may be the time too.
+    "frame": Role("frameid", need="extra", may_share=True),
+    "total_frames": Role("totalframes", need="extra"),
+    "location": Role("location", holds="text", need="extra"),
     # SUMO's own CSV puts persons in the vehicles' columns, and names those for whichever came first.
-    "lane": "vehiclelane personlane lane",
-    "edge": "vehicleedge personedge edge",
-}
-_LENGTHS = {"m": "m meter meters metre metres", "ft": "ft feet foot", "km": "km", "cm": "cm", "mm": "mm"}
-_UNITS = {
-    "time": {
-        "s": "s sec secs second seconds",
-        "ms": "ms msec millis milliseconds",
-        "us": "us microseconds",
-        "ns": "ns nanoseconds",
-        "min": "min minutes",
-    },
-    **dict.fromkeys(("x", "y"), _LENGTHS | {"deg": "deg degrees"}),
-    **dict.fromkeys(("length", "width"), _LENGTHS),
-    "speed": {
-        "m/s": "mps ms meterspersecond",
-        "km/h": "kmh kph kmph kmperh",
-        "mph": "mph",
-        "ft/s": "fts fps ftps",
-        "knots": "kn kt kts knot knots",
-    },
-    "heading": {"deg": "deg degrees", "rad": "rad radians"},
+    "lane": Role("vehiclelane personlane lane", holds="text", need="extra"),
+    "edge": Role("vehicleedge personedge edge", holds="text", need="extra"),
 }
 
 
-class Column(NamedTuple):
-    place: int
-    name: str
-    unit: str | None = None
-    """What the name says: a unit, "frames", or "?" for a unit in brackets that is not known."""
+def trace_spec(settings: Trace) -> TableSpec:
+    """Describe a table of trajectories to the reader of tables, with the user's keys."""
+    roles = dict(_ROLES)
+    if settings.frame_rate_hz:
+        roles["time"] = replace(roles["time"], names=f"{_FRAME_NAMES} {roles['time'].names}")
+    if settings.id_column == "":
+        roles["id"] = replace(roles["id"], need="optional")
+    keys = {name: getattr(settings, f"{name}_column") for name, role in roles.items() if role.need != "extra"}
+    return TableSpec(
+        roles,
+        least_numbers=3,  # The time, x and y.
+        chosen={name: column for name, column in keys.items() if column is not None},
+        decimal=settings.decimal,
+        time_format=settings.time_format,
+        section="traffic",
+        last_resort=DATAFRAME_ADVICE,
+    )
+
+
+def assign_roles(header: Sequence[str], settings: Trace) -> dict[str, Column]:
+    """The columns that can be recognized, by role."""
+    return find_columns(header, trace_spec(settings))
 
 
 class Convention(NamedTuple):
+    """What is known of a trace from the program or the data set that it comes from."""
+
     name: str
     marks: tuple[str, ...] = ()
     """A table follows it if it has all the columns in any one of these lists."""
@@ -77,63 +108,23 @@ class Convention(NamedTuple):
     """Ids are used again, times are in ms, and only the vehicles' lengths tell feet from metres."""
     is_ns2: bool = False
 
+    @property
+    def is_simulated(self) -> bool:
+        """Whether it is SUMO's or ns-2's, and so has none of a real logger's faults."""
+        return self.from_sumo or self.is_ns2
 
-CONVENTIONS = (
+
+_CONVENTIONS = (
     Convention("SUMO FCD (CSV)", ("timesteptime", "time id lane edge pos", "time id lane edge slope"), from_sumo=True),
     Convention("NGSIM", ("vehicleid localx", "vehicleid globalx"), like_ngsim=True),
     Convention("Vissim vehicle records", ("simsec no coordfrontx",), speed_unit="km/h"),
-    Convention("a table", ("",)),
-)
-# The original NGSIM text files have no header, and these columns first.
-NGSIM_COLUMNS = (
-    "Vehicle_ID Frame_ID Total_Frames Global_Time Local_X Local_Y Global_X Global_Y v_length v_Width v_Class v_Vel"
 )
 
 
-def plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.casefold())
-
-
-def convention_of(names: Sequence[str]) -> Convention:
-    stems = {plain(re.sub(r"[\[(].*", "", name)) for name in names}
-    return next(known for known in CONVENTIONS if any(set(mark.split()) <= stems for mark in known.marks))
-
-
-def assign_roles(names: Sequence[str], settings: Trace) -> dict[str, Column]:
-    """The columns that can be recognized, by role. The user's keys come first."""
-    columns: dict[str, Column] = {}
-    for role, known in _NAMES.items():
-        wanted, stems = getattr(settings, f"{role}_column", None), known.split()
-        if role == "time" and settings.frame_rate_hz:
-            stems = _FRAMES.split() + stems
-        found = []
-        for place, name in enumerate(names):
-            readings = list(_stems_and_units(name, role))
-            ranked = [(stems.index(stem), place, stem, unit) for stem, unit in readings if stem in stems]
-            if wanted is None:
-                found += ranked[:1]
-            elif wanted == place + 1 or (name and name.casefold() == str(wanted).strip().casefold()):
-                found += ranked[:1] or [(0, place, *readings[0])]
-        if found:
-            _, place, stem, unit = min(found, key=lambda match: match[:2])
-            if role == "time" and stem in _FRAMES.split():
-                unit = unit if unit not in (None, "?") else "frames"
-            if role in ("x", "y") and stem in f"{_LONGITUDES} {_LATITUDES}".split():
-                unit = unit if unit not in (None, "?") else "deg"
-            columns[role] = Column(place, names[place], unit)
-    taken = {columns[role].place for role in KEYED if role in columns}
-    shares = ("frame", *KEYED)  # A frame number may be the time too.
-    return {role: column for role, column in columns.items() if role in shares or column.place not in taken}
-
-
-def _stems_and_units(name: str, role: str) -> Iterator[tuple[str, str | None]]:
-    """The ways to read a column's name as a stem and a unit."""
-    whole = plain(name)
-    for unit, spellings in _UNITS.get(role, {}).items():
-        for ending in (prefix + spelling for spelling in spellings.split() for prefix in ("", "in")):
-            # A unit of one letter is set off by punctuation or a capital: "times" is not "time" in s.
-            if whole.endswith(ending) and (len(ending) > 1 or re.search(r"(?:[\W_][a-z]|[A-Z])\W*$", name)):
-                yield whole.removesuffix(ending), unit
-    yield whole, None
-    if bracketed := re.fullmatch(r"(.+?)\s*[\[(].*[\])]", name):
-        yield plain(bracketed[1]), "?"
+def convention_of(header: Sequence[str]) -> Convention:
+    """The convention that a table with these columns follows."""
+    names = {plain(re.sub(r"[\[(].*", "", name)) for name in header}
+    for convention in _CONVENTIONS:
+        if any(names.issuperset(mark.split()) for mark in convention.marks):
+            return convention
+    return Convention("a table")

@@ -7,7 +7,7 @@ import pandas as pd
 
 from cosim.traffic.source import TRUCK_WORDS
 from cosim.traffic.traces.held_fixes import surplus_fixes
-from cosim.traffic.traces.table import MAX_COORDINATE_M, Table
+from cosim.traffic.traces.table import MAX_COORDINATE_M, TraceTable
 from scheduler.arrays import Flags
 
 _PERSON = re.compile(
@@ -15,144 +15,224 @@ _PERSON = re.compile(
 )
 _BICYCLE = re.compile(r"(?i)(?<![a-z])(bicycles?|bikes?|cyclists?|bicyclists?)(?![a-z])")
 _MOTORIZED = re.compile(rf"{TRUCK_WORDS}|motor|car\b|veh|taxi|pkw|lkw")
+_LETTER = re.compile(r"[^\W\d]")
+# A fixed object's samples lie this close together, and a pedestrian stays below this speed.
+_FIXED_M = 3.0
+_WALKING_MPS = 2.5
+# A type is no vehicle if more than this share of its tracks are fixed or, in SUMO's tables, walk.
+_FIXED_SHARE = 0.99
+_WALKING_SHARE = 0.5
+
 # What loggers write as both coordinates while they have no position.
 _NO_FIX = (0, -1, 999, -999, 9999, -9999, 99999, -99999)
-# A place this near to the other rows is a real one, whatever its digits.
+# Such a place is a real one if it is within so many times the other rows' extent of them, or within this distance.
+_NEAR_EXTENTS = 3
 _NEAR_M = 500.0
-# A fixed object's samples lie this close together, and a pedestrian stays below this speed.
-_FIXED_M, _WALKING_MPS = 3.0, 2.5
+# What loggers write for a speed or a heading that they do not know.
+_UNKNOWN_MARKS = (-1, -99, -999, -9999)
+
+# Two rows of one vehicle and time are at about the same place within so many of the longer moves from row to row.
+_NEAR_MOVES = 2
 # More clashing rows than this share are no accident of logging.
 _MOST_CLASHES = 0.1
 
+# NGSIM has a frame every 100 ms, so that time less frames gives the start of a recording, as a time since 1970.
+_NGSIM_FRAME_MS = 100
+_LEAST_NGSIM_START = 1e8
+# That holds in a file if a sample of so many rows has only a few such starts, each with many rows.
+_NGSIM_SAMPLE_ROWS = 1000
+_MOST_RECORDINGS = 10
+_LEAST_ROWS_PER_RECORDING = 20
 
-def select_samples(table: Table) -> None:
-    _keep_vehicles(table)
+# A message lists so many names.
+_SHOWN_TYPES = 5
+_SHOWN_LOCATIONS = 6
+
+
+def select_samples(table: TraceTable) -> None:
+    """Keep one row for each vehicle and time that has a position, and sort the rows by vehicle and time."""
+    _leave_out(table, _is_no_vehicle(table))
     _drop_rows_with_no_position(table)
     if table.rows.empty:
         raise table.error("there are no rows with a vehicle in it.")
     if table.convention.like_ngsim:
+        _refuse_several_locations(table)
         _separate_reused_ids(table)
-    table.rows = table.rows.take(np.lexsort((table.numbers("time"), table.vehicle)))
+    table.sort()
     _drop_surplus_fixes(table)
     _drop_repeated_times(table)
 
 
-def _keep_vehicles(table: Table) -> None:
-    rows, from_sumo = table.rows, table.convention.from_sumo
-    left_out = np.zeros(len(rows), dtype=bool)
-    if "kind" in rows:  # SUMO's bicycles are vehicles, as they are in a live run.
-        kinds = [kind for kind in rows["kind"].cat.categories if not _MOTORIZED.search(kind)]
-        kinds = [kind for kind in kinds if _PERSON.search(kind) or (_BICYCLE.search(kind) and not from_sumo)]
-        left_out |= rows["kind"].isin(kinds).to_numpy()
-    if _has_lanes(table):  # SUMO's persons are on an edge, or in a vehicle, but on no lane.
-        is_parked = rows["kind"].isin(rows["kind"][rows["lane"] != ""]) if "kind" in rows else False
-        left_out = ((rows["lane"] == "") & ~is_parked).to_numpy()
-    elif from_sumo and table.columns["id"].name.lower().startswith("person"):  # The first row is then a person's.
-        if "kind" not in rows:
-            raise table.error("it has persons, and no vehicles that can be told from them. Write the FCD as XML.")
-        left_out |= (rows["kind"] == rows["kind"].iloc[0]).to_numpy()
-    _leave_out(table, left_out)
+def forget_unknown_marks(table: TraceTable) -> None:
+    """Take a speed or a heading of -1, or the like, as unknown, if that is the only negative one."""
+    for role in table.rows.columns.intersection(["speed", "heading"]):
+        values = table.numbers(role)
+        negative = values[values < 0]
+        if len(negative) and (negative == negative[0]).all() and negative[0] in _UNKNOWN_MARKS:
+            table.notes.append(f"A {role} of {negative[0]:g} is taken as unknown, in {len(negative):,} rows.")
+            table.rows[role] = np.where(values < 0, np.nan, values)
 
 
-def _has_lanes(table: Table) -> bool:
-    return table.convention.from_sumo and "lane" in table.rows and bool((table.rows["lane"] != "").any())
-
-
-def keep_what_drives(table: Table, metres_per_unit: float) -> None:
+def keep_what_drives(table: TraceTable, metres_per_unit: float) -> None:
     """Whatever its name, a type is no vehicle if it never moves, or in SUMO's tables if it only ever walks."""
-    rows, from_sumo = table.rows, table.convention.from_sumo
+    rows = table.rows
+    from_sumo = table.convention.from_sumo
     if table.stream or table.convention.is_ns2 or _has_lanes(table) or not (from_sumo or "kind" in rows):
         return
     tracks = rows.groupby("id", observed=True)
-    spread_m = np.hypot(*(tracks[["x", "y"]].max() - tracks[["x", "y"]].min()).T.to_numpy()) * metres_per_unit
-    is_odd = pd.Series(spread_m < _FIXED_M, tracks.size().index)
-    if from_sumo:
-        is_odd = ~is_odd & (tracks["speed"].max() < _WALKING_MPS if "speed" in rows else False)
-    kind = "kind" if "kind" in rows else "id"
-    share = is_odd.groupby(tracks[kind].first().to_numpy()).mean()
-    odd = [name for name in share.index[share > (0.5 if from_sumo else 0.99)] if not _MOTORIZED.search(name)]
-    odd = [name for name in odd if from_sumo or re.search(r"[^\W\d]", name)]  # A bare number may stand for buses.
-    _leave_out(table, rows[kind].isin(odd if len(odd) < len(share) else []).to_numpy())
+    extent = tracks[["x", "y"]].max() - tracks[["x", "y"]].min()
+    is_fixed = pd.Series(np.hypot(extent["x"], extent["y"]) * metres_per_unit < _FIXED_M)
+    if not from_sumo:
+        is_odd = is_fixed
+    elif "speed" in rows:
+        is_odd = ~is_fixed & (tracks["speed"].max() < _WALKING_MPS)
+    else:
+        return
+
+    # With no column of types, each track is a type of its own.
+    type_role = "kind" if "kind" in rows else "id"
+    odd_share = is_odd.groupby(tracks[type_role].first().to_numpy()).mean()
+    most_share = _WALKING_SHARE if from_sumo else _FIXED_SHARE
+    odd_types = [name for name in odd_share.index[odd_share > most_share] if not _MOTORIZED.search(name)]
+    if not from_sumo:  # A bare number may stand for buses.
+        odd_types = [name for name in odd_types if _LETTER.search(name)]
+    if len(odd_types) < len(odd_share):
+        _leave_out(table, rows[type_role].isin(odd_types).to_numpy())
 
 
-def _leave_out(table: Table, left_out: Flags) -> None:
-    if left_out.any():
-        rows = table.rows
-        what = ", ".join(sorted(set(rows["kind"][left_out]))[:5]) if "kind" in rows else "persons"
-        table.notes.append(f"Left out {rows['id'][left_out].nunique():,} tracks that are no motor vehicles: {what}.")
-        table.empty_times = np.append(table.empty_times, np.unique(table.numbers("time")[left_out]))
-        table.rows = rows[~left_out]
+def _is_no_vehicle(table: TraceTable) -> Flags:
+    """[row]: whether it is a pedestrian's or a cyclist's. SUMO's bicycles are vehicles, as they are in a live run."""
+    rows = table.rows
+    from_sumo = table.convention.from_sumo
+    if _has_lanes(table):
+        # SUMO's persons are on an edge, or in a vehicle, but on no lane. Nor is a parked vehicle.
+        is_person = rows["lane"] == ""
+        if "kind" in rows:
+            vehicle_types = rows["kind"][rows["lane"] != ""]
+            is_person &= ~rows["kind"].isin(vehicle_types)
+        return is_person.to_numpy()
+
+    # SUMO names its columns for whichever came first, a person or a vehicle.
+    starts_with_person = from_sumo and table.columns["id"].name.lower().startswith("person")
+    if "kind" not in rows:
+        if starts_with_person:
+            raise table.error("it has persons, and no vehicles that can be told from them. Write the FCD as XML.")
+        return np.zeros(len(rows), dtype=bool)
+    unmotorized = [name for name in rows["kind"].cat.categories if not _MOTORIZED.search(name)]
+    types = [name for name in unmotorized if _PERSON.search(name) or (_BICYCLE.search(name) and not from_sumo)]
+    if starts_with_person:
+        types.append(rows["kind"].iloc[0])
+    return rows["kind"].isin(types).to_numpy()
 
 
-def _drop_rows_with_no_position(table: Table) -> None:
-    """They are missing samples: empty, or a mark such as 0,0 or SUMO's -2**30 that lies far from all other rows."""
-    x, y = table.numbers("x"), table.numbers("y")
-    unusable, in_degrees = np.isnan(x + y), table.columns["x"].unit == "deg"
-    is_mark = (x == y) & (np.isin(x, _NO_FIX) | (np.abs(x) > MAX_COORDINATE_M))
-    is_mark |= in_degrees and (np.abs(x) > 180) & (np.abs(y) > 90)
-    if is_mark.any() and (others := ~(is_mark | unusable)).any():
-        low, high = (np.array([end(x[others]), end(y[others])]) for end in (np.min, np.max))
-        margin = max(3 * (high - low).max(), 0 if in_degrees else _NEAR_M)
-        unusable |= is_mark & (
-            (np.minimum(x - low[0], y - low[1]) < -margin) | (np.maximum(x - high[0], y - high[1]) > margin)
-        )
-    if unusable.any():
-        first = table.locate(table.rows.index[unusable][0])
-        table.notes.append(
-            f"{unusable.sum():,} rows have no position, and count as missing samples; the first is {first}."
-        )
-        table.unplaced_times = table.numbers("time")[unusable]
-        table.rows = table.rows[~unusable]
+def _has_lanes(table: TraceTable) -> bool:
+    return table.convention.from_sumo and "lane" in table.rows and bool((table.rows["lane"] != "").any())
 
 
-def _separate_reused_ids(table: Table) -> None:
-    """NGSIM gives one id to several vehicles, even at once. Their frame counts and clocks tell them apart."""
-    places = sorted(set(table.rows["location"].str.lower()) - {""}) if "location" in table.rows else []
-    if len(places) > 1:
-        raise table.error(
-            f"it mixes recordings from several locations ({', '.join(places[:6])}). Keep the rows of one."
-        )
-    began = table.numbers("time") - 100 * table.numbers("frame")
-    is_a_clock = began.max() > 1e8 and len(np.unique(began[:: len(began) // 1000 + 1])) <= min(10, len(began) // 20)
+def _leave_out(table: TraceTable, is_left_out: Flags) -> None:
+    """Leave out rows that are no vehicles'. The road still counts as recorded at their times."""
+    if not is_left_out.any():
+        return
+    rows = table.rows
+    types = sorted(set(rows["kind"][is_left_out])) if "kind" in rows else ["persons"]
+    n_tracks = rows["id"][is_left_out].nunique()
+    table.notes.append(f"Left out {n_tracks:,} tracks that are no motor vehicles: {', '.join(types[:_SHOWN_TYPES])}.")
+    table.empty_times = np.append(table.empty_times, np.unique(table.numbers("time")[is_left_out]))
+    table.rows = rows[~is_left_out]
+
+
+def _drop_rows_with_no_position(table: TraceTable) -> None:
+    """They are missing samples."""
+    has_no_position = _has_no_position(table)
+    if not has_no_position.any():
+        return
+    first = table.locate(table.rows.index[has_no_position][0])
+    note = f"{has_no_position.sum():,} rows have no position, and count as missing samples; the first is {first}."
+    table.notes.append(note)
+    table.unplaced_times = table.numbers("time")[has_no_position]
+    table.rows = table.rows[~has_no_position]
+
+
+def _has_no_position(table: TraceTable) -> Flags:
+    """[row]: its position is empty, or is a mark such as 0,0 or SUMO's -2**30 that lies far from all other rows."""
+    x = table.numbers("x")
+    y = table.numbers("y")
+    in_degrees = table.named_unit("x") == "deg"
+    is_empty: Flags = np.isnan(x + y)
+    could_be_mark = (x == y) & (np.isin(x, _NO_FIX) | (np.abs(x) > MAX_COORDINATE_M))
+    if in_degrees:
+        could_be_mark |= (np.abs(x) > 180) & (np.abs(y) > 90)
+    is_place = ~(could_be_mark | is_empty)
+    if not could_be_mark.any() or not is_place.any():
+        return is_empty
+
+    xy = table.positions(slice(None))
+    low = xy[is_place].min(axis=0)
+    high = xy[is_place].max(axis=0)
+    margin = max(_NEAR_EXTENTS * (high - low).max(), 0 if in_degrees else _NEAR_M)
+    is_far = ((xy - low < -margin) | (xy - high > margin)).any(axis=1)
+    return np.asarray(is_empty | (could_be_mark & is_far))
+
+
+def _refuse_several_locations(table: TraceTable) -> None:
+    if "location" not in table.rows:
+        return
+    locations = sorted(set(table.rows["location"].str.lower()) - {""})
+    if len(locations) > 1:
+        problem = f"it mixes recordings from several locations ({', '.join(locations[:_SHOWN_LOCATIONS])})"
+        raise table.error(f"{problem}. Keep the rows of one.")
+
+
+def _separate_reused_ids(table: TraceTable) -> None:
+    """NGSIM gives one id to several vehicles, even at once. Their frame counts and recordings tell them apart."""
+    recording_start = table.numbers("time") - _NGSIM_FRAME_MS * table.numbers("frame")
+    n_rows = len(recording_start)
+    n_recordings = len(np.unique(recording_start[:: n_rows // _NGSIM_SAMPLE_ROWS + 1]))
+    most_recordings = min(_MOST_RECORDINGS, n_rows // _LEAST_ROWS_PER_RECORDING)
+    tells_recordings = recording_start.max() > _LEAST_NGSIM_START and n_recordings <= most_recordings
     marks = pd.DataFrame(
-        {"id": table.vehicle, "frames": table.numbers("total_frames"), "began": began if is_a_clock else 0}
+        {
+            "id": table.vehicle,
+            "total_frames": table.numbers("total_frames"),
+            "recording": recording_start if tells_recordings else 0,
+        }
     )
-    groups = marks.fillna(0).groupby(list(marks))
-    first_ids = pd.Series(table.rows["id"].cat.categories[groups.size().index.get_level_values("id")])
-    use = first_ids.groupby(first_ids).cumcount() + 1
-    names = first_ids.where(use == 1, first_ids.astype(str) + "#" + use.astype(str))
-    table.rows["id"] = pd.Categorical(names.to_numpy()[groups.ngroup()])
+    vehicles = marks.fillna(0).groupby(list(marks))
+    stated_ids = pd.Series(table.rows["id"].cat.categories[vehicles.size().index.get_level_values("id")])
+    nth_use = stated_ids.groupby(stated_ids).cumcount() + 1
+    own_ids = stated_ids.where(nth_use == 1, stated_ids.astype(str) + "#" + nth_use.astype(str))
+    table.rows["id"] = pd.Categorical(own_ids.to_numpy()[vehicles.ngroup()])
 
 
-def _drop_surplus_fixes(table: Table) -> None:
-    repeats_time = table.follows_same_vehicle() & (np.diff(table.numbers("time"), prepend=np.nan) == 0)
+def _drop_surplus_fixes(table: TraceTable) -> None:
+    repeats_time = table.repeats_time()
     if not repeats_time.any():
         return
     is_surplus = surplus_fixes(table, has_clash=repeats_time & ~table.repeats_position())
     if is_surplus.any():
-        table.notes.append(
-            f"Left out {is_surplus.sum():,} rows where a GPS fix was renewed within the same time stamp."
-        )
+        note = f"Left out {is_surplus.sum():,} rows where a GPS fix was renewed within the same time stamp."
+        table.notes.append(note)
         table.rows = table.rows[~is_surplus]
 
 
-def _drop_repeated_times(table: Table) -> None:
+def _drop_repeated_times(table: TraceTable) -> None:
     """A vehicle's second row for one time is dropped if it is about at the same place, and else refused."""
-    same_vehicle = np.diff(table.vehicle) == 0
-    repeated = same_vehicle & (np.diff(table.numbers("time")) == 0)
-    if not repeated.any():
+    repeats_time = table.repeats_time()
+    if not repeats_time.any():
         return
-    moved = np.hypot(np.diff(table.numbers("x")), np.diff(table.numbers("y")))
-    clashes, usual = np.flatnonzero(repeated & (moved > 0)), moved[same_vehicle & ~repeated & (moved > 0)]
-    too_far = clashes[moved[clashes] > 2 * np.quantile(usual, 0.9)] if len(usual) else clashes
-    if len(too_far) or len(clashes) > _MOST_CLASHES * len(moved):
-        earlier, later = table.rows.index[(at := [*too_far, *clashes][0]) : at + 2]
-        problem = f"vehicle {table.rows['id'][later]!r} is somewhere else at the same time in {table.locate(earlier)}"
+    moved = np.append(0, np.hypot(np.diff(table.numbers("x")), np.diff(table.numbers("y"))))
+    clashes = np.flatnonzero(repeats_time & (moved > 0))
+    usual_moves = moved[table.follows_same_vehicle() & ~repeats_time & (moved > 0)]
+    nearby = _NEAR_MOVES * np.quantile(usual_moves, 0.9) if len(usual_moves) else 0.0
+    far_clashes = clashes[moved[clashes] > nearby]
+    if len(far_clashes) or len(clashes) > _MOST_CLASHES * (len(moved) - 1):
+        clash = far_clashes[0] if len(far_clashes) else clashes[0]
+        other_line = table.locate(table.rows.index[clash - 1])
+        problem = f"vehicle {table.rows['id'].iloc[clash]!r} is somewhere else at the same time in {other_line}"
         fix = "Give each vehicle its own id, and check that the times have kept their fractions."
-        raise table.error(f"{problem}. {fix}", later)
+        raise table.error(f"{problem}. {fix}", table.rows.index[clash])
     if len(clashes):
-        first = table.locate(table.rows.index[clashes[0] + 1])
-        table.notes.append(
-            f"Dropped {len(clashes):,} of the rows for repeating a vehicle's time; the first is {first}."
-        )
-    table.rows = table.rows[np.append(True, ~repeated)]
+        first = table.locate(table.rows.index[clashes[0]])
+        note = f"Dropped {len(clashes):,} of the rows for repeating a vehicle's time; the first is {first}."
+        table.notes.append(note)
+    table.rows = table.rows[~repeats_time]
