@@ -1,4 +1,4 @@
-"""Users' text: opening their files within a size limit, and keeping it from becoming a spreadsheet's formula."""
+"""Opens users' files as bytes, text or XML, within a size limit."""
 
 import gzip
 import zlib
@@ -7,21 +7,6 @@ from pathlib import Path
 from xml.parsers import expat
 
 from cosim.errors import InputError
-
-# A spreadsheet reads a field that starts with one of these as a formula. The quote is here so that the
-# escape can be undone.
-_RISKY = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
-
-
-def escape(text: str) -> str:
-    """Put a quote before a field that a spreadsheet would read as a formula."""
-    return f"'{text}" if text.startswith(_RISKY) else text
-
-
-def unescape(text: str) -> str:
-    """Undo `escape`."""
-    return text[1:] if text.startswith("'") and text[1:].startswith(_RISKY) else text
-
 
 # A trace shrinks about ten times. Only a file made to blow up comes near this.
 MAX_COMPRESSION = 200

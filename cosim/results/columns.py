@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cosim.simulation.credit import GAP_CAUSES
-from cosim.textfiles import escape
+from cosim.spreadsheets import escape
 
 FORMAT = 4
 

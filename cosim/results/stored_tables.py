@@ -11,7 +11,7 @@ import pandas as pd
 
 from cosim.errors import InputError
 from cosim.results import columns
-from cosim.textfiles import unescape
+from cosim.spreadsheets import unescape
 
 _CHUNK_ROWS = 500_000
 _WHOLE = re.compile(r".*_bits|period|station|slots?|pairs|ended_early|(equipped_)?vehicles")

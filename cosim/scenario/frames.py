@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.scenario.schema import Scenario, Trace
-from cosim.textfiles import escape
+from cosim.spreadsheets import escape
 
 _FOLDER_PREFIX = "cosim-dataframe-"
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from cosim.textfiles import unescape
+from cosim.spreadsheets import unescape
 from cosim.traffic.tables.columns import TableSpec
 from cosim.traffic.tables.numbers import LARGEST_NUMBER, parse_numbers
 from cosim.traffic.tables.stamps import look_like_stamps, read_stamps
