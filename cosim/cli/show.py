@@ -170,7 +170,7 @@ def place(folder: Path) -> None:
 
     found = load_placement(folder)
     info = found.info
-    metrics = list(dict.fromkeys([*found.measures, "vehicle_edge_mbps"]))
+    metrics = found.shown_columns
     rows = []
     for _, layout in found.layouts.iterrows():
         figures = [METRICS[metric].show(layout[metric]) for metric in metrics]
@@ -183,7 +183,11 @@ def place(folder: Path) -> None:
     say("")
     for sentence in found.sentences():
         paragraph(sentence)
-    say(f"Ready to run: {', '.join(str(folder / own['file']) for own in info['answers'].values())}")
+    commands = found.commands(folder)
+    if commands:
+        say("Ready to run:")
+    for command in commands.values():
+        say(f"  {command}")
 
 
 def paper(claims: list[dict[str, Any]], drops: int | None) -> None:

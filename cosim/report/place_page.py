@@ -25,7 +25,8 @@ def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
             "sentences": found.sentences(list(looks)),
             "left_out": [name for name in info["answers"] if name not in looks],
             "looks": looks,
-            "columns": list(dict.fromkeys([*found.measures, "vehicle_edge_mbps"])),
+            "columns": found.shown_columns,
+            "commands": [command for name, command in found.commands(Path()).items() if name in looks],
             "layouts": found.layouts[found.layouts["scheduler"].isin(list(looks))].to_dict("records"),
         }
     return Content(fields=fields, charts=charts, labels=list(looks))

@@ -15,6 +15,7 @@ from cosim.report.figures.ground import draw_ground, ground_keys
 from cosim.report.figures.layout import by_scheduler, keys_of, letters_across, panels, single, wrapped
 from cosim.report.figures.looks import Looks
 from cosim.report.ground import RoadMap, box_around, widened
+from cosim.report.words import trips_judged
 from cosim.results.figure_names import PlaceFigure
 from cosim.results.metrics import METRICS
 from cosim.studies.place.load import Placement
@@ -41,7 +42,7 @@ def _number_chart(found: Placement, looks: Looks) -> Chart:
     return Chart(
         name=PlaceFigure.STATIONS,
         caption="Each marker is a full run. The lines join the best layout of each size; "
-        "hollow markers are the others.",
+        f"hollow markers are the others.{trips_judged(layouts['trips'])}",
         table=layouts[["scheduler", "stations"]].assign(value=layouts[found.measures].min(axis=1)),
         draw=partial(_draw_against_number, looks=looks, y_label=y_label, target_pct=target_pct),
     )
