@@ -83,6 +83,7 @@ def _first_headings_deg(tracks_m: Floats) -> Floats:
 def channel_by_hand(
     *,
     radio: Radio | None,
+    stations: Stations | None,
     stations_m: ArrayLike,
     interferers_m: Iterable[Point],
     height_m: float | None,
@@ -92,6 +93,9 @@ def channel_by_hand(
 ) -> Channel:
     """The mean channel, from the keywords of `Network.from_snapshot`. A preset that suits the radio fills the gaps."""
     radio = radio or Radio()
+    surroundings = Surroundings(buildings=buildings)
+    if stations is not None:
+        return Channel(radio, stations, surroundings)
     usual = preset_like(radio.v2i)
     above_vehicles_m = usual.height_m if height_m is None else height_m
     require_mast(radio.v2i.path_loss, above_vehicles_m, "height_m")
@@ -104,11 +108,16 @@ def channel_by_hand(
         radius_m=usual.radius_m if radius_m is None else radius_m,
         shared_band=shared_band,
     )
-    return Channel(radio, stations, Surroundings(buildings=buildings))
+    return Channel(radio, stations, surroundings)
 
 
 def scene_by_hand(
-    channel: Channel, times_s: Floats, equipped: Bodies, can_relay: ArrayLike | None, others: Bodies | None = None
+    channel: Channel,
+    times_s: Floats,
+    equipped: Bodies,
+    can_relay: ArrayLike | None,
+    others: Bodies | None = None,
+    station: int | None = None,
 ) -> Scene:
     """A scene in which nobody leaves, and tracks go straight on after their last time.
 
@@ -122,13 +131,14 @@ def scene_by_hand(
         Which of those are willing to relay. None stands for all.
     others : Bodies, optional
         The vehicles that only block.
+    station : int, optional
+        The station whose members they all are. By default each has its best one.
     """
     groups = [equipped] if others is None else [equipped, others]
     tracks_m = np.concatenate([group.tracks_m for group in groups])
     n_equipped = len(equipped.tracks_m)
     if can_relay is None:
         can_relay = np.ones(n_equipped)
-    is_whole_cell = channel.stations.n_serving == 1 and channel.stations.radius_m == np.inf
     return Scene(
         channel=channel,
         times_s=times_s,
@@ -136,7 +146,7 @@ def scene_by_hand(
         ends_s=np.full(len(tracks_m), np.inf),
         size_m=np.concatenate([group.size_m for group in groups]),
         heading_deg=np.concatenate([group.heading_deg for group in groups]),
-        station_of=np.zeros(len(tracks_m), np.intp) if is_whole_cell else best_stations(channel, tracks_m[:, 0]),
+        station_of=best_stations(channel, tracks_m[:, 0]) if station is None else np.full(len(tracks_m), station),
         can_relay=checked_array("can_relay", can_relay, (n_equipped,)) != 0,
     )
 

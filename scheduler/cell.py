@@ -18,6 +18,7 @@ from scheduler.radio.buildings import Buildings
 from scheduler.radio.delivery import deliver
 from scheduler.radio.path_loss import ANTENNA_HEIGHT_M
 from scheduler.radio.relay_rules import RELAY_RULES
+from scheduler.radio.stations import Stations
 from scheduler.schedule import Schedule, check_schedule
 from scheduler.tangents import tangent, two_hop_bits
 from scheduler.ties import SAME_PLACE_M, tie_levels
@@ -39,7 +40,7 @@ class Problem:
         Rising from 0 to the period's end. Integrals are taken on them, so keep them at most 0.1 s apart.
     station_m : array [xy]
     radio : Radio
-        By default the preset `tr37885`.
+        By default the preset `tr37885`. In a run, its V2I band has this station's own power, carrier and blocks.
     height_m : float
         Of the station, above the vehicles' antennas. By default as in the preset with the radio's V2I path loss.
     interferers_m : array [interferer, xy]
@@ -52,6 +53,9 @@ class Problem:
         For a scheduler's own random draws: fixed by the run's seed, the station and the period.
     station : int
         Which of the scenario's stations this is, from 0.
+    stations : Stations
+        The whole table, of which `station` is a row. Given by hand, it replaces `station_m`, `height_m` and
+        `interferers_m`.
     can_relay : array of bool [vehicle]
         Who is willing to relay, by default everyone. Making anyone else a relay is an error.
     size_m : array [vehicle, (length, width, height)]
@@ -93,6 +97,7 @@ class Problem:
     time_s: float
     seed: int
     station: int
+    stations: Stations
     can_relay: Flags
     size_m: Floats
     heading_deg: Floats
@@ -123,6 +128,7 @@ class Problem:
         time_s: float = 0.0,
         seed: int = 0,
         station: int = 0,
+        stations: Stations | None = None,
         can_relay: ArrayLike | None = None,
         size_m: ArrayLike | None = None,
         heading_deg: ArrayLike | None = None,
@@ -141,6 +147,7 @@ class Problem:
         others = by_hand.bodies_by_hand(len(times), others_tracks_m, others_size_m, others_heading_deg, "others_")
         channel = by_hand.channel_by_hand(
             radio=radio,
+            stations=stations,
             stations_m=[station_m],
             interferers_m=interferers_m,
             height_m=height_m,
@@ -148,12 +155,15 @@ class Problem:
             shared_band=True,
             buildings=buildings,
         )
-        scene = by_hand.scene_by_hand(channel, times, members, can_relay, others)
+        row = 0 if stations is None else station
+        if not 0 <= row < channel.stations.n_serving:
+            raise ValueError(f"station is {station}, but must be one of the {channel.stations.n_serving} that serve")
+        scene = by_hand.scene_by_hand(channel, times, members, can_relay, others, station=row)
         by_hand.check_stream(demand_bps, max_buffer_s)
         if buffered_s is None:
             buffered_s = 0.0
         progress = by_hand.progress_by_hand(scene.n_vehicles, buffered_s, download_bits, deadline_s)
-        self._show(Links(scene, 0))
+        self._show(Links(scene, row))
         set_read_only(
             self,
             ids=by_hand.ids_by_hand(ids, scene.n_vehicles),
@@ -194,7 +204,7 @@ class Problem:
         """Take from the links all that they know. These are copies, so no scheduler can alter what another sees."""
         scene = links.scene
         stations = scene.stations
-        interferes = stations.interfering_with(np.array([links.station]))[0]
+        interferes = stations.interfering_with(np.array([links.station]))[0] > 0
         others = scene.n_vehicles + np.flatnonzero(scene.station_of[scene.n_vehicles :] == links.station)
         set_read_only(
             self,
@@ -204,6 +214,7 @@ class Problem:
             radio=links.radio,
             buildings=scene.channel.surroundings.buildings,
             station=links.station,
+            stations=stations,
             station_m=links.station_m,
             height_m=round(float(stations.height_m[links.station]) - ANTENNA_HEIGHT_M, 9),
             interferers_m=stations.xy_m[interferes],
@@ -225,7 +236,9 @@ class Problem:
     @cached_property
     def v2i_bps(self) -> Floats:
         """[vehicle, time]: the rate from the station, on one member's share of the V2I band."""
-        band_bps = self.radio.v2i.bps(self.links.scene.serving_sinr_db[self.links.members])
+        scene = self.links.scene
+        members = self.links.members
+        band_bps = scene.channel.v2i_bps(scene.station_of[members], scene.serving_sinr_db[members])
         return frozen_copy(band_bps * self.radio.v2i_share(self.n_vehicles))
 
     def v2v_bps(self, first: ArrayLike, second: ArrayLike) -> Floats:

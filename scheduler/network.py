@@ -8,15 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scheduler import by_hand, keyed
-from scheduler.arrays import Flags, Floats, Indices, Point, frozen_copy, set_read_only
+from scheduler.arrays import Flags, Floats, Indices, Point, checked_array, frozen_copy, set_read_only
 from scheduler.cell import Problem
 from scheduler.demand import Demand
-from scheduler.outlook import Outlook, checked_indices, v2i_bps, v2v_snr_db
+from scheduler.outlook import Outlook, checked_indices, v2i_bps, v2i_sinr_db, v2v_snr_db
 from scheduler.radio.bands import Radio
 from scheduler.radio.buildings import Buildings
 from scheduler.radio.delivery import Cargo
+from scheduler.radio.membership import links_in_range
 from scheduler.radio.scene import Scene
-from scheduler.radio.stations import OUTSIDE
+from scheduler.radio.stations import OUTSIDE, Stations
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -41,10 +42,12 @@ class Network:
     radio : Radio
     can_relay : array of bool [vehicle]
         Who is willing to relay. Making anyone else a relay is an error.
+    stations : Stations
+        The table of stations, with their ids, heights, powers, sectors, carriers and loads.
     stations_m : array [station, xy]
-        The stations that serve.
+        The places of those that serve.
     radius_m : float
-        How far a vehicle may be from a station to become its member.
+        How far a vehicle may be from a station to become its member. It is infinite if there is no such limit.
     shared_band : bool
         If false, each cell has both bands to itself.
     station_of : array of int [vehicle]
@@ -71,6 +74,7 @@ class Network:
     seed: int
     radio: Radio
     can_relay: Flags
+    stations: Stations
     stations_m: Floats
     radius_m: float
     shared_band: bool
@@ -109,6 +113,7 @@ class Network:
             seed=seed,
             radio=scene.radio,
             can_relay=scene.can_relay,
+            stations=scene.stations,
             stations_m=scene.stations.serving_m,
             radius_m=scene.stations.radius_m,
             shared_band=scene.stations.shared_band,
@@ -130,6 +135,7 @@ class Network:
         velocity_mps: ArrayLike,
         *,
         stations_m: ArrayLike = ((0.0, 0.0),),
+        stations: Stations | None = None,
         period_s: float = 8.0,
         radio: Radio | None = None,
         radius_m: float | None = None,
@@ -156,6 +162,8 @@ class Network:
         ----------
         position_m, velocity_mps : array [vehicle, xy]
             At the snapshot.
+        stations : Stations, optional
+            It replaces `stations_m`, `interferers_m`, `height_m`, `radius_m` and `shared_band`.
         height_m, interferers_m, size_m, heading_deg, demand_bps, max_buffer_s
             As for a `Problem`.
         cargo : (relay, owner, bits)
@@ -168,6 +176,7 @@ class Network:
         vehicles = by_hand.bodies_by_hand(len(times_s), tracks_m, size_m, heading_deg)
         channel = by_hand.channel_by_hand(
             radio=radio,
+            stations=stations,
             stations_m=stations_m,
             interferers_m=interferers_m,
             height_m=height_m,
@@ -217,23 +226,27 @@ class Network:
 
     @cached_property
     def in_range(self) -> tuple[Indices, Indices]:
-        """Each station and member that are within the radius of each other at the snapshot.
+        """The stations that might serve each member, at the snapshot.
+
+        Those are the stations within the radius. With no radius, they are its four strongest on each carrier.
 
         Returns
         -------
         station, vehicle : array of int [link]
             Sorted by vehicle, and then by station. A member's own station is always among them.
         """
-        from scipy.spatial import KDTree
-
         members = np.flatnonzero(self.station_of != OUTSIDE)
-        places_m = self._outlook.truth.motion(np.zeros(1))[members, 0]
-        near = KDTree(places_m).sparse_distance_matrix(KDTree(self.stations_m), self.radius_m, output_type="ndarray")
-        vehicle = np.append(members, members[near["i"]])
-        station = np.append(self.station_of[members], near["j"])
+        station, member = self.in_range_of(self._outlook.truth.motion(np.zeros(1))[members, 0])
+        vehicle = np.append(members, members[member])
+        station = np.append(self.station_of[members], station)
         n_stations = len(self.stations_m)
         vehicle, station = np.divmod(np.unique(vehicle * n_stations + station), n_stations)
         return frozen_copy(station), frozen_copy(vehicle)
+
+    def in_range_of(self, places_m: ArrayLike) -> tuple[Indices, Indices]:
+        """As `in_range`, for any places [place, xy]: each link's station, and the index of its place, in no order."""
+        places = checked_array("places_m", places_m, (np.size(places_m) // 2, 2))
+        return links_in_range(self._outlook.scene.channel.drawn(None), places)
 
     def tracks_m(self, times_s: ArrayLike) -> Floats:
         """The predicted places [vehicle, time, xy] at these times. NaN once a vehicle is expected to have left."""
@@ -253,10 +266,16 @@ class Network:
         Returns
         -------
         array [..., time]
-            In bit/s, on the station's whole band. It is 0 once the vehicle is expected to have left.
+            In bit/s, on the station's whole band, less the load of other users. It is 0 once the vehicle is expected
+            to have left.
         """
         scene, as_asked = self._outlook.at(times_s)
         return v2i_bps(scene, station, vehicle)[..., as_asked]
+
+    def v2i_sinr_db(self, station: ArrayLike, vehicle: ArrayLike, times_s: ArrayLike) -> Floats:
+        """The predicted SINR [..., time] in dB behind `v2i_bps`. It is -inf once the vehicle is to have left."""
+        scene, as_asked = self._outlook.at(times_s)
+        return v2i_sinr_db(scene, station, vehicle)[..., as_asked]
 
     def v2v_snr_db(self, relay: ArrayLike, owner: ArrayLike, times_s: ArrayLike) -> Floats:
         """The predicted signal to noise ratio between vehicles, on the mean channel.
@@ -274,6 +293,14 @@ class Network:
         """
         scene, as_asked = self._outlook.at(times_s)
         return v2v_snr_db(scene, relay, owner)[..., as_asked]
+
+    def v2i_bps_at(self, station: ArrayLike, sinr_db: ArrayLike) -> Floats:
+        """The rate [...] in bit/s that stations [...] give at an SINR [...] in dB, on their whole bands."""
+        stations, levels_db = np.broadcast_arrays(
+            checked_indices(station, len(self.stations_m)), np.asarray(sinr_db, dtype=float)
+        )
+        rate_bps = self._outlook.scene.channel.v2i_bps(stations.ravel(), levels_db.reshape(-1, 1))
+        return rate_bps.reshape(stations.shape)
 
     def v2v_bps(self, sinr_db: ArrayLike) -> Floats:
         """The rate [...] in bit/s of the whole V2V band, at an SINR [...] in dB."""
@@ -325,6 +352,10 @@ class Now:
     def v2i_bps(self, station: ArrayLike, vehicle: ArrayLike) -> Floats:
         """The measured rate [...] in bit/s on the whole band, with shadowing, for indices or index arrays [...]."""
         return v2i_bps(self._scene, station, vehicle)[..., 0]
+
+    def v2i_sinr_db(self, station: ArrayLike, vehicle: ArrayLike) -> Floats:
+        """The measured SINR [...] in dB, with shadowing, for indices or index arrays [...]."""
+        return v2i_sinr_db(self._scene, station, vehicle)[..., 0]
 
     def v2v_snr_db(self, relay: ArrayLike, owner: ArrayLike) -> Floats:
         """The measured signal to noise ratio [...] in dB, with shadowing, for indices or index arrays [...]."""

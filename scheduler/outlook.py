@@ -73,15 +73,29 @@ class Outlook:
         return self._latest
 
 
+def v2i_sinr_db(scene: Scene, station: ArrayLike, vehicle: ArrayLike) -> Floats:
+    """The SINR [..., time] at a scene's times, for a user's indices [...]. It is -inf once the vehicle has left."""
+    stations, vehicles = _v2i_links(scene, station, vehicle)
+    sinr_db = scene.v2i_sinr_db(stations.ravel(), vehicles.ravel())
+    return _while_there(scene, vehicles, sinr_db, after=-np.inf)
+
+
 def v2i_bps(scene: Scene, station: ArrayLike, vehicle: ArrayLike) -> Floats:
     """The whole band's rate [..., time] at a scene's times, for a user's indices [...]. It is 0 once one has left."""
-    stations, vehicles = np.broadcast_arrays(
-        checked_indices(station, scene.stations.n_serving), checked_indices(vehicle, scene.n_vehicles)
-    )
+    stations, vehicles = _v2i_links(scene, station, vehicle)
     sinr_db = scene.v2i_sinr_db(stations.ravel(), vehicles.ravel())
-    rate_bps = scene.radio.v2i.bps(sinr_db).reshape(*vehicles.shape, len(scene.times_s))
+    return _while_there(scene, vehicles, scene.channel.v2i_bps(stations.ravel(), sinr_db), after=0.0)
+
+
+def _v2i_links(scene: Scene, station: ArrayLike, vehicle: ArrayLike) -> tuple[Indices, ...]:
+    stations = checked_indices(station, scene.stations.n_serving)
+    return np.broadcast_arrays(stations, checked_indices(vehicle, scene.n_vehicles))
+
+
+def _while_there(scene: Scene, vehicles: Indices, values: Floats, after: float) -> Floats:
+    """Values [link, time] in the shape [..., time] of the vehicles [...], and `after` once each has left."""
     is_there = scene.times_s <= scene.ends_s[vehicles, None]
-    return np.where(is_there, rate_bps, 0.0)
+    return np.where(is_there, values.reshape(is_there.shape), after)
 
 
 def v2v_snr_db(scene: Scene, relay: ArrayLike, owner: ArrayLike) -> Floats:

@@ -46,7 +46,7 @@ def later_cost(links: Links, after_s: Floats) -> tuple[Floats, Flags]:
 
     later = replace(scene, times_s=after_s, motion=straight_on)
     sinr_db = later.v2i_sinr_db(scene.station_of[links.members], links.members)
-    best_so_far_bps = np.maximum.accumulate(links.radio.v2i.bps(sinr_db), axis=1)
+    best_so_far_bps = np.maximum.accumulate(scene.channel.v2i_bps(scene.station_of[links.members], sinr_db), axis=1)
     seconds_per_bit = 1 / np.maximum(best_so_far_bps, _LEAST_RATE_BPS)
 
     period_starts_s = after_s // period_s * period_s

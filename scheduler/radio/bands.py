@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from scheduler.arrays import Floats
 from scheduler.radio.buildings import BUILDING_LOSSES
 from scheduler.radio.own_loss import OwnLoss
-from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES, PathLoss, Values, log10
+from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES, PathLoss, Values, law_of, log10
 from scheduler.radio.rates import RATES, mean_efficiency
 from scheduler.radio.relay_rules import RELAY_RULES
 
@@ -157,10 +157,18 @@ PRESETS = {
     ),
     "tr37885_urban": Preset(
         about="the city of 3GPP TR 37.885, with nothing tuned",
-        v2i=replace(_STANDARD_V2I, path_loss="uma_los"),
+        v2i=replace(_STANDARD_V2I, path_loss="uma"),
         v2v=replace(_STANDARD_V2V, path_loss="tr37885_urban"),
         height_m=23.5,
         radius_m=250.0,
+        has_neighbours=True,
+    ),
+    "tr38901_rural": Preset(
+        about="the highway of 3GPP TR 37.885, with the line of sight by chance of TR 38.901",
+        v2i=replace(_STANDARD_V2I, path_loss="rma"),
+        v2v=_STANDARD_V2V,
+        height_m=33.5,
+        radius_m=866.0,
         has_neighbours=True,
     ),
     "nominal": Preset(
@@ -178,8 +186,8 @@ PRESETS = {
 
 def preset_like(band: Band) -> Preset:
     """The preset whose cell suits a V2I band's path loss. A law of 3GPP's needs a mast, and the others do not."""
-    is_standard = isinstance(band.path_loss, str) and V2I_PATH_LOSSES[band.path_loss].least_mast_m > 0
-    same_law = (preset for preset in PRESETS.values() if preset.v2i.path_loss == band.path_loss)
+    is_standard = law_of(band.path_loss, V2I_PATH_LOSSES).least_mast_m > 0
+    same_law = (one for one in PRESETS.values() if band.path_loss in (one.v2i.path_loss, f"{one.v2i.path_loss}_los"))
     return next(same_law, PRESETS[DEFAULT_PRESET if is_standard else "nominal"])
 
 

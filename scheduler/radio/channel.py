@@ -10,7 +10,7 @@ import numpy as np
 from scheduler.arrays import Floats, Indices
 from scheduler.radio import terms
 from scheduler.radio.bands import Radio
-from scheduler.radio.path_loss import ANTENNA_HEIGHT_M
+from scheduler.radio.path_loss import ANTENNA_HEIGHT_M, V2I_CARRIER_GHZ, V2I_PATH_LOSSES, law_of
 from scheduler.radio.paths import Paths, Surroundings, V2IPaths, V2VPaths
 from scheduler.radio.positions import Antennas, Positions
 from scheduler.radio.shadowing import Draws
@@ -47,8 +47,34 @@ class Channel:
 
     @property
     def is_smooth(self) -> bool:
-        """Whether a weak signal stays weak for a while. A building or a tunnel hides one only briefly."""
-        return self.surroundings.buildings is None and self.surroundings.tunnels is None
+        """Whether a weak signal stays weak for a while. One with no line of sight may find one at any moment."""
+        has_obstacles = self.surroundings.buildings is not None or self.surroundings.tunnels is not None
+        return not has_obstacles and law_of(self.radio.v2i.path_loss, V2I_PATH_LOSSES).sight is None
+
+    def radio_of(self, station: int) -> Radio:
+        """The radio with that station's own power, carrier and blocks in its V2I band."""
+        band = self.radio.v2i
+        carrier_ghz = float(self.stations.carrier_ghz[station])
+        own = replace(
+            band,
+            blocks=round(self.stations.blocks[station]),
+            power_dbm=float(self.stations.power_dbm[station]),
+            carrier_ghz=band.carrier_ghz if carrier_ghz == (band.carrier_ghz or V2I_CARRIER_GHZ) else carrier_ghz,
+        )
+        return self.radio if own == band else replace(self.radio, v2i=own)
+
+    def v2i_bps(self, station: Indices, sinr_db: Floats) -> Floats:
+        """The rate [link, time] at an SINR [link, time], on all that other users leave of each station's band."""
+        return self.radio.v2i.bps(sinr_db) * self._band_left(station)
+
+    def v2i_step_bps(self, station: Indices, sinr_db: Floats) -> Floats:
+        """The mean [link, step] of that rate from each sample to the next."""
+        return self.radio.v2i.step_bps(sinr_db) * self._band_left(station)
+
+    def _band_left(self, station: Indices) -> Floats | float:
+        """[link, 1], as a multiple of the radio's V2I band."""
+        width = self.stations.for_links("blocks", station) / self.radio.v2i.blocks
+        return width * (1 - self.stations.for_links("load", station))
 
     def v2i_snr_db(self, station: Indices, receivers: Antennas) -> Floats:
         """The signal to noise ratio of links from stations to vehicles.

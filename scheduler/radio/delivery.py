@@ -213,5 +213,6 @@ def equal_shares(scene: Scene) -> Transmissions:
     """No relaying: each station gives all its members the same share."""
     members = np.flatnonzero(scene.station_of[: scene.n_vehicles] != OUTSIDE)
     station = scene.station_of[members]
-    shares = np.array([scene.radio.v2i_share(count) for count in np.bincount(station).tolist()])
+    counts = np.bincount(station).tolist()
+    shares = np.array([scene.channel.radio_of(one).v2i_share(count) for one, count in enumerate(counts)])
     return Transmissions(v2i=V2IRows(station=station, receiver=members, share=shares[station]))

@@ -35,7 +35,7 @@ def v2i_step_bps(scene: Scene, rows: V2IRows, samples: Indices) -> Floats:
         link_codes = (rows.slot * scene.n_vehicles + rows.receiver) * scene.stations.n_serving + rows.station
         _, first_row, link_of_row = np.unique(link_codes, return_index=True, return_inverse=True)
         sinr_db = scene.v2i_sinr_db(rows.station[first_row], rows.receiver[first_row], samples[rows.slot[first_row]])
-        band_bps = scene.radio.v2i.step_bps(sinr_db)[link_of_row]
+        band_bps = scene.channel.v2i_step_bps(rows.station[first_row], sinr_db)[link_of_row]
     return band_bps * rows.share[:, None]
 
 

@@ -24,6 +24,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scheduler.arrays import Floats
+from scheduler.radio.line_of_sight import Sight, rma_chance, uma_chance, umi_chance
 
 V2I_CARRIER_GHZ = 2.0
 V2V_CARRIER_GHZ = 5.9
@@ -36,6 +37,8 @@ _BUILDING_HEIGHT_M = 5.0
 _STREET_WIDTH_M = 20.0
 # In TR 38.901's cities, heights count from this far above the ground, for the breakpoint.
 _ENVIRONMENT_HEIGHT_M = 1.0
+# TR 38.901's shadowing in line of sight, under all three of its laws.
+_LOS_SIGMA_DB = 4.0
 
 Values = Floats | float
 
@@ -180,7 +183,9 @@ class PathLoss(NamedTuple):
     clear_chance : function
         V2V: the chance that no vehicle is in the way, by the distance.
     nlos_db : function or None
-        The law for a link that has no line of sight, since it passes through a building.
+        The law for a link that has no line of sight.
+    sight : Sight or None
+        V2I: how the line of sight is lost by chance. With None, only a building takes it away.
     """
 
     loss_db: Callable[..., Floats]
@@ -189,6 +194,7 @@ class PathLoss(NamedTuple):
     least_mast_m: float = 0.0
     clear_chance: Callable[[Floats], Floats] = clear_on_a_highway
     nlos_db: Callable[..., Floats] | None = None
+    sight: Sight | None = None
 
 
 V2I_PATH_LOSSES = {
@@ -221,8 +227,35 @@ V2I_PATH_LOSSES = {
         nlos_db=umi_nlos_db,
     ),
     "umi_nlos": PathLoss(
-        umi_nlos_db, "3GPP TR 38.901 urban micro cell, no line of sight", shadowing_distance_m=10.0, least_mast_m=5.0
+        umi_nlos_db, "3GPP TR 38.901 urban micro cell, no line of sight", shadowing_distance_m=13.0, least_mast_m=5.0
     ),
+}
+
+
+def _by_chance(
+    name: str,
+    chance: Callable[[Floats, Values], Floats],
+    *,
+    correlation_m: float,
+    buildings_decide_alone: bool,
+    nlos_sigma_db: float,
+) -> PathLoss:
+    """A law that takes its form with line of sight by this chance, and else the one with none."""
+    los = V2I_PATH_LOSSES[f"{name}_los"]
+    sight = Sight(
+        chance=chance,
+        correlation_m=correlation_m,
+        buildings_decide_alone=buildings_decide_alone,
+        nlos_shadowing_distance_m=V2I_PATH_LOSSES[f"{name}_nlos"].shadowing_distance_m,
+        nlos_shadowing_factor=nlos_sigma_db / _LOS_SIGMA_DB,
+    )
+    return los._replace(about=f"{los.about} by chance", sight=sight)
+
+
+V2I_PATH_LOSSES |= {
+    "rma": _by_chance("rma", rma_chance, correlation_m=60.0, buildings_decide_alone=False, nlos_sigma_db=8.0),
+    "uma": _by_chance("uma", uma_chance, correlation_m=50.0, buildings_decide_alone=True, nlos_sigma_db=6.0),
+    "umi": _by_chance("umi", umi_chance, correlation_m=50.0, buildings_decide_alone=True, nlos_sigma_db=7.82),
 }
 V2V_PATH_LOSSES = {
     "paper": PathLoss(dsrc_db, "the MSRS paper's fit for short-range radio", shadowing_distance_m=25.0),

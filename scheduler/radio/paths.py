@@ -10,6 +10,7 @@ import numpy as np
 from scheduler.arrays import Flags, Floats, Indices
 from scheduler.radio.bands import Band, building_loss_of
 from scheduler.radio.buildings import Buildings
+from scheduler.radio.line_of_sight import nlos_share
 from scheduler.radio.path_loss import (
     MIN_DISTANCE_M,
     V2I_PATH_LOSSES,
@@ -101,6 +102,13 @@ class Paths(ABC):
             return None
         return np.asarray(self.buildings_in_the_way(as_walls=False) > 0)
 
+    @cached_property
+    def nlos_share(self) -> Floats | None:
+        """How far each path has lost its line of sight, from 0 to 1. None if all have one."""
+        if self.is_behind_building is None:
+            return None
+        return self.is_behind_building.astype(self.distance_m.dtype)
+
     def buildings_in_the_way(self, as_walls: bool) -> Floats:
         """The loss in walls, or else 1 where any building is in the way. A link into a tunnel passes below them."""
         buildings = self.surroundings.buildings
@@ -144,6 +152,27 @@ class V2IPaths(Paths):
         """The stations' antennas [link, 1, xyz]."""
         masts_m = np.column_stack([self.stations.xy_m, self.stations.height_m])
         return masts_m[self.station, None]
+
+    @cached_property
+    def from_site_m(self) -> tuple[Floats, Floats]:
+        """As `east_m` and `north_m`, but from the middle of each station's site, whose maps it shares."""
+        aside_m = self.stations.xy_m - self.stations.site_m
+        if not aside_m.any():
+            return self.east_m, self.north_m
+        aside_m = aside_m.astype(self.east_m.dtype)[self.station]
+        return self.east_m + aside_m[:, :1], self.north_m + aside_m[:, 1:]
+
+    @cached_property
+    def nlos_share(self) -> Floats | None:
+        """How far each path has lost its line of sight, from 0 to 1: behind a building, or by the law's chance."""
+        behind_buildings = super().nlos_share
+        sight = self.law.sight
+        if sight is None or (sight.buildings_decide_alone and self.building_loss != "none"):
+            return behind_buildings
+        east_m, north_m = self.from_site_m
+        chance = sight.chance(np.sqrt(east_m * east_m + north_m * north_m), self.receivers.height_m)
+        by_chance = nlos_share(sight, self.stations.site_key[self.station], east_m, north_m, chance)
+        return by_chance if behind_buildings is None else np.maximum(by_chance, behind_buildings)
 
     def under_law_db(self, loss_db: Callable[..., Floats]) -> Floats:
         """The loss under a V2I law, for each station's own height and carrier."""

@@ -125,7 +125,7 @@ class Scene:
     @cached_property
     def serving_step_bps(self) -> Floats:
         """The mean rate [vehicle, step] from each member's own station, on its whole band."""
-        return frozen(self.radio.v2i.step_bps(self.serving_sinr_db))
+        return frozen(self.channel.v2i_step_bps(self.station_of[: self.n_vehicles], self.serving_sinr_db))
 
     def with_ends(self, ends_s: Floats) -> "Scene":
         """The same but for when its vehicles leave. That changes no signal from a station, so those are shared."""

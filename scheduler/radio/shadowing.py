@@ -1,7 +1,8 @@
 """The drawn channel, which crediting sees and schedulers do not: shadowing, and vehicles in the way by chance.
 
-Shadowing is read from one random map, whose correlation is exp(-distance). Each link has its own place on that map,
-and moves over it as the vector between its two ends changes.
+Shadowing is read from one random map, whose correlation is exp(-distance). Each site has its own origin on that map,
+from which its V2I links read the place of their receiver. So has each pair of vehicles, whose link moves over the map
+as the vector between its two ends changes.
 """
 
 from collections.abc import Sequence
@@ -20,7 +21,7 @@ _STEPS_PER_POINT = 256
 
 
 class Draws:
-    """The random draws of some vehicles' links. They depend on the seed and the vehicles' ids, and on no order.
+    """The random draws of some vehicles' links. They depend on the seed, ids and places, and on no order.
 
     Places are in correlation distances, and shadowing is in standard deviations.
     """
@@ -29,10 +30,9 @@ class Draws:
         self._seed = seed
         self._keys = keyed.keys(ids, seed, "channel")
 
-    def v2i(self, station: Indices, vehicle: Indices, x: Floats, y: Floats) -> Floats:
-        """The shadowing [link, time] of vehicles [link] at x and y [link, time] from their stations [link]."""
-        station_keys = keyed.scrambled(station.astype(np.uint64) + np.uint64(1))
-        return read_map(self._seed, self._keys[vehicle] + station_keys, x, y)
+    def v2i(self, site_key: keyed.Keys, x: Floats, y: Floats) -> Floats:
+        """The shadowing [link, time] at x and y [link, time] from some sites [link]. It is the same for any vehicle."""
+        return read_map(self._seed, site_key, x, y)
 
     def v2v(self, first: Indices, second: Indices, x: Floats, y: Floats) -> Floats:
         """The shadowing [link, time] for the vectors x and y [link, time] between vehicles, the same both ways."""
@@ -89,7 +89,7 @@ def _place(bits: keyed.Keys) -> Floats:
     return np.asarray(steps.astype(np.int32).astype(np.float32) / _STEPS_PER_POINT)
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=3)
 def _random_map(seed: int) -> Floats:
     """The map's points, column by column, with the first row and column repeated at the end.
 

@@ -65,8 +65,8 @@ def _at_instants_db(channel: Channel, positions: Positions, station: Indices, ve
 
         links = np.flatnonzero((distinct_of_link >= part.start) & (distinct_of_link < part.stop))
         row = distinct_of_link[links] - part.start
-        interferes = channel.stations.interfering_with(station[links])
-        over_noise = np.einsum("ls,lst->lt", interferes, linear(snr_db)[row])
+        overlap = channel.stations.interfering_with(station[links])
+        over_noise = np.einsum("ls,lst->lt", overlap, linear(snr_db)[row])
         sinr_db[links] = snr_db[row, station[links]] - 10 * np.log10(1 + over_noise)
     return sinr_db
 
@@ -83,16 +83,18 @@ def _over_time_db(
     """[link, time], for `n_times` times from each link's first sample. Interferers are in single precision."""
     own_samples = first_sample[:, None] + np.arange(n_times)
     snr_db = channel.v2i_snr_db(station, Antennas(positions, vehicle, own_samples, ANTENNA_HEIGHT_M))
-    victim, interferer = np.nonzero(channel.stations.interfering_with(station))
+    overlaps = channel.stations.interfering_with(station)
+    victim, interferer = np.nonzero(overlaps)
     if not len(victim):
         return snr_db
+    overlap = overlaps[victim, interferer, None].astype(np.float32)
 
     def levels(senders: Indices, after_first: Indices) -> Floats:
         link = victim[senders]
         is_every_time = len(after_first) == len(positions.times_s)
         samples = None if is_every_time else (first_sample[link] + after_first[:, None]).T
         receivers = Antennas(positions, vehicle[link], samples, ANTENNA_HEIGHT_M, is_single=True)
-        return linear(channel.v2i_snr_db(interferer[senders], receivers))
+        return linear(channel.v2i_snr_db(interferer[senders], receivers)) * overlap[senders]
 
     over_noise = interference(levels, victim, len(vehicle), positions.times_s[:n_times], is_exact)
     return np.asarray(snr_db - 10 * np.log10(1 + over_noise))

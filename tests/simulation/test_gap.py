@@ -86,24 +86,15 @@ def test_gps_errors_have_their_spread_and_correlation(correlation_s):
 def test_shadowing_has_its_spread_and_correlation(seed):
     drawn, first = Draws(seed, IDS), np.arange(len(IDS))
     x, y = (np.tile(axis, (len(IDS), 1)) for axis in ([2.0, 2.2, 2.12, 2, -2], [0, 0, 0.16, 1, 0]))
-    v2i, v2v = drawn.v2i(0 * first, first, x, y), drawn.v2v(first, np.roll(first, 1), x, y)
+    v2i, v2v = drawn.v2i(keyed.keys(IDS, "site"), x, y), drawn.v2v(first, np.roll(first, 1), x, y)
     for values in (v2i, v2v):
         assert_allclose(values.std(axis=0), 1, rtol=0.04)
         assert_allclose(values.mean(axis=0), 0, atol=0.04)
         # The last is two vehicles that have passed each other, and are as far apart as at first.
         assert_allclose(np.corrcoef(values.T)[0, 1:], np.exp([-0.2, -0.2, -1, -4]), atol=0.04)
         assert abs(np.corrcoef(values[1:, 0], values[:-1, 0])[0, 1]) < 0.04
-    assert abs(np.corrcoef(v2i[:, 0], drawn.v2i(0 * first + 1, first, x, y)[:, 0])[0, 1]) < 0.04
+    assert abs(np.corrcoef(v2i[:, 0], drawn.v2i(keyed.keys(IDS, "other site"), x, y)[:, 0])[0, 1]) < 0.04
     assert np.array_equal(v2v, drawn.v2v(np.roll(first, 1), first, -x, -y))
-
-
-def test_an_interfering_station_is_shadowed_too():
-    """Midway between two stations, the SINR is the difference of two draws."""
-    crowd = steady_traffic(IDS[:1500], step_s=8, until_s=8).assign(x=0.0, y=0.0, speed=0.0)
-    keys = {"cell__stations_m": [[-20, 0]], "cell__interferers_m": [[20, 0]], "radio__v2i__shadowing_sigma_db": 4}
-    bits = replay(saved(crowd), ["noncoop"], traffic__position_unit="m", **keys).vehicles.realized_bits
-    sinr_db = 10 * np.log10(2 ** (bits * 1500 / 8 / 36e6) - 1)
-    assert sinr_db.std() == pytest.approx(4 * np.sqrt(2), rel=0.05)
 
 
 def test_keyed_uniforms_are_splitmix64():

@@ -2,6 +2,7 @@
 
 from scheduler.arrays import Floats
 from scheduler.radio.paths import Paths, V2IPaths, V2VPaths
+from scheduler.radio.shadowing import Draws
 
 
 def loss_db(paths: Paths) -> Floats | None:
@@ -10,9 +11,23 @@ def loss_db(paths: Paths) -> Floats | None:
     sigma_db = paths.band.shadowing_sigma_db
     if draws is None or not sigma_db:
         return None
-    east = paths.east_m / paths.law.shadowing_distance_m
-    north = paths.north_m / paths.law.shadowing_distance_m
-    if isinstance(paths, V2VPaths):
-        return sigma_db * draws.v2v(paths.senders.vehicle, paths.receivers.vehicle, east, north)
-    assert isinstance(paths, V2IPaths)
-    return sigma_db * draws.v2i(paths.station, paths.receivers.vehicle, east, north)
+    if isinstance(paths, V2IPaths):
+        return sigma_db * _of_the_place(paths, draws)
+    assert isinstance(paths, V2VPaths)
+    unit_m = paths.law.shadowing_distance_m
+    vehicles = paths.senders.vehicle, paths.receivers.vehicle
+    return sigma_db * draws.v2v(*vehicles, paths.east_m / unit_m, paths.north_m / unit_m)
+
+
+def _of_the_place(paths: V2IPaths, draws: Draws) -> Floats:
+    """Each site has a map. Under a law with line of sight by chance, it has a second one for where there is none."""
+    site_key = paths.stations.site_key[paths.station]
+    east_m, north_m = paths.from_site_m
+    unit_m = paths.law.shadowing_distance_m
+    in_sight = draws.v2i(site_key, east_m / unit_m, north_m / unit_m)
+    sight = paths.law.sight
+    if sight is None or paths.nlos_share is None:
+        return in_sight
+    unit_m = sight.nlos_shadowing_distance_m
+    out_of_sight = sight.nlos_shadowing_factor * draws.v2i(~site_key, east_m / unit_m, north_m / unit_m)
+    return in_sight * (1 - paths.nlos_share) + out_of_sight * paths.nlos_share
