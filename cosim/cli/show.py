@@ -49,7 +49,7 @@ def _about_run(simulator: "Simulator", row: dict[str, Any]) -> str:
         f"{scenario.period_s:g} s. On average a cell held {row['mean_vehicles']:.1f} vehicles, driving at "
         f"{row['mean_speed_mps']:.1f} m/s. Of all vehicles with a radio, {row['covered_pct']:.0f}% were in a cell."
     )
-    n_cells = len(simulator.traffic.stations_m)
+    n_cells = simulator.scene_maker.stations.n_serving
     if n_cells > 1:
         about += f" Rates are summed over the {n_cells} cells."
     return about

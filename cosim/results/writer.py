@@ -48,7 +48,7 @@ class Tally:
         self.totals = Totals(
             scenario.schedulers,
             period_s=scenario.period_s,
-            n_stations=len(simulator.traffic.stations_m),
+            n_stations=simulator.scene_maker.stations.n_serving,
             demand=scenario.demand,
             reactive=reactive_label(scenario.schedulers, kinds, scenario.params),
         )
@@ -173,7 +173,7 @@ class RunWriter:
             return {}
         simulator = self.tally.simulator
         return {
-            "stations_m": simulator.traffic.stations_m,
+            "stations_m": simulator.scene_maker.stations.serving_m.tolist(),
             "planners": sorted(self.tally.planners),
             "notes": simulator.notes,
             "warnings": self.tally.warnings(finished),

@@ -1,11 +1,12 @@
 """Keys that are each valid, but do not fit together."""
 
+import math
 from collections.abc import Iterator
 
 import tomli_w
 
 from cosim.scenario.layers import Key, leaves
-from cosim.scenario.schema import MAX_VEHICLES, Drops, Highway, Scenario, Trace
+from cosim.scenario.schema import MAX_RADIUS_M, MAX_STATIONS, MAX_VEHICLES, Drops, Highway, Scenario, Trace
 from scheduler.radio.bands import building_loss_of
 from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES, require_mast
 
@@ -69,12 +70,21 @@ def _of_stations(scenario: Scenario) -> Faults:
         yield ("cell",), "give cell.stations_m or cell.stations_lonlat, not both."
     stations = cell.stations_m or cell.stations_lonlat or ()
     if len(set(stations)) < len(stations):
-        yield ("cell",), "two stations stand at the same point. Remove one."
+        yield ("cell",), "two stations stand at the same point. Remove one, or for sectors set cell.sectors."
     if cell.stations_lonlat and isinstance(traffic, Highway | Drops):
         problem = f'traffic of kind "{traffic.kind}" is nowhere on the map'
         yield ("cell", "stations_lonlat"), f"{problem}. Use cell.stations_m, not cell.stations_lonlat."
     if isinstance(traffic, Drops) and len(stations) > 1:
         yield ("cell", "stations_m"), "drops are placed around one station. Give only one in cell.stations_m."
+    if isinstance(traffic, Drops) and cell.sectors > 1:
+        yield ("cell", "sectors"), "drops are placed around one station, with no sectors. Leave cell.sectors out."
+    if len(stations) * cell.sectors > MAX_STATIONS:
+        problem = f"that makes {len(stations) * cell.sectors:,} stations, and the limit is {MAX_STATIONS:,}"
+        yield ("cell", "sectors"), f"{problem}. Use fewer sites or sectors."
+    if not (cell.radius_m <= MAX_RADIUS_M or cell.radius_m == math.inf):
+        yield ("cell", "radius_m"), f"cell.radius_m may be at most {MAX_RADIUS_M:,}. For no limit, set it to inf."
+    if cell.radius_m == math.inf and isinstance(traffic, Drops):
+        yield ("cell", "radius_m"), "drops are placed within the radius, so cell.radius_m cannot be inf."
 
 
 def _of_highway(scenario: Scenario, highway: Highway) -> Faults:

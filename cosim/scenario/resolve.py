@@ -109,7 +109,7 @@ def _validate(settings: Mapping[str, Any], kind: str, layers: list[Layer]) -> Sc
 
 
 def _with_defaults(settings: Tree, scenario: Scenario) -> Tree:
-    """The settings with the defaults that depend on the kind of traffic."""
+    """The settings with the defaults that depend on the traffic and the stations."""
     traffic = scenario.traffic
     defaults: dict[str, Any] = {}
     station = None
@@ -121,8 +121,13 @@ def _with_defaults(settings: Tree, scenario: Scenario) -> Tree:
         station = [0.0, 0.0]
     elif isinstance(traffic, Sumo):
         defaults = {"seed": read_config(traffic_file(traffic)).seed}
-    if station and not scenario.cell.has_stations:
+    cell = scenario.cell
+    if station and not cell.has_stations:
         settings["cell"]["stations_m"] = [station]
+    has_several_stations = cell.sectors > 1 or (cell.has_stations and not cell.is_one_station)
+    # Equal shares alone are too weak a baseline for a network. These two rules of the radio exclude `reactive`.
+    if has_several_stations and scenario.radio.relay != "bound" and scenario.radio.allocation != "floor":
+        defaults["schedulers"] = [*scenario.schedulers, "reactive"]
     return settings | {key: value for key, value in defaults.items() if settings.get(key) is None}
 
 

@@ -20,6 +20,7 @@ from scheduler.radio.relay_rules import RELAY_RULES
 MAX_MEMBERS = 2000  # In one cell, whose pair searches hold all members by all members.
 MAX_VEHICLES = 50_000  # At once.
 MAX_STATIONS = 500
+MAX_RADIUS_M = 100_000
 MAX_SEED = 2**31 - 1  # SUMO's limit.
 LANE_WIDTH_M = 4.0
 CAR_LENGTH_M = 5.0
@@ -184,7 +185,7 @@ TRAFFIC_KINDS: dict[str, type[Section]] = {
 
 
 class Cell(Section):
-    """The stations. Several are cells that run at once, and a vehicle belongs to the one with the least loss."""
+    """The stations. Several are cells that run at once, and a vehicle belongs to the one with the strongest signal."""
 
     stations_m: Points | None = Field(
         None,
@@ -195,7 +196,13 @@ class Cell(Section):
     stations_lonlat: Places | None = Field(
         None, min_length=1, max_length=MAX_STATIONS, description="The same as `[[longitude, latitude], ...]`."
     )
-    radius_m: float = Field(ge=1, le=100_000, description="Vehicles this near at a snapshot are members.")
+    sectors: int = Field(
+        1, ge=1, le=6, description="How many sectors each station with no azimuth becomes. 3 face 30, 150 and 270°."
+    )
+    load: float = Field(0.0, ge=0, lt=1, description="The share of each station's time that other users take.")
+    radius_m: float = Field(
+        ge=1, allow_inf_nan=True, description="Vehicles this near at a snapshot are members. `inf` sets no limit."
+    )
     height_m: float = Field(ge=0, le=10_000, description="Of the stations, above the vehicles' antennas.")
     shared_band: bool = Field(True, description="If false, each cell has both bands to itself.")
     interferers_m: Points | None = Field(
@@ -208,6 +215,11 @@ class Cell(Section):
     def has_stations(self) -> bool:
         """Whether any station is given."""
         return any(getattr(self, key) for key in STATION_KEYS)
+
+    @property
+    def is_one_station(self) -> bool:
+        """Whether the keys give just one station that serves, with no sectors."""
+        return len(self.stations_m or self.stations_lonlat or ()) == 1 and self.sectors == 1
 
     @property
     def metres_look_like_degrees(self) -> bool:
@@ -262,7 +274,7 @@ class RadioSection(Section):
 
     preset: Annotated[str, OneOf(*PRESETS)] = Field(
         DEFAULT_PRESET,
-        description="3GPP's highway or city; or the paper's powers, `nominal`; or tuned to its gains, `fitted`.",
+        description="3GPP's highway, city or country; the paper's powers, `nominal`; or tuned to its gains, `fitted`.",
     )
     allocation: Annotated[str, OneOf(*ALLOCATIONS)] = Field(
         "equal", description="Blocks are shared in time, or dealt out whole as in the paper."
@@ -377,7 +389,7 @@ class Scenario(Section):
     schedulers: Annotated[tuple[str, ...], Strict(False)] = Field(
         ("noncoop", "irrs", "msrs", "delivery_aware", "proportional_fair"),
         min_length=1,
-        description="Names from `python -m cosim list`.",
+        description="Names from `python -m cosim list`. With several stations, `reactive` joins this default.",
     )
     predictor: str = Field("constant_velocity", description="A name from `python -m cosim list`.")
     controller: str | None = Field(None, description="The name of your own, which `--controller` must then supply.")

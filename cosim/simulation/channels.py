@@ -1,6 +1,5 @@
 """From a scenario's keys to its channel: the radio, the table of stations, and what stands between them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,39 +12,56 @@ from cosim.traffic.maps.polygons import find_buildings
 from cosim.traffic.maps.tunnels import find_tunnels
 from cosim.traffic.source import Traffic
 from scheduler import Radio
-from scheduler.arrays import Floats, Point
+from scheduler.arrays import Floats
 from scheduler.radio.bands import PRESETS
 from scheduler.radio.own_loss import LossError, OwnLoss
+from scheduler.radio.path_loss import ANTENNA_HEIGHT_M
 from scheduler.radio.paths import Surroundings
+from scheduler.radio.sectors import in_sectors
 from scheduler.radio.stations import Stations
 
 # In a grid of hexagons, each station has this many neighbours, at twice its radius.
 _N_NEIGHBOURS = 6
+# Of latitude. It only sets the grid on which a site's place is keyed.
+_METRES_PER_DEGREE = 111_319.49
 
 
 def has_default_neighbours(scenario: Scenario) -> bool:
     """Without neighbours, every vehicle of a 3GPP cell would have the top rate, which no real network gives."""
     cell = scenario.cell
     is_lone = len(cell.stations_m or cell.stations_lonlat or ()) == 1
-    return is_lone and cell.interferers_m is None and PRESETS[scenario.radio.preset].has_neighbours
+    has_spacing = cell.radius_m < np.inf
+    return is_lone and has_spacing and cell.interferers_m is None and PRESETS[scenario.radio.preset].has_neighbours
 
 
-def stations_of(scenario: Scenario, stations_m: Sequence[Point]) -> Stations:
-    """The table of a scenario's stations, which serve from these places, and of those that only interfere."""
+def stations_of(scenario: Scenario, traffic: Traffic) -> Stations:
+    """The table of a scenario's stations in the traffic's metres, with those that only interfere."""
     cell = scenario.cell
-    serving_m = np.array(stations_m, dtype=float)
-    interferers_m = np.array(cell.interferers_m or (), dtype=float)
+    serving_m = np.array(traffic.stations_m, dtype=float)
+    interferers_m = np.array(cell.interferers_m or (), dtype=float).reshape(-1, 2)
     if has_default_neighbours(scenario):
         angles_rad = np.arange(_N_NEIGHBOURS) * 2 * np.pi / _N_NEIGHBOURS
         interferers_m = serving_m + 2 * cell.radius_m * np.stack([np.cos(angles_rad), np.sin(angles_rad)], axis=1)
-    return Stations.alike(
-        scenario.radio.v2i.build(),
-        serving_m,
-        interferers_m,
-        above_vehicles_m=cell.height_m,
+    xy_m = np.concatenate([serving_m, interferers_m])
+    stations = Stations.of(
+        xy_m,
+        band=scenario.radio.v2i.build(),
+        height_m=ANTENNA_HEIGHT_M + cell.height_m,
+        load=cell.load,
+        serves=np.arange(len(xy_m)) < len(serving_m),
         radius_m=cell.radius_m,
         shared_band=cell.shared_band,
+        seed=scenario.seed,
+        on_globe_m=on_globe_m(traffic, xy_m),
     )
+    return in_sectors(stations, cell.sectors)
+
+
+def on_globe_m(traffic: Traffic, xy_m: Floats) -> Floats | None:
+    """For traffic in degrees, whose metres count from its first station: places [place, 2] that have a fixed origin."""
+    if traffic.frame is None:
+        return None
+    return np.array([traffic.frame.to_lonlat(x_m, y_m) for x_m, y_m in xy_m.tolist()]) * _METRES_PER_DEGREE
 
 
 def surroundings_of(scenario: Scenario, traffic: Traffic) -> tuple[Surroundings, list[str]]:

@@ -87,7 +87,7 @@ class SceneMaker:
         self._prediction = Prediction(job, traffic)
         self._needs_everyone = needs_everyone(job)
         self.radio = radio_of(job)
-        self.stations = stations_of(job.scenario, traffic.stations_m)
+        self.stations = stations_of(job.scenario, traffic)
         surroundings, self.notes = surroundings_of(job.scenario, traffic)
         self.buildings = surroundings.buildings
         self.channel = Channel(self.radio, self.stations, surroundings)
