@@ -74,6 +74,13 @@ def test_a_real_stop_stays_a_stop(row_step_s, hold_s):
     assert_drives_at(run(saved(log), start_s=64, duration_s=64), 0)
 
 
+@pytest.mark.parametrize("move_s", [0.5, 1])
+def test_a_vehicle_that_stands_and_is_suddenly_moved_holds_no_fixes(move_s):
+    row_s = np.arange(0, 100, 0.5)
+    log = drive(row_s, fix_s=np.interp(row_s, [16, 16 + move_s, 96, 96 + move_s], [0, 6, 6, 0]))
+    assert not any("repeat the last GPS fix" in note for note in run(saved(log)).info["notes"])
+
+
 def test_a_rarely_logged_taxi_that_mostly_stands_holds_no_fixes():
     row_s = np.arange(0, 1500, 60)
     found = run(saved(drive(row_s, fix_s=row_s // 240 * 60, speed_mps=5)))

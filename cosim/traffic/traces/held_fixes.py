@@ -25,6 +25,10 @@ _ACCELERATION_MPS2 = 4.0
 _GPS_ERROR_M = 10.0
 # A stated speed above this is no standstill, in any unit.
 _MOVING_SPEED = 2.0
+# A logger has a habit of long holds only if it shows so many. A single one may be a stop and then a jump.
+_LEAST_LONG_HOLDS = 2
+# A fix that freezes for longer than usual hides a speed of at least this share of the speed before it.
+_LEAST_PACE = 0.5
 # A position that is repeated for this many times the logger's usual hold is a real stop.
 _STANDING_HOLDS = 1.5
 # SUMO's output is mesoscopic if more than this share of its rows repeat a position at a speed of over 1 m/s.
@@ -60,7 +64,7 @@ def drop_held_fixes(table: TraceTable, settings: Trace) -> None:
     holds = _find_holds(table, settings, repeats)
     is_stale = _is_stale(table, holds)
     rows_per_fix = _rows_per_fix(table, holds, is_stale)
-    is_a_stop = ~is_stale & (holds.n_rows > _STANDING_HOLDS * rows_per_fix)
+    is_a_stop = ~(is_stale & _keeps_pace(holds)) & (holds.n_rows > _STANDING_HOLDS * rows_per_fix)
 
     # A vehicle that really stands keeps one row for each fix.
     hold = np.cumsum(~repeats) - 1
@@ -125,16 +129,25 @@ def _is_stale(table: TraceTable, holds: _Holds) -> Flags:
     last_row = holds.first_row + holds.n_rows - 1
     says_it_moves = np.abs(table.numbers("speed")[last_row]) > _MOVING_SPEED
     is_stale: Flags = is_believable & (holds.move_m >= _LEAST_MOVE_M) & (jumps | says_it_moves)
-    return is_stale
+    return is_stale & (holds.n_rows > 1)
+
+
+def _keeps_pace(holds: _Holds) -> Flags:
+    """[hold]: whether the vehicle's mean speed over it is about that over the hold before. A first hold has none."""
+    speed_mps = holds.move_m / holds.duration_s
+    speed_before_mps = np.append(np.nan, speed_mps[:-1])
+    return speed_mps >= _LEAST_PACE * speed_before_mps
 
 
 def _rows_per_fix(table: TraceTable, holds: _Holds, is_stale: Flags) -> Floats:
     """[hold]: how many rows its vehicle's logger usually writes for each fix. It is 1 unless the logger holds fixes."""
     vehicle = table.vehicle[holds.first_row]
     columns = {"rows": holds.n_rows, "duration_s": holds.duration_s, "move_m": holds.move_m, "is_stale": is_stale}
-    usual = pd.DataFrame(columns, index=vehicle, dtype=float).dropna().groupby(level=0).median()
+    by_vehicle = pd.DataFrame(columns, index=vehicle, dtype=float).dropna().groupby(level=0)
+    usual = by_vehicle.median()
+    is_mostly_stale = (usual["is_stale"] > 0.5) & (by_vehicle["is_stale"].sum() >= _LEAST_LONG_HOLDS)
     is_short = usual["duration_s"] <= _SHORT_HOLD_S
-    is_long_and_stale = (usual["duration_s"] <= _LONGEST_HOLD_S) & (usual["is_stale"] >= 0.5)
+    is_long_and_stale = (usual["duration_s"] <= _LONGEST_HOLD_S) & is_mostly_stale
     holds_fixes = (usual["rows"] >= 2) & (usual["move_m"] >= _LEAST_MOVE_M) & (is_short | is_long_and_stale)
     return usual["rows"][holds_fixes].round().reindex(vehicle, fill_value=1).to_numpy()
 
