@@ -27,7 +27,19 @@ def irrs(problem: Problem, search: Literal["all", "bisection", "exact"] = "all")
     """Instantaneous rate based relaying scheduling: assumes that rates hold.
 
     The baseline of "Mobile Service-Based Cooperative Scheduling for High-Mobility Vehicular Networks", eq. (10).
-    The paper does not say how it searches. `search` is as for `msrs`, or "exact" for the best of all pairings.
+    The paper does not say how it searches.
+
+    Parameters
+    ----------
+    problem : Problem
+        One cell in one period.
+    search : str
+        "all" or "bisection" as for `msrs`, or "exact" for the best of all pairings.
+
+    Returns
+    -------
+    Schedule
+        Its predicted bits are by the paper's mobile service, with the snapshot's rates.
     """
     require_choice("search", search, ("all", "bisection", "exact"))
     return _by_mobile_service(problem.links.at_snapshot, search)
@@ -38,15 +50,29 @@ def msrs(problem: Problem, search: Literal["all", "bisection"] = "all") -> Sched
 
     The scheme of "Mobile Service-Based Cooperative Scheduling for High-Mobility Vehicular Networks", eq. (17). A
     link's mobile service is the bits that it can carry over the period. The k vehicles with the least of it are
-    aided, and an assignment finds their relays. `search` is "all" for the best k, or "bisection" for the paper's
-    quicker search, which can miss it.
+    aided, and an assignment finds their relays.
+
+    Parameters
+    ----------
+    problem : Problem
+        One cell in one period.
+    search : str
+        "all" for the best k, or "bisection" for the paper's quicker search, which can miss it.
+
+    Returns
+    -------
+    Schedule
+        Its predicted bits are by the paper's mobile service.
     """
     require_choice("search", search, ("all", "bisection"))
     return _by_mobile_service(problem.links, search)
 
 
 def msrs_exact(problem: Problem) -> Schedule:
-    """The best of all pairings, with links valued as in msrs."""
+    """The best of all pairings, with links valued as in msrs.
+
+    It is exact, to a millionth of the total. `exact/search.py` states the problem.
+    """
     return _by_mobile_service(problem.links, "exact")
 
 
@@ -64,24 +90,36 @@ def proportional_fair(problem: Problem) -> Schedule:
     It finds the largest sum of log(1 + bits), to a millionth of the geometric mean. Reference: F. Kelly, "Charging
     and rate control for elastic traffic", European Transactions on Telecommunications, 1997.
     """
+
+    def gain(bits: Floats, direct_bits: Floats) -> Floats:
+        return np.log((bits + 1) / (direct_bits + 1))
+
     # A millionth of a nat for each vehicle is a millionth of the geometric mean.
-    utility = Utility(lambda bits, direct: np.log((bits + 1) / (direct + 1)), problem.n_vehicles)
+    utility = Utility(gain, scale=problem.n_vehicles)
     return Schedule(optimal_pairs(problem.links, problem.radio.relay, utility))
 
 
 def max_min(problem: Problem) -> Schedule:
-    """The most for the weakest vehicle, and then the largest total."""
+    """The most for the weakest vehicle, and then the largest total.
+
+    It first finds the largest minimum. Then it maximizes the total, with a bonus for each vehicle that it lifts to that
+    minimum. Both are exact to a millionth.
+    """
     if problem.n_vehicles < 2:
         return Schedule()
     links = problem.links
     floor_bits = largest_minimum_bits(links) * (1 - SAME_BITS)
     total_bits = float(links.direct_bits.sum())
+    # Relaying cannot gain as much as the direct total, so lifting one vehicle to the floor comes first.
+    bonus_bits = 2 * total_bits
 
-    def gain(bits: Floats, direct: Floats) -> Floats:
-        # Relaying cannot gain as much as the direct total, so lifting one vehicle to the floor comes first.
-        return bits - direct + 2 * total_bits * ((bits >= floor_bits) & (direct < floor_bits))
+    def gain(bits: Floats, direct_bits: Floats) -> Floats:
+        is_lifted = (bits >= floor_bits) & (direct_bits < floor_bits)
+        return bits - direct_bits + np.where(is_lifted, bonus_bits, 0.0)
 
-    return Schedule(optimal_pairs(links, problem.radio.relay, Utility(gain, total_bits, np.float64)))
+    # In single precision, the bonus would leave no digits for the bits.
+    utility = Utility(gain, scale=total_bits, precision=np.float64)
+    return Schedule(optimal_pairs(links, problem.radio.relay, utility))
 
 
 def nearest(problem: Problem) -> Schedule:
@@ -99,7 +137,11 @@ def nearest(problem: Problem) -> Schedule:
 def random(problem: Problem) -> Schedule:
     """MSRS's aided vehicles each take a random free relay."""
     generator = np.random.default_rng(problem.seed)
-    return _greedy(problem.links, lambda aided, free: int(generator.integers(len(free))))
+
+    def pick_any(aided: int, free: Indices) -> int:
+        return int(generator.integers(len(free)))
+
+    return _greedy(problem.links, pick_any)
 
 
 @declare(true_scene=True)
@@ -114,23 +156,32 @@ def hindsight(problem: Problem) -> Schedule:
 
 
 def _most_bits(links: Links, rule: str) -> Pairs:
-    return optimal_pairs(links, rule, Utility(np.subtract, float(links.direct_bits.sum())))
+    utility = Utility(gain=np.subtract, scale=float(links.direct_bits.sum()))
+    return optimal_pairs(links, rule, utility)
 
 
 def _by_mobile_service(links: Links, search: str) -> Schedule:
+    """The pairs that a search finds if links are valued as in the paper, which is the relay rule `bound`."""
     if search == "exact":
         pairs = _most_bits(links, "bound")
     else:
         select = SortSelect(links)
-        pairs = select.pairs(select.best_count() if search == "all" else select.bisected_count())
+        n_pairs = select.best_count() if search == "all" else select.bisected_count()
+        pairs = select.pairs(n_pairs)
     return Schedule(pairs, schedule_bits(links, pairs, "bound"))
 
 
 def _greedy(links: Links, pick: Callable[[int, Indices], int]) -> Schedule:
-    """Each of MSRS's aided vehicles, weakest first, picks one of the relays that are still free."""
-    split = links.n_vehicles - SortSelect(links).best_count()
-    free, pairs = links.ranking[:split][links.can_relay[links.ranking[:split]]], []
-    for aided in links.ranking[split:][::-1].tolist():
+    """Each of MSRS's aided vehicles, weakest first, picks one of the relays that are still free.
+
+    `pick` takes the aided vehicle and the free relays, and returns an index into those.
+    """
+    n_unaided = links.n_vehicles - SortSelect(links).best_count()
+    unaided = links.ranking[:n_unaided]
+    weakest_first = links.ranking[n_unaided:][::-1]
+    free = unaided[links.can_relay[unaided]]
+    pairs = []
+    for aided in weakest_first.tolist():
         choice = pick(aided, free)
         pairs.append((int(free[choice]), aided))
         free = np.delete(free, choice)

@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose
 
 from scheduler import PLANNERS, SCHEDULERS, Problem
 from scheduler.pairing.assignment import assign
-from scheduler.pairing.exact import matching
-from scheduler.pairing.exact import search as exact
+from scheduler.pairing.exact import covers, matching
+from scheduler.pairing.tuning import ExactTuning
 from scheduler.radio.bands import ALLOCATIONS
 from scheduler.radio.relay_rules import RELAY_RULES
 from scheduler.schedule import check_schedule
@@ -69,7 +69,7 @@ def test_exact_schedulers_match_brute_force(rule, allocation, n, seed, layout, p
 
 
 class WildShadowing:
-    """V2V losses with no geometry in them, which makes odd cycles common."""
+    """V2V losses with no geometry in them."""
 
     def __init__(self, n, seed):
         draws = np.random.default_rng(seed).uniform(0, 35, (n, n))
@@ -98,38 +98,61 @@ def test_hindsight_matches_brute_force_with_ended_tracks_and_shadowing(rule, n, 
 @pytest.mark.parametrize("layout", [*LAYOUTS, "wild"])
 @pytest.mark.parametrize(("name", "utility"), [("delivery_aware", lambda bits: bits), ("proportional_fair", np.log1p)])
 def test_every_shortcut_for_large_cells_keeps_the_optimum(layout, name, utility, monkeypatch):
-    monkeypatch.setattr(exact, "_SPARE_VEHICLES", 2)
-    monkeypatch.setattr(exact, "_WORTH_SAMPLING", 5)
+    monkeypatch.setattr("scheduler.pairing.exact.bounding.EXACT", ExactTuning(spare_vehicles=2))
+    monkeypatch.setattr("scheduler.pairing.exact.search.EXACT", ExactTuning(worth_sampling=5))
     problem = wild_problem(36, 5, "buffered") if layout == "wild" else random_problem(36, 5, layout)
     best = oracles.integer_program_optimum(problem, "buffered", utility)
     assert_allclose(utility(bits_of(name, problem)).sum(), best, rtol=1e-6 if name == "delivery_aware" else 6e-8)
 
 
-class FixedGains:
-    """Any graph at all, in place of the gains of real links."""
+def standing_problem(v2i_efficiency, v2v_efficiency):
+    """Vehicles 100 m apart, whose own path losses give these bit/s/Hz: [vehicle] and [vehicle, vehicle]."""
 
-    is_lazy = False
+    def vehicle_at(place_m):
+        return np.round(place_m[..., 0] / 100).astype(int) - 1
 
-    def __init__(self, weights):
-        self.upper = weights
+    def loss_db(band, efficiency):
+        noise_dbm = -174 + 10 * np.log10(180e3 * band.blocks) + band.noise_figure_db
+        return band.power_dbm - band.excess_loss_db - noise_dbm - 10 * np.log10(2**efficiency - 1)
 
-    def select(self, k):
-        pass
+    def v2i_loss(from_m, to_m):
+        return loss_db(FITTED.v2i, v2i_efficiency[vehicle_at(to_m)])
 
-    def exact(self, first, second):
-        return self.upper[first, second]
+    def v2v_loss(from_m, to_m):
+        return loss_db(FITTED.v2v, v2v_efficiency[vehicle_at(from_m), vehicle_at(to_m)])
+
+    radio = replace(FITTED, v2i=replace(FITTED.v2i, path_loss=v2i_loss), v2v=replace(FITTED.v2v, path_loss=v2v_loss))
+    position_m = [(100 * (vehicle + 1), 0) for vehicle in range(len(v2i_efficiency))]
+    return Problem.from_snapshot(position_m, np.zeros((len(position_m), 2)), radio=radio)
+
+
+@pytest.mark.parametrize(("name", "rule"), [("msrs_exact", "bound"), ("delivery_aware", "buffered")])
+def test_odd_cycles_are_repaired(name, rule):
+    # Two triangles, each of a strong, a middling and a weak vehicle, with one poor link between them.
+    links = {(0, 1): 5, (1, 2): 5, (0, 2): 0.42, (3, 4): 5, (4, 5): 5, (3, 5): 0.42, (3, 2): 0.3}
+    v2v_efficiency = np.full((6, 6), 1e-6)
+    for (relay, aided), efficiency in links.items():
+        v2v_efficiency[relay, aided] = v2v_efficiency[aided, relay] = efficiency
+    problem = standing_problem(np.array([0.3, 0.15, 1e-4] * 2), v2v_efficiency)
+    best_gain = oracles.every_outcome(problem, rule).sum(axis=1).max() - problem.direct_bits.sum()
+
+    # Half of each side of both triangles would beat every true schedule, so the relaxation takes those.
+    gains = problem.two_hop_bits(3, rule) - problem.direct_bits
+    assert sum(gains[pair] for pair in links if pair != (3, 2)) / 2 > 1.05 * best_gain
+    assert set(SCHEDULERS[name](problem).pairs) == {(0, 1), (3, 2), (4, 5)}
+    assert_allclose(bits_of(name, problem, rule).sum() - problem.direct_bits.sum(), best_gain, rtol=1e-6)
 
 
 @given(st.integers(3, 8), st.integers(0, 10_000))
-def test_odd_cycles_are_repaired(n, seed):
+def test_a_cover_bounds_any_graph_and_the_integer_program_solves_it(n, seed):
     weights = np.triu(np.random.default_rng(seed).choice([0, 0, 9, 10], (n, n)).astype(float), 1)
+    weights[0, 1] = 10
+    first, second = np.nonzero(weights)
     weights += weights.T
-    search = exact._Search(FixedGains(weights), 1e-6)
-    search.improves(n // 2)
-    search.close_gaps()
     best = max(sum(weights[pair] for pair in pairs) for pairs in oracles.pairings(list(range(n))))
-    assert weights[search._first, search._second].sum() == best
-    assert matching.ceilings(matching.cover(weights, np.zeros(n), 1))[n // 2] >= best
+    is_taken = matching.integer_program(first, second, weights[first, second], n // 2, tolerance=1e-6)
+    assert weights[first[is_taken], second[is_taken]].sum() == best
+    assert covers.upper_bounds(covers.cover(weights, np.zeros(n), 1))[n // 2] >= best
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)

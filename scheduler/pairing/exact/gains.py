@@ -9,10 +9,13 @@ from scheduler.arrays import Floats, Indices
 from scheduler.links import Links
 from scheduler.tangents import tangent, two_hop_bits
 
-_ROWS = 128
+# This many rows of the bounds are worked out at once, so that the temporaries stay in the processor's cache.
+_BLOCK_ROWS = 128
 
 
 class Utility(NamedTuple):
+    """What bits are worth to a vehicle. That must never fall as they rise."""
+
     gain: Callable[[Floats, Floats], Floats]
     """From a vehicle's bits [...] and its direct bits [...] to how much more the first are worth."""
     scale: float
@@ -25,83 +28,159 @@ class Gains:
     """Gains in utility [vehicle, vehicle], with vehicles numbered from the best served to the worst.
 
     A relay forwards no more than it receives, so only the stronger vehicle of two can usefully be the relay,
-    and one symmetric matrix holds both directions. `bound` values cap those of the costlier relay rules. So
-    does the tangent from a pair's last exact valuation, whatever the number of pairs was then.
+    and one symmetric matrix holds both directions. Values under the rule `bound` cap those of the costlier relay
+    rules. So does the tangent from a pair's last exact valuation, whatever the number of pairs was then.
 
     The exception is a relay that leaves early, after which its aided vehicle is served directly. Those pairs are few,
     and are all valued exactly.
+
+    Call `select` first, and again for each other number of pairs.
+
+    Parameters
+    ----------
+    links : Links
+        The cell's rates.
+    rule : str
+        The relay rule by which a pair's bits are valued.
+    utility : Utility
+    stride : int
+        Only one of every so many vehicles is kept, and each pair of them stands for that many pairs.
     """
 
     def __init__(self, links: Links, rule: str, utility: Utility, stride: int = 1) -> None:
-        """With a `stride`, only every so many vehicles are kept, and each pair of them stands for that many."""
-        self._links, self._rule, self._gain = links, rule, utility.gain
-        self._order, self._stride, self.is_lazy = links.ranking[::stride], stride, rule != "bound"
-        self._direct = links.direct_bits[self._order]
-        self._inflow = self._direct * (links.can_relay & ~links.leaves)[self._order]
-        self._leaving = np.flatnonzero((links.can_relay & links.leaves)[self._order])
-        self.v2v_bits = links.v2v_bits[np.ix_(self._order, self._order)]
-        self._rough = [part.astype(utility.precision) for part in (self.v2v_bits, self._inflow, self._direct)]
-        self.upper: Floats = np.zeros(self.v2v_bits.shape, utility.precision)
-        self._fixed, self._slope = np.full_like(self.upper, np.inf), np.zeros_like(self.upper)
-        self._exact = np.zeros(self.v2v_bits.shape)
-        self._through_leaver = np.zeros(self.v2v_bits.shape)
+        self._links = links
+        self._rule = rule
+        self._gain = utility.gain
+        self._stride = stride
+        self.is_lazy = rule != "bound"
+        """Whether `upper` may be above the exact gains."""
+        self.members = links.ranking[::stride]
+        """[vehicle]: its index in the cell."""
+
+        can_relay = links.can_relay[self.members]
+        leaves = links.leaves[self.members]
+        self._leaving_relays = np.flatnonzero(can_relay & leaves)
+        self._direct_bits = links.direct_bits[self.members]
+        self._inflow_bits = np.where(can_relay & ~leaves, self._direct_bits, 0.0)
+        self.v2v_bits = links.v2v_bits[np.ix_(self.members, self.members)]
+        """[vehicle, vehicle], on the whole V2V band."""
+        self._rough_direct_bits = self._direct_bits.astype(utility.precision)
+        self._rough_inflow_bits = self._inflow_bits.astype(utility.precision)
+        self._rough_v2v_bits = self.v2v_bits.astype(utility.precision)
+
+        shape = self.v2v_bits.shape
+        self.upper: Floats = np.zeros(shape, utility.precision)
+        """[vehicle, vehicle]: upper bounds on the gains, for the selected number of pairs."""
+        # These four are [stronger, weaker], and are from each pair's last exact valuation.
+        self._valued_at_count = np.zeros(shape, dtype=np.int32)
+        self._valued_gain = np.zeros(shape)
+        self._tangent_fixed = np.full(shape, np.inf, utility.precision)
+        self._tangent_slope = np.zeros(shape, utility.precision)
+        self._leaving_relay_gain = np.zeros(shape)
         """[relay, aided]"""
-        self._valued_at = np.zeros(self.v2v_bits.shape, dtype=np.int32)
 
     def select(self, k: int) -> None:
         """Make `upper` the bounds for k pairs."""
-        self._k = k * self._stride
-        self._share = share = self._links.radio.v2v_share(self._k)
-        v2v_bits, inflow, direct = self._rough
-        for start in range(0, len(self.upper), _ROWS):
-            # Each block from the diagonal on, then its mirror image: half the work, and all within the cache.
-            block = np.s_[start : start + _ROWS, start:]
-            bits = np.minimum(share * v2v_bits[block], inflow[block[0], None])
-            if self.is_lazy:
-                np.minimum(bits, self._fixed[block] + share * self._slope[block], out=bits)
-            gain = self._gain(np.maximum(bits, direct[start:], out=bits), direct[start:])
-            gain[:, : len(gain)] += gain[:, : len(gain)].T.copy()
-            self.upper[block], self.upper[block[::-1]] = gain, gain.T
-        if len(leaving := self._leaving):
-            bits = two_hop_bits(self._links, self._order[leaving], self._order, self._k, self._rule)
-            self._through_leaver[leaving] = self._gain_of(bits, np.arange(len(self._order)))
-            self.upper[...] = np.maximum(self.upper, np.maximum(self._through_leaver, self._through_leaver.T))
+        self._count = k * self._stride
+        self._share = self._links.radio.v2v_share(self._count)
+        for first_row in range(0, len(self.upper), _BLOCK_ROWS):
+            self._bound_rows_from(first_row)
+        if len(self._leaving_relays):
+            self._value_leaving_relays()
 
     def refine(self, first: Indices, second: Indices, leeway: float = 0.0) -> None:
-        """Make some pairs' bounds exact, unless they were so at a count within the fraction `leeway` of this."""
+        """Make some pairs' bounds exact.
+
+        Parameters
+        ----------
+        first, second : arrays [pair] of vehicles
+            Either way round. A pair may be listed more than once.
+        leeway : float
+            A pair is left alone if it was valued at a count within this fraction of the selected one.
+        """
         if not self.is_lazy:
             return
         n = len(self.upper)
-        codes = np.minimum(first, second) * n + np.maximum(first, second)
-        stale = (np.abs(self._valued_at.take(codes) - self._k) > leeway * self._k) & (self.upper.take(codes) > 0)
-        if stale.any():
-            codes = np.sort(codes[stale])
-            i, j = np.divmod(codes[np.append(True, codes[1:] != codes[:-1])], n)
-            fixed, slope = tangent(self._links, self._order[i], self._order[j], self._k, self._rule)
-            self._fixed[i, j], self._slope[i, j], self._valued_at[i, j] = fixed, slope, self._k
-            self._exact[i, j] = self._gain_of(fixed + self._share * slope, j) * (self._inflow[i] > 0)
-            self.upper[i, j] = self.upper[j, i] = self._or_through_leaver(self._exact[i, j], i, j)
+        flat_index = np.minimum(first, second) * n + np.maximum(first, second)
+        counts_apart = np.abs(self._valued_at_count.take(flat_index) - self._count)
+        is_stale = (counts_apart > leeway * self._count) & (self.upper.take(flat_index) > 0)
+        if is_stale.any():
+            stronger, weaker = np.divmod(_distinct(flat_index[is_stale]), n)
+            self._value_exactly(stronger, weaker)
 
     def exact(self, first: Indices, second: Indices) -> Floats:
-        """The exact gains [pair] of some pairs."""
-        i, j = np.minimum(first, second), np.maximum(first, second)
-        if not self.is_lazy:
-            gains = self._gain_of(np.minimum(self._share * self.v2v_bits[i, j], self._inflow[i]), j)
+        """The exact gains [pair] of some pairs [pair], whichever way round is better."""
+        stronger = np.minimum(first, second)
+        weaker = np.maximum(first, second)
+        if self.is_lazy:
+            self.refine(stronger, weaker)
+            could_gain = self.upper[stronger, weaker] > 0
+            gains = np.where(could_gain, self._valued_gain[stronger, weaker], 0.0)
         else:
-            self.refine(i, j)
-            gains = self._exact[i, j] * (self.upper[i, j] > 0)
-        return self._or_through_leaver(gains, i, j)
+            bits = np.minimum(self._share * self.v2v_bits[stronger, weaker], self._inflow_bits[stronger])
+            gains = self._gain_of(bits, weaker)
+        return self._or_through_leaving_relay(gains, stronger, weaker)
 
     def relays_and_aided(self, first: Indices, second: Indices) -> tuple[Indices, Indices]:
-        """Which way round each pair has its gain."""
-        i, j = np.minimum(first, second), np.maximum(first, second)
-        turned = (self._through_leaver[j, i] >= self.exact(i, j)) & (self._through_leaver[j, i] > 0)
-        return np.where(turned, j, i), np.where(turned, i, j)
+        """The relay [pair] and the aided vehicle [pair] with which each of these pairs has its gain."""
+        stronger = np.minimum(first, second)
+        weaker = np.maximum(first, second)
+        reversed_gain = self._leaving_relay_gain[weaker, stronger]
+        is_reversed = (reversed_gain > 0) & (reversed_gain >= self.exact(stronger, weaker))
+        return np.where(is_reversed, weaker, stronger), np.where(is_reversed, stronger, weaker)
 
-    def _or_through_leaver(self, gains: Floats, i: Indices, j: Indices) -> Floats:
-        if len(self._leaving):
-            gains = np.maximum(gains, np.maximum(self._through_leaver[i, j], self._through_leaver[j, i]))
-        return gains
+    def _bound_rows_from(self, first_row: int) -> None:
+        """Fill a block of rows of `upper` from the diagonal on, and its mirror image. That halves the work."""
+        rows = slice(first_row, first_row + _BLOCK_ROWS)
+        columns = slice(first_row, None)
+        bits = np.minimum(self._share * self._rough_v2v_bits[rows, columns], self._rough_inflow_bits[rows, None])
+        if self.is_lazy:
+            on_tangent = self._tangent_fixed[rows, columns] + self._share * self._tangent_slope[rows, columns]
+            np.minimum(bits, on_tangent, out=bits)
+        direct_bits = self._rough_direct_bits[columns]
+        np.maximum(bits, direct_bits, out=bits)
+        gain = self._gain(bits, direct_bits)
+        # The square on the diagonal has its gains only above the diagonal so far.
+        square = gain[:, : len(gain)]
+        square += square.T.copy()
+        self.upper[rows, columns] = gain
+        self.upper[columns, rows] = gain.T
+
+    def _value_leaving_relays(self) -> None:
+        relays = self.members[self._leaving_relays]
+        bits = two_hop_bits(self._links, relays, self.members, self._count, self._rule)
+        self._leaving_relay_gain[self._leaving_relays] = self._gain_of(bits, np.arange(len(self.members)))
+        either_way = np.maximum(self._leaving_relay_gain, self._leaving_relay_gain.T)
+        self.upper[...] = np.maximum(self.upper, either_way)
+
+    def _value_exactly(self, stronger: Indices, weaker: Indices) -> None:
+        fixed, slope = tangent(self._links, self.members[stronger], self.members[weaker], self._count, self._rule)
+        can_relay_throughout = self._inflow_bits[stronger] > 0
+        gains = np.where(can_relay_throughout, self._gain_of(fixed + self._share * slope, weaker), 0.0)
+        self._valued_at_count[stronger, weaker] = self._count
+        self._valued_gain[stronger, weaker] = gains
+        self._tangent_fixed[stronger, weaker] = fixed
+        self._tangent_slope[stronger, weaker] = slope
+        best_gains = self._or_through_leaving_relay(gains, stronger, weaker)
+        self.upper[stronger, weaker] = best_gains
+        self.upper[weaker, stronger] = best_gains
+
+    def _or_through_leaving_relay(self, gains: Floats, first: Indices, second: Indices) -> Floats:
+        if not len(self._leaving_relays):
+            return gains
+        either_way = np.maximum(self._leaving_relay_gain[first, second], self._leaving_relay_gain[second, first])
+        best_gains: Floats = np.maximum(gains, either_way)
+        return best_gains
 
     def _gain_of(self, bits: Floats, aided: Indices) -> Floats:
-        return self._gain(np.maximum(bits, self._direct[aided]), self._direct[aided])
+        """What these bits [..., aided] gain. A pair that would lose is not formed, and so gains 0."""
+        direct_bits = self._direct_bits[aided]
+        return self._gain(np.maximum(bits, direct_bits), direct_bits)
+
+
+def _distinct(numbers: Indices) -> Indices:
+    """As `np.unique`, which is several times slower on arrays of this size."""
+    rising = np.sort(numbers)
+    is_new = np.append(True, rising[1:] != rising[:-1])
+    distinct: Indices = rising[is_new]
+    return distinct
