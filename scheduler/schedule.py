@@ -9,13 +9,22 @@ from numpy.typing import ArrayLike
 
 from scheduler.arrays import Floats
 
+# No vehicle gets this much in a period. Below it, a float still counts single bits.
+_MOST_BITS = 1e15
+
 
 @dataclass(frozen=True, init=False, eq=False)
 class Schedule:
-    """Disjoint (relay, aided) pairs of vehicle indices. Everyone else is served directly.
+    """Pairs of vehicles that hold for the whole period. Everyone else is served directly.
 
-    `predicted_bits` [vehicle] is what the scheduler expects. By default, that is this schedule on the
-    predicted tracks under the run's relay rule.
+    An aided vehicle gives its share of the V2I band to its relay, and the pairs share the V2V band equally.
+
+    Parameters
+    ----------
+    pairs : list of (relay, aided)
+        Vehicle indices. No vehicle may be in two pairs.
+    predicted_bits : array [vehicle], optional
+        What the scheduler expects. By default, this schedule on the predicted tracks under the run's relay rule.
     """
 
     pairs: list[tuple[int, int]]
@@ -28,6 +37,7 @@ class Schedule:
 
 
 def as_pair(pair: Sequence[int]) -> tuple[int, int]:
+    """A user's (relay, aided) pair as two plain integers, or a ValueError if it is anything else."""
     try:
         relay, aided = pair
         if not isinstance(relay, bool) and not isinstance(aided, bool):
@@ -38,16 +48,13 @@ def as_pair(pair: Sequence[int]) -> tuple[int, int]:
 
 
 def check_schedule(answer: object, n_vehicles: int) -> Schedule:
-    """A copy of a scheduler's answer, or a ValueError that says why it is no valid schedule."""
+    """A copy of a scheduler's answer, or a ValueError that says why it is no valid schedule for so many vehicles."""
     if not isinstance(answer, Schedule):
-        raise ValueError(
-            f"it is a {type(answer).__name__}, not a Schedule(pairs=[(relay, aided), ...]) or a Plan"
-            + (
-                ". For Transmissions, mark the scheduler with @network_wide"
-                if type(answer).__name__ == "Transmissions"
-                else ""
-            )
-        )
+        kind = type(answer).__name__
+        message = f"it is a {kind}, not a Schedule(pairs=[(relay, aided), ...]) or a Plan"
+        if kind == "Transmissions":
+            message += ". For Transmissions, mark the scheduler with @network_wide"
+        raise ValueError(message)
     schedule = Schedule(answer.pairs, answer.predicted_bits)
     used: set[int] = set()
     for pair in schedule.pairs:
@@ -62,7 +69,10 @@ def check_schedule(answer: object, n_vehicles: int) -> Schedule:
 
 
 def check_predicted_bits(bits: Floats | None, n_vehicles: int) -> None:
-    if bits is not None and bits.shape != (n_vehicles,):
+    """Raise a ValueError unless an answer's predicted bits are absent, or are a possible number for each vehicle."""
+    if bits is None:
+        return
+    if bits.shape != (n_vehicles,):
         raise ValueError(f"predicted_bits has shape {bits.shape}, but must be ({n_vehicles},)")
-    if bits is not None and not np.all((bits >= 0) & (bits < 1e15)):
+    if not np.all((bits >= 0) & (bits < _MOST_BITS)):
         raise ValueError("predicted_bits must be finite, not negative, and under 1e15")

@@ -5,6 +5,7 @@ slope` is exact at the share that it is asked about, and an upper bound at every
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,47 +13,100 @@ from scheduler.arrays import Floats, Indices
 from scheduler.links import Links
 from scheduler.radio.relay_rules import running
 
-Tangent = tuple[Floats, Floats]
+
+class Tangent(NamedTuple):
+    """Each pair's bits as a straight line in its share of the V2V band."""
+
+    fixed: Floats
+    """[pair]: the bits that the relay's own link limits, and that more of the V2V band would not raise."""
+    slope: Floats
+    """[pair]: what the whole V2V band carries in the time during which it is the bottleneck."""
 
 
 def tangent(links: Links, relay: Indices, aided: Indices, n_pairs: int, rule: str) -> Tangent:
-    """`fixed` and `slope` [pair], when `n_pairs` pairs share the V2V band."""
+    """The tangent to what some aided vehicles get, with what they get directly after their relay has left.
+
+    Parameters
+    ----------
+    links : Links
+    relay, aided : arrays [pair] of vehicles
+    n_pairs : int
+        How many pairs share the V2V band. The tangent is exact at that share.
+    rule : str
+        A relay rule.
+    """
     share = links.radio.v2v_share(n_pairs)
-    parts = [_TANGENTS[rule](links, i, j, share) for i, j in links.chunks(relay, aided)]
-    fixed, slope = np.concatenate(parts, axis=1)
-    return fixed + links.after_relay_bits(relay, aided), slope
+    tangent_of = _TANGENTS[rule]
+    parts = [
+        tangent_of(links, some_relays, some_aided, share) for some_relays, some_aided in links.chunks(relay, aided)
+    ]
+    fixed = np.concatenate([part.fixed for part in parts])
+    slope = np.concatenate([part.slope for part in parts])
+    return Tangent(fixed=fixed + links.after_relay_bits(relay, aided), slope=slope)
 
 
 def two_hop_bits(links: Links, relays: Indices, aided: Indices, n_pairs: int, rule: str) -> Floats:
-    """What the aided vehicle gets [relay, aided], for every combination."""
+    """What the aided vehicle gets, for every combination of some relays and some aided vehicles.
+
+    Parameters
+    ----------
+    links : Links
+    relays, aided : arrays of vehicles
+    n_pairs : int
+        How many pairs share the V2V band.
+    rule : str
+        A relay rule.
+
+    Returns
+    -------
+    array [relay, aided]
+        It is zero where a vehicle would be its own relay.
+    """
     share = links.radio.v2v_share(n_pairs)
-    i, j = np.repeat(relays, len(aided)), np.tile(aided, len(relays))
-    if rule == "bound":
-        bits = np.minimum(links.direct_bits[i], share * links.v2v_bits[i, j]) + links.after_relay_bits(i, j)
-        return np.where(i != j, bits, 0.0).reshape(len(relays), len(aided))
-    fixed, slope = tangent(links, i, j, n_pairs, rule)
-    return np.where(i != j, fixed + share * slope, 0.0).reshape(len(relays), len(aided))
+    pairs_relay = np.repeat(relays, len(aided))
+    pairs_aided = np.tile(aided, len(relays))
+    if rule == "bound":  # It needs only the period's totals, which are kept.
+        relayed_bits = np.minimum(links.direct_bits[pairs_relay], share * links.v2v_bits[pairs_relay, pairs_aided])
+        bits = relayed_bits + links.after_relay_bits(pairs_relay, pairs_aided)
+    else:
+        fixed, slope = tangent(links, pairs_relay, pairs_aided, n_pairs, rule)
+        bits = fixed + share * slope
+    return np.where(pairs_relay != pairs_aided, bits, 0.0).reshape(len(relays), len(aided))
 
 
 def _bound(links: Links, relay: Indices, aided: Indices, share: float) -> Tangent:
+    """The lesser of the two hops' totals over the period."""
+    inflow_bits = links.direct_bits[relay]
     v2v_bits = links.v2v_step_bits(relay, aided).sum(axis=1, dtype=float)
-    starved = links.direct_bits[relay] <= share * v2v_bits
-    return links.direct_bits[relay] * starved, v2v_bits * ~starved
+    is_inflow_limited = inflow_bits <= share * v2v_bits
+    return Tangent(
+        fixed=np.where(is_inflow_limited, inflow_bits, 0.0), slope=np.where(is_inflow_limited, 0.0, v2v_bits)
+    )
 
 
 def _buffered(links: Links, relay: Indices, aided: Indices, share: float) -> Tangent:
-    arrived, carried = links.arrived_bits[relay], running(links.v2v_step_bits(relay, aided).astype(float))
+    """All that had arrived when the relay's buffer was last empty, and all that the V2V link carries from then on."""
+    arrived_bits = links.arrived_bits[relay]  # This and the next are [pair, time].
+    carried_bits = running(links.v2v_step_bits(relay, aided).astype(float))
     if links.leaves.any():  # What the relay fetches after the other has gone is of no use.
-        arrived = np.minimum(arrived, (links.direct_bits[relay] - links.after_relay_bits(aided, relay))[:, None])
-    last_empty = np.arange(len(arrived)), np.argmin(arrived - share * carried, axis=1)
-    return arrived[last_empty], carried[:, -1] - carried[last_empty]
+        useful_bits = links.direct_bits[relay] - links.after_relay_bits(aided, relay)
+        arrived_bits = np.minimum(arrived_bits, useful_bits[:, None])
+    last_empty = np.argmin(arrived_bits - share * carried_bits, axis=1)
+    each_pair = np.arange(len(relay))
+    return Tangent(
+        fixed=arrived_bits[each_pair, last_empty], slope=carried_bits[:, -1] - carried_bits[each_pair, last_empty]
+    )
 
 
 def _unbuffered(links: Links, relay: Indices, aided: Indices, share: float) -> Tangent:
+    """The slower hop in each step."""
     inflow_bits = links.direct_step_bps[relay] * links.linked_s(relay, aided)
     v2v_bits = links.v2v_step_bits(relay, aided).astype(float)
-    starved = inflow_bits <= share * v2v_bits
-    return (inflow_bits * starved).sum(axis=1), (v2v_bits * ~starved).sum(axis=1)
+    is_inflow_limited = inflow_bits <= share * v2v_bits
+    return Tangent(
+        fixed=np.where(is_inflow_limited, inflow_bits, 0.0).sum(axis=1),
+        slope=np.where(is_inflow_limited, 0.0, v2v_bits).sum(axis=1),
+    )
 
 
 _TANGENTS: dict[str, Callable[[Links, Indices, Indices, float], Tangent]] = {
