@@ -14,7 +14,7 @@ from scheduler.radio.delivery import slot_samples
 from scheduler.radio.positions import CHUNK
 from scheduler.radio.relay_rules import running
 from scheduler.radio.scene import Scene
-from scheduler.stopwatch import Stopwatch as Stopwatch
+from scheduler.stopwatch import Stopwatch
 from scheduler.ties import SAME_BITS, SAME_PLACE_M, tie_levels
 
 # Every pair's bits in every step are kept, if cells like this one would have no more numbers in all. That is 32 MB.

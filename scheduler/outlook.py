@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scheduler.arrays import Floats, Indices, chunks
-from scheduler.links import Links, Stopwatch
+from scheduler.links import Links
 from scheduler.radio.positions import CHUNK
 from scheduler.radio.scene import Scene
+from scheduler.stopwatch import Stopwatch
 
 MAX_AHEAD_S = 3600.0
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cosim.plugins.code import LINKS
-from scheduler.links import Stopwatch
+from scheduler.stopwatch import Stopwatch
 
 
 class Timings:
