@@ -27,7 +27,7 @@ Pairs = Sequence[tuple[int, int]]
 
 
 class Links:
-    """The links of one cell in one period. All schedulers of the period share them.
+    """The links of one cell in one period. All schedulers of the period share them, so their arrays are read-only.
 
     Its vehicles are the cell's members, counted from 0. A *step* is the time between two samples of `times_s`.
 
@@ -49,16 +49,16 @@ class Links:
         self.times_s = scene.times_s
         self.station_m = scene.stations.serving_m[station]
         """[xy]"""
-        self.members = np.flatnonzero(scene.station_of[: scene.n_vehicles] == station)
+        self.members = frozen(np.flatnonzero(scene.station_of[: scene.n_vehicles] == station))
         """[vehicle]: its index in the scene."""
         self.n_vehicles = len(self.members)
-        self.can_relay = scene.can_relay[self.members]
+        self.can_relay = frozen(scene.can_relay[self.members])
         """[vehicle]"""
-        self.tracks_m = scene.tracks_m[self.members]
+        self.tracks_m = frozen(scene.tracks_m[self.members])
         """[vehicle, time, xy]"""
-        self.ends_s = scene.ends_s[self.members]
+        self.ends_s = frozen(scene.ends_s[self.members])
         """[vehicle]: its links carry nothing after this time."""
-        self.leaves = self.ends_s < self.times_s[-1]
+        self.leaves = frozen(self.ends_s < self.times_s[-1])
         """[vehicle]: whether that is before the period's end."""
 
         # In a small network every pair's bits are kept, since the exact search asks for most of them again.
@@ -98,12 +98,12 @@ class Links:
     @cached_property
     def arrived_bits(self) -> Floats:
         """What one member's share has brought [vehicle, time] by each time."""
-        return running(self.direct_step_bits)
+        return frozen(running(self.direct_step_bits))
 
     @cached_property
     def direct_level(self) -> Indices:
         """[vehicle]: rises with the direct bits, and is the same for vehicles whose direct bits tie."""
-        return tie_levels(self.direct_bits, SAME_BITS * self.direct_bits)
+        return frozen(tie_levels(self.direct_bits, SAME_BITS * self.direct_bits))
 
     @cached_property
     def ranking(self) -> Indices:
@@ -115,7 +115,7 @@ class Links:
         keys = [-self.direct_level]
         for key_m in (distance_m, *first_place_m, *last_place_m):
             keys.append(tie_levels(key_m, SAME_PLACE_M))
-        return np.lexsort(keys[::-1])  # It sorts by its last key first.
+        return frozen(np.lexsort(keys[::-1]))  # It sorts by its last key first.
 
     def after_relay_bits(self, relay: Indices, aided: Indices) -> Floats:
         """What an aided vehicle [...] gets directly once its relay [...] has gone. If nobody leaves, it is one 0."""
@@ -202,7 +202,7 @@ class Links:
         # What the second vehicle gets directly while the first is there. A matrix product would round differently
         # on another number of threads.
         until_bits = np.einsum("is,js->ij", present_s, self.direct_step_bps)
-        return np.asarray(until_bits.diagonal() - until_bits).clip(min=0.0)
+        return frozen(np.asarray(until_bits.diagonal() - until_bits).clip(min=0.0))
 
     def _work_out_v2v_slot_bits(self, slots: int) -> Floats:
         scene = self.scene.for_slots(slots)
