@@ -108,7 +108,7 @@ _NO_FRAMES = Frames(
 )
 
 
-Routes = dict[str, tuple[str, ...]]
+EdgesByVehicle = dict[str, tuple[str, ...]]
 """Each vehicle's edges, from a few behind it to its route's end."""
 
 
@@ -117,7 +117,7 @@ class Batch(NamedTuple):
 
     frames: Frames
     until_s: float
-    routes: dict[float, Routes] | None = None
+    routes: dict[float, EdgesByVehicle] | None = None
     """By the time at which they were read."""
 
 

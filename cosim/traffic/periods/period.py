@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.traffic.source import Routes
+from cosim.traffic.source import EdgesByVehicle
 from scheduler.arrays import Floats, Indices, ranges
 
 
@@ -96,7 +96,7 @@ class Period:
     """All vehicles in the traffic at the snapshot, needed or not."""
     on_road_m: Floats
     """Where those are [vehicle, xy]."""
-    routes: Routes | None = None
+    routes: EdgesByVehicle | None = None
     """As they were at the snapshot, if they were asked for."""
     source_ids: Mapping[str, str] = field(default_factory=dict)
     """What the source calls each vehicle, where that may differ from its id here."""

@@ -20,7 +20,7 @@ from cosim.traffic.periods.tracking import (
     present_at,
     reach_m,
 )
-from cosim.traffic.source import NOBODY, SAME_TIME_S, Batch, Clock, Frames, Routes, Traffic
+from cosim.traffic.source import NOBODY, SAME_TIME_S, Batch, Clock, EdgesByVehicle, Frames, Traffic
 from scheduler.arrays import length
 
 # A stretch with no vehicles is skipped if it is longer than this many periods.
@@ -47,7 +47,7 @@ class Window:
         self._radius_m = radius_m
         self._step_s = longest_step_s(traffic)
         self._parts: list[Frames] = []
-        self._routes: dict[float, Routes] = {}
+        self._routes: dict[float, EdgesByVehicle] = {}
         """By the time at which they were read."""
         self._laps = Laps() if traffic.is_loop else None
         self._next_period = 0
@@ -135,7 +135,7 @@ class Window:
             is_same_track &= is_eastbound(with_unknown.position_m[rows]) == is_eastbound(vehicles.state.position_m)
         return with_unknown.take(np.where(is_same_track, rows, unknown))
 
-    def _routes_at(self, time_s: float) -> Routes | None:
+    def _routes_at(self, time_s: float) -> EdgesByVehicle | None:
         """The newest routes that were read by this time, if the clock wants any."""
         times_s = [read_s for read_s in self._routes if read_s <= time_s + SAME_TIME_S]
         if not (times_s and self._clock.wants_routes):
