@@ -80,6 +80,7 @@ def prepare(source: Source, overrides: Mapping[str, Any], code: Code) -> Job:
     _check_all_params(scenario, code)
     for label in scenario.schedulers:
         _check_scheduler(name, scenario, label, needs_of(code.get("scheduler", label).target))
+    _check_predictor(name, scenario, needs_of(code.get("predictor", scenario.predictor).target))
     cell = table(merge(layers), "cell")
     return Job(
         name=kept_name(name),
@@ -111,6 +112,23 @@ def _check_scheduler(name: str, scenario: Scenario, label: str, needs: Needs) ->
             require_shares_in_time(scenario.radio.allocation)
         except ValueError as error:
             raise InputError(f"{name}: {label} is a planner: {error}.") from None
+
+
+def _check_predictor(name: str, scenario: Scenario, needs: Needs) -> None:
+    """Refuse traffic that lacks the map which the predictor needs."""
+    label = scenario.predictor
+    kind = scenario.traffic.kind
+    if needs.map == "routes" and kind in ("trace", "drops"):
+        raise InputError(f'{name}: the predictor {label!r} needs live SUMO for the routes. On a trace, use "road".')
+    if needs.map in ("roads", "routes") and not has_roads(scenario):
+        fix = "Drops have none." if kind == "drops" else "Name its .net.xml as traffic.net_file."
+        raise InputError(f"{name}: the predictor {label!r} needs the road network. {fix}")
+
+
+def has_roads(scenario: Scenario) -> bool:
+    """Whether the traffic comes with a road network, or the scenario names one."""
+    traffic = scenario.traffic
+    return traffic.kind in ("highway", "sumo") or bool(getattr(traffic, "net_file", None))
 
 
 def answered_by_caller(is_network_wide: bool = False) -> Callable[..., Any]:

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from cosim.errors import InputError, RunError
-from cosim.scenario.job import Job
+from cosim.errors import RunError
+from cosim.scenario.job import Job, has_roads
 from cosim.scenario.schema import Gps
 from cosim.simulation import gps
 from cosim.traffic.periods.period import Period
@@ -23,23 +23,8 @@ _MOST_COORDINATE_M = 1e12
 
 def uses_roads(job: Job) -> bool:
     """Whether the predictor is given the roads: it does not decline them, and the traffic has them."""
-    _refuse_missing_map(job)
-    traffic = job.scenario.traffic
     needed = needs_of(job.code.get("predictor", job.scenario.predictor).target).map
-    has_roads = traffic.kind in ("highway", "sumo") or bool(getattr(traffic, "net_file", None))
-    return has_roads and needed != "none"
-
-
-def _refuse_missing_map(job: Job) -> None:
-    name = job.scenario.predictor
-    traffic = job.scenario.traffic
-    needed = needs_of(job.code.get("predictor", name).target).map
-    has_roads = traffic.kind in ("highway", "sumo") or bool(getattr(traffic, "net_file", None))
-    if needed == "routes" and traffic.kind in ("trace", "drops"):
-        raise InputError(f'{job.name}: the predictor {name!r} needs live SUMO for the routes. On a trace, use "road".')
-    if needed in ("roads", "routes") and not has_roads:
-        fix = "Drops have none." if traffic.kind == "drops" else "Name its .net.xml as traffic.net_file."
-        raise InputError(f"{job.name}: the predictor {name!r} needs the road network. {fix}")
+    return has_roads(job.scenario) and needed != "none"
 
 
 class Prediction:
