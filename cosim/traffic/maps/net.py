@@ -56,24 +56,23 @@ class RoadMap:
     def roads(self) -> Roads:
         """The network as the predictors get it. A lane inside a junction is kept only if a turn uses it."""
         streets = {key: lane for key, lane in self.lanes.items() if not lane.edge.is_inside_junction}
-        edge_names = dict.fromkeys(key.edge for key in streets)
+        edge_names = dict.fromkeys(lane.edge.name for lane in streets.values())
         edges = {name: number for number, name in enumerate(edge_names)}
         limit_mps = np.zeros(len(edges))
-        for key, lane in streets.items():
-            limit_mps[edges[key.edge]] = max(limit_mps[edges[key.edge]], lane.limit_mps)
+        edge_of = {key: edges[lane.edge.name] for key, lane in streets.items()}
+        np.maximum.at(limit_mps, list(edge_of.values()), [lane.limit_mps for lane in streets.values()])
 
         turns = self._turns(streets)
-        edge_of = {key: edges[key.edge] for key in streets}
         comes_from = dict.fromkeys(streets, _NO_EDGE)
         for turn in turns:
             for key in turn.inside:
-                edge_of[key] = edges[turn.end.edge]
-                comes_from[key] = edges[turn.start.edge]
+                edge_of[key] = edge_of[turn.end]
+                comes_from[key] = edge_of[turn.start]
 
         lane_number = {key: number for number, key in enumerate(edge_of)}
         turns_by_edge: list[dict[int, dict[int, tuple[int, ...]]]] = [{} for _ in edges]
         for turn in turns:
-            by_first_lane = turns_by_edge[edges[turn.start.edge]].setdefault(edges[turn.end.edge], {})
+            by_first_lane = turns_by_edge[edge_of[turn.start]].setdefault(edge_of[turn.end], {})
             by_first_lane[lane_number[turn.start]] = tuple(lane_number[key] for key in (*turn.inside, turn.end))
 
         kept = [self.lanes[key] for key in lane_number]

@@ -1,6 +1,8 @@
 """Reading a SUMO network file."""
 
+import math
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,13 +15,8 @@ from scheduler.arrays import Floats
 
 _PARTS_OF_AN_EDGE = ("edge", "lane", "neigh", "stopOffset", "param")
 
-
-class LaneKey(NamedTuple):
-    """A lane as a `<connection>` names it."""
-
-    edge: str
-    number: str
-    """Its index on that edge."""
+LaneKey = tuple[str, str]
+"""A lane as a `<connection>` names it: by its edge, and its index there."""
 
 
 class Edge(NamedTuple):
@@ -50,8 +47,13 @@ class Lane(NamedTuple):
 
     def allows(self, vehicle_class: str) -> bool:
         """Whether one of SUMO's classes of vehicles, such as "passenger", may use it."""
-        allowed = self.allow.split()
-        return ("all" in allowed or vehicle_class in allowed) and vehicle_class not in self.disallow.split()
+        return _permits(self.allow, self.disallow, vehicle_class)
+
+
+@lru_cache(maxsize=1024)  # A city's many lanes share a few long lists of classes.
+def _permits(allow: str, disallow: str, vehicle_class: str) -> bool:
+    allowed = allow.split()
+    return ("all" in allowed or vehicle_class in allowed) and vehicle_class not in disallow.split()
 
 
 class Connection(NamedTuple):
@@ -130,9 +132,9 @@ class _Reader:
             return
         shape_m = _points_with_z(attributes["shape"])
         limit_mps = float(attributes["speed"])
-        if len(shape_m) < 2 or not np.isfinite(shape_m.sum() + limit_mps):
+        if len(shape_m) < 2 or not math.isfinite(shape_m.sum() + limit_mps):
             raise ValueError(f"the lane {attributes['id']!r} has no proper shape or speed")
-        self.net.lanes[LaneKey(self._edge.name, attributes["index"])] = Lane(
+        self.net.lanes[self._edge.name, attributes["index"]] = Lane(
             name=attributes["id"],
             edge=self._edge,
             shape_m=shape_m[:, :2],
@@ -144,8 +146,8 @@ class _Reader:
         )
 
     def _add_connection(self, attributes: dict[str, str]) -> None:
-        start = LaneKey(attributes["from"], attributes["fromLane"])
-        end = LaneKey(attributes["to"], attributes["toLane"])
+        start = (attributes["from"], attributes["fromLane"])
+        end = (attributes["to"], attributes["toLane"])
         self.net.connections.append(Connection(start=start, end=end, via=attributes.get("via", "")))
 
 
