@@ -13,7 +13,10 @@ from helpers import cli, sets, start, sumo, wait_until
 from pandas.testing import assert_frame_equal
 
 import cosim
+from cosim.plugins.code import Code
+from cosim.scenario.job import prepare
 from cosim.sumo_install import sumo_binary, sumo_environment
+from cosim.traffic.sources import open_traffic
 from cosim.traffic.sumo.connection import with_free_port
 
 KEYS = {
@@ -137,3 +140,15 @@ def test_a_mesoscopic_sumo_whose_vehicles_hop_is_refused(shared_sumo):
     with pytest.raises(cosim.InputError, match="--meso-interpolate-pos"):
         cosim.run("highway_2way", overrides=keys)
     assert finishes()
+
+
+@pytest.mark.parametrize("is_the_same_network", [True, False])
+def test_only_the_network_that_sumo_loaded_is_found(shared_sumo, monkeypatch, is_the_same_network):
+    keys, other_finishes = shared_sumo()
+    if not is_the_same_network:
+        Path("elsewhere").mkdir()
+        monkeypatch.chdir("elsewhere")
+        sumo("netgenerate", "--grid", "--grid.number", 2, "--grid.length", 500, "-o", "net.xml")
+    with open_traffic(prepare("highway_2way", keys, Code()).scenario) as traffic:
+        assert traffic.net_file == (Path("net.xml").absolute() if is_the_same_network else None)
+    assert other_finishes()
