@@ -19,6 +19,7 @@ from cosim.traffic.maps.polygons import find_buildings
 from cosim.traffic.maps.tunnels import find_tunnels
 from cosim.traffic.source import Traffic, no_batches
 from cosim.traffic.sources import open_traffic
+from scheduler import Transmissions, network_wide
 
 CASES = ROOT / "tests" / "cases"
 ON_THE_ROAD = {"cell.stations_m": [[200, 400]], "start_s": 14, "duration_s": 16}
@@ -247,6 +248,39 @@ def test_a_flat_town_that_is_offset_is_no_tunnel():
 
 def test_a_passage_through_a_house_is_no_tunnel():
     assert tunnels_of(road([0, 0], (0, TUNNEL.replace("yes", "building_passage")))) == (None, [])
+
+
+def test_a_tunnel_has_no_signal_unless_it_has_coverage():
+    tunnel = run(CASES / "tunnel" / "road.sumocfg", ON_THE_ROAD)
+    covered = run(CASES / "tunnel" / "road.sumocfg", ON_THE_ROAD | {"radio.tunnel_coverage": True})
+    surface = run(CASES / "tunnel" / "surface" / "road.sumocfg", ON_THE_ROAD)
+    assert bits(tunnel) < 1 and "600 m of lanes are underground, which is 100% of the road" in notes_of(tunnel)
+    assert bits(covered) == pytest.approx(bits(surface), rel=1e-9)
+    assert bits(surface) > 1e8 and "underground" not in notes_of(surface)
+
+
+@pytest.mark.parametrize("has_coverage", [False, True])
+def test_links_in_and_out_of_a_tunnel(has_coverage):
+    starts_m = {"before": 20, "behind": 320, "inside": 130, "inside too": 190}
+    rows = [(time_s, name, x_m + 8 * time_s, 0) for name, x_m in starts_m.items() for time_s in range(11)]
+    trace = saved(pd.DataFrame(rows, columns=["time", "id", "x", "y"]))
+    seen = {}
+
+    @network_wide
+    def look(network):
+        before, behind, inside, inside_too = (list(network.ids).index(name) for name in starts_m)
+        seen["v2i"] = network.v2i_bps([0, 0], [before, inside], [0.0])[:, 0] > 1
+        seen["v2v"] = network.v2v_snr_db([before, before, inside], [behind, inside, inside_too], [0.0])[:, 0] > -50
+        return Transmissions()
+
+    keys = {
+        "cell.stations_m": [[200, 50]],
+        "traffic.net_file": str(road([0] * 5, (1, TUNNEL), (2, TUNNEL))),
+        "radio.tunnel_coverage": has_coverage,
+    }
+    cosim.run(trace, overrides=keys, schedulers=[look], report=False)
+    assert seen["v2i"].tolist() == [True, has_coverage]
+    assert seen["v2v"].tolist() == [True, False, True]
 
 
 def junction_b_m(net_file):

@@ -26,8 +26,7 @@ def find_tunnels(scenario: Scenario, traffic: Traffic) -> tuple[Tunnels | None, 
         underground_m=[lane.shape_m for lane in underground.tunnels],
         surface_m=[lane.shape_m for lane in _near_tunnels(underground)],
     )
-    has_coverage = getattr(scenario.radio, "tunnel_coverage", False)
-    return tunnels, [*notes, _note(underground, has_coverage)]
+    return tunnels, [*notes, _note(underground, has_coverage=scenario.radio.tunnel_coverage)]
 
 
 def _near_tunnels(underground: Underground) -> list[Lane]:
