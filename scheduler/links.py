@@ -45,7 +45,8 @@ class Links:
         self.scene = scene
         self.station = station
         self.stopwatch = stopwatch or Stopwatch()
-        self.radio = scene.radio
+        self.radio = scene.channel.radio_of(station)
+        """With this station's own V2I band."""
         self.times_s = scene.times_s
         self.station_m = scene.stations.serving_m[station]
         """[xy]"""
