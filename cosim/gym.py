@@ -4,6 +4,7 @@ env = gymnasium.make("cosim.gym:cosim/Relay-v0", scenario="highway_2way")
 """
 
 import io
+import math
 import pickle
 import warnings
 from collections.abc import Callable, Mapping
@@ -259,8 +260,13 @@ def _job_of(source: Source, overrides: Mapping[str, Any], reward: str) -> Job:
         raise InputError(
             f'{job.name}: an environment keeps its own traffic, so traffic.kind = "attach" cannot be used.'
         )
-    if len(scenario.cell.stations_m or scenario.cell.stations_lonlat or ()) > 1:
-        raise InputError(f"{job.name}: an environment has one station. Name the others as cell.interferers_m.")
+    if scenario.cell.has_stations and not scenario.cell.is_one_station:
+        raise InputError(
+            f"{job.name}: an environment has one station, with no sectors and no table of sites. Give it as "
+            "cell.stations_m, and name the others as cell.interferers_m."
+        )
+    if math.isinf(scenario.cell.radius_m):
+        raise InputError(f"{job.name}: an observation gives places over the radius, so cell.radius_m must be finite.")
     if reward == "stall" and not scenario.demand.rate_mbps:
         raise InputError(f'{job.name}: reward = "stall" needs a stream. Set demand.rate_mbps, to 1.5 for example.')
     require_station(job.name, scenario)

@@ -278,8 +278,7 @@ def _job_with_caller(source: Source, keys: dict[str, Any], code: Code, label: st
     job = prepare(source, keys | {"schedulers": [*baselines, label]}, code)
 
     cell = job.scenario.cell
-    n_stations = len(cell.stations_m or cell.stations_lonlat or ())
-    if not network_wide and cell.shared_band and n_stations > 1:
+    if not network_wide and cell.shared_band and cell.has_stations and not cell.is_one_station:
         raise InputError(
             "stepping cell by cell cannot know what the later cells will send, and they interfere. Answer for all "
             "cells at once with network_wide=True, or give each cell its own bands with cell.shared_band = false."

@@ -159,6 +159,8 @@ def test_refusals():
         ({"reward": "totl"}, "Did you mean total"),
         ({"max_vehicles": 0}, "whole number from 1"),
         ({"overrides": {"cell.stations_m": [[0, 0], [9, 9]]}}, "one station"),
+        ({"overrides": {"cell.sectors": 3}}, "no sectors"),
+        ({"overrides": {"cell.radius_m": np.inf}}, "must be finite"),
         ({"overrides": {"traffic.kind": "attach"}}, "attach"),
         ({"overrides": {"controller": "Brake"}}, "controller"),
         ({"scenario": saved(steady_traffic()), "overrides": {}}, "no station is given"),

@@ -70,6 +70,11 @@ def test_an_error_in_the_callers_loop_is_theirs_and_is_noted_in_the_folder():
     assert [cosim.load("out").info[key] for key in ("status", "periods")] == ["failed", 2]
 
 
+def test_sectors_on_one_band_must_be_answered_for_at_once():
+    with pytest.raises(cosim.InputError, match="network_wide=True"):
+        cosim.Simulation(TRACE, overrides=STATION | {"cell.sectors": 3})
+
+
 def test_a_label_that_is_taken_is_refused():
     with pytest.raises(cosim.InputError, match="belongs to another scheduler"):
         cosim.Simulation("highway_2way", label="msrs")
