@@ -212,3 +212,9 @@ def test_the_command_for_an_answer_runs_the_users_code_and_every_share_has_its_c
     trips = found.answer("mine").trips
     assert f"(judged on {trips} trips)" in found.sentences()[0]
     assert sum(f"Only {trips} trips are judged" in warning for warning in found.info["warnings"]) == 1
+
+
+def test_a_demand_of_which_one_half_cannot_be_judged_is_refused():
+    keys = STREAM | {"duration_s": 16, "demand.download_mb": 500, "demand.deadline_s": 600}
+    with pytest.raises(cosim.InputError, match=r"no trip can be judged.*due after the run's end"):
+        place(keys=keys, jobs=1)

@@ -10,6 +10,7 @@ from cosim.results import trips
 from cosim.results.columns import Columns
 from cosim.results.writer import Tally
 from cosim.scenario.schema import DemandSection
+from cosim.studies.place.measures import measures_of
 from scheduler.needs import needs_of
 
 # Failures are counted in squares of this size.
@@ -42,18 +43,17 @@ class LayoutObserver:
         """
         job = tally.simulator.job
         scenario = job.scenario
-        judged = pd.DataFrame(tally.totals.trips())
-        if judged.empty:
-            problem = f"no trip can be judged in the run of seed {scenario.seed}"
-            raise InputError(f"{job.name}: {problem}. Raise duration_s.")
+        (figures,) = tally.totals.rows()
         if scenario.demand.is_endless:  # The summary's edge then leaves out the time outside the cells.
-            edge_mbps = tally.totals.trip_edge_mbps(0)
-        else:
-            edge_mbps = tally.totals.rows()[0]["vehicle_edge_mbps"]
+            figures["vehicle_edge_mbps"] = tally.totals.trip_edge_mbps(0)
+        if any(figures[name] is None for name in measures_of(scenario.demand.model_dump())):
+            problem = f"the run of seed {scenario.seed} has no trip on which all of the demand can be judged"
+            raise InputError(f"{job.name}: {problem}. Raise duration_s.")
+        judged = pd.DataFrame(tally.totals.trips())
         needs = needs_of(job.code.get("scheduler", scenario.schedulers[0]).target)
         failing = _failing_rows(pd.concat(self._vehicles), judged, scenario.demand)
         return {
-            "vehicle_edge_mbps": edge_mbps,
+            "vehicle_edge_mbps": figures["vehicle_edge_mbps"],
             "carries": self._has_relayed and needs.whole_network,
             "failures": _by_square(failing),
         }

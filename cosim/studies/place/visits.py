@@ -124,7 +124,7 @@ def _judged(job: Job, followed: Followed, visiting_trip: Indices, step_s: float)
     run_s = followed.n_periods * scenario.period_s
     is_judged = trips.judged(spans, run_s, scenario.demand)
     if not is_judged.any():
-        causes = trips.left_out_warnings(spans, run_s, scenario.demand, is_judged)
+        causes = trips.left_out_warnings(spans, run_s, scenario.demand, download_s=np.full(len(every_trip), np.nan))
         problem = f"{job.name}: no trip can be judged in this run. Raise duration_s, or check start_s."
         raise InputError(" ".join([problem, *causes]))
     return is_judged
