@@ -100,7 +100,7 @@ class Sending:
 
         cargo_bits = self._expected_cargo_bits(now)
         played_bits = self._bits_played_after_slot(now)
-        most_bits = self._most_bits_of_jobs(now, cargo_bits, played_bits)
+        most_bits = self._most_bits_of_jobs(now, rescued_bits, cargo_bits, played_bits)
         job_rows, job_bits = self._send_jobs(now, served, most_bits, free)
         free -= sums(job_rows.station, job_rows.share, len(free))
 
@@ -161,7 +161,7 @@ class Sending:
         rest_s = self._network.period_s - now.slot * self._slot_s - self._slot_s
         return rest_s * self._network.demand.rate_bps
 
-    def _most_bits_of_jobs(self, now: Now, cargo_bits: Floats, played_bits: Floats) -> Floats:
+    def _most_bits_of_jobs(self, now: Now, rescued_bits: Floats, cargo_bits: Floats, played_bits: Floats) -> Floats:
         """[job]: what is left of it, as far as its owner has room.
 
         By the period's end, an owner must have room for all its cargo. A fetch may count on the room that playing
@@ -169,7 +169,8 @@ class Sending:
         """
         demand = self._network.demand
         owner = self._jobs.routes.owner
-        room_now_bits = (demand.max_buffer_s - now.buffered_s + self._slot_s) * demand.rate_bps + now.download_bits
+        room_now_s = demand.max_buffer_s - now.buffered_s + self._slot_s
+        room_now_bits = room_now_s * demand.rate_bps + now.download_bits - rescued_bits
         room_now_bits[demand.is_endless] = np.inf
         change_bits = (played_bits - cargo_bits)[owner]
         room_bits = room_now_bits[owner] + np.where(self._is_fetch, change_bits, change_bits.clip(max=0))

@@ -191,7 +191,7 @@ class WithDemand:
         return getattr(self.network, name)
 
 
-@pytest.mark.parametrize("kind", [Reactive])
+@pytest.mark.parametrize("kind", [Reactive, Lookahead])
 def test_each_vehicle_is_served_by_its_own_demand(kind):
     """Five parked vehicles have two streams, a download, endless demand and none. The station has time for all."""
     keywords = {"stations_m": [[0, -47]], "download_bits": [0, 0, 1e6, 0, 0], "can_relay": [False] * 5}
