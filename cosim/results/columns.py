@@ -1,5 +1,6 @@
 """The stored format: its version, its tables' columns, and how they are written."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import repeat
 from typing import Any
@@ -19,21 +20,64 @@ GAPS = tuple(f"gap_{cause}_bits" for cause in GAP_CAUSES)
 BITS = ("predicted_bits", "realized_bits", "noncoop_bits")
 _WHEN = ("period", "time_s", "station")
 SUMMARY = (
-    *("scheduler", "predicted_bits", "realized_bits", "predicted_mbps", "realized_mbps", "predicted_gain_pct"),
-    *("gain_pct", "realized_over_predicted", "edge_mbps", "jain_index", "worse_off_pct", "mean_vehicles"),
-    *("mean_speed_mps", "ended_early_pct", *GAPS, "prediction_error_m", "vehicle_edge_mbps"),
-    *("stall_pct", "predicted_stall_pct", "satisfied_pct", "reached_pct", "covered_pct", "trips"),
-    *("completed_pct", "download_s", "gain_over_reactive_pct", "trips_left_out", "warm_up_s"),
+    "scheduler",
+    "predicted_bits",
+    "realized_bits",
+    "predicted_mbps",
+    "realized_mbps",
+    "predicted_gain_pct",
+    "gain_pct",
+    "realized_over_predicted",
+    "edge_mbps",
+    "jain_index",
+    "worse_off_pct",
+    "mean_vehicles",
+    "mean_speed_mps",
+    "ended_early_pct",
+    *GAPS,
+    "prediction_error_m",
+    "vehicle_edge_mbps",
+    "stall_pct",
+    "predicted_stall_pct",
+    "satisfied_pct",
+    "reached_pct",
+    "covered_pct",
+    "trips",
+    "completed_pct",
+    "download_s",
+    "gain_over_reactive_pct",
+    "trips_left_out",
+    "warm_up_s",
 )
 TRIPS = ("scheduler", "vehicle", "start_s", "duration_s", "realized_bits", "stall_s", "download_s")
 PERIOD_TABLES = {
     "periods.csv": (
-        *(*_WHEN, "scheduler", "vehicles", "pairs", *BITS, "noncoop_predicted_bits", *GAPS),
-        *("mean_speed_mps", "ended_early", "prediction_error_m", "equipped_vehicles"),
+        *_WHEN,
+        "scheduler",
+        "vehicles",
+        "pairs",
+        *BITS,
+        "noncoop_predicted_bits",
+        *GAPS,
+        "mean_speed_mps",
+        "ended_early",
+        "prediction_error_m",
+        "equipped_vehicles",
     ),
     "vehicles.csv": (
-        *(*_WHEN, "scheduler", "vehicle", "role", "partner", "x_m", "y_m", *BITS),
-        *("active_s", "stall_s", "predicted_stall_s", "buffered_s", "download_s"),
+        *_WHEN,
+        "scheduler",
+        "vehicle",
+        "role",
+        "partner",
+        "x_m",
+        "y_m",
+        *BITS,
+        "active_s",
+        "stall_s",
+        "predicted_stall_s",
+        "buffered_s",
+        "download_s",
     ),
     "tracks.csv": (*_WHEN, "vehicle", "after_s", "x_m", "y_m", "predicted_x_m", "predicted_y_m"),
     "pairs.csv": (*_WHEN, "scheduler", "relay", "aided", "predicted_bits", "realized_bits"),
@@ -42,35 +86,46 @@ PERIOD_TABLES = {
 """The tables that grow with each period."""
 # The columns that tell a table's rows apart, in the order by which the rows are sorted.
 ROW_KEYS = ("period", "station", "scheduler", "slot", "relay", "aided", "vehicle", "after_s")
+# The columns that hold text, even where it looks like a number.
 TEXT = ("scheduler", "vehicle", "role", "partner", "relay", "aided", "scenario", "compared_to", "metric")
+# Text is quoted also where a spreadsheet set to semicolons or tabs would start a new field, which pandas cannot do.
+_QUOTED_MARKS = ',";\t\r\n'
 
 
 def field(value: object) -> str:
-    """One value as it stands in a CSV file."""
-    if not isinstance(value, str):
-        return "" if value is None or value != value else str(value)
-    text = escape(value)
-    # Quoted also where a spreadsheet set to semicolons or tabs would start a new field, which pandas cannot do.
-    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',";\t\r\n') else text
+    """One value as it stands in a CSV file. None and NaN are left empty."""
+    if isinstance(value, str):
+        text = escape(value)
+        if any(mark in text for mark in _QUOTED_MARKS):
+            return '"' + text.replace('"', '""') + '"'
+        return text
+    is_nan = isinstance(value, float | np.floating) and math.isnan(value)
+    return "" if value is None or is_nan else str(value)
 
 
 def lines(names: Sequence[str], columns: Columns) -> str:
-    """The rows of a table, with no header."""
-    return "".join(",".join(row) + "\n" for row in zip(*(_fields(columns[name]) for name in names), strict=False))
+    """The rows of a table with the columns `names`, with no header."""
+    fields = [_fields(columns[name]) for name in names]
+    return "".join(",".join(row) + "\n" for row in zip(*fields, strict=False))
 
 
 def _fields(column: Any) -> Iterable[str]:
+    """`field` for a whole column. Arrays take quicker ways, since a run writes millions of values."""
+    if isinstance(column, list):
+        return map(field, column)
     if not isinstance(column, np.ndarray):
-        return map(field, column) if isinstance(column, list) else repeat(field(column))
-    if column.dtype.kind == "i":
-        return map(str, column.tolist())
+        return repeat(field(column))
     values = column.tolist()
+    if column.dtype.kind == "i":
+        return map(str, values)
     if column.dtype.kind == "f":
-        return ["" if value != value else str(value) for value in values]
-    return map({value: field(value) for value in set(values)}.get, values)  # type: ignore[arg-type]
+        return ["" if math.isnan(value) else str(value) for value in values]
+    field_of = {value: field(value) for value in set(values)}
+    return [field_of[value] for value in values]
 
 
 def table(names: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
-    """A whole file."""
+    """The text of a whole file with the columns `names`."""
     rows = list(rows)
-    return ",".join(map(field, names)) + "\n" + lines(names, {name: [row[name] for row in rows] for name in names})
+    header = ",".join(map(field, names)) + "\n"
+    return header + lines(names, {name: [row[name] for row in rows] for name in names})

@@ -2,7 +2,6 @@
 
 import tomllib
 from dataclasses import dataclass, field
-from functools import reduce
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,12 +15,29 @@ from cosim.results.summary import Totals
 from cosim.scenario.schema import DemandSection
 
 _NEEDED_KEYS = ("schedulers", "period_s", "predictor", "traffic.kind", "cell.radius_m", "radio.preset")
+# The columns that tell the rows of periods.csv apart.
 _CELL = ["period", "station", "scheduler"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Run:
-    """One run: the tables of its folder, its `run.json` as `info`, and its resolved scenario."""
+    """One run's results. docs/results.md describes every column.
+
+    Attributes
+    ----------
+    summary : DataFrame
+        A row for each scheduler.
+    periods, vehicles, pairs : DataFrame
+        For each period and scheduler, a row for each station, vehicle or pair.
+    trips : DataFrame
+        For each scheduler, a row for each trip that the run could judge.
+    info : dict
+        The content of `run.json`, such as `status`, `notes` and `warnings`.
+    scenario : dict
+        The resolved scenario, with every key.
+    folder : Path or None
+        Where it is stored, if it is.
+    """
 
     summary: pd.DataFrame
     periods: pd.DataFrame
@@ -33,10 +49,9 @@ class Run:
     trips: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
 
     def __repr__(self) -> str:
-        shown = self.summary[
-            ["scheduler", "predicted_mbps", "realized_mbps", "gain_pct", "edge_mbps", "vehicle_edge_mbps"]
-        ]
-        return f"Run of {self.info['scenario']}: {self.info['status']}, {self.info['periods']} periods\n{shown}"
+        shown = ["scheduler", "predicted_mbps", "realized_mbps", "gain_pct", "edge_mbps", "vehicle_edge_mbps"]
+        heading = f"Run of {self.info['scenario']}: {self.info['status']}, {self.info['periods']} periods"
+        return f"{heading}\n{self.summary[shown]}"
 
 
 class StoredRun(NamedTuple):
@@ -48,79 +63,141 @@ class StoredRun(NamedTuple):
 
     @classmethod
     def of(cls, folder: Path) -> "StoredRun":
-        info, path = read_manifest(folder / "run.json"), folder / "scenario.toml"
+        """Read the folder's `run.json` and `scenario.toml`."""
+        info = read_manifest(folder / "run.json")
+        path = folder / "scenario.toml"
         with reporting_damage(path):
             scenario = tomllib.loads(path.read_text(encoding="utf-8-sig"))
             for key in _NEEDED_KEYS:
-                if not reduce(lambda table, part: table.get(part, {}), key.split("."), scenario):
+                if not _value_of(key, scenario):
                     raise damaged(path, f"it has no key {key}")
-        return cls(folder, info, migrate.upgraded_scenario(scenario))
+            return cls(folder, info, migrate.upgraded_scenario(scenario))
 
     def table(self, name: str, most_periods: int | None = None) -> pd.DataFrame:
-        """The rows of finished periods, in the order in which they were written. Any later ones are ignored."""
-        info, names, lacks = self.info, columns.PERIOD_TABLES[name], migrate.lacks(self.info)
+        """The rows of finished periods, in the order in which they were written. Any later ones are ignored.
+
+        Parameters
+        ----------
+        name
+            One of `columns.PERIOD_TABLES`.
+        most_periods
+            If given, only the rows of that many periods are read.
+        """
+        info = self.info
+        names = columns.PERIOD_TABLES[name]
+        lacks = migrate.lacks(info)
         with reporting_damage(self.folder / "run.json"):
-            rows = 0 if name in lacks else int(info["rows"][name])
-        periods, is_running = min(info["periods"], most_periods or info["periods"]), info["status"] == "running"
+            n_rows = 0 if name in lacks else int(info["rows"][name])
+        periods = min(info["periods"], most_periods or info["periods"])
+        is_running = info["status"] == "running"
         frame = read_table(
             self.folder / name,
             names,
-            text=None if rows else columns.table(names, []),
+            text=None if n_rows else columns.table(names, []),
             lacks=lacks,
             periods=periods if is_running or most_periods else None,
             may_be_torn=is_running,
         )
-        if len(frame) != rows and periods == info["periods"]:
-            raise damaged(self.folder / name, "it has lost rows" if len(frame) < rows else "it has more rows")
+        if periods == info["periods"] and len(frame) != n_rows:
+            raise damaged(self.folder / name, "it has lost rows" if len(frame) < n_rows else "it has more rows")
         return self.as_written(name, frame)
 
     def as_written(self, name: str, frame: pd.DataFrame) -> pd.DataFrame:
+        """The table of that name in today's format, and in its first order even if a spreadsheet has sorted it."""
         frame = migrate.upgraded_table(name, frame, self.info, self.table)
-        keys: dict[str, Any] = dict.fromkeys(key for key in columns.ROW_KEYS if key in frame)
-        if "scheduler" in keys:
-            keys["scheduler"] = self.scenario["schedulers"]
+        orders: dict[str, Any] = {key: None for key in columns.ROW_KEYS if key in frame}
+        if "scheduler" in orders:
+            orders["scheduler"] = self.scenario["schedulers"]
         if self.scenario["traffic"]["kind"] == "drops":  # Their ids count up.
-            for key in keys.keys() & {"vehicle", "relay", "aided"}:
-                keys[key] = sorted(set(frame[key]), key=lambda text: (len(text), text))
-        return in_order(self.folder / name, frame, keys)
+            for key in orders.keys() & {"vehicle", "relay", "aided"}:
+                orders[key] = sorted(set(frame[key]), key=lambda text: (len(text), text))
+        return in_order(self.folder / name, frame, orders)
+
+
+def _value_of(dotted_key: str, scenario: dict[str, Any]) -> Any:
+    """The key's value, or an empty table if it is missing."""
+    value: Any = scenario
+    for part in dotted_key.split("."):
+        value = value.get(part, {})
+    return value
 
 
 def load_run(folder: Path) -> Run:
+    """Open a run's folder. Raises InputError if its tables have been changed, other than by sorting."""
     stored = StoredRun.of(folder)
-    info, lacks, texts = stored.info, migrate.lacks(stored.info), {}
-    periods, vehicles = stored.table("periods.csv"), stored.table("vehicles.csv")
+    periods = stored.table("periods.csv")
+    vehicles = stored.table("vehicles.csv")
     with reporting_damage(folder / "vehicles.csv"):
-        summed = (
-            vehicles.groupby(_CELL)["realized_bits"]
-            .sum()
-            .reindex(pd.MultiIndex.from_frame(periods[_CELL]), fill_value=0)
-        )
-        if summed.tolist() != periods["realized_bits"].tolist():
-            raise damaged(f"{folder / 'vehicles.csv'} or periods.csv", "their realized bits no longer agree")
-        # A run that was killed, or is still going, has no summary yet. Nor may one that filled the disk.
-        if info["status"] == "running" or (info["status"] != "complete" and not (folder / "summary.csv").exists()):
-            totals = _added_up(stored, periods, vehicles)
-            texts["summary.csv"] = columns.table(columns.SUMMARY, [row | dict.fromkeys(lacks) for row in totals.rows()])
-            texts["trips.csv"] = columns.table(columns.TRIPS, totals.trips())
-    summary, trips = (
-        stored.as_written(name, read_table(folder / name, names, text=texts.get(name), lacks=lacks))
-        for name, names in (("summary.csv", columns.SUMMARY), ("trips.csv", columns.TRIPS))
-    )
+        _check_bits_agree(folder, periods, vehicles)
+        worked_out = _final_tables(stored, periods, vehicles) if _lacks_summary(stored) else {}
+
+    def read(name: str, names: tuple[str, ...]) -> pd.DataFrame:
+        frame = read_table(folder / name, names, text=worked_out.get(name), lacks=migrate.lacks(stored.info))
+        return stored.as_written(name, frame)
+
+    summary = read("summary.csv", columns.SUMMARY)
+    trips = read("trips.csv", columns.TRIPS)
     if len(summary) < len(stored.scenario["schedulers"]):
         raise damaged(folder / "summary.csv", "it has lost rows")
     if len(trips) != summary["trips"].sum():
         raise damaged(f"{folder / 'trips.csv'} or summary.csv", "they no longer count the same trips")
-    return Run(summary, periods, vehicles, info, stored.scenario, folder, pairs=stored.table("pairs.csv"), trips=trips)
+    return Run(
+        summary=summary,
+        periods=periods,
+        vehicles=vehicles,
+        info=stored.info,
+        scenario=stored.scenario,
+        folder=folder,
+        pairs=stored.table("pairs.csv"),
+        trips=trips,
+    )
 
 
-def _added_up(stored: StoredRun, periods: pd.DataFrame, vehicles: pd.DataFrame) -> Totals:
-    scenario, on_road = stored.scenario, stored.table("tracks.csv").query("after_s == 0")
-    demand = DemandSection.model_construct(**scenario["demand"])
-    reactive = reactive_label(scenario["schedulers"], stored.info["scheduler_kinds"], scenario.get("params", {}))
-    totals = Totals(scenario["schedulers"], scenario["period_s"], len(stored.info["stations_m"]), demand, reactive)
-    tables = [{name: frame[name].to_numpy() for name in frame.columns} for frame in (periods, vehicles, on_road)]
+def _check_bits_agree(folder: Path, periods: pd.DataFrame, vehicles: pd.DataFrame) -> None:
+    by_cell = vehicles.groupby(_CELL)["realized_bits"].sum()
+    summed_bits = by_cell.reindex(pd.MultiIndex.from_frame(periods[_CELL]), fill_value=0)
+    if summed_bits.tolist() != periods["realized_bits"].tolist():
+        raise damaged(f"{folder / 'vehicles.csv'} or periods.csv", "their realized bits no longer agree")
+
+
+def _lacks_summary(stored: StoredRun) -> bool:
+    """A run that was killed, or is still going, has no summary yet. Nor may one that filled the disk."""
+    status = stored.info["status"]
+    return bool(status == "running" or (status != "complete" and not (stored.folder / "summary.csv").exists()))
+
+
+def _final_tables(stored: StoredRun, periods: pd.DataFrame, vehicles: pd.DataFrame) -> dict[str, str]:
+    """The texts of `summary.csv` and `trips.csv`, worked out from the finished periods."""
+    scenario = stored.scenario
+    totals = Totals(
+        scenario["schedulers"],
+        period_s=scenario["period_s"],
+        n_stations=len(stored.info["stations_m"]),
+        demand=DemandSection.model_construct(**scenario["demand"]),
+        reactive=reactive_label(scenario["schedulers"], stored.info["scheduler_kinds"], scenario.get("params", {})),
+    )
+    period_columns = _as_columns(periods)
+    vehicle_columns = _as_columns(vehicles)
+    snapshots = _as_columns(stored.table("tracks.csv").query("after_s == 0"))
     for number, time_s in periods[["period", "time_s"]].drop_duplicates().itertuples(index=False):
-        rows = [slice(*table["period"].searchsorted([number, number + 1])) for table in tables]
-        own = [{name: column[part] for name, column in table.items()} for table, part in zip(tables, rows, strict=True)]
-        totals.add(number, time_s, own[0], own[1], own[2]["vehicle"].tolist())
-    return totals
+        totals.add(
+            number,
+            time_s,
+            periods=_rows_of_period(period_columns, number),
+            vehicles=_rows_of_period(vehicle_columns, number),
+            on_road=_rows_of_period(snapshots, number)["vehicle"].tolist(),
+        )
+    unknown = dict.fromkeys(migrate.lacks(stored.info))
+    return {
+        "summary.csv": columns.table(columns.SUMMARY, [row | unknown for row in totals.rows()]),
+        "trips.csv": columns.table(columns.TRIPS, totals.trips()),
+    }
+
+
+def _as_columns(frame: pd.DataFrame) -> columns.Columns:
+    return {name: frame[name].to_numpy() for name in frame.columns}
+
+
+def _rows_of_period(table: columns.Columns, number: int) -> columns.Columns:
+    start, stop = table["period"].searchsorted([number, number + 1])
+    return {name: column[start:stop] for name, column in table.items()}

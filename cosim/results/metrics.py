@@ -9,38 +9,47 @@ _MOST_DECIMALS = 9
 
 
 def is_missing(value: float | None) -> bool:
+    """Whether a value of a table is empty."""
     return value is None or math.isnan(value)
 
 
 def fixed(value: float | None, decimals: int = 1) -> str:
+    """The value with that many decimals, or a dash if it is missing."""
     return MISSING if is_missing(value) else f"{value:z.{decimals}f}"
 
 
 def decimals_for(value: float | None, least: int, digits: int = 2) -> int:
-    """At least `least`, and enough to show that many significant digits."""
+    """How many decimals to show: at least `least`, and enough for that many significant digits."""
     if not value or is_missing(value):
         return least
-    return max(least, min(digits - 1 - math.floor(math.log10(abs(value))), _MOST_DECIMALS))
+    exponent = math.floor(math.log10(abs(value)))
+    needed = digits - 1 - exponent
+    return max(least, min(needed, _MOST_DECIMALS))
 
 
 def rate(value: float | None, decimals: int = 1) -> str:
-    """A small rate gets more decimals, so that only zero reads as zero."""
+    """A rate as text. A small one gets more decimals, so that only zero reads as zero."""
     return fixed(value, decimals_for(value, decimals))
 
 
 class Metric(NamedTuple):
+    """How one column of the summary is shown."""
+
     words: str
     unit: str
     decimals: int
     lowest: float = 0.0
+    """The least value that is possible."""
     highest: float = math.inf
     less_is_better: bool = False
 
     @property
     def label(self) -> str:
+        """For a heading or an axis."""
         return f"{self.words} ({self.unit})" if self.unit else self.words
 
     def show(self, value: float | None) -> str:
+        """One value as text, with no unit."""
         return fixed(value, self._decimals(value))
 
     def show_interval(self, mean: float | None, low: float | None, high: float | None) -> tuple[str, str]:
@@ -49,14 +58,17 @@ class Metric(NamedTuple):
             return self.show(mean), ""
         decimals = self._decimals(mean)
         if low < self.lowest or high > self.highest:
-            ends = (fixed(end, decimals) for end in (max(low, self.lowest), min(high, self.highest)))
-            return fixed(mean, decimals), f"({' to '.join(ends)})"
+            shown_low = fixed(max(low, self.lowest), decimals)
+            shown_high = fixed(min(high, self.highest), decimals)
+            return fixed(mean, decimals), f"({shown_low} to {shown_high})"
         return fixed(mean, decimals), f"± {fixed(high - mean, decimals)}"
 
     def show_difference(self, mean: float, high: float | None) -> tuple[str, str]:
-        """With enough decimals to see that a small lead is one."""
-        decimals = decimals_for(mean, max(self.decimals, 2), digits=1)
-        return fixed(mean, decimals), "" if high is None or is_missing(high) else f"± {fixed(high - mean, decimals)}"
+        """A mean difference and its interval, with enough decimals to see that a small lead is one."""
+        decimals = decimals_for(mean, least=max(self.decimals, 2), digits=1)
+        if high is None or is_missing(high):
+            return fixed(mean, decimals), ""
+        return fixed(mean, decimals), f"± {fixed(high - mean, decimals)}"
 
     def _decimals(self, value: float | None) -> int:
         return decimals_for(value, self.decimals) if self.unit == "Mbit/s" else self.decimals
@@ -86,13 +98,15 @@ METRICS = {
 
 
 class Table(NamedTuple):
+    """Some of the `METRICS` that are shown side by side, and the note that explains them."""
+
     name: str
     metrics: list[str]
     note: str
 
 
 _GAINS = "Gains are over equal shares with no relaying."
-_REACTIVE = f"{_GAINS} Over reactive is the realized gain over that scheduler, a good station with no relays."
+_REACTIVE = " Over reactive is the realized gain over that scheduler, a good station with no relays."
 _EDGES = (
     " Both edges are 5th percentiles. The period edge is over every vehicle's rate in "
     "every single period. The vehicle edge is over each vehicle's mean rate during its whole stay."
@@ -113,7 +127,12 @@ _DOWNLOADS = (
 def tables(rows: Sequence[Mapping[Any, Any]]) -> list[Table]:
     """The tables that suit these rows of a summary."""
     known = {name for row in rows for name in METRICS if not is_missing(row[name])}
-    gains = ["predicted_gain_pct", "gain_pct", *(known & {"gain_over_reactive_pct"})]
+    gains = ["predicted_gain_pct", "gain_pct"]
+    note = _GAINS
+    if "gain_over_reactive_pct" in known:
+        gains.append("gain_over_reactive_pct")
+        note += _REACTIVE
+    note += _EDGES
     rates = ["predicted_mbps", "realized_mbps", *gains, "edge_mbps", "vehicle_edge_mbps"]
     demands = []
     if "stall_pct" in known:
@@ -122,10 +141,9 @@ def tables(rows: Sequence[Mapping[Any, Any]]) -> list[Table]:
     if known & {"completed_pct", "warm_up_s"}:
         downloads = ["completed_pct", "trips", "trips_left_out", "warm_up_s", "download_s", "covered_pct"]
         demands.append(Table("downloads", downloads, _DOWNLOADS))
-    return [
-        Table("summary", rates, (_REACTIVE if len(gains) > 2 else _GAINS) + _EDGES + (_WASTE if demands else "")),
-        *demands,
-    ]
+    if demands:
+        note += _WASTE
+    return [Table("summary", rates, note), *demands]
 
 
 PLANNERS_HEADING = "Planners, which also choose when to send"

@@ -90,7 +90,7 @@ def _files_of_format_1(manifest: Path) -> list[str]:
 
 def _kinds_by_name(folder_format: int) -> dict[str, dict[str, Any]]:
     """Older folders stored only labels. A built-in name was reserved, so such a label is that scheduler."""
-    kinds = {}
+    kinds: dict[str, dict[str, Any]] = {}
     for since, names in _BUILT_IN_SINCE.items():
         if since <= folder_format:
             kinds |= {name: {"built_in": name, "true_scene": name == "hindsight"} for name in names.split()}

@@ -10,6 +10,7 @@ from typing import Any
 
 from cosim.errors import InputError
 from cosim.scenario.frames import kept_name
+from cosim.scenario.job import Job
 from cosim.scenario.layers import locate
 from cosim.scenario.resolve import activity_file, named_files, traffic_file
 from cosim.scenario.schema import Scenario, Sumo, Trace
@@ -19,6 +20,7 @@ from cosim.version import __version__
 
 @cache
 def versions() -> dict[str, str]:
+    """The versions of cosim and of the programs that its results depend on."""
     found = {
         "cosim": __version__,
         "python": platform.python_version(),
@@ -32,24 +34,39 @@ def own_source_hash() -> str:
     """Tells apart two copies of cosim that have the same version number."""
     root = Path(__file__).parents[2]
     files = sorted(path for package in ("cosim", "scheduler") for path in (root / package).rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes().replace(b"\r", b"") for path in files)).hexdigest()
+    source = b"".join(path.read_bytes() for path in files)
+    return hashlib.sha256(source.replace(b"\r", b"")).hexdigest()  # Git may have changed the line ends.
 
 
 def input_files(scenario: Scenario) -> list[Path]:
-    traffic, files = scenario.traffic, _files_in(scenario.params)
+    """The files that the scenario names, and those that they name in turn."""
+    traffic = scenario.traffic
+    files = _files_in(scenario.params)
     files += [locate(name, Path.cwd()) for name in named_files(scenario).values()]
     if isinstance(traffic, Sumo):
         files += with_includes(read_config(traffic_file(traffic)).inputs)
-    if isinstance(traffic, Trace):
-        files += filter(None, [activity_file(traffic)])
+    if isinstance(traffic, Trace) and (activities := activity_file(traffic)):
+        files.append(activities)
     return list(dict.fromkeys(files))
 
 
 def input_hashes(scenario: Scenario) -> dict[str, str]:
+    """The hash of each of `input_files`, by its name."""
     return {kept_name(path): file_hash(path) for path in input_files(scenario)}
 
 
+def job_hashes(job: Job) -> dict[str, str]:
+    """`input_hashes`, with those of the user's code and of the user's scenario file."""
+    hashes = input_hashes(job.scenario)
+    for path, source in job.code.sources.items():
+        hashes[str(path)] = hashlib.sha256(source).hexdigest()
+    if job.files and os.path.isfile(job.name):
+        hashes[str(job.files[-1])] = file_hash(job.files[-1])
+    return hashes
+
+
 def file_hash(path: Path) -> str:
+    """The SHA-256 of the file's content. Raises InputError if it cannot be read."""
     try:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
@@ -58,6 +75,11 @@ def file_hash(path: Path) -> str:
 
 
 def _files_in(value: Any) -> list[Path]:
-    if isinstance(value, dict | list):
-        return [path for item in (value.values() if isinstance(value, dict) else value) for path in _files_in(item)]
-    return [Path(value)] if isinstance(value, str) and os.path.isfile(value) else []
+    """The existing files that are named anywhere within a value of `[params]`."""
+    if isinstance(value, dict):
+        return _files_in(list(value.values()))
+    if isinstance(value, list):
+        return [path for item in value for path in _files_in(item)]
+    if isinstance(value, str) and os.path.isfile(value):
+        return [Path(value)]
+    return []

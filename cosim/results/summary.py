@@ -8,11 +8,10 @@ import numpy as np
 
 from cosim.results import trips
 from cosim.results.columns import BITS, GAPS, Columns, Row
-from cosim.results.trips import MOST_STALLED as MOST_STALLED
 from cosim.results.vehicle_sums import VehicleSums
 from cosim.scenario.schema import DemandSection
 from cosim.traffic.periods.tracking import index_in
-from scheduler.arrays import Flags, Floats
+from scheduler.arrays import Floats
 from scheduler.radio.stations import OUTSIDE
 
 EDGE_PERCENTILE = 5
@@ -232,11 +231,6 @@ class Totals:
         if self._demand.download_mb:
             row["warm_up_s"] = significant(trips.warm_up_s(spans, self._run_s, self._demand))
         return row
-
-
-def trip_counts(at_start: Flags, at_end: Flags) -> Flags:
-    """From whether each vehicle was there in the first period and in the last. A trip cut at one end says little."""
-    return np.asarray(at_start == at_end)
 
 
 def _ratio(top: float, bottom: float) -> float | None:
