@@ -40,7 +40,7 @@ def test_each_lap_in_sumos_output_is_a_trip():
 
 
 def test_more_traffic_completes_no_more_downloads():
-    """A lap brings about 7 MB, and the whole run five times that."""
+    """A lap brings about 6 MB, and the whole run six times that."""
     shares = []
     for density, is_loop in ((30, False), (45, True)):
         run = looped(keys={"traffic.density_veh_per_km": density, "demand.download_mb": 20})
@@ -62,6 +62,7 @@ def test_no_track_or_fix_goes_round_the_turn(predictor):
     assert_allclose(np.nanmin(seen, axis=1), np.nanmax(seen, axis=1), atol=0.1)
 
 
+@pytest.mark.slow
 def test_a_shared_pass_gives_the_same_laps():
     keys = LOOP | {"duration_s": 60, "demand.rate_mbps": 2, "demand.area": "cells"}
     vary = {"period_s": [5, 12], "cell.radius_m": [150, 800]}
@@ -70,3 +71,17 @@ def test_a_shared_pass_gives_the_same_laps():
     shared = study.runs[(study.runs.period_s == 12) & (study.runs["cell.radius_m"] == 150)]
     columns = ["realized_bits", "stall_pct", "trips"]
     assert shared[columns].to_numpy().tolist() == alone[columns].to_numpy().tolist()
+
+
+def test_a_controller_is_given_sumos_ids():
+    class Checking:
+        observed = ()
+
+        def observe(self, outcomes):
+            self.observed = outcomes["noncoop"].ids
+
+        def __call__(self, traci, time_s):
+            assert set(self.observed) <= set(traci.vehicle.getIDList())
+
+    run = looped(keys={"duration_s": 24}, controller=Checking)
+    assert any("#" in name for name in run.vehicles.vehicle)
