@@ -24,7 +24,12 @@ def test_the_gap_and_the_tables_add_up(keys):
     key = ["period", "scheduler", "vehicle"]
     relayed = run.pairs.rename(columns={"aided": "vehicle"}).groupby(key).realized_bits.sum()
     assert (relayed <= run.vehicles.set_index(key).realized_bits[relayed.index] + 5).all()
-    assert run.summary.gain_pct.is_monotonic_increasing or keys is not ROUGH
+    if keys is ROUGH:
+        gain_pct = run.summary.set_index("scheduler").gain_pct
+        assert gain_pct["msrs"] < gain_pct["planned_direct"] < min(gain_pct["planned"], gain_pct["planned_reuse"])
+        # Reuse is never worse on the planners' objective. It promises nothing about the bits realized under shadowing.
+        objective = np.log(run.vehicles.predicted_bits.clip(lower=1)).groupby(run.vehicles.scheduler).sum()
+        assert objective["planned_reuse"] >= objective["planned"]
 
 
 def test_roles_and_partners_under_a_plan():
