@@ -259,7 +259,9 @@ class Simulator:
     def _nobody_near(self) -> InputError:
         cell = self.job.scenario.cell
         places = "; ".join(f"{x:.10g},{y:.10g}" for x, y in cell.stations_m or cell.stations_lonlat or ())
-        problem = f"no vehicle comes within {cell.radius_m:g} m of the station at {places}."
+        reach = f"{cell.radius_m:g} m" if cell.radius_m < math.inf else "reach"
+        stations = f"the station at {places}" if places else "any station"
+        problem = f"no vehicle comes within {reach} of {stations}."
         return no_station_error(self.job.name, self.job.scenario, problem)
 
 

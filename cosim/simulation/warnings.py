@@ -11,8 +11,9 @@ from cosim.simulation.scenes import SceneMaker
 from cosim.simulation.state import active_s
 from cosim.traffic.source import SAME_TIME_S, Traffic
 from scheduler import Buildings
-from scheduler.arrays import Indices, length
+from scheduler.arrays import Flags, Indices, length
 from scheduler.radio.bands import PRESETS
+from scheduler.radio.path_loss import V2I_PATH_LOSSES, law_of
 from scheduler.radio.stations import OUTSIDE, Stations
 
 FITTED_NOTE = (
@@ -31,6 +32,8 @@ _NEARLY_TOP = 0.95
 _HIGHEST_SINR_DB = 300.0
 # Buildings that are more than this many radii from every station are probably in other coordinates.
 _FARTHEST_BUILDING_RADII = 3
+# That of a large macro cell. It stands in where there is no radius.
+_USUAL_RADIUS_M = 1000.0
 
 
 def radio_notes(scenario: Scenario) -> list[str]:
@@ -57,12 +60,13 @@ class RunWarnings:
     def __init__(self, job: Job, traffic: Traffic, maker: SceneMaker) -> None:
         self._scenario = job.scenario
         self._traffic = traffic
-        self._radio = maker.radio
+        self._stations = maker.stations
         self._cells = CellWarnings(job.scenario, maker.stations)
         if maker.buildings:
-            self._building_warnings = _misplaced_buildings(maker.buildings, maker.stations)
+            self._place_warnings = _misplaced_buildings(maker.buildings, maker.stations)
         else:
-            self._building_warnings = _missing_buildings(job.scenario, traffic)
+            self._place_warnings = _missing_buildings(job.scenario, traffic)
+        self._place_warnings += _low_masts(job.scenario, maker.stations)
         self._periods = 0
         self._starved_periods = 0
         self._schedulers_with_bits: set[str] = set()
@@ -85,10 +89,10 @@ class RunWarnings:
         self._ended_early += int(result.ended_early[members].sum())
         if result.noncoop_bits.any():
             self._schedulers_with_bits |= {name for name, own in result.credits.items() if own.predicted_bits.any()}
-        top_bps = self._radio.v2i.bps(np.array([_HIGHEST_SINR_DB]))
+        top_bps = result.truth.channel.v2i_bps(station, np.full((len(station), 1), _HIGHEST_SINR_DB))[:, 0]
         top_bits = top_bps / cell_sizes[station] * active_s(result.truth)[members]
         self._at_top_rate += int(np.sum(result.noncoop_bits[members] > _NEARLY_TOP * top_bits))
-        if self._radio.allocation == "floor" and self._is_starved(result, cell_sizes):
+        if self._scenario.radio.allocation == "floor" and self._is_starved(result, cell_sizes):
             self._starved_periods += 1
 
     def _is_starved(self, result: PeriodResult, cell_sizes: Indices) -> bool:
@@ -97,11 +101,13 @@ class RunWarnings:
         for credit in result.credits.values():
             pairs_by_cell = np.bincount(result.station_of[credit.pairs.owner])
             most_pairs = max(most_pairs, pairs_by_cell.max(initial=0))
-        return bool(self._radio.v2i_share(cell_sizes.max()) == 0 or self._radio.v2v_share(most_pairs) == 0)
+        channel = result.truth.channel
+        v2i_shares = [channel.radio_of(station).v2i_share(size) for station, size in enumerate(cell_sizes) if size]
+        return 0 in v2i_shares or bool(channel.radio.v2v_share(most_pairs) == 0)
 
     def messages(self, finished: bool) -> list[str]:
         """The warnings so far. Some can be given only when the run has `finished`."""
-        found = [*self._traffic.warnings, *self._building_warnings]
+        found = [*self._traffic.warnings, *self._place_warnings]
         found += self._setting_warnings(finished)
         found += self._cells.messages(self._periods)
         found += self._result_warnings()
@@ -149,12 +155,13 @@ class RunWarnings:
         return found
 
     def _density_warnings(self) -> list[str]:
-        """For a lone cell that stands near the built-in highway, and so sees a fair sample of it."""
+        """For a lone site that stands near the built-in highway, and so sees a fair sample of it."""
         road = self._scenario.traffic
         radius_m = self._scenario.cell.radius_m
-        if not isinstance(road, Highway) or len(self._traffic.stations_m) > 1:
+        is_lone = np.ptp(self._stations.site[: self._stations.n_serving]) == 0
+        if not (isinstance(road, Highway) and is_lone and radius_m < np.inf):
             return []
-        x_m, y_m = self._traffic.stations_m[0]
+        x_m, y_m = self._stations.site_m[0]
         if abs(y_m) > radius_m / 2:
             return []
         half_chord_m = np.sqrt(radius_m**2 - y_m**2)
@@ -170,7 +177,12 @@ class RunWarnings:
 
 def _missing_buildings(scenario: Scenario, traffic: Traffic) -> list[str]:
     if scenario.radio.preset == "tr37885_urban":
-        return ["There are no buildings, so every link is in line of sight. Set buildings.file."]
+        if law_of(scenario.radio.v2i.path_loss, V2I_PATH_LOSSES).sight is None:
+            return ["There are no buildings, so none blocks any link. Set buildings.file."]
+        return [
+            "There are no buildings, so a station's line of sight is drawn by chance, and none blocks a link between "
+            "vehicles. Set buildings.file."
+        ]
     if scenario.traffic.kind == "attach" and scenario.buildings.file is None and traffic.has_polygons:
         return ["This SUMO has polygons. For its buildings to block links, name their file as buildings.file."]
     return []
@@ -183,11 +195,32 @@ def _misplaced_buildings(buildings: Buildings, stations: Stations) -> list[str]:
     if is_inside.any():
         station = is_inside.argmax()
         found.append(
-            f"Station {station} is inside a building that is {roof_m[station]:g} m high, so all its links are "
-            "blocked. Move it, or raise cell.height_m."
+            f"Station {stations.ids[station]} is inside a building that is {roof_m[station]:g} m high, so all its "
+            f"links are blocked. Move it, or raise cell.height_m or its own height_m.{_and_others(is_inside)}"
         )
     corners_m = np.array([outline_m[0] for outline_m in buildings.outlines_m])
     nearest_m = min(length(corners_m - station_m).min() for station_m in stations.serving_m)
-    if nearest_m > _FARTHEST_BUILDING_RADII * stations.radius_m:
+    radius_m = stations.radius_m if stations.radius_m < np.inf else _USUAL_RADIUS_M
+    if nearest_m > _FARTHEST_BUILDING_RADII * radius_m:
         found.append("No building is near any station. Are they in the same coordinates as the traffic?")
     return found
+
+
+def _low_masts(scenario: Scenario, stations: Stations) -> list[str]:
+    """`cell.height_m` is refused if it is too low for the law. A real network's low masts get this warning."""
+    law = scenario.radio.v2i.path_loss
+    least_m = law_of(law, V2I_PATH_LOSSES).least_mast_m
+    is_low = stations.height_m < least_m
+    if not is_low.any():
+        return []
+    lowest = stations.height_m.argmin()
+    return [
+        f"Station {stations.ids[lowest]} is {stations.height_m[lowest]:g} m high, and the path loss {law} holds only "
+        f"from {least_m:g} m, so its signal is uncertain.{_and_others(is_low)}"
+    ]
+
+
+def _and_others(is_affected: Flags) -> str:
+    """Words to end a warning that names one of these stations [station]."""
+    n_others = np.count_nonzero(is_affected) - 1
+    return f" The same goes for {n_others} more of the stations." if n_others else ""

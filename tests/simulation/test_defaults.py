@@ -98,3 +98,18 @@ def test_the_advice_for_an_empty_cell_names_its_cause():
     assert "cell.radius_m" in too_small and "start_s" not in too_small
     late_traffic = advice(traffic.query("time < 1 or time >= 8"))
     assert "start_s" in late_traffic and "cell.radius_m" not in late_traffic
+
+
+def test_sectors_are_judged_by_their_site():
+    """Some of the sectors face away from the traffic."""
+    keys = {"cell__stations_m": [[0, -200]], "radio__preset": "tr37885", "schedulers": ["noncoop"]}
+    for radius_m, is_past_the_road in ((300, False), (3000, True), (np.inf, False)):
+        run = replay(cell__sectors=6, cell__radius_m=radius_m, **keys)
+        said = " ".join(run.info["warnings"])
+        assert (run.periods.vehicles == 0).any() and "empty" not in said
+        assert said.count("reaches past") == is_past_the_road
+
+
+def test_the_top_rate_is_that_which_other_users_leave():
+    run = first_problem(**{"cell.interferers_m": [], "cell.load": 0.5})[1]
+    assert "top rate" in " ".join(run.info["warnings"])
