@@ -50,6 +50,20 @@ SUMMARY = (
     "warm_up_s",
 )
 TRIPS = ("scheduler", "vehicle", "start_s", "duration_s", "realized_bits", "stall_s", "download_s")
+STATIONS = (
+    "station",
+    "id",
+    "site",
+    "x_m",
+    "y_m",
+    "height_m",
+    "power_dbm",
+    "azimuth_deg",
+    "tilt_deg",
+    "carrier_ghz",
+    "blocks",
+    "load",
+)
 PERIOD_TABLES = {
     "periods.csv": (
         *_WHEN,
@@ -63,6 +77,7 @@ PERIOD_TABLES = {
         "ended_early",
         "prediction_error_m",
         "equipped_vehicles",
+        "station_id",
     ),
     "vehicles.csv": (
         *_WHEN,
@@ -87,7 +102,19 @@ PERIOD_TABLES = {
 # The columns that tell a table's rows apart, in the order by which the rows are sorted.
 ROW_KEYS = ("period", "station", "scheduler", "slot", "relay", "aided", "vehicle", "after_s")
 # The columns that hold text, even where it looks like a number.
-TEXT = ("scheduler", "vehicle", "role", "partner", "relay", "aided", "scenario", "compared_to", "metric")
+TEXT = (
+    "scheduler",
+    "vehicle",
+    "role",
+    "partner",
+    "relay",
+    "aided",
+    "scenario",
+    "compared_to",
+    "metric",
+    "id",
+    "station_id",
+)
 # Text is quoted also where a spreadsheet set to semicolons or tabs would start a new field, which pandas cannot do.
 _QUOTED_MARKS = ',";\t\r\n'
 

@@ -31,6 +31,8 @@ class Run:
         For each period and scheduler, a row for each station, vehicle or pair.
     trips : DataFrame
         For each scheduler, a row for each trip that the run could judge.
+    stations : DataFrame
+        A row for each station that serves, in the order of the other tables' column `station`.
     info : dict
         The content of `run.json`, such as `status`, `notes` and `warnings`.
     scenario : dict
@@ -47,6 +49,7 @@ class Run:
     folder: Path | None = None
     pairs: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
     trips: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    stations: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
 
     def __repr__(self) -> str:
         shown = ["scheduler", "predicted_mbps", "realized_mbps", "gain_pct", "edge_mbps", "vehicle_edge_mbps"]
@@ -102,6 +105,17 @@ class StoredRun(NamedTuple):
             raise damaged(self.folder / name, "it has lost rows" if len(frame) < n_rows else "it has more rows")
         return self.as_written(name, frame)
 
+    def stations(self) -> pd.DataFrame:
+        """`stations.csv`."""
+        path = self.folder / "stations.csv"
+        with reporting_damage(self.folder / "scenario.toml"):
+            rebuilt = migrate.rebuilt_stations(self.info, self.scenario)
+        frame = read_table(path, columns.STATIONS, text=rebuilt)
+        n_stations = len(self.info["stations_m"])
+        if len(frame) < n_stations:
+            raise damaged(path, "it has lost rows")
+        return in_order(path, frame, {"station": range(n_stations)})
+
     def as_written(self, name: str, frame: pd.DataFrame) -> pd.DataFrame:
         """The table of that name in today's format, and in its first order even if a spreadsheet has sorted it."""
         frame = migrate.upgraded_table(name, frame, self.info, self.table)
@@ -150,6 +164,7 @@ def load_run(folder: Path) -> Run:
         folder=folder,
         pairs=stored.table("pairs.csv"),
         trips=trips,
+        stations=stored.stations(),
     )
 
 

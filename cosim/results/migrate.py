@@ -5,7 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cosim.results.columns import SUMMARY
+from cosim.results.columns import STATIONS, SUMMARY, table
+from scheduler.radio.path_loss import ANTENNA_HEIGHT_M, V2I_CARRIER_GHZ
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,7 +22,7 @@ _NEW_IN = {
         trips.csv
         trips noncoop_predicted_bits buffered_s completed_pct download_s gap_feedback_bits gain_over_reactive_pct
     """,
-    4: "trips_left_out warm_up_s",
+    4: "trips_left_out warm_up_s station_id",
 }
 # By format: the schedulers that became built in with it. Before that, a user's own could have the name.
 _BUILT_IN_SINCE = {
@@ -131,6 +132,32 @@ def upgraded_road(road: dict[str, Any]) -> dict[str, Any]:
     return {"buildings_m": [], "courtyards_m": []} | road
 
 
+def rebuilt_stations(info: dict[str, Any], scenario: dict[str, Any]) -> str | None:
+    """The text of `stations.csv` for a run that is too old to have one, or else None. Its stations were all alike."""
+    if info["format"] >= 4:
+        return None
+    band = scenario["radio"]["v2i"]
+    west_to_east = sorted(info["stations_m"])
+    rows = []
+    for index, (x_m, y_m) in enumerate(info["stations_m"]):
+        row = {
+            "station": index,
+            "id": str(index),
+            "site": west_to_east.index([x_m, y_m]),
+            "x_m": x_m,
+            "y_m": y_m,
+            "height_m": scenario["cell"]["height_m"] + ANTENNA_HEIGHT_M,
+            "power_dbm": float(band["power_dbm"]),
+            "azimuth_deg": None,
+            "tilt_deg": None,
+            "carrier_ghz": band.get("carrier_ghz", V2I_CARRIER_GHZ),
+            "blocks": float(band["blocks"]),
+            "load": 0.0,
+        }
+        rows.append(row)
+    return table(STATIONS, rows)
+
+
 def upgraded_table(
     name: str, frame: "pd.DataFrame", info: dict[str, Any], read: Callable[[str], "pd.DataFrame"]
 ) -> "pd.DataFrame":
@@ -145,6 +172,8 @@ def upgraded_table(
     read
         Gives another table of the run, by its file name.
     """
+    if name == "periods.csv" and info["format"] < 4:  # A station's id was its index.
+        frame = frame.assign(station_id=frame["station"].astype(str).where(frame["station"] >= 0, ""))
     if info["format"] >= 3:
         return frame
     if "gap_feedback_bits" in frame:  # No scheduler could adjust.

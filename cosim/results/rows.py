@@ -1,11 +1,11 @@
-"""One period's results as rows of the run folder's tables. docs/results.md describes the columns."""
+"""A run's stations, and one period's results, as rows of its folder's tables. docs/results.md has the columns."""
 
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from cosim.results.columns import GAPS, Columns
+from cosim.results.columns import GAPS, Columns, Row
 from cosim.scenario.schema import DemandSection
 from cosim.simulation.credit import Credit, PeriodResult
 from cosim.simulation.state import active_s
@@ -13,7 +13,7 @@ from cosim.traffic.periods.tracking import index_in
 from cosim.traffic.source import SAME_TIME_S
 from scheduler import Transmissions
 from scheduler.arrays import Flags, Floats, Indices, interpolate, length, sums
-from scheduler.radio.stations import OUTSIDE
+from scheduler.radio.stations import OUTSIDE, Stations
 
 # A replay needs about a position a second, and no more than this many steps a period.
 _MOST_TRACK_STEPS = 8
@@ -26,6 +26,26 @@ _SHARE_DECIMALS = 6
 _NOBODY = -1
 
 
+def station_rows(stations: Stations) -> list[Row]:
+    """The rows of `stations.csv`: the stations that serve."""
+    serving = stations.take(np.arange(stations.n_serving))
+    columns = {
+        "station": np.arange(len(serving)),
+        "id": np.array(serving.ids, dtype=object),
+        "site": serving.site,
+        "x_m": _rounded(serving.xy_m[:, 0], 2),
+        "y_m": _rounded(serving.xy_m[:, 1], 2),
+        "height_m": _rounded(serving.height_m, 6),
+        "power_dbm": _rounded(serving.power_dbm, 6),
+        "azimuth_deg": _rounded(serving.azimuth_deg, 6),
+        "tilt_deg": np.where(serving.is_sector, serving.tilt_deg, np.nan),
+        "carrier_ghz": serving.carrier_ghz,
+        "blocks": serving.blocks,
+        "load": serving.load,
+    }
+    return [{name: column.item(row) for name, column in columns.items()} for row in range(len(serving))]
+
+
 def period_rows(result: PeriodResult, demand: DemandSection) -> Columns:
     """The period's rows of `periods.csv`: one for each scheduler and station, and one for any vehicles outside."""
     error_m = length(result.truth.tracks_m[:, -1] - result.predicted.tracks_m[:, -1])[: len(result.station_of)]
@@ -33,7 +53,8 @@ def period_rows(result: PeriodResult, demand: DemandSection) -> Columns:
 
 
 def _period_columns(result: PeriodResult, credit: Credit, demand: DemandSection, error_m: Floats) -> Columns:
-    stations = np.arange(OUTSIDE, result.truth.stations.n_serving)
+    table = result.truth.stations
+    stations = np.arange(OUTSIDE, table.n_serving)
     row_of = result.station_of - OUTSIDE
 
     def total(values: np.ndarray) -> Indices:
@@ -48,6 +69,7 @@ def _period_columns(result: PeriodResult, credit: Credit, demand: DemandSection,
     gaps_bits = np.diff(credit.steps_bits, axis=0)
     columns = {
         "station": stations,
+        "station_id": np.array(["", *table.ids[: table.n_serving]], dtype=object),
         "vehicles": total(has_row),
         "pairs": np.bincount(row_of[credit.pairs.owner], minlength=len(stations)),
         "predicted_bits": total(credit.predicted_bits),

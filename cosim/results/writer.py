@@ -22,7 +22,7 @@ from cosim.simulation.simulator import Simulator
 from cosim.traffic.sources import open_traffic, sumo_file_names
 from cosim.traffic.survey import require_station
 
-RUN_FILES = (*columns.PERIOD_TABLES, "summary.csv", "trips.csv", "scenario.toml", "road.json")
+RUN_FILES = (*columns.PERIOD_TABLES, "summary.csv", "trips.csv", "stations.csv", "scenario.toml", "road.json")
 
 
 class RunWriter:
@@ -139,6 +139,8 @@ class RunWriter:
         self._info["inputs_sha256"] = provenance.job_hashes(self._job)
         self._info |= self._info_so_far()
         self._folder.begin(self._info)
+        stations = rows.station_rows(self.tally.simulator.scene_maker.stations) if self.tally else []
+        self._folder.write("stations.csv", columns.table(columns.STATIONS, stations))
         self._folder.write("scenario.toml", to_toml(scenario))
         if self.tally:
             simulator = self.tally.simulator
