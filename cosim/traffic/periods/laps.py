@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim.traffic.periods.period import Period
-from cosim.traffic.source import Routes
+from cosim.traffic.source import EdgesByVehicle
 from scheduler.arrays import Flags, Floats
 
 # It sorts before every other character of the highway's ids, so new ids keep the order of SUMO's own.
@@ -42,7 +42,7 @@ class Laps:
         Each route ends with the lap.
         """
         new_ids = {}
-        routes: Routes = {}
+        routes: EdgesByVehicle = {}
         eastbound = is_eastbound(period.on_road_m).tolist()
         x_m = period.on_road_m[:, 0].tolist()
         for row, name in enumerate(period.on_road):
