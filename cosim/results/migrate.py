@@ -57,8 +57,10 @@ def lacks(info: dict[str, Any]) -> list[str]:
 
 
 def layouts_lack(info: dict[str, Any]) -> list[str]:
-    """The columns that a placement's `layouts.csv` is too old to have."""
-    return ["trips", *lacks(info)] if info["format"] < 4 else []
+    """The columns that a placement's `layouts.csv` and `stations.csv` are too old to have."""
+    if info["format"] >= 4:
+        return []
+    return ["trips", *lacks(info), "id", "kept", "height_m", "power_dbm", "azimuth_deg", "tilt_deg", "carrier_ghz"]
 
 
 def has_only_members(info: dict[str, Any]) -> bool:
