@@ -92,7 +92,7 @@ def read_table(
     if path.name in columns.PERIOD_TABLES:
         _restore_whole_numbers(frame)
     for name in text_names:
-        frame[name] = _unescaped(frame[name].fillna(""))
+        frame[name] = _unescaped(frame[name].astype(object).fillna("").astype(str))  # A lacking column is of floats.
     return frame
 
 
