@@ -7,7 +7,7 @@ from helpers import ROOT
 from numpy.testing import assert_allclose
 
 from cosim import InputError
-from cosim.traffic.maps.sites import read_sites
+from cosim.traffic.sites.reading import read_sites
 from cosim.traffic.source import Traffic, no_batches
 
 GRID = Traffic(no_batches, 1, 0, 0, None, (), net_file=ROOT / "scenarios" / "grid" / "grid.net.xml.gz")
