@@ -10,7 +10,6 @@ from cosim.traffic.geo import Projection
 from cosim.traffic.maps.frame import to_traffic
 from cosim.traffic.maps.net_file import Lane, LaneKey, NetFile, read_net_file
 from cosim.traffic.maps.underground import Underground, find_underground
-from scheduler.arrays import Floats
 from scheduler.roads.lanes import Roads
 
 _NO_EDGE = -1
@@ -118,8 +117,3 @@ def _in_traffic_metres(file: NetFile, frame: Projection | None) -> dict[LaneKey,
 def read_roads(path: Path, frame: Projection | None) -> Roads:
     """The roads of a network file. `frame` is that of traffic which was given in degrees."""
     return RoadMap(path, frame).roads
-
-
-def lane_shapes_m(path: Path) -> dict[str, Floats]:
-    """Each lane's centre line [point, xy] in the file's own metres, by the lane's name."""
-    return {lane.name: lane.shape_m for lane in read_net_file(path).lanes.values()}

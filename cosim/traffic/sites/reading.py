@@ -1,128 +1,164 @@
-"""A user's list of places: a table, or SUMO's points of interest."""
+"""Reading a table of sites from any kind of file. It serves both a run's stations and a placement's candidates."""
 
+import difflib
+import re
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-import shapely
 
 from cosim.errors import InputError
-from cosim.scenario.schema import METRES_PER_UNIT, Trace
-from cosim.sumo_install import SUMO_TRUE
-from cosim.textfiles import parse_xml, read_text, xml_root
-from cosim.traffic.geo import could_be_degrees
-from cosim.traffic.maps.frame import MAX_MAP_BYTES, location_of, to_traffic
-from cosim.traffic.maps.net import lane_shapes_m
-from cosim.traffic.source import Traffic
-from cosim.traffic.traces import layout, names, values
-from scheduler.arrays import Floats, Point
+from cosim.spreadsheets import unescape
+from cosim.textfiles import first_block, xml_root
+from cosim.traffic.sites import positions
+from cosim.traffic.sites.columns import QUANTITIES, Column, recognize
+from cosim.traffic.sites.gis import read_gis
+from cosim.traffic.sites.pois import read_pois
+from cosim.traffic.sites.sheet import Rows, Sheet, Texts
+from cosim.traffic.sites.text import read_text_table
+from cosim.traffic.sites.values import Fault, read_values, refuse_faults
+from cosim.traffic.tables.columns import plain
+from scheduler.arrays import Floats
 
-MAX_SITES = 5000
-_MAX_TABLE_BYTES = 1 << 24
+RADIO_COLUMNS = ("height_m", "power_dbm", "azimuth_deg", "tilt_deg", "carrier_ghz", "bandwidth_mhz", "load")
 
+_TILT_PARTS = ("mechanical_tilt_deg", "electrical_tilt_deg")
+# Columns of these names may hold words of another meaning, such as an operator's name or "northbound".
+_ALSO_FOR_WORDS = ("carrier", "power", "direction", "orientation", "heading")
+# A note names no more unused columns than this.
+_MOST_NAMED = 30
+# How alike, from 0 to 1, a name must be to a known one for the note to offer that.
+_ALIKE = 0.8
 
-class Sites(NamedTuple):
-    path: Path
-    plain: list[Point]
-    """In the traffic's own coordinates."""
-    degrees: list[Point]
-    on_lanes: list[tuple[str, float, float]]
-    """A lane, how far along it, and how far to its left."""
-
-    def in_metres(self, traffic: Traffic) -> Floats:
-        """[site, xy], in the traffic's metres."""
-        location, parts_m = location_of(traffic.net_file) if traffic.net_file else None, []
-        if self.plain:
-            xy = np.array(self.plain)
-            # Metres that are all within a degree or two, with many decimals, are no sites for stations.
-            if (
-                not traffic.frame
-                and could_be_degrees(xy)
-                and np.ptp(xy, axis=0).max() < 2
-                and (xy.round(2) != xy).any()
-            ):
-                raise InputError(f"{self.path}: these look like degrees, not metres. Call the columns lon and lat.")
-            parts_m.append(
-                to_traffic(self.path, xy, bool(traffic.frame) and could_be_degrees(xy), location, traffic.frame)
-            )
-        if self.degrees:
-            parts_m.append(to_traffic(self.path, np.array(self.degrees), True, location, traffic.frame))
-        if self.on_lanes:
-            parts_m.append(to_traffic(self.path, self._along_lanes_m(traffic), False, location, traffic.frame))
-        return np.nan_to_num(np.concatenate(parts_m), nan=1e9, posinf=1e9, neginf=1e9)
-
-    def _along_lanes_m(self, traffic: Traffic) -> Floats:
-        shapes_m, found_m = lane_shapes_m(traffic.net_file) if traffic.net_file else {}, []
-        for lane, along_m, left_m in self.on_lanes:
-            if lane not in shapes_m:
-                raise InputError(f"{self.path}: the traffic's network has no lane {lane!r}. Give that point's x and y.")
-            line = shapely.LineString(shapes_m[lane])
-            found_m.append((line.offset_curve(left_m) if left_m else line).interpolate(along_m).coords[0])
-        return np.array(found_m)
+_SUFFIX_BY_START = {b"SQLite format 3\0": ".gpkg", b"\0\0\x27\x0a": ".shp"}
+_ZIP_START = b"PK\x03\x04"
+# Byte-order marks and white space.
+_BEFORE_TEXT = b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"
 
 
-def read_sites(path: Path) -> Sites:
-    sites = _read_points(path) if xml_root(path) else _read_table(path)
-    if not 0 < (count := len(sites.plain) + len(sites.degrees) + len(sites.on_lanes)) <= MAX_SITES:
-        raise InputError(f"{path}: it has {count:,} sites, and must have from 1 to {MAX_SITES:,}.")
-    if sites.degrees and not could_be_degrees(np.array(sites.degrees)):
-        raise InputError(f"{path}: these are no longitudes and latitudes. For metres, call the columns x and y.")
-    return sites
+@dataclass(frozen=True, eq=False)
+class SiteTable:
+    """All rows of a file, in its order. `placing.place_sites` takes those that matter to some traffic."""
+
+    rows: Rows
+    ids: Texts
+    """[row]. They may be repeated."""
+    positions: positions.Positions
+    radio: dict[str, Floats]
+    """[row], for each of `RADIO_COLUMNS`. It is NaN where the file gives nothing."""
+    faults: list[Fault]
+    """Wrong values in `radio`. They are errors only in rows that matter, since any large register has some."""
+    notes: tuple[str, ...]
+
+    @property
+    def path(self) -> Path:
+        """The file."""
+        return self.rows.path
 
 
-def _read_points(path: Path) -> Sites:
-    sites = Sites(path, [], [], [])
+def read_sites(path: Path, crs: str | None = None) -> SiteTable:
+    """Read a text table, SUMO's points of interest, GeoJSON, KML, a GeoPackage or a Shapefile.
 
-    def element(name: str, has: dict[str, str]) -> None:
-        if name != "poi":
-            return
-        if has.keys() >= {"x", "y"}:
-            (sites.degrees if has.get("geo", "").lower() in SUMO_TRUE else sites.plain).append(
-                (float(has["x"]), float(has["y"]))
-            )
-        elif has.keys() >= {"lon", "lat"}:
-            sites.degrees.append((float(has["lon"]), float(has["lat"])))
-        elif has.keys() >= {"lane", "pos"}:
-            sites.on_lanes.append((has["lane"], float(has["pos"]), float(has.get("posLat", 0))))
-        else:
-            raise ValueError("this <poi> has neither x and y, nor lon and lat, nor lane and pos")
+    Parameters
+    ----------
+    path : Path
+        The format is told by the content, and the file may be gzipped.
+    crs : str, optional
+        The coordinate system of its x and y, such as "EPSG:27700". It goes before one that the file states.
 
-    for _ in parse_xml(path, MAX_MAP_BYTES, element):
-        pass
-    return sites
+    Raises
+    ------
+    InputError
+        If the file cannot be read, has no sites, or has a row with no proper position.
+    """
+    sheet = _read_sheet(path)
+    n_rows = len(sheet.rows.labels)
+    if not n_rows:
+        raise InputError(f"{path}: it has 0 sites.")
+    columns = _columns_to_use(sheet)
+    values = read_values(sheet, [column for role, column in columns.items() if role != "id"])
+    in_positions = [fault for fault in values.faults if fault.column.role in positions.ROLES]
+    refuse_faults(in_positions, sheet.rows, matters=np.ones(n_rows, dtype=bool))
+
+    radio = {role: values.by_role.get(role, np.full(n_rows, np.nan)) for role in RADIO_COLUMNS}
+    if tilt_parts := [values.by_role[role] for role in _TILT_PARTS if role in columns]:
+        radio["tilt_deg"] = np.where(np.isnan(tilt_parts).all(axis=0), np.nan, np.nansum(tilt_parts, axis=0))
+    return SiteTable(
+        rows=sheet.rows,
+        ids=_ids(sheet, columns.get("id")),
+        positions=positions.read_positions(sheet, columns, values.by_role, crs),
+        radio=radio,
+        faults=values.faults,
+        notes=(*sheet.notes, *values.notes, *_unused_note(sheet, columns)),
+    )
 
 
-def _read_table(path: Path) -> Sites:
-    text, settings = read_text(path, _MAX_TABLE_BYTES), Trace.model_validate({"file": str(path)})
-    found = layout.find_layout(text, settings, least=2)
-    columns = names.assign_roles(["x", "y"] if found.names == ["1", "2"] else found.names, settings) if found else {}
-    if not found or not columns.keys() >= {"x", "y"}:
-        seen = f" It has {', '.join(found.names[:30])[:300]}." if found else ""
-        raise InputError(f"{path}: a table of sites needs the columns x and y, or lon and lat.{seen}")
-    x, y, header = columns["x"], columns["y"], list(map(names.plain, found.names))
-    if x.unit != y.unit or x.unit not in (None, "deg", *METRES_PER_UNIT):
-        raise InputError(f"{path}: cannot tell one unit from the columns {x.name!r} and {y.name!r}. Use x_m and y_m.")
-    if max(header.count(names.plain(column.name)) for column in (x, y)) > 1:
-        raise InputError(f"{path}: two columns have the same name. Rename one.")
-    rows = {}
-    for number, line in list(enumerate(text.rstrip("\x1a").split("\n"), 1))[found.skipped_lines :]:
-        row = layout.split(line, found.separator)
-        is_comment = line.startswith("#") and layout.count_numbers(row) < 2
-        if any(row) and not is_comment and list(map(names.plain, row)) != header:
-            if any(row[len(header) :]) or len(row) < min(
-                max(x.place, y.place) + 2, len("|".join(header).rstrip("|").split("|"))
-            ):
-                raise InputError(f"{path}, line {number}: its fields do not fit the columns. Correct or remove it.")
-            if {"total", "totals", "sum"} & {*map(names.plain, row)}:
-                raise InputError(f"{path}, line {number}: this seems to be a total, and no site. Remove or rename it.")
-            rows[number] = row[x.place], row[y.place]
-    fields = pd.Series([field for row in rows.values() for field in row], dtype=str)
-    try:
-        xy = values.parse_numbers(fields, layout.decimal_mark(fields))[0].reshape(-1, 2)
-    except ValueError as error:
-        raise InputError(f"{path}: {str(error).partition('. Set')[0]}. Write the numbers as 1234.5.") from error
-    for number in np.array(list(rows))[~np.isfinite(xy).all(axis=1)]:
-        raise InputError(f"{path}, line {number}: {' and '.join(map(repr, rows[number]))} are not both numbers.")
-    points = [(east, north) for east, north in (xy * METRES_PER_UNIT.get(x.unit or "m", 1.0)).tolist()]
-    return Sites(path, [], points, []) if x.unit == "deg" else Sites(path, points, [], [])
+def _read_sheet(path: Path) -> Sheet:
+    start = first_block(path)
+    if start.startswith(_ZIP_START):
+        fix = "Unpack it. Save a workbook as CSV, and a KMZ file as KML."
+        raise InputError(f"{path}: this is a ZIP archive, which cosim does not read. {fix}")
+    for mark, suffix in _SUFFIX_BY_START.items():
+        if start.startswith(mark):
+            return read_gis(path, suffix)
+    if start.lstrip(_BEFORE_TEXT).startswith(b"{"):
+        return read_gis(path, ".geojson")
+    root = xml_root(path)
+    if root is None:
+        return read_text_table(path)
+    if root.rpartition(":")[2] == "kml":
+        return read_gis(path, ".kml")
+    sheet = read_pois(path)
+    if not len(sheet.rows.labels):
+        raise InputError(f"{path}: it has 0 sites. This XML, with the root <{root}>, is no KML and has no <poi>.")
+    return sheet
+
+
+def _columns_to_use(sheet: Sheet) -> dict[str, Column]:
+    """The likeliest column for each role. One that is empty throughout gives way to any other."""
+    known = [column for column in recognize(sheet.names) if not _holds_words(sheet, column)]
+    known.sort(key=lambda column: (not any(sheet.fields[column.place]), column.rank))
+    columns: dict[str, Column] = {}
+    for column in known:
+        first = columns.setdefault(column.role, column)
+        if first is not column and plain(first.name) == plain(column.name):
+            raise InputError(f"{sheet.rows.path}: two columns are called {column.name!r}. Rename one.")
+
+    unwanted: list[str] = []
+    for pair in (("x", "y"), ("lon", "lat")):
+        if sheet.xy is not None or not columns.keys() >= set(pair):
+            unwanted += pair
+    if "tilt_deg" in columns:
+        unwanted += _TILT_PARTS
+    return {role: column for role, column in columns.items() if role not in unwanted}
+
+
+def _holds_words(sheet: Sheet, column: Column) -> bool:
+    if plain(column.name) not in _ALSO_FOR_WORDS:
+        return False
+    fields = set(sheet.fields[column.place]) - {""}
+    n_numbers = sum(bool(re.match(r"[-+.,]?\d", field)) for field in fields)
+    return n_numbers < len(fields) / 2
+
+
+def _ids(sheet: Sheet, column: Column | None) -> Texts:
+    """Each row's id, or else its number among the rows, from 1."""
+    fields = sheet.fields[column.place] if column else [""] * len(sheet.rows.labels)
+    ids = [" ".join(unescape(field).split()) or str(row + 1) for row, field in enumerate(fields)]
+    return np.array(ids, dtype=object)
+
+
+def _unused_note(sheet: Sheet, columns: dict[str, Column]) -> list[str]:
+    """Names the columns that were not used, so that a misspelt one is noticed."""
+    used = {column.place for column in columns.values()}
+    unused = [" ".join(name.split()) for place, name in enumerate(sheet.names) if name and place not in used]
+    if not unused:
+        return []
+    lacking = {QUANTITIES[role].names.split()[0]: role for role in RADIO_COLUMNS if role not in columns}
+    named = []
+    for name in unused[:_MOST_NAMED]:
+        first_word = re.split(r"[\W_]", name.lower())[0]
+        alike = difflib.get_close_matches(first_word, lacking, n=1, cutoff=_ALIKE)
+        named.append(f"{name[:60]} (is it {lacking[alike[0]]}?)" if alike else name[:60])
+    more = f", and {len(unused) - _MOST_NAMED} more" if len(unused) > _MOST_NAMED else ""
+    return [f"These columns of {sheet.rows.path.name} were not used: {', '.join(named)}{more}."]

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from cosim.scenario.schema import Trace
-from cosim.traffic.tables.columns import Column, Role, TableSpec, find_columns
+from cosim.traffic.tables.columns import Role, TableSpec
 from cosim.traffic.tables.columns import plain as plain
 from cosim.traffic.tables.coordinates import ANGLE_UNITS, LENGTH_UNITS, X, Y
 
@@ -88,11 +88,6 @@ def trace_spec(settings: Trace) -> TableSpec:
         section="traffic",
         last_resort=DATAFRAME_ADVICE,
     )
-
-
-def assign_roles(header: Sequence[str], settings: Trace) -> dict[str, Column]:
-    """The columns that can be recognized, by role."""
-    return find_columns(header, trace_spec(settings))
 
 
 class Convention(NamedTuple):

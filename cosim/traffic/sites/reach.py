@@ -1,0 +1,54 @@
+"""Which points are near the traffic."""
+
+import numpy as np
+import shapely
+
+from cosim.traffic.source import Traffic
+from scheduler.arrays import Flags, Floats
+
+
+class Road:
+    """Where vehicles can be: the traffic's lanes or, if it has none, the places at which they were seen.
+
+    Parameters
+    ----------
+    traffic : Traffic
+    places_m : array [sample, xy], optional
+        Where vehicles were. Without it, a trace that has no lanes is read for them.
+    """
+
+    def __init__(self, traffic: Traffic, places_m: Floats | None = None) -> None:
+        self._frame = traffic.frame
+        lanes = [shapely.LineString(lane_m) for lane_m in traffic.road_m if len(lane_m) > 1]
+        if lanes:
+            self._tree = shapely.STRtree(lanes)
+            return
+        if places_m is None:
+            places_m = traffic.trace_positions.xy_m if traffic.trace_positions else np.zeros((0, 2))
+        self._tree = shapely.STRtree(np.asarray(shapely.points(np.unique(places_m.round(), axis=0))))
+
+    def is_within(self, points_m: Floats, distance_m: float) -> Flags:
+        """Which points [point, xy] are at most this far from the road. They need not be finite."""
+        is_near = np.zeros(len(points_m), dtype=bool)
+        if not len(self._tree):
+            return is_near
+        low_m, high_m = self._corners_m()
+        in_box = np.flatnonzero(((points_m >= low_m - distance_m) & (points_m <= high_m + distance_m)).all(axis=1))
+        points = np.asarray(shapely.points(points_m[in_box]))
+        near, _ = self._tree.query_nearest(points, max_distance=distance_m, all_matches=False)
+        is_near[in_box[near]] = True
+        return is_near
+
+    def extent(self) -> str:
+        """Where the road is, in the user's own coordinates, for a message."""
+        if not len(self._tree):
+            return "no place, since the traffic has no vehicles"
+        (west, south), (east, north) = self._corners_m()
+        if self._frame:
+            lon, lat = self._frame.to_lonlat((west + east) / 2, (south + north) / 2)
+            return f"longitude and latitude {lon:.4f},{lat:.4f}"
+        return f"x = {west:z.0f} to {east:z.0f} m and y = {south:z.0f} to {north:z.0f} m"
+
+    def _corners_m(self) -> Floats:
+        """[(low, high), xy]"""
+        return np.reshape(shapely.total_bounds(self._tree.geometries), (2, 2))
