@@ -4,10 +4,10 @@ import contextlib
 import sys
 import tempfile
 
-from benchmarks import ns3, placing, runs
+from benchmarks import calibration, ns3, placing, runs
 from benchmarks.measure import Skipped
 
-USUAL = (runs.default, runs.network, runs.corridor, runs.growth, runs.buildings, ns3.ns3)
+USUAL = (runs.default, runs.network, runs.corridor, runs.growth, runs.buildings, calibration.calibration, ns3.ns3)
 ONLY_WHEN_NAMED = (placing.place, placing.place_m50)
 BENCHMARKS = {run.__name__: run for run in (*USUAL, *ONLY_WHEN_NAMED)}
 

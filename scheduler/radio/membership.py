@@ -42,7 +42,7 @@ def best_stations(channel: Channel, places_m: Floats, height_m: Floats | float =
     """
     stations = channel.stations
     strongest = np.concatenate(
-        [_strongest(stations, snr_db, count=1)[..., 0] for snr_db in _signals_db(channel, places_m, height_m)]
+        [strongest_stations(stations, snr_db, count=1)[..., 0] for snr_db in _signals_db(channel, places_m, height_m)]
     )
     if strongest.shape[1] == 1 and stations.radius_m < np.inf:
         return strongest[:, 0]
@@ -78,7 +78,7 @@ def links_in_range(channel: Channel, places_m: Floats) -> tuple[Indices, Indices
         near = KDTree(places_m).sparse_distance_matrix(tree, stations.radius_m, output_type="ndarray")
         return near["j"], near["i"]
     signals_db = _signals_db(channel, places_m, ANTENNA_HEIGHT_M)
-    strongest = np.concatenate([_strongest(stations, snr_db, _IN_RANGE_PER_CARRIER) for snr_db in signals_db])
+    strongest = np.concatenate([strongest_stations(stations, snr_db, _IN_RANGE_PER_CARRIER) for snr_db in signals_db])
     is_station = strongest != OUTSIDE
     return strongest[is_station], np.nonzero(is_station)[0]
 
@@ -95,8 +95,21 @@ def _signals_db(channel: Channel, places_m: Floats, height_m: Floats | float) ->
         yield snr_db - _TIE_DB_PER_M * distance_m - _TIE_DB_PER_RANK * stations.rank[: stations.n_serving]
 
 
-def _strongest(stations: Stations, snr_db: Floats, count: int) -> Indices:
-    """The stations [vehicle, carrier, count] with the most signal, the best first. `OUTSIDE` fills the gaps."""
+def strongest_stations(stations: Stations, snr_db: Floats, count: int) -> Indices:
+    """On each carrier, that many stations with the most signal.
+
+    Parameters
+    ----------
+    stations : Stations
+    snr_db : array [vehicle, serving station]
+        -inf for a station that is out of range.
+    count : int
+
+    Returns
+    -------
+    array of int [vehicle, carrier, count]
+        The best first. `OUTSIDE` fills the gaps.
+    """
     carrier_ghz = stations.carrier_ghz[: stations.n_serving]
     carriers_ghz = np.unique(carrier_ghz)
     strongest = np.full((len(snr_db), len(carriers_ghz), count), OUTSIDE)
