@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scheduler.arrays import Flags, Floats, Indices, length, ranges
+from scheduler.arrays import Flags, Floats, Indices, frozen_copy, length, ranges, set_read_only, sums
 
 NO_LANE = -1
 NO_EDGE = -1
@@ -80,6 +80,17 @@ class Roads:
     turns: Sequence[dict[int, dict[int, tuple[int, ...]]]]
     """`turns[edge][next edge][lane]` is the lanes that lead from that lane to the next edge, its own lane last."""
 
+    def __post_init__(self) -> None:
+        """Users' predictors are given the roads, so their arrays are read-only."""
+        set_read_only(
+            self,
+            limit_mps=self.limit_mps,
+            lanes_m=tuple(frozen_copy(lane_m) for lane_m in self.lanes_m),
+            edge_of=self.edge_of,
+            comes_from=self.comes_from,
+            takes_cars=self.takes_cars,
+        )
+
     def match(
         self,
         position_m: Floats,
@@ -138,7 +149,7 @@ class Roads:
     def length_m(self) -> Floats:
         """[lane]: the length of its centre line."""
         pieces = self._pieces
-        return np.bincount(pieces.lane, weights=pieces.length_m, minlength=len(self.lanes_m)).astype(float)
+        return frozen_copy(sums(pieces.lane, pieces.length_m, len(self.lanes_m)))
 
     def _off_route_costs(self, lanes: Indices, route: Sequence[int]) -> list[float]:
         """A lane is on a route if its edge is. One inside a junction must also come from the edge before that."""

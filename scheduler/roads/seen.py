@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from scheduler.arrays import Floats, Indices, sums
+from scheduler.arrays import Floats, Indices, frozen_copy, sums
 from scheduler.roads.lanes import NO_EDGE, NO_LANE, Roads
 
 # The most junctions that a vehicle is traced through from one snapshot to the next.
@@ -30,12 +30,12 @@ class TrafficSoFar:
     @cached_property
     def speed_mps(self) -> Floats:
         """[edge]: the mean over the time that vehicles spent there, and so with the waiting."""
-        return self._mean_speed_mps(weight_power=0)
+        return frozen_copy(self._mean_speed_mps(weight_power=0))
 
     @cached_property
     def moving_speed_mps(self) -> Floats:
         """[edge]: the mean over the metres that they drove, as a detector measures it."""
-        return self._mean_speed_mps(weight_power=1)
+        return frozen_copy(self._mean_speed_mps(weight_power=1))
 
     def after(self, ids: Sequence[str], lane: Indices, speed_mps: Floats) -> "TrafficSoFar":
         """Add one snapshot.
@@ -62,7 +62,9 @@ class TrafficSoFar:
         moments = np.stack([sums(edge, speed_mps[on_map] ** power, len(roads.edges)) for power in range(3)])
         if self.moments is not None:
             moments += self.moments
-        return TrafficSoFar(roads, moments=moments, turns=self._turns_after(edge_by_id), last_edge=edge_by_id)
+        return TrafficSoFar(
+            roads, moments=frozen_copy(moments), turns=self._turns_after(edge_by_id), last_edge=edge_by_id
+        )
 
     def _turns_after(self, edge_by_id: dict[str, int]) -> Counter[tuple[int, int]]:
         """The counts of turns, with those that took the vehicles from their last edges to these."""
