@@ -1,4 +1,4 @@
-"""`reactive` against ns-3's packet-level LTE, on the same vehicles. docs/ns3.md has the method and the result."""
+"""`reactive` against ns-3's packet-level LTE, on the same vehicles. docs/validation.md has the results."""
 
 import csv
 import shutil
