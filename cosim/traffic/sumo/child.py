@@ -15,29 +15,33 @@ from cosim.traffic.sumo.connection import InProcess, OverSocket, connect_when_lo
 from cosim.traffic.sumo.road import describe_road
 from cosim.traffic.sumo.stepper import Stepper
 
+# After a failure, SUMO gets this long to end by itself, so that its exit status is known.
+_LAST_WORDS_S = 0.5
+_STDOUT = 1
+_STDERR = 2
+
 
 def serve(inbox: BinaryIO, outbox: BinaryIO) -> None:
-    def send(message: object) -> None:
-        try:
-            pickle.dump(message, outbox, pickle.HIGHEST_PROTOCOL)
-            outbox.flush()
-        except OSError as error:
-            raise EOFError from error
+    """Run one SUMO for the parent process, which writes to `inbox` and reads from `outbox`.
 
-    setup, process = pickle.load(inbox), None
+    The setup has SUMO's `command`, whether to use a `socket`, the run's `scratch` folder, and the `cell`'s stations.
+    """
+    setup = pickle.load(inbox)
+    process = None
     try:
         sumo: InProcess | OverSocket
         if setup["socket"]:
             command, port = with_free_port(setup["command"])
-            sumo = connect_when_loaded(
-                lambda: OverSocket(port), process := subprocess.Popen(command, stdin=subprocess.DEVNULL)
-            )
+            process = subprocess.Popen(command, stdin=subprocess.DEVNULL)
+            sumo = connect_when_loaded(lambda: OverSocket(port), process)
         else:
             sumo = InProcess(setup["command"])
-        send(road := describe_road(sumo.api, *setup["cell"]))
-        for samples in Stepper(sumo, road, pickle.load(inbox)).batches():
-            send(samples)
-        send(None)
+        road = describe_road(sumo.api, *setup["cell"])
+        _send(outbox, road)
+        wanted = pickle.load(inbox)
+        for samples in Stepper(sumo, road, wanted).batches():
+            _send(outbox, samples)
+        _send(outbox, None)
     except EOFError:
         # The parent was killed outright, and so could not tidy up.
         shutil.rmtree(setup["scratch"], ignore_errors=True)
@@ -46,10 +50,20 @@ def serve(inbox: BinaryIO, outbox: BinaryIO) -> None:
             _stop(process)
 
 
+def _send(outbox: BinaryIO, message: object) -> None:
+    """Raises EOFError if the parent has gone, as reading from it does."""
+    try:
+        pickle.dump(message, outbox, pickle.HIGHEST_PROTOCOL)
+        outbox.flush()
+    except OSError as error:
+        raise EOFError from error
+
+
 def _stop(process: subprocess.Popen[bytes]) -> None:
     """Stop SUMO, and note in the log if something else killed it."""
     try:
-        if (status := process.wait(0.5 if sys.exception() else 0)) < 0:
+        status = process.wait(timeout=_LAST_WORDS_S if sys.exception() else 0)
+        if status < 0:
             print(f"Error: SUMO was killed by signal {-status}.", flush=True)
     except subprocess.TimeoutExpired:
         process.kill()
@@ -57,9 +71,10 @@ def _stop(process: subprocess.Popen[bytes]) -> None:
 
 
 def main() -> None:
+    """Serve on standard input and output, and end the process. A failure goes to the log."""
     # SUMO prints on standard output, so the pipe moves aside and the log takes its place.
-    pipe = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)
+    pipe = os.fdopen(os.dup(_STDOUT), "wb")
+    os.dup2(_STDERR, _STDOUT)
     exit_status = 0
     try:
         serve(sys.stdin.buffer, pipe)

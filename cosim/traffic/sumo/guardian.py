@@ -11,10 +11,11 @@ import threading
 
 
 def guard(scratch: str, command: list[str]) -> int:
+    """Run SUMO, and give its exit status. If the parent goes first, remove the run's `scratch` folder and end SUMO."""
     sumo = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=sys.stderr)
 
     def watch_parent() -> None:
-        os.read(0, 1)
+        os.read(0, 1)  # This returns when standard input closes.
         shutil.rmtree(scratch, ignore_errors=True)
         sumo.kill()
 
@@ -23,6 +24,7 @@ def guard(scratch: str, command: list[str]) -> int:
 
 
 if __name__ == "__main__":
-    if (status := guard(sys.argv[1], sys.argv[2:])) < 0:
+    status = guard(scratch=sys.argv[1], command=sys.argv[2:])
+    if status < 0:  # SUMO was killed by a signal. The parent is to see the same one.
         os.kill(os.getpid(), -status)
     sys.exit(status)

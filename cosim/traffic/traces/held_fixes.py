@@ -136,7 +136,7 @@ def _keeps_pace(holds: _Holds) -> Flags:
     """[hold]: whether the vehicle's mean speed over it is about that over the hold before. A first hold has none."""
     speed_mps = holds.move_m / holds.duration_s
     speed_before_mps = np.append(np.nan, speed_mps[:-1])
-    return speed_mps >= _LEAST_PACE * speed_before_mps
+    return np.asarray(speed_mps >= _LEAST_PACE * speed_before_mps)
 
 
 def _rows_per_fix(table: TraceTable, holds: _Holds, is_stale: Flags) -> Floats:
