@@ -27,19 +27,26 @@ def case(file, station, schedulers=("noncoop",), **keys):
     [
         ("persons/plain.csv", [750, 20], {"start_s": 60}, 12, 23.05, "Left out 10"),
         ("persons/mixed.csv", [100, 20], {"start_s": 0.2}, 4, 11, "pedestrian/bicycle"),
-        ("first-sample/stated.csv", [100, 20], {"start_s": 0}, 4, 11, ""),
-        ("first-sample/mob.tcl", [750, 20], {"start_s": 60}, 12, 23.92, ""),
+        ("first-sample/stated.csv", [100, 20], {"start_s": 0}, 4, 11, "speeds in m/s, headings derived"),
+        ("first-sample/mob.tcl", [750, 20], {"start_s": 60}, 12, 23.92, "each setdest is a position at that time"),
         ("frame-holds-seconds/tracks.csv", [23.73, 37.98], {"traffic__speed_unit": "km/h"}, 3, 3, "times in s"),
         ("frame-holds-seconds/tracks.csv", [23.73, 37.98], {}, 3, 3, "speeds in km/h"),
         ("held-fixes/logger.csv", [0, 0], {"start_s": 2}, 5, 14.8, "repeat the last GPS fix"),
-        ("mixed-rates/gone.csv", [0, 0], {"start_s": 48, "duration_s": 16}, 6, 4, ""),
-        ("mixed-rates/mixed.csv", [0, 0], {"start_s": 48, "duration_s": 16}, 6, 4, ""),
-        ("rare-loggers/fleet.csv", [24.1, 56.9], {"start_s": 120, "period_s": 60, "duration_s": 120}, 8, 1.2, ""),
+        ("mixed-rates/gone.csv", [0, 0], {"start_s": 48, "duration_s": 16}, 6, 4, "10 vehicles from 0 to 300 s"),
+        ("mixed-rates/mixed.csv", [0, 0], {"start_s": 48, "duration_s": 16}, 6, 4, "10 vehicles from 0 to 90 s"),
+        (
+            "rare-loggers/fleet.csv",
+            [24.1, 56.9],
+            {"start_s": 120, "period_s": 60, "duration_s": 120},
+            8,
+            1.2,
+            "a sample every 60 s",
+        ),
         ("same-second/fleet.csv", [16.9, 52.4], {"start_s": 4}, 6, 9, "the first is line"),
         ("no-header/city.tr", [11100, 12020], BY_NUMBER, 4, 11, "from 21600"),
-        ("no-header/one_cab.txt", [-122.4, 37.7], ONE_CAB, 1, 8, ""),
+        ("no-header/one_cab.txt", [-122.4, 37.7], ONE_CAB, 1, 8, "with columns 4, 2, 1:"),
         ("vissim/xy_001.fzp", [200, 0], {}, 4, 13, "Vissim"),
-        ("parquet/fcd.parquet", [750, 20], {"start_s": 60}, 12, 23.92, ""),
+        ("parquet/fcd.parquet", [750, 20], {"start_s": 60}, 12, 23.92, "as SUMO FCD (CSV)"),
         ("speed-minus-one/log.csv", [4.4, 51.2], {"start_s": 8}, 6, 9, "A speed of -1 is taken as unknown"),
         ("speed-zero-holes/log.csv", [4.4, 51.2], {"start_s": 8}, 6, 9, "do not fit their vehicles' positions"),
         (
@@ -54,8 +61,7 @@ def case(file, station, schedulers=("noncoop",), **keys):
         ("ns2-quick-turns/grid.ns_movements", [120, 120], {}, 3, 50, "waypoint"),
         ("traci-invalid/log.csv", [200, 20], {"start_s": 8}, 5, 9, "have no position"),
         ("no-fix-rows/buses.csv", [4.4, 51.2], {"start_s": 8}, 6, 9, "have no position"),
-        ("text-in-cells/units.csv", [4.4, 51.2], {"start_s": 8, "traffic__speed_column": ""}, 6, 9, ""),
-        ("missing-output-folder/nodir.sumocfg", [750, 20], {"start_s": 60}, 12, 23.92, ""),
+        ("text-in-cells/units.csv", [4.4, 51.2], {"start_s": 8, "traffic__speed_column": ""}, 6, 9, "speeds derived"),
     ],
 )
 def test_the_first_period(file, station, keys, members, speed_mps, note):
@@ -63,6 +69,13 @@ def test_the_first_period(file, station, keys, members, speed_mps, note):
     assert run.periods.vehicles[0] == members
     assert run.periods.mean_speed_mps[0] == pytest.approx(speed_mps, abs=0.05)
     assert note in " ".join(run.info["notes"])
+
+
+def test_an_output_in_a_missing_folder_is_thrown_away():
+    run = case("missing-output-folder/nodir.sumocfg", [750, 20], start_s=60)
+    assert run.periods.vehicles[0] == 12
+    assert run.periods.mean_speed_mps[0] == pytest.approx(23.92, abs=0.05)
+    assert not (CASES / "missing-output-folder" / "output").exists()
 
 
 def test_a_start_before_velocities_are_known_is_warned_of():
