@@ -18,7 +18,7 @@ from cosim.processes.parallel import Progress
 from cosim.processes.signals import INTERRUPTED_STATUS, raise_if_stopped, stop_requested
 
 if TYPE_CHECKING:
-    from cosim.results.writer import Tally
+    from cosim.results.tally import Tally
     from cosim.scenario.job import Job
 
 _FAILED_STATUS = 1

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from cosim.cli.terminal import WIDTH, paragraph, say, table, warn
 
 if TYPE_CHECKING:
-    from cosim.results.writer import Tally
+    from cosim.results.tally import Tally
     from cosim.simulation.simulator import Simulator
     from cosim.studies.sweeps.findings import GridPoint
 

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
+from cosim.report.cells import Cells
 from cosim.results.load import Run
 from cosim.results.migrate import upgraded_road
-from scheduler.arrays import Floats, length
+from scheduler.arrays import Floats
 
 # Traffic this many times longer than it is wide is a road: it is turned level, and stretched across.
 _ELONGATED = 5.0
@@ -19,7 +20,6 @@ _ELONGATED = 5.0
 _LEAST_SPREAD_M = 1.0
 # A road within this angle of level is left as it is, so that places along it stay the user's own x.
 _NEARLY_LEVEL_DEG = 1.5
-_CIRCLE_CORNERS = 360
 
 
 class RoadMap(NamedTuple):
@@ -35,9 +35,7 @@ class Ground(NamedTuple):
 
     lanes_m: list[Floats]
     buildings_m: list[Floats]
-    stations_m: Floats
-    """[station, xy]"""
-    radius_m: float
+    cells: Cells
     corners_m: Floats
     """[lower left and upper right, xy] of a box around all the traffic and the stations."""
     is_road: bool
@@ -45,17 +43,33 @@ class Ground(NamedTuple):
     turn: Floats
     """Multiply points [..., xy] by this matrix to lay the road level."""
 
+    @property
+    def extent_m(self) -> float:
+        """The longer side of the box around the traffic and the stations."""
+        return float(np.ptp(self.corners_m, axis=0).max())
+
+    @property
+    def typical_radius_m(self) -> float:
+        """How large a cell is, for choosing scales. It is finite even if the cells have no radius."""
+        return self.cells.typical_radius_m(self.extent_m)
+
     def along_m(self, xy_m: Floats) -> Floats:
         """How far along the road points [..., xy] are: x itself on a level road, and else from the first station."""
         is_level = self.turn[0, 0] == 1
         if is_level:
             return xy_m[..., 0]
-        offsets_m: Floats = xy_m - self.stations_m[0]
+        offsets_m: Floats = xy_m - self.cells.stations_m[0]
         return offsets_m @ self.turn[:, 0]
 
     def across_m(self, xy_m: Floats) -> Floats:
         """How far across the road points [..., xy] are. On a level road, this is y."""
         return xy_m @ self.turn[:, 1]
+
+    def xy_m(self, along_m: Floats, across_m: Floats) -> Floats:
+        """The points [point, xy] that lie so far along and across the road."""
+        origin_along_m = self.along_m(np.zeros(2))
+        points_m: Floats = np.stack([along_m - origin_along_m, across_m], axis=-1) @ self.turn.T
+        return points_m
 
 
 def read_road_map(folder: Path) -> RoadMap:
@@ -98,14 +112,13 @@ def _as_arrays(shapes_m: list[Any]) -> list[Floats]:
 def ground_of(run: Run, folder: Path, traffic_m: Floats) -> Ground:
     """The ground of the run in `folder`. `traffic_m` is [point, xy]: places at which vehicles were."""
     road = read_road_map(folder)
-    stations_m = np.array(run.info["stations_m"], dtype=float)
+    cells = Cells.of(run)
     angle_rad = _road_angle_rad(traffic_m)
     return Ground(
         lanes_m=road.lanes_m,
         buildings_m=road.buildings_m,
-        stations_m=stations_m,
-        radius_m=run.scenario["cell"]["radius_m"],
-        corners_m=box_around(np.concatenate([traffic_m, stations_m])),
+        cells=cells,
+        corners_m=box_around(np.concatenate([traffic_m, cells.stations_m])),
         is_road=angle_rad is not None,
         turn=_rotation(angle_rad or 0.0),
     )
@@ -139,27 +152,6 @@ def widened(corners_m: Floats, margin_m: float) -> Floats:
     """The box [lower left and upper right, xy], with a margin on every side."""
     lower_left_m, upper_right_m = corners_m
     return np.array([lower_left_m - margin_m, upper_right_m + margin_m])
-
-
-def cell_outlines_m(stations_m: Floats, radius_m: float) -> list[Floats]:
-    """Each cell's corners [corner, xy]: its circle, less all that is nearer to another station [station, xy]."""
-    outlines_m = []
-    for station_m in stations_m:
-        # Measured from the station, since map coordinates can be in the millions.
-        cell: shapely.Geometry = shapely.Point(0, 0).buffer(radius_m, quad_segs=_CIRCLE_CORNERS // 4)
-        others_m = stations_m - station_m
-        distances_m = length(others_m)
-        for other_m in others_m[(distances_m > 0) & (distances_m < 2 * radius_m)]:
-            cell = shapely.difference(cell, _nearer_to(other_m, reach_m=2 * radius_m))
-        outlines_m.append(shapely.get_coordinates(cell) + station_m)
-    return outlines_m
-
-
-def _nearer_to(other_m: Floats, reach_m: float) -> shapely.Polygon:
-    """The places that are nearer to `other_m` [xy] than to the origin, up to `reach_m` from halfway between them."""
-    halfway_m = other_m / 2
-    beyond_m = halfway_m + reach_m * other_m / length(other_m)
-    return shapely.LineString([halfway_m, beyond_m]).buffer(reach_m, cap_style="flat")
 
 
 def shapes_within(corners_m: Floats, shapes_m: Sequence[Floats]) -> list[Floats]:

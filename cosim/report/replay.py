@@ -4,13 +4,15 @@ page/data.js reads it. Positions are whole decimetres from the first station, tu
 """
 
 import json
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cosim.report.ground import Ground, cell_outlines_m, shapes_within, widened
+from cosim.report.cells import direction_of
+from cosim.report.ground import Ground, shapes_within, widened
 from cosim.report.packing import packed
 from cosim.report.traffic import Traffic
 from cosim.results.kinds import kind_of
@@ -71,14 +73,33 @@ def _settings(run: Run, ground: Ground) -> dict[str, Any]:
         "start_s": float(first_row["time_s"] - first_row["period"] * period_s),
         "period_s": period_s,
         "stream_mbps": run.scenario["demand"]["rate_mbps"],
-        "radius_dm": _DM_PER_M * ground.radius_m,
+        "radius_dm": _DM_PER_M * ground.typical_radius_m,
         "is_road": ground.is_road,
         "turned_deg": round(float(np.degrees(turned_rad))),
-        "stations": _placed_dm(ground, ground.stations_m).tolist(),
+        "stations": _placed_dm(ground, ground.cells.stations_m).tolist(),
+        "station_ids": ground.cells.ids,
+        "antennas": _antennas(ground),
         "schedulers": run.summary["scheduler"].tolist(),
         "shown_first": _shown_first(run),
         "share_steps": _SHARE_STEPS,
     }
+
+
+def _antennas(ground: Ground) -> list[dict[str, Any]]:
+    """What the map labels. Stations that share a site and an azimuth, as on several carriers, are one antenna.
+
+    Each has its site's place `at`, the direction `facing` [xy] of a sector or else None, and its stations' `ids`.
+    """
+    cells = ground.cells
+    sites_dm = _placed_dm(ground, cells.sites_m).tolist()
+    antennas: dict[str, dict[str, Any]] = {}
+    for station_id, site_dm, azimuth_deg in zip(cells.ids, sites_dm, cells.azimuths_deg, strict=True):
+        facing = None
+        if not math.isnan(azimuth_deg):
+            facing = (direction_of(azimuth_deg) @ ground.turn).round(2).tolist()
+        antenna = antennas.setdefault(f"{site_dm} {facing}", {"at": site_dm, "facing": facing, "ids": []})
+        antenna["ids"].append(station_id)
+    return list(antennas.values())
 
 
 def _shown_first(run: Run) -> int:
@@ -92,16 +113,15 @@ def _shown_first(run: Run) -> int:
 
 def _placed_dm(ground: Ground, points_m: Floats) -> Floats:
     """Points [point, xy] in the replay's own coordinates."""
-    offsets_dm = _DM_PER_M * (points_m - ground.stations_m[0])
+    offsets_dm = _DM_PER_M * (points_m - ground.cells.stations_m[0])
     return np.asarray(np.rint(offsets_dm @ ground.turn))
 
 
 def _background(ground: Ground) -> dict[str, Any]:
     """The map. If it is too large for the page, the buildings go first, and then the lanes."""
-    extent_m = np.ptp(ground.corners_m, axis=0).max()
-    view_m = widened(ground.corners_m, _MAP_MARGIN * extent_m)
+    view_m = widened(ground.corners_m, _MAP_MARGIN * ground.extent_m)
     tables = {
-        "cells": _shapes_table(ground, cell_outlines_m(ground.stations_m, ground.radius_m)),
+        "cells": _shapes_table(ground, ground.cells.outlines_m(view_m)),
         "lanes": _shapes_table(ground, shapes_within(view_m, ground.lanes_m)),
         "buildings": _shapes_table(ground, shapes_within(view_m, ground.buildings_m)),
     }

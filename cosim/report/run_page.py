@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.plugins.code import ROLES
+from cosim.report.cells import Cells
 from cosim.report.figures import places
 from cosim.report.figures import run as figures
 from cosim.report.figures.chart import Chart, Content
@@ -16,7 +17,7 @@ from cosim.report.ground import ground_of
 from cosim.report.leaders import leaders_by_class, left_out
 from cosim.report.replay import replay_data
 from cosim.report.traffic import traffic_of, worst_trips
-from cosim.report.words import describe_run, gap_causes, why_missing
+from cosim.report.words import describe_run, describe_stations, gap_causes, why_missing
 from cosim.results.columns import Row
 from cosim.results.kinds import kind_of
 from cosim.results.load import Run, StoredRun, load_run
@@ -39,7 +40,7 @@ def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
     rows: list[Any] = run.summary.to_dict("records")
     fields = {
         "title": Path(info["scenario"]).name,
-        "about": describe_run(scenario, _count_stations(run)),
+        "about": describe_run(scenario, Cells.of(run) if info["stations_m"] else None),
         "info": info,
         "scenario": scenario,
         "scenario_toml": (folder / "scenario.toml").read_text("utf-8-sig"),
@@ -77,11 +78,13 @@ def _details(run: Run, folder: Path, looks: Looks) -> tuple[dict[str, Any], list
         "replay": replay,
         "worst": worst_trips(run, traffic.snapshots).to_dict("records"),
         "has_buildings": bool(ground.buildings_m),
+        "has_rough_cells": ground.cells.is_rough,
         "has_only_members": has_only_members(run.info),
         "gaps": figures.gaps_mbps(run).to_numpy().tolist(),
     }
-    if len(ground.stations_m) > 1:
+    if len(ground.cells.ids) > 1:
         fields["cells"] = figures.by_cell(run).sort_values("station", kind="stable").to_dict("records")
+        fields["stations"] = describe_stations(ground.cells)
     charts = [*figures.charts(run, looks), *places.charts(run, traffic, ground, looks)]
     return fields, charts
 
@@ -95,11 +98,6 @@ def _only(run: Run, names: list[str]) -> Run:
         vehicles=run.vehicles[run.vehicles["scheduler"].isin(names)],
         trips=run.trips[run.trips["scheduler"].isin(names)],
     )
-
-
-def _count_stations(run: Run) -> int:
-    """A run that failed before its traffic started has placed no stations, so its scenario's are counted."""
-    return len(run.info["stations_m"]) or len(run.scenario["cell"].get("stations_m", ())) or 1
 
 
 def _why_missing_by_table(rows: list[Row], info: dict[str, Any]) -> dict[str, str]:

@@ -1,10 +1,12 @@
 """Scenario keys and their values in words, for headings and axes."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
 from pathlib import PurePath
 from typing import Any
 
+from cosim.report.cells import Cells
 from cosim.results.metrics import METRICS, is_missing
 from cosim.results.migrate import lacks
 from cosim.simulation.credit import GAP_CAUSES
@@ -41,6 +43,8 @@ _NAMES = {
     "traffic.scale": "Scale of the demand",
     "traffic.vehicles": "Vehicles in a drop",
     "cell.radius_m": "Cell radius",
+    "cell.sectors": "Sectors of a site",
+    "cell.load": "Load from other users",
     "cell.height_m": "Station height",
     "cell.stations_lonlat": "Stations (longitude, latitude)",
     "radio.preset": "Radio preset",
@@ -150,7 +154,7 @@ def value_labels(key: str, values: Iterable[Any]) -> dict[Any, str]:
     values = list(dict.fromkeys(values))
     if all(isinstance(value, bool) for value in values):
         return {value: "on" if value else "off" for value in values}
-    if key in ("scenario", "traffic.file"):
+    if key in ("scenario", "traffic.file", "cell.sites"):
         most_parts = max(len(PurePath(value).parts) for value in values)
         for kept_parts in range(1, most_parts + 1):
             labels = {value: str(PurePath(*PurePath(value).parts[-kept_parts:])) for value in values}
@@ -167,8 +171,8 @@ def setting(key: str, label: str) -> str:
     return f"{name}: {label} {unit}".strip()
 
 
-def describe_run(scenario: Mapping[str, Any], stations: int) -> str:
-    """A run with so many stations in a few sentences.
+def describe_run(scenario: Mapping[str, Any], cells: Cells | None) -> str:
+    """A run in a few sentences. It has no `cells` if it failed before its traffic started.
 
     They come from the resolved keys alone, since a scenario's own description may have been written for other values.
     """
@@ -177,7 +181,7 @@ def describe_run(scenario: Mapping[str, Any], stations: int) -> str:
         traffic += f", steered by {scenario['controller']}"
     sentences = [
         traffic,
-        _stations(scenario, stations),
+        *([_stations(scenario, cells)] if cells else []),
         _radio(scenario["radio"]),
         *_unusual_settings(scenario),
         *_demand(scenario["demand"]),
@@ -201,20 +205,50 @@ def _traffic(traffic: Mapping[str, Any]) -> str:
     return "The traffic of a SUMO that was started elsewhere"
 
 
-def _stations(scenario: Mapping[str, Any], stations: int) -> str:
+def _stations(scenario: Mapping[str, Any], cells: Cells) -> str:
     cell = scenario["cell"]
-    words = f"{count_of(stations, 'station')} with a radius of {cell['radius_m']:g} m"
-    if stations > 1 and cell["shared_band"]:
+    n_stations = len(cells.ids)
+    words = count_of(n_stations, "station")
+    if cells.n_sites < n_stations:
+        words += f" on {count_of(cells.n_sites, 'site')}"
+    if "sites" in cell:
+        words += f" from {PurePath(cell['sites']).name},"
+    words += f" with a radius of {cells.radius_m:g} m" if math.isfinite(cells.radius_m) else " with no radius"
+    n_carriers = len(set(cells.carriers_ghz))
+    if n_carriers > 1:
+        words += f", on {n_carriers} carriers"
+    elif n_stations > 1 and cell["shared_band"]:
         words += ", on one band"
-    if "interferers_m" in cell:
-        interferers = len(cell["interferers_m"])
-    elif stations == 1 and PRESETS[scenario["radio"]["preset"]].has_neighbours:
-        interferers = _DEFAULT_NEIGHBOURS
-    else:
-        interferers = 0
+    interferers = _count_interferers(scenario, cells)
     if interferers:
-        words += f", and {count_of(interferers, 'interfering station')}"
+        noun = "interfering site" if cell.get("sectors", 1) > 1 else "interfering station"
+        words += f", and {count_of(interferers, noun)}"
     return words
+
+
+def _count_interferers(scenario: Mapping[str, Any], cells: Cells) -> int:
+    cell = scenario["cell"]
+    if "interferers_m" in cell:
+        return len(cell["interferers_m"])
+    is_lone_point = len(cell.get("stations_m") or cell.get("stations_lonlat") or ()) == 1
+    if is_lone_point and math.isfinite(cells.radius_m) and PRESETS[scenario["radio"]["preset"]].has_neighbours:
+        return _DEFAULT_NEIGHBOURS
+    return 0
+
+
+def describe_stations(cells: Cells) -> list[dict[str, str]]:
+    """Each station's `id`, and `about` it: where it stands, and any azimuth or carrier that sets it apart."""
+    has_carriers = len(set(cells.carriers_ghz)) > 1
+    described = []
+    for station, station_id in enumerate(cells.ids):
+        x_m, y_m = cells.stations_m[station]
+        about = f"at x = {x_m:z.0f} m, y = {y_m:z.0f} m"
+        if not math.isnan(cells.azimuths_deg[station]):
+            about += f", facing {cells.azimuths_deg[station]:.0f}°"
+        if has_carriers:
+            about += f", on {cells.carriers_ghz[station]:g} GHz"
+        described.append({"id": station_id, "about": about})
+    return described
 
 
 def _radio(radio: Mapping[str, Any]) -> str:
@@ -244,12 +278,14 @@ def _within_sentence(key: str, value: Any) -> str:
 
 
 def _unusual_settings(scenario: Mapping[str, Any]) -> Iterator[str]:
-    """GPS errors, another predictor, and vehicles that have no radio or will not relay."""
+    """GPS errors, another predictor, other users' load, and vehicles that have no radio or will not relay."""
     for key, value in scenario["gps"].items():
         if value and key != "correlation_s":
             yield setting(f"gps.{key}", f"{value:g}")
     if scenario["predictor"] != "constant_velocity":
         yield setting("predictor", scenario["predictor"])
+    if scenario["cell"].get("load"):
+        yield setting("cell.load", f"{scenario['cell']['load']:g}")
     for key, share in scenario["fleet"].items():
         if share < 1:
             yield setting(f"fleet.{key}", f"{share:g}")

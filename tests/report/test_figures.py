@@ -16,6 +16,7 @@ from PIL import Image
 
 import cosim
 from cosim.report import run_page, sweep_page
+from cosim.report.cells import Cells
 from cosim.report.figures.ground import draw_ground
 from cosim.report.figures.looks import looks
 from cosim.report.figures.style import add_fonts_for, house_style
@@ -23,6 +24,8 @@ from cosim.report.ground import with_courtyards
 from cosim.report.words import axis_label
 from scheduler import PLANNERS, SCHEDULERS
 from tools.scenario_keys import SECTIONS
+
+NO_CELLS = Cells.around(np.zeros((0, 2)), radius_m=30)
 
 
 def drawn(page, folder="out"):
@@ -121,7 +124,7 @@ def test_nine_schedulers_get_two_panels_and_the_distribution_passes_through_the_
 def test_the_ground_is_drawn_from_plain_arrays_as_far_as_it_is_in_view():
     square_m, axes = np.array([[0.0, 0], [10, 0], [10, 10], [0, 10]]), Figure().subplots()
     lanes_m = [np.array([[-900.0, 20], [900, 20]]), np.array([[-900.0, 500], [900, 500]])]
-    draw_ground(axes, np.array([[-50, -50], [50, 50]]), lanes_m, [square_m + 300, square_m], np.zeros((0, 2)), 30)
+    draw_ground(axes, np.array([[-50, -50], [50, 50]]), lanes_m, [square_m + 300, square_m], NO_CELLS)
     buildings, lanes, cells = ([path.vertices for path in shapes.get_paths()] for shapes in axes.collections)
     assert (len(buildings), len(lanes), len(cells)) == (1, 1, 0)
     assert_allclose(buildings[0][:4], square_m, rtol=0)
@@ -136,7 +139,7 @@ def test_a_courtyard_is_left_open_and_a_shed_in_it_is_drawn(turn):
     canvas = FigureCanvasAgg(Figure())
     axes = canvas.figure.subplots()
     corners_m = np.array([[-50, -50], [50, 50]])
-    draw_ground(axes, corners_m, [], with_courtyards(outlines_m, courtyards_m), np.zeros((0, 2)), 30)
+    draw_ground(axes, corners_m, [], with_courtyards(outlines_m, courtyards_m), NO_CELLS)
     canvas.draw()
     pixels = np.asarray(canvas.buffer_rgba())[::-1]
     for x_m, is_built in {0: True, 12: False, 23: True, 30: False, 37: True, 45: False}.items():

@@ -9,14 +9,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT, STATION, TRACE, replay, saved, steady_traffic
-from matplotlib.path import Path
 from pages import HIDDEN_PX, page_only
 from PIL import Image
 from playwright.sync_api import expect
 
 import cosim
 from cosim.report import replay as replay_module
-from cosim.report.ground import cell_outlines_m
 from scheduler import Transmissions, V2IRows, V2VRows, network_wide
 
 
@@ -266,15 +264,6 @@ def test_an_old_folder_plays_and_gets_buildings_if_it_has_any(opened, name):
         expect(page.locator("#vehicle")).to_contain_text(f"realized {mbps:.3f} Mbit/s")
         expect(page.locator("#worst tbody:visible button").first).to_be_visible()
         assert page.evaluate("document.getElementById('buildings').getBBox().width") == 800 * (name == "format2")
-
-
-def test_a_boundary_holds_the_places_that_are_nearest_to_its_station():
-    draw = np.random.default_rng(0)
-    stations_m, places_m = draw.uniform(-600, 600, (6, 2)), draw.uniform(-1100, 1100, (3000, 2))
-    distance_m = np.linalg.norm(places_m[:, None] - stations_m, axis=-1)
-    serving = np.where(distance_m.min(axis=1) <= 500, distance_m.argmin(axis=1), -1)
-    for station, boundary_m in enumerate(cell_outlines_m(stations_m, 500)):
-        assert (Path(boundary_m).contains_points(places_m) == (serving == station)).all()
 
 
 @pytest.mark.slow

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import shapely
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -25,7 +26,7 @@ from cosim.report.figures.layout import (
     wrapped,
 )
 from cosim.report.figures.looks import Looks
-from cosim.report.ground import Ground
+from cosim.report.ground import Ground, box_around
 from scheduler.arrays import Floats, Indices
 
 _DIRECTIONS = {1: "driving to the right", -1: "driving to the left"}
@@ -50,28 +51,32 @@ class Road(NamedTuple):
     """[place], evenly along the whole road."""
     cells: Indices
     """[place]: the cell in which the road's centre line is there, or -1."""
+    is_rough: bool
+    """Whether those cells are only a guide."""
 
 
 def road_of(ground: Ground, centre_line_m: Floats, bin_m: float) -> Road:
     """Work out where the road passes through which cell. `centre_line_m` is [point, xy], in order along the road."""
     line_along_m = ground.along_m(centre_line_m)
-    stations_along_m = ground.along_m(ground.stations_m)
+    stations_along_m = ground.along_m(ground.cells.stations_m)
     known_m = np.concatenate([line_along_m, stations_along_m])
     places_m = np.linspace(known_m.min() - bin_m, known_m.max() + bin_m, _PLACES)
     places_across_m = np.interp(places_m, line_along_m, ground.across_m(centre_line_m))
-    # [place, station]
-    offsets_along_m = places_m[:, None] - stations_along_m
-    offsets_across_m = places_across_m[:, None] - ground.across_m(ground.stations_m)
-    distances_m = np.hypot(offsets_along_m, offsets_across_m)
-    cells = np.where(distances_m.min(axis=1) <= ground.radius_m, distances_m.argmin(axis=1), _NO_CELL)
-    return Road(bin_m=bin_m, stations_m=stations_along_m, places_m=places_m, cells=cells)
+    points_m = ground.xy_m(places_m, places_across_m)
+    cells = np.full(_PLACES, _NO_CELL)
+    for station, outline_m in enumerate(ground.cells.outlines_m(box_around(points_m))):
+        is_inside = shapely.intersects_xy(shapely.Polygon(outline_m), points_m[:, 0], points_m[:, 1])
+        cells[is_inside & (cells == _NO_CELL)] = station  # Cells on several carriers overlap, and the first is shown.
+    return Road(
+        bin_m=bin_m, stations_m=stations_along_m, places_m=places_m, cells=cells, is_rough=ground.cells.is_rough
+    )
 
 
 def draw_along_road(table: pd.DataFrame, road: Road, looks: Looks) -> Figure:
     """A line for each scheduler, in a panel for each direction and group of schedulers."""
     column = table.columns[-1]
     parts = [(direction, group) for direction in _directions_in(table) for group in grouped(looks)]
-    keys = keys_of(looks) | ground_keys(has_buildings=False)
+    keys = keys_of(looks) | ground_keys(has_buildings=False, is_rough=road.is_rough)
     if (road.cells == _NO_CELL).any():
         keys["in no cell"] = Patch(color=_NO_CELL_COLOR)
     figure, all_axes = panels(len(parts), keys, height=0.3 + 0.55 * len(parts))
@@ -114,7 +119,7 @@ def draw_place_time(table: pd.DataFrame, road: Road, looks: Looks, step_s: float
     row_height = 0.36 if len(looks) < 5 else 0.22  # So that many schedulers still fit a page.
     figure, all_axes = panels(
         len(parts),
-        ground_keys(has_buildings=False) | colour_keys(means),
+        ground_keys(has_buildings=False, is_rough=road.is_rough) | colour_keys(means),
         height=len(looks) * row_height,
         more_lines=6 + title_lines,  # The colour bar and the x axis take the first lines.
         widen=2,

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from cosim.report.ground import cell_outlines_m, shapes_within
+from cosim.report.cells import Cells
+from cosim.report.ground import shapes_within
 from scheduler.arrays import Floats
 
 _LANE_COLOR = "#b0b0b0"
@@ -23,8 +23,7 @@ def draw_ground(
     corners_m: Floats,
     lanes_m: Sequence[Floats],
     buildings_m: Sequence[Floats],
-    stations_m: Floats,
-    radius_m: float,
+    cells: Cells,
 ) -> None:
     """Make `axes` a map. What the caller draws at a `zorder` of 3 lies above the lanes, and below the cells.
 
@@ -35,20 +34,18 @@ def draw_ground(
         The box to show.
     lanes_m, buildings_m : sequence of ndarray [point, xy]
         Each lane's centre line, and each building's outline.
-    stations_m : ndarray [station, xy]
+    cells : Cells
         There may be none.
-    radius_m : float
-        The radius of a cell.
     """
     lanes_m = shapes_within(corners_m, lanes_m)
     buildings_m = shapes_within(corners_m, buildings_m)
     is_picture = len(lanes_m) + len(buildings_m) > _MOST_VECTORS
     buildings = PolyCollection(buildings_m, facecolor=_BUILDING_COLOR, lw=0, zorder=1, rasterized=is_picture)
     lanes = LineCollection(lanes_m, color=_LANE_COLOR, lw=0.5, zorder=2, rasterized=is_picture)
-    cells = PolyCollection(cell_outlines_m(stations_m, radius_m), fc="none", ec="black", lw=0.5, ls="--", zorder=4)
-    for shapes in (buildings, lanes, cells):
+    boundaries = PolyCollection(cells.outlines_m(corners_m), fc="none", ec="black", lw=0.5, ls="--", zorder=4)
+    for shapes in (buildings, lanes, boundaries):
         axes.add_collection(shapes, autolim=False)
-    x_m, y_m = np.reshape(stations_m, (-1, 2)).T
+    x_m, y_m = cells.stations_m.T
     axes.plot(x_m, y_m, "^", color="black", mec="white", mew=0.6, ms=6, zorder=5)
     axes.set(xlim=corners_m[:, 0], ylim=corners_m[:, 1], aspect="equal")
     axes.locator_params(nbins=3)
@@ -56,11 +53,12 @@ def draw_ground(
     axes.grid(False)
 
 
-def ground_keys(has_buildings: bool) -> dict[str, Artist]:
-    """For the legend of a map."""
+def ground_keys(has_buildings: bool, is_rough: bool) -> dict[str, Artist]:
+    """For the legend of a map. `is_rough` is that of its `Cells`."""
+    boundary = "a cell's rough boundary" if is_rough else "a cell's boundary"
     keys: dict[str, Artist] = {
         "a station": Line2D([], [], color="black", marker="^", ms=5, ls="none"),
-        "a cell's boundary": Line2D([], [], color="black", lw=0.5, ls="--"),
+        boundary: Line2D([], [], color="black", lw=0.5, ls="--"),
     }
     if has_buildings:
         keys["a building"] = Patch(color=_BUILDING_COLOR)

@@ -127,8 +127,7 @@ def add_colour_bar(figure: Figure, image: AxesImage, means: "pd.Series[float]") 
 def draw_map(table: pd.DataFrame, ground: Ground, looks: Looks, bin_m: float) -> Figure:
     """A map for each scheduler, from means in squares of side `bin_m` whose middles are at `x_m` and `y_m`."""
     means = table[table.columns[-1]]
-    longer_side_m = np.ptp(ground.corners_m, axis=0).max()
-    corners_m = widened(ground.corners_m, _MARGIN * longer_side_m + bin_m)
+    corners_m = widened(ground.corners_m, _MARGIN * ground.extent_m + bin_m)
     width_m, depth_m = np.ptp(corners_m, axis=0)
     panel_shape = float(np.clip(depth_m / width_m, 0.3, 1.0))
 
@@ -139,7 +138,7 @@ def draw_map(table: pd.DataFrame, ground: Ground, looks: Looks, bin_m: float) ->
     title_lines = max(map(count_lines, titles)) + 0.5
     figure, all_axes = panels(
         len(looks),
-        ground_keys(has_buildings=bool(ground.buildings_m)) | colour_keys(means),
+        ground_keys(has_buildings=bool(ground.buildings_m), is_rough=ground.cells.is_rough) | colour_keys(means),
         height=1.2 * panel_shape * rows * widen / columns,
         more_lines=7 + rows * title_lines,  # The colour bar and the x axis take the first lines.
         widen=widen,
@@ -148,7 +147,7 @@ def draw_map(table: pd.DataFrame, ground: Ground, looks: Looks, bin_m: float) ->
     for axes, title, (_, _, own) in zip(all_axes, titles, by_scheduler(table, looks), strict=True):
         image = paint(axes, table, own, bin_widths={"x_m": bin_m, "y_m": bin_m})
         image.set_zorder(3)  # Above the lanes.
-        draw_ground(axes, corners_m, ground.lanes_m, ground.buildings_m, ground.stations_m, ground.radius_m)
+        draw_ground(axes, corners_m, ground.lanes_m, ground.buildings_m, ground.cells)
         set_panel_title(axes, title)
     for axes in all_axes[-columns:]:
         axes.set_xlabel("x (m)")

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from cosim.report.cells import Cells
 from cosim.report.figures.chart import Chart
 from cosim.report.figures.ground import draw_ground, ground_keys
 from cosim.report.figures.layout import by_scheduler, keys_of, letters_across, panels, single, wrapped
@@ -26,6 +28,8 @@ _FAILURE_COLOR = "#D55E00"
 _LARGEST_CIRCLE_PT = 8
 # The map reaches this many radii past the outermost station, so that it shows the whole of every cell.
 _MARGIN_RADII = 1.1
+# A lone site with no radius still gets a map that shows its surroundings.
+_SMALLEST_MAP_M = 1000.0
 
 
 def charts(found: Placement, road: RoadMap, looks: Looks) -> Iterator[Chart]:
@@ -60,7 +64,9 @@ def _sites_chart(found: Placement, road: RoadMap, looks: Looks) -> Chart:
         caption="Each scheduler's stations. Circles show where unsatisfied trips stall, and where those with late "
         "downloads start. A circle's area is their number.",
         table=table[["scheduler", "what", "x_m", "y_m", "trips"]],
-        draw=partial(_draw_sites, looks=looks, road=road, radius_m=found.info["radius_m"]),
+        draw=partial(
+            _draw_sites, looks=looks, road=road, radius_m=found.info["radius_m"] or math.inf, sizes=answer_sizes
+        ),
     )
 
 
@@ -80,11 +86,14 @@ def _draw_against_number(table: pd.DataFrame, looks: Looks, y_label: str, target
     return figure
 
 
-def _draw_sites(table: pd.DataFrame, looks: Looks, road: RoadMap, radius_m: float) -> Figure:
-    """A map for each scheduler."""
-    corners_m = widened(box_around(table[["x_m", "y_m"]].to_numpy(dtype=float)), _MARGIN_RADII * radius_m)
+def _draw_sites(table: pd.DataFrame, looks: Looks, road: RoadMap, radius_m: float, sizes: dict[str, int]) -> Figure:
+    """A map for each scheduler, with a cell for each site. Its title has its answer's size from `sizes`."""
+    corners_m = box_around(table[["x_m", "y_m"]].to_numpy(dtype=float))
+    all_cells = Cells.around(table[table["what"] == "station"][["x_m", "y_m"]].to_numpy(dtype=float), radius_m)
+    typical_radius_m = all_cells.typical_radius_m(extent_m=max(np.ptp(corners_m, axis=0).max(), _SMALLEST_MAP_M))
+    corners_m = widened(corners_m, _MARGIN_RADII * typical_radius_m)
     most_trips = max(int(table["trips"].max()), 1)
-    keys = ground_keys(has_buildings=bool(road.buildings_m))
+    keys = ground_keys(has_buildings=bool(road.buildings_m), is_rough=all_cells.is_rough)
     if table["trips"].any():
         circle = Line2D([], [], color=_FAILURE_COLOR, marker="o", ms=_LARGEST_CIRCLE_PT, ls="none", alpha=0.6, mew=0)
         keys[f"failing trips: {most_trips}"] = circle
@@ -100,12 +109,12 @@ def _draw_sites(table: pd.DataFrame, looks: Looks, road: RoadMap, radius_m: floa
 
     for axes, name in zip(all_axes, looks, strict=False):
         own = table[table["scheduler"] == name]
-        stations_m = own[own["what"] == "station"][["x_m", "y_m"]].to_numpy(float)
-        draw_ground(axes, corners_m, road.lanes_m, road.buildings_m, stations_m, radius_m)
+        stations_m = own[own["what"] == "station"][["x_m", "y_m"]].drop_duplicates().to_numpy(float)
+        draw_ground(axes, corners_m, road.lanes_m, road.buildings_m, Cells.around(stations_m, radius_m))
         failures = own[own["what"] == "failure"]
         areas = _LARGEST_CIRCLE_PT**2 * failures["trips"] / most_trips
         axes.scatter(failures["x_m"], failures["y_m"], s=areas, c=_FAILURE_COLOR, alpha=0.6, lw=0, zorder=6)
-        axes.set_title(wrapped(f"{name}: {len(stations_m)}", letters_across(0.8 / columns)))
+        axes.set_title(wrapped(f"{name}: {sizes[name]}", letters_across(0.8 / columns)))
         axes.set(xlabel="x (m)", ylabel="y (m)")
         axes.label_outer()
     for axes in all_axes[len(looks) :]:

@@ -54,7 +54,7 @@ def charts(run: Run, traffic: Traffic, ground: Ground, looks: Looks) -> Iterator
 
 def _map_charts(traffic: Traffic, ground: Ground, looks: Looks) -> Iterator[Chart]:
     xy_m = traffic.results[["x_m", "y_m"]].to_numpy(dtype=float)
-    bin_m = _bin_m(extent_m=float(np.ptp(xy_m, axis=0).max()), radius_m=ground.radius_m)
+    bin_m = _bin_m(extent_m=float(np.ptp(xy_m, axis=0).max()), radius_m=ground.typical_radius_m)
     rows = traffic.results.assign(x_m=_binned(xy_m[:, 0], bin_m), y_m=_binned(xy_m[:, 1], bin_m))
     for subject in _BY_PLACE:
         table = _means(rows, bins=["x_m", "y_m"], column=subject.column)
@@ -70,7 +70,7 @@ def _map_charts(traffic: Traffic, ground: Ground, looks: Looks) -> Iterator[Char
 
 def _road_charts(run: Run, traffic: Traffic, ground: Ground, looks: Looks) -> Iterator[Chart]:
     along_m = ground.along_m(traffic.results[["x_m", "y_m"]].to_numpy(dtype=float))
-    bin_m = _bin_m(extent_m=float(np.ptp(along_m)), radius_m=ground.radius_m)
+    bin_m = _bin_m(extent_m=float(np.ptp(along_m)), radius_m=ground.typical_radius_m)
     directions = _directions(traffic, ground)[traffic.results["row"]]
     rows = traffic.results.assign(direction=directions, along_m=_binned(along_m, bin_m))
     centre_line_m = rows.groupby("along_m")[["x_m", "y_m"]].mean().to_numpy()

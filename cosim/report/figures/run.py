@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from cosim.report.cells import Cells
 from cosim.report.figures.chart import Chart
 from cosim.report.figures.distribution import PERCENTS, PERIOD_RATE_LABEL, draw_distribution
 from cosim.report.figures.layout import (
@@ -84,11 +85,13 @@ def charts(run: Run, looks: Looks) -> Iterator[Chart]:
         ),
     )
     if n_cells > 1:
+        has_own_ids = Cells.of(run).ids != [str(index) for index in range(n_cells)]
+        x_label = "Station (its row in stations.csv, from 0)" if has_own_ids else "Station"
         yield Chart(
             name=RunFigure.CELLS,
             caption="Each cell's own total rate and period edge.",
             table=by_cell(run),
-            draw=partial(_draw_cells, looks=looks),
+            draw=partial(_draw_cells, looks=looks, x_label=x_label),
         )
 
 
@@ -218,7 +221,7 @@ def _draw_distance(table: pd.DataFrame, looks: Looks) -> Figure:
     return figure
 
 
-def _draw_cells(table: pd.DataFrame, looks: Looks) -> Figure:
+def _draw_cells(table: pd.DataFrame, looks: Looks, x_label: str) -> Figure:
     labels = {"realized_mbps": "Total rate (Mbit/s)", "edge_mbps": "Period edge (Mbit/s)"}
     figure, all_axes = panels(len(labels), keys_of(looks, ls="none"), height=1.25, share_y=False)
     # Stations are 1 apart along x, and the markers of one station share this much of that.
@@ -231,5 +234,5 @@ def _draw_cells(table: pd.DataFrame, looks: Looks) -> Figure:
         axes.grid(False, axis="x")
     n_stations = table["station"].nunique()
     tick_every = n_stations // _MOST_STATION_TICKS + 1
-    all_axes[-1].set(xlabel="Station", xticks=range(0, n_stations, tick_every), xlim=(-0.5, n_stations - 0.5))
+    all_axes[-1].set(xlabel=x_label, xticks=range(0, n_stations, tick_every), xlim=(-0.5, n_stations - 0.5))
     return figure

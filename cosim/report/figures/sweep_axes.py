@@ -1,5 +1,6 @@
 """How a sweep's points are laid out in figures: what goes along x, and which points share a figure."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -92,7 +93,7 @@ def _along(key: str, labels: dict[Any, str], scenarios_differ_in: dict[str, dict
     if key == "scenario" and len(scenarios_differ_in) == 1:
         column = next(iter(scenarios_differ_in))
         numbers = scenarios_differ_in[column]
-    are_numbers = all(type(number) in (int, float) for number in numbers.values())
+    are_numbers = all(type(number) in (int, float) and math.isfinite(number) for number in numbers.values())
     if are_numbers and len(labels) > 1 and len(set(numbers.values())) == len(labels):
         return Along(key=key, column=column, places=numbers)
     return Along(key=key, column=key, places=labels)

@@ -127,7 +127,7 @@ function draw() {
 }
 
 function counts(chosen, { answer, cell }) {
-  const where = cell < 0 ? "" : ` in the cell of station ${cell}`;
+  const where = cell < 0 ? "" : ` in the cell of station ${data.station_ids[cell]}`;
   if (!chosen.length) return `No vehicle is${where || " on the road"} in this period.`;
   const count = (test) => chosen.filter(({ row }) => test(row)).length;
   const [outside, playing] = [count((row) => snapshots.station[row] < 0), count((row) => answer.stall_cs[row] >= 0)];
@@ -153,7 +153,7 @@ function describe(now, row) {
     `Predicted ${rateText(answer.predicted[row])}, realized ${rateText(answer.realized[row])}, ` +
     `with no relaying ${rateText(snapshots.noncoop[row])}.` +
     (answer.stall_cs[row] > 0 ? ` Its stream stalls for ${answer.stall_cs[row] / 100} s of this period.` : "") +
-    (station < 0 ? " It is in no cell." : hasCells ? ` It is in the cell of station ${station}.` : "")
+    (station < 0 ? " It is in no cell." : hasCells ? ` It is in the cell of station ${data.station_ids[station]}.` : "")
   );
 }
 

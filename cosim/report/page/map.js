@@ -2,6 +2,10 @@
 const road = element("road");
 const MARGIN_PX = 26;
 const LABEL_PX = 64;
+// A sector is a stroke of this length from its site, with its label beyond.
+const SECTOR_PX = 20;
+// Where sites are crowded, only labels this short are written.
+const SHORT_LABEL = 3;
 const TILE_DM = 3000;
 const CELL_COLORS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#999933"];
 const hasCells = data.stations.length > 1;
@@ -82,6 +86,29 @@ function drawGround() {
   });
 }
 
+// A mark for each site, a stroke for each sector, and the stations' ids.
+function drawAntennas(labels) {
+  const places = data.antennas.map(({ at }) => view.toScreen(...at));
+  const areClose = ([x, y], [u, v]) => (x !== u || y !== v) && Math.hypot(x - u, y - v) < LABEL_PX;
+  const isCrowded = places.some((one) => places.some((other) => areClose(one, other)));
+  data.antennas.forEach(({ facing, ids }, index) => {
+    const [x, y] = places[index];
+    const names = ids.join(", ");
+    let label = { x, y: y + 22 };
+    if (facing) {
+      const right = SECTOR_PX * facing[0];
+      const down = -SECTOR_PX * facing[1];
+      add(labels, "path", { class: "sector", d: `M${x},${y}l${right},${down}` });
+      const anchor = Math.abs(facing[0]) < 0.3 ? "middle" : right > 0 ? "start" : "end";
+      label = { x: x + 1.2 * right, y: y + 1.4 * down + 4, "text-anchor": anchor };
+    }
+    add(labels, "path", { class: "mast", d: `M${x},${y - 9}l7,9l-7,9l-7,-9Z` });
+    if (isCrowded && names.length > SHORT_LABEL) return;
+    const text = facing || isCrowded ? names : hasCells ? `station ${names}` : "station";
+    add(labels, "text", { class: "station", "text-anchor": "middle", ...label }).textContent = text;
+  });
+}
+
 function moveMap() {
   const before = view;
   view = fit();
@@ -91,13 +118,8 @@ function moveMap() {
   element("ground").setAttribute("transform", `matrix(${view.along} 0 0 ${-view.across} ${view.toScreen(0, 0).join(" ")})`);
   element("lanes").setAttribute("stroke-width", Math.max(1, 32 * view.across));
   const labels = element("labels");
-  const places = data.stations.map((point) => view.toScreen(...point));
-  const isCrowded = places.some(([x, y], one) => places.some(([u, v], other) => one < other && Math.hypot(x - u, y - v) < LABEL_PX));
   labels.replaceChildren();
-  places.forEach(([x, y], station) => {
-    add(labels, "path", { class: "mast", d: `M${x},${y - 9}l7,9l-7,9l-7,-9Z` });
-    add(labels, "text", { class: "station", x, y: y + 22 }).textContent = isCrowded ? station : hasCells ? `station ${station}` : "station";
-  });
+  drawAntennas(labels);
   const metres = 10 ** Math.floor(Math.log10(view.width / 4 / view.along / 10));
   add(labels, "path", { class: "scale-bar", d: `M12,${view.height - 14}v5h${10 * metres * view.along}v-5` });
   add(labels, "text", { x: 18 + 10 * metres * view.along, y: view.height - 7 }).textContent = `${metres} m`;
