@@ -43,7 +43,7 @@ _FILES_OF_FORMAT_1 = {
 _IMPLIED_KEYS: dict[str, dict[str, Any]] = {
     "gps": {},
     "fleet": {},
-    "cell": {"shared_band": False},
+    "cell": {"shared_band": False, "sectors": 1, "load": 0.0},
     "radio": {"allocation": "equal", "relay": "buffered", "pair_setup_s": 0.0},
     "demand": {"area": "cells", "rate_mbps": 0.0, "download_mb": 0.0},
 }
