@@ -103,6 +103,11 @@ def test_a_parked_and_a_moving_vehicle_with_one_id_are_still_refused():
         run(saved(pd.concat([drive(row_s), drive(row_s, fix_s=0 * row_s - 20)])))
 
 
+def test_a_note_names_the_origin_of_the_metres():
+    notes = run(saved(drive(np.arange(30)))).info["notes"]
+    assert "Positions in the results are metres east and north of longitude 4.40000, latitude 51.20050." in notes
+
+
 def x_m_at_40_s(file):
     return run(file, cell__stations_m=[[4.4, 51.2]], cell__radius_m=900, start_s=40).vehicles.x_m[0]
 

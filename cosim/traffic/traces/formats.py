@@ -200,10 +200,8 @@ def _stations_m(table: TraceTable, units: Units, cell: Cell, projection: Project
     """The stations in the traffic's metres, with a note if the file has another unit."""
     if projection:
         stations_deg = np.reshape(cell.stations_lonlat or cell.stations_m or (), (-1, 2))
-        origin = "the first station"
-        if not len(stations_deg):
-            longitude, latitude = projection.to_lonlat(0, 0)
-            origin = f"longitude {longitude:.5f}, latitude {latitude:.5f}"
+        longitude, latitude = projection.to_lonlat(0, 0)
+        origin = f"longitude {longitude:.5f}, latitude {latitude:.5f}"
         table.notes.append(f"Positions in the results are metres east and north of {origin}.")
         # A place that cannot be projected is on the other side of the Earth.
         places_m = np.nan_to_num(projection.to_metres(stations_deg), nan=MAX_COORDINATE_M)
