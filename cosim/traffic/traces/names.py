@@ -6,8 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from cosim.scenario.schema import Trace
-from cosim.traffic.tables.columns import Role, TableSpec
-from cosim.traffic.tables.columns import plain as plain
+from cosim.traffic.tables.columns import Role, TableSpec, plain
 from cosim.traffic.tables.coordinates import ANGLE_UNITS, LENGTH_UNITS, X, Y
 
 DATAFRAME_ADVICE = (
