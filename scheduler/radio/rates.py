@@ -66,12 +66,15 @@ class Rate(NamedTuple):
         The rising SINRs at which the efficiency jumps.
     jumped : array [jump]
         By how much it has jumped in all, from each of those on.
+    is_stepped : bool
+        Whether it changes only in those jumps.
     """
 
     efficiency: Callable[[Floats], Floats]
     about: str
     jumps_db: Floats = np.zeros(0)
     jumped: Floats = np.zeros(0)
+    is_stepped: bool = False
 
 
 def mean_efficiency(rate: Rate, snr_db: Floats) -> Floats:
@@ -113,7 +116,9 @@ def _trapezoid_error(rate: Rate, ends_db: Floats) -> Floats:
 def _steps(thresholds_db: list[float], efficiencies: list[float], about: str) -> Rate:
     jumps_db = np.array(thresholds_db)
     jumped = np.array(efficiencies)
-    return Rate(partial(staircase, thresholds_db=jumps_db, efficiencies=jumped), about, jumps_db, jumped)
+    return Rate(
+        partial(staircase, thresholds_db=jumps_db, efficiencies=jumped), about, jumps_db, jumped, is_stepped=True
+    )
 
 
 def _attenuated(factor: float, cap: float, about: str) -> Rate:
