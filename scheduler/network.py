@@ -11,11 +11,12 @@ from scheduler import by_hand, keyed
 from scheduler.arrays import Flags, Floats, Indices, Point, checked_array, frozen_copy, set_read_only
 from scheduler.cell import Problem
 from scheduler.demand import Demand
-from scheduler.outlook import Outlook, checked_indices, v2i_bps, v2i_sinr_db, v2v_snr_db
+from scheduler.outlook import Outlook, checked_indices, v2i_bps_at, v2i_sinr_db, v2v_snr_db
 from scheduler.radio.bands import Radio
 from scheduler.radio.buildings import Buildings
 from scheduler.radio.delivery import Cargo
 from scheduler.radio.membership import links_in_range
+from scheduler.radio.reports import ReportErrors
 from scheduler.radio.scene import Scene
 from scheduler.radio.stations import OUTSIDE, Stations
 
@@ -52,6 +53,8 @@ class Network:
         If false, each cell has both bands to itself.
     station_of : array of int [vehicle]
         Whose member each is, or -1 if it is outside every cell. No station can send to that one, but a relay can.
+    last_station : array of int [vehicle]
+        The last station that sent to each, or -1. Any other costs it a handover, of `radio.handover_s`.
     buildings : Buildings or None
     demand : Demand
         What each vehicle wants, such as the arrays `rate_bps`, `max_buffer_s` and `is_endless`.
@@ -79,6 +82,7 @@ class Network:
     radius_m: float
     shared_band: bool
     station_of: Indices
+    last_station: Indices
     buildings: Buildings | None
     demand: Demand
     demand_area: str
@@ -101,6 +105,7 @@ class Network:
         download_bits: Floats,
         deadline_s: Floats,
         cargo: Cargo,
+        last_station: Indices,
     ) -> None:
         """For the loop. Users call `Network.from_snapshot`."""
         scene = outlook.scene
@@ -118,6 +123,7 @@ class Network:
             radius_m=scene.stations.radius_m,
             shared_band=scene.stations.shared_band,
             station_of=scene.station_of[: scene.n_vehicles],
+            last_station=last_station,
             buildings=scene.channel.surroundings.buildings,
             demand=demand.take(np.arange(scene.n_vehicles)),
             demand_area=demand_area,
@@ -205,6 +211,7 @@ class Network:
             seed=seed,
             demand=demand,
             demand_area="road",
+            last_station=np.full(n_vehicles, OUTSIDE),
             cargo=Cargo(checked_indices(relay, n_vehicles), checked_indices(owner, n_vehicles), np.array(bits, float)),
             **progress._asdict(),
         )
@@ -269,8 +276,8 @@ class Network:
             In bit/s, on the station's whole band, less the load of other users. It is 0 once the vehicle is expected
             to have left.
         """
-        scene, as_asked = self._outlook.at(times_s)
-        return v2i_bps(scene, station, vehicle)[..., as_asked]
+        sinr_db = self.v2i_sinr_db(station, vehicle, times_s)
+        return self.v2i_bps_at(np.asarray(station)[..., None], sinr_db)
 
     def v2i_sinr_db(self, station: ArrayLike, vehicle: ArrayLike, times_s: ArrayLike) -> Floats:
         """The predicted SINR [..., time] in dB behind `v2i_bps`. It is -inf once the vehicle is to have left."""
@@ -296,11 +303,7 @@ class Network:
 
     def v2i_bps_at(self, station: ArrayLike, sinr_db: ArrayLike) -> Floats:
         """The rate [...] in bit/s that stations [...] give at an SINR [...] in dB, on their whole bands."""
-        stations, levels_db = np.broadcast_arrays(
-            checked_indices(station, len(self.stations_m)), np.asarray(sinr_db, dtype=float)
-        )
-        rate_bps = self._outlook.scene.channel.v2i_bps(stations.ravel(), levels_db.reshape(-1, 1))
-        return rate_bps.reshape(stations.shape)
+        return v2i_bps_at(self._outlook.scene, station, sinr_db)
 
     def v2v_bps(self, sinr_db: ArrayLike) -> Floats:
         """The rate [...] in bit/s of the whole V2V band, at an SINR [...] in dB."""
@@ -327,12 +330,16 @@ class Network:
 class Now:
     """What a scheduler's `adjust` is given: the state at a slot's start, and links as they are measured then.
 
+    Measurements are `radio.report_delay_s` old, and have errors of `radio.report_error_db`. Both are 0 by default.
+
     Attributes
     ----------
     slot : int
         From 0.
     present : array of bool [vehicle]
         Who is still in the traffic.
+    station : array of int [vehicle]
+        The last station that sent to each, or -1. Any other costs it a handover.
     received_bits : array [vehicle]
         In the slot before. For slot 0, that is the last one of the period before.
     buffered_s, download_bits : array [vehicle]
@@ -342,24 +349,32 @@ class Now:
 
     slot: int
     present: Flags
+    station: Indices
     received_bits: Floats
     buffered_s: Floats
     download_bits: Floats
     cargo: Cargo
     _scene: Scene
-    """The true one, at that one instant."""
+    """The true one, at the one instant that was measured."""
+    _errors: ReportErrors | None = None
 
     def v2i_bps(self, station: ArrayLike, vehicle: ArrayLike) -> Floats:
         """The measured rate [...] in bit/s on the whole band, with shadowing, for indices or index arrays [...]."""
-        return v2i_bps(self._scene, station, vehicle)[..., 0]
+        return v2i_bps_at(self._scene, station, self.v2i_sinr_db(station, vehicle))
 
     def v2i_sinr_db(self, station: ArrayLike, vehicle: ArrayLike) -> Floats:
         """The measured SINR [...] in dB, with shadowing, for indices or index arrays [...]."""
-        return v2i_sinr_db(self._scene, station, vehicle)[..., 0]
+        sinr_db = v2i_sinr_db(self._scene, station, vehicle)[..., 0]
+        if self._errors is None:
+            return sinr_db
+        return sinr_db + self._errors.v2i_db(np.asarray(station, np.intp), np.asarray(vehicle, np.intp))
 
     def v2v_snr_db(self, relay: ArrayLike, owner: ArrayLike) -> Floats:
         """The measured signal to noise ratio [...] in dB, with shadowing, for indices or index arrays [...]."""
-        return v2v_snr_db(self._scene, relay, owner)[..., 0]
+        snr_db = v2v_snr_db(self._scene, relay, owner)[..., 0]
+        if self._errors is None:
+            return snr_db
+        return snr_db + self._errors.v2v_db(np.asarray(relay, np.intp), np.asarray(owner, np.intp))
 
 
 @dataclass(frozen=True, eq=False)

@@ -76,27 +76,20 @@ class Outlook:
 
 def v2i_sinr_db(scene: Scene, station: ArrayLike, vehicle: ArrayLike) -> Floats:
     """The SINR [..., time] at a scene's times, for a user's indices [...]. It is -inf once the vehicle has left."""
-    stations, vehicles = _v2i_links(scene, station, vehicle)
-    sinr_db = scene.v2i_sinr_db(stations.ravel(), vehicles.ravel())
-    return _while_there(scene, vehicles, sinr_db, after=-np.inf)
-
-
-def v2i_bps(scene: Scene, station: ArrayLike, vehicle: ArrayLike) -> Floats:
-    """The whole band's rate [..., time] at a scene's times, for a user's indices [...]. It is 0 once one has left."""
-    stations, vehicles = _v2i_links(scene, station, vehicle)
-    sinr_db = scene.v2i_sinr_db(stations.ravel(), vehicles.ravel())
-    return _while_there(scene, vehicles, scene.channel.v2i_bps(stations.ravel(), sinr_db), after=0.0)
-
-
-def _v2i_links(scene: Scene, station: ArrayLike, vehicle: ArrayLike) -> tuple[Indices, ...]:
-    stations = checked_indices(station, scene.stations.n_serving)
-    return np.broadcast_arrays(stations, checked_indices(vehicle, scene.n_vehicles))
-
-
-def _while_there(scene: Scene, vehicles: Indices, values: Floats, after: float) -> Floats:
-    """Values [link, time] in the shape [..., time] of the vehicles [...], and `after` once each has left."""
+    stations, vehicles = np.broadcast_arrays(
+        checked_indices(station, scene.stations.n_serving), checked_indices(vehicle, scene.n_vehicles)
+    )
     is_there = scene.times_s <= scene.ends_s[vehicles, None]
-    return np.where(is_there, values.reshape(is_there.shape), after)
+    sinr_db = scene.v2i_sinr_db(stations.ravel(), vehicles.ravel())
+    return np.where(is_there, sinr_db.reshape(is_there.shape), -np.inf)
+
+
+def v2i_bps_at(scene: Scene, station: ArrayLike, sinr_db: ArrayLike) -> Floats:
+    """The rate [...] on the whole bands of a user's stations [...], at an SINR [...]."""
+    stations, levels_db = np.broadcast_arrays(
+        checked_indices(station, scene.stations.n_serving), np.asarray(sinr_db, dtype=float)
+    )
+    return scene.channel.v2i_bps(stations.ravel(), levels_db.reshape(-1, 1)).reshape(stations.shape)
 
 
 def v2v_snr_db(scene: Scene, relay: ArrayLike, owner: ArrayLike) -> Floats:

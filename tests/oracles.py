@@ -211,8 +211,13 @@ def stepped_network(answer, position, velocity, ends_s, stations, station_of, ca
         return (2 ** (v2v_block_bps(np.linalg.norm(tracks[a] - tracks[b], axis=-1)) / 180e3) - 1) * alive[a]
 
     bits, inflow, outflow, on_air = np.zeros(len(position)), *(defaultdict(lambda: 0 * times_s) for _ in range(3))
-    for at, station, receiver, owner, share in zip(*vars(answer.v2i).values(), strict=True):
-        direct = (slot == at) * share * v2i[station, owner] * (station_of[owner] >= 0)
+    v2i_rows = sorted(zip(*vars(answer.v2i).values(), strict=True), key=lambda row: row[-1])
+    # An owner hears the station that sends to it, or else the one with the largest row whose relay has gone.
+    hears = {(at, owner): station for at, station, relay, owner, _ in v2i_rows if not alive[relay, slot == at].all()}
+    hears |= {(at, receiver): station for at, station, receiver, _, _ in v2i_rows}
+    for at, station, receiver, owner, share in v2i_rows:
+        can_receive = station_of[owner] >= 0 and hears.get((at, owner)) == station
+        direct = (slot == at) * share * v2i[station, owner] * can_receive
         bits[owner] += direct @ (~alive[receiver] | (receiver == owner)) * step_s
         if receiver != owner:
             inflow[receiver, owner] += (slot == at) * share * v2i[station, receiver]

@@ -23,11 +23,17 @@ SECTIONS = {
     "`[fleet]`": schema.Fleet,
     "`[demand]`": schema.DemandSection,
 }
+_WITH_PRESET_DEFAULTS = {
+    schema.Cell: ("cell",),
+    schema.RadioSection: ("radio",),
+    schema.V2ILink: ("radio", "v2i"),
+    schema.V2VLink: ("radio", "v2v"),
+}
 _LIMITS = {"ge": "from", "gt": "above", "le": "to", "lt": "below"}
 
 
 def _default(model: type[schema.Section], name: str, field: FieldInfo) -> str:
-    table = {schema.Cell: ("cell",), schema.V2ILink: ("radio", "v2i"), schema.V2VLink: ("radio", "v2v")}.get(model)
+    table = _WITH_PRESET_DEFAULTS.get(model)
     if table and any(preset_settings(preset)[table].get(name) is not None for preset in PRESETS):
         return ""
     return " (required)" if field.is_required() else "" if field.default in (None, {}) else f" = {_code(field.default)}"

@@ -7,7 +7,7 @@ import tomli_w
 
 from cosim.scenario.layers import Key, leaves
 from cosim.scenario.schema import MAX_RADIUS_M, MAX_STATIONS, MAX_VEHICLES, Drops, Highway, Scenario, Trace
-from scheduler.radio.bands import building_loss_of
+from scheduler.radio.bands import LEAST_FADING_ORDER, building_loss_of
 from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES, require_mast
 
 Faults = Iterator[tuple[Key, str]]
@@ -50,6 +50,9 @@ def _of_radio(scenario: Scenario) -> Faults:
             building_loss_of(getattr(scenario.radio, name), laws)
         except ValueError as error:
             yield ("radio", name), f"radio.{name}.{error}."
+        if 0 < getattr(scenario.radio, name).fading_order < LEAST_FADING_ORDER:
+            problem = f"radio.{name}.fading_order must be at least {LEAST_FADING_ORDER}"
+            yield ("radio", name, "fading_order"), f"{problem}. For no fading, set it to 0."
 
 
 def _of_demand(scenario: Scenario) -> Faults:

@@ -217,6 +217,7 @@ def preset_settings(name: object) -> dict[Key, Tree]:
     preset = PRESETS.get(str(name), PRESETS[DEFAULT_PRESET])
     return {
         ("cell",): {"radius_m": preset.radius_m, "height_m": preset.height_m},
+        ("radio",): {"handover_s": preset.handover_s},
         ("radio", "v2i"): {key: value for key, value in vars(preset.v2i).items() if key != "vehicle_blockage"},
         ("radio", "v2v"): vars(preset.v2v),
     }

@@ -239,6 +239,9 @@ class _Link(Section):
     )
     antenna_gain_db: float = Field(0.0, ge=-50, le=100, description="Of both ends together.")
     overhead: float = Field(ge=0, lt=1, description="The share of the rate that is lost to control signals.")
+    fading_order: float = Field(
+        ge=0, le=1000, description="Of the fast fading: 1 is Rayleigh, more is milder, and 0 turns it off."
+    )
     building_loss: Annotated[str | None, OneOf(*BUILDING_LOSSES)] = Field(
         None,
         description="By default `nlos` for a law that has an NLOS form, else `walls`; for your own, `none`.",
@@ -281,6 +284,11 @@ class RadioSection(Section):
     )
     relay: Annotated[str, OneOf(*RELAY_RULES)] = Field("buffered", description="What a relay delivers.")
     pair_setup_s: float = Field(0.0, ge=0, description="A new V2V link carries nothing for this long.")
+    handover_s: float = Field(
+        ge=0, le=60, description="A vehicle receives nothing for this long when another station starts to send to it."
+    )
+    report_delay_s: float = Field(0.0, ge=0, le=10, description="The age of what a scheduler that adjusts measures.")
+    report_error_db: float = Field(0.0, ge=0, le=30, description="The standard deviation of those measurements.")
     tunnel_coverage: bool = Field(
         False, description="If true, stations reach a vehicle in a tunnel as if it were in the open above it."
     )
@@ -295,6 +303,7 @@ class RadioSection(Section):
             allocation=self.allocation,
             relay=self.relay,
             pair_setup_s=self.pair_setup_s,
+            handover_s=self.handover_s,
         )
 
 

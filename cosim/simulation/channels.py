@@ -61,7 +61,8 @@ def on_globe_m(traffic: Traffic, xy_m: Floats) -> Floats | None:
     """For traffic in degrees, whose metres count from its first station: places [place, 2] that have a fixed origin."""
     if traffic.frame is None:
         return None
-    return np.array([traffic.frame.to_lonlat(x_m, y_m) for x_m, y_m in xy_m.tolist()]) * _METRES_PER_DEGREE
+    lonlat_deg: Floats = np.array([traffic.frame.to_lonlat(x_m, y_m) for x_m, y_m in xy_m.tolist()])
+    return lonlat_deg * _METRES_PER_DEGREE
 
 
 def surroundings_of(scenario: Scenario, traffic: Traffic) -> tuple[Surroundings, list[str]]:

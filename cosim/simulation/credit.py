@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosim.simulation.feedback import Adjust, Delivered, adjusted
+from cosim.simulation.reporting import Reports
 from cosim.simulation.state import Playback, active_s, play
 from cosim.traffic.periods.period import Period
 from cosim.traffic.source import SAME_TIME_S
@@ -16,6 +17,7 @@ from scheduler.arrays import Flags, Floats, Indices
 from scheduler.cell import as_transmissions, check_answer
 from scheduler.links import Links
 from scheduler.radio.delivery import Cargo, Flow, deliver, equal_shares
+from scheduler.radio.handover import Connections
 from scheduler.radio.scene import Scene
 from scheduler.radio.stations import OUTSIDE
 from scheduler.transmissions import joined
@@ -118,16 +120,19 @@ class Credit:
         return np.asarray(self.steps_bits[-1])
 
 
-def _round_bits(bits: Floats) -> Bits:
+def round_bits(bits: Floats) -> Bits:
+    """To the nearest bit."""
     return np.rint(bits).astype(np.int64)
 
 
-def noncoop_bits(scene: Scene) -> Bits:
-    """[vehicle]: what each gets in this scene with equal shares and no relaying."""
-    return _round_bits(deliver(scene, equal_shares(scene)).bits)
+def with_equal_shares(scene: Scene, connections: Connections) -> Flow:
+    """The baseline of every gain: equal shares and no relaying, with the handovers that they need."""
+    return deliver(scene, equal_shares(scene), connections=connections)
 
 
-def credit(answer: Answer, scenes: Sequence[Scene], truth: Scene, before: Playback, cargo: Cargo) -> Credit:
+def credit(
+    answer: Answer, scenes: Sequence[Scene], reports: Reports, before: Playback, cargo: Cargo, baseline: Connections
+) -> Credit:
     """Value one answer in each scene. Bits are rounded first, so that every sum adds up exactly.
 
     Parameters
@@ -136,21 +141,25 @@ def credit(answer: Answer, scenes: Sequence[Scene], truth: Scene, before: Playba
         For the whole network.
     scenes
         From the one that the scheduler was given to the true one. A step that changes nothing repeats the object.
-    truth
-        The scene that a scheduler which adjusts may measure.
+    reports
+        The true scene, and what a scheduler that adjusts may measure of it.
     before, cargo
         The scheduler's state at the snapshot.
+    baseline
+        The connections that equal shares have left at the snapshot.
     """
-    flows = {scene: deliver(scene, answer.sent, cargo) for scene in dict.fromkeys(scenes)}
+    truth = reports.truth
+    connections = before.connections
+    flows = {scene: deliver(scene, answer.sent, cargo, connections=connections) for scene in dict.fromkeys(scenes)}
     predicted = flows[scenes[0]]
     cells_interfere = truth.stations.shared_band and not truth.is_one_cell
     if answer.is_by_cell and len(answer.sent.v2v) and cells_interfere:
-        predicted = deliver(scenes[0], answer.sent, cargo, cells_apart=True)
+        predicted = deliver(scenes[0], answer.sent, cargo, connections=connections, cells_apart=True)
     predicted_bits = _with_stated(predicted.bits, answer.stated)
 
     until_s = active_s(truth)
     if answer.adjust:
-        real = adjusted(answer.adjust, answer.sent.slots, truth, before, cargo)
+        real = adjusted(answer.adjust, answer.sent.slots, reports, before, cargo)
     else:
         flow = flows[scenes[-1]]
         real = Delivered(sent=answer.sent, bits=flow.bits, last=flow, after=play(before, flow, until_s))
@@ -158,8 +167,8 @@ def credit(answer: Answer, scenes: Sequence[Scene], truth: Scene, before: Playba
     scenes_bits = [flows[scene].bits for scene in scenes]
     return Credit(
         shares=real.sent if answer.has_slots else None,
-        steps_bits=_round_bits(np.stack([predicted_bits, *scenes_bits, real.bits])),
-        noncoop_predicted_bits=noncoop_bits(scenes[0]),
+        steps_bits=round_bits(np.stack([predicted_bits, *scenes_bits, real.bits])),
+        noncoop_predicted_bits=round_bits(with_equal_shares(scenes[0], baseline).bits),
         pairs=_pair_bits(answer, predicted, predicted_bits, real),
         before=before,
         after=real.after,
@@ -189,8 +198,8 @@ def _pair_bits(answer: Answer, predicted: Flow, predicted_bits: Floats, real: De
     return PairBits(
         relay=relay,
         owner=owner,
-        predicted_bits=_round_bits(expected_bits),
-        realized_bits=_round_bits(real.last.handed_over(relay, owner)),
+        predicted_bits=round_bits(expected_bits),
+        realized_bits=round_bits(real.last.handed_over(relay, owner)),
     )
 
 
@@ -204,6 +213,8 @@ class PeriodResult:
     """With the true tracks, which go straight on after their ends."""
     noncoop_bits: Bits
     """[vehicle]: what each would really have got with equal shares and no relaying."""
+    noncoop_connections: Connections
+    """What those leave at the period's end."""
     credits: dict[str, Credit]
     """By the scheduler's label."""
 

@@ -1,16 +1,15 @@
 """A period in which the scheduler measures the channel, and answers again before each slot."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from cosim.simulation.reporting import Reports
 from cosim.simulation.state import LEAST_BITS, Playback, active_s, play
 from scheduler import Now, Transmissions, V2IRows, V2VRows
 from scheduler.arrays import Floats
 from scheduler.radio.delivery import Cargo, Flow, deliver
-from scheduler.radio.scene import Scene
 
 Adjust = Callable[[Now], Transmissions]
 """It gives the valid rows of one slot."""
@@ -29,7 +28,7 @@ class Delivered(NamedTuple):
     after: Playback
 
 
-def adjusted(adjust: Adjust, slots: int, truth: Scene, playback: Playback, cargo: Cargo) -> Delivered:
+def adjusted(adjust: Adjust, slots: int, reports: Reports, playback: Playback, cargo: Cargo) -> Delivered:
     """Go through a period slot by slot: ask the scheduler, deliver its rows, and play what arrives.
 
     Parameters
@@ -38,8 +37,8 @@ def adjusted(adjust: Adjust, slots: int, truth: Scene, playback: Playback, cargo
         Asks the scheduler.
     slots
         The number of equal slots in the period.
-    truth
-        The true tracks and the drawn channel.
+    reports
+        The true tracks and the drawn channel, and what is measured of them.
     playback, cargo
         As they are at the snapshot.
 
@@ -47,17 +46,19 @@ def adjusted(adjust: Adjust, slots: int, truth: Scene, playback: Playback, cargo
     -------
     The period's result. What was sent is given as one slot, with each link's mean share.
     """
+    truth = reports.truth
     until_s = active_s(truth)
     bits = np.zeros(truth.n_vehicles)
     flow = None
     answers = []
     for slot in range(slots):
         start_s = slot * truth.times_s[-1] / slots
-        answer = adjust(_now(slot, start_s, truth, playback, cargo))
+        answer = adjust(_now(slot, start_s, reports, playback, cargo))
         answers.append(answer)
         v2i = answer.v2i.take(_EVERY_ROW, slot=slot)
         v2v = answer.v2v.take(_EVERY_ROW, slot=slot)
-        flow = deliver(truth, Transmissions(slots=slots, v2i=v2i, v2v=v2v), before=flow or cargo, slot=slot)
+        sent = Transmissions(slots=slots, v2i=v2i, v2v=v2v)
+        flow = deliver(truth, sent, before=flow or cargo, connections=playback.connections, slot=slot)
         playback = play(playback, flow, until_s)._replace(received_bits=flow.bits)
         cargo = flow.cargo
         bits += playback.received_bits
@@ -65,16 +66,19 @@ def adjusted(adjust: Adjust, slots: int, truth: Scene, playback: Playback, cargo
     return Delivered(sent=_as_one_slot(answers), bits=bits, last=flow, after=playback)
 
 
-def _now(slot: int, start_s: float, truth: Scene, playback: Playback, cargo: Cargo) -> Now:
+def _now(slot: int, start_s: float, reports: Reports, playback: Playback, cargo: Cargo) -> Now:
     """What the scheduler is given before a slot. It gets copies, so that it cannot change the state."""
+    truth = reports.truth
     return Now(
         slot=slot,
         present=truth.ends_s[: truth.n_vehicles] >= start_s,
+        station=playback.connections.station.copy(),
         received_bits=playback.received_bits.copy(),
         buffered_s=playback.buffered_s.copy(),
         download_bits=playback.download_bits.copy(),
         cargo=cargo.take(cargo.bits >= LEAST_BITS),
-        _scene=replace(truth, times_s=np.array([start_s])),
+        _scene=reports.scene_at(start_s),
+        _errors=reports.errors_at(start_s),
     )
 
 

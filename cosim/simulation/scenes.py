@@ -13,6 +13,7 @@ from cosim.scenario.schema import MAX_MEMBERS, Scenario
 from cosim.simulation import gps
 from cosim.simulation.channels import radio_of, stations_of, surroundings_of
 from cosim.simulation.predicting import Prediction, uses_roads
+from cosim.simulation.reporting import Reports
 from cosim.traffic.periods.period import Period
 from cosim.traffic.source import SAME_TIME_S, Traffic
 from scheduler import keyed
@@ -59,6 +60,7 @@ class Opened(NamedTuple):
     predicted_outlook: Outlook
     true_outlook: Outlook
     """For a scheduler that declares that it needs the true scene."""
+    reports: Reports
 
 
 def needs_everyone(job: Job) -> bool:
@@ -109,6 +111,7 @@ class SceneMaker:
             scenes=scenes,
             predicted_outlook=Outlook(scenes.predicted, truth, predicted_for),
             true_outlook=Outlook(scenes.true_channel, truth),
+            reports=Reports(self._scenario, period, truth),
         )
 
     def _scenes(self, period: Period, moving: Scene) -> Scenes:

@@ -10,8 +10,9 @@ import numpy as np
 from cosim.errors import InputError, RunError
 from cosim.scenario.job import Job
 from cosim.simulation import gps
+from cosim.simulation.connections import LastStations
 from cosim.simulation.control import Control
-from cosim.simulation.credit import Answer, PeriodResult, all_cells, cell_answer, credit, noncoop_bits
+from cosim.simulation.credit import Answer, PeriodResult, all_cells, cell_answer, credit, round_bits, with_equal_shares
 from cosim.simulation.predicting import uses_roads
 from cosim.simulation.scenes import Opened, SceneMaker, needs_everyone
 from cosim.simulation.state import Playback, State, active_s
@@ -76,6 +77,7 @@ class Simulator:
     def restart(self) -> None:
         """Forget all buffers, cargo and timings."""
         self.timings = Timings(self._needs)
+        self._baseline_stations = LastStations()
         self._states = {name: State(self.job.scenario.demand) for name in self._needs}
 
     @property
@@ -123,6 +125,7 @@ class Simulator:
             download_bits=playback.download_bits,
             deadline_s=(demand.download_within_s - np.nan_to_num(playback.age_s)).clip(min=0),
             cargo=cargo,
+            last_station=playback.connections.station,
             demand_area=scenario.demand.area,
         )
 
@@ -143,19 +146,21 @@ class Simulator:
     def try_out(self, opened: Opened, answers: Mapping[str, Answer]) -> PeriodResult:
         """What these answers deliver. Nothing is kept."""
         scenes = opened.scenes
+        baseline = self._baseline_stations.at(opened.period)
         credits = {}
         with _naming_the_period(opened.period):
             for name, answer in answers.items():
                 playback, cargo = self._state_at(opened, name)
                 # A scheduler that is given the truth has no gap between prediction and outcome.
                 own_scenes = [scenes.true_channel] * len(scenes) if self._needs[name].true_scene else scenes
-                truth = opened.true_outlook.truth
-                credits[name] = credit(answer, own_scenes, truth, playback, cargo)
+                credits[name] = credit(answer, own_scenes, opened.reports, playback, cargo, baseline)
+            noncoop = with_equal_shares(scenes.true_channel, baseline)
             return PeriodResult(
                 period=opened.period,
                 predicted=scenes.predicted,
                 truth=scenes.true_ends,
-                noncoop_bits=noncoop_bits(scenes.true_channel),
+                noncoop_bits=round_bits(noncoop.bits),
+                noncoop_connections=noncoop.connections,
                 credits=credits,
             )
 
@@ -167,6 +172,7 @@ class Simulator:
         result = self.try_out(opened, every)
         for name, own in result.credits.items():
             self._states[name].keep(period, active_s(result.truth), own.after, own.cargo)
+        self._baseline_stations.keep(period, result.noncoop_connections)
         self._tell_observers(result)
         if self._control:
             self._control.report(result)
@@ -276,11 +282,12 @@ def occupied(network: Network) -> list[int]:
 
 
 def clock_of(job: Job, traffic: Traffic) -> Clock:
-    """When the job takes its snapshots, and which earlier states its GPS fixes need."""
+    """When the job takes its snapshots, and which earlier states its GPS fixes and reports need."""
     scenario = job.scenario
     start_s = traffic.usable_s if scenario.start_s is None else scenario.start_s
     ages_s = gps.fix_ages_s(needs_of(job.code.get("predictor", scenario.predictor).target).fixes, traffic.step_s)
     lags_s = {age_s + delay_s for age_s in ages_s for delay_s in (0.0, scenario.gps.delay_s)}
+    lags_s.add(scenario.radio.report_delay_s)
     return Clock(start_s, scenario.period_s, scenario.n_periods, tuple(sorted(lags_s)), uses_roads(job))
 
 

@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim.scenario.schema import DemandSection
+from cosim.simulation.connections import LastStations, long_absent
 from cosim.traffic.periods.period import Period
 from cosim.traffic.periods.tracking import index_in
 from scheduler.arrays import Flags, Floats, sums
 from scheduler.demand import Demand
 from scheduler.radio.delivery import Cargo, Flow
+from scheduler.radio.handover import Connections
 from scheduler.radio.scene import Scene
 
-# A vehicle may miss snapshots for this long, through lost samples or a teleport, and still have its state.
-_LONGEST_ABSENCE_S = 300.0
 LEAST_BITS = 1.0
 """What is left of a download or of cargo is rounding if it is less than this."""
 
@@ -34,6 +34,7 @@ class Playback(NamedTuple):
     """How long its download took, if that has finished in this period. Otherwise NaN."""
     received_bits: Floats
     """In the last slot that was adjusted."""
+    connections: Connections
 
 
 def active_s(scene: Scene) -> Floats:
@@ -57,6 +58,7 @@ def play(before: Playback, flow: Flow, until_s: Floats) -> Playback:
     -------
     The state at the flow's last time.
     """
+    before = before._replace(connections=flow.connections)
     if before.demand.is_endless.all():
         return before
     has_started = ~np.isnan(before.age_s)
@@ -127,7 +129,7 @@ class _Progress(NamedTuple):
 
 
 class State:
-    """One scheduler's buffers, downloads and cargo between two periods.
+    """One scheduler's buffers, downloads, cargo and connections between two periods.
 
     They are kept by id, so they follow each vehicle from period to period and from cell to cell.
     """
@@ -137,6 +139,7 @@ class State:
         self._progress: dict[str, _Progress] = {}
         self._seen_s: dict[str, float] = {}
         """When each vehicle was last in the traffic."""
+        self._last_stations = LastStations()
         # The cargo and the received bits are for these vehicles, which are those of the period before.
         self._ids: tuple[str, ...] = ()
         self._cargo = Cargo()
@@ -171,6 +174,7 @@ class State:
             stall_s=np.zeros(n_vehicles),
             download_s=np.full(n_vehicles, np.nan),
             received_bits=received_bits,
+            connections=self._last_stations.at(period),
         )
         return playback, cargo.take((cargo.relay >= 0) & (cargo.owner >= 0))
 
@@ -179,7 +183,9 @@ class State:
         if not playback.demand.is_endless.all():
             cargo = _usable_cargo(cargo, playback)
             self._keep_progress(period, until_s, playback)
-        self._forget_the_absent(period)
+            for name in long_absent(self._seen_s, period):
+                self._progress.pop(name, None)
+        self._last_stations.keep(period, playback.connections)
         self._ids = period.ids
         self._cargo = cargo.take(cargo.bits >= LEAST_BITS)
         self._received_bits = playback.received_bits
@@ -191,15 +197,6 @@ class State:
         download_bits = playback.download_bits.tolist()
         for row in np.flatnonzero(~np.isnan(playback.age_s)).tolist():
             self._progress[period.ids[row]] = _Progress(started_s[row], empty_at_s[row], download_bits[row])
-
-    def _forget_the_absent(self, period: Period) -> None:
-        if not self._progress:
-            return
-        self._seen_s |= dict.fromkeys(period.on_road, period.time_s)
-        gone = [name for name, seen_s in self._seen_s.items() if period.time_s - seen_s > _LONGEST_ABSENCE_S]
-        for name in gone:
-            del self._seen_s[name]
-            self._progress.pop(name, None)
 
 
 def _usable_cargo(cargo: Cargo, playback: Playback) -> Cargo:

@@ -1,11 +1,13 @@
 """The two bands, their presets, and how their blocks are shared."""
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from scheduler.arrays import Floats
 from scheduler.radio.buildings import BUILDING_LOSSES
+from scheduler.radio.fading import under_fading
 from scheduler.radio.own_loss import OwnLoss
 from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES, PathLoss, Values, law_of, log10
 from scheduler.radio.rates import RATES, mean_efficiency
@@ -13,6 +15,8 @@ from scheduler.radio.relay_rules import RELAY_RULES
 
 BLOCK_HZ = 180e3
 THERMAL_NOISE_DBM_PER_HZ = -174
+LEAST_FADING_ORDER = 0.5
+"""Nakagami fading has no lower order."""
 ALLOCATIONS = ("equal", "floor")
 
 
@@ -54,6 +58,8 @@ class Band:
         The share of the rate that is lost to control and reference signals.
     building_loss : str or None
         What a building does to a link: "nlos", "walls" or "none". By default that depends on the path loss.
+    fading_order : float
+        Of the fast fading: 1 is Rayleigh fading, a higher order is milder, and 0 turns it off.
     """
 
     blocks: int
@@ -68,6 +74,7 @@ class Band:
     vehicle_blockage: bool | Literal["chance"] = False
     overhead: float = 0.0
     building_loss: str | None = None
+    fading_order: float = 0.0
 
     def lossless_snr_db(self, power_dbm: Values, blocks: Values) -> Values:
         """The signal to noise ratio before the channel's loss, for a sender with this power over that many blocks."""
@@ -76,11 +83,11 @@ class Band:
 
     def bps(self, sinr_db: Floats) -> Floats:
         """The rate [...] in bit/s of a link that has the whole band, at an SINR [...] in dB."""
-        return RATES[self.rate].efficiency(sinr_db) * self._useful_hz
+        return under_fading(self.rate, self.fading_order).efficiency(sinr_db) * self._useful_hz
 
     def step_bps(self, sinr_db: Floats) -> Floats:
         """The mean rate [..., step] from each sample of the SINR [..., time] to the next."""
-        return mean_efficiency(RATES[self.rate], sinr_db) * self._useful_hz
+        return mean_efficiency(under_fading(self.rate, self.fading_order), sinr_db) * self._useful_hz
 
     @property
     def _useful_hz(self) -> float:
@@ -121,8 +128,13 @@ class Preset(NamedTuple):
     radius_m: float = 500.0
     has_neighbours: bool = False
     """Whether a lone station is surrounded by six that interfere."""
+    handover_s: float = 0.0
 
 
+# Assumed. It loses about as much as a receiver with two antennas, on a band with eight independent parts.
+_STANDARD_FADING_ORDER = 8.0
+# Between the measured medians of 34 ms in LTE and 66 ms in 5G.
+_STANDARD_HANDOVER_S = 0.05
 # The set-up of 3GPP TR 37.885. docs/channels.md says where each value is from.
 _STANDARD_V2I = Band(
     blocks=100,
@@ -133,6 +145,7 @@ _STANDARD_V2I = Band(
     shadowing_sigma_db=4.0,
     rate="lte_cqi",
     overhead=0.2,
+    fading_order=_STANDARD_FADING_ORDER,
 )
 _STANDARD_V2V = Band(
     blocks=50,
@@ -144,6 +157,7 @@ _STANDARD_V2V = Band(
     rate="lte_cqi",
     vehicle_blockage="chance",
     overhead=0.27,
+    fading_order=_STANDARD_FADING_ORDER,
 )
 DEFAULT_PRESET = "tr37885"
 PRESETS = {
@@ -154,6 +168,7 @@ PRESETS = {
         height_m=33.5,
         radius_m=866.0,
         has_neighbours=True,
+        handover_s=_STANDARD_HANDOVER_S,
     ),
     "tr37885_urban": Preset(
         about="the city of 3GPP TR 37.885, with nothing tuned",
@@ -162,6 +177,7 @@ PRESETS = {
         height_m=23.5,
         radius_m=250.0,
         has_neighbours=True,
+        handover_s=_STANDARD_HANDOVER_S,
     ),
     "tr38901_rural": Preset(
         about="the highway of 3GPP TR 37.885, with the line of sight by chance of TR 38.901",
@@ -170,6 +186,7 @@ PRESETS = {
         height_m=33.5,
         radius_m=866.0,
         has_neighbours=True,
+        handover_s=_STANDARD_HANDOVER_S,
     ),
     "nominal": Preset(
         about="the MSRS paper's own powers",
@@ -205,6 +222,8 @@ class Radio:
         The relay rule: "buffered", "unbuffered" or "bound". docs/model.md defines them.
     pair_setup_s : float
         A new V2V link carries nothing for this long.
+    handover_s : float
+        A vehicle receives nothing for this long from a station other than the last one that sent to it.
     """
 
     v2i: Band = PRESETS[DEFAULT_PRESET].v2i
@@ -212,6 +231,7 @@ class Radio:
     allocation: str = "equal"
     relay: str = "buffered"
     pair_setup_s: float = 0.0
+    handover_s: float = PRESETS[DEFAULT_PRESET].handover_s
 
     def __post_init__(self) -> None:
         require_choice("allocation", self.allocation, ALLOCATIONS)
@@ -220,6 +240,9 @@ class Radio:
             require_choice(f"{name}.rate", band.rate, RATES)
             if not 0 <= band.overhead < 1:
                 raise ValueError(f"{name}.overhead is {band.overhead!r}, but must be from 0 to below 1")
+            if not (band.fading_order == 0 or LEAST_FADING_ORDER <= band.fading_order < math.inf):
+                problem = f"{name}.fading_order is {band.fading_order!r}"
+                raise ValueError(f"{problem}, but must be 0, or at least {LEAST_FADING_ORDER}")
             if not callable(band.path_loss):
                 require_choice(f"{name}.path_loss", band.path_loss, laws)
             building_loss_of(band, laws)
@@ -227,6 +250,8 @@ class Radio:
             raise ValueError(
                 f"v2v.vehicle_blockage is {self.v2v.vehicle_blockage!r}, but must be True, False or 'chance'"
             )
+        if not 0 <= self.handover_s < math.inf:
+            raise ValueError(f"handover_s is {self.handover_s!r}, but must be finite, and not negative")
         if self.v2i.vehicle_blockage:
             raise ValueError("v2i.vehicle_blockage is set, but links from a mast are never blocked")
 
@@ -245,7 +270,14 @@ class Radio:
         """
         require_choice("preset", name, PRESETS)
         preset = PRESETS[name]
-        return cls(v2i=preset.v2i, v2v=preset.v2v, allocation=allocation, relay=relay, pair_setup_s=pair_setup_s)
+        return cls(
+            v2i=preset.v2i,
+            v2v=preset.v2v,
+            allocation=allocation,
+            relay=relay,
+            pair_setup_s=pair_setup_s,
+            handover_s=preset.handover_s,
+        )
 
     def v2i_share(self, n_vehicles: int) -> float:
         """The fraction of the V2I band that each member holds: paper, eq. (4)."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scheduler.arrays import Flags, Floats, Indices, frozen, row_sums, sums
+from scheduler.radio.handover import Connections, hand_over
 from scheduler.radio.link_rates import v2i_step_bps, v2v_step_bps
 from scheduler.radio.relay_rules import RELAY_RULES
 from scheduler.radio.scene import Scene
@@ -38,6 +39,8 @@ class Flow(NamedTuple):
         What each of those has handed over in this period.
     linked_s : array [pair]
         For how long its V2V link has been up at the end.
+    connections : Connections
+        At the end.
     """
 
     times_s: Floats
@@ -45,6 +48,7 @@ class Flow(NamedTuple):
     cargo: Cargo
     pair_bits: Floats
     linked_s: Floats
+    connections: Connections
 
     @property
     def bits(self) -> Floats:
@@ -68,6 +72,7 @@ def deliver(
     sent: Transmissions,
     before: Cargo | Flow = _NO_CARGO,
     *,
+    connections: Connections | None = None,
     slot: int | None = None,
     rule: str | None = None,
     cells_apart: bool = False,
@@ -81,6 +86,8 @@ def deliver(
     sent : Transmissions
     before : Cargo or Flow
         The cargo at the period's start, or with `slot` the flow of the slot before.
+    connections : Connections, optional
+        At the period's start. By default no station has sent to anyone yet.
     slot : int, optional
         Credit only this slot. All rows must then be in it.
     rule : str, optional
@@ -95,10 +102,24 @@ def deliver(
         slots = range(slot, slot + 1)
     scene = scene.for_slots(sent.slots)
     samples = slot_samples(scene, sent.slots)
-    step_bits = _direct_bits(scene, sent.v2i, samples, slots)
+    if isinstance(before, Flow):
+        connections = before.connections
+    elif connections is None:
+        connections = Connections.none(scene.n_vehicles)
+    ready_s, connections = hand_over(connections, sent.v2i, scene.times_s[samples[:, 0]], scene.radio.handover_s)
+    step_bits = _direct_bits(scene, sent.v2i, ready_s, samples, slots)
 
-    fetches = sent.v2i.take(sent.v2i.receiver != sent.v2i.owner)
-    pairs = _Pairs(scene, samples, fetches, sent.v2v, before, rule or scene.radio.relay, cells_apart)
+    is_fetch = sent.v2i.receiver != sent.v2i.owner
+    pairs = _Pairs(
+        scene,
+        samples,
+        sent.v2i.take(is_fetch),
+        ready_s[is_fetch],
+        sent.v2v,
+        before,
+        rule or scene.radio.relay,
+        cells_apart,
+    )
     if len(pairs.owner):
         for place, one_slot in enumerate(slots):
             owner, delivered_bits = pairs.step(one_slot)
@@ -112,6 +133,7 @@ def deliver(
         cargo=Cargo(pairs.relay, pairs.owner, np.where(both_are_there, pairs.cargo_bits, 0.0)),
         pair_bits=pairs.handed_over_bits,
         linked_s=pairs.linked_s,
+        connections=connections,
     )
 
 
@@ -123,6 +145,7 @@ class _Pairs:
         scene: Scene,
         samples: Indices,
         fetches: V2IRows,
+        fetch_ready_s: Floats,
         forwards: V2VRows,
         before: Cargo | Flow,
         rule: str,
@@ -134,6 +157,11 @@ class _Pairs:
         self._forwards = forwards
         self._rule = rule
         self._fetch_bps = v2i_step_bps(scene, fetches, samples)
+        # A relay that is being handed over fetches for only a part of the step, or not at all.
+        is_waiting = fetch_ready_s > scene.times_s[samples[fetches.slot, 0]]
+        waiting_samples = samples[fetches.slot[is_waiting]]
+        ready_for_s = scene.up_s(fetch_ready_s[is_waiting], np.full(len(waiting_samples), np.inf), waiting_samples)
+        self._fetch_bps[is_waiting] *= ready_for_s / np.diff(scene.times_s[waiting_samples], axis=1)
         self._forward_bps = v2v_step_bps(scene, forwards, samples, cells_apart)
 
         # One integer stands for each pair.
@@ -190,17 +218,35 @@ class _Pairs:
         return self.owner[busy], delivered_bits
 
 
-def _direct_bits(scene: Scene, rows: V2IRows, samples: Indices, slots: range) -> Floats:
-    """[vehicle, slot, step]. Once a relay has gone, its rows go to their owners directly, if those are members."""
-    direct_from_s = np.where(rows.receiver == rows.owner, 0.0, scene.ends_s[rows.receiver])
-    slot_end_s = scene.times_s[samples[rows.slot, -1]]
-    is_direct = (direct_from_s < slot_end_s) & (scene.station_of[rows.owner] != OUTSIDE)
+def _direct_bits(scene: Scene, rows: V2IRows, ready_s: Floats, samples: Indices, slots: range) -> Floats:
+    """[vehicle, slot, step]. Once a relay has gone, its rows go directly to the owners that can receive them."""
+    is_own = rows.receiver == rows.owner
+    direct_from_s = np.where(is_own, ready_s, scene.ends_s[rows.receiver])
+    is_in_time = direct_from_s < scene.times_s[samples[rows.slot, -1]]
+    is_direct = is_in_time & (scene.station_of[rows.owner] != OUTSIDE)
+    if (is_direct & ~is_own).any():
+        is_direct &= rows.station == _owners_stations(scene, rows, is_orphaned=is_direct & ~is_own)
     direct = rows.take(is_direct, receiver=rows.owner[is_direct])
     up_s = scene.up_s(direct_from_s[is_direct], scene.ends_s[direct.owner], samples[direct.slot])
     row_bits = v2i_step_bps(scene, direct, samples) * up_s
     vehicle_and_slot = direct.owner * len(slots) + direct.slot - slots[0]
     bits = row_sums(vehicle_and_slot, row_bits, scene.n_vehicles * len(slots))
     return bits.reshape(scene.n_vehicles, len(slots), row_bits.shape[1])
+
+
+def _owners_stations(scene: Scene, rows: V2IRows, is_orphaned: Flags) -> Indices:
+    """The one station [row] that each row's owner hears in that slot.
+
+    That is the station which sends to it. If none does, it is the one with the largest row whose relay has gone.
+    """
+    station = np.full((rows.slot.max() + 1, scene.n_vehicles), OUTSIDE)
+    # Where several rows are written to one place, the last one stays.
+    by_share = np.lexsort((scene.stations.rank[rows.station], rows.share))
+    orphaned = by_share[is_orphaned[by_share]]
+    station[rows.slot[orphaned], rows.owner[orphaned]] = rows.station[orphaned]
+    is_used = rows.share > 0
+    station[rows.slot[is_used], rows.receiver[is_used]] = rows.station[is_used]
+    return np.asarray(station[rows.slot, rows.owner])
 
 
 def slot_samples(scene: Scene, slots: int) -> Indices:

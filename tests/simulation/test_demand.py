@@ -13,6 +13,7 @@ from cosim.simulation.state import Playback, play
 from scheduler import Plan
 from scheduler.demand import Demand
 from scheduler.radio.delivery import Cargo, Flow
+from scheduler.radio.handover import Connections
 
 RATE = {"demand__rate_mbps": 1, "demand__area": "cells"}
 
@@ -191,8 +192,9 @@ def test_vehicles_whose_demand_differs_each_play_their_own():
         stall_s=np.zeros(4),
         download_s=np.full(4, np.nan),
         received_bits=np.zeros(4),
+        connections=Connections.none(4),
     )
-    flow = Flow(np.arange(9.0), np.full((4, 8), 2e6), Cargo(), pair_bits=np.zeros(0), linked_s=np.zeros(0))
+    flow = Flow(np.arange(9.0), np.full((4, 8), 2e6), Cargo(), np.zeros(0), np.zeros(0), before.connections)
     after = play(before, flow, until_s=np.full(4, 8.0))
     assert_allclose(after.stall_s, [3, 0, 0, 0])
     assert_allclose(after.buffered_s, [0, 3, 0, 0])
