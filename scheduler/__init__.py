@@ -11,7 +11,8 @@ from scheduler.prediction import Fixes
 from scheduler.radio.bands import Band, Radio
 from scheduler.radio.buildings import Buildings
 from scheduler.radio.stations import Stations
-from scheduler.reactive import Reactive, ReactiveTuning
+from scheduler.reactive.schedulers import Reactive
+from scheduler.reactive.tuning import ReactiveTuning
 from scheduler.registry import NETWORK_SCHEDULERS, PLANNERS, SCHEDULERS
 from scheduler.schedule import Schedule
 from scheduler.transmissions import Transmissions, V2IRows, V2VRows

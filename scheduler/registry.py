@@ -8,7 +8,7 @@ from scheduler.lookahead.schedulers import Lookahead, LookaheadDirect
 from scheduler.needs import needs_of
 from scheduler.pairing import builtin
 from scheduler.planning import planners
-from scheduler.reactive import Reactive
+from scheduler.reactive.schedulers import Reactive
 
 _Table = Mapping[str, Callable[..., Any]]
 

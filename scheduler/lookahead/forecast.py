@@ -9,7 +9,7 @@ from scheduler.arrays import Flags, Floats, Indices
 from scheduler.lookahead.tuning import LookaheadTuning
 from scheduler.network import Network
 from scheduler.radio.rates import linear
-from scheduler.reactive import RATE_TOLERANCE
+from scheduler.reactive.association import RATE_TOLERANCE
 
 _NOWHERE_M = 1e12
 """The coordinates of a vehicle that has left. A tree of places cannot hold NaN."""

@@ -3,7 +3,7 @@
 from scheduler.lookahead.history import NO_HISTORY, after_period, carried_over
 from scheduler.lookahead.tuning import LookaheadTuning
 from scheduler.network import Network, Now, Outcome
-from scheduler.reactive import Reactive
+from scheduler.reactive.schedulers import Reactive
 from scheduler.transmissions import Transmissions
 
 

@@ -15,7 +15,8 @@ from scheduler.lookahead.program import HorizonPlan
 from scheduler.lookahead.routes import DeliveryRoutes
 from scheduler.lookahead.tuning import LookaheadTuning
 from scheduler.network import Now
-from scheduler.reactive import Served, best_stations, water_fill
+from scheduler.reactive.association import Served, best_stations
+from scheduler.reactive.water_filling import water_fill
 from scheduler.transmissions import Transmissions, V2IRows
 
 Fill = Callable[[Now, Served, Floats, Floats], Floats]

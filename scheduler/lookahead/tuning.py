@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, fields
 from numbers import Integral
 
-from scheduler.reactive import ReactiveTuning
+from scheduler.reactive.tuning import ReactiveTuning
 
 
 @dataclass(frozen=True, kw_only=True)

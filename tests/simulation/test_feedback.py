@@ -11,7 +11,8 @@ from test_network import TWO, from_reference
 import cosim
 from cosim.results.columns import GAPS
 from scheduler import NETWORK_SCHEDULERS, Reactive, Transmissions, V2IRows, network_wide
-from scheduler.reactive import slots_of, water_fill
+from scheduler.reactive.schedulers import slots_of
+from scheduler.reactive.water_filling import water_fill
 
 SHADOWED = {"radio__v2i__shadowing_sigma_db": 6, "radio__v2v__shadowing_sigma_db": 3}
 

@@ -1,46 +1,14 @@
-"""The baseline of a good station: it reacts to the rates that it measures, with no relays and no prediction."""
-
-from dataclasses import dataclass
-from typing import NamedTuple
+"""`reactive`: proportional fair scheduling, slot by slot."""
 
 import numpy as np
 
-from scheduler.arrays import Floats, Indices, sums
+from scheduler.arrays import Floats, sums
 from scheduler.needs import network_wide
 from scheduler.network import Network, Now
+from scheduler.reactive.association import Served, best_stations
+from scheduler.reactive.tuning import ReactiveTuning
+from scheduler.reactive.water_filling import water_fill
 from scheduler.transmissions import MAX_SLOTS, Transmissions, V2IRows
-
-RATE_TOLERANCE = 1e-5
-"""Rates that differ by less than this share are equal, so that rounding does not choose a vehicle's station."""
-_SHARE_TOLERANCE = 1e-9
-"""A free share of a slot below this is only what rounding has left of a full band."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class ReactiveTuning:
-    """The tuned numbers of `Reactive`, which say how many bits a vehicle is taken to hold.
-
-    They were chosen on `highway_corridor`, `highway_streaming` and `highway_3gpp`, with seed 101.
-    """
-
-    buffer_scale: float = 8.0
-    """In root seconds. A stream holds this times the root of its buffered seconds, as seconds of play. A larger value
-    gives each slot to fewer vehicles."""
-    buffer_cushion_s: float = 1.0
-    """Added to each buffer under the root, so that an empty buffer on a weak link does not take the whole band."""
-    download_scale: float = 1e4
-    """In root bits. A download holds this times the root of the bits that are left, so short ones go first."""
-    late_download_factor: float = 1e4
-    """A download past its deadline holds this many times more, so it gets only what the others cannot use."""
-
-
-class Served(NamedTuple):
-    """The members that can be reached in a slot, in the order of their indices. All arrays are [member]."""
-
-    vehicle: Indices
-    station: Indices
-    slot_bits: Floats
-    """What the station's whole band would bring to the member in the slot."""
 
 
 @network_wide
@@ -181,89 +149,6 @@ def slots_of(period_s: float, slot_s: float) -> int:
     counts = np.arange(1, MAX_SLOTS + 1)
     error_s = np.abs(period_s / counts - slot_s)
     return int(counts[error_s.argmin()])
-
-
-def best_stations(network: Network, now: Now, slot_s: float) -> Served:
-    """Give each member the station in range with the best measured rate.
-
-    On a tie that is its own station, or else the first. A member that could not get one bit in a slot of `slot_s`
-    seconds is left out.
-    """
-    station, vehicle = network.in_range
-    rate_bps = now.v2i_bps(station, vehicle)
-    best_bps = np.zeros(network.n_vehicles)
-    np.maximum.at(best_bps, vehicle, rate_bps)
-
-    is_worse = rate_bps < (1 - RATE_TOLERANCE) * best_bps[vehicle]
-    is_foreign = station != network.station_of[vehicle]
-    order = np.lexsort((is_foreign, is_worse, vehicle))
-    is_first_of_vehicle = np.diff(vehicle[order], prepend=-1) > 0
-    best = order[is_first_of_vehicle]
-
-    slot_bits = rate_bps * slot_s
-    best = best[slot_bits[best] >= 1]
-    return Served(vehicle=vehicle[best], station=station[best], slot_bits=slot_bits[best])
-
-
-def water_fill(station: Indices, floor: Floats, most: Floats, free: Floats) -> Floats:
-    """Share each station's band by water-filling.
-
-    The variables are the shares. They maximize the sum of log(floor + share), where each lies between 0 and its
-    `most`, and those of a station add up to at most what is `free` there. At the optimum, a station's shares raise
-    its floors to one common level, as water would, except for those that reach their `most` before.
-
-    Parameters
-    ----------
-    station : array [claim]
-        The station whose band each claim is on.
-    floor, most : array [claim]
-        In shares of that band.
-    free : array [station]
-        The share of each band that may be given out.
-
-    Returns
-    -------
-    array [claim]
-        The shares.
-    """
-    most = most.clip(0, 1)
-    free = np.where(free > _SHARE_TOLERANCE, free, 0.0)
-    level = _water_level(station, floor, most, free)
-    share = (level - floor).clip(0, most)
-
-    # Rounding must not make a station give out more than is free.
-    total = sums(station, share, len(free))
-    scale: Floats = np.minimum(free / np.maximum(total, 1e-300), 1)
-    return np.asarray(share * scale[station])
-
-
-def _water_level(station: Indices, floor: Floats, most: Floats, free: Floats) -> Floats:
-    """The level [claim] at which each claim's station has given out all that is free.
-
-    A claim starts to fill when the level passes its floor, and stops at its floor plus its most. Between two such
-    edges, the share that is used grows in a straight line. So it is enough to sort the edges, and add up.
-    """
-    edge = np.append(floor, floor + most)
-    edge_station = np.tile(station, 2)
-    order = np.lexsort((edge, edge_station))
-    edge = edge[order]
-    edge_station = edge_station[order]
-
-    # This many claims fill between each edge and the next. From one station's last edge to the next one's, none do.
-    is_start = order < len(floor)
-    filling = np.cumsum(np.where(is_start, 1, -1))
-    used_between = filling[:-1] * np.diff(edge)
-    used = np.zeros(len(edge))
-    used[1:] = np.cumsum(used_between)
-    first_edge_of_station = np.searchsorted(edge_station, edge_station)
-    used -= used[first_edge_of_station]
-
-    reached = np.flatnonzero(used <= free[edge_station])
-    last_reached = np.zeros(len(free), np.intp)
-    np.maximum.at(last_reached, edge_station[reached], reached)
-    below = last_reached[station]
-    rise = (free[station] - used[below]) / np.maximum(filling[below], 1)
-    return np.asarray(edge[below] + rise)
 
 
 def _fair_shares(served: Served, *, held_bits: Floats, most_bits: Floats, free: Floats) -> Floats:

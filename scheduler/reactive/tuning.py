@@ -1,0 +1,21 @@
+"""Every tuned number of `reactive`."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReactiveTuning:
+    """The tuned numbers of `Reactive`, which say how many bits a vehicle is taken to hold.
+
+    They were chosen on `highway_corridor`, `highway_streaming` and `highway_3gpp`, with seed 101.
+    """
+
+    buffer_scale: float = 8.0
+    """In root seconds. A stream holds this times the root of its buffered seconds, as seconds of play. A larger value
+    gives each slot to fewer vehicles."""
+    buffer_cushion_s: float = 1.0
+    """Added to each buffer under the root, so that an empty buffer on a weak link does not take the whole band."""
+    download_scale: float = 1e4
+    """In root bits. A download holds this times the root of the bits that are left, so short ones go first."""
+    late_download_factor: float = 1e4
+    """A download past its deadline holds this many times more, so it gets only what the others cannot use."""
