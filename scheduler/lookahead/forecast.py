@@ -9,7 +9,7 @@ from scheduler.arrays import Flags, Floats, Indices
 from scheduler.lookahead.tuning import LookaheadTuning
 from scheduler.network import Network
 from scheduler.radio.rates import linear
-from scheduler.reactive.association import RATE_TOLERANCE
+from scheduler.reactive.association import Candidates, choose
 
 _NOWHERE_M = 1e12
 """The coordinates of a vehicle that has left. A tree of places cannot hold NaN."""
@@ -43,11 +43,11 @@ class Forecast:
     is_present, is_member, wants_data : array [step, vehicle]
         Whether the vehicle is still in the traffic, whether it is in a cell, and whether its demand counts.
     station, v2i_bps : array [step, vehicle]
-        Its best station, and the mean rate from there on the whole band. Outside the cells the rate is 0.
+        Its station, and the mean rate from there on the whole band. Outside the cells the rate is 0.
     top_bps : float
         The highest of those rates.
     fair_bps : float
-        What each vehicle would get if all stations shared that top rate equally.
+        What each vehicle would get if all stations in use shared that top rate equally.
     square : array [step, vehicle]
         The number of the square of the map that it is in.
     arrivals : Arrivals
@@ -63,13 +63,12 @@ class Forecast:
 
         self.places_m = places_m(network, self.middle_s)
         self.is_present = self.places_m[..., 0] < _NOWHERE_M
-        stations = KDTree(network.stations_m)
-        self.is_member = self._is_in_a_cell(stations) & self.is_present
+        self.is_member, self.station, self.v2i_bps = self._choose_stations()
         self.wants_data = self.is_present if network.demand_area == "road" else self.is_member
 
-        self.station, self.v2i_bps = self._best_stations(stations)
         self.top_bps = max(float(self.v2i_bps.max(initial=0)), 1.0)
-        self.fair_bps = self.top_bps * len(network.stations_m) / max(network.n_vehicles, 1)
+        stations_in_use = max(len(np.unique(self.station[self.v2i_bps > 0])), 1)
+        self.fair_bps = self.top_bps * stations_in_use / max(network.n_vehicles, 1)
 
         self.square = self._squares()
         self._interference_db = self._typical_interference_db()
@@ -85,32 +84,51 @@ class Forecast:
         usable_share = 1 - network.radio.pair_setup_s / network.period_s
         return network.v2v_bps(sinr_db) * usable_share
 
-    def _is_in_a_cell(self, stations: KDTree) -> Flags:
-        """[step, vehicle]. Membership is settled at the snapshot of the period that a step lies in."""
+    def _choose_stations(self) -> tuple[Flags, Indices, Floats]:
+        """Whether each vehicle is a member, and its station and rate by the rule of `reactive`: all [step, vehicle]."""
         network = self.network
-        snapshot_s = self.middle_s // network.period_s * network.period_s
-        distance_m, _ = stations.query(places_m(network, snapshot_s))
-        is_in_a_cell: Flags = np.asarray(distance_m) <= network.radius_m
-        is_in_a_cell[snapshot_s == 0] = network.station_of >= 0  # This period's members are known.
-        return is_in_a_cell
+        is_member = np.zeros(self.is_present.shape, dtype=bool)
+        station = np.zeros(self.is_present.shape, np.intp)
+        rate_bps = np.zeros(self.is_present.shape)
 
-    def _best_stations(self, stations: KDTree) -> tuple[Indices, Floats]:
-        """Each member's best station and its rate, both [step, vehicle]. Of stations that tie, it is the nearest."""
-        station = np.zeros(self.is_member.shape, np.intp)
-        rate_bps = np.zeros(self.is_member.shape)
-        candidates = min(self._tuning.nearest_stations, stations.n)
-        for step, middle_s in enumerate(self.middle_s):
-            members = np.flatnonzero(self.is_member[step])
-            near = nearest(stations, self.places_m[step, members], count=candidates)
-            times_s = middle_s + _RATE_SAMPLES * self.step_s
-            near_bps = self.network.v2i_bps(near, members[:, None], times_s).mean(axis=2)
+        # Which stations may serve a vehicle is settled at the snapshot of the period that a step lies in.
+        snapshots_s = self.middle_s // network.period_s * network.period_s
+        in_range = {snapshot_s: self._in_range(snapshot_s) for snapshot_s in set(snapshots_s)}
+        current = network.station_of.copy()
+        for step, snapshot_s in enumerate(snapshots_s):
+            links = self._mean_links(step, *in_range[snapshot_s])
+            usable = links.take(links.rate_bps > 0)
+            # With no radius, only a vehicle that gets some rate is a member. This period's members are known.
+            members = usable.vehicle if network.radius_m == np.inf and snapshot_s > 0 else links.vehicle
+            is_member[step, members] = True
 
-            is_best = near_bps >= (1 - RATE_TOLERANCE) * near_bps.max(axis=1, keepdims=True)
-            best = is_best.argmax(axis=1)
-            each_member = np.arange(len(members))
-            station[step, members] = near[each_member, best]
-            rate_bps[step, members] = near_bps[each_member, best]
-        return station, rate_bps
+            tuning = self._tuning.reactive
+            chosen = choose(network, usable, current=current, download_bits=network.download_bits, tuning=tuning)
+            station[step, chosen.vehicle] = chosen.station
+            rate_bps[step, chosen.vehicle] = chosen.rate_bps
+            current[chosen.vehicle] = chosen.station
+        return is_member, station, rate_bps
+
+    def _in_range(self, snapshot_s: float) -> tuple[Indices, Indices]:
+        """As `Network.in_range`, for the period that starts at this time."""
+        if snapshot_s == 0:
+            return self.network.in_range
+        snapshot_m = places_m(self.network, np.array([snapshot_s]))[0]
+        present = np.flatnonzero(snapshot_m[:, 0] < _NOWHERE_M)
+        station, place = self.network.in_range_of(snapshot_m[present])
+        order = np.argsort(place, kind="stable")
+        return station[order], present[place[order]]
+
+    def _mean_links(self, step: int, station: Indices, vehicle: Indices) -> Candidates:
+        """Those of these links whose vehicle is present in a step, with their means over it."""
+        is_present = self.is_present[step, vehicle]
+        station = station[is_present]
+        vehicle = vehicle[is_present]
+        times_s = self.middle_s[step] + _RATE_SAMPLES * self.step_s
+        sinr_db = self.network.v2i_sinr_db(station, vehicle, times_s)
+        rate_bps = self.network.v2i_bps_at(station[:, None], sinr_db)
+        # The SINR only settles ties. Its highest sample stays finite for a vehicle that leaves during the step.
+        return Candidates(station=station, vehicle=vehicle, rate_bps=rate_bps.mean(axis=1), sinr_db=sinr_db.max(axis=1))
 
     def _squares(self) -> Indices:
         """[step, vehicle]. Only the squares that hold a vehicle are given a number."""

@@ -15,7 +15,8 @@ from scheduler.lookahead.program import HorizonPlan
 from scheduler.lookahead.routes import DeliveryRoutes
 from scheduler.lookahead.tuning import LookaheadTuning
 from scheduler.network import Now
-from scheduler.reactive.association import Served, best_stations
+from scheduler.radio.stations import OUTSIDE
+from scheduler.reactive.association import Served, serve
 from scheduler.reactive.water_filling import water_fill
 from scheduler.transmissions import Transmissions, V2IRows
 
@@ -91,7 +92,7 @@ class Sending:
     def in_slot(self, now: Now) -> Transmissions:
         """One slot's rows. First come the streams that are about to stall, then the jobs, and then all others."""
         network = self._network
-        served = best_stations(network, now, self._slot_s)
+        served = serve(network, now, self._slot_s, self._tuning.reactive, self._planned_stations())
         free = np.ones(len(network.stations_m))
 
         rescue_share = self._rescue_shares(now, served, free)
@@ -128,6 +129,16 @@ class Sending:
         station = routes.station[job]
         is_received = station == station[earliest_row]
         return job[is_received], slot[is_received]
+
+    def _planned_stations(self) -> Indices:
+        """[vehicle]: the station of its earliest unfinished job, whose carrier the plan counts on, or `OUTSIDE`."""
+        routes = self._jobs.routes
+        unfinished = np.flatnonzero(self._left_bits > 1)
+        by_step = unfinished[np.argsort(routes.fetch_step[unfinished], kind="stable")]
+        receivers, earliest = np.unique(routes.receiver[by_step], return_index=True)
+        station = np.full(self._network.n_vehicles, OUTSIDE)
+        station[receivers] = routes.station[by_step[earliest]]
+        return station
 
     def _rescue_shares(self, now: Now, served: Served, free: Floats) -> Floats:
         """Shares [member] that keep a stream going for another slot, unless the plan has given up on it."""
@@ -211,8 +222,10 @@ def _jobs_of_first_period(forecast: Forecast, plan: HorizonPlan, tuning: Lookahe
 
     # The solver spreads an owner's bits over routes that tie. The small parts join the large ones.
     owner_bits = sums(routes.owner, bits, network.n_vehicles)
-    small_bits = np.maximum(tuning.small_job_share * owner_bits[routes.owner], tuning.least_job_s * routes.v2i_bps)
-    is_kept = bits > small_bits
+    largest_bits = np.zeros(network.n_vehicles)
+    np.maximum.at(largest_bits, routes.owner, bits)
+    small_bits = np.minimum(tuning.small_job_share * owner_bits, tuning.never_small_share * largest_bits)
+    is_kept = (bits > small_bits[routes.owner]) & (bits > tuning.least_job_s * routes.v2i_bps)
     kept = routes.take(is_kept)
     kept_bits = sums(kept.owner, bits[is_kept], network.n_vehicles)
     growth = owner_bits / np.maximum(kept_bits, 1)

@@ -38,8 +38,6 @@ class LookaheadTuning:
 
     steps: int = 12
     """The horizon is cut into this many equal steps. More give a finer plan, and a larger program."""
-    nearest_stations: int = 3
-    """A vehicle's best station is sought among this many nearest ones, which bounds the work."""
     square_m: float = 500.0
     """The side of a square of the map. The plan takes the V2V links in one square to take turns."""
     interfering_squares: int = 8
@@ -130,8 +128,10 @@ class LookaheadTuning:
 
     small_job_share: float = 0.1
     """A job with less than this share of its owner's bits joins the larger ones, which saves pairs and rows."""
+    never_small_share: float = 0.5
+    """A job with this share of its owner's largest one is kept all the same. A long period has many equal jobs."""
     least_job_s: float = 1e-3
-    """So does a job that needs less air time than this."""
+    """A job that needs less air time than this is not worth a row."""
     given_up_stall_s: float = 0.5
     """The plan has given up on a stream that it lets stall for this long in the period. That one is not rescued."""
     rescue_below_slots: float = 1.6
@@ -147,7 +147,7 @@ class LookaheadTuning:
     job_strictness: float = 100.0
     """The jobs' floors in water-filling, in slots. Far above 1, it gives a slot to the best job first."""
     reactive: ReactiveTuning = field(default_factory=ReactiveTuning)
-    """For the rule of `reactive`, which shares what the jobs leave free."""
+    """For the rule of `reactive`, which chooses the stations and shares what the jobs leave free."""
 
     # Which relays forward in each slot: forwarding.py
 

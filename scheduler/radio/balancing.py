@@ -14,12 +14,22 @@ _WORTH_OF_A_DB = 1e-6
 _LEAST_GAIN = 1e-9
 
 
-def balanced(station: Indices, rate_bps: Floats, sinr_db: Floats, n_stations: int) -> Indices:
+def balanced(
+    station: Indices,
+    rate_bps: Floats,
+    sinr_db: Floats,
+    n_stations: int,
+    *,
+    weight: Floats | None = None,
+    start: Indices | None = None,
+    margin: float = 0.0,
+) -> Indices:
     """Choose one of each vehicle's stations, so that the vehicles' equal shares are proportionally fair.
 
-    The variables are each vehicle's station s, from its own choices. With n(s) members at a station, the objective is
+    The variables are each vehicle's station s, from its own choices. With n(s) for the sum of the weights of a
+    station's members, the objective is
 
-        the sum over vehicles of log(rate(vehicle, s) / n(s))
+        the sum over vehicles of weight * log(rate(vehicle, s) / n(s))
 
     Vehicles take turns to move to the station that raises this sum most, until none can. That is a local optimum.
 
@@ -30,40 +40,53 @@ def balanced(station: Indices, rate_bps: Floats, sinr_db: Floats, n_stations: in
     rate_bps, sinr_db : array [vehicle, carrier]
         On those stations' whole bands. Rates are above 0.
     n_stations : int
+    weight : array [vehicle], optional
+        Above 0. A station shares its band in proportion to these. By default all are 1.
+    start : array of int [vehicle], optional
+        The choice that each vehicle begins with, or `OUTSIDE`. By default none has one.
+    margin : float
+        A vehicle moves only if the objective rises by this for each unit of its weight. 0.1 is about 10% more rate.
 
     Returns
     -------
     array of int [vehicle]
         `OUTSIDE` for a vehicle with no choice.
     """
-    return _take_turns(station, np.log(rate_bps) + _WORTH_OF_A_DB * sinr_db, n_stations)
+    worth = np.log(rate_bps) + _WORTH_OF_A_DB * sinr_db
+    weight = np.ones(len(station)) if weight is None else weight
+    start = np.full(len(station), OUTSIDE) if start is None else start
+    return _take_turns(station, worth, weight, start, float(margin), n_stations)
 
 
 @compiled
-def _take_turns(station: Indices, worth: Floats, n_stations: int) -> Indices:
-    chosen = np.full(len(station), OUTSIDE)
+def _take_turns(
+    station: Indices, worth: Floats, weight: Floats, start: Indices, margin: float, n_stations: int
+) -> Indices:
+    chosen = start.copy()
     members = np.zeros(n_stations)
+    for vehicle in np.flatnonzero(chosen != OUTSIDE):
+        members[chosen[vehicle]] += weight[vehicle]
     has_moved = True
     while has_moved:
         has_moved = False
         for vehicle in range(len(station)):
             own = chosen[vehicle]
             if own != OUTSIDE:
-                members[own] -= 1
+                members[own] -= weight[vehicle]
             best = own
             best_gain = -np.inf
             for carrier in range(station.shape[1]):
                 one = station[vehicle, carrier]
                 if one == OUTSIDE:
                     continue
-                gain = worth[vehicle, carrier] - _cost_of_joining(members[one])
+                gain = worth[vehicle, carrier] - _cost_of_joining(members[one] / weight[vehicle])
                 if one == own:
-                    gain += 2 * _LEAST_GAIN
+                    gain += margin + 2 * _LEAST_GAIN
                 if gain > best_gain + _LEAST_GAIN:
                     best = one
                     best_gain = gain
             if best != OUTSIDE:
-                members[best] += 1
+                members[best] += weight[vehicle]
             chosen[vehicle] = best
             has_moved = has_moved or best != own
     return chosen
@@ -71,5 +94,11 @@ def _take_turns(station: Indices, worth: Floats, n_stations: int) -> Indices:
 
 @compiled
 def _cost_of_joining(members: float) -> float:
-    """By how much one more member lowers the sum of the logarithms of a station's equal shares."""
-    return (members + 1) * math.log(members + 1) - members * math.log(max(members, 1))
+    """By how much one more member lowers the sum of the logarithms of a station's shares.
+
+    The members are counted in multiples of the new one's weight, and so is the result.
+    """
+    if members <= 0:
+        return 0.0
+    # This is (members + 1) log(members + 1) - members log(members), in a form that keeps its digits.
+    return math.log1p(members) + members * math.log1p(1 / members)

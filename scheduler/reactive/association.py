@@ -1,14 +1,31 @@
-"""Chooses the station that serves each vehicle."""
+"""Chooses the station that serves each vehicle: the best on each carrier, and then a carrier, by their loads."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.arrays import Floats, Indices
+from scheduler.arrays import Flags, Floats, Indices
 from scheduler.network import Network, Now
+from scheduler.radio.stations import OUTSIDE
+from scheduler.reactive.tuning import ReactiveTuning
 
-RATE_TOLERANCE = 1e-5
-"""Rates that differ by less than this share are equal, so that rounding does not choose a vehicle's station."""
+# Links that differ by less than these are equal, so that rounding does not choose a vehicle's station.
+_LOG_RATE_TOLERANCE = 1e-5
+_SINR_TOLERANCE_DB = 1e-4
+
+
+class Candidates(NamedTuple):
+    """Links on which vehicles could be served. All arrays are [link], and sorted by vehicle."""
+
+    station: Indices
+    vehicle: Indices
+    rate_bps: Floats
+    """On the station's whole band."""
+    sinr_db: Floats
+
+    def take(self, which: Flags | Indices) -> "Candidates":
+        """Some of the links."""
+        return Candidates._make(column[which] for column in self)
 
 
 class Served(NamedTuple):
@@ -20,23 +37,116 @@ class Served(NamedTuple):
     """What the station's whole band would bring to the member in the slot."""
 
 
-def best_stations(network: Network, now: Now, slot_s: float) -> Served:
-    """Give each member the station in range with the best measured rate.
+def serve(
+    network: Network, now: Now, slot_s: float, tuning: ReactiveTuning, planned_station: Indices | None = None
+) -> Served:
+    """Give each member a station for one slot, by the measured links. One that could not get a bit is left out.
 
-    On a tie that is its own station, or else the first. A member that could not get one bit in a slot of `slot_s`
-    seconds is left out.
+    Parameters
+    ----------
+    network : Network
+    now : Now
+    slot_s : float
+        The slot's length.
+    tuning : ReactiveTuning
+    planned_station : array of int [vehicle], optional
+        A vehicle for which this is not `OUTSIDE` stays on that station's carrier, if it can be reached there.
     """
     station, vehicle = network.in_range
-    rate_bps = now.v2i_bps(station, vehicle)
-    best_bps = np.zeros(network.n_vehicles)
-    np.maximum.at(best_bps, vehicle, rate_bps)
+    sinr_db = now.v2i_sinr_db(station, vehicle)
+    links = Candidates(station=station, vehicle=vehicle, rate_bps=network.v2i_bps_at(station, sinr_db), sinr_db=sinr_db)
+    links = links.take(links.rate_bps * slot_s >= 1)
+    if planned_station is not None:
+        planned = planned_station[links.vehicle]
+        carrier_ghz = network.stations.carrier_ghz
+        is_as_planned = (planned != OUTSIDE) & (carrier_ghz[links.station] == carrier_ghz[planned])
+        links = links.take(_is_best(links.vehicle, is_as_planned.astype(float)))
+    chosen = choose(network, links, current=network.station_of, download_bits=now.download_bits, tuning=tuning)
+    return Served(vehicle=chosen.vehicle, station=chosen.station, slot_bits=chosen.rate_bps * slot_s)
 
-    is_worse = rate_bps < (1 - RATE_TOLERANCE) * best_bps[vehicle]
-    is_foreign = station != network.station_of[vehicle]
-    order = np.lexsort((is_foreign, is_worse, vehicle))
-    is_first_of_vehicle = np.diff(vehicle[order], prepend=-1) > 0
-    best = order[is_first_of_vehicle]
 
-    slot_bits = rate_bps * slot_s
-    best = best[slot_bits[best] >= 1]
-    return Served(vehicle=vehicle[best], station=station[best], slot_bits=slot_bits[best])
+def choose(
+    network: Network, links: Candidates, *, current: Indices, download_bits: Floats, tuning: ReactiveTuning
+) -> Candidates:
+    """Choose one link for each vehicle that has any. The order of the stations in their table plays no part.
+
+    Parameters
+    ----------
+    network : Network
+    links : Candidates
+        Their rates are above 0.
+    current : array of int [vehicle]
+        The station that each vehicle has now, or `OUTSIDE`.
+    download_bits : array [vehicle]
+        What is left of each download.
+    tuning : ReactiveTuning
+    """
+    stations = network.stations
+    carriers_ghz, carrier_of = np.unique(stations.carrier_ghz[: stations.n_serving], return_inverse=True)
+    links = _best_on_each_carrier(network, links, carrier_of, current)
+    if len(carriers_ghz) == 1:
+        return links
+
+    # Streams are served first, so they are spread among themselves. So are the others that want data, and the rest.
+    has_stream = network.demand.rate_bps > 0
+    wants_data = ~has_stream & (network.demand.is_endless | (download_bits > 0))
+    is_idle = ~has_stream & ~wants_data
+    weight = np.where(has_stream, _air_time_of_streams(network, links), 1.0)
+    station = np.full(network.n_vehicles, OUTSIDE)
+    for is_in_group in (has_stream, wants_data, is_idle):
+        group = links.take(is_in_group[links.vehicle])
+        station[np.unique(group.vehicle)] = _balance(group, carrier_of, current, weight, tuning)
+    return links.take(links.station == station[links.vehicle])
+
+
+def _best_on_each_carrier(network: Network, links: Candidates, carrier_of: Indices, current: Indices) -> Candidates:
+    """The best rate wins. On a tie, as at the top rate, the current station does, then the best SINR, then the rank."""
+    rivals = links.vehicle * (carrier_of.max() + 1) + carrier_of[links.station]
+    is_current = links.station == current[links.vehicle]
+    kept = np.arange(len(rivals))
+    for score, tolerance in (
+        (np.log(links.rate_bps), _LOG_RATE_TOLERANCE),
+        (is_current.astype(float), 0),
+        (links.sinr_db, _SINR_TOLERANCE_DB),
+        (-network.stations.rank[links.station].astype(float), 0),
+    ):
+        kept = kept[_is_best(rivals[kept], score[kept], tolerance)]
+    return links.take(kept)
+
+
+def _is_best(group: Indices, score: Floats, tolerance: float = 0) -> Flags:
+    """Whether each score is within the tolerance of the highest in its group."""
+    best = np.full(group.max(initial=0) + 1, -np.inf)
+    np.maximum.at(best, group, score)
+    return np.asarray(score >= best[group] - tolerance)
+
+
+def _air_time_of_streams(network: Network, links: Candidates) -> Floats:
+    """[vehicle]: the share of a station's time that its stream needs on its best link, and at most all of it."""
+    best_bps = np.ones(network.n_vehicles)
+    np.maximum.at(best_bps, links.vehicle, links.rate_bps)
+    return np.minimum(network.demand.rate_bps / best_bps, 1)
+
+
+def _balance(
+    links: Candidates, carrier_of: Indices, current: Indices, weight: Floats, tuning: ReactiveTuning
+) -> Indices:
+    """The station of each vehicle that has one of these links, of which it has at most one on each carrier."""
+    from scheduler.radio.balancing import balanced  # It loads Numba, which one carrier does not need.
+
+    vehicles, row = np.unique(links.vehicle, return_inverse=True)
+    column = carrier_of[links.station]
+    shape = (len(vehicles), carrier_of.max() + 1)
+    station = np.full(shape, OUTSIDE)
+    station[row, column] = links.station
+    rate_bps = np.ones(shape)
+    rate_bps[row, column] = links.rate_bps
+    sinr_db = np.zeros(shape)
+    sinr_db[row, column] = links.sinr_db
+
+    # Each vehicle begins on the carrier that it is on.
+    on_own_carrier = station[np.arange(len(vehicles)), carrier_of[current[vehicles]]]
+    start = np.where(current[vehicles] == OUTSIDE, OUTSIDE, on_own_carrier)
+    return balanced(
+        station, rate_bps, sinr_db, len(carrier_of), weight=weight[vehicles], start=start, margin=tuning.carrier_margin
+    )

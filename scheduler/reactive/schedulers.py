@@ -5,7 +5,7 @@ import numpy as np
 from scheduler.arrays import Floats, sums
 from scheduler.needs import network_wide
 from scheduler.network import Network, Now
-from scheduler.reactive.association import Served, best_stations
+from scheduler.reactive.association import Served, serve
 from scheduler.reactive.tuning import ReactiveTuning
 from scheduler.reactive.water_filling import water_fill
 from scheduler.transmissions import MAX_SLOTS, Transmissions, V2IRows
@@ -15,7 +15,8 @@ from scheduler.transmissions import MAX_SLOTS, Transmissions, V2IRows
 class Reactive:
     """No relays and no prediction: proportional fair scheduling on measured rates. The baseline to beat.
 
-    In each slot, each station solves this problem for the vehicles v that it serves::
+    In each slot, a vehicle is served by the station in range with the best measured rate. With several carriers, the
+    load is balanced between them. Each station then solves this problem for the vehicles v that it serves::
 
         maximize    the sum of log(held_bits[v] + share[v] * slot_bits[v])
         subject to  the shares add up to at most 1, and no vehicle gets more than it can use
@@ -62,7 +63,7 @@ class Reactive:
 
     def adjust(self, now: Now) -> Transmissions:
         """Return the rows of one slot, from the rates that are measured at its start."""
-        served = best_stations(self.network, now, self.slot_s)
+        served = serve(self.network, now, self.slot_s, self._reactive_tuning)
         share = self.fill(
             now,
             served,

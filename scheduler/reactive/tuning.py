@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, kw_only=True)
 class ReactiveTuning:
-    """The tuned numbers of `Reactive`, which say how many bits a vehicle is taken to hold.
+    """The tuned numbers of `Reactive`. Most say how many bits a vehicle is taken to hold.
 
     They were chosen on `highway_corridor`, `highway_streaming` and `highway_3gpp`, with seed 101.
     """
@@ -19,3 +19,5 @@ class ReactiveTuning:
     """In root bits. A download holds this times the root of the bits that are left, so short ones go first."""
     late_download_factor: float = 1e4
     """A download past its deadline holds this many times more, so it gets only what the others cannot use."""
+    carrier_margin: float = 0.05
+    """A vehicle changes its carrier only for about this share more rate, so that it does not go back and forth."""

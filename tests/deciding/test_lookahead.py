@@ -142,7 +142,7 @@ def first_slot(network):
         buffered_s=network.buffered_s,
         download_bits=network.download_bits,
         cargo=network.cargo,
-        v2i_bps=lambda *link: network.v2i_bps(*link, [0])[..., 0],
+        v2i_sinr_db=lambda *link: network.v2i_sinr_db(*link, [0])[..., 0],
         v2v_snr_db=lambda *link: network.v2v_snr_db(*link, [0])[..., 0],
     )
 
@@ -156,9 +156,9 @@ class Nudged:
     def __getattr__(self, name):
         return getattr(self.exact, name)
 
-    def v2i_bps(self, *link):
-        rate_bps = self.exact.v2i_bps(*link)
-        return rate_bps * (1 + self.draw.uniform(-1e-7, 1e-7, rate_bps.shape))
+    def v2i_sinr_db(self, *link):
+        sinr_db = self.exact.v2i_sinr_db(*link)
+        return sinr_db + self.draw.uniform(-1e-6, 1e-6, sinr_db.shape)
 
     def v2v_snr_db(self, *link):
         snr_db = self.exact.v2v_snr_db(*link)
