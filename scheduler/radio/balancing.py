@@ -64,8 +64,8 @@ def _take_turns(
 ) -> Indices:
     chosen = start.copy()
     members = np.zeros(n_stations)
-    for vehicle in np.flatnonzero(chosen != OUTSIDE):
-        members[chosen[vehicle]] += weight[vehicle]
+    for placed in np.flatnonzero(chosen != OUTSIDE):
+        members[chosen[placed]] += weight[placed]
     has_moved = True
     while has_moved:
         has_moved = False
