@@ -48,8 +48,20 @@ SUMMARY = (
     "gain_over_reactive_pct",
     "trips_left_out",
     "warm_up_s",
+    "relayed_pct",
+    "handovers_per_min",
 )
-TRIPS = ("scheduler", "vehicle", "start_s", "duration_s", "realized_bits", "stall_s", "download_s")
+TRIPS = (
+    "scheduler",
+    "vehicle",
+    "start_s",
+    "duration_s",
+    "realized_bits",
+    "stall_s",
+    "download_s",
+    "forwarded_bits",
+    "handovers",
+)
 STATIONS = (
     "station",
     "id",
@@ -93,6 +105,8 @@ PERIOD_TABLES = {
         "predicted_stall_s",
         "buffered_s",
         "download_s",
+        "forwarded_bits",
+        "handovers",
     ),
     "tracks.csv": (*_WHEN, "vehicle", "after_s", "x_m", "y_m", "predicted_x_m", "predicted_y_m"),
     "pairs.csv": (*_WHEN, "scheduler", "relay", "aided", "predicted_bits", "realized_bits"),

@@ -205,7 +205,7 @@ def _final_tables(stored: StoredRun, periods: pd.DataFrame, vehicles: pd.DataFra
     unknown = dict.fromkeys(migrate.lacks(stored.info))
     return {
         "summary.csv": columns.table(columns.SUMMARY, [row | unknown for row in totals.rows()]),
-        "trips.csv": columns.table(columns.TRIPS, totals.trips()),
+        "trips.csv": columns.table(columns.TRIPS, [row | unknown for row in totals.trips()]),
     }
 
 

@@ -84,6 +84,8 @@ METRICS = {
     "vehicle_edge_mbps": Metric("Vehicle edge", "Mbit/s", 3),
     "jain_index": Metric("Jain's index", "", 2, highest=1),
     "worse_off_pct": Metric("Worse off", "%", 1, highest=100, less_is_better=True),
+    "relayed_pct": Metric("Relayed bits", "%", 1, highest=100),
+    "handovers_per_min": Metric("Handovers", "per min", 2, less_is_better=True),
     "predicted_stall_pct": Metric("Predicted stalls", "%", 2, highest=100, less_is_better=True),
     "stall_pct": Metric("Realized stalls", "%", 2, highest=100, less_is_better=True),
     "satisfied_pct": Metric("Satisfied trips", "%", 1, highest=100),

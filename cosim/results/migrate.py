@@ -22,7 +22,7 @@ _NEW_IN = {
         trips.csv
         trips noncoop_predicted_bits buffered_s completed_pct download_s gap_feedback_bits gain_over_reactive_pct
     """,
-    4: "trips_left_out warm_up_s station_id",
+    4: "trips_left_out warm_up_s station_id relayed_pct handovers_per_min forwarded_bits handovers",
 }
 # By format: the schedulers that became built in with it. Before that, a user's own could have the name.
 _BUILT_IN_SINCE = {

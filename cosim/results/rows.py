@@ -7,7 +7,7 @@ import numpy as np
 
 from cosim.results.columns import GAPS, Columns, Row
 from cosim.scenario.schema import DemandSection
-from cosim.simulation.credit import Credit, PeriodResult
+from cosim.simulation.credit import Credit, PeriodResult, round_bits
 from cosim.simulation.state import active_s
 from cosim.traffic.periods.tracking import index_in
 from cosim.traffic.source import SAME_TIME_S
@@ -110,6 +110,8 @@ def _vehicle_columns(result: PeriodResult, credit: Credit, demand: DemandSection
         "active_s": _rounded(active_s(result.truth), 6),
         "buffered_s": np.where(plays, _rounded(credit.before.buffered_s, 2), np.nan),
         "download_s": _rounded(credit.after.download_s, 4),
+        "forwarded_bits": round_bits(sums(credit.pairs.relay, credit.pairs.realized_bits, len(vehicles))),
+        "handovers": credit.after.connections.handovers,
     }
     return _only(columns, _has_row(result, credit, demand))
 

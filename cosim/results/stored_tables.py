@@ -16,7 +16,7 @@ from cosim.spreadsheets import unescape
 # Read this many at a time, so that the rows of periods which are not wanted need no memory.
 _CHUNK_ROWS = 500_000
 # The columns of the period tables that hold whole numbers.
-_WHOLE = re.compile(r".*_bits|period|station|slots?|pairs|ended_early|(equipped_)?vehicles")
+_WHOLE = re.compile(r".*_bits|period|station|slots?|pairs|handovers|ended_early|(equipped_)?vehicles")
 
 
 def damaged(path: object, problem: str) -> InputError:

@@ -151,6 +151,7 @@ class Totals:
             row |= self._rate_columns(sums)
             row |= self._traffic_columns(sums)
             row |= self._fairness_columns(scheduler)
+            row |= self._link_columns(scheduler)
             row |= self._stream_columns(scheduler)
             row |= self._trip_columns(scheduler)
             rows.append(row)
@@ -201,6 +202,15 @@ class Totals:
         if not len(period_bits):
             return None
         return _ratio(np.percentile(period_bits, EDGE_PERCENTILE), self._period_s * 1e6)
+
+    def _link_columns(self, scheduler: int) -> Row:
+        sums = self._vehicles.sums(scheduler)
+        realized_bits = sums["realized_bits"].sum()
+        relayed_bits = min(sums["forwarded_bits"].sum(), realized_bits)  # The two are rounded apart.
+        return {
+            "relayed_pct": _percent(relayed_bits, of=realized_bits),
+            "handovers_per_min": _ratio(sums["handovers"].sum(), sums["active_s"].sum() / 60),
+        }
 
     def _stream_columns(self, scheduler: int) -> Row:
         sums = self._vehicles.sums(scheduler)

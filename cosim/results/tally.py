@@ -5,6 +5,7 @@ import hashlib
 from cosim.results import rows
 from cosim.results.columns import Columns
 from cosim.results.kinds import reactive_label, scheduler_kinds
+from cosim.results.spectrum import spectrum_notes
 from cosim.results.summary import Totals
 from cosim.simulation.credit import PeriodResult
 from cosim.simulation.simulator import Simulator
@@ -39,6 +40,13 @@ class Tally:
         self.planners.update(label for label, credit in result.credits.items() if credit.shares)
         self.traffic_digest.update(period.on_road_m.tobytes())
         return {"periods.csv": periods, "vehicles.csv": vehicles}
+
+    def notes(self) -> list[str]:
+        """What the run says of its model and its inputs, and of the spectrum that its schedulers have used."""
+        stations = self.simulator.scene_maker.stations
+        station_blocks = stations.blocks[: stations.n_serving].tolist()
+        radio = self.simulator.job.scenario.radio
+        return self.simulator.notes + spectrum_notes(self.totals.rows(), radio, station_blocks)
 
     def warnings(self, finished: bool = True) -> list[str]:
         """The run's warnings so far. Some can be given only when it has `finished`."""

@@ -29,6 +29,8 @@ _SUMS = np.dtype(
         ("worse_off", float),  # The rows in which it got less than with no relaying.
         ("counted_bits", float),  # Realized in the rows that count.
         ("realized_bits", float),  # Realized in all its rows.
+        ("forwarded_bits", float),  # Handed over to others, as a relay.
+        ("handovers", float),
         ("active_s", float),
         ("stall_s", float),
         ("predicted_stall_s", float),
@@ -99,6 +101,8 @@ class VehicleSums:
             "worse_off": bits < rows["noncoop_bits"],
             "counted_bits": np.where(counts, bits, 0),
             "realized_bits": bits,
+            "forwarded_bits": np.nan_to_num(rows["forwarded_bits"]),
+            "handovers": np.nan_to_num(rows["handovers"]),
             "active_s": active_s,
             "stall_s": np.nan_to_num(rows["stall_s"]),
             "predicted_stall_s": np.nan_to_num(rows["predicted_stall_s"]),
@@ -138,6 +142,8 @@ class VehicleSums:
             "realized_bits": sums["realized_bits"].astype(np.int64),
             "stall_s": sums["stall_s"].round(6) if self._demand.rate_mbps else np.full(len(sums), np.nan),
             "download_s": np.where(sums["downloads"] > 0, sums["download_s"], np.nan),
+            "forwarded_bits": sums["forwarded_bits"].astype(np.int64),
+            "handovers": sums["handovers"].astype(np.int64),
         }
         return {name: column[duration_s > 0] for name, column in columns.items()}
 

@@ -105,6 +105,8 @@ class RunWriter:
             with suppress(OSError):
                 self._copy_sumo_files()
             info = self._info | self._info_so_far(finished=status == "complete")
+            if self.tally:
+                info["notes"] = self.tally.notes()  # They need the summary, which is too slow to work out each period.
             self._folder.finish(info | {"status": status, "error": error}, tables)
 
     def _final_tables(self) -> dict[str, str]:
