@@ -23,6 +23,9 @@ _STEP_DB = 0.05
 _FURTHEST_LEVEL_DB = 30.0
 # A rate with a lowest level gives nothing below this, in bit/s/Hz, where hardly a block in a million would arrive.
 _LEAST_EFFICIENCY = 1e-7
+# A smaller share of lost blocks counts as none. Strong links then have exactly the top rate and tie by rule, where
+# otherwise they would differ by so little that rounding could rank them.
+_NEGLIGIBLE_LOSS = 2e-4
 
 
 @lru_cache(maxsize=16)
@@ -44,7 +47,8 @@ def _arriving_share(order: float, margin_db: Floats) -> Floats:
     """The chance [...] that the faded SINR meets a threshold which lies this far below its mean."""
     from scipy.special import gammaincc
 
-    return np.asarray(gammaincc(order, order * linear(-margin_db)))
+    arriving = gammaincc(order, order * linear(-margin_db))
+    return np.where(arriving > 1 - _NEGLIGIBLE_LOSS, 1.0, arriving)
 
 
 def _best_of_steps(rate: Rate, order: float, sinr_db: Floats) -> Floats:
