@@ -65,7 +65,7 @@ def network(position_m, preset="tr37885_urban", outlines=(BOX,), velocity_mps=0,
     return Network.from_snapshot(position_m, velocity_mps, radio=Radio.preset(preset), buildings=buildings, **more)
 
 
-def test_a_blocked_link_takes_the_twin_law_and_no_loss_from_vehicles():
+def test_a_blocked_link_takes_the_nlos_law_and_no_loss_from_vehicles():
     snr_db = network([(0, 0), (100, 0), (1000, 0)]).v2v_snr_db([0, 0], [1, 2], [0.0])[:, 0]
     clear_db = network([(0, 0), (1, 0)], outlines=()).v2v_snr_db([0], [1], [0.0])[0, 0]
     log_ghz = np.log10(Radio.preset("tr37885_urban").v2v.carrier_ghz)
@@ -86,7 +86,8 @@ def test_a_passing_vehicle_is_blocked_for_just_the_time_that_it_is_behind():
 
 
 def test_buildings_choose_the_station_and_shield_from_the_others():
-    clear, blocked = (network([(50, 0)], outlines=own, stations_m=[(0, 0), (150, 0)]) for own in ((), (BOX,)))
+    aside = np.add(BOX, (0, 500))  # With no building at all, the line of sight would be by chance.
+    clear, blocked = (network([(50, 0)], outlines=[own], stations_m=[(0, 0), (150, 0)]) for own in (aside, BOX))
     assert (clear.station_of[0], blocked.station_of[0]) == (0, 1)
     assert blocked.v2i_bps([1], [0], [0.0]) > 2 * clear.v2i_bps([1], [0], [0.0])
 

@@ -37,11 +37,11 @@ def test_any_times_give_what_each_gives_alone(times_s, buildings):
     assert_allclose(network.tracks_m(times_s)[:, some], alone(network.tracks_m), rtol=1e-12)
     snr_db = network.v2v_snr_db(everyone, everyone[::-1], times_s)
     assert_allclose(snr_db[:, some], alone(lambda at_s: network.v2v_snr_db(everyone, everyone[::-1], at_s)), atol=1e-3)
-    rate_bps = network.v2i_bps(5, everyone, times_s)[:, some]
-    alone_bps = alone(lambda at_s: network.v2i_bps(5, everyone, at_s))
-    # Weak interferers are sampled coarsely, which may tip an SINR over one of the rate's thresholds.
-    assert np.mean(rate_bps != alone_bps) < 0.02
-    assert rate_bps.sum() == pytest.approx(alone_bps.sum(), rel=0.005)
+    # Weak interferers are sampled coarsely.
+    sinr_db = network.v2i_sinr_db(5, everyone, times_s)
+    assert_allclose(sinr_db[:, some], alone(lambda at_s: network.v2i_sinr_db(5, everyone, at_s)), atol=0.05)
+    rate_bps = network.v2i_bps(5, everyone, times_s)
+    assert_allclose(rate_bps[:, some], alone(lambda at_s: network.v2i_bps(5, everyone, at_s)), rtol=0.01, atol=1e3)
 
 
 def checked(**columns):
