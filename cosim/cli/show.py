@@ -33,6 +33,8 @@ def run(tally: "Tally") -> None:
         say("")
         cells = {row["scheduler"]: [METRICS[metric].show(row[metric]) for metric in shown.metrics] for row in rows}
         _table_by_scheduler(shown.metrics, cells, tally.planners)
+        if shown.name == "summary":
+            _relaying(rows, notes=[note for note in tally.notes() if note not in simulator.notes])
         paragraph(shown.note)
     _gap(simulator, rows)
     if FITTED_NOTE in simulator.notes:
@@ -53,6 +55,16 @@ def _about_run(simulator: "Simulator", row: dict[str, Any]) -> str:
     if n_cells > 1:
         about += f" Rates are summed over the {n_cells} cells."
     return about
+
+
+def _relaying(rows: list[dict[str, Any]], notes: Sequence[str] = ()) -> None:
+    """Print what the gains in a table have cost. `notes` are any further sentences about the spectrum."""
+    from cosim.results.relaying_words import relaying_in_words
+
+    text = " ".join([relaying_in_words(rows), *notes]).strip()
+    if text:
+        paragraph(text)
+        say("")
 
 
 def _gap(simulator: "Simulator", rows: list[dict[str, Any]]) -> None:
@@ -130,6 +142,8 @@ def _point(point: "GridPoint", info: dict[str, Any]) -> None:
             metrics = [metric for metric in shown.metrics if metric != "predicted_mbps"]  # Intervals take its room.
             cells = {row["scheduler"]: [_estimate(row, metric) for metric in metrics] for row in point.means}
             _table_by_scheduler(metrics, cells, info["planners"])
+            if shown.name == "summary":
+                _relaying(point.means)
     for metric, by_verdict in point.standings():
         verdicts = "; ".join(f"{verdict}: {', '.join(names)}" for verdict, names in by_verdict.items())
         paragraph(f"{METRICS[metric].words} against {info['compare_to']}, {verdicts}.")

@@ -19,6 +19,7 @@ from cosim.results import metrics
 from cosim.results.figure_names import report_files
 from cosim.results.folders import MANIFESTS, read_manifest
 from cosim.results.ledger import Ledger, replace_files
+from cosim.results.relaying_words import relaying_in_words
 
 _PAGE_FOLDER = Path(__file__).with_name("page")
 # They are joined into one script, in this order.
@@ -136,6 +137,7 @@ def _environment() -> jinja2.Environment:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.filters |= {"fixed": metrics.fixed, "rate": metrics.rate}
     environment.globals["metrics"] = metrics
+    environment.globals["relaying_in_words"] = relaying_in_words
     return environment
 
 

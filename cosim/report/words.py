@@ -221,7 +221,7 @@ def _stations(scenario: Mapping[str, Any], cells: Cells) -> str:
         words += ", on one band"
     interferers = _count_interferers(scenario, cells)
     if interferers:
-        noun = "interfering site" if cell.get("sectors", 1) > 1 else "interfering station"
+        noun = "interfering site" if cell["sectors"] > 1 else "interfering station"
         words += f", and {count_of(interferers, noun)}"
     return words
 
@@ -284,7 +284,7 @@ def _unusual_settings(scenario: Mapping[str, Any]) -> Iterator[str]:
             yield setting(f"gps.{key}", f"{value:g}")
     if scenario["predictor"] != "constant_velocity":
         yield setting("predictor", scenario["predictor"])
-    if scenario["cell"].get("load"):
+    if scenario["cell"]["load"]:
         yield setting("cell.load", f"{scenario['cell']['load']:g}")
     for key, share in scenario["fleet"].items():
         if share < 1:

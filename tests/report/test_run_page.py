@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import SHORT, cli, replay, saved, steady_traffic
+from helpers import ON_TRACE, SHORT, cli, replay, saved, steady_traffic
 from pages import HIDDEN_PX, page_only
 from playwright.sync_api import expect
 
@@ -75,6 +75,17 @@ def test_labels_change_no_leader_no_look_and_no_replay(opened):
         assert "oracle" not in leaders
         assert remark == "oracle knows the true tracks, so it is a ceiling, not a real scheduler."
         expect(page.locator("#scheduler")).to_have_value("paper")
+
+
+def test_what_was_relayed_is_said_beside_the_gains(opened):
+    printed = cli(*ON_TRACE, "--schedulers", "noncoop,msrs", "--no-report", "--out", "out").stdout
+    vehicles = cosim.load("out").vehicles.query("scheduler == 'msrs'")
+    aided_pct = 100 * vehicles.realized_bits[vehicles.role == "aided"].sum() / vehicles.realized_bits.sum()
+    sentence = f"Bits that came through a relay, and so also used the V2V band: msrs {aided_pct:.1f}%."
+    assert f"{sentence} Besides a station's" in " ".join(printed.split())
+    page_only()
+    with opened() as page:
+        expect(page.locator("#relaying")).to_have_text(sentence)
 
 
 def test_a_share_of_trips_comes_with_their_number(opened):
