@@ -3,7 +3,7 @@
 import inspect
 import typing
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeGuard
 
 from cosim.errors import InputError, suggest
 from cosim.plugins.code import Plugin
@@ -12,6 +12,8 @@ from scheduler.transmissions import check_slots
 
 # The longest time that a built-in scheduler's parameter may give. A horizon's memory grows with its length.
 _MOST_S = 600
+# The widest margin that one may give. Beyond it, no link would have any rate.
+_MOST_DB = 100
 # Arguments of built-in schedulers that take an object, which a scenario cannot give.
 _ONLY_FROM_PYTHON = ("tuning",)
 # The positional arguments with which the code of each role is called.
@@ -58,16 +60,23 @@ def check_params(role: str, name: str, plugin: Plugin, params: Mapping[str, Any]
 
 
 def _check_value(key: str, value: object, parameter: inspect.Parameter) -> None:
-    """Built-in schedulers take a number of slots, a time, or one of a few words."""
+    """Built-in schedulers take a number of slots, a margin, a time, or one of a few words."""
     if parameter.name == "slots":
         try:
             check_slots(value, MAX_SLOTS)
         except ValueError as error:
             raise InputError(f"{key.removesuffix('slots')}{error}.") from None
+    elif parameter.name.endswith("_db"):
+        if not _is_number(value) or not 0 <= value <= _MOST_DB:
+            raise InputError(f"{key} = {value!r} must be a number of dB, from 0 to {_MOST_DB:g}.")
     elif parameter.annotation is float:
-        if isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value <= _MOST_S:
+        if not _is_number(value) or not 0 < value <= _MOST_S:
             raise InputError(f"{key} = {value!r} must be a number of seconds, above 0 and at most {_MOST_S:g}.")
     else:
         choices = typing.get_args(parameter.annotation)
         if value not in choices:
             raise InputError(f"{key} = {value!r} is unknown. {suggest(str(value), choices)}")
+
+
+def _is_number(value: object) -> TypeGuard[float]:
+    return isinstance(value, int | float) and not isinstance(value, bool)
