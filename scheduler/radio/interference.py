@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.arrays import Floats, Indices, row_sums, sums
+from scheduler.arrays import Flags, Floats, Indices, row_sums, sums
 
 Levels = Callable[[Indices, Indices], Floats]
 """From some senders and some samples to what each leaves [sender, sample] at its victim, in units of the noise."""
@@ -29,7 +29,7 @@ class _CoarseRound(NamedTuple):
     weak_share: float
 
 
-def interference(levels: Levels, victim: Indices, n_victims: int, times_s: Floats, is_exact: bool) -> Floats:
+def interference(levels: Levels, victim: Indices, n_victims: int, times_s: Floats, is_exact: Flags | bool) -> Floats:
     """The sum of all senders at each victim.
 
     Parameters
@@ -41,8 +41,8 @@ def interference(levels: Levels, victim: Indices, n_victims: int, times_s: Float
     n_victims : int
     times_s : array [time]
         Rising.
-    is_exact : bool
-        Whether even weak senders must be worked out at all times.
+    is_exact : array of bool [sender], or bool
+        For each sender or for all: whether it must be worked out at all times, even if it seems weak.
 
     Returns
     -------
@@ -52,14 +52,15 @@ def interference(levels: Levels, victim: Indices, n_victims: int, times_s: Float
     n_times = len(times_s)
     total = np.zeros((n_victims, n_times))
     senders = np.arange(len(victim))
-    for n_samples, weak_share in [] if is_exact else _coarse_rounds(times_s):
+    may_be_coarse = ~np.broadcast_to(is_exact, len(victim))
+    for n_samples, weak_share in _coarse_rounds(times_s) if may_be_coarse.any() else []:
         # The times are cut into equal parts, and the sample in the middle of each stands for all of it.
         middles = (2 * np.arange(n_samples) + 1) * n_times // (2 * n_samples)
         part_of_time = np.arange(n_times) * n_samples // n_times
         coarse = levels(senders, middles)
         their_victim = victim[senders]
         least_total = 1 + total.min(axis=1) + sums(their_victim, coarse.min(axis=1), n_victims)
-        is_weak = coarse.max(axis=1) < weak_share * least_total[their_victim]
+        is_weak = may_be_coarse[senders] & (coarse.max(axis=1) < weak_share * least_total[their_victim])
         total += row_sums(their_victim[is_weak], coarse[is_weak], n_victims)[:, part_of_time]
         senders = senders[~is_weak]
     return total + row_sums(victim[senders], levels(senders, np.arange(n_times)), n_victims)

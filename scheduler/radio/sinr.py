@@ -2,17 +2,21 @@
 
 import numpy as np
 
-from scheduler.arrays import Floats, Indices, chunks
+from scheduler.arrays import Flags, Floats, Indices, chunks, length
 from scheduler.radio.channel import Channel
 from scheduler.radio.interference import interference
 from scheduler.radio.path_loss import ANTENNA_HEIGHT_M
 from scheduler.radio.positions import CHUNK, Antennas, Positions
 from scheduler.radio.rates import linear
+from scheduler.radio.stations import Stations
 
 # With at most this many times, it is quickest to work out every station at every vehicle.
 _FEW_TIMES = 3
 # About this many stations are strong enough at a vehicle to be worked out at all times. It only sizes the chunks.
 _STRONG_STATIONS = 8
+# The nulls below a sector's beam reach the ground within this many heights of its mast.
+_NULLS_IN_HEIGHTS = 10
+_FASTEST_MPS = 50.0
 
 
 def v2i_sinr_db(
@@ -96,5 +100,16 @@ def _over_time_db(
         receivers = Antennas(positions, vehicle[link], samples, ANTENNA_HEIGHT_M, is_single=True)
         return linear(channel.v2i_snr_db(interferer[senders], receivers)) * overlap[senders]
 
-    over_noise = interference(levels, victim, len(vehicle), positions.times_s[:n_times], is_exact)
+    times_s = positions.times_s[:n_times]
+    at_all_times: Flags | bool = is_exact
+    if not is_exact and channel.stations.is_sector.any():
+        starts_m = positions.tracks_m[vehicle, first_sample]
+        at_all_times = _is_near_sector(channel.stations, interferer, starts_m[victim], times_s[-1] - times_s[0])
+    over_noise = interference(levels, victim, len(vehicle), times_s, at_all_times)
     return np.asarray(snr_db - 10 * np.log10(1 + over_noise))
+
+
+def _is_near_sector(stations: Stations, station: Indices, starts_m: Floats, seconds: float) -> Flags:
+    """Whether [link] a vehicle may pass the nulls below a sector's beam, where a strong signal is weak for a moment."""
+    reach_m = _NULLS_IN_HEIGHTS * stations.height_m[station] + _FASTEST_MPS * seconds
+    return np.asarray(stations.is_sector[station] & (length(starts_m - stations.xy_m[station]) < reach_m))

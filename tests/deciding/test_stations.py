@@ -237,3 +237,11 @@ def test_a_problem_by_hand_agrees_with_the_reference_at_its_first_snapshot():
 def test_an_impossible_table_is_refused(columns, message):
     with pytest.raises(ValueError, match=message):
         Stations.of([[0, 0], [100, 0]], **columns)
+
+
+def test_a_sector_is_not_taken_for_weak_while_a_vehicle_passes_its_null():
+    stations = in_sectors(Stations.of([[-866, -47], [866, -47]]), 3)
+    network = Network.from_snapshot([[752.13, -2]], [[36.92, 0]], stations=stations)
+    times_s = np.linspace(0, 1, 101)
+    one_by_one_db = [network.v2i_sinr_db(5, 0, [time_s])[0] for time_s in times_s]
+    assert_allclose(network.v2i_sinr_db(5, 0, times_s), one_by_one_db, atol=0.1)
