@@ -104,14 +104,15 @@ def _possibly_edited(manifest: Path, info: dict[str, Any]) -> dict[str, str]:
     """Older folders kept no digests. An empty digest matches no content, so such a file is never replaced.
 
     The manifest was written last, so a younger file has been edited. The scenarios of a placement are meant to be
-    edited, so none of them is trusted.
+    edited, so none of them is trusted. In format 1 the report came after the manifest, so its age says nothing.
     """
     written_s = manifest.stat().st_mtime + _COPYING_S
     edited = [answer["file"] for answer in info.get("answers", {}).values()]
     if info["status"] != "running":
         for name in info["files"]:
             file = manifest.parent / str(name)
-            if file.is_file() and file.stat().st_mtime > written_s:
+            is_drawn_later = info["format"] == 1 and str(name).startswith(("figures/", "report.html"))
+            if file.is_file() and file.stat().st_mtime > written_s and not is_drawn_later:
                 edited.append(name)
     return dict.fromkeys(edited, "")
 
