@@ -110,7 +110,7 @@ def _vehicle_columns(result: PeriodResult, credit: Credit, demand: DemandSection
         "active_s": _rounded(active_s(result.truth), 6),
         "buffered_s": np.where(plays, _rounded(credit.before.buffered_s, 2), np.nan),
         "download_s": _rounded(credit.after.download_s, 4),
-        "forwarded_bits": round_bits(sums(credit.pairs.relay, credit.pairs.realized_bits, len(vehicles))),
+        "forwarded_bits": round_bits(sums(credit.pairs.relay, credit.pairs.realized_bits.astype(float), len(vehicles))),
         "handovers": credit.after.connections.handovers,
     }
     return _only(columns, _has_row(result, credit, demand))
