@@ -6,7 +6,16 @@ from collections.abc import Iterator
 import tomli_w
 
 from cosim.scenario.layers import Key, leaves
-from cosim.scenario.schema import MAX_RADIUS_M, MAX_STATIONS, MAX_VEHICLES, Drops, Highway, Scenario, Trace
+from cosim.scenario.schema import (
+    MAX_RADIUS_M,
+    MAX_STATIONS,
+    MAX_VEHICLES,
+    STATION_KEYS,
+    Drops,
+    Highway,
+    Scenario,
+    Trace,
+)
 from scheduler.radio.bands import LEAST_FADING_ORDER, building_loss_of
 from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES, require_mast
 
@@ -69,8 +78,11 @@ def _of_demand(scenario: Scenario) -> Faults:
 def _of_stations(scenario: Scenario) -> Faults:
     traffic = scenario.traffic
     cell = scenario.cell
-    if cell.stations_m and cell.stations_lonlat:
-        yield ("cell",), "give cell.stations_m or cell.stations_lonlat, not both."
+    ways = [f"cell.{key}" for key in STATION_KEYS if getattr(cell, key)]
+    if len(ways) > 1:
+        yield ("cell",), f"give {ways[0]} or {ways[1]}, not both."
+    if cell.sites and isinstance(traffic, Drops):
+        yield ("cell", "sites"), "drops are placed around one station, so they cannot use cell.sites. Leave it out."
     stations = cell.stations_m or cell.stations_lonlat or ()
     if len(set(stations)) < len(stations):
         yield ("cell",), "two stations stand at the same point. Remove one, or for sectors set cell.sectors."

@@ -35,6 +35,8 @@ Key = tuple[str, ...]
 
 MAX_SCENARIO_BYTES = 1 << 20
 _MAX_DEPTH = 20
+# Real sites do not all see the road, as those of the default preset do.
+_PRESET_WITH_SITES = "tr38901_rural"
 
 
 class Layer(NamedTuple):
@@ -212,6 +214,12 @@ def table(tree: Tree, name: str) -> Tree:
     return found if isinstance(found, dict) else {}
 
 
+def preset_of(settings: Tree) -> object:
+    """The name of the preset that the settings give, or else of their default one."""
+    default = _PRESET_WITH_SITES if table(settings, "cell").get("sites") else DEFAULT_PRESET
+    return table(settings, "radio").get("preset", default)
+
+
 def preset_settings(name: object) -> dict[Key, Tree]:
     """The defaults that a preset gives to each table. An unknown name is reported later, by the schema."""
     preset = PRESETS.get(str(name), PRESETS[DEFAULT_PRESET])
@@ -233,6 +241,15 @@ def _drop_outdated(base: Tree, changes: Tree) -> None:
     if new_ways:
         for key in set(STATION_KEYS) - new_ways:
             table(base, "cell").pop(key, None)
+    if table(changes, "cell").get("sites") and not table(base, "cell").get("sites"):
+        _drop_radius_of_preset(base)
+
+
+def _drop_radius_of_preset(base: Tree) -> None:
+    """A stored scenario states its preset's radius, which is no default for a table of sites."""
+    cell = table(base, "cell")
+    if cell.get("radius_m") == preset_settings(preset_of(base))["cell",]["radius_m"]:
+        del cell["radius_m"]
 
 
 def _drop_keys_of_old_kind(traffic: Tree, new_kind: object) -> None:
@@ -248,7 +265,7 @@ def _drop_keys_of_old_kind(traffic: Tree, new_kind: object) -> None:
 
 def _drop_keys_of_old_preset(base: Tree, new_preset: object) -> None:
     """The keys in which the two presets differ are dropped. A cell of the user's own stays."""
-    old_settings = preset_settings(table(base, "radio").get("preset"))
+    old_settings = preset_settings(preset_of(base))
     for path, new_defaults in preset_settings(new_preset).items():
         inherited = reduce(table, path, base)
         for key, new_default in new_defaults.items():

@@ -1,5 +1,6 @@
 """Merged settings to a Scenario: fill in what depends on other keys, and check how the keys fit together."""
 
+import math
 import os
 from collections.abc import Mapping
 from functools import reduce
@@ -14,7 +15,7 @@ from cosim.plugins.code import ROLES, Code
 from cosim.scenario.conflicts import Faults, conflicts
 from cosim.scenario.explain import explain
 from cosim.scenario.frames import kept_name
-from cosim.scenario.layers import Key, Layer, Tree, locate, merge, origin_of, preset_settings, table
+from cosim.scenario.layers import Key, Layer, Tree, locate, merge, origin_of, preset_of, preset_settings, table
 from cosim.scenario.schema import (
     FILE_KEYS,
     LANE_WIDTH_M,
@@ -90,7 +91,10 @@ def _as_list(value: object) -> list[Any]:
 
 
 def _apply_preset(settings: Tree) -> None:
-    for path, defaults in preset_settings(table(settings, "radio").get("preset")).items():
+    preset = table(settings, "radio").setdefault("preset", preset_of(settings))
+    if table(settings, "cell").get("sites"):
+        settings["cell"].setdefault("radius_m", math.inf)
+    for path, defaults in preset_settings(preset).items():
         above = reduce(table, path[:-1], settings)
         given = above.get(path[-1], {})
         if isinstance(given, dict):

@@ -62,9 +62,15 @@ Places = Annotated[tuple[Annotated[tuple[Longitude, Latitude], Strict(False)], .
 ColumnKey = str | Annotated[int, Field(ge=1)]
 
 
-STATION_KEYS = ("stations_m", "stations_lonlat")
+STATION_KEYS = ("stations_m", "stations_lonlat", "sites")
 """The keys of `[cell]` that say where the stations are. A scenario uses one of them."""
-FILE_KEYS = (("traffic", "file"), ("traffic", "activity_file"), ("traffic", "net_file"), ("buildings", "file"))
+FILE_KEYS = (
+    ("traffic", "file"),
+    ("traffic", "activity_file"),
+    ("traffic", "net_file"),
+    ("cell", "sites"),
+    ("buildings", "file"),
+)
 
 
 class Section(BaseModel):
@@ -196,12 +202,20 @@ class Cell(Section):
     stations_lonlat: Places | None = Field(
         None, min_length=1, max_length=MAX_STATIONS, description="The same as `[[longitude, latitude], ...]`."
     )
+    sites: str | None = Field(
+        None, description="Or a table or GIS file of stations, with their heights, sectors and carriers."
+    )
+    sites_crs: str | None = Field(
+        None, description="The coordinate system of `sites` and of a placement's candidates, such as `EPSG:27700`."
+    )
     sectors: int = Field(
         1, ge=1, le=6, description="How many sectors each station with no azimuth becomes. 3 face 30, 150 and 270°."
     )
     load: float = Field(0.0, ge=0, lt=1, description="The share of each station's time that other users take.")
     radius_m: float = Field(
-        ge=1, allow_inf_nan=True, description="Vehicles this near at a snapshot are members. `inf` sets no limit."
+        ge=1,
+        allow_inf_nan=True,
+        description="Vehicles this near at a snapshot are members. `inf`, the default with `sites`, sets no limit.",
     )
     height_m: float = Field(ge=0, le=10_000, description="Of the stations, above the vehicles' antennas.")
     shared_band: bool = Field(True, description="If false, each cell has both bands to itself.")

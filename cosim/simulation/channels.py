@@ -1,7 +1,7 @@
 """From a scenario's keys to its channel: the radio, the table of stations, and what stands between them."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,8 +17,11 @@ from scheduler.radio.bands import PRESETS
 from scheduler.radio.own_loss import LossError, OwnLoss
 from scheduler.radio.path_loss import ANTENNA_HEIGHT_M
 from scheduler.radio.paths import Surroundings
-from scheduler.radio.sectors import in_sectors
-from scheduler.radio.stations import Stations
+from scheduler.radio.sectors import in_sectors, with_spread_azimuths
+from scheduler.radio.stations import BLOCKS_PER_MHZ, Stations
+
+if TYPE_CHECKING:
+    from cosim.traffic.sites.placing import Sites
 
 # In a grid of hexagons, each station has this many neighbours, at twice its radius.
 _N_NEIGHBOURS = 6
@@ -34,27 +37,87 @@ def has_default_neighbours(scenario: Scenario) -> bool:
     return is_lone and has_spacing and cell.interferers_m is None and PRESETS[scenario.radio.preset].has_neighbours
 
 
-def stations_of(scenario: Scenario, traffic: Traffic) -> Stations:
-    """The table of a scenario's stations in the traffic's metres, with those that only interfere."""
+def stations_of(scenario: Scenario, traffic: Traffic, radio: Radio) -> tuple[Stations, list[str]]:
+    """The table of a scenario's stations in the traffic's metres, with those that only interfere, and notes on it.
+
+    The stations are the rows of `traffic.sites` that matter under this radio, or else the points `traffic.stations_m`.
+    """
+    if traffic.sites:
+        return _stations_of_table(scenario, traffic, traffic.sites, radio)
     cell = scenario.cell
     serving_m = np.array(traffic.stations_m, dtype=float)
     interferers_m = np.array(cell.interferers_m or (), dtype=float).reshape(-1, 2)
     if has_default_neighbours(scenario):
         angles_rad = np.arange(_N_NEIGHBOURS) * 2 * np.pi / _N_NEIGHBOURS
         interferers_m = serving_m + 2 * cell.radius_m * np.stack([np.cos(angles_rad), np.sin(angles_rad)], axis=1)
+    return in_sectors(_stations_at(scenario, traffic, serving_m, interferers_m), cell.sectors), []
+
+
+def _stations_of_table(
+    scenario: Scenario, traffic: Traffic, sites: "Sites", radio: Radio
+) -> tuple[Stations, list[str]]:
+    from cosim.simulation.weak_sites import without_weak_sites  # These load Shapely.
+    from cosim.traffic.sites.reach import Road
+
+    cell = scenario.cell
+    name = sites.path.name
+    interferers_m = np.array(cell.interferers_m or (), dtype=float).reshape(-1, 2)
+    given = _stations_at(
+        scenario,
+        traffic,
+        sites.xy_m,
+        interferers_m,
+        ids=[*sites.ids, *(f"interferer {number}" for number in range(len(interferers_m)))],
+        height_m=sites.height_m,
+        power_dbm=sites.power_dbm,
+        azimuth_deg=sites.azimuth_deg,
+        tilt_deg=sites.tilt_deg,
+        carrier_ghz=sites.carrier_ghz,
+        blocks=BLOCKS_PER_MHZ * sites.bandwidth_mhz,
+        load=sites.load,
+    )
+    spread = with_spread_azimuths(given)
+    stations, weak_notes = without_weak_sites(in_sectors(spread, cell.sectors), radio, Road(traffic), name)
+
+    notes = [*sites.notes, *weak_notes]
+    spread_ids = {given.ids[row] for row in np.flatnonzero(spread.is_sector & ~given.is_sector)}
+    if n_spread := len(spread_ids.intersection(stations.ids)):
+        notes.append(
+            f"{n_spread:,} stations of {name} share a site and a carrier, and have no azimuth. They were taken for "
+            "sectors, spread evenly from north."
+        )
+    return stations, notes
+
+
+def _stations_at(
+    scenario: Scenario,
+    traffic: Traffic,
+    serving_m: Floats,
+    interferers_m: Floats,
+    ids: list[str] | None = None,
+    **own_columns: Floats,
+) -> Stations:
+    """Stations at these places [station, xy], with the scenario's keys for all that they do not have of their own.
+
+    `own_columns` are those of `Stations.of`, for the stations that serve, with NaN for what is not given.
+    """
+    cell = scenario.cell
     xy_m = np.concatenate([serving_m, interferers_m])
-    stations = Stations.of(
+    columns: dict[str, Any] = {"height_m": ANTENNA_HEIGHT_M + cell.height_m, "load": cell.load}
+    for name, own in own_columns.items():
+        values = np.append(own, np.full(len(interferers_m), np.nan))
+        columns[name] = np.where(np.isnan(values), columns.get(name, np.nan), values)
+    return Stations.of(
         xy_m,
         band=scenario.radio.v2i.build(),
-        height_m=ANTENNA_HEIGHT_M + cell.height_m,
-        load=cell.load,
+        ids=ids,
         serves=np.arange(len(xy_m)) < len(serving_m),
         radius_m=cell.radius_m,
         shared_band=cell.shared_band,
         seed=scenario.seed,
         on_globe_m=on_globe_m(traffic, xy_m),
+        **columns,
     )
-    return in_sectors(stations, cell.sectors)
 
 
 def on_globe_m(traffic: Traffic, xy_m: Floats) -> Floats | None:

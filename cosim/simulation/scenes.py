@@ -89,8 +89,9 @@ class SceneMaker:
         self._prediction = Prediction(job, traffic)
         self._needs_everyone = needs_everyone(job)
         self.radio = radio_of(job)
-        self.stations = stations_of(job.scenario, traffic)
-        surroundings, self.notes = surroundings_of(job.scenario, traffic)
+        self.stations, station_notes = stations_of(job.scenario, traffic, self.radio)
+        surroundings, map_notes = surroundings_of(job.scenario, traffic)
+        self.notes = [*station_notes, *map_notes]
         self.buildings = surroundings.buildings
         self.channel = Channel(self.radio, self.stations, surroundings)
 

@@ -292,8 +292,9 @@ def clock_of(job: Job, traffic: Traffic) -> Clock:
 
 
 def reach_m(job: Job) -> float:
-    """How far from its stations the job needs the vehicles."""
-    return math.inf if needs_everyone(job) else job.scenario.cell.radius_m
+    """How far from its stations the job needs the vehicles. A source of traffic knows no stations of a table."""
+    cell = job.scenario.cell
+    return math.inf if cell.sites or needs_everyone(job) else cell.radius_m
 
 
 @contextmanager

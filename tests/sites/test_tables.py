@@ -155,7 +155,7 @@ def test_tilts_that_all_point_upwards_are_noted():
         ("lon,lat\n1300,520", "line 2, column lon: '1300' is not from -180 to 180"),
         ("lon,lat\n13.4 W,52.5", "column lon: '13.4 W' is no number"),
         ("id,geom\nA,POINT(1 2)\nB,POINT(3)", "line 3, column geom: 'POINT.3.' is no point"),
-        ("x,y,height_m\n1,2,25\n1,2,0\n1,2,-3", "line 3, column height_m: '0' is not from 0.5 to 1000 m.* 1 more"),
+        ("x,y,height_m\n1,2,25\n1,2,0\n1,2,-3", "line 3, column height_m: '0' is not from 2 to 1000 m.* 1 more"),
         ("x,y,Height (ASL)\n1,2,250", "cannot tell the unit of the column 'Height .ASL.'"),
         ("x,y,power\n1,2,40", "column power: '40' could be in dBm or in watts"),
         ("x,y,power_w\n1,2,0", "column power_w: '0' is not from"),
@@ -176,7 +176,7 @@ def test_what_is_unclear_is_refused(text, message):
 
 @settings(max_examples=40)
 @for_any(
-    rows=st.lists(st.tuples(st.integers(-190_000, 190_000), st.integers(100, 9000)), min_size=1, max_size=5),
+    rows=st.lists(st.tuples(st.integers(-190_000, 190_000), st.integers(200, 9000)), min_size=1, max_size=5),
     separator=st.sampled_from(",;\t|"),
     decimal=st.sampled_from(".,"),
     order=st.permutations(["id", "x_m", "y_m", "height_m"]),

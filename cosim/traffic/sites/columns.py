@@ -67,11 +67,11 @@ QUANTITIES = {
     ),
     "lon": Quantity("lon longitude lng long sitelon sitelng sitelongitude", units=("deg",), least=-180, most=180),
     "lat": Quantity("lat latitude sitelat sitelatitude", units=("deg",), least=-90, most=90),
-    # Registers write 0 for a height that they do not know, so that is refused.
+    # The laws need a station above the vehicles' antennas. Registers write 0 for a height that they do not know.
     "height_m": Quantity(
         "height antennaheight antheight heightagl heightaboveground mastheight towerheight",
         units=_LENGTHS,
-        least=0.5,
+        least=2,
         most=1000,
     ),
     "power_dbm": Quantity(

@@ -15,11 +15,11 @@ import pandas as pd
 import shapely
 
 from cosim.errors import InputError
+from cosim.scenario.shapefiles import shapefile_parts
 from cosim.textfiles import parse_xml, read_blocks, read_text
 from cosim.traffic.sites.columns import recognize
 from cosim.traffic.sites.sheet import MAX_FILE_BYTES, Rows, Sheet, columns_of
 
-_SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 _GEOJSON_TYPES = ("FeatureCollection", "Feature", "Point")
 # GDAL gives every placemark these fields.
 _KML_FIELDS = ("description", "timestamp", "begin", "end", "altitudeMode", "tessellate", "extrude", "visibility")
@@ -90,18 +90,12 @@ def _copy(path: Path, copy: Path) -> None:
         return
     sources = {copy.suffix: path}
     if copy.suffix == ".shp":
-        sources |= _shapefile_parts(path)
+        sources |= shapefile_parts(path)
+        for needed in (".shx", ".dbf"):
+            if needed not in sources:
+                raise InputError(f"{path}: a Shapefile is several files, and {path.stem}{needed} is not beside it.")
     for suffix, source in sources.items():
         copy.with_suffix(suffix).write_bytes(b"".join(read_blocks(source, MAX_FILE_BYTES)))
-
-
-def _shapefile_parts(path: Path) -> dict[str, Path]:
-    """The other files of a Shapefile, by their suffixes."""
-    beside = {other.suffix.lower(): other for other in path.parent.iterdir() if other.stem == path.stem}
-    for needed in (".shx", ".dbf"):
-        if needed not in beside:
-            raise InputError(f"{path}: a Shapefile is several files, and {path.stem}{needed} is not beside it.")
-    return {suffix: beside[suffix] for suffix in _SHAPEFILE_PARTS if suffix in beside}
 
 
 def _check_kml(path: Path) -> None:

@@ -39,6 +39,29 @@ class Road:
         is_near[in_box[near]] = True
         return is_near
 
+    def sample(self, spacing_m: float, most: int) -> tuple[Floats, float]:
+        """Places all over the road: one in each square of a grid that it passes through.
+
+        Parameters
+        ----------
+        spacing_m : float
+            The side of a square. It is widened until there are at `most` so many places.
+        most : int
+
+        Returns
+        -------
+        places_m : array [place, xy]
+        spacing_m : float
+            The side that was used.
+        """
+        places_m = shapely.get_coordinates(shapely.segmentize(self._tree.geometries, spacing_m))
+        while True:
+            _, first_in_square = np.unique(places_m // spacing_m, axis=0, return_index=True)
+            places_m = places_m[first_in_square]
+            if len(places_m) <= most:
+                return places_m, spacing_m
+            spacing_m *= 2
+
     def extent(self) -> str:
         """Where the road is, in the user's own coordinates, for a message."""
         if not len(self._tree):
