@@ -14,6 +14,7 @@ from cosim.scenario.job import Job
 from cosim.scenario.layers import locate
 from cosim.scenario.resolve import activity_file, named_files, traffic_file
 from cosim.scenario.schema import Scenario, Sumo, Trace
+from cosim.scenario.shapefiles import shapefile_parts
 from cosim.scenario.sumo_config import read_config, with_includes
 from cosim.version import __version__
 
@@ -43,6 +44,8 @@ def input_files(scenario: Scenario) -> list[Path]:
     traffic = scenario.traffic
     files = _files_in(scenario.params)
     files += [locate(name, Path.cwd()) for name in named_files(scenario).values()]
+    if scenario.cell.sites:
+        files += shapefile_parts(locate(scenario.cell.sites, Path.cwd())).values()
     if isinstance(traffic, Sumo):
         files += with_includes(read_config(traffic_file(traffic)).inputs)
     if isinstance(traffic, Trace) and (activities := activity_file(traffic)):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,9 @@ from cosim.traffic.geo import Projection
 from cosim.traffic.maps.net import RoadMap
 from scheduler.arrays import Flags, Floats, Indices, Point
 from scheduler.radio.blockage import CAR_SIZE_M, TRUCK_SIZE_M
+
+if TYPE_CHECKING:
+    from cosim.traffic.sites.placing import Sites
 
 # SUMO's classes that are as high as a truck. All others are as high as a car.
 SUMO_TRUCK_CLASSES = (
@@ -196,6 +199,8 @@ class Traffic:
     """The caller's to set, in a scenario with a controller. It gets the `traci` module and the step's time."""
     trace_positions: Positions | None = None
     """Set for a trace."""
+    sites: "Sites | None" = None
+    """The rows of `cell.sites` that are within reach. `stations_m` is then empty."""
     is_loop: bool = False
     """Whether it is the built-in highway with its ends joined, on which each lap is a trip."""
 

@@ -34,11 +34,18 @@ def open_traffic(scenario: Scenario, gui: bool = False) -> Iterator[Traffic]:
     gui : bool
         Whether a live SUMO is shown in sumo-gui.
     """
+    table = None
+    if scenario.cell.sites:  # It is read first, so that a fault in it costs no SUMO its run.
+        from cosim.traffic.sites.opening import read_stations, stations_in_reach  # Loads pandas.
+
+        table = read_stations(scenario.cell)
     with _open_source(scenario, gui) as traffic:
         if scenario.traffic.track_end:
             traffic.tracks_vanish = scenario.traffic.track_end == "vanish"
         if not traffic.road_m and traffic.road_map:
             traffic.road_m = [[(x, y) for x, y in lane_m] for lane_m in traffic.road_map.roads.lanes_m]
+        if table:
+            traffic.sites = stations_in_reach(table, traffic)
         if scenario.traffic.kind not in ("highway", "drops"):
             traffic.notes.append(_VANISH_NOTE if traffic.tracks_vanish else _EXTRAPOLATE_NOTE)
         yield traffic

@@ -49,7 +49,7 @@ def require_station(name: str, scenario: Scenario) -> None:
 
 def is_off_road(traffic: Traffic, radius_m: float) -> bool:
     """Whether it is certain that no vehicle will come within `radius_m` of a station."""
-    if not traffic.is_live or not traffic.road_m:
+    if not traffic.is_live or not traffic.road_m or not traffic.stations_m:
         return False
     import shapely
 
