@@ -151,6 +151,7 @@ def test_text_in_a_kml_column_of_numbers_is_refused():
 @pytest.mark.parametrize(
     ("text", "crs", "message"),
     [
+        (geojson(point(0, 51)).replace('"Feature"', '"feature"'), None, "feature 1: its type"),
         (geojson(), None, "no points"),
         (geojson(point(0, 51), None), None, "feature 2: it has 0 points"),
         (geojson({"type": "MultiPoint", "coordinates": [[0, 51], [1, 51]]}), None, "feature 1: it has 2 points"),

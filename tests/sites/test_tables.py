@@ -54,6 +54,9 @@ def test_other_names_and_units_give_the_same_stations(text):
     [
         "x,y\n1200.5,-30\n40,8.25",
         "1200.5 -30\n40 8.25\n",
+        "x,y\n-,-\n1200.5,-30\n40,8.25",
+        "x_m,y_m\nm,m\n1200.5,-30\n40,8.25",
+        "Our masts\nWKT\nPOINT (1200.5 -30)\nPOINT (40 8.25)",
         "# x y\n1200.5 -30\n# 5 5\n40 8.25\n",
         "1200,5;-30\n40;8,25\n",
         "Our masts by x y\n\nName;Y (m);X (m)\r\nA;-30;1.200,5\r\n;;\r\nB;8,25;40\r\n",
@@ -120,6 +123,11 @@ def test_ids_default_to_the_number_of_the_row_and_are_made_distinct():
     assert "share an id were numbered, as in A/2" in sites.notes[-1]
 
 
+def test_ids_that_were_saved_as_floats():
+    assert from_text("id,x,y\n26378496.0,0,30\n,5,30").ids == ("26378496", "2")
+    assert from_text("id,x,y\n7.0,0,30\n7.1,5,30").ids == ("7.0", "7.1")
+
+
 def test_a_sector_that_is_listed_twice_counts_once():
     sites = from_text("id,x,y,azimuth\nA,0,30,90\nA,0,30,90\nB,0,30,360")
     assert sites.ids == ("A", "B") and sites.azimuth_deg.tolist() == [90, 0]
@@ -155,6 +163,9 @@ def test_tilts_that_all_point_upwards_are_noted():
         ("lon,lat\n1300,520", "line 2, column lon: '1300' is not from -180 to 180"),
         ("lon,lat\n13.4 W,52.5", "column lon: '13.4 W' is no number"),
         ("id,geom\nA,POINT(1 2)\nB,POINT(3)", "line 3, column geom: 'POINT.3.' is no point"),
+        ("id,geom\nA,POINT(1 2) m\nB,POINT(3 4)", "line 2, column geom"),
+        ("name,geom\nA,unknown\nB,POINT(3 4)", "line 2, column geom"),
+        ("A,POINT(1 2\nB,POINT(3 4)", "line 1, column 2"),
         ("x,y,height_m\n1,2,25\n1,2,0\n1,2,-3", "line 3, column height_m: '0' is not from 2 to 1000 m.* 1 more"),
         ("x,y,Height (ASL)\n1,2,250", "cannot tell the unit of the column 'Height .ASL.'"),
         ("x,y,power\n1,2,40", "column power: '40' could be in dBm or in watts"),

@@ -150,17 +150,18 @@ def _letters(text: str) -> str:
 
 def _meaning(name: str) -> _Meaning | None:
     known = _known_names()
-    meaning = known.get(_letters(name))
-    if meaning:
-        return meaning
+    of_whole = known.get(_letters(name))
     bracketed = re.fullmatch(r"([^\[(]+)([\[(].*[\])])", name.strip(), flags=re.DOTALL)
-    meaning = known.get(_letters(bracketed[1])) if bracketed else None
-    if not bracketed or not meaning:
-        return None
-    repeats_the_unit = meaning.unit is not None and meaning.unit == unit_of(bracketed[2])
-    if repeats_the_unit or meaning.role in _HAS_NO_OTHER_UNIT:
-        return meaning
-    return meaning._replace(unit=UNKNOWN_UNIT)
+    before_brackets = known.get(_letters(bracketed[1])) if bracketed else None
+    if not bracketed or not before_brackets:
+        return of_whole
+    # A name that has its unit already must not be joined to the brackets: "x_m (m)" is not in mm.
+    if before_brackets.unit is None and of_whole:
+        return of_whole
+    repeats_the_unit = before_brackets.unit is not None and before_brackets.unit == unit_of(bracketed[2])
+    if repeats_the_unit or before_brackets.role in _HAS_NO_OTHER_UNIT:
+        return before_brackets
+    return before_brackets._replace(unit=UNKNOWN_UNIT)
 
 
 @cache

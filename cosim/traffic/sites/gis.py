@@ -128,6 +128,10 @@ def _checked_geojson(path: Path) -> str:
         raise InputError(f"{path}: this JSON is nested too deeply to be GeoJSON.") from error
     if content.get("type") not in _GEOJSON_TYPES:
         raise InputError(f"{path}: this JSON is no GeoJSON FeatureCollection. Export the sites as one, or as CSV.")
+    features = content.get("features")
+    for number, feature in enumerate(features if isinstance(features, list) else [], start=1):
+        if not isinstance(feature, dict) or feature.get("type") != "Feature":  # GDAL would skip it in silence.
+            raise InputError(f'{path}, feature {number}: its type is not "Feature". Correct or remove it.')
     return json.dumps({"type": content["type"]} | content).replace("<", "\\u003c")
 
 

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -143,15 +144,22 @@ def _holds_words(sheet: Sheet, column: Column) -> bool:
 
 def _ids(sheet: Sheet, column: Column | None) -> Texts:
     """Each row's id, or else its number among the rows, from 1."""
-    fields = sheet.fields[column.place] if column else [""] * len(sheet.rows.labels)
-    ids = [" ".join(unescape(field).split()) or str(row + 1) for row, field in enumerate(fields)]
-    return np.array(ids, dtype=object)
+    fields = sheet.fields[column.place].tolist() if column else [""] * len(sheet.rows.labels)
+    # pandas writes whole numbers so, once their column has had a gap.
+    if all(re.fullmatch(r"\d+\.0", field) for field in fields if field):
+        fields = [field.removesuffix(".0") for field in fields]
+    return np.array([_on_one_line(unescape(field)) or str(row + 1) for row, field in enumerate(fields)], dtype=object)
+
+
+def _on_one_line(text: str) -> str:
+    """With one space for any white space or control characters, and accents written in one way."""
+    return re.sub(r"[\s\x00-\x1f\x7f]+", " ", unicodedata.normalize("NFC", text)).strip()
 
 
 def _unused_note(sheet: Sheet, columns: dict[str, Column]) -> list[str]:
     """Names the columns that were not used, so that a misspelt one is noticed."""
     used = {column.place for column in columns.values()}
-    unused = [" ".join(name.split()) for place, name in enumerate(sheet.names) if name and place not in used]
+    unused = [_on_one_line(name) for place, name in enumerate(sheet.names) if name and place not in used]
     if not unused:
         return []
     lacking = {QUANTITIES[role].names.split()[0]: role for role in RADIO_COLUMNS if role not in columns}

@@ -31,6 +31,7 @@ _TITLE_ROWS = 200
 _TITLE_CHARACTERS = 1 << 18
 # Well-known text. PostGIS puts the code of the coordinate system before it.
 _POINT = re.compile(r"(?i)(?:SRID=(\d+);)?((?:MULTI)?POINT ?Z?M? ?\([^A-DF-Z]*\))")
+_POINT_NAMES = ("wkt", "geom", "geometry", "thegeom", "point", "position", "location", "shape")
 _TOTALS = ("total", "totals", "sum")
 
 
@@ -123,18 +124,27 @@ def _naming_positions(separator: str, top: list[_Record]) -> _Header | None:
 
 
 def _above_points(separator: str, top: list[_Record]) -> _Header | None:
-    """The row above the first one that has a point in a field of its own."""
+    """The likeliest header above the first row that has a point in a field of its own."""
     for at, record in enumerate(top):
-        for place, field in enumerate(record.fields):
-            if not _POINT.fullmatch(field):
-                continue
-            if at == 0:
-                return _Header(separator, [f"{number + 1}" for number in range(len(record.fields))], 0, place)
-            above = at - 2 if at >= 2 and _is_units(top[at - 1].fields) else at - 1
-            header = _header_at(separator, top, above)
-            if place < len(header.names):
-                return header._replace(point_place=place)
+        places = [place for place, field in enumerate(record.fields) if _POINT.fullmatch(field)]
+        if not places:
+            continue
+        place = places[0]
+        # A row whose point is misspelt is no header. It must be left to the data, where it is an error.
+        headers = [
+            _header_at(separator, top, above)._replace(point_place=place)
+            for above in range(at)
+            if place < len(top[above].fields) and not re.search(r"(?i)POINT\W*\d", top[above].fields[place])
+        ]
+        numbered = _Header(separator, [str(number + 1) for number in range(len(record.fields))], 0, place)
+        return max(headers, key=_merit_above_points, default=numbered)
     return None
+
+
+def _merit_above_points(header: _Header) -> tuple[int, int]:
+    """How many of its names are known, and how many it has."""
+    n_known = len(columns.recognize(header.names)) + sum(plain(name) in _POINT_NAMES for name in header.names)
+    return n_known, sum(name != "" for name in header.names)
 
 
 def _of_two_bare_columns(separator: str, top: list[_Record]) -> _Header | None:
@@ -160,7 +170,9 @@ def _header_at(separator: str, top: list[_Record], at: int) -> _Header:
 
 
 def _is_units(fields: list[str]) -> bool:
-    return not re.search(r"\d", "".join(fields)) and any(columns.unit_of(field) for field in fields)
+    """A dash stands for no unit."""
+    text = "".join(fields)
+    return not text.strip("-") or (not re.search(r"\d", text) and any(columns.unit_of(field) for field in fields))
 
 
 def _is_comment(fields: list[str]) -> bool:

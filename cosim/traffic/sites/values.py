@@ -78,7 +78,7 @@ def refuse_faults(faults: list[Fault], rows: Rows, matters: Flags) -> None:
     fault = min(found, key=lambda fault: int(fault.is_wrong.argmax()))
     row = int(fault.is_wrong.argmax())
     n_others = np.count_nonzero(fault.is_wrong) - 1
-    others = f" So it is in {n_others:,} more of the rows." if n_others else ""
+    others = f" The same goes for {n_others:,} more of the rows." if n_others else ""
     raise rows.error(row, f"{fault.fields[row][:40]!r} {fault.problem}{others}", fault.column.name)
 
 
