@@ -38,30 +38,35 @@ def has_default_neighbours(scenario: Scenario) -> bool:
 
 
 def stations_of(scenario: Scenario, traffic: Traffic, radio: Radio) -> tuple[Stations, list[str]]:
-    """The table of a scenario's stations in the traffic's metres, with those that only interfere, and notes on it.
-
-    The stations are the rows of `traffic.sites` that matter under this radio, or else the points `traffic.stations_m`.
-    """
-    if traffic.sites:
-        return _stations_of_table(scenario, traffic, traffic.sites, radio)
-    cell = scenario.cell
-    serving_m = np.array(traffic.stations_m, dtype=float)
-    interferers_m = np.array(cell.interferers_m or (), dtype=float).reshape(-1, 2)
-    if has_default_neighbours(scenario):
-        angles_rad = np.arange(_N_NEIGHBOURS) * 2 * np.pi / _N_NEIGHBOURS
-        interferers_m = serving_m + 2 * cell.radius_m * np.stack([np.cos(angles_rad), np.sin(angles_rad)], axis=1)
-    return in_sectors(_stations_at(scenario, traffic, serving_m, interferers_m), cell.sectors), []
-
-
-def _stations_of_table(
-    scenario: Scenario, traffic: Traffic, sites: "Sites", radio: Radio
-) -> tuple[Stations, list[str]]:
+    """The stations of a run, and notes on them: `all_stations_of`, less a table's sites that are too weak to matter."""
+    stations = all_stations_of(scenario, traffic)
+    sites = traffic.sites
+    if sites is None:
+        return stations, []
     from cosim.simulation.weak_sites import without_weak_sites  # These load Shapely.
     from cosim.traffic.sites.reach import Road
 
+    stations, weak_notes = without_weak_sites(stations, radio, Road(traffic), sites.path.name)
+    return stations, [*sites.notes, *weak_notes, *_spread_notes(sites, stations)]
+
+
+def all_stations_of(scenario: Scenario, traffic: Traffic) -> Stations:
+    """A station or some sectors for each row of `traffic.sites`, or else for each point of `traffic.stations_m`.
+
+    They are in the traffic's metres, and those that only interfere follow them.
+    """
     cell = scenario.cell
-    name = sites.path.name
     interferers_m = np.array(cell.interferers_m or (), dtype=float).reshape(-1, 2)
+    if traffic.sites:
+        return in_sectors(_stations_of_table(scenario, traffic, traffic.sites, interferers_m), cell.sectors)
+    serving_m = np.array(traffic.stations_m, dtype=float)
+    if has_default_neighbours(scenario):
+        angles_rad = np.arange(_N_NEIGHBOURS) * 2 * np.pi / _N_NEIGHBOURS
+        interferers_m = serving_m + 2 * cell.radius_m * np.stack([np.cos(angles_rad), np.sin(angles_rad)], axis=1)
+    return in_sectors(_stations_at(scenario, traffic, serving_m, interferers_m), cell.sectors)
+
+
+def _stations_of_table(scenario: Scenario, traffic: Traffic, sites: "Sites", interferers_m: Floats) -> Stations:
     given = _stations_at(
         scenario,
         traffic,
@@ -76,17 +81,19 @@ def _stations_of_table(
         blocks=BLOCKS_PER_MHZ * sites.bandwidth_mhz,
         load=sites.load,
     )
-    spread = with_spread_azimuths(given)
-    stations, weak_notes = without_weak_sites(in_sectors(spread, cell.sectors), radio, Road(traffic), name)
+    return with_spread_azimuths(given)
 
-    notes = [*sites.notes, *weak_notes]
-    spread_ids = {given.ids[row] for row in np.flatnonzero(spread.is_sector & ~given.is_sector)}
-    if n_spread := len(spread_ids.intersection(stations.ids)):
-        notes.append(
-            f"{n_spread:,} stations of {name} share a site and a carrier, and have no azimuth. They were taken for "
-            "sectors, spread evenly from north."
-        )
-    return stations, notes
+
+def _spread_notes(sites: "Sites", stations: Stations) -> list[str]:
+    """Tells of the rows that were given an azimuth. Those that `cell.sectors` has split have other ids."""
+    without_azimuth = {sites.ids[row] for row in np.flatnonzero(np.isnan(sites.azimuth_deg))}
+    n_spread = sum(stations.ids[row] in without_azimuth for row in np.flatnonzero(stations.is_sector))
+    if not n_spread:
+        return []
+    return [
+        f"{n_spread:,} stations of {sites.path.name} share a site and a carrier, and have no azimuth. They were taken "
+        "for sectors, spread evenly from north."
+    ]
 
 
 def _stations_at(

@@ -15,8 +15,8 @@ FIRST_SECTOR_DEG = 30.0
 def with_spread_azimuths(stations: Stations) -> Stations:
     """Spread the stations that share a site and a carrier, and have no azimuth, evenly round that site.
 
-    Registers seldom give azimuths, and such stations would otherwise jam each other. They start at north, in the order
-    of their ids, so that the order of the rows changes nothing. One that is alone stays without a sector.
+    Registers seldom give azimuths, and such stations would otherwise jam each other. They start at north, in an order
+    that does not depend on that of the rows. One that is alone stays without a sector.
     """
     groups: defaultdict[tuple[int, float], list[int]] = defaultdict(list)
     for row in np.flatnonzero(~stations.is_sector).tolist():
@@ -24,10 +24,16 @@ def with_spread_azimuths(stations: Stations) -> Stations:
     azimuth_deg = stations.azimuth_deg.copy()
     for rows in groups.values():
         if len(rows) > 1:
-            # Shorter ids come first, so that 9 is before 10.
-            rows.sort(key=lambda row: (len(stations.ids[row]), stations.ids[row]))
+            rows.sort(key=lambda row: _order_round_site(stations, row))
             azimuth_deg[rows] = np.arange(len(rows)) * 360 / len(rows)
     return replace(stations, azimuth_deg=azimuth_deg)
+
+
+def _order_round_site(stations: Stations, row: int) -> tuple[list[float], int, str]:
+    """An id may be only the row's number, so it decides last. Shorter ids come first, so that 9 is before 10."""
+    columns = (stations.power_dbm, stations.height_m, stations.blocks, stations.load, stations.tilt_deg)
+    values = [float(column[row]) for column in (*columns, *stations.xy_m.T)]
+    return values, len(stations.ids[row]), stations.ids[row]
 
 
 def in_sectors(stations: Stations, sectors: int) -> Stations:

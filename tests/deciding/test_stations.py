@@ -168,7 +168,7 @@ def test_the_laws_take_the_users_height():
 
 
 def test_stations_with_no_azimuth_are_spread_by_site_and_carrier():
-    xy_m = [[0, 0], [3, 4], [0, 0], [0, 0], [500, 0], [0, 0], [0, 0]]
+    xy_m = [[0, 0], [0, 0], [3, 4], [0, 0], [500, 0], [0, 0], [0, 0]]
     columns = {"carrier_ghz": [2, 2, 2, 3, 2, 3, 2], "azimuth_deg": [*[np.nan] * 6, 77]}
     stations = Stations.of(xy_m, ids=["10", "9", "11", "a", "alone", "b", "stated"], **columns)
     assert_allclose(with_spread_azimuths(stations).azimuth_deg, [120, 0, 240, 0, np.nan, 180, 77])

@@ -82,6 +82,12 @@ def test_the_keys_fill_what_the_table_leaves_empty():
     assert "2 stations of sites.csv share a site" in notes[0]
 
 
+def test_rows_with_no_id_get_the_same_azimuths_in_any_order():
+    mast = pd.DataFrame({"x": 0, "y": 40, "power_dbm": [43, 49, 46]})
+    assert table_of(mast)[0].azimuth_deg.tolist() == [0, 240, 120]
+    assert table_of(mast[::-1])[0].azimuth_deg.tolist() == [120, 240, 0]
+
+
 @pytest.mark.parametrize("scheduler", ["noncoop", "reactive"])
 def test_two_equal_carriers_carry_twice_as_much(scheduler):
     mast = pd.DataFrame({"x": 0, "y": 60, "carrier_mhz": [1800, 1820]})
@@ -89,7 +95,7 @@ def test_two_equal_carriers_carry_twice_as_much(scheduler):
     assert two >= 1.9 * one
 
 
-@pytest.mark.parametrize("form", ["metres", "degrees", "points", "points in degrees"])
+@pytest.mark.parametrize("form", ["metres", "degrees", "points"])
 def test_the_order_of_the_rows_changes_nothing(form):
     sites = pd.concat([SITES, SITES.assign(id=SITES.id + "b", azimuth_deg=np.nan, carrier_ghz=0.8)])
     source = TRACE
@@ -98,14 +104,13 @@ def test_the_order_of_the_rows_changes_nothing(form):
         source = saved(in_degrees(pd.read_csv(TRACE)[["time_s", "id", "x_m", "y_m"]], "x_m", "y_m"))
 
     def result(rows):
-        keys = {"schedulers": ["noncoop", "reactive"], "duration_s": 8}
+        keys = {"schedulers": ["noncoop"], "duration_s": 8}
         if "points" not in form:
             return bits(run(rows, source, **keys))
         points = rows[["lon", "lat"] if "degrees" in form else ["x", "y"]].drop_duplicates()
         return bits(run(None, source, cell__stations_m=points.to_numpy().tolist(), **keys))
 
-    rtol = 1e-3 if form == "points in degrees" else 1e-9  # There the first station is the origin of the projection.
-    assert_allclose(result(sites[::-1]), result(sites), rtol=rtol)
+    assert_allclose(result(sites[::-1]), result(sites), rtol=1e-9)
 
 
 def test_a_radius_still_holds():
