@@ -37,6 +37,7 @@ JOB = {
     "settings": _option(list[str], "--set", "Override a scenario key. Repeatable.", "KEY=VALUE"),
     "schedulers": _option(str, "--schedulers", f"Built-in names, or {_OWN}.", "A,B"),
     "station": _option(list[str], "--station", "In the traffic's own coordinates. Repeatable.", "X,Y"),
+    "sites": _option(str, "--sites", "A table or GIS file of stations, with heights, sectors and more.", "FILE"),
     "predictor": _option(str, "--predictor", f"A built-in name, or {_OWN}.", "P"),
     "v2i_loss": _option(str, "--v2i-loss", "Your own path loss from a station.", _OWN),
     "v2v_loss": _option(str, "--v2v-loss", "Your own path loss between vehicles.", _OWN),
@@ -82,17 +83,29 @@ def names(text: str | None) -> list[str] | None:
     return found
 
 
-def overrides(settings: list[str] | None, stations: list[str] | None) -> dict[str, Any]:
-    """Dotted scenario keys and their values, from the text of each `--set` and each `--station`."""
+def overrides(settings: list[str] | None, stations: list[str] | None, sites: str | None = None) -> dict[str, Any]:
+    """Dotted scenario keys and their values, from the text of each `--set` and `--station`, and of `--sites`."""
+    if stations and sites is not None:
+        raise InputError("--station and --sites both give the stations. Add that station to the table as a row.")
     found: dict[str, Any] = {}
     for text in settings or ():
         key, value = _assignment("--set", text)
         found.pop(key, None)  # Later settings win, also over a whole table set in between.
         found[key] = _value(value)
     if stations:
-        found.pop("cell.stations_lonlat", None)
-        found["cell.stations_m"] = [_point(text) for text in stations]
+        _replace_stations(found, "cell.stations_m", [_point(text) for text in stations])
+    if sites is not None:
+        _replace_stations(found, "cell.sites", sites)
     return found
+
+
+def _replace_stations(keys: dict[str, Any], key: str, value: object) -> None:
+    """Give the stations by this key, in place of any other way in which `--set` gave them."""
+    from cosim.scenario.schema import STATION_KEYS
+
+    for other in STATION_KEYS:
+        keys.pop(f"cell.{other}", None)
+    keys[key] = value
 
 
 def grid(varied: list[str] | None) -> dict[str, list[Any]]:
@@ -152,7 +165,7 @@ def keys_and_code(given: Any) -> tuple[dict[str, Any], "Code"]:
     from cosim.plugins.code import ROLES, load_code
 
     others = {role: getattr(given, role) for role in ROLES if role != "scheduler"}
-    keys = overrides(given.settings, given.station)
+    keys = overrides(given.settings, given.station, given.sites)
     return load_code(keys, seed=given.seed, schedulers=given.schedulers, **others)
 
 

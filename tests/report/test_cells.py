@@ -1,8 +1,10 @@
 """The cells that maps draw, also for sectors and with no radius."""
 
+import pathlib
+
 import numpy as np
 import pytest
-from helpers import replay, saved, steady_traffic
+from helpers import cli, replay, saved, steady_traffic
 from matplotlib.path import Path
 from pages import page_only
 from playwright.sync_api import expect
@@ -45,3 +47,17 @@ def test_the_page_of_sectors_with_no_radius(opened):
         members = run.vehicles.query("scheduler == 'msrs' and period == 0 and station == 2")
         expect(page.locator("#counts")).to_contain_text(f"{len(members)} vehicle")
         expect(page.locator("#counts")).to_contain_text(f"in the cell of station {ids[2]}")
+
+
+def test_a_table_of_sites_replaces_the_stations_and_its_ids_stay_text(opened):
+    pathlib.Path("masts.csv").write_text("id,x,y,carrier_ghz\n<b>low,-200,-27,0.8\nhigh,-200,-27,2\neast,300,-27,2\n")
+    scenario = ("--scenario", saved(steady_traffic()), "--set", "cell.stations_m=[[0,0]]", "--schedulers", "noncoop")
+    assert "both give the stations" in cli(*scenario, "--sites", "masts.csv", "--station", "0,0", status=2).stderr
+    printed = cli(*scenario, "--sites", "masts.csv", "--no-report", "--out", "out").stdout
+    assert "summed over the 3 cells" in " ".join(printed.split())
+    page_only()
+    with opened() as page:
+        about = "3 stations on 2 sites from masts.csv, with no radius, on 2 carriers."
+        expect(page.locator("#about")).to_contain_text(about)
+        expect(page.locator("#road .station")).to_have_text(["station <b>low, high", "station east"])
+        expect(page.locator("#cells .point").first).to_contain_text("<b>low at x = -200 m, y = -27 m, on 0.8 GHz")
