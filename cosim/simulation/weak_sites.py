@@ -24,7 +24,7 @@ from scheduler.radio.stations import Stations
 # Sites are left out while their effects add up to less than this at every place. It is about 1% of a low rate.
 _NEGLIGIBLE_DB = 0.05
 # To keep to the limit on stations, more may be left out, but not if their effect is above this on average.
-_TOLERABLE_DB = 1.0
+_TOLERABLE_DB = 0.5
 # The road is sampled this finely, or more coarsely to keep to so many places and links. That takes a few seconds.
 _SPACING_M = 100.0
 _MOST_PLACES = 1000
@@ -91,7 +91,7 @@ def without_weak_sites(stations: Stations, radio: Radio, road: Road, name: str) 
             raise InputError(f"{name}: {problem}, and the limit is {MAX_STATIONS:,}. {fix}")
         note = (
             f"A run takes {MAX_STATIONS:,} stations, so the {n_left_out:,} of {name} that are weakest on the road were "
-            f"left out. That raises the mean SINR by up to {effect_db:.2f} dB."
+            f"left out. That raises the mean SINR by about {effect_db:.2f} dB."
         )
     return stations.take(np.flatnonzero(is_kept)), [note]
 
