@@ -44,11 +44,13 @@ def run(tally: "Tally") -> None:
 
 def _about_run(simulator: "Simulator", row: dict[str, Any]) -> str:
     """`row` is any row of the summary, since the traffic is the same for all."""
+    from cosim.results.metrics import rate
+
     scenario = simulator.job.scenario
     periods = "period" if simulator.periods == 1 else "periods"
     about = (
         f"{Path(simulator.job.name).name}, seed {scenario.seed}: {simulator.periods} scheduling {periods} of "
-        f"{scenario.period_s:g} s. On average a cell held {row['mean_vehicles']:.1f} vehicles, driving at "
+        f"{scenario.period_s:g} s. On average a cell held {rate(row['mean_vehicles'])} vehicles, driving at "
         f"{row['mean_speed_mps']:.1f} m/s. Of all vehicles with a radio, {row['covered_pct']:.0f}% were in a cell."
     )
     n_cells = simulator.scene_maker.stations.n_serving

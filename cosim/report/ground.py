@@ -36,8 +36,10 @@ class Ground(NamedTuple):
     lanes_m: list[Floats]
     buildings_m: list[Floats]
     cells: Cells
+    framed_m: Floats
+    """[station, xy]: the stations that every map must show."""
     corners_m: Floats
-    """[lower left and upper right, xy] of a box around all the traffic and the stations."""
+    """[lower left and upper right, xy] of a box around all the traffic and those stations."""
     is_road: bool
     """Whether the traffic keeps to one straight road."""
     turn: Floats
@@ -113,12 +115,18 @@ def ground_of(run: Run, folder: Path, traffic_m: Floats) -> Ground:
     """The ground of the run in `folder`. `traffic_m` is [point, xy]: places at which vehicles were."""
     road = read_road_map(folder)
     cells = Cells.of(run)
+    framed_m = cells.stations_m
+    # A table may cover a whole city, beside which the traffic would be a speck.
+    used = np.unique(run.vehicles["station"][run.vehicles["station"] >= 0])
+    if "sites" in run.scenario["cell"] and len(used):
+        framed_m = cells.stations_m[used]
     angle_rad = _road_angle_rad(traffic_m)
     return Ground(
         lanes_m=road.lanes_m,
         buildings_m=road.buildings_m,
         cells=cells,
-        corners_m=box_around(np.concatenate([traffic_m, cells.stations_m])),
+        framed_m=framed_m,
+        corners_m=box_around(np.concatenate([traffic_m, framed_m])),
         is_road=angle_rad is not None,
         turn=_rotation(angle_rad or 0.0),
     )

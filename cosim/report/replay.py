@@ -77,6 +77,7 @@ def _settings(run: Run, ground: Ground) -> dict[str, Any]:
         "is_road": ground.is_road,
         "turned_deg": round(float(np.degrees(turned_rad))),
         "stations": _placed_dm(ground, ground.cells.stations_m).tolist(),
+        "framed_stations": _placed_dm(ground, ground.framed_m).tolist(),
         "station_ids": ground.cells.ids,
         "antennas": _antennas(ground),
         "schedulers": run.summary["scheduler"].tolist(),

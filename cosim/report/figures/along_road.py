@@ -58,7 +58,7 @@ class Road(NamedTuple):
 def road_of(ground: Ground, centre_line_m: Floats, bin_m: float) -> Road:
     """Work out where the road passes through which cell. `centre_line_m` is [point, xy], in order along the road."""
     line_along_m = ground.along_m(centre_line_m)
-    stations_along_m = ground.along_m(ground.cells.stations_m)
+    stations_along_m = ground.along_m(ground.framed_m)
     known_m = np.concatenate([line_along_m, stations_along_m])
     places_m = np.linspace(known_m.min() - bin_m, known_m.max() + bin_m, _PLACES)
     places_across_m = np.interp(places_m, line_along_m, ground.across_m(centre_line_m))

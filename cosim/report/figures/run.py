@@ -35,6 +35,7 @@ from scheduler.arrays import length
 _MOST_SCATTER_POINTS = 400
 _DISTANCE_BINS = 12
 _EDGE_QUANTILE = 0.05
+# So many ticks fit along x if each has up to two digits.
 _MOST_STATION_TICKS = 15
 
 
@@ -234,5 +235,7 @@ def _draw_cells(table: pd.DataFrame, looks: Looks, x_label: str) -> Figure:
         axes.grid(False, axis="x")
     n_stations = table["station"].nunique()
     tick_every = n_stations // _MOST_STATION_TICKS + 1
+    if n_stations > 100:
+        tick_every *= 2
     all_axes[-1].set(xlabel=x_label, xticks=range(0, n_stations, tick_every), xlim=(-0.5, n_stations - 0.5))
     return figure

@@ -28,12 +28,12 @@ function extent() {
     box.bottom = Math.min(box.bottom, y);
     box.top = Math.max(box.top, y);
   };
-  for (const [x, y] of data.stations) take(x, y);
+  for (const [x, y] of data.framed_stations) take(x, y);
   trackPoints.x.forEach((x, at) => take(x, trackPoints.y[at]));
   // The radius is shown too, unless that would shrink the traffic to a speck.
   if (2 * data.radius_dm < 2.5 * Math.max(box.right - box.left, box.top - box.bottom)) {
     const across = data.is_road ? 0 : data.radius_dm;
-    for (const [x, y] of data.stations) {
+    for (const [x, y] of data.framed_stations) {
       take(x - data.radius_dm, y - across);
       take(x + data.radius_dm, y + across);
     }
