@@ -17,6 +17,7 @@ from cosim.plugins.code import Code
 from cosim.scenario.job import prepare
 from cosim.simulation.simulator import clock_of
 from cosim.studies.place.layouts import LayoutFinder
+from cosim.studies.place.offer import make_offer, new_rows
 from cosim.studies.place.visits import follow, visits_of
 from cosim.studies.place.workers import survey_of
 from cosim.traffic.sources import open_traffic, period_stream
@@ -65,7 +66,8 @@ def test_the_estimate_is_near_a_full_run_and_knows_that_entries_need_a_station()
         periods = period_stream(job.scenario, traffic, [clock_of(job, traffic)], np.inf)
         visits = visits_of(job, follow(job.scenario, (period for _, period in periods)))
     sites_m = SITES.to_numpy()
-    survey = survey_of(job, visits, sites_m, Surroundings())
+    offer = make_offer(None, new_rows(sites_m), needs_table=False)
+    survey = survey_of(job, traffic, offer, visits, Surroundings())
     best = LayoutFinder(survey, kept=0).best(3, relays=False)
     inner = (4, 5, 7)
     for layout, served_pct in ((best, 100), (inner, 0)):

@@ -16,7 +16,7 @@ from cosim.plugins.code import Code
 from cosim.plugins.packing import pack
 from cosim.processes.parallel import Failure, no_progress
 from cosim.results import provenance
-from cosim.results.writer import Tally
+from cosim.results.tally import Tally
 from cosim.scenario.job import prepare
 from cosim.simulation.simulator import Simulator
 from cosim.studies.sweeps.grid import grid_run
@@ -34,6 +34,7 @@ OTHER_VALUES = {
     "predictor": ["kalman", "route"],
     "params": [{"msrs": {"search": "bisection"}}],
     "cell.stations_m": [[[100, -20]]],
+    "cell.sites": ["other sites.csv"],
     "cell.interferers_m": [[[500, 0]]],
     "buildings.file": ["house.poly.xml"],
     "demand.area": ["cells", "road"],
@@ -41,13 +42,17 @@ OTHER_VALUES = {
     "radio.v2v.vehicle_blockage": [True, False],
 }
 # No scenario here can take these: they need a map in degrees, a download, or the user's code, which shares no pass.
-NOT_VARIED = {"cell.stations_lonlat", "demand.deadline_s", "controller"}
+NOT_VARIED = {"cell.stations_lonlat", "cell.sites_crs", "demand.deadline_s", "controller"}
 HOUSE = '<additional><poly id="h" type="building" shape="20,-15 90,-15 90,-8 20,-8 20,-15"/></additional>'
 
 
 def base_of(kind):
     """A short run, as its source and its keys."""
     Path("house.poly.xml").write_text(HOUSE)
+    Path("other sites.csv").write_text("x,y\n50,-30\n")
+    if kind == "trace with sites":
+        Path("sites.csv").write_text("x,y,azimuth_deg\n0,-27,80\n0,-27,280\n200,-450,\n")
+        return saved(steady_traffic()), COMMON | {"cell.sites": "sites.csv"}
     if kind == "trace":
         return saved(steady_traffic()), COMMON | {"cell.stations_m": [[0, -27]]}
     if kind == "sumo":
@@ -127,18 +132,19 @@ def assert_as_if_alone(source, keys, variants):
         assert found == alone(job), f"with {label} changed"
 
 
-LIVE = ["highway", "sumo"]
+# Changing each key on its own is slow for these.
+OTHERS = ["highway", "sumo", "trace with sites"]
 
 
-@pytest.mark.parametrize("kind", ["drops", "trace", *(pytest.param(kind, marks=pytest.mark.slow) for kind in LIVE)])
+@pytest.mark.parametrize("kind", ["drops", "trace", *(pytest.param(kind, marks=pytest.mark.slow) for kind in OTHERS)])
 def test_each_key_on_its_own(kind):
     source, keys = base_of(kind)
     assert_as_if_alone(source, keys, {key: {key: value} for key, value in changes(source, keys).items()})
 
 
-@pytest.mark.parametrize("kind", LIVE)
+@pytest.mark.parametrize("kind", OTHERS)
 def test_all_keys_that_share_a_pass_at_once(kind):
-    """Starting SUMO for every key is slow. If any of them moved the traffic, then so would all together."""
+    """If any of them moved the traffic, then so would all together."""
     source, keys = base_of(kind)
     shared = traffic_key(prepare(source, keys, Code()).scenario)
     together = {}

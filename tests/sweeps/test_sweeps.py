@@ -290,3 +290,11 @@ def test_the_baseline_is_msrs_under_any_label():
     grid = make_grid(["highway_2way"], {}, 1, None, keys, code)
     assert grid.compare_to == "theirs"
     assert grid.scheduler_kinds["theirs"]["built_in"] == "msrs"
+
+
+def test_a_changed_table_of_sites_is_not_resumed():
+    def key(height_m):
+        Path("sites.csv").write_text(f"x,y,height_m\n0,-27,{height_m}\n")
+        return make_grid([TRACE], {}, 1, None, {"cell.sites": "sites.csv"}, Code()).runs[0].key
+
+    assert key(20) == key(20) != key(30)

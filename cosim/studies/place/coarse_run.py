@@ -11,8 +11,8 @@ from cosim.studies.place.visits import Visits
 from scheduler.arrays import Flags, Floats, Indices
 from scheduler.compiled import compiled
 
-# A spot with a lower rate is out of reach.
-_LEAST_BPS = 1.0
+LEAST_BPS = 1.0
+"""A spot with a lower rate is out of reach."""
 # A link on which a whole step brings less play than this serves no stream.
 _LEAST_PLAY_S = 1e-6
 # The search for a cell's level starts here, in 1/s. Its first move is by this much in the level's logarithm, and each
@@ -86,7 +86,7 @@ def _run(visits: Visits, station: Indices, rate_bps: Floats, wanted: Wanted, ser
         trip = visits.trip[now]
         spot = visits.spot[now]
         cell = station[spot]
-        is_member = rate_bps[visits.snapshot_spot[now]] > _LEAST_BPS
+        is_member = rate_bps[visits.snapshot_spot[now]] > LEAST_BPS
         whole_step_bits = np.where(is_member, rate_bps[spot] * step_s, 0.0)
 
         used_share = np.zeros(n_cells)
@@ -152,7 +152,7 @@ def _serve_the_rest(
     cell_weight = np.zeros(len(used_share))
     for vehicle, one in enumerate(trip):
         if not wanted.download_bits:
-            if whole_step_bits[vehicle] > _LEAST_BPS:
+            if whole_step_bits[vehicle] > LEAST_BPS:
                 weight[vehicle] = 1.0
         elif served.left_bits[one] > 0 and served.duration_s[one] < wanted.deadline_s:
             weight[vehicle] = whole_step_bits[vehicle] ** 2

@@ -11,13 +11,14 @@ import numpy as np
 
 from cosim.results import trips
 from cosim.scenario.schema import DemandSection
-from cosim.studies.place.coarse_run import Served, Wanted, coarse_run
+from cosim.studies.place.coarse_run import LEAST_BPS, Served, Wanted, coarse_run
+from cosim.studies.place.offer import StationLayout
+from cosim.studies.place.signals import Signals
 from cosim.studies.place.visits import Visits
 from scheduler import Band
-from scheduler.arrays import Floats, Indices, length, sums
-
-StationLayout = tuple[int, ...]
-"""The sites that have a station, by their numbers, in rising order."""
+from scheduler.arrays import Flags, Floats, Indices, length, sums
+from scheduler.radio.balancing import balanced
+from scheduler.radio.stations import OUTSIDE
 
 # Assumed: relays reach this far past a cell, and bring anyone this share of the cell's best rate.
 _RELAY_REACH_M = 300.0
@@ -41,18 +42,29 @@ class Estimate(NamedTuple):
     """The share of satisfied trips or of finished downloads, whichever is less. 0 under endless demand."""
 
 
+class SpotLinks(NamedTuple):
+    """The link to each spot. All are [spot]."""
+
+    station: Indices
+    """Among the layout's stations."""
+    is_in_reach: Flags
+    sinr_db: Floats
+    rate_bps: Floats
+    """On all that other users leave of the station's band."""
+
+
 @dataclass(frozen=True, eq=False)
 class Survey:
     """The traffic and the sites, with all that it takes to estimate any layout."""
 
     visits: Visits
     sites_m: Floats
-    """[site, xy]. The stations that are kept come first."""
-    signal: Floats
-    """[site, spot]: the mean signal, as a ratio to the noise plus the signals of the stations that only interfere."""
+    """[site, xy]. Those that are kept come first."""
+    signals: Signals
     band: Band
     """Turns a SINR into a rate."""
     radius_m: float
+    """It may be infinite."""
     shared_band: bool
     demand: DemandSection
 
@@ -60,6 +72,12 @@ class Survey:
     def distance_m(self) -> Floats:
         """[site, spot]"""
         return np.array([length(self.visits.spots_m - site_m) for site_m in self.sites_m], dtype=np.float32)
+
+    @cached_property
+    def stations_at(self) -> list[Indices]:
+        """For each site, its stations among the `signals`."""
+        first_stations = np.searchsorted(self.signals.site, np.arange(1, len(self.sites_m)))
+        return np.split(np.arange(len(self.signals.site)), first_stations)
 
     @cached_property
     def n_visits(self) -> Floats:
@@ -85,27 +103,67 @@ class Survey:
             download_bits=load * demand.download_mb * 8e6,
             deadline_s=float(demand.deadline_s or np.inf),
         )
-        station, rate_bps = self._links(layout, relays)
-        served = coarse_run(self.visits, station, rate_bps, wanted)
+        links = self.links(layout, relays)
+        served = coarse_run(self.visits, links.station, links.rate_bps, wanted)
         judged = served.of(self.visits.is_judged)
         return _by_rate(judged) if demand.is_endless else _by_demand(judged, wanted)
 
-    def _links(self, layout: StationLayout, relays: bool) -> tuple[Indices, Floats]:
-        """For each spot, its station within the layout, and its rate if it had that station's whole band."""
-        sites = list(layout)
-        signal = self.signal[sites]
-        reach_m = self.radius_m + _RELAY_REACH_M if relays else self.radius_m
-        usable = np.where(self.distance_m[sites] <= reach_m, signal, 0)
-        station = usable.argmax(axis=0)
+    def links(self, layout: StationLayout, relays: bool) -> SpotLinks:
+        """Each spot's station and rate under this layout, with or without the help of relays."""
+        stations = np.concatenate([self.stations_at[site] for site in layout])
+        if not relays:
+            return self._direct(stations, reach_m=self.radius_m)
+        links = self._direct(stations, reach_m=self.radius_m + _RELAY_REACH_M)
+        return links._replace(rate_bps=self._with_relays_bps(stations, links))
+
+    def _direct(self, stations: Indices, reach_m: float) -> SpotLinks:
+        """Each spot gets the strongest of these stations within reach. Between carriers, the load is balanced."""
+        carrier_ghz = self.signals.carrier_ghz[stations]
+        by_carrier = []
+        for one_ghz in np.unique(carrier_ghz):
+            on_it = np.flatnonzero(carrier_ghz == one_ghz)
+            links = self._on_one_carrier(stations[on_it], reach_m)
+            by_carrier.append(links._replace(station=on_it[links.station]))
+        if len(by_carrier) == 1:
+            return by_carrier[0]
+
+        # Its arrays are [spot, carrier].
+        choices = SpotLinks._make(np.column_stack(column) for column in zip(*by_carrier, strict=True))
+        usable = np.where(choices.rate_bps > LEAST_BPS, choices.station, OUTSIDE)
+        chosen = balanced(usable, np.maximum(choices.rate_bps, LEAST_BPS), choices.sinr_db, len(stations))
+        carrier = (choices.station == chosen[:, None]).argmax(axis=1)  # The first, where none gives a rate.
+        spots = np.arange(len(carrier))
+        return SpotLinks._make(column[spots, carrier] for column in choices)
+
+    def _on_one_carrier(self, stations: Indices, reach_m: float) -> SpotLinks:
+        snr = self.signals.snr[stations]
+        usable = np.where(self.distance_m[self.signals.site[stations]] <= reach_m, snr, 0)
+        best = usable.argmax(axis=0)
         own = usable.max(axis=0)
-        interference = signal.sum(axis=0) - own if self.shared_band else 0
-        rate_bps = self.band.bps(10 * np.log10(_NO_SIGNAL + own / (1 + interference)))
-        if relays:
-            best_bps = np.zeros(len(sites))
-            np.maximum.at(best_bps, station, rate_bps)
-            relayed_bps = np.where(own > 0, _RELAYED_SHARE * best_bps[station], 0)
-            rate_bps = np.maximum(rate_bps, relayed_bps)
-        return station, rate_bps
+        blocks = self.signals.blocks[stations]
+        if np.ptp(blocks):  # A narrower band interferes with only a part of a wider one.
+            snr = snr * np.minimum(blocks[:, None] / blocks[best], 1)
+        interference = np.maximum(snr.sum(axis=0) - own, 0) if self.shared_band else 0
+        sinr_db = 10 * np.log10(_NO_SIGNAL + own / (1 + interference))
+        rate_bps = self.band.bps(sinr_db) * self.signals.band_share[stations][best]
+        return SpotLinks(station=best, is_in_reach=own > 0, sinr_db=sinr_db, rate_bps=rate_bps)
+
+    def _with_relays_bps(self, stations: Indices, links: SpotLinks) -> Floats:
+        """[spot]: the rate if relays bring a share of its cell's best rate to every spot that they can reach."""
+        is_in_reach = links.is_in_reach
+        if self.radius_m == np.inf:  # A cell then ends at its furthest spot with a rate.
+            distance_m = self.distance_m[self.signals.site[stations][links.station], np.arange(len(links.station))]
+            edge_m = _largest_in_each_cell(np.where(links.rate_bps > LEAST_BPS, distance_m, 0), links, len(stations))
+            is_in_reach = is_in_reach & (distance_m <= edge_m + _RELAY_REACH_M)
+        best_bps = _largest_in_each_cell(links.rate_bps, links, len(stations))
+        return np.maximum(links.rate_bps, np.where(is_in_reach, _RELAYED_SHARE * best_bps, 0))
+
+
+def _largest_in_each_cell(values: Floats, links: SpotLinks, n_stations: int) -> Floats:
+    """For each spot, the largest of the values [spot] among the spots of its station."""
+    largest = np.zeros(n_stations)
+    np.maximum.at(largest, links.station, values)
+    return largest[links.station]
 
 
 def _by_rate(served: Served) -> Estimate:

@@ -15,12 +15,13 @@ from cosim.plugins.packing import pack
 from cosim.processes.parallel import Failure, Progress, Task, no_progress, run_tasks
 from cosim.results import provenance
 from cosim.scenario.schema import Scenario
-from cosim.studies.place.estimate import StationLayout
 from cosim.studies.place.layouts import LayoutFinder
 from cosim.studies.place.observer import LayoutObserver
+from cosim.studies.place.offer import StationLayout
 from cosim.studies.place.question import Question
+from cosim.studies.place.scenarios import with_layout, with_scheduler
 from cosim.studies.place.search import Trial, next_layouts
-from cosim.studies.place.workers import Surveyed, record_traffic, survey_traffic
+from cosim.studies.place.workers import Choice, Surveyed, record_traffic, survey_traffic
 from cosim.studies.place.writer import PlaceWriter
 from cosim.studies.sweeps import store
 from cosim.studies.sweeps.executor import carry_out
@@ -80,7 +81,7 @@ class _Placing:
         question = self._question
         surveyed, recording = self._pass_the_traffic()
         self._writer.surveyed = surveyed
-        finder = LayoutFinder(surveyed.survey, question.kept)
+        finder = LayoutFinder(surveyed.survey, surveyed.offer.kept)
         if question.stations and question.stations > finder.most:
             raise InputError(f"--stations {question.stations} is more than the {finder.most} sites that there are.")
         while wanted := self._next_runs(finder, surveyed):
@@ -91,8 +92,9 @@ class _Placing:
 
     def _pass_the_traffic(self) -> tuple[Surveyed, PortableRecording]:
         question = self._question
+        choice = Choice(question.candidates, question.keeps_stations, question.stations, question.checked_on.seed)
         tasks: list[Task] = [
-            partial(survey_traffic, self._run_of(question.job.scenario), self._orders, question.sites, question.kept),
+            partial(survey_traffic, self._run_of(question.job.scenario), self._orders, choice),
             partial(record_traffic, self._run_of(question.checked_on), self._orders),
         ]
         results = {}
@@ -111,8 +113,8 @@ class _Placing:
         wanted = []
         for scheduler, trials in self._writer.trials.items():
             for layout in next_layouts(finder, trials, question.target_pct, question.stations):
-                scenario = question.with_stations(scheduler, surveyed.survey.sites_m[list(layout)])
-                wanted.append((self._run_of(scenario), layout))
+                built = with_layout(with_scheduler(question.checked_on, scheduler), surveyed.offer, layout)
+                wanted.append((self._run_of(built.scenario)._replace(sites=built.table), layout))
         return wanted
 
     def _run_in_full(self, wanted: list[tuple[GridRun, StationLayout]], recording: PortableRecording) -> None:

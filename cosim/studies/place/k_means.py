@@ -4,7 +4,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial import KDTree
 
-from cosim.studies.place.estimate import StationLayout, Survey
+from cosim.studies.place.estimate import Survey
+from cosim.studies.place.offer import StationLayout
 from scheduler.arrays import Floats, length, row_sums, sums
 
 _ROUNDS = 50

@@ -10,8 +10,9 @@ import numpy as np
 
 from cosim.processes.signals import raise_if_stopped
 from cosim.scenario.schema import MAX_STATIONS
-from cosim.studies.place.estimate import Estimate, StationLayout, Survey
+from cosim.studies.place.estimate import Estimate, Survey
 from cosim.studies.place.k_means import k_means_layout
+from cosim.studies.place.offer import StationLayout
 from scheduler.arrays import length
 
 # A search tries so many layouts for each station that it may move, unless that takes over so many visits in all.
@@ -71,7 +72,7 @@ class LayoutFinder:
     def fewest(self, target_pct: float, relays: bool) -> int:
         """The least number of stations that the estimate finds enough, or else the number that it finds best.
 
-        The number is doubled until it is enough, and then bisected.
+        The number of added stations is doubled until it is enough, and then bisected.
         """
 
         def estimate_of(count: int) -> Estimate:
@@ -84,7 +85,8 @@ class LayoutFinder:
             missed[count] = estimate
             if count == self.most or (before_pct > _FAIR_PCT and estimate.served_pct <= before_pct):
                 return _most_promising(missed)
-            count = min(2 * count, self.most)
+            added = max(2 * (count - self._kept), 1)
+            count = min(self._kept + added, self.most)
 
         too_few = max(missed, default=self.least - 1)
         while count - too_few > 1:

@@ -14,6 +14,7 @@ from cosim.studies.place import words
 from cosim.studies.place.commands import command_for
 from cosim.studies.place.measures import measures_of, score
 
+RADIO_OF_A_STATION = ("height_m", "power_dbm", "azimuth_deg", "tilt_deg", "carrier_ghz")
 _TABLES = {
     "layouts.csv": (
         "scheduler",
@@ -23,8 +24,9 @@ _TABLES = {
         "vehicle_edge_mbps",
         "meets_target",
         "trips",
+        "relayed_pct",
     ),
-    "stations.csv": ("scheduler", "stations", "x_m", "y_m"),
+    "stations.csv": ("scheduler", "stations", "x_m", "y_m", "id", "kept", *RADIO_OF_A_STATION),
     "failures.csv": ("scheduler", "trips", "x_m", "y_m"),
 }
 FILES = tuple(_TABLES)
@@ -43,9 +45,9 @@ class Placement:
     Attributes
     ----------
     layouts : DataFrame
-        A row for each full run: its scheduler, its number of stations, what it reached, and on how many trips.
+        A row for each full run: its scheduler, its number of sites, what it reached, and on how many trips.
     stations : DataFrame
-        The sites of each scheduler's best layout of each size.
+        The stations of each scheduler's best layout of each size, with a row for each sector.
     failures : DataFrame
         The places where trips fail under each scheduler's answer.
     info : dict
@@ -73,8 +75,8 @@ class Placement:
 
     @property
     def shown_columns(self) -> list[str]:
-        """The figures that a table of the layouts shows: the measures, the vehicle edge and the number of trips."""
-        return list(dict.fromkeys([*self.measures, "vehicle_edge_mbps", "trips"]))
+        """The figures that a table of the layouts shows, with the measures first."""
+        return list(dict.fromkeys([*self.measures, "vehicle_edge_mbps", "relayed_pct", "trips"]))
 
     def answer(self, scheduler: str) -> "pd.Series[Any]":
         """The row of `layouts` that is this scheduler's answer."""
@@ -104,13 +106,14 @@ def load_placement(folder: Path) -> Placement:
     """Open the folder that `place` wrote, even if it did not finish."""
     info = read_manifest(folder / "place.json")
 
-    def table(file: str, lacks: Sequence[str] = ()) -> pd.DataFrame:
-        if not info["answers"]:  # No run has finished, so there are no tables yet.
-            lacks = FILES
+    # Until a run has finished, there are no tables.
+    lacks = migrate.layouts_lack(info) if info["answers"] else FILES
+
+    def table(file: str) -> pd.DataFrame:
         return read_table(folder / file, header(file, info.get("in_degrees", False)), lacks=lacks)
 
     return Placement(
-        layouts=table("layouts.csv", lacks=migrate.layouts_lack(info)),
+        layouts=table("layouts.csv"),
         stations=table("stations.csv"),
         failures=table("failures.csv"),
         info=info,

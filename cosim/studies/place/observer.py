@@ -1,4 +1,4 @@
-"""What `place` needs of a full run besides its summary: whether it relays, and where its trips fail."""
+"""What `place` needs of a full run besides its summary: its stations, whether it relays, and where its trips fail."""
 
 from typing import Any
 
@@ -7,11 +7,13 @@ import pandas as pd
 
 from cosim.errors import InputError
 from cosim.results import trips
-from cosim.results.columns import Columns
-from cosim.results.writer import Tally
+from cosim.results.columns import Columns, Row
+from cosim.results.tally import Tally
 from cosim.scenario.schema import DemandSection
+from cosim.studies.place.load import RADIO_OF_A_STATION
 from cosim.studies.place.measures import measures_of
 from scheduler.needs import needs_of
+from scheduler.radio.stations import Stations
 
 # Failures are counted in squares of this size.
 _SQUARE_M = 100.0
@@ -39,7 +41,8 @@ class LayoutObserver:
         -------
         dict
             `vehicle_edge_mbps`, by which layouts are judged under endless demand; `carries`, whether relays brought
-            data to vehicles across the network; and `failures`, with a row of x, y and a count for each place.
+            data to vehicles across the network; `failures`, with a row of x, y and a count for each place; and
+            `stations`, with a row for each one that serves.
         """
         job = tally.simulator.job
         scenario = job.scenario
@@ -56,7 +59,20 @@ class LayoutObserver:
             "vehicle_edge_mbps": figures["vehicle_edge_mbps"],
             "carries": self._has_relayed and needs.whole_network,
             "failures": _by_square(failing),
+            "stations": _station_rows(tally.simulator.scene_maker.stations),
         }
+
+
+def _station_rows(stations: Stations) -> list[Row]:
+    rows = []
+    for station, (x_m, y_m) in enumerate(stations.serving_m.tolist()):
+        row: Row = {"id": stations.ids[station], "x_m": x_m, "y_m": y_m}
+        for name in RADIO_OF_A_STATION:
+            row[name] = float(getattr(stations, name)[station])
+        if not stations.is_sector[station]:
+            row |= {"azimuth_deg": None, "tilt_deg": None}
+        rows.append(row)
+    return rows
 
 
 def _failing_rows(vehicles: pd.DataFrame, judged: pd.DataFrame, demand: DemandSection) -> pd.DataFrame:

@@ -8,9 +8,9 @@ the gap between too few and enough. Any runs that are left go to other layouts o
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from cosim.studies.place.estimate import StationLayout
 from cosim.studies.place.layouts import LayoutFinder
 from cosim.studies.place.measures import score, served_pct
+from cosim.studies.place.offer import StationLayout
 
 MOST_RUNS = 12
 # Runs that start together. It is fixed, so that the answer does not depend on the number of cores.

@@ -1,5 +1,6 @@
 """What a placement found, in sentences for the terminal and the page."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -46,6 +47,8 @@ def sentences(info: Mapping[str, Any], answers: Mapping[str, Row], failures: pd.
             said.append(" ".join([*_nothing(info, name, row), *where]))
         elif name not in meeting and not _is_endless(info):
             said.append(" ".join([*_missed(info, name, row), *where]))
+    if found and info["kept"]:
+        said.append(f"These numbers include the scenario's own {_sites(info, info['kept'])}.")
     return said
 
 
@@ -54,6 +57,8 @@ def cause_of_nothing(scenario: Scenario, covered_pct: float) -> str:
 
     `covered_pct` is the largest share of the vehicles that any of the layouts had in its cells.
     """
+    if covered_pct < _COVERED_PCT and scenario.cell.radius_m == math.inf:
+        return f"At most {covered_pct:.0f}% of the vehicles had a usable signal. Allow more stations or other sites."
     if covered_pct < _COVERED_PCT:
         return (
             f"At most {covered_pct:.0f}% of the vehicles were within {scenario.cell.radius_m:g} m of a station. "
@@ -67,18 +72,18 @@ def cause_of_nothing(scenario: Scenario, covered_pct: float) -> str:
 def _edges(info: Mapping[str, Any], answers: Mapping[str, Row]) -> str:
     edges = [f"{row['vehicle_edge_mbps']:.3g} Mbit/s under {name}" for name, row in answers.items()]
     claim = f"{100 - EDGE_PERCENTILE}% of trips average at least {_listed(edges)}"
-    return f"With {_counted(info['stations'], 'station')}, {claim}{_judged(*answers.values())}."
+    return f"With {_sites(info, info['stations'])}, {claim}{_judged(*answers.values())}."
 
 
 def _shares(info: Mapping[str, Any], answers: Mapping[str, Row]) -> str:
     shares = [f"{score(row):.1f}% under {name}" for name, row in answers.items()]
     claim = f"the share of trips that {_aim(info)} is {_listed(shares)}"
-    return f"With {_counted(info['stations'], 'station')}, {claim}{_judged(*answers.values())}."
+    return f"With {_sites(info, info['stations'])}, {claim}{_judged(*answers.values())}."
 
 
 def _needs(info: Mapping[str, Any], answers: Mapping[str, Row]) -> str:
     first, *others = answers
-    needs = [f"{first} needs {_counted(answers[first]['stations'], 'station')}"]
+    needs = [f"{first} needs {_sites(info, answers[first]['stations'])}"]
     needs += [f"{name} {answers[name]['stations']}" for name in others]
     return f"For {info['target_pct']:g}% of trips to {_aim(info)}, {_listed(needs)}{_judged(*answers.values())}."
 
@@ -86,7 +91,7 @@ def _needs(info: Mapping[str, Any], answers: Mapping[str, Row]) -> str:
 def _missed(info: Mapping[str, Any], scheduler: str, row: Row) -> list[str]:
     said = [f"No layout that was tried lets {info['target_pct']:g}% of trips {_aim(info)} under {scheduler}."]
     if not info["stations"]:
-        stations = _counted(row["stations"], "station")
+        stations = _sites(info, row["stations"])
         said.append(f"The best has {stations}, and reaches {score(row):.1f}%{_judged(row)}.")
     return said
 
@@ -132,6 +137,11 @@ def _judged(*rows: Row) -> str:
     """The number of trips behind these rows' figures, in brackets. If they differ, the least."""
     counts = [int(row["trips"]) for row in rows if not is_missing(row["trips"])]
     return f" (judged on {_counted(min(counts), 'trip')})" if counts else ""
+
+
+def _sites(info: Mapping[str, Any], count: int) -> str:
+    """The size of a layout. Its sites are called stations where each has just one."""
+    return _counted(count, "site" if info.get("has_sectors") else "station")
 
 
 def _counted(count: int, noun: str) -> str:

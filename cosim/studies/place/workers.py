@@ -10,84 +10,89 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim.processes.parallel import Progress
-from cosim.results.writer import map_json
+from cosim.results.road_file import map_json
 from cosim.scenario.job import Job
+from cosim.scenario.schema import Scenario
 from cosim.simulation.channels import radio_of, surroundings_of
 from cosim.simulation.simulator import clock_of
-from cosim.studies.place import candidates
+from cosim.studies.place.candidates import beside_the_roads
 from cosim.studies.place.estimate import Survey
-from cosim.studies.place.signals import signals
-from cosim.studies.place.visits import Visits, follow, visits_of
+from cosim.studies.place.offer import Offer, count_sites, make_offer, new_rows, own_rows, says_more_than_places
+from cosim.studies.place.question import check_count
+from cosim.studies.place.signals import Signals, signals_of
+from cosim.studies.place.visits import Followed, Visits, follow, visits_of
 from cosim.studies.sweeps.grid import GridRun
 from cosim.studies.sweeps.recordings import PortableRecording, record_in
 from cosim.studies.sweeps.workers import Orders, checked_worker
 from cosim.traffic.geo import Projection
-from cosim.traffic.maps.sites import Sites
 from cosim.traffic.periods.period import Period
 from cosim.traffic.periods.stream import PeriodStream
+from cosim.traffic.sites.placing import place_sites
+from cosim.traffic.sites.reading import SiteTable
 from cosim.traffic.source import Traffic
 from cosim.traffic.sources import open_traffic, period_stream
-from scheduler.arrays import Floats
+from scheduler.arrays import Point
 from scheduler.radio.paths import Surroundings
+
+# Assumed: with no radius, a candidate further from the road than this is not worth building for it.
+_REACH_WITHOUT_RADIUS_M = 5000.0
+
+
+class Choice(NamedTuple):
+    """The part of the question that the survey needs. Unlike that, it holds none of the user's code."""
+
+    candidates: SiteTable | None
+    keeps_stations: bool
+    stations: int | None
+    seed_of_runs: int
 
 
 class Surveyed(NamedTuple):
     """What the first pass has found."""
 
+    offer: Offer
     survey: Survey
     frame: Projection | None
     """Set where the user's own coordinates are degrees."""
+    table_origin_m: Point
+    """Where the metres of a scenario with a table of sites would count from."""
     road_json: str
     notes: list[str]
     traffic_sha256: str
     """Tells whether the full runs have other traffic."""
 
 
-def survey_traffic(run: GridRun, orders: Orders, sites: Sites | None, kept: int, progress: Progress) -> Surveyed:
-    """Go through the traffic, and gather all that the estimate needs.
-
-    Parameters
-    ----------
-    run : GridRun
-        The scenario, on the seed of the search.
-    orders : Orders
-    sites : Sites or None
-        The user's candidates. None for sites beside the roads.
-    kept : int
-        How many of the scenario's own stations stay.
-    progress : Progress
-    """
+def survey_traffic(run: GridRun, orders: Orders, choice: Choice, progress: Progress) -> Surveyed:
+    """Go through the traffic of `run`, which has the seed of the search, and gather all that the estimate needs."""
     with checked_worker([run], orders) as unpacked, open_traffic(run.scenario) as traffic:
         job = Job(run.name, run.scenario, unpacked.code)
-        radius_m = job.scenario.cell.radius_m
-        offered = None
-        if sites and traffic.road_m:  # Where the lanes are known, wrong sites are refused before SUMO takes a step.
-            offered = candidates.in_reach(sites, traffic, np.zeros((0, 2)), radius_m)
+        cell = job.scenario.cell
+        # Wrong sites are refused before SUMO takes a step.
+        kept = own_rows(job, traffic) if choice.keeps_stations else None
+        check_count(choice.stations, kept=count_sites(kept) if kept else 0)
+        needs_table = bool(kept and traffic.sites)
+        if choice.candidates:
+            reach_m = cell.radius_m if cell.radius_m < np.inf else _REACH_WITHOUT_RADIUS_M
+            candidates = place_sites(choice.candidates, traffic, reach_m)
+            needs_table = needs_table or says_more_than_places(choice.candidates, candidates)
         surroundings, _ = surroundings_of(job.scenario, traffic)
-        buildings = surroundings.buildings
-        digest = hashlib.sha256()
-
-        def periods() -> Iterator[Period]:
-            for clock, period in _all_vehicles(job, traffic):
-                progress(period.number, clock.n_periods, "Periods")
-                digest.update(period.on_road_m.tobytes())
-                yield period
-
-        followed = follow(job.scenario, periods())
+        followed, traffic_sha256 = _followed(job, traffic, progress)
         visits = visits_of(job, followed)
-        if not sites:
-            offered = candidates.beside_the_roads(followed.places_m, followed.moves_m, traffic, buildings)
-        elif not offered:
-            offered = candidates.in_reach(sites, traffic, followed.places_m, radius_m)
-        assert offered
-        kept_m = np.reshape(traffic.stations_m[:kept], (-1, 2))
-        sites_m = _without_repeats(np.concatenate([kept_m, offered.sites_m]))
+        if not choice.candidates:
+            points_m = beside_the_roads(followed.places_m, followed.moves_m, traffic, surroundings.buildings)
+            candidates = new_rows(points_m)
+
+        offer = make_offer(kept, candidates, needs_table)
+        as_in_the_runs = job._replace(scenario=job.scenario.model_copy(update={"seed": choice.seed_of_runs}))
+        survey = survey_of(as_in_the_runs, traffic, offer, visits, surroundings)
         return Surveyed(
-            survey=survey_of(job, visits, sites_m, surroundings),
+            offer=offer,
+            survey=survey,
             frame=traffic.frame,
-            road_json=map_json(traffic, buildings),
-            notes=offered.notes,
-            traffic_sha256=digest.hexdigest(),
+            table_origin_m=_table_origin_m(job.scenario, traffic) if needs_table else (0.0, 0.0),
+            road_json=map_json(traffic, surroundings.buildings),
+            notes=offer.notes + _carrier_notes(survey.signals, offer.kept),
+            traffic_sha256=traffic_sha256,
         )
 
 
@@ -102,16 +107,13 @@ def record_traffic(run: GridRun, orders: Orders, progress: Progress) -> Portable
         return PortableRecording.of(run.name, run.scenario, record_in(Path(scratch), traffic, stream))
 
 
-def survey_of(job: Job, visits: Visits, sites_m: Floats, surroundings: Surroundings) -> Survey:
-    """The survey for these visits and sites [site, xy]. It holds none of the user's code, and so can go anywhere."""
+def survey_of(job: Job, traffic: Traffic, offer: Offer, visits: Visits, surroundings: Surroundings) -> Survey:
+    """The survey of these sites for these visits. It holds none of the user's code, and so can go anywhere."""
     cell = job.scenario.cell
-    interferers_m = np.reshape(cell.interferers_m or (), (-1, 2))
-    interference = signals(job, interferers_m, visits.spots_m, surroundings).sum(axis=0)
-    signal = signals(job, sites_m, visits.spots_m, surroundings) / (1 + interference)
     return Survey(
         visits=visits,
-        sites_m=sites_m,
-        signal=signal.astype(np.float32),
+        sites_m=offer.sites_m,
+        signals=signals_of(job, traffic, offer, visits.spots_m, surroundings),
         # Only the band's rates are used, so any built-in law may stand in for the user's own.
         band=replace(radio_of(job).v2i, path_loss="rma_los"),
         radius_m=cell.radius_m,
@@ -120,11 +122,46 @@ def survey_of(job: Job, visits: Visits, sites_m: Floats, surroundings: Surroundi
     )
 
 
+def _followed(job: Job, traffic: Traffic, progress: Progress) -> tuple[Followed, str]:
+    """All vehicles through the whole traffic, and the digest of that traffic, as a run would work it out."""
+    digest = hashlib.sha256()
+
+    def periods() -> Iterator[Period]:
+        for clock, period in _all_vehicles(job, traffic):
+            progress(period.number, clock.n_periods, "Periods")
+            digest.update(period.on_road_m.tobytes())
+            yield period
+
+    followed = follow(job.scenario, periods())
+    return followed, digest.hexdigest()
+
+
+def _table_origin_m(scenario: Scenario, traffic: Traffic) -> Point:
+    """A trace in degrees counts its metres from the first of its points, but with a table from a place of its own."""
+    cell = scenario.cell
+    if not (traffic.frame and traffic.stations_m):
+        return 0.0, 0.0
+    without_points = cell.model_copy(update={"stations_m": None, "stations_lonlat": None})
+    with open_traffic(scenario.model_copy(update={"cell": without_points})) as same_trace:
+        assert same_trace.frame
+        origin_deg = np.array([same_trace.frame.to_lonlat(0, 0)])
+    x_m, y_m = traffic.frame.to_metres(origin_deg)[0].tolist()
+    return x_m, y_m
+
+
+def _carrier_notes(signals: Signals, kept: int) -> list[str]:
+    """A new site with a carrier to itself does much better than one that shares the network's."""
+    kept_ghz = signals.carrier_ghz[signals.site < kept]
+    new_ghz = np.unique(signals.carrier_ghz[signals.site >= kept])
+    if not len(kept_ghz) or not len(new_ghz) or np.isin(new_ghz, kept_ghz).any():
+        return []
+    carriers = ", ".join(f"{one_ghz:g}" for one_ghz in new_ghz)
+    return [
+        f"New sites are on {carriers} GHz, which no kept station uses, so the two do not interfere. For another "
+        "carrier, set radio.v2i.carrier_ghz, or give the candidates a column carrier_ghz."
+    ]
+
+
 def _all_vehicles(job: Job, traffic: Traffic) -> PeriodStream:
     """A station may come to stand anywhere, so no vehicle is left out."""
     return period_stream(job.scenario, traffic, [clock_of(job, traffic)], np.inf)
-
-
-def _without_repeats(places_m: Floats) -> Floats:
-    _, first = np.unique(places_m, axis=0, return_index=True)
-    return places_m[np.sort(first)]

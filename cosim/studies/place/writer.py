@@ -1,36 +1,34 @@
 """Writes a placement's folder: its runs, its tables, and a scenario for each scheduler's answer."""
 
 import itertools
+import math
 import re
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from cosim.processes.signals import uninterrupted
 from cosim.results import columns, provenance
 from cosim.results.columns import Row
 from cosim.results.kinds import scheduler_kinds
 from cosim.results.ownership import Folder
+from cosim.results.spectrum import spectrum_notes
 from cosim.results.trips import too_few_warnings
 from cosim.scenario.frames import frame_files, kept_name
 from cosim.scenario.resolve import to_toml
-from cosim.scenario.schema import Scenario
 from cosim.studies.place.commands import own_code
 from cosim.studies.place.load import FILES, header
 from cosim.studies.place.measures import score
 from cosim.studies.place.question import Question
+from cosim.studies.place.scenarios import lonlat, ready_to_run, table_text, with_layout, with_scheduler
 from cosim.studies.place.search import Trial, answer_of
 from cosim.studies.place.words import cause_of_nothing
 from cosim.studies.place.workers import Surveyed
 from cosim.studies.sweeps import store
 from cosim.studies.sweeps.grid import GridRun
 from cosim.studies.sweeps.writer import Options
-from cosim.traffic.geo import Projection
-from scheduler.arrays import Floats
 
-_DEGREE_DECIMALS = 8  # About a millimetre.
+_TABLE_ENDING = ".sites.csv"
 _LONGEST_STEM = 80
 _SAME_TRAFFIC = (
     "This traffic has no other seed, so the sites were chosen and judged on the same vehicles. On other days they may "
@@ -59,8 +57,8 @@ class PlaceWriter:
         self._answer_files: dict[str, str] = {}
         self.input_hashes = {str(path): provenance.file_hash(path) for path in provenance.input_files(job.scenario)}
         inputs = [*map(Path, self.input_hashes), *job.code.sources, *job.files]
-        if question.sites:
-            inputs.append(question.sites.path)
+        if question.candidates:
+            inputs.append(question.candidates.path)
         files = [*FILES, "road.json", *frame_files(job.scenario)]
         self.folder = Folder(folder, "place.json", files, inputs, options.with_report)
         self._earlier_runs = set() if options.overwrite else store.run_files(self.folder)
@@ -73,7 +71,7 @@ class PlaceWriter:
         (scheduler,) = run.scenario.schedulers
         with uninterrupted():
             self._begin()
-            self._choose_file(scheduler)
+            self._choose_files(scheduler)
             self.folder.files.add(store.record_file(run.key))
             self.folder.commit(self.info)
             if is_new:
@@ -101,43 +99,52 @@ class PlaceWriter:
     def _begin(self) -> None:
         if self.folder.has_begun:
             return
-        self.info["candidates"] = len(self._survey.survey.sites_m) - self._question.kept
+        offer = self._survey.offer
+        self.info["kept"] = offer.kept
+        self.info["candidates"] = len(offer.sites_m) - offer.kept
+        self.info["has_sectors"] = len(self._survey.survey.signals.site) > len(offer.sites_m)
         self.info["in_degrees"] = self._survey.frame is not None
-        self.folder.begin(self.info, keep=self._earlier_runs)
+        self.folder.begin(self.info, keep=self._earlier_runs | self._tables_of_edited_scenarios())
         self.folder.write("road.json", self._survey.road_json)
         for name, path in frame_files(self._question.job.scenario).items():
             self.folder.write(name, path.read_bytes())
 
-    def _choose_file(self, scheduler: str) -> None:
-        """Find a name for the scheduler's answer. A scenario that the user has edited stays as it is."""
+    def _tables_of_edited_scenarios(self) -> set[str]:
+        """A scenario that the user has edited still needs the table of sites that was written with it."""
+        ledger = self.folder.ledger
+        tables = [name for name in ledger.listed if name.endswith(_TABLE_ENDING)]
+        return {name for name in tables if not ledger.may_replace(name.removesuffix(_TABLE_ENDING) + ".toml")}
+
+    def _choose_files(self, scheduler: str) -> None:
+        """Find a name for the scheduler's answer. One that the user has edited stays as it is, with its table."""
         stem = re.sub(r"^\W|[^\w.-]", "_", scheduler[:_LONGEST_STEM])
         taken = {file.casefold() for name, file in self._answer_files.items() if name != scheduler}
         for number in itertools.count(1):
             file = f"{stem}.toml" if number == 1 else f"{stem}-{number}.toml"
-            if file.casefold() not in taken and self.folder.ledger.may_replace(file):
+            files = [file, _table_beside(file)] if self._survey.offer.needs_table else [file]
+            if file.casefold() not in taken and all(map(self.folder.ledger.may_replace, files)):
                 break
         self._answer_files[scheduler] = file
-        self.folder.files.add(file)
+        self.folder.files.update(files)
 
     def _answers(self) -> dict[str, Trial]:
         return {name: answer_of(trials, self._question.target_pct) for name, trials in self.trials.items() if trials}
 
-    def _stations_m(self, trial: Trial) -> Floats:
-        return self._survey.survey.sites_m[list(trial.layout)]
-
     def _texts(self) -> dict[str, str]:
-        """The tables, and each answer's scenario, by their file names."""
+        """The tables, and each answer's files, by their names."""
         rows = {
             "layouts.csv": self._layout_rows(),
             "stations.csv": self._station_rows(),
             "failures.csv": self._failure_rows(),
         }
         texts = {file: columns.table(header(file, self.info["in_degrees"]), rows[file]) for file in FILES}
+        frame = self._survey.frame
         for name, best in self._answers().items():
-            scenario = self._question.with_stations(name, self._stations_m(best))
-            if self._survey.frame:
-                scenario = _in_degrees(scenario, self._survey.frame)
-            texts[self._answer_files[name]] = to_toml(scenario)
+            file = self._answer_files[name]
+            built = with_layout(with_scheduler(self._question.checked_on, name), self._survey.offer, best.layout)
+            if built.table:
+                texts[_table_beside(file)] = table_text(built.table, frame)
+            texts[file] = to_toml(ready_to_run(built, frame, _table_beside(file), self._survey.table_origin_m))
         return texts
 
     def _layout_rows(self) -> list[Row]:
@@ -153,8 +160,10 @@ class PlaceWriter:
         for name, trials in self.trials.items():
             for count, of_one_size in itertools.groupby(trials, key=lambda trial: trial.stations):
                 best = next(of_one_size)
-                for x_m, y_m in self._stations_m(best).tolist():
-                    rows.append({"scheduler": name, "stations": count, **self._place(x_m, y_m)})
+                for station in best.record["stations"]:
+                    place = self._place(station["x_m"], station["y_m"])
+                    is_kept = self._survey.offer.is_kept((station["x_m"], station["y_m"]))
+                    rows.append({"scheduler": name, "stations": count, "kept": is_kept, **station, **place})
         return rows
 
     def _failure_rows(self) -> list[Row]:
@@ -167,7 +176,7 @@ class PlaceWriter:
     def _place(self, x_m: float, y_m: float) -> Row:
         place = {"x_m": x_m, "y_m": y_m}
         if self._survey.frame:
-            place["lon"], place["lat"] = _lonlat(self._survey.frame, x_m, y_m)
+            place["lon"], place["lat"] = lonlat(self._survey.frame, x_m, y_m)
         return place
 
     def _findings(self) -> dict[str, Any]:
@@ -176,6 +185,7 @@ class PlaceWriter:
         notes = []
         for best in answers.values():
             notes += [self._seed_note(best), *best.record["notes"]]
+        notes += spectrum_notes([best.figures for best in answers.values()], self._question.job.scenario.radio)
         return {
             "answers": {name: self._about(name, best) for name, best in answers.items()},
             "notes": list(dict.fromkeys([*notes, *self._survey.notes])),
@@ -199,6 +209,7 @@ class PlaceWriter:
 
 def _first_info(question: Question, command: str, input_hashes: dict[str, str]) -> dict[str, Any]:
     scenario = question.job.scenario
+    radius_m = scenario.cell.radius_m
     return {
         "status": "running",
         "error": None,
@@ -209,9 +220,8 @@ def _first_info(question: Question, command: str, input_hashes: dict[str, str]) 
         "scheduler_kinds": scheduler_kinds(question.job.code, scenario.schedulers),
         "target_pct": question.target_pct,
         "stations": question.stations,
-        "kept": question.kept,
         "demand": scenario.demand.model_dump(),
-        "radius_m": scenario.cell.radius_m,
+        "radius_m": radius_m if math.isfinite(radius_m) else None,
         "seeds": {"search": scenario.seed, "runs": question.checked_on.seed},
         "answers": {},
         "notes": [],
@@ -234,19 +244,5 @@ def _warnings(answers: dict[str, Trial]) -> list[str]:
     ]
 
 
-def _lonlat(frame: Projection, x_m: float, y_m: float) -> tuple[float, float]:
-    lon, lat = np.round(frame.to_lonlat(x_m, y_m), _DEGREE_DECIMALS).tolist()
-    return lon, lat
-
-
-def _in_degrees(scenario: Scenario, frame: Projection) -> Scenario:
-    """A trace in degrees takes its stations in degrees, and its interferers in metres from the first of them."""
-    cell = scenario.cell
-    assert cell.stations_m
-    first_x_m, first_y_m = cell.stations_m[0]
-    places = {
-        "stations_m": None,
-        "stations_lonlat": tuple(_lonlat(frame, x_m, y_m) for x_m, y_m in cell.stations_m),
-        "interferers_m": tuple((x_m - first_x_m, y_m - first_y_m) for x_m, y_m in cell.interferers_m or ()),
-    }
-    return scenario.model_copy(update={"cell": cell.model_copy(update=places)})
+def _table_beside(scenario_file: str) -> str:
+    return scenario_file.removesuffix(".toml") + _TABLE_ENDING

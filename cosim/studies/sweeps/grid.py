@@ -20,6 +20,7 @@ from cosim.scenario.job import Job, Source, prepare
 from cosim.scenario.layers import leaves, plain
 from cosim.scenario.resolve import to_toml
 from cosim.scenario.schema import MAX_SEED, Scenario
+from cosim.traffic.sites.placing import Sites
 from cosim.traffic.survey import require_station
 
 MAX_RUNS = 100_000
@@ -38,6 +39,8 @@ class GridRun(NamedTuple):
     """The digest of each input file, by its path."""
     key: str
     """A digest of all that the result is known beforehand to depend on. It names the stored result."""
+    sites: Sites | None = None
+    """For a run on recorded traffic: the rows that stand in for the file `cell.sites`."""
 
 
 class Grid(NamedTuple):

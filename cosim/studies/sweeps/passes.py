@@ -31,9 +31,10 @@ def traffic_key(scenario: Scenario) -> str:
         return repr(scenario)
     cell = scenario.cell
     timing = (scenario.start_s, scenario.duration_s)
+    stations = (cell.stations_m, cell.stations_lonlat, cell.sites, cell.sites_crs)
     # Drops are drawn within the cell. Any other traffic is the same whatever the radius.
     radius_m = cell.radius_m if scenario.traffic.kind == "drops" else None
-    return repr((scenario.traffic, scenario.seed, timing, cell.stations_m, cell.stations_lonlat, radius_m))
+    return repr((scenario.traffic, scenario.seed, timing, stations, radius_m))
 
 
 def run_pass(runs: list[GridRun], orders: Orders, progress: Progress) -> list[RecordOrFailure]:
@@ -41,7 +42,7 @@ def run_pass(runs: list[GridRun], orders: Orders, progress: Progress) -> list[Re
     with checked_worker(runs, orders) as unpacked, tempfile.TemporaryDirectory() as scratch:
         if not orders.traffic:
             return _on_own_traffic(runs, orders, unpacked, Path(scratch), progress)
-        recording = orders.traffic.unpacked(Path(scratch), runs[0].scenario)
+        recording = orders.traffic.unpacked(Path(scratch), runs[0].scenario, runs[0].sites)
         if _n_processes(runs, orders) > 1:
             return _in_processes(runs, orders._replace(traffic=None), recording, progress)
         return _simulate(runs, orders, unpacked, recording.traffic, lambda: recording, progress)

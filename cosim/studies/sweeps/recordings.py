@@ -12,6 +12,7 @@ from cosim.errors import InputError, RunError
 from cosim.scenario.schema import Scenario
 from cosim.traffic.periods.recording import Recording, record
 from cosim.traffic.periods.stream import PeriodStream
+from cosim.traffic.sites.placing import Sites
 from cosim.traffic.source import Traffic
 
 # A portable recording is held in memory, and sent to every worker.
@@ -25,6 +26,11 @@ def record_in(scratch: Path, traffic: Traffic, stream: PeriodStream) -> Recordin
     """Run the traffic to its end, into a file in this temporary folder."""
     with _needing_room(scratch / "traffic") as path:
         return record(path, traffic, stream)
+
+
+def with_stations_of(traffic: Traffic, scenario: Scenario, sites: Sites | None) -> Traffic:
+    """The same traffic with other stations: the scenario's points, which are in its metres, or else these rows."""
+    return replace(traffic, stations_m=scenario.cell.stations_m or (), sites=sites)
 
 
 @contextmanager
@@ -58,9 +64,9 @@ class PortableRecording(NamedTuple):
         net = net_file.read_bytes() if net_file and scenario.traffic.kind == "highway" else None
         return cls(recording, zlib.compress(recording.path.read_bytes(), FAST_COMPRESSION), net)
 
-    def unpacked(self, scratch: Path, scenario: Scenario) -> Recording:
-        """The recording, with its files in this temporary folder, and with this scenario's stations in metres."""
-        traffic = replace(self.recording.traffic, stations_m=scenario.cell.stations_m or ())
+    def unpacked(self, scratch: Path, scenario: Scenario, sites: Sites | None) -> Recording:
+        """The recording, with its files in this temporary folder, and with the stations as in `with_stations_of`."""
+        traffic = with_stations_of(self.recording.traffic, scenario, sites)
         if self.net:
             with _needing_room(scratch / "net.xml") as traffic.net_file:
                 traffic.net_file.write_bytes(self.net)

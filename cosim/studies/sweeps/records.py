@@ -8,7 +8,8 @@ from typing import Any
 from cosim.errors import InputError
 from cosim.plugins.packing import GENERATOR
 from cosim.processes.parallel import Failure
-from cosim.results.writer import RunWriter, Tally
+from cosim.results.tally import Tally
+from cosim.results.writer import RunWriter
 from cosim.scenario.job import Job
 from cosim.simulation.simulator import Simulator
 from cosim.studies.sweeps.recordings import FAST_COMPRESSION
@@ -64,7 +65,7 @@ class RecordedRun:
             findings = self._observer.findings(self._tally) if self._observer else {}
         except InputError as error:
             return Failure.of(error)
-        notes = list(self.simulator.notes)
+        notes = self._tally.notes()
         if any(name.startswith(GENERATOR) for name in used):
             notes.append(_SAME_DRAWS)
         return {

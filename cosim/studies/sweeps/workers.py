@@ -10,7 +10,7 @@ from cosim.plugins.packing import Packed, Unpacked
 from cosim.plugins.watching import named_folders
 from cosim.results import provenance
 from cosim.results.columns import Columns
-from cosim.results.writer import Tally
+from cosim.results.tally import Tally
 from cosim.studies.sweeps.grid import GridRun
 from cosim.studies.sweeps.recordings import PortableRecording
 
