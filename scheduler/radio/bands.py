@@ -180,7 +180,7 @@ PRESETS = {
         handover_s=_STANDARD_HANDOVER_S,
     ),
     "tr38901_rural": Preset(
-        about="the highway of 3GPP TR 37.885, with the line of sight by chance of TR 38.901",
+        about="TR 37.885's radios under the rural law of 3GPP TR 38.901, with line of sight by chance",
         v2i=replace(_STANDARD_V2I, path_loss="rma"),
         v2v=_STANDARD_V2V,
         height_m=33.5,
