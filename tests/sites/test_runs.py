@@ -185,7 +185,7 @@ def test_dortmunds_cells_serve_one_of_its_drives():
     if not folder.exists():
         pytest.skip("the shared data are absent")
     drives = pd.read_csv(folder / "drives_late.csv.gz")
-    drive = drives[drives.drive == drives.drive[0]].rename(columns={"drive": "id", "unix_s": "time"})
+    drive = drives[drives.drive == drives.drive[0]]
     result = cosim.run(saved(drive), overrides={"cell.sites": folder / "sites.csv"}, out="out")
     served = result.vehicles.query("scheduler == 'noncoop'")
     assert (served.station >= 0).all() and served.station.nunique() > 3 and (served.realized_bits > 0).mean() > 0.9

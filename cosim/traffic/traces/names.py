@@ -35,7 +35,7 @@ _SPEED_UNITS = {
 _ROLES = {
     "time": Role(
         "timesteptime globaltime time timestamp t datetime simtime simulationtime simsec elapsedtime gpstime "
-        f"utctime utc epoch unixtime seconds sec secs ts timestep zeit date {_FRAME_NAMES}",
+        f"utctime utc epoch unixtime unix seconds sec secs ts timestep zeit date {_FRAME_NAMES}",
         holds="times",
         need="required",
         units=_TIME_UNITS,
@@ -43,7 +43,7 @@ _ROLES = {
     ),
     "id": Role(
         "vehicleid vehid trackid id vehicle veh carid car objectid agentid nodeid node vid deviceid taxiid "
-        "tripid trajectoryid trajid uid name personid busid vehnr no",
+        "tripid trajectoryid trajid uid name personid busid vehnr no driveid drive",
         holds="text",
         need="required",
         if_missing='If the file is one vehicle, set traffic.id_column = "".',
