@@ -53,3 +53,11 @@ def test_a_target_that_only_fewer_stations_meet_is_found():
 @pytest.mark.parametrize("guess", [3, 7, 8, 9, 14])
 def test_the_fewest_that_meet_the_target_are_found(guess):
     assert searched(lambda count: min(12 * count, 100), guess) == 8
+
+
+@pytest.mark.parametrize("guess", [9, 11, 13])
+def test_a_small_peak_near_the_guess_does_not_hide_a_higher_one_far_below(guess):
+    def satisfied_pct(count):
+        return max(90 - 2 * abs(count - 4), 84 - abs(count - 13))
+
+    assert searched(satisfied_pct, guess) == 4

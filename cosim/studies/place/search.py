@@ -158,7 +158,9 @@ def _around_the_best(sizes: list[int], best: int, is_fair: bool) -> list[int]:
     counts = []
     if not more:  # So far, more stations have always helped.
         counts += [best + step, best + 2 * step]
-    if len(fewer) < _PATIENCE:
+    # Sizes just below the best differ from it mostly by chance, so they do not show that far fewer would do worse.
+    far_fewer = [count for count in fewer if count <= best // 2]
+    if len(far_fewer) < _PATIENCE:
         counts.append(sizes[0] // 2)
     if more and (len(more) < _PATIENCE or not is_fair):
         counts.append(sizes[-1] + 2 * step)
