@@ -28,7 +28,7 @@ _ARRAYS = ("xy_m", *RADIO_COLUMNS)
 # line of places to choose from.
 _WIDEST_MAST_M = 1.5 * SAME_SITE_M
 _NEW = "new-"
-# Stands for the file in a run's notes, where the rows are not all from one.
+# Stands for the file in a run's notes, where the rows come from none.
 _NO_FILE = Path("the layout")
 
 
@@ -111,7 +111,8 @@ def make_offer(kept: Sites | None, candidates: Sites, needs_table: bool) -> Offe
     columns: dict[str, Any] = {}
     for name in _ARRAYS:
         columns[name] = np.concatenate([getattr(kept, name), getattr(candidates, name)])
-    rows = replace(kept, path=_NO_FILE, ids=kept.ids + candidates.ids, **columns)
+    path = candidates.path if kept.path == _NO_FILE else kept.path
+    rows = replace(kept, path=path, ids=kept.ids + candidates.ids, **columns)
     return Offer(rows, site_of_row, kept=n_kept, needs_table=needs_table, notes=[*kept.notes, *notes])
 
 
