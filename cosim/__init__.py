@@ -3,7 +3,8 @@
 - `run` compares some schedulers on one scenario's traffic.
 - `sweep` repeats that for several seeds and values, and gives means with 95% intervals.
 - `place` finds how many stations each scheduler needs, and where.
-- `load` opens a folder that any of them wrote.
+- `import_map` makes a scenario from an OpenStreetMap file.
+- `load` opens a folder that a run, a sweep or a placement wrote.
 - `Simulation` is a run in which your own loop is the scheduler.
 
 The package `scheduler` has the types that a scheduler is given and returns.
@@ -17,12 +18,15 @@ from cosim.version import __version__
 
 if TYPE_CHECKING:
     from cosim.api import load, place, run, sweep
+    from cosim.importing.api import import_map
+    from cosim.importing.imported import ImportedMap
     from cosim.results.load import Run
     from cosim.stepping import Simulation
     from cosim.studies.place.load import Placement
     from cosim.studies.sweeps.load import Study
 
 __all__ = [
+    "ImportedMap",
     "InputError",
     "Placement",
     "Run",
@@ -30,6 +34,7 @@ __all__ = [
     "Simulation",
     "Study",
     "__version__",
+    "import_map",
     "load",
     "place",
     "run",
@@ -38,10 +43,12 @@ __all__ = [
 
 # Imported on first use, so that the command line and child processes start quickly.
 _HOMES = {
+    "import_map": "cosim.importing.api",
     "load": "cosim.api",
     "place": "cosim.api",
     "run": "cosim.api",
     "sweep": "cosim.api",
+    "ImportedMap": "cosim.importing.imported",
     "Placement": "cosim.studies.place.load",
     "Run": "cosim.results.load",
     "Simulation": "cosim.stepping",

@@ -102,6 +102,17 @@ def check(given: SimpleNamespace) -> None:
     say(to_toml(job.scenario).rstrip())
 
 
+@command(app.command("import"), options.IMPORT)
+def import_map(given: SimpleNamespace) -> None:
+    """Make a scenario from an OpenStreetMap file.
+
+    It gets the map's roads and buildings, and random traffic or traffic that is fitted to your counts.
+    """
+    from cosim.cli import importing
+
+    importing.import_map(given)
+
+
 @command(app.command("sweep"), options.JOB | options.SWEEP | options.WORKERS | options.OUTPUT)
 def sweep(given: SimpleNamespace) -> None:
     """Run a grid of scenarios, keys and seeds, with 95% intervals.

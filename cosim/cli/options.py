@@ -66,6 +66,21 @@ PLACE = {
     "keep_stations": _flag("--keep-stations", "Keep the scenario's own stations, and add to them."),
 }
 PAPER = {"drops": _option(int, "--drops", "Drops for each point. By default the paper's numbers.", "N", min=1)} | _JOBS
+IMPORT = {
+    "map": Annotated[str, Argument(metavar="MAP.osm", help="A map from OpenStreetMap. It may be gzipped.")],
+    "vehicles_per_hour": _option(
+        float, "--vehicles-per-hour", "Random trips. By default, enough to fill the roads.", "N"
+    ),
+    "counts": _option(str, "--counts", "A table of lon, lat, vehicles_per_hour and perhaps direction.", "FILE"),
+    "line": _option(list[str], "--line", "Vehicles of the type NAME follow this line. Repeatable.", "NAME=FILE"),
+    "line_every_s": _option(float, "--line-every-s", "The time between a line's vehicles. By default 120.", "S"),
+    "sites": _option(str, "--sites", "A table of stations, with lon and lat.", "FILE"),
+    "sites_crs": _option(str, "--sites-crs", "Its coordinate system, if it has x and y.", "EPSG:N"),
+    "driving_side": _option(str, "--driving-side", "By default it is told from the map.", "left|right"),
+    "seed": _option(int, "--seed", "Draws the trips. By default 1.", "N"),
+    "out": OUTPUT["out"],
+    "overwrite": OUTPUT["overwrite"],
+} | TALK
 REPORT = {
     "folder": Annotated[Path, Argument(metavar="DIR", help="A folder that cosim wrote.")],
     "schedulers": _option(str, "--schedulers", "Show only these.", "A,B"),

@@ -36,11 +36,13 @@ class Report(NamedTuple):
 
 def manifest_in(folder: Path) -> str:
     """The name of the folder's manifest, such as "run.json". Raises InputError if it has no readable one."""
+    if (folder / "import.json").is_file():
+        raise InputError(f"{folder} holds a map, and no results. Run its scenario.toml first.")
     for name in MANIFESTS:
         if (folder / name).is_file():
             read_manifest(folder / name)
             return name
-    raise InputError(f"{folder} has no {', '.join(MANIFESTS[:-1])} or {MANIFESTS[-1]}. Name a folder that cosim wrote.")
+    raise InputError(f"{folder} has no run.json, sweep.json, place.json or paper.json. Name a folder that cosim wrote.")
 
 
 def build_report(

@@ -24,6 +24,7 @@ _NEEDED: dict[str, dict[str, type]] = {
     "sweep.json": _COMMON | {"varied": list, "runs": list, "compare_to": str, "warnings": list, "failures": list},
     "place.json": _COMMON | {"answers": dict, "demand": dict, "schedulers": list, "warnings": list},
     "paper.json": _COMMON,
+    "import.json": _COMMON,
 }
 MANIFESTS = tuple(_NEEDED)
 """The file that says what a folder holds, for each kind of folder."""

@@ -2,6 +2,7 @@
 
 import copy
 import os
+import shlex
 import tomllib
 from collections.abc import Iterator, Mapping
 from functools import reduce
@@ -150,7 +151,12 @@ def locate(name: str, folder: Path) -> Path:
 
 def _kind_of(path: Path) -> str:
     is_config = path.name.lower().endswith((".sumocfg", ".sumo.cfg"))
-    return "sumo" if is_config or xml_root(path) in CONFIG_ROOTS else "trace"
+    root = None if is_config else xml_root(path)
+    if root == "osm" or path.name.lower().endswith((".pbf", ".osm.bz2")):
+        folder = path.name.partition(".")[0] or "map"
+        command = shlex.join(["python", "-m", "cosim", "import", str(path), "--out", folder])
+        raise InputError(f"{path} is a map, which has no traffic yet. Make a scenario of it first:\n  {command}")
+    return "sumo" if is_config or root in CONFIG_ROOTS else "trace"
 
 
 def _read_toml(path: Path, origin: str) -> Tree:

@@ -16,17 +16,23 @@ import shapely
 
 from cosim.errors import InputError
 from cosim.scenario.shapefiles import shapefile_parts
-from cosim.textfiles import parse_xml, read_blocks, read_text
+from cosim.textfiles import first_block, parse_xml, read_blocks, read_text, xml_root
 from cosim.traffic.sites.columns import recognize
 from cosim.traffic.sites.sheet import MAX_FILE_BYTES, Rows, Sheet, columns_of
 
-_GEOJSON_TYPES = ("FeatureCollection", "Feature", "Point")
+_GEOJSON_TYPES = ("FeatureCollection", "Feature", "Point", "LineString", "MultiLineString")
+_SUFFIX_BY_START = {b"SQLite format 3\0": ".gpkg", b"\0\0\x27\x0a": ".shp"}
+_ZIP_START = b"PK\x03\x04"
+# Byte-order marks and white space.
+_BEFORE_TEXT = b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"
 # GDAL gives every placemark these fields.
 _KML_FIELDS = ("description", "timestamp", "begin", "end", "altitudeMode", "tessellate", "extrude", "visibility")
 _KML_DRAWING_FIELDS = ("drawOrder", "icon", "snippet")
 
 
-class _Layer(NamedTuple):
+class Layer(NamedTuple):
+    """A layer's shapes, each with its attributes as text."""
+
     name: str
     crs: str | None
     shapes: list[shapely.Geometry | None]
@@ -34,7 +40,31 @@ class _Layer(NamedTuple):
 
     @property
     def has_points(self) -> bool:
+        """Whether any shape is a point."""
         return bool((shapely.get_dimensions(self.shapes) == 0).any())
+
+
+def gis_suffix(path: Path) -> str | None:
+    """The usual suffix of a file's format, by its content, or None if it is no GIS file. A ZIP archive is refused."""
+    start = first_block(path)
+    if start.startswith(_ZIP_START):
+        fix = "Unpack it. Save a workbook as CSV, and a KMZ file as KML."
+        raise InputError(f"{path}: this is a ZIP archive, which cosim does not read. {fix}")
+    for mark, suffix in _SUFFIX_BY_START.items():
+        if start.startswith(mark):
+            return suffix
+    if start.lstrip(_BEFORE_TEXT).startswith(b"{"):
+        return ".geojson"
+    root = xml_root(path) or ""
+    return ".kml" if root.rpartition(":")[2] == "kml" else None
+
+
+def read_layers(path: Path, suffix: str) -> list[Layer]:
+    """Read each layer that has shapes, from a file whose `gis_suffix` is `suffix`."""
+    with tempfile.TemporaryDirectory(prefix="cosim-") as folder:
+        copy = Path(folder, "sites").with_suffix(suffix)
+        _copy(path, copy)
+        return _read_layers(path, copy)
 
 
 def read_gis(path: Path, suffix: str) -> Sheet:
@@ -46,10 +76,7 @@ def read_gis(path: Path, suffix: str) -> Sheet:
     suffix : {".geojson", ".kml", ".gpkg", ".shp"}
         The file's format, whatever its name.
     """
-    with tempfile.TemporaryDirectory(prefix="cosim-") as folder:
-        copy = Path(folder, "sites").with_suffix(suffix)
-        _copy(path, copy)
-        layers = _read_layers(path, copy)
+    layers = read_layers(path, suffix)
     with_points = [layer for layer in layers if layer.has_points]
     if not with_points:
         raise InputError(f"{path}: it has no points. A site is a point, and not a line or an area.")
@@ -127,7 +154,7 @@ def _checked_geojson(path: Path) -> str:
     except RecursionError as error:
         raise InputError(f"{path}: this JSON is nested too deeply to be GeoJSON.") from error
     if content.get("type") not in _GEOJSON_TYPES:
-        raise InputError(f"{path}: this JSON is no GeoJSON FeatureCollection. Export the sites as one, or as CSV.")
+        raise InputError(f"{path}: this JSON is no GeoJSON FeatureCollection. Export it as one, or as CSV.")
     features = content.get("features")
     for number, feature in enumerate(features if isinstance(features, list) else [], start=1):
         if not isinstance(feature, dict) or feature.get("type") != "Feature":  # GDAL would skip it in silence.
@@ -135,7 +162,7 @@ def _checked_geojson(path: Path) -> str:
     return json.dumps({"type": content["type"]} | content).replace("<", "\\u003c")
 
 
-def _read_layers(path: Path, copy: Path) -> list[_Layer]:
+def _read_layers(path: Path, copy: Path) -> list[Layer]:
     """Each layer of the copy that has shapes. `path` is for messages."""
     import pyogrio  # It loads GDAL, and pyarrow if that is installed.
 
@@ -152,7 +179,7 @@ def _read_layers(path: Path, copy: Path) -> list[_Layer]:
     return layers
 
 
-def _read_layer(copy: Path, number: int, name: str) -> _Layer:
+def _read_layer(copy: Path, number: int, name: str) -> Layer:
     import pyogrio.raw
 
     about, _, geometry, columns = pyogrio.raw.read(copy, layer=number, force_2d=True, datetime_as_string=True)
@@ -160,7 +187,7 @@ def _read_layer(copy: Path, number: int, name: str) -> _Layer:
         {str(field): _as_text(column[row]) for field, column in zip(about["fields"], columns, strict=True)}
         for row in range(len(geometry))
     ]
-    return _Layer(name, about["crs"], list(shapely.from_wkb(geometry, on_invalid="ignore")), records)
+    return Layer(name, about["crs"], list(shapely.from_wkb(geometry, on_invalid="ignore")), records)
 
 
 def _as_text(value: Any) -> str:

@@ -19,7 +19,8 @@ class Road:
 
     def __init__(self, traffic: Traffic, places_m: Floats | None = None) -> None:
         self._frame = traffic.frame
-        lanes = [shapely.LineString(lane_m) for lane_m in traffic.road_m if len(lane_m) > 1]
+        # netconvert writes lanes of no length inside some junctions.
+        lanes = [shapely.LineString(lane_m) for lane_m in traffic.road_m if np.ptp(lane_m, axis=0).any()]
         if lanes:
             self._tree = shapely.STRtree(lanes)
             return

@@ -10,10 +10,10 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.spreadsheets import unescape
-from cosim.textfiles import first_block, xml_root
+from cosim.textfiles import xml_root
 from cosim.traffic.sites import positions
 from cosim.traffic.sites.columns import QUANTITIES, Column, recognize
-from cosim.traffic.sites.gis import read_gis
+from cosim.traffic.sites.gis import gis_suffix, read_gis
 from cosim.traffic.sites.pois import read_pois
 from cosim.traffic.sites.sheet import Rows, Sheet, Texts
 from cosim.traffic.sites.text import read_text_table
@@ -30,11 +30,6 @@ _ALSO_FOR_WORDS = ("carrier", "power", "direction", "orientation", "heading")
 _MOST_NAMED = 30
 # How alike, from 0 to 1, a name must be to a known one for the note to offer that.
 _ALIKE = 0.8
-
-_SUFFIX_BY_START = {b"SQLite format 3\0": ".gpkg", b"\0\0\x27\x0a": ".shp"}
-_ZIP_START = b"PK\x03\x04"
-# Byte-order marks and white space.
-_BEFORE_TEXT = b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,20 +90,11 @@ def read_sites(path: Path, crs: str | None = None) -> SiteTable:
 
 
 def _read_sheet(path: Path) -> Sheet:
-    start = first_block(path)
-    if start.startswith(_ZIP_START):
-        fix = "Unpack it. Save a workbook as CSV, and a KMZ file as KML."
-        raise InputError(f"{path}: this is a ZIP archive, which cosim does not read. {fix}")
-    for mark, suffix in _SUFFIX_BY_START.items():
-        if start.startswith(mark):
-            return read_gis(path, suffix)
-    if start.lstrip(_BEFORE_TEXT).startswith(b"{"):
-        return read_gis(path, ".geojson")
+    if suffix := gis_suffix(path):
+        return read_gis(path, suffix)
     root = xml_root(path)
     if root is None:
         return read_text_table(path)
-    if root.rpartition(":")[2] == "kml":
-        return read_gis(path, ".kml")
     sheet = read_pois(path)
     if not len(sheet.rows.labels):
         raise InputError(f"{path}: it has 0 sites. This XML, with the root <{root}>, is no KML and has no <poi>.")
