@@ -11,9 +11,9 @@ from cosim.processes.signals import uninterrupted
 from cosim.results import columns, provenance, rows
 from cosim.results.kinds import scheduler_kinds
 from cosim.results.ownership import Folder
-from cosim.results.road_file import map_json as map_json
+from cosim.results.road_file import map_json
 from cosim.results.summary import Totals
-from cosim.results.tally import Tally as Tally
+from cosim.results.tally import Tally
 from cosim.scenario.frames import frame_files
 from cosim.scenario.job import Job
 from cosim.scenario.resolve import to_toml
