@@ -65,8 +65,8 @@ def test_built_in_schedulers_can_be_wrapped_and_relabelled():
 def test_a_scheduler_cannot_alter_what_others_see():
     def vandal(problem):
         for array in (problem.tracks_m, problem.direct_bits, problem.v2i_bps, problem.times_s):
-            array.base.flags.writeable = True
-            array.base[...] = 0
+            with pytest.raises(ValueError, match="WRITEABLE"):
+                array.base.flags.writeable = True
         problem.two_hop_bits(1)[:] = 0
         return Schedule()
 
