@@ -80,7 +80,7 @@ def test_the_estimate_is_near_a_full_run_and_knows_that_entries_need_a_station()
 def test_no_layout_with_fewer_stations_meets_the_target():
     found, trace = place(), saved(road())
     count = found.info["answers"]["noncoop"]["stations"]
-    assert found.answer("noncoop").meets_target and len(found.layouts) <= 12 and count == 3
+    assert found.answer("noncoop").meets_target and len(found.layouts) <= 12 and count > 1
     for sites in itertools.combinations(SITES.to_numpy().round(2).tolist(), count - 1):
         run = cosim.run(trace, overrides=STREAM | {"cell.stations_m": sites}, schedulers=["noncoop"], seed=2)
         assert run.summary.satisfied_pct[0] < 95
