@@ -4,6 +4,7 @@ Begin with `schedulers.py`, which calls the rest in this order. docs/lookahead.m
 
 =============== ===========================================================================================
 `history.py`    what each trip has had so far, and the weight that this gives it
+`exits.py`      where vehicles leave the traffic, as learned so far
 `forecast.py`   each vehicle's place, best station and rate in each step of the horizon
 `routes.py`     the ways by which bits can reach a vehicle: directly, or through a relay
 `program.py`    the linear program that puts bits on those routes. **It states what `lookahead` maximizes**

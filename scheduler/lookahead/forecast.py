@@ -9,6 +9,7 @@ from scheduler.arrays import Flags, Floats, Indices
 from scheduler.lookahead.tuning import LookaheadTuning
 from scheduler.network import Network
 from scheduler.radio.rates import linear
+from scheduler.radio.stations import OUTSIDE
 from scheduler.reactive.association import Candidates, choose
 
 _NOWHERE_M = 1e12
@@ -30,6 +31,14 @@ class Arrivals(NamedTuple):
 
 class Forecast:
     """The predicted network, in a few equal steps from the snapshot to the horizon.
+
+    Parameters
+    ----------
+    network : Network
+    horizon_s : float
+    leaving_s : array [vehicle]
+        When each is expected to leave the traffic, even if its predicted track goes on.
+    tuning : LookaheadTuning
 
     Attributes
     ----------
@@ -53,7 +62,7 @@ class Forecast:
     arrivals : Arrivals
     """
 
-    def __init__(self, network: Network, horizon_s: float, tuning: LookaheadTuning) -> None:
+    def __init__(self, network: Network, *, horizon_s: float, leaving_s: Floats, tuning: LookaheadTuning) -> None:
         self.network = network
         self._tuning = tuning
         self.horizon_s = horizon_s
@@ -62,7 +71,8 @@ class Forecast:
         self.middle_s = (np.arange(self.steps) + 0.5) * self.step_s
 
         self.places_m = places_m(network, self.middle_s)
-        self.is_present = self.places_m[..., 0] < _NOWHERE_M
+        start_s = self.middle_s - self.step_s / 2
+        self.is_present = (self.places_m[..., 0] < _NOWHERE_M) & (start_s[:, None] < leaving_s)
         self.is_member, self.station, self.v2i_bps = self._choose_stations()
         self.wants_data = self.is_present if network.demand_area == "road" else self.is_member
 
@@ -94,7 +104,7 @@ class Forecast:
         # Which stations may serve a vehicle is settled at the snapshot of the period that a step lies in.
         snapshots_s = self.middle_s // network.period_s * network.period_s
         in_range = {snapshot_s: self._in_range(snapshot_s) for snapshot_s in set(snapshots_s)}
-        current = network.station_of.copy()
+        current = np.where(network.last_station == OUTSIDE, network.station_of, network.last_station)
         for step, snapshot_s in enumerate(snapshots_s):
             links = self._mean_links(step, *in_range[snapshot_s])
             usable = links.take(links.rate_bps > 0)
@@ -157,10 +167,18 @@ class Forecast:
         typical = self._tuning.square_activity * np.median(interference_over_noise)
         return float(10 * np.log10(1 + typical))
 
+    def _is_past_deadline(self) -> Flags:
+        """[step, vehicle]: whether a download that can still meet its deadline would have missed it by then."""
+        deadline_s = self.network.deadline_s
+        is_open = (self.network.demand.rate_bps == 0) & (deadline_s > 0)
+        return np.asarray(is_open & (self.middle_s[:, None] > deadline_s))
+
     def _arrivals(self) -> Arrivals:
-        """Cargo arrives in the first step in which its link is good. With no link in any step, it never does."""
+        """Cargo arrives in the first step in which its link is good. With no link in time, it never does."""
         cargo = self.network.cargo
         by_step_bps = self.v2v_bps(cargo.relay, cargo.owner, self.middle_s)
+        is_too_late = self._is_past_deadline().T[cargo.owner] | ~self.is_present.T[cargo.owner]
+        by_step_bps[is_too_late] = 0
         is_good = by_step_bps >= self._tuning.arrival_rate_share * by_step_bps.max(axis=1, keepdims=True)
         step = is_good.argmax(axis=1)
         rate_bps = by_step_bps[np.arange(len(step)), step]

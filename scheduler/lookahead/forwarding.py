@@ -73,7 +73,7 @@ class Forwarding:
         self._linked_s = np.zeros(len(self._keys))
         """[pair]: for how long its link has been kept up without a break."""
 
-        self._times_s = np.linspace(0, forecast.horizon_s, tuning.link_samples)
+        self._times_s = np.linspace(0, forecast.horizon_s, tuning.track_samples)
         self._predicted_db = network.v2v_snr_db(self._relay, self._owner, self._times_s)
         """[pair, time]"""
         samples_in_period = np.searchsorted(self._times_s, network.period_s) + 1
@@ -155,7 +155,9 @@ class Forwarding:
 
         cargo_bits = interval.cargo_bits[pair]
         fitting_bits = np.minimum(cargo_bits, self._room_bits(interval)[self._owner[pair]])
-        may_ask = (snr_db > tuning.least_snr_db) & (fitting_bits >= tuning.least_fitting_share * cargo_bits)
+        has_short_buffer = self._network.demand.max_buffer_s[self._owner[pair]] < tuning.short_buffer_s
+        least_share = np.where(has_short_buffer, tuning.short_buffer_fitting_share, tuning.least_fitting_share)
+        may_ask = (snr_db > tuning.least_snr_db) & (fitting_bits >= least_share * cargo_bits)
 
         order = _best_first(snr_db + tuning.priority_db_per_decade * np.log10(priority))
         chosen = order[may_ask[order]][: self._most_asking]

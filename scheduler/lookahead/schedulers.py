@@ -1,5 +1,8 @@
 """`lookahead` and `lookahead_direct`: the steps of a period, in order. docs/lookahead.md follows them."""
 
+import numpy as np
+
+from scheduler.lookahead.exits import Exits
 from scheduler.lookahead.history import NO_HISTORY, after_period, carried_over
 from scheduler.lookahead.tuning import LookaheadTuning
 from scheduler.network import Network, Now, Outcome
@@ -23,17 +26,27 @@ class Lookahead(Reactive):
         How far ahead it plans, in seconds. It always plans at least one period.
     slot_s : float
         The wanted length of a slot, in seconds. The nearest length that divides the period is used.
+    margin_db : float
+        A vehicle changes to another station on its carrier only for this much more SINR.
     tuning : LookaheadTuning, optional
         Other tuned numbers than the defaults.
     """
 
     _uses_relays = True
 
-    def __init__(self, horizon_s: float = 48.0, slot_s: float = 0.25, *, tuning: LookaheadTuning | None = None) -> None:
+    def __init__(
+        self,
+        horizon_s: float = 48.0,
+        slot_s: float = 0.25,
+        margin_db: float = 3.0,
+        *,
+        tuning: LookaheadTuning | None = None,
+    ) -> None:
         self._tuning = tuning or LookaheadTuning()
         self._horizon_s = horizon_s
         self._history = NO_HISTORY
-        super().__init__(slot_s, tuning=self._tuning.reactive)
+        self._exits = Exits(self._tuning)
+        super().__init__(slot_s, margin_db=margin_db, tuning=self._tuning.reactive)
 
     def __call__(self, network: Network) -> Transmissions:
         """Make a plan, and return what it predicts for this period."""
@@ -45,14 +58,17 @@ class Lookahead(Reactive):
 
         tuning = self._tuning
         equal_shares = super().__call__(network)
-        forecast = Forecast(network, horizon_s=max(self._horizon_s, network.period_s), tuning=tuning)
+        horizon_s = self._useful_horizon_s(network)
+        self._exits.learn(network)
+        leaving_s = self._exits.leaving_s(network, horizon_s)
+        forecast = Forecast(network, horizon_s=horizon_s, leaving_s=leaving_s, tuning=tuning)
         self._history = carried_over(self._history, network, forecast.fair_bps, tuning)
 
         # A relay must be able to keep its cargo from one step to a later one.
         with_relays = self._uses_relays and network.radio.relay == "buffered"
         routes = find_routes(forecast, tuning, with_relays=with_relays)
         plan = make_plan(forecast, routes, self._history, tuning)
-        self._sending = Sending(forecast, plan, slots=self.slots, fill=self.fill, tuning=tuning)
+        self._sending = Sending(forecast, plan, reactive=self, tuning=tuning)
         if not plan.has_converged:
             return equal_shares
         return self._sending.predicted()
@@ -64,6 +80,16 @@ class Lookahead(Reactive):
     def observe(self, outcome: Outcome) -> None:
         """Note what each vehicle received in the period, and how long it stalled."""
         self._history = after_period(self._history, outcome, self.network.period_s, self._tuning)
+
+    def _useful_horizon_s(self, network: Network) -> float:
+        """The wanted horizon, or less if its steps would be too long for the buffers. It covers the period."""
+        demand = network.demand
+        buffers_s = demand.max_buffer_s[demand.rate_bps > 0]
+        horizon_s = self._horizon_s
+        if len(buffers_s):
+            longest_step_s = float(np.median(buffers_s)) / self._tuning.steps_per_buffer
+            horizon_s = min(horizon_s, self._tuning.steps * longest_step_s)
+        return max(horizon_s, network.period_s)
 
 
 class LookaheadDirect(Lookahead):

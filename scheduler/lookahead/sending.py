@@ -3,7 +3,6 @@
 A *job* is what one route of the plan is to send in this period. A job is *direct*, or it is a *fetch* by a relay.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,14 +13,12 @@ from scheduler.lookahead.forwarding import Forwarding
 from scheduler.lookahead.program import HorizonPlan
 from scheduler.lookahead.routes import DeliveryRoutes
 from scheduler.lookahead.tuning import LookaheadTuning
-from scheduler.network import Now
+from scheduler.network import Network, Now
 from scheduler.radio.stations import OUTSIDE
-from scheduler.reactive.association import Served, serve
+from scheduler.reactive.association import Served
+from scheduler.reactive.schedulers import Reactive
 from scheduler.reactive.water_filling import water_fill
 from scheduler.transmissions import Transmissions, V2IRows
-
-Fill = Callable[[Now, Served, Floats, Floats], Floats]
-"""`Reactive.fill`, which shares what is left of a slot."""
 
 
 class _Jobs(NamedTuple):
@@ -41,29 +38,34 @@ class Sending:
     ----------
     forecast : Forecast
     plan : HorizonPlan
-    slots : int
-        The number of slots in the period.
-    fill : callable
-        The rule that shares what the plan leaves free.
+    reactive : Reactive
+        It has begun the same period. It gives the slots and the stations, and shares what the plan leaves free.
     tuning : LookaheadTuning
     """
 
-    def __init__(
-        self, forecast: Forecast, plan: HorizonPlan, *, slots: int, fill: Fill, tuning: LookaheadTuning
-    ) -> None:
+    def __init__(self, forecast: Forecast, plan: HorizonPlan, *, reactive: Reactive, tuning: LookaheadTuning) -> None:
         self._network = forecast.network
-        self._slots = slots
-        self._slot_s = forecast.network.period_s / slots
-        self._fill = fill
+        self._reactive = reactive
+        self._slots = reactive.slots
+        self._slot_s = reactive.slot_s
         self._tuning = tuning
 
         self._jobs = _jobs_of_first_period(forecast, plan, tuning)
         self._is_fetch = self._jobs.routes.is_relayed
-        self._left_bits = self._jobs.bits.copy()
+        self._leeway_s = _leeway_s(forecast.network, tuning).clip(min=self._slot_s)
+        """[vehicle]: by how much its jobs may be early or late."""
+
+        cannot_wait = _cannot_wait(forecast.network, tuning)
+        is_dropped = ~self._is_fetch & cannot_wait[self._jobs.routes.owner]
+        has_stream = forecast.network.demand.rate_bps > 0
+        if (cannot_wait & has_stream).any():  # Jobs are sent first, but these streams come before all other demand.
+            is_dropped |= ~has_stream[self._jobs.routes.owner]
+        self._left_bits = np.where(is_dropped, 0.0, self._jobs.bits)
         """[job]: what is still to be sent."""
-        self._is_given_up = _is_given_up(forecast, plan, tuning)
+        self._may_be_rescued = ~cannot_wait & ~_is_given_up(forecast, plan, tuning)
         self._lost_cargo_bits = _lost_cargo_bits(forecast)
-        self._forwarding = Forwarding(forecast, self._jobs.routes.take(self._is_fetch), slots=slots, tuning=tuning)
+        fetches = self._jobs.routes.take(self._is_fetch)
+        self._forwarding = Forwarding(forecast, fetches, slots=self._slots, tuning=tuning)
 
     def predicted(self) -> Transmissions:
         """The period's prediction: each job spread evenly over its step, and forwarding on the predicted links."""
@@ -92,8 +94,9 @@ class Sending:
     def in_slot(self, now: Now) -> Transmissions:
         """One slot's rows. First come the streams that are about to stall, then the jobs, and then all others."""
         network = self._network
-        served = serve(network, now, self._slot_s, self._tuning.reactive, self._planned_stations())
-        free = np.ones(len(network.stations_m))
+        served = self._reactive.serve(now, self._planned_stations())
+        handover_share = served.handover_shares()
+        free = 1 - sums(served.station, handover_share, len(network.stations_m))
 
         rescue_share = self._rescue_shares(now, served, free)
         rescued_bits = sums(served.vehicle, rescue_share * served.slot_bits, network.n_vehicles)
@@ -109,9 +112,10 @@ class Sending:
         # Cargo that playing will not make room for counts as given, so that its room is not filled by other bits.
         promised_bits = sums(job_rows.owner, job_bits, network.n_vehicles) + (cargo_bits - played_bits).clip(min=0)
         given_bits = rescued_bits + promised_bits
-        rest_share = self._fill(now, served, given_bits[served.vehicle], free)
+        rest_share = self._reactive.fill(now, served, given_bits[served.vehicle], free)
 
-        other_rows = V2IRows(station=served.station, receiver=served.vehicle, share=rescue_share + rest_share)
+        other_share = handover_share + rescue_share + rest_share
+        other_rows = V2IRows(station=served.station, receiver=served.vehicle, share=other_share)
         v2i = V2IRows.joined([job_rows, other_rows])
         return Transmissions(v2i=v2i.take(v2i.share > 0), v2v=self._forwarding.in_slot(now))
 
@@ -144,7 +148,7 @@ class Sending:
         """Shares [member] that keep a stream going for another slot, unless the plan has given up on it."""
         tuning = self._tuning
         buffered_slots = now.buffered_s[served.vehicle] / self._slot_s
-        is_rescued = (buffered_slots < tuning.rescue_below_slots) & ~self._is_given_up[served.vehicle]
+        is_rescued = (buffered_slots < tuning.rescue_below_slots) & self._may_be_rescued[served.vehicle]
         missing_slots = np.where(is_rescued, tuning.rescue_to_slots - buffered_slots, 0.0)
         share_per_slot_of_play = self._network.demand.rate_bps[served.vehicle] * self._slot_s / served.slot_bits
         return water_fill(
@@ -169,9 +173,9 @@ class Sending:
         return np.where(self._network.demand.is_endless, 0.0, expected_bits)
 
     def _bits_played_after_slot(self, now: Now) -> Floats:
-        """[vehicle]: what its stream plays from the end of this slot to the end of the period."""
+        """[vehicle]: what its stream plays from the end of this slot to the end of the period, within its leeway."""
         rest_s = self._network.period_s - now.slot * self._slot_s - self._slot_s
-        return rest_s * self._network.demand.rate_bps
+        return np.minimum(rest_s, self._leeway_s) * self._network.demand.rate_bps
 
     def _most_bits_of_jobs(self, now: Now, rescued_bits: Floats, cargo_bits: Floats, played_bits: Floats) -> Floats:
         """[job]: what is left of it, as far as its owner has room.
@@ -198,10 +202,13 @@ class Sending:
         slot_bits = sums(served.vehicle, served.slot_bits, self._network.n_vehicles)[routes.receiver]
         measured_over_planned = slot_bits / (routes.v2i_bps * self._slot_s)
         is_good = measured_over_planned > tuning.least_measured_over_planned
-        ready = np.flatnonzero(is_good & (most_bits > 1) & now.present[routes.owner])
+        now_s = now.slot * self._slot_s
+        leeway_s = self._leeway_s[routes.owner]
+        is_in_time = (self._jobs.start_s - leeway_s <= now_s) & (now_s < self._jobs.end_s + leeway_s)
+        ready = np.flatnonzero(is_good & is_in_time & (most_bits > 1) & now.present[routes.owner])
 
         # Water-filling serves the lowest floors first.
-        until_due_s = (self._jobs.end_s[ready] - now.slot * self._slot_s).clip(min=0)
+        until_due_s = (self._jobs.end_s[ready] - now_s).clip(min=0)
         floor = tuning.job_strictness / measured_over_planned[ready] * (1 + tuning.job_yield_per_s * until_due_s)
         station = served.station[np.searchsorted(served.vehicle, routes.receiver[ready])]
         share = water_fill(station, floor=floor, most=most_bits[ready] / slot_bits[ready], free=free)
@@ -230,6 +237,24 @@ def _jobs_of_first_period(forecast: Forecast, plan: HorizonPlan, tuning: Lookahe
     kept_bits = sums(kept.owner, bits[is_kept], network.n_vehicles)
     growth = owner_bits / np.maximum(kept_bits, 1)
     return _Jobs(routes=kept, bits=bits[is_kept] * growth[kept.owner], start_s=start_s[is_kept], end_s=end_s[is_kept])
+
+
+def _leeway_s(network: Network, tuning: LookaheadTuning) -> Floats:
+    """[vehicle]. Only a stream's buffer sets a limit."""
+    demand = network.demand
+    return np.where(demand.rate_bps > 0, tuning.leeway_share * demand.max_buffer_s, np.inf)
+
+
+def _cannot_wait(network: Network, tuning: LookaheadTuning) -> Flags:
+    """[vehicle]: whether it has a short buffer, or else a near deadline.
+
+    Such a vehicle gains little from the plan's timing, and loses much by its coarse steps and by shadowing. So it takes
+    only its fetches from the plan, and gets the rest by the rule of `reactive`.
+    """
+    demand = network.demand
+    has_short_buffer = demand.max_buffer_s < tuning.short_buffer_s
+    is_due_soon = network.deadline_s < tuning.near_deadline_s
+    return np.where(demand.rate_bps > 0, has_short_buffer, is_due_soon)
 
 
 def _is_given_up(forecast: Forecast, plan: HorizonPlan, tuning: LookaheadTuning) -> Flags:

@@ -28,16 +28,29 @@ class LookaheadTuning:
     random_bonus: float = 0.1
     """Each trip draws a bonus of up to this. Among equal trips, stalls then fall on a few, and not on all."""
     tolerated_stall_s: float = 0.5
-    """A new trip that has stalled for this long has half its weight, since it will hardly be satisfied."""
+    """A new trip that has stalled for this long has its weight divided by 2, within the limit below."""
     trip_s_per_tolerated_stall_s: float = 100.0
     """That tolerance grows by a second in this much of the trip, since a satisfied trip may stall for 1% of it."""
-    most_stall_divisor: float = 50.0
-    """Stalls divide a weight by at most this, so that a trip which was given up still gets what is spare."""
+    most_stall_divisor: float = 1.5
+    """Stalls divide a weight by at most this. Much more would starve a trip for good, and raise the time stalled."""
+
+    # Where vehicles leave: exits.py
+
+    exit_square_m: float = 50.0
+    """The side of a square that may be an exit. It is less than a vehicle covers in a period, and more than a road."""
+    least_leavers: int = 2
+    """A square is an exit only once this many vehicles have left there, since one may just have parked."""
+    least_leaving_share: float = 0.8
+    """They must also be this share of all that were expected there, so that a junction with a way out is no exit."""
+    track_samples: int = 49
+    """Exits and V2V links are looked for at this many times over the horizon: by default, once a second."""
 
     # The forecast: forecast.py
 
     steps: int = 12
     """The horizon is cut into this many equal steps. More give a finer plan, and a larger program."""
+    steps_per_buffer: float = 2.0
+    """The horizon is shortened until a buffer lasts this many steps. The plan cannot see a stall within a step."""
     square_m: float = 500.0
     """The side of a square of the map. The plan takes the V2V links in one square to take turns."""
     interfering_squares: int = 8
@@ -66,9 +79,9 @@ class LookaheadTuning:
 
     # The linear program: program.py
 
-    stall_cost: float = 2.0
+    stall_cost: float = 4.0
     """The cost of a second of stall, on top of the worth of the bits that were not delivered."""
-    reserve_s: float = 3.0
+    reserve_s: float = 6.0
     """The seconds of play that the plan tries to keep in every buffer, against errors of prediction."""
     most_reserve_share: float = 0.25
     """The reserve is at most this share of the buffer, so that a small buffer keeps room for timing."""
@@ -132,6 +145,12 @@ class LookaheadTuning:
     """A job with this share of its owner's largest one is kept all the same. A long period has many equal jobs."""
     least_job_s: float = 1e-3
     """A job that needs less air time than this is not worth a row."""
+    short_buffer_s: float = 12.0
+    """A stream with a shorter buffer gets only fetches from the plan. `reactive`'s rule sends it the rest."""
+    near_deadline_s: float = 48.0
+    """The same for a download that is due sooner than this. Waiting for a better link is too risky for it."""
+    leeway_share: float = 0.25
+    """A stream's jobs may be early or late by this share of its buffer. Cargo that came sooner would not fit in."""
     given_up_stall_s: float = 0.5
     """The plan has given up on a stream that it lets stall for this long in the period. That one is not rescued."""
     rescue_below_slots: float = 1.6
@@ -151,8 +170,6 @@ class LookaheadTuning:
 
     # Which relays forward in each slot: forwarding.py
 
-    link_samples: int = 49
-    """Each pair's link is predicted at this many times over the horizon: by default, once a second."""
     predicted_rows_s: float = 1.0
     """The period's prediction chooses its V2V rows anew after about this long, which is cheaper than every slot."""
     least_cargo_bits: float = 100.0
@@ -161,6 +178,8 @@ class LookaheadTuning:
     """A link below this is not worth a channel."""
     least_fitting_share: float = 0.5
     """A pair waits until its owner has room for this share of the cargo, so that it needs few turns."""
+    short_buffer_fitting_share: float = 0.1
+    """The same for a short buffer. Cargo that waited would keep the station from filling it."""
     early_s: float = 2.0
     """Cargo is needed this long before its owner would stall or miss its deadline."""
     least_wait_s: float = 0.5
@@ -203,7 +222,7 @@ class LookaheadTuning:
         """Refuse the values for which the program would have no shape. Whether the others are wise is not checked."""
         for name in (one.name for one in fields(self) if one.type is int):
             count = getattr(self, name)
-            least = 2 if name == "link_samples" else 1
+            least = 2 if name == "track_samples" else 1
             if not isinstance(count, Integral) or count < least:
                 raise ValueError(f"{name} is {count!r}, but must be a whole number of at least {least}")
         if len(self.buffer_layer_tops) != len(self.buffer_layer_worths):

@@ -12,6 +12,10 @@ from scheduler.reactive.tuning import ReactiveTuning
 # Links that differ by less than these are equal, so that rounding does not choose a vehicle's station.
 _LOG_RATE_TOLERANCE = 1e-5
 _SINR_TOLERANCE_DB = 1e-4
+# Any share above 0 starts a handover.
+_HANDOVER_SHARE = 1e-7
+# A handover may last longer than a slot. The member is then taken to get a little, so that it keeps a rate.
+_MOST_OF_SLOT_LOST = 0.99
 
 
 class Candidates(NamedTuple):
@@ -34,11 +38,27 @@ class Served(NamedTuple):
     vehicle: Indices
     station: Indices
     slot_bits: Floats
-    """What the station's whole band would bring to the member in the slot."""
+    """What the station's whole band would bring to the member in the slot, after any handover."""
+    is_interrupted: Flags
+    """Whether it changes its station now, and loses time by that."""
+
+    def handover_shares(self) -> Floats:
+        """A sliver of the band for each member that changes its station.
+
+        A handover begins when the new station first sends. With the sliver it is made at once, as in a real network,
+        and not in the later slot in which the member has its turn and would lose much more.
+        """
+        return np.where(self.is_interrupted, _HANDOVER_SHARE, 0.0)
 
 
 def serve(
-    network: Network, now: Now, slot_s: float, tuning: ReactiveTuning, planned_station: Indices | None = None
+    network: Network,
+    now: Now,
+    *,
+    slot_s: float,
+    margin_db: float,
+    tuning: ReactiveTuning,
+    planned_station: Indices | None = None,
 ) -> Served:
     """Give each member a station for one slot, by the measured links. One that could not get a bit is left out.
 
@@ -48,21 +68,45 @@ def serve(
     now : Now
     slot_s : float
         The slot's length.
+    margin_db : float
+        Another station on a vehicle's carrier takes it over only if it would be better even with this much less SINR.
     tuning : ReactiveTuning
     planned_station : array of int [vehicle], optional
         A vehicle for which this is not `OUTSIDE` stays on that station's carrier, if it can be reached there.
     """
     station, vehicle = network.in_range
     sinr_db = now.v2i_sinr_db(station, vehicle)
-    links = Candidates(station=station, vehicle=vehicle, rate_bps=network.v2i_bps_at(station, sinr_db), sinr_db=sinr_db)
-    links = links.take(links.rate_bps * slot_s >= 1)
+    last = now.station[vehicle]
+    is_handover = (last != OUTSIDE) & (station != last)
+    handicap_db = np.where(is_handover & _is_on_carrier_of(network, station, last), margin_db, 0.0)
+    rate_bps, handicapped_bps = network.v2i_bps_at(station, [sinr_db, sinr_db - handicap_db])
+
+    links = Candidates(station=station, vehicle=vehicle, rate_bps=handicapped_bps.clip(min=1), sinr_db=sinr_db)
+    links = links.take(rate_bps * slot_s >= 1)
     if planned_station is not None:
-        planned = planned_station[links.vehicle]
-        carrier_ghz = network.stations.carrier_ghz
-        is_as_planned = (planned != OUTSIDE) & (carrier_ghz[links.station] == carrier_ghz[planned])
+        is_as_planned = _is_on_carrier_of(network, links.station, planned_station[links.vehicle])
         links = links.take(_is_best(links.vehicle, is_as_planned.astype(float)))
-    chosen = choose(network, links, current=network.station_of, download_bits=now.download_bits, tuning=tuning)
-    return Served(vehicle=chosen.vehicle, station=chosen.station, slot_bits=chosen.rate_bps * slot_s)
+    current = np.where(now.station == OUTSIDE, network.station_of, now.station)
+    chosen = choose(network, links, current=current, download_bits=now.download_bits, tuning=tuning)
+
+    station_of = np.full(network.n_vehicles, OUTSIDE)
+    station_of[chosen.vehicle] = chosen.station
+    is_chosen = station == station_of[vehicle]
+    is_interrupted = is_handover[is_chosen] & (network.radio.handover_s > 0)
+    lost_s = min(network.radio.handover_s, _MOST_OF_SLOT_LOST * slot_s)
+    usable_s = np.where(is_interrupted, slot_s - lost_s, slot_s)
+    return Served(
+        vehicle=vehicle[is_chosen],
+        station=station[is_chosen],
+        slot_bits=rate_bps[is_chosen] * usable_s,
+        is_interrupted=is_interrupted,
+    )
+
+
+def _is_on_carrier_of(network: Network, station: Indices, other: Indices) -> Flags:
+    """Whether each station has the carrier of the other one, which may be `OUTSIDE`."""
+    carrier_ghz = network.stations.carrier_ghz
+    return np.asarray((other != OUTSIDE) & (carrier_ghz[station] == carrier_ghz[other]))
 
 
 def choose(

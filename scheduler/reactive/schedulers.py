@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scheduler.arrays import Floats, sums
+from scheduler.arrays import Floats, Indices, sums
 from scheduler.needs import network_wide
 from scheduler.network import Network, Now
 from scheduler.reactive.association import Served, serve
@@ -31,6 +31,8 @@ class Reactive:
         The wanted length of a slot, in seconds. The nearest length that divides the period is used.
     window_s : float
         With endless demand, the time constant of a vehicle's mean rate, in seconds.
+    margin_db : float
+        A vehicle changes to another station on its carrier only for this much more SINR.
     tuning : ReactiveTuning, optional
         Other tuned numbers than the defaults.
 
@@ -42,7 +44,15 @@ class Reactive:
         The number of its slots, and their length in seconds.
     """
 
-    def __init__(self, slot_s: float = 0.25, window_s: float = 30.0, *, tuning: ReactiveTuning | None = None) -> None:
+    def __init__(
+        self,
+        slot_s: float = 0.25,
+        window_s: float = 30.0,
+        margin_db: float = 3.0,
+        *,
+        tuning: ReactiveTuning | None = None,
+    ) -> None:
+        self._margin_db = margin_db
         self._wanted_slot_s = slot_s
         self._window_s = window_s
         self._reactive_tuning = tuning or ReactiveTuning()
@@ -63,15 +73,23 @@ class Reactive:
 
     def adjust(self, now: Now) -> Transmissions:
         """Return the rows of one slot, from the rates that are measured at its start."""
-        served = serve(self.network, now, self.slot_s, self._reactive_tuning)
-        share = self.fill(
-            now,
-            served,
-            given_bits=np.zeros(len(served.vehicle)),
-            free=np.ones(len(self.network.stations_m)),
-        )
+        served = self.serve(now)
+        share = served.handover_shares()
+        free = 1 - sums(served.station, share, len(self.network.stations_m))
+        share += self.fill(now, served, given_bits=np.zeros(len(served.vehicle)), free=free)
         rows = V2IRows(station=served.station, receiver=served.vehicle, share=share)
         return Transmissions(v2i=rows.take(share > 0))
+
+    def serve(self, now: Now, planned_station: Indices | None = None) -> Served:
+        """Give each member its station for this slot. `association.serve` describes the arguments."""
+        return serve(
+            self.network,
+            now,
+            slot_s=self.slot_s,
+            margin_db=self._margin_db,
+            tuning=self._reactive_tuning,
+            planned_station=planned_station,
+        )
 
     def fill(self, now: Now, served: Served, given_bits: Floats, free: Floats) -> Floats:
         """Share out what is free of a slot. Call it once for each slot, since it updates the mean rates.

@@ -74,10 +74,7 @@ def test_two_equal_carriers_carry_twice_the_endless_demand(kind):
     assert two.sum() > 1.9 * one.sum()
 
 
-GIVES_UP = pytest.mark.xfail(reason="lookahead lets weak links stall while it fills other buffers", strict=False)
-
-
-@pytest.mark.parametrize("kind", [Reactive, pytest.param(Lookahead, marks=GIVES_UP)])
+@pytest.mark.parametrize("kind", [Reactive, Lookahead])
 def test_two_equal_carriers_carry_twice_the_stream(kind):
     most_on_one_bps = 1 / (1 / rates_bps(mast([4.0]))).sum()  # The air times then add up to 1.
     stalls_s = []
@@ -123,3 +120,23 @@ def test_lookahead_plans_with_the_sector_that_faces_a_vehicle():
     network = Network.from_snapshot([[200, 0]], [[0, 0]], stations=stations, radio=RADIO, period_s=70)
     assert set(Lookahead()(network).v2i.station) == {5}
     assert set(Lookahead()(network).v2i.slot) == set(range(280))
+
+
+@pytest.mark.parametrize("kind", [Reactive, Lookahead])
+@pytest.mark.parametrize(("lead_db", "margin_db", "expected"), [(2.9, 3, 0), (3.1, 3, 1), (0.1, 0, 1), (5, 6, 0)])
+def test_a_vehicle_changes_its_station_only_for_the_margin(kind, lead_db, margin_db, expected):
+    network = Network.from_snapshot([[0, 0]], [[0, 0]], stations_m=[[-300, -47], [300, -47]], radio=RADIO)
+    now = SimpleNamespace(
+        slot=0,
+        present=np.ones(1, bool),
+        station=np.array([0]),
+        received_bits=np.zeros(1),
+        buffered_s=network.buffered_s,
+        download_bits=network.download_bits,
+        cargo=network.cargo,
+        v2i_sinr_db=lambda station, _: 2 + lead_db * station,
+        v2v_snr_db=lambda relay, _: np.zeros(np.shape(relay)),
+    )
+    scheduler = kind(margin_db=margin_db)
+    scheduler(network)
+    assert set(scheduler.adjust(now).v2i.station) == {expected}

@@ -14,6 +14,7 @@ import cosim
 from cosim.results.columns import GAPS
 from scheduler import Demand, Lookahead, LookaheadTuning, Network, Radio, Reactive
 from scheduler.lookahead import solver
+from scheduler.lookahead.exits import Exits
 from scheduler.row_rules import check_transmissions
 
 DEMANDS = [{}, {"demand_bps": 3e6, "buffered_s": 4}, {"download_bits": 3e8, "deadline_s": 30}]
@@ -137,6 +138,7 @@ def first_slot(network):
     """A `Now` in which the links measure as they were predicted."""
     return SimpleNamespace(
         slot=0,
+        station=network.last_station,
         present=np.ones(network.n_vehicles, bool),
         received_bits=np.zeros(network.n_vehicles),
         buffered_s=network.buffered_s,
@@ -231,7 +233,33 @@ def test_every_tuned_number_is_read():
     assert [one.name for one in fields(LookaheadTuning) if f"tuning.{one.name}" not in source] == []
 
 
-@pytest.mark.parametrize("wrong", [{"steps": 0}, {"channels": 2.5}, {"link_samples": 1}, {"buffer_layer_tops": (0, 1)}])
+@pytest.mark.parametrize(
+    "wrong", [{"steps": 0}, {"channels": 2.5}, {"track_samples": 1}, {"buffer_layer_tops": (0, 1)}]
+)
 def test_a_tuning_that_gives_no_program_is_refused(wrong):
     with pytest.raises(ValueError, match=next(iter(wrong))):
         LookaheadTuning(**wrong)
+
+
+def test_it_learns_where_a_road_ends_and_not_where_one_vehicle_parks():
+    """A car passes every 40 m, at 25 m/s, on a road that ends at x = 1,000 m. One of them stops at 300 m."""
+    exits = Exits(LookaheadTuning())
+    for period in range(3):
+        x_m = 40.0 * np.arange(-10, 25) + 200 * period
+        is_there = (x_m >= 0) & (x_m < 1000)
+        is_there[13] &= period == 0
+        places_m = np.column_stack([x_m, np.full(len(x_m), 5)])[is_there]
+        ids = [f"car{number}" for number in np.flatnonzero(is_there)]
+        network = Network.from_snapshot(places_m, np.tile([25, 0], (len(ids), 1)), ids=ids)
+        exits.learn(network)
+    expected_s = np.ceil((1000 - places_m[:, 0]) / 25)
+    assert exits.leaving_s(network, 48) == pytest.approx(expected_s)
+
+
+@pytest.mark.parametrize(
+    "demand", [{"rate_mbps": 30, "max_buffer_s": 2, "initial_s": 1}, {"download_mb": 40, "deadline_s": 10}]
+)
+def test_with_no_relays_a_vehicle_that_cannot_wait_is_served_as_by_reactive(demand):
+    run = replay(schedulers=["reactive", "lookahead_direct"], demand=demand, radio__v2i__shadowing_sigma_db=6)
+    reactive, ahead = run.summary.itertuples()
+    assert ahead.realized_bits == pytest.approx(reactive.realized_bits, rel=1e-4)
