@@ -43,7 +43,8 @@ class Exits:
         ]
         times_s = np.linspace(0, horizon_s, tuning.track_samples)
         is_at_exit = np.isin(self._squares(network, times_s), exits)
-        return np.where(is_at_exit, times_s, np.inf).min(axis=1)
+        leaving_s: Floats = np.where(is_at_exit, times_s, np.inf).min(axis=1)
+        return leaving_s
 
     def _squares(self, network: Network, times_s: Floats) -> NDArray[np.complex128]:
         """Each predicted place's square [vehicle, time], as one complex number. NaN where there is no prediction."""

@@ -175,7 +175,8 @@ class Sending:
     def _bits_played_after_slot(self, now: Now) -> Floats:
         """[vehicle]: what its stream plays from the end of this slot to the end of the period, within its leeway."""
         rest_s = self._network.period_s - now.slot * self._slot_s - self._slot_s
-        return np.minimum(rest_s, self._leeway_s) * self._network.demand.rate_bps
+        played_s: Floats = np.minimum(rest_s, self._leeway_s)
+        return played_s * self._network.demand.rate_bps
 
     def _most_bits_of_jobs(self, now: Now, rescued_bits: Floats, cargo_bits: Floats, played_bits: Floats) -> Floats:
         """[job]: what is left of it, as far as its owner has room.

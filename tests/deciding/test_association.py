@@ -54,7 +54,7 @@ def parked_run(scheduler, stations, periods=1, places_m=PLACES_M, demand_bps=0.0
             rate_bps = network.v2i_bps(rows.station, rows.receiver, [0])[:, 0]
             bits = np.bincount(rows.owner, rows.share * rate_bps, n) * PERIOD_S / slots
             total_bits += bits
-            left_bits = (left_bits - bits).clip(min=0)
+            left_bits = np.where(left_bits - bits < 1, 0.0, left_bits - bits)  # Less than a bit is rounding.
             if demand_bps:
                 buffered_s = (buffered_s + bits / demand_bps - PERIOD_S / slots).clip(0, 30)
         if hasattr(scheduler, "observe"):
