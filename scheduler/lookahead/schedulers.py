@@ -27,7 +27,7 @@ class Lookahead(Reactive):
     slot_s : float
         The wanted length of a slot, in seconds. The nearest length that divides the period is used.
     margin_db : float
-        A vehicle changes to another station on its carrier only for this much more SINR.
+        A vehicle changes its station only for this much more SINR, or to balance the load between carriers.
     tuning : LookaheadTuning, optional
         Other tuned numbers than the defaults.
     """

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.arrays import Flags, Floats, Indices
+from scheduler.arrays import Flags, Floats, Indices, sums
 from scheduler.network import Network, Now
 from scheduler.radio.stations import OUTSIDE
 from scheduler.reactive.tuning import ReactiveTuning
@@ -69,19 +69,24 @@ def serve(
     slot_s : float
         The slot's length.
     margin_db : float
-        Another station on a vehicle's carrier takes it over only if it would be better even with this much less SINR.
+        Another station counts as better than a vehicle's last one only if it is so even with this much less SINR.
     tuning : ReactiveTuning
     planned_station : array of int [vehicle], optional
         A vehicle for which this is not `OUTSIDE` stays on that station's carrier, if it can be reached there.
     """
-    station, vehicle = network.in_range
+    station, vehicle = _links_to_measure(network, now.station)
     sinr_db = now.v2i_sinr_db(station, vehicle)
+    rate_bps, less_margin_bps = network.v2i_bps_at(station, [sinr_db, sinr_db - margin_db])
     last = now.station[vehicle]
     is_handover = (last != OUTSIDE) & (station != last)
-    handicap_db = np.where(is_handover & _is_on_carrier_of(network, station, last), margin_db, 0.0)
-    rate_bps, handicapped_bps = network.v2i_bps_at(station, [sinr_db, sinr_db - handicap_db])
 
-    links = Candidates(station=station, vehicle=vehicle, rate_bps=handicapped_bps.clip(min=1), sinr_db=sinr_db)
+    # The margin takes away another station's lead over the last one, but no more. So equal carriers stay equal, and
+    # a vehicle can still change between them to balance their loads.
+    last_bps = sums(vehicle, np.where(station == last, rate_bps, 0.0), network.n_vehicles)[vehicle]
+    without_lead_bps = np.minimum(rate_bps, last_bps)
+    counted_bps = np.where(is_handover, np.maximum(less_margin_bps, without_lead_bps), rate_bps)
+
+    links = Candidates(station=station, vehicle=vehicle, rate_bps=counted_bps.clip(min=1), sinr_db=sinr_db)
     links = links.take(rate_bps * slot_s >= 1)
     if planned_station is not None:
         is_as_planned = _is_on_carrier_of(network, links.station, planned_station[links.vehicle])
@@ -101,6 +106,17 @@ def serve(
         slot_bits=rate_bps[is_chosen] * usable_s,
         is_interrupted=is_interrupted,
     )
+
+
+def _links_to_measure(network: Network, last_station: Indices) -> tuple[Indices, Indices]:
+    """The links in range. With no radius a member also keeps its last station, even if that is not among the best."""
+    station, vehicle = network.in_range
+    if network.radius_m < np.inf:
+        return station, vehicle
+    connected = np.flatnonzero((last_station != OUTSIDE) & (network.station_of != OUTSIDE))
+    n_stations = len(network.stations_m)
+    keys = np.union1d(vehicle * n_stations + station, connected * n_stations + last_station[connected])
+    return keys % n_stations, keys // n_stations
 
 
 def _is_on_carrier_of(network: Network, station: Indices, other: Indices) -> Flags:

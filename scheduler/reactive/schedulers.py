@@ -32,7 +32,7 @@ class Reactive:
     window_s : float
         With endless demand, the time constant of a vehicle's mean rate, in seconds.
     margin_db : float
-        A vehicle changes to another station on its carrier only for this much more SINR.
+        A vehicle changes its station only for this much more SINR, or to balance the load between carriers.
     tuning : ReactiveTuning, optional
         Other tuned numbers than the defaults.
 

@@ -125,7 +125,8 @@ def test_lookahead_plans_with_the_sector_that_faces_a_vehicle():
 @pytest.mark.parametrize("kind", [Reactive, Lookahead])
 @pytest.mark.parametrize(("lead_db", "margin_db", "expected"), [(2.9, 3, 0), (3.1, 3, 1), (0.1, 0, 1), (5, 6, 0)])
 def test_a_vehicle_changes_its_station_only_for_the_margin(kind, lead_db, margin_db, expected):
-    network = Network.from_snapshot([[0, 0]], [[0, 0]], stations_m=[[-300, -47], [300, -47]], radio=RADIO)
+    stations = Stations.of([[-300, -47], [300, -47]])
+    network = Network.from_snapshot([[0, 0]], [[0, 0]], stations=stations, radio=RADIO)
     now = SimpleNamespace(
         slot=0,
         present=np.ones(1, bool),
