@@ -4,11 +4,11 @@ import contextlib
 import sys
 import tempfile
 
-from benchmarks import calibration, ns3, placing, runs
+from benchmarks import calibration, never_worse, ns3, placing, runs
 from benchmarks.measure import Skipped
 
 USUAL = (runs.default, runs.network, runs.corridor, runs.growth, runs.buildings, calibration.calibration, ns3.ns3)
-ONLY_WHEN_NAMED = (placing.place, placing.place_m50)
+ONLY_WHEN_NAMED = (placing.place, placing.place_m50, never_worse.never_worse)
 BENCHMARKS = {run.__name__: run for run in (*USUAL, *ONLY_WHEN_NAMED)}
 
 if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
