@@ -10,6 +10,7 @@ import numpy as np
 from scheduler.arrays import Floats, Indices
 from scheduler.radio import terms
 from scheduler.radio.bands import Radio
+from scheduler.radio.measured.corrections import Corrections
 from scheduler.radio.path_loss import ANTENNA_HEIGHT_M, V2I_CARRIER_GHZ, V2I_PATH_LOSSES, law_of
 from scheduler.radio.paths import Paths, Surroundings, V2IPaths, V2VPaths
 from scheduler.radio.positions import Antennas, Positions
@@ -45,11 +46,16 @@ class Channel:
         """The same channel with these random draws."""
         return replace(self, surroundings=replace(self.surroundings, draws=draws))
 
+    def corrected(self, corrections: Corrections | None) -> "Channel":
+        """The same channel with these corrections from measurements."""
+        return replace(self, surroundings=replace(self.surroundings, corrections=corrections))
+
     @property
     def is_smooth(self) -> bool:
         """Whether a weak signal stays weak for a while. One with no line of sight may find one at any moment."""
-        has_obstacles = self.surroundings.buildings is not None or self.surroundings.tunnels is not None
-        return not has_obstacles and law_of(self.radio.v2i.path_loss, V2I_PATH_LOSSES).sight is None
+        surroundings = self.surroundings
+        maps = (surroundings.buildings, surroundings.tunnels, surroundings.corrections)
+        return all(one is None for one in maps) and law_of(self.radio.v2i.path_loss, V2I_PATH_LOSSES).sight is None
 
     def radio_of(self, station: int) -> Radio:
         """The radio with that station's own power, carrier and blocks in its V2I band."""

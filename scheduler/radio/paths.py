@@ -11,6 +11,7 @@ from scheduler.arrays import Flags, Floats, Indices
 from scheduler.radio.bands import Band, building_loss_of
 from scheduler.radio.buildings import Buildings
 from scheduler.radio.line_of_sight import nlos_share
+from scheduler.radio.measured.corrections import Corrections
 from scheduler.radio.path_loss import (
     MIN_DISTANCE_M,
     V2I_PATH_LOSSES,
@@ -37,12 +38,18 @@ class Surroundings:
         Whether stations reach the vehicles in those.
     draws : Draws or None
         The random part of the channel. None gives the mean channel, which is all that schedulers can foresee.
+    draws_sight : bool
+        Whether a law's line of sight is read from each site's random map. Otherwise its two forms are averaged in dB.
+    corrections : Corrections or None
+        What measurements add to the V2I links.
     """
 
     buildings: Buildings | None = None
     tunnels: Tunnels | None = None
     tunnel_coverage: bool = False
     draws: Draws | None = None
+    draws_sight: bool = True
+    corrections: Corrections | None = None
 
 
 class Paths(ABC):
@@ -171,8 +178,20 @@ class V2IPaths(Paths):
             return behind_buildings
         east_m, north_m = self.from_site_m
         chance = sight.chance(np.sqrt(east_m * east_m + north_m * north_m), self.receivers.height_m)
-        by_chance = nlos_share(sight, self.stations.site_key[self.station], east_m, north_m, chance)
+        by_chance = 1 - chance
+        if self.surroundings.draws_sight:
+            drawn = nlos_share(sight, self.stations.site_key[self.station], east_m, north_m, chance)
+            left = self.left_to_chance
+            by_chance = drawn if left is None else by_chance + left * (drawn - by_chance)
         return by_chance if behind_buildings is None else np.maximum(by_chance, behind_buildings)
+
+    @cached_property
+    def left_to_chance(self) -> Floats | None:
+        """How much stays of each path's random part: 0 where it was measured, and 1 far away. None if nothing was."""
+        corrections = self.surroundings.corrections
+        if corrections is None:
+            return None
+        return corrections.left_to_chance(self.stations, self.station, self.receivers)
 
     def under_law_db(self, loss_db: Callable[..., Floats]) -> Floats:
         """The loss under a V2I law, for each station's own height and carrier."""

@@ -39,6 +39,18 @@ def v2i_sinr_db(
     array [link, time]
         In dB.
     """
+    sinr_db = _from_stations_db(channel, positions, station, vehicle, samples, is_exact)
+    corrections = channel.surroundings.corrections
+    if corrections is None:
+        return sinr_db
+    receivers = Antennas(positions, vehicle, samples, ANTENNA_HEIGHT_M)
+    return sinr_db - corrections.interference_gain_db(channel.stations, station, receivers)
+
+
+def _from_stations_db(
+    channel: Channel, positions: Positions, station: Indices, vehicle: Indices, samples: Indices | None, is_exact: bool
+) -> Floats:
+    """The SINR [link, time] before measurements correct its interference and noise."""
     if samples is None:
         n_times = len(positions.times_s)
         if n_times <= _FEW_TIMES:
@@ -60,6 +72,8 @@ def _at_instants_db(channel: Channel, positions: Positions, station: Indices, ve
     n_stations = len(channel.stations)
     n_times = len(positions.times_s)
     distinct_vehicles, distinct_of_link = np.unique(vehicle, return_inverse=True)
+    by_vehicle = np.argsort(distinct_of_link, kind="stable")
+    sorted_distinct = distinct_of_link[by_vehicle]
     sinr_db = np.empty((len(vehicle), n_times))
     for part in chunks(len(distinct_vehicles), CHUNK // n_stations):
         vehicles = distinct_vehicles[part]
@@ -67,7 +81,8 @@ def _at_instants_db(channel: Channel, positions: Positions, station: Indices, ve
         snr_db = channel.v2i_snr_db(np.tile(np.arange(n_stations), len(vehicles)), receivers)
         snr_db = snr_db.reshape(len(vehicles), n_stations, n_times)
 
-        links = np.flatnonzero((distinct_of_link >= part.start) & (distinct_of_link < part.stop))
+        first, last = np.searchsorted(sorted_distinct, [part.start, part.stop])
+        links = by_vehicle[first:last]
         row = distinct_of_link[links] - part.start
         overlap = channel.stations.interfering_with(station[links])
         over_noise = np.einsum("ls,lst->lt", overlap, linear(snr_db)[row])

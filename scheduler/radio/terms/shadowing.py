@@ -1,5 +1,7 @@
 """Log-normal shadowing, which crediting sees and schedulers cannot foresee."""
 
+import numpy as np
+
 from scheduler.arrays import Floats
 from scheduler.radio.paths import Paths, V2IPaths, V2VPaths
 from scheduler.radio.shadowing import Draws
@@ -12,7 +14,7 @@ def loss_db(paths: Paths) -> Floats | None:
     if draws is None or not sigma_db:
         return None
     if isinstance(paths, V2IPaths):
-        return sigma_db * _of_the_place(paths, draws)
+        return _shrunk_db(paths, sigma_db * _of_the_place(paths, draws))
     assert isinstance(paths, V2VPaths)
     unit_m = paths.law.shadowing_distance_m
     vehicles = paths.senders.vehicle, paths.receivers.vehicle
@@ -31,3 +33,17 @@ def _of_the_place(paths: V2IPaths, draws: Draws) -> Floats:
     unit_m = sight.nlos_shadowing_distance_m
     out_of_sight = sight.nlos_shadowing_factor * draws.v2i(~site_key, east_m / unit_m, north_m / unit_m)
     return in_sight * (1 - paths.nlos_share) + out_of_sight * paths.nlos_share
+
+
+def _shrunk_db(paths: V2IPaths, drawn_db: Floats) -> Floats:
+    """Where the signal was measured, its shadowing has only the spread that the fitted map leaves unexplained."""
+    corrections = paths.surroundings.corrections
+    left = paths.left_to_chance
+    if corrections is None or left is None:
+        return drawn_db
+    variance_db2: Floats | float = paths.band.shadowing_sigma_db**2
+    sight = paths.law.sight
+    if sight is not None and paths.nlos_share is not None:
+        variance_db2 *= (1 - paths.nlos_share) ** 2 + (sight.nlos_shadowing_factor * paths.nlos_share) ** 2
+    kept_at_points = np.minimum(corrections.unexplained_db**2 / variance_db2, 1)
+    return np.asarray(drawn_db * np.sqrt(left**2 + (1 - left**2) * kept_at_points))

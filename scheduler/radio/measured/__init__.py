@@ -1,0 +1,8 @@
+"""The radio, corrected by measurements. docs/measurements.md describes the method.
+
+Points -> fit.py -> Corrections -> Surroundings -> terms/measured.py, sinr.py
+                         |
+              held_out.py, which says how well they predict other points
+
+`lattice.py` has the maps, and knows nothing of radios.
+"""
