@@ -4,7 +4,8 @@
 - `sweep` repeats that for several seeds and values, and gives means with 95% intervals.
 - `place` finds how many stations each scheduler needs, and where.
 - `import_map` makes a scenario from an OpenStreetMap file.
-- `load` opens a folder that a run, a sweep or a placement wrote.
+- `calibrate` fits the radio to drive tests, and gives its error on others.
+- `load` opens a folder that a run, a sweep, a placement or a calibration wrote.
 - `Simulation` is a run in which your own loop is the scheduler.
 
 The package `scheduler` has the types that a scheduler is given and returns.
@@ -18,14 +19,17 @@ from cosim.version import __version__
 
 if TYPE_CHECKING:
     from cosim.api import load, place, run, sweep
+    from cosim.calibrating import calibrate
     from cosim.importing.api import import_map
     from cosim.importing.imported import ImportedMap
     from cosim.results.load import Run
     from cosim.stepping import Simulation
+    from cosim.studies.calibrate.load import Calibration
     from cosim.studies.place.load import Placement
     from cosim.studies.sweeps.load import Study
 
 __all__ = [
+    "Calibration",
     "ImportedMap",
     "InputError",
     "Placement",
@@ -34,6 +38,7 @@ __all__ = [
     "Simulation",
     "Study",
     "__version__",
+    "calibrate",
     "import_map",
     "load",
     "place",
@@ -44,11 +49,13 @@ __all__ = [
 # Imported on first use, so that the command line and child processes start quickly.
 _HOMES = {
     "import_map": "cosim.importing.api",
+    "calibrate": "cosim.calibrating",
     "load": "cosim.api",
     "place": "cosim.api",
     "run": "cosim.api",
     "sweep": "cosim.api",
     "ImportedMap": "cosim.importing.imported",
+    "Calibration": "cosim.studies.calibrate.load",
     "Placement": "cosim.studies.place.load",
     "Run": "cosim.results.load",
     "Simulation": "cosim.stepping",

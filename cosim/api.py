@@ -22,6 +22,7 @@ from cosim.results.load import Run, load_run
 from cosim.results.writer import open_run
 from cosim.scenario.frames import as_files
 from cosim.scenario.job import Source, prepare
+from cosim.studies.calibrate.load import Calibration, load_calibration
 from cosim.studies.place.load import Placement, load_placement
 from cosim.studies.sweeps.execute import sweep_into
 from cosim.studies.sweeps.grid import make_grid
@@ -224,9 +225,9 @@ def sweep(
         sweep_into(folder, grid, python_command(), options)
         study = load_study(folder)
         if with_report:
-            _draw_report(folder)
-    _warn([*study.info["warnings"], *study.info["failures"]])
-    study = replace(study, folder=_folder_as_given(out))
+            draw_report(folder)
+    warn([*study.info["warnings"], *study.info["failures"]])
+    study = replace(study, folder=folder_as_given(out))
     return keeping(study, scratch) if scratch else study
 
 
@@ -329,13 +330,13 @@ def place(
         place_into(folder, question, python_command(), options)
         placement = load_placement(folder)
         if with_report:
-            _draw_report(folder)
-    _warn(placement.info["warnings"])
-    return replace(placement, folder=_folder_as_given(out))
+            draw_report(folder)
+    warn(placement.info["warnings"])
+    return replace(placement, folder=folder_as_given(out))
 
 
-def load(folder: Source) -> Run | Study | Placement:
-    """Open the folder of a run, a sweep or a placement, even one that was interrupted, killed or is still going.
+def load(folder: Source) -> Run | Study | Placement | Calibration:
+    """Open the folder of a run, a sweep, a placement or a calibration, even one that was stopped or is still going.
 
     Parameters
     ----------
@@ -344,9 +345,9 @@ def load(folder: Source) -> Run | Study | Placement:
 
     Returns
     -------
-    Run, Study or Placement
-        What `run`, `sweep` or `place` returns, for all that had finished. Its `info["status"]` is "complete",
-        "interrupted", "failed" or "running". A folder whose process was killed still says "running".
+    Run, Study, Placement or Calibration
+        What `run`, `sweep`, `place` or `calibrate` returns, for all that had finished. Its `info["status"]` is
+        "complete", "interrupted", "failed" or "running". A folder whose process was killed still says "running".
 
     Raises
     ------
@@ -364,6 +365,8 @@ def load(folder: Source) -> Run | Study | Placement:
         return load_study(path)
     if (path / "place.json").is_file():
         return load_placement(path)
+    if (path / "calibrate.json").is_file():
+        return load_calibration(path)
     if (path / "paper.json").is_file():
         raise InputError(f"{path} holds the paper's study. Read its claims.csv and drops.csv with pandas.")
     raise InputError(f"{path} has no run.json or sweep.json. Name the folder that a run or a sweep wrote.")
@@ -398,9 +401,9 @@ def finish_run(folder: Path, out: Source | None, with_report: bool) -> Run:
     """
     result = load_run(folder)
     if with_report:
-        _draw_report(folder)
-    _warn(result.info["warnings"])
-    return replace(result, folder=_folder_as_given(out))
+        draw_report(folder)
+    warn(result.info["warnings"])
+    return replace(result, folder=folder_as_given(out))
 
 
 def python_command() -> str:
@@ -408,17 +411,19 @@ def python_command() -> str:
     return shlex.join(["python", *sys.orig_argv[1:]])
 
 
-def _folder_as_given(out: Source | None) -> Path | None:
+def folder_as_given(out: Source | None) -> Path | None:
+    """The folder as the user named it, or None if it was a temporary one."""
     return None if out is None else Path(out).expanduser()
 
 
-def _draw_report(folder: Path) -> None:
+def draw_report(folder: Path) -> None:
+    """Draw the folder's page and figures, and pass on any warnings about them."""
     from cosim.report.build import build_report  # Loads Matplotlib, which is slow.
 
-    _warn(build_report(folder).warnings)
+    warn(build_report(folder).warnings)
 
 
-def _warn(messages: Iterable[str]) -> None:
+def warn(messages: Iterable[str]) -> None:
     """Issue Python warnings, attributed to the first caller outside cosim."""
     level = 1
     frame = inspect.currentframe()

@@ -169,6 +169,14 @@ def place(given: SimpleNamespace) -> None:
         show.place(folder)
 
 
+@command(app.command("calibrate"), options.CALIBRATE | options.OUTPUT)
+def calibrate(given: SimpleNamespace) -> None:
+    """Fit the radio to drive tests, and show its error on points that it did not learn from."""
+    from cosim.cli import calibrating
+
+    calibrating.calibrate(given)
+
+
 @command(app.command("paper"), options.PAPER | options.OUTPUT)
 def paper(given: SimpleNamespace) -> None:
     """Repeat the experiments of the MSRS paper, and check each claim.

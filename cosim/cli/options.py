@@ -38,6 +38,7 @@ JOB = {
     "schedulers": _option(str, "--schedulers", f"Built-in names, or {_OWN}.", "A,B"),
     "station": _option(list[str], "--station", "In the traffic's own coordinates. Repeatable.", "X,Y"),
     "sites": _option(str, "--sites", "A table or GIS file of stations, with heights, sectors and more.", "FILE"),
+    "measurements": _option(list[str], "--measurements", "Drive tests to fit the radio to. Repeatable.", "FILE"),
     "predictor": _option(str, "--predictor", f"A built-in name, or {_OWN}.", "P"),
     "v2i_loss": _option(str, "--v2i-loss", "Your own path loss from a station.", _OWN),
     "v2v_loss": _option(str, "--v2v-loss", "Your own path loss between vehicles.", _OWN),
@@ -64,6 +65,12 @@ PLACE = {
     "stations": _option(int, "--stations", "Find the best N sites, and not the fewest.", "N"),
     "candidates": _option(Path, "--candidates", "A table of x,y or lon,lat, or SUMO's points of interest.", "FILE"),
     "keep_stations": _flag("--keep-stations", "Keep the scenario's own stations, and add to them."),
+}
+CALIBRATE = {name: JOB[name] for name in ("sites", "measurements")} | {
+    "test": _option(list[str], "--test", "Other measurements, which are only predicted. Repeatable.", "FILE"),
+    "scenario": _option(str, "--scenario", "Gives the radio and the buildings. Its traffic is not run.", "S"),
+    "settings": JOB["settings"],
+    "v2i_loss": JOB["v2i_loss"],
 }
 PAPER = {"drops": _option(int, "--drops", "Drops for each point. By default the paper's numbers.", "N", min=1)} | _JOBS
 IMPORT = {
@@ -98,8 +105,13 @@ def names(text: str | None) -> list[str] | None:
     return found
 
 
-def overrides(settings: list[str] | None, stations: list[str] | None, sites: str | None = None) -> dict[str, Any]:
-    """Dotted scenario keys and their values, from the text of each `--set` and `--station`, and of `--sites`."""
+def overrides(
+    settings: list[str] | None,
+    stations: list[str] | None,
+    sites: str | None = None,
+    measurements: list[str] | None = None,
+) -> dict[str, Any]:
+    """Dotted scenario keys and their values, from the text of `--set`, `--station`, `--sites` and `--measurements`."""
     if stations and sites is not None:
         raise InputError("--station and --sites both give the stations. Add that station to the table as a row.")
     found: dict[str, Any] = {}
@@ -111,6 +123,9 @@ def overrides(settings: list[str] | None, stations: list[str] | None, sites: str
         _replace_stations(found, "cell.stations_m", [_point(text) for text in stations])
     if sites is not None:
         _replace_stations(found, "cell.sites", sites)
+    if measurements:
+        found.pop("radio.v2i.measurements", None)
+        found["radio.v2i.measurements"] = list(measurements)
     return found
 
 
@@ -180,7 +195,7 @@ def keys_and_code(given: Any) -> tuple[dict[str, Any], "Code"]:
     from cosim.plugins.code import ROLES, load_code
 
     others = {role: getattr(given, role) for role in ROLES if role != "scheduler"}
-    keys = overrides(given.settings, given.station, given.sites)
+    keys = overrides(given.settings, given.station, given.sites, given.measurements)
     return load_code(keys, seed=given.seed, schedulers=given.schedulers, **others)
 
 

@@ -51,6 +51,15 @@ class PlaceFigure(StrEnum):
     SITES = "place_sites"
 
 
+class CalibrateFigure(StrEnum):
+    """The figures of a calibration."""
+
+    MAP = "calibrate_map"
+    DRIVE = "calibrate_drive"
+    RSRP = "calibrate_rsrp"
+    SINR = "calibrate_sinr"
+
+
 class PaperFigure(StrEnum):
     """The eight result figures of the MSRS paper."""
 
@@ -77,6 +86,7 @@ def report_files(manifest: str) -> list[str]:
         "run.json": list(RunFigure),
         "sweep.json": [f"{name}{number}" for name in SweepFigure for number in group_numbers],
         "place.json": list(PlaceFigure),
+        "calibrate.json": list(CalibrateFigure),
         "paper.json": list(PaperFigure),
     }
     figure_files = [f"figures/{name}.{ending}" for name in figures_by_manifest[manifest] for ending in _ENDINGS]

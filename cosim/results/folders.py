@@ -23,6 +23,7 @@ _NEEDED: dict[str, dict[str, type]] = {
     "run.json": _COMMON | {"periods": int, "rows": dict, "scenario": str, "stations_m": list, "warnings": list},
     "sweep.json": _COMMON | {"varied": list, "runs": list, "compare_to": str, "warnings": list, "failures": list},
     "place.json": _COMMON | {"answers": dict, "demand": dict, "schedulers": list, "warnings": list},
+    "calibrate.json": _COMMON | {"sites": str, "path_loss": str, "shown": str, "carriers": list, "warnings": list},
     "paper.json": _COMMON,
     "import.json": _COMMON,
 }

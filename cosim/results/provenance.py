@@ -43,7 +43,7 @@ def input_files(scenario: Scenario) -> list[Path]:
     """The files that the scenario names, and those that they name in turn."""
     traffic = scenario.traffic
     files = _files_in(scenario.params)
-    files += [locate(name, Path.cwd()) for name in named_files(scenario).values()]
+    files += [locate(name, Path.cwd()) for _, name in named_files(scenario)]
     if scenario.cell.sites:
         files += shapefile_parts(locate(scenario.cell.sites, Path.cwd())).values()
     if isinstance(traffic, Sumo):

@@ -29,6 +29,11 @@ class Tally:
         """The schedulers that have chosen when to send."""
         self.traffic_digest = hashlib.sha256()
         """Tells whether two seeds had the same traffic."""
+        self._measured_share = None
+        if simulator.scene_maker.campaign:
+            from cosim.simulation.measured_share import MeasuredShare  # Loads SciPy.
+
+            self._measured_share = MeasuredShare(simulator.scene_maker.campaign)
 
     def add(self, result: PeriodResult) -> dict[str, Columns]:
         """Add one period, and return the rows that were counted, by the name of their table."""
@@ -39,6 +44,8 @@ class Tally:
         self.totals.add(period.number, period.time_s, periods, vehicles, period.on_road)
         self.planners.update(label for label, credit in result.credits.items() if credit.shares)
         self.traffic_digest.update(period.on_road_m.tobytes())
+        if self._measured_share:
+            self._measured_share.add(result)
         return {"periods.csv": periods, "vehicles.csv": vehicles}
 
     def notes(self) -> list[str]:
@@ -46,7 +53,8 @@ class Tally:
         stations = self.simulator.scene_maker.stations
         station_blocks = stations.blocks[: stations.n_serving].tolist()
         radio = self.simulator.job.scenario.radio
-        return self.simulator.notes + spectrum_notes(self.totals.rows(), radio, station_blocks)
+        measured = self._measured_share.notes() if self._measured_share else []
+        return self.simulator.notes + measured + spectrum_notes(self.totals.rows(), radio, station_blocks)
 
     def warnings(self, finished: bool = True) -> list[str]:
         """The run's warnings so far. Some can be given only when it has `finished`."""

@@ -50,6 +50,10 @@ def _of_times(scenario: Scenario) -> Faults:
 
 
 def _of_radio(scenario: Scenario) -> Faults:
+    measured_sites, _ = scenario.measured_sites
+    if scenario.radio.v2i.measurements and not measured_sites:
+        fix = "Name their table as --sites or cell.sites, or as radio.v2i.measured_sites if the run has other stations."
+        yield ("radio", "v2i", "measurements"), f"measurements name their stations by the ids of a table. {fix}"
     try:
         require_mast(scenario.radio.v2i.path_loss, scenario.cell.height_m, "cell.height_m")
     except ValueError as error:

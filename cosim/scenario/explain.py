@@ -8,6 +8,7 @@ from typing import Any
 from cosim.errors import suggest
 from cosim.scenario.layers import Key
 from cosim.scenario.schema import (
+    MAX_MEASUREMENT_FILES,
     MAX_STATIONS,
     TRAFFIC_KINDS,
     BuildingsSection,
@@ -51,6 +52,8 @@ def explain(error: Mapping[str, Any], kind: str) -> tuple[Key, str]:
         return key, f"unknown key {name}. {_nearest_key(key, kind)}"
     if name.startswith(("cell.stations", "cell.interferers")) and "than" not in error["type"]:
         return key, f"{name} must be a list of 1 to {MAX_STATIONS} points, such as [[0, -27]]."
+    if name == "radio.v2i.measurements":
+        return key, f'{name} must be a list of up to {MAX_MEASUREMENT_FILES:,} files, such as ["drives.csv"].'
     if error["type"] == "missing":
         return key, f'{name} is missing. Traffic of kind "{kind}" needs it.'
     if error["type"] in ("model_type", "dict_type", "model_attributes_type"):

@@ -19,9 +19,9 @@ def is_frame(value: object) -> bool:
 
 
 def as_files(
-    sources: Iterable[Any], overrides: Mapping[str, Any], cleanup: ExitStack
+    sources: Iterable[Any], overrides: Mapping[str, Any], cleanup: ExitStack, stem: str = "trace"
 ) -> tuple[list[Any], dict[str, Any]]:
-    """The same scenarios and overrides, with a temporary file in place of each DataFrame."""
+    """The same scenarios and overrides, with a temporary file in place of each DataFrame, named for `stem`."""
     saved: list[Path] = []
 
     def replaced(value: Any, is_file: bool) -> Any:
@@ -30,7 +30,7 @@ def as_files(
         if not (is_file and is_frame(value)):
             return value
         folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix=_FOLDER_PREFIX))
-        path = Path(folder, f"trace-{len(saved) + 1}.csv" if saved else "trace.csv")
+        path = Path(folder, f"{stem}-{len(saved) + 1}.csv" if saved else f"{stem}.csv")
         _save(value, path)
         saved.append(path)
         return path

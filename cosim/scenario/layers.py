@@ -186,10 +186,20 @@ def _with_paths(settings: Tree, folder: Path) -> Tree:
             return str(path) if os.path.isfile(path) else value
         return value
 
-    for section, key in FILE_KEYS:
-        name = table(settings, section).get(key)
+    def located(name: Any) -> Any:
         if isinstance(name, str) and name and not name.startswith(tuple(_HOMES)):
-            settings[section][key] = str(locate(name, folder))
+            return str(locate(name, folder))
+        return name
+
+    v2i = table(table(settings, "radio"), "v2i")
+    if isinstance(v2i.get("measurements"), str):  # One file need not be written as a list.
+        v2i["measurements"] = [v2i["measurements"]] if v2i["measurements"] else []
+    for *tables, key in FILE_KEYS:
+        section = reduce(table, tables, settings)
+        if isinstance(section.get(key), list):
+            section[key] = [located(name) for name in section[key]]
+        elif key in section:
+            section[key] = located(section[key])
     if "params" in settings:
         settings["params"] = resolved(settings["params"])
     return settings

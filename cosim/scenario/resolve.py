@@ -135,14 +135,20 @@ def _with_defaults(settings: Tree, scenario: Scenario) -> Tree:
     return settings | {key: value for key, value in defaults.items() if settings.get(key) is None}
 
 
-def named_files(scenario: Scenario) -> dict[Key, str]:
-    """The files that a scenario names, by their keys. Outside `[traffic]`, an empty name stands for no file."""
-    names = {(section, key): getattr(getattr(scenario, section), key, None) for section, key in FILE_KEYS}
-    return {key: name for key, name in names.items() if name is not None and (name or key[0] == "traffic")}
+def named_files(scenario: Scenario) -> list[tuple[Key, str]]:
+    """The files that a scenario names, each with its key. Outside `[traffic]`, an empty name stands for no file."""
+    found: list[tuple[Key, str]] = []
+    for key in FILE_KEYS:
+        value = getattr(reduce(getattr, key[:-1], scenario), key[-1], None)
+        if isinstance(value, tuple):
+            found += [(key, name) for name in value]
+        elif value or (value is not None and key[0] == "traffic"):
+            found.append((key, value))
+    return found
 
 
 def _missing_files(scenario: Scenario) -> Faults:
-    for key, name in named_files(scenario).items():
+    for key, name in named_files(scenario):
         if not os.path.isfile(locate(name, Path.cwd())):
             yield key, f"{'.'.join(key)}: no such file: {name!r}. A path is relative to the file that names it."
 

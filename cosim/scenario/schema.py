@@ -69,8 +69,12 @@ FILE_KEYS = (
     ("traffic", "activity_file"),
     ("traffic", "net_file"),
     ("cell", "sites"),
+    ("radio", "v2i", "measurements"),
+    ("radio", "v2i", "measured_sites"),
     ("buildings", "file"),
 )
+"""The keys that name a file, or a list of files."""
+MAX_MEASUREMENT_FILES = 1000
 
 
 class Section(BaseModel):
@@ -263,7 +267,7 @@ class _Link(Section):
 
     def build(self, own_loss: OwnLoss | None = None) -> Band:
         """The band that these keys describe, with a user's own loss in place of the one that it names."""
-        band = Band(**dict(self))
+        band = Band(**{key: value for key, value in self if key in Band.__dataclass_fields__})
         return replace(band, path_loss=own_loss) if own_loss else band
 
 
@@ -273,6 +277,15 @@ class V2ILink(_Link):
     path_loss: Annotated[str, Names(V2I_PATH_LOSSES)] = Field(
         description="The mean loss over distance, or the name of your own."
     )
+    measurements: Annotated[tuple[str, ...], Strict(False)] | None = Field(
+        None,
+        max_length=MAX_MEASUREMENT_FILES,
+        description="Tables of drive tests, or of a planning tool's points, to which the signal is fitted.",
+    )
+    measured_sites: str | None = Field(
+        None, description="The table of stations as they were when measured, if `cell` has others by now."
+    )
+    measured_sites_crs: str | None = Field(None, description="The coordinate system of `measured_sites`.")
 
 
 class V2VLink(_Link):
@@ -426,6 +439,14 @@ class Scenario(Section):
     params: dict[str, dict[str, Any]] = Field(
         {}, description="`[params.NAME]` holds keyword arguments for the scheduler or controller of that name."
     )
+
+    @property
+    def measured_sites(self) -> tuple[str | None, str | None]:
+        """The file of the stations that the measurements name, and its coordinate system."""
+        v2i = self.radio.v2i
+        if v2i.measured_sites:
+            return v2i.measured_sites, v2i.measured_sites_crs
+        return self.cell.sites, self.cell.sites_crs
 
     @property
     def n_periods(self) -> int | None:

@@ -1,6 +1,6 @@
 """From a scenario's keys to its channel: the radio, the table of stations, and what stands between them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from scheduler.radio.sectors import in_sectors, with_spread_azimuths
 from scheduler.radio.stations import BLOCKS_PER_MHZ, Stations
 
 if TYPE_CHECKING:
+    from cosim.simulation.measured import Campaign
     from cosim.traffic.sites.placing import Sites
 
 # In a grid of hexagons, each station has this many neighbours, at twice its radius.
@@ -141,6 +142,16 @@ def surroundings_of(scenario: Scenario, traffic: Traffic) -> tuple[Surroundings,
     tunnels, tunnel_notes = find_tunnels(scenario, traffic)
     surroundings = Surroundings(buildings=buildings, tunnels=tunnels, tunnel_coverage=scenario.radio.tunnel_coverage)
     return surroundings, [*building_notes, *tunnel_notes]
+
+
+def with_measurements(job: Job, traffic: Traffic, surroundings: Surroundings) -> tuple[Surroundings, "Campaign | None"]:
+    """The surroundings with the corrections that `radio.v2i.measurements` gives, and those measurements, if any."""
+    if not job.scenario.radio.v2i.measurements:
+        return surroundings, None
+    from cosim.simulation.measured import campaign_of  # Loads pandas and SciPy.
+
+    campaign = campaign_of(job, traffic, surroundings)
+    return replace(surroundings, corrections=campaign.corrections), campaign
 
 
 def radio_of(job: Job) -> Radio:

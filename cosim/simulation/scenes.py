@@ -11,7 +11,7 @@ from cosim.errors import InputError
 from cosim.scenario.job import Job
 from cosim.scenario.schema import MAX_MEMBERS, Scenario
 from cosim.simulation import gps
-from cosim.simulation.channels import radio_of, stations_of, surroundings_of
+from cosim.simulation.channels import radio_of, stations_of, surroundings_of, with_measurements
 from cosim.simulation.predicting import Prediction, uses_roads
 from cosim.simulation.reporting import Reports
 from cosim.traffic.periods.period import Period
@@ -79,6 +79,8 @@ class SceneMaker:
     ----------
     channel : Channel
         The mean channel.
+    campaign : Campaign or None
+        The measurements to which it was fitted.
     notes : list of str
         What the user should know of how the maps were read.
     """
@@ -91,7 +93,10 @@ class SceneMaker:
         self.radio = radio_of(job)
         self.stations, station_notes = stations_of(job.scenario, traffic, self.radio)
         surroundings, map_notes = surroundings_of(job.scenario, traffic)
+        surroundings, self.campaign = with_measurements(job, traffic, surroundings)
         self.notes = [*station_notes, *map_notes]
+        if self.campaign:
+            self.notes += self.campaign.notes(self.stations)
         self.buildings = surroundings.buildings
         self.channel = Channel(self.radio, self.stations, surroundings)
 

@@ -1,0 +1,1 @@
+"""How well the radio predicts measurements that it has not learned from: the command `calibrate`."""
