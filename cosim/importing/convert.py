@@ -10,10 +10,10 @@ from cosim.importing.osm import MAX_MAP_BYTES, OsmMap, no_road_error
 from cosim.importing.tools import add, run_tool, write_xml
 from cosim.sumo_install import sumo_home
 from cosim.textfiles import read_blocks
+from cosim.traffic.maps.globe import OSM_CREDIT
 
 NET_FILE = "map.net.xml"
 BUILDINGS_FILE = "buildings.poly.xml"
-CREDIT = "Map data © OpenStreetMap contributors, under the Open Database License (openstreetmap.org/copyright)."
 
 _MAP_COPY = "map.osm"
 # SUMO's usual kinds of road. The second file gives a main road that states no limit 50 km/h, and not 100.
@@ -94,5 +94,6 @@ def make_buildings(path: Path, folder: Path) -> int:
 
 def _replace_header(path: Path) -> None:
     """SUMO's opening comment has the time of day, so that no two imports would be equal. The credit takes its place."""
-    content = re.sub(rb"<!--.*?-->", f"<!-- {CREDIT} -->".encode(), path.read_bytes(), count=1, flags=re.DOTALL)
+    header = f"<!-- {OSM_CREDIT} -->".encode()
+    content = re.sub(rb"<!--.*?-->", header, path.read_bytes(), count=1, flags=re.DOTALL)
     path.write_bytes(content)

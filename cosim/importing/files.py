@@ -7,11 +7,12 @@ from xml.etree import ElementTree
 import tomli_w
 
 from cosim.importing.amount import Flows, Times
-from cosim.importing.convert import BUILDINGS_FILE, CREDIT, NET_FILE
+from cosim.importing.convert import BUILDINGS_FILE, NET_FILE
 from cosim.importing.matching import Match
 from cosim.importing.request import CAR_TYPE, Request
 from cosim.importing.streets import Streets
 from cosim.importing.tools import add, write_xml
+from cosim.traffic.maps.globe import OSM_CREDIT
 
 TRAFFIC_FILE = "traffic.rou.xml"
 CONFIG_FILE = "map.sumocfg"
@@ -64,7 +65,7 @@ def write_scenario(request: Request, times: Times, sites_file: str | None, folde
     """Write `SCENARIO_FILE`. `sites_file` is the name of the table of sites beside it, if there is one."""
     map_name = request.map.name.encode(errors="replace").decode()
     settings: dict[str, Any] = {
-        "description": f"The roads of {map_name}. {CREDIT}",
+        "description": f"The roads of {map_name}. {OSM_CREDIT}",
         "start_s": times.start_s,
         "duration_s": times.duration_s,
         "predictor": "route",

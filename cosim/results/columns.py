@@ -133,6 +133,11 @@ TEXT = (
 _QUOTED_MARKS = ',";\t\r\n'
 
 
+def header(names: Sequence[str], on_globe: bool) -> tuple[str, ...]:
+    """A table's columns. If the traffic lies on the globe, one that has a position ends with its `lon` and `lat`."""
+    return (*names, "lon", "lat") if on_globe and "x_m" in names else tuple(names)
+
+
 def field(value: object) -> str:
     """One value as it stands in a CSV file. None and NaN are left empty."""
     if isinstance(value, str):
@@ -168,5 +173,5 @@ def _fields(column: Any) -> Iterable[str]:
 def table(names: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
     """The text of a whole file with the columns `names`."""
     rows = list(rows)
-    header = ",".join(map(field, names)) + "\n"
-    return header + lines(names, {name: [row[name] for row in rows] for name in names})
+    first_line = ",".join(map(field, names)) + "\n"
+    return first_line + lines(names, {name: [row[name] for row in rows] for name in names})

@@ -87,7 +87,7 @@ class StoredRun(NamedTuple):
             If given, only the rows of that many periods are read.
         """
         info = self.info
-        names = columns.PERIOD_TABLES[name]
+        names = columns.header(columns.PERIOD_TABLES[name], info["on_globe"])
         lacks = migrate.lacks(info)
         with reporting_damage(self.folder / "run.json"):
             n_rows = 0 if name in lacks else int(info["rows"][name])
@@ -110,7 +110,7 @@ class StoredRun(NamedTuple):
         path = self.folder / "stations.csv"
         with reporting_damage(self.folder / "scenario.toml"):
             rebuilt = migrate.rebuilt_stations(self.info, self.scenario)
-        frame = read_table(path, columns.STATIONS, text=rebuilt)
+        frame = read_table(path, columns.header(columns.STATIONS, self.info["on_globe"]), text=rebuilt)
         n_stations = len(self.info["stations_m"])
         if len(frame) < n_stations:
             raise damaged(path, "it has lost rows")

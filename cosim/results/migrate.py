@@ -73,6 +73,8 @@ def upgraded_manifest(path: Path, info: dict[str, Any]) -> dict[str, Any]:
     if not isinstance(info.get("files"), list):
         info = info | {"files": _files_of_format_1(path)}
     implied: dict[str, Any] = {}
+    if path.name == "run.json":
+        implied["on_globe"] = False  # Its tables have no lon and lat.
     if info["format"] < 2:
         implied |= {"planners": [], "schedulers": [], "scenarios_differ_in": {}}
     if info["format"] < 4:

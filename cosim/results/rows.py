@@ -9,6 +9,7 @@ from cosim.results.columns import GAPS, Columns, Row
 from cosim.scenario.schema import DemandSection
 from cosim.simulation.credit import Credit, PeriodResult, round_bits
 from cosim.simulation.state import active_s
+from cosim.traffic.maps.globe import Globe
 from cosim.traffic.periods.tracking import index_in
 from cosim.traffic.source import SAME_TIME_S
 from scheduler import Transmissions
@@ -26,7 +27,7 @@ _SHARE_DECIMALS = 6
 _NOBODY = -1
 
 
-def station_rows(stations: Stations) -> list[Row]:
+def station_rows(stations: Stations, globe: Globe | None = None) -> list[Row]:
     """The rows of `stations.csv`: the stations that serve."""
     serving = stations.take(np.arange(stations.n_serving))
     columns = {
@@ -43,6 +44,7 @@ def station_rows(stations: Stations) -> list[Row]:
         "blocks": serving.blocks,
         "load": serving.load,
     }
+    columns = with_lonlat(columns, globe)
     return [{name: column.item(row) for name, column in columns.items()} for row in range(len(serving))]
 
 
@@ -65,21 +67,21 @@ def _period_columns(result: PeriodResult, credit: Credit, demand: DemandSection,
         totals = sums(row_of[among], values[among], len(stations))
         return np.round(totals / np.where(counts > 0, counts, np.nan), 6)
 
-    has_row = _has_row(result, credit, demand)
+    is_listed = has_row(result, credit, demand)
     gaps_bits = np.diff(credit.steps_bits, axis=0)
     columns = {
         "station": stations,
         "station_id": np.array(["", *table.ids[: table.n_serving]], dtype=object),
-        "vehicles": total(has_row),
+        "vehicles": total(is_listed),
         "pairs": np.bincount(row_of[credit.pairs.owner], minlength=len(stations)),
         "predicted_bits": total(credit.predicted_bits),
         "realized_bits": total(credit.realized_bits),
         "noncoop_bits": total(result.noncoop_bits),
         "noncoop_predicted_bits": total(credit.noncoop_predicted_bits),
         **{name: total(gap_bits) for name, gap_bits in zip(GAPS, gaps_bits, strict=True)},
-        "mean_speed_mps": mean(result.period.speed_mps, among=has_row),
-        "ended_early": total(result.ended_early & has_row),
-        "prediction_error_m": mean(error_m, among=has_row & ~result.ended_early),
+        "mean_speed_mps": mean(result.period.speed_mps, among=is_listed),
+        "ended_early": total(result.ended_early & is_listed),
+        "prediction_error_m": mean(error_m, among=is_listed & ~result.ended_early),
         "equipped_vehicles": np.full(len(stations), len(result.period.on_road)),
     }
     return _only(columns, (stations != OUTSIDE) | (columns["vehicles"] > 0))
@@ -93,7 +95,7 @@ def vehicle_rows(result: PeriodResult, demand: DemandSection) -> Columns:
 def _vehicle_columns(result: PeriodResult, credit: Credit, demand: DemandSection) -> Columns:
     vehicles = np.arange(len(result.station_of))
     xy_m = _rounded(result.truth.tracks_m[vehicles, 0], 2)
-    plays = (result.is_member | demand.counts_outside) & (credit.before.demand.rate_bps > 0)
+    has_stream = plays(result, credit, demand)
     role, partner = _roles(credit, len(vehicles))
     columns = {
         "station": result.station_of,
@@ -104,16 +106,16 @@ def _vehicle_columns(result: PeriodResult, credit: Credit, demand: DemandSection
         "y_m": xy_m[:, 1],
         "predicted_bits": credit.predicted_bits,
         "realized_bits": credit.realized_bits,
-        "stall_s": np.where(plays, _rounded(credit.after.stall_s, 4), np.nan),
-        "predicted_stall_s": np.where(plays, _rounded(credit.predicted_stall_s, 4), np.nan),
+        "stall_s": np.where(has_stream, _rounded(credit.after.stall_s, 4), np.nan),
+        "predicted_stall_s": np.where(has_stream, _rounded(credit.predicted_stall_s, 4), np.nan),
         "noncoop_bits": result.noncoop_bits,
         "active_s": _rounded(active_s(result.truth), 6),
-        "buffered_s": np.where(plays, _rounded(credit.before.buffered_s, 2), np.nan),
+        "buffered_s": np.where(has_stream, _rounded(credit.before.buffered_s, 2), np.nan),
         "download_s": _rounded(credit.after.download_s, 4),
         "forwarded_bits": round_bits(sums(credit.pairs.relay, credit.pairs.realized_bits.astype(float), len(vehicles))),
         "handovers": credit.after.connections.handovers,
     }
-    return _only(columns, _has_row(result, credit, demand))
+    return _only(columns, has_row(result, credit, demand))
 
 
 def _roles(credit: Credit, n_vehicles: int) -> tuple[np.ndarray, Indices]:
@@ -136,11 +138,24 @@ def _roles(credit: Credit, n_vehicles: int) -> tuple[np.ndarray, Indices]:
     return role, partner
 
 
-def _has_row(result: PeriodResult, credit: Credit, demand: DemandSection) -> Flags:
+def has_row(result: PeriodResult, credit: Credit, demand: DemandSection) -> Flags:
     """[vehicle]: one that is outside has a row if its demand counts there, or if it receives or relays something."""
     relays = sums(credit.pairs.relay, credit.pairs.realized_bits > 0, len(result.station_of)) > 0
     receives = credit.predicted_bits + credit.realized_bits > 0
     return np.asarray(result.is_member | demand.counts_outside | relays | receives)
+
+
+def plays(result: PeriodResult, credit: Credit, demand: DemandSection) -> Flags:
+    """[vehicle]: whether it has a stream whose stalls count in this period."""
+    return np.asarray((result.is_member | demand.counts_outside) & (credit.before.demand.rate_bps > 0))
+
+
+def with_lonlat(table: Columns, globe: Globe | None) -> Columns:
+    """The table with `lon` and `lat`, if it has `x_m` and `y_m` and the traffic lies on the globe."""
+    if globe is None or "x_m" not in table:
+        return table
+    lonlat = globe.to_lonlat(np.column_stack([table["x_m"], table["y_m"]]))
+    return table | {"lon": lonlat[:, 0], "lat": lonlat[:, 1]}
 
 
 def track_rows(result: PeriodResult) -> Columns:

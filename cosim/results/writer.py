@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from cosim.errors import InputError, describe
 from cosim.processes.signals import uninterrupted
 from cosim.results import columns, provenance, rows
 from cosim.results.kinds import scheduler_kinds
+from cosim.results.map_file import MAP_FILE, MapTotals
 from cosim.results.ownership import Folder
 from cosim.results.road_file import map_json
 from cosim.results.summary import Totals
@@ -19,6 +21,7 @@ from cosim.scenario.job import Job
 from cosim.scenario.resolve import to_toml
 from cosim.simulation.credit import PeriodResult
 from cosim.simulation.simulator import Simulator
+from cosim.traffic.maps.globe import Globe, globe_of
 from cosim.traffic.sources import open_traffic, sumo_file_names
 from cosim.traffic.survey import require_station
 
@@ -46,8 +49,8 @@ class RunWriter:
         self._folder = Folder(path, "run.json", files, _inputs_to_protect(path, job), with_report)
         self._job = job
         self._started_at = time.perf_counter()
-        self._unwritten = {name: [columns.table(names, [])] for name, names in columns.PERIOD_TABLES.items()}
-        """By table: the texts that are yet to be appended. The first is its header."""
+        self._unwritten: dict[str, list[str]] = {name: [] for name in columns.PERIOD_TABLES}
+        """By table: the texts that are yet to be appended."""
         self._row_counts = dict.fromkeys(columns.PERIOD_TABLES, 0)
         self._info: dict[str, Any] = {
             "status": "running",
@@ -57,6 +60,7 @@ class RunWriter:
             "scenario": job.name,
             "command": command,
             "stations_m": [],
+            "on_globe": False,
             "planners": [],
             "scheduler_kinds": scheduler_kinds(job.code, job.scenario.schedulers),
             "notes": [],
@@ -69,6 +73,22 @@ class RunWriter:
         self.tally: Tally | None = None
         """Set as soon as the traffic has loaded."""
 
+    @cached_property
+    def _globe(self) -> Globe | None:
+        return globe_of(self.tally.simulator.traffic) if self.tally else None
+
+    @cached_property
+    def _map(self) -> MapTotals | None:
+        if not (self.tally and self._globe):
+            return None
+        return MapTotals(self.tally.simulator.traffic, self._globe, self._job.scenario.demand)
+
+    def _header(self, names: tuple[str, ...]) -> tuple[str, ...]:
+        return columns.header(names, on_globe=self._globe is not None)
+
+    def _station_rows(self) -> list[columns.Row]:
+        return rows.station_rows(self.tally.simulator.scene_maker.stations, self._globe) if self.tally else []
+
     def add(self, result: PeriodResult) -> None:
         """Append one period, which counts as finished once `run.json` says so."""
         assert self.tally
@@ -78,13 +98,16 @@ class RunWriter:
             tables["pairs.csv"] = rows.pair_rows(result)
             tables["shares.csv"] = rows.share_rows(result)
             for name, table in tables.items():
-                self._unwritten[name].append(columns.lines(columns.PERIOD_TABLES[name], table))
+                names = self._header(columns.PERIOD_TABLES[name])
+                self._unwritten[name].append(columns.lines(names, rows.with_lonlat(table, self._globe)))
                 self._row_counts[name] += len(table["station"])
+            if self._map:
+                self._map.add(result)
             if self._folder.has_begun or result.is_member.any():
                 self._flush()
 
     def finish(self, status: str, error: str | None = None, bad_input: bool = False) -> None:
-        """Write the summary, the trips and the final `run.json`.
+        """Write the summary, the trips, the map and the final `run.json`.
 
         Parameters
         ----------
@@ -118,10 +141,13 @@ class RunWriter:
         # If the disk filled up in mid-period, the totals are a period ahead of the folder.
         if totals.periods != self._info["periods"]:
             return {}
-        return {
+        tables = {
             "trips.csv": columns.table(columns.TRIPS, totals.trips()),
             "summary.csv": columns.table(columns.SUMMARY, totals.rows()),
         }
+        if self._map:
+            tables[MAP_FILE] = self._map.text(self._station_rows())
+        return tables
 
     def _flush(self) -> None:
         if not self._folder.has_begun:
@@ -140,9 +166,12 @@ class RunWriter:
         scenario = self._job.scenario
         self._info["inputs_sha256"] = provenance.job_hashes(self._job)
         self._info |= self._info_so_far()
+        if self._globe:
+            self._folder.files.add(MAP_FILE)
         self._folder.begin(self._info)
-        stations = rows.station_rows(self.tally.simulator.scene_maker.stations) if self.tally else []
-        self._folder.write("stations.csv", columns.table(columns.STATIONS, stations))
+        for name, names in columns.PERIOD_TABLES.items():
+            self._unwritten[name].insert(0, columns.table(self._header(names), []))
+        self._folder.write("stations.csv", columns.table(self._header(columns.STATIONS), self._station_rows()))
         self._folder.write("scenario.toml", to_toml(scenario))
         if self.tally:
             simulator = self.tally.simulator
@@ -167,6 +196,7 @@ class RunWriter:
         total_s = round(time.perf_counter() - self._started_at, 3)
         return {
             "stations_m": simulator.scene_maker.stations.serving_m.tolist(),
+            "on_globe": self._globe is not None,
             "planners": sorted(self.tally.planners),
             "notes": simulator.notes,
             "warnings": self.tally.warnings(finished),

@@ -18,6 +18,17 @@ LEAST_BITS = 1.0
 """What is left of a download or of cargo is rounding if it is less than this."""
 
 
+class Played(NamedTuple):
+    """What happened in each time step of a part of a period."""
+
+    times_s: Floats
+    """[time], since the snapshot."""
+    bits: Floats
+    """[step, vehicle]: what arrived."""
+    stall_s: Floats
+    """[step, vehicle]"""
+
+
 class Playback(NamedTuple):
     """How far each vehicle's demand has been met, at some moment of a period. All arrays are [vehicle]."""
 
@@ -35,6 +46,8 @@ class Playback(NamedTuple):
     received_bits: Floats
     """In the last slot that was adjusted."""
     connections: Connections
+    played: tuple[Played, ...] = ()
+    """The period so far, from which to tell where along the road each thing happened."""
 
 
 def active_s(scene: Scene) -> Floats:
@@ -60,17 +73,21 @@ def play(before: Playback, flow: Flow, until_s: Floats) -> Playback:
     """
     before = before._replace(connections=flow.connections)
     if before.demand.is_endless.all():
-        return before
+        return _with_played(before, flow, stall_s=np.zeros(flow.step_bits.T.shape))
     has_started = ~np.isnan(before.age_s)
     step_s = np.diff(flow.times_s)
     present_s = np.clip(until_s - flow.times_s[:-1, None], 0, step_s[:, None])
     wanting_s = np.where(has_started, present_s, 0.0)
     arriving_bits = np.where(has_started, flow.step_bits.T, 0.0)
-    streamed, spare_bits = _stream(before, arriving_bits, wanting_s)
-    return _download(streamed, spare_bits, wanting_s, flow.times_s)
+    streamed, spare_bits, stall_s = _stream(before, arriving_bits, wanting_s)
+    return _with_played(_download(streamed, spare_bits, wanting_s, flow.times_s), flow, stall_s)
 
 
-def _stream(before: Playback, arriving_bits: Floats, wanting_s: Floats) -> tuple[Playback, Floats]:
+def _with_played(playback: Playback, flow: Flow, stall_s: Floats) -> Playback:
+    return playback._replace(played=(*playback.played, Played(flow.times_s, flow.step_bits.T, stall_s)))
+
+
+def _stream(before: Playback, arriving_bits: Floats, wanting_s: Floats) -> tuple[Playback, Floats, Floats]:
     """Fill and drain the buffers, step by step.
 
     A buffer drains at one second a second. While it is empty, the vehicle plays only what arrives, and the rest of
@@ -83,25 +100,27 @@ def _stream(before: Playback, arriving_bits: Floats, wanting_s: Floats) -> tuple
 
     Returns
     -------
-    The state afterwards, and the bits [step, vehicle] that did not fit into the buffers.
+    The state afterwards, the bits [step, vehicle] that did not fit into the buffers, and the stalls [step, vehicle].
     """
     rate_bps = before.demand.rate_bps
     max_buffer_s = before.demand.max_buffer_s
     has_stream = rate_bps > 0
     if not has_stream.any():
-        return before, arriving_bits
+        return before, arriving_bits, np.zeros(wanting_s.shape)
     arriving_s = arriving_bits / np.where(has_stream, rate_bps, 1.0)
     change_s = np.where(has_stream, arriving_s - wanting_s, 0.0)
     buffered_s = before.buffered_s
     stall_s = before.stall_s
     overflow_s = np.zeros(change_s.shape)
+    step_stall_s = np.zeros(change_s.shape)
     for step in range(len(change_s)):
         unbounded_s = buffered_s + change_s[step]
-        stall_s = stall_s - np.minimum(unbounded_s, 0)
+        step_stall_s[step] = -np.minimum(unbounded_s, 0)
+        stall_s = stall_s + step_stall_s[step]
         overflow_s[step] = np.maximum(unbounded_s - max_buffer_s, 0)
         buffered_s = np.minimum(np.maximum(unbounded_s, 0), max_buffer_s)
     spare_bits = np.where(has_stream, overflow_s * rate_bps, arriving_bits)
-    return before._replace(buffered_s=buffered_s, stall_s=stall_s), spare_bits
+    return before._replace(buffered_s=buffered_s, stall_s=stall_s), spare_bits, step_stall_s
 
 
 def _download(before: Playback, spare_bits: Floats, wanting_s: Floats, times_s: Floats) -> Playback:

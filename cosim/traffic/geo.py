@@ -61,3 +61,8 @@ class Projection:
         east_m, north_m = self._project(*self._origin)
         longitude, latitude = self._project(east_m + x_m, north_m + y_m, inverse=True)
         return longitude, latitude
+
+    def all_to_lonlat(self, xy_m: Floats) -> Floats:
+        """The longitudes and latitudes [point, 2] of positions [point, xy]."""
+        east_m, north_m = (xy_m + self._project(*self._origin)).T.tolist()
+        return np.column_stack(self._project(east_m, north_m, inverse=True))

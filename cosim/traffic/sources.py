@@ -13,6 +13,7 @@ from cosim.scenario.resolve import traffic_file
 from cosim.scenario.schema import Attach, Cell, Drops, Highway, Scenario, Sumo, Trace
 from cosim.scenario.sumo_config import Config, read_config
 from cosim.traffic import drops
+from cosim.traffic.maps.globe import credit_notes
 from cosim.traffic.maps.positions import TracePositions
 from cosim.traffic.periods.stream import PeriodStream, SampledPeriods
 from cosim.traffic.source import Clock, Traffic, no_batches
@@ -48,6 +49,7 @@ def open_traffic(scenario: Scenario, gui: bool = False) -> Iterator[Traffic]:
             traffic.sites = stations_in_reach(table, traffic)
         if scenario.traffic.kind not in ("highway", "drops"):
             traffic.notes.append(_VANISH_NOTE if traffic.tracks_vanish else _EXTRAPOLATE_NOTE)
+            traffic.notes += credit_notes(traffic)
         yield traffic
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from cosim.results import migrate
+from cosim.results import columns, migrate
 from cosim.results.folders import read_manifest
 from cosim.results.stored_tables import read_table
 from cosim.studies.place import words
@@ -33,9 +33,8 @@ FILES = tuple(_TABLES)
 
 
 def header(file: str, in_degrees: bool) -> tuple[str, ...]:
-    """The columns of one of a placement's tables. With traffic in degrees, each place is given in those too."""
-    names = _TABLES[file]
-    return (*names, "lon", "lat") if in_degrees and "x_m" in names else names
+    """The columns of one of a placement's tables. If the traffic lies on the globe, places are in degrees too."""
+    return columns.header(_TABLES[file], on_globe=in_degrees)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,7 +86,7 @@ class Placement:
 
     def sentences(self, schedulers: Sequence[str] | None = None) -> list[str]:
         """The answer in words, for these schedulers or else for all."""
-        return words.sentences(self.info, self._answers(schedulers), self.failures)
+        return words.sentences(self.info, self._answers(schedulers), self.failures, self.stations)
 
     def commands(self, folder: Path) -> dict[str, str]:
         """By scheduler, the whole command that runs its answer, if the placement is in `folder`.

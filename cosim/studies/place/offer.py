@@ -57,8 +57,14 @@ class Offer:
 
     def is_kept(self, place_m: Point) -> bool:
         """Whether a station at this place is one of those that are kept."""
-        nearest_row = np.argmin(np.sum((self.rows.xy_m - place_m) ** 2, axis=1))
-        return bool(self.site_of_row[nearest_row] < self.kept)
+        return bool(self.site_of_row[self._row_at(place_m)] < self.kept)
+
+    def id_at(self, place_m: Point) -> str:
+        """The id of the row at this place."""
+        return self.rows.ids[self._row_at(place_m)]
+
+    def _row_at(self, place_m: Point) -> int:
+        return int(np.argmin(np.sum((self.rows.xy_m - place_m) ** 2, axis=1)))
 
 
 def own_rows(job: Job, traffic: Traffic) -> Sites:

@@ -11,13 +11,17 @@ from cosim.results.metrics import is_missing
 from cosim.results.summary import EDGE_PERCENTILE
 from cosim.scenario.schema import Scenario
 from cosim.studies.place.measures import measures_of, score
+from scheduler.radio.sites import sites_of
 
 _MOST_PLACES = 3
+_MOST_SITES_NAMED = 5
 # With a smaller share of the vehicles in a cell, want of coverage is named as a cause of failure.
 _COVERED_PCT = 100 - EDGE_PERCENTILE
 
 
-def sentences(info: Mapping[str, Any], answers: Mapping[str, Row], failures: pd.DataFrame) -> list[str]:
+def sentences(
+    info: Mapping[str, Any], answers: Mapping[str, Row], failures: pd.DataFrame, stations: pd.DataFrame
+) -> list[str]:
     """The answer, in words.
 
     Parameters
@@ -26,8 +30,8 @@ def sentences(info: Mapping[str, Any], answers: Mapping[str, Row], failures: pd.
         The content of `place.json`.
     answers : mapping
         For each scheduler to speak of, the row of `layouts.csv` that is its answer.
-    failures : DataFrame
-        The table `failures.csv`.
+    failures, stations : DataFrame
+        The tables `failures.csv` and `stations.csv`.
     """
     said = []
     if info["status"] != "complete":
@@ -49,7 +53,25 @@ def sentences(info: Mapping[str, Any], answers: Mapping[str, Row], failures: pd.
             said.append(" ".join([*_missed(info, name, row), *where]))
     if found and info["kept"]:
         said.append(f"These numbers include the scenario's own {_sites(info, info['kept'])}.")
+        for name, row in found.items():
+            is_answer = (stations["scheduler"] == name) & (stations["stations"] == row["stations"])
+            said += _new_sites(name, stations[is_answer])
     return said
+
+
+def _new_sites(scheduler: str, stations: pd.DataFrame) -> list[str]:
+    """A sentence on where an answer adds to the kept stations, if that is known in degrees."""
+    if "lon" not in stations:
+        return []
+    new = stations[stations["kept"].eq(False)]
+    if new.empty:
+        return []
+    sites = new.groupby(sites_of(new[["x_m", "y_m"]].to_numpy(dtype=float)), sort=False).first()
+    if len(sites) > _MOST_SITES_NAMED:
+        return [f"stations.geojson has the {len(sites)} new sites for {scheduler}."]
+    places = [f"{site['id']} at lon {site['lon']:.5f}, lat {site['lat']:.5f}" for site in sites.to_dict("records")]
+    subject = "site is" if len(places) == 1 else "sites are"
+    return [f"Under {scheduler}, the new {subject} {'; '.join(places)}."]
 
 
 def cause_of_nothing(scenario: Scenario, covered_pct: float) -> str:

@@ -25,6 +25,7 @@ from cosim.studies.sweeps.grid import GridRun
 from cosim.studies.sweeps.recordings import PortableRecording, record_in
 from cosim.studies.sweeps.workers import Orders, checked_worker
 from cosim.traffic.geo import Projection
+from cosim.traffic.maps.globe import Globe, credit_notes, globe_of
 from cosim.traffic.periods.period import Period
 from cosim.traffic.periods.stream import PeriodStream
 from cosim.traffic.sites.placing import place_sites
@@ -54,6 +55,10 @@ class Surveyed(NamedTuple):
     survey: Survey
     frame: Projection | None
     """Set where the user's own coordinates are degrees."""
+    globe: Globe | None
+    """Set where the traffic lies on the globe, whatever those are."""
+    credits: list[str]
+    """For the traffic's map."""
     table_origin_m: Point
     """Where the metres of a scenario with a table of sites would count from."""
     road_json: str
@@ -89,6 +94,8 @@ def survey_traffic(run: GridRun, orders: Orders, choice: Choice, progress: Progr
             offer=offer,
             survey=survey,
             frame=traffic.frame,
+            globe=globe_of(traffic),
+            credits=credit_notes(traffic),
             table_origin_m=_table_origin_m(job.scenario, traffic) if needs_table else (0.0, 0.0),
             road_json=map_json(traffic, surroundings.buildings),
             notes=offer.notes + _carrier_notes(survey.signals, offer.kept),

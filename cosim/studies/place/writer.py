@@ -7,8 +7,10 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cosim.processes.signals import uninterrupted
-from cosim.results import columns, provenance
+from cosim.results import columns, geojson, provenance
 from cosim.results.columns import Row
 from cosim.results.kinds import scheduler_kinds
 from cosim.results.ownership import Folder
@@ -20,7 +22,7 @@ from cosim.studies.place.commands import own_code
 from cosim.studies.place.load import FILES, header
 from cosim.studies.place.measures import score
 from cosim.studies.place.question import Question
-from cosim.studies.place.scenarios import lonlat, ready_to_run, table_text, with_layout, with_scheduler
+from cosim.studies.place.scenarios import ready_to_run, table_text, with_layout, with_scheduler
 from cosim.studies.place.search import Trial, answer_of
 from cosim.studies.place.words import cause_of_nothing
 from cosim.studies.place.workers import Surveyed
@@ -28,6 +30,7 @@ from cosim.studies.sweeps import store
 from cosim.studies.sweeps.grid import GridRun
 from cosim.studies.sweeps.writer import Options
 
+_MAP_FILE = "stations.geojson"
 _TABLE_ENDING = ".sites.csv"
 _LONGEST_STEM = 80
 _SAME_TRAFFIC = (
@@ -103,7 +106,9 @@ class PlaceWriter:
         self.info["kept"] = offer.kept
         self.info["candidates"] = len(offer.sites_m) - offer.kept
         self.info["has_sectors"] = len(self._survey.survey.signals.site) > len(offer.sites_m)
-        self.info["in_degrees"] = self._survey.frame is not None
+        self.info["in_degrees"] = self._survey.globe is not None
+        if self._survey.globe:
+            self.folder.files.add(_MAP_FILE)
         self.folder.begin(self.info, keep=self._earlier_runs | self._tables_of_edited_scenarios())
         self.folder.write("road.json", self._survey.road_json)
         for name, path in frame_files(self._question.job.scenario).items():
@@ -138,6 +143,8 @@ class PlaceWriter:
             "failures.csv": self._failure_rows(),
         }
         texts = {file: columns.table(header(file, self.info["in_degrees"]), rows[file]) for file in FILES}
+        if self._survey.globe:
+            texts[_MAP_FILE] = self._map_text(rows["stations.csv"])
         frame = self._survey.frame
         for name, best in self._answers().items():
             file = self._answer_files[name]
@@ -146,6 +153,14 @@ class PlaceWriter:
                 texts[_table_beside(file)] = table_text(built.table, frame)
             texts[file] = to_toml(ready_to_run(built, frame, _table_beside(file), self._survey.table_origin_m))
         return texts
+
+    def _map_text(self, station_rows: list[Row]) -> str:
+        """The stations of each scheduler's answer, for a GIS."""
+        size_of = {name: best.stations for name, best in self._answers().items()}
+        names = header("stations.csv", in_degrees=True)
+        chosen = [row for row in station_rows if row["stations"] == size_of[row["scheduler"]]]
+        points = [geojson.point({name: row[name] for name in names}) for row in chosen]
+        return geojson.collection(points, self._survey.credits)
 
     def _layout_rows(self) -> list[Row]:
         target_pct = self._question.target_pct
@@ -161,10 +176,17 @@ class PlaceWriter:
             for count, of_one_size in itertools.groupby(trials, key=lambda trial: trial.stations):
                 best = next(of_one_size)
                 for station in best.record["stations"]:
-                    place = self._place(station["x_m"], station["y_m"])
-                    is_kept = self._survey.offer.is_kept((station["x_m"], station["y_m"]))
-                    rows.append({"scheduler": name, "stations": count, "kept": is_kept, **station, **place})
+                    rows.append({"scheduler": name, "stations": count, **self._about_station(station)})
         return rows
+
+    def _about_station(self, station: Row) -> Row:
+        offer = self._survey.offer
+        place_m = (station["x_m"], station["y_m"])
+        row = station | self._place(*place_m) | {"kept": offer.is_kept(place_m)}
+        # A run numbers plain points afresh, and the user knows a candidate by its row in their own table.
+        if self._question.candidates and not offer.needs_table:
+            row["id"] = offer.id_at(place_m)
+        return row
 
     def _failure_rows(self) -> list[Row]:
         return [
@@ -175,8 +197,8 @@ class PlaceWriter:
 
     def _place(self, x_m: float, y_m: float) -> Row:
         place = {"x_m": x_m, "y_m": y_m}
-        if self._survey.frame:
-            place["lon"], place["lat"] = lonlat(self._survey.frame, x_m, y_m)
+        if self._survey.globe:
+            place["lon"], place["lat"] = self._survey.globe.to_lonlat(np.array([[x_m, y_m]]))[0].tolist()
         return place
 
     def _findings(self) -> dict[str, Any]:

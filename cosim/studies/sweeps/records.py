@@ -85,4 +85,5 @@ class RecordedRun:
         if not self._writer:
             return {}
         self._writer.finish("complete")
-        return {name: zlib.compress((self._folder / name).read_bytes(), FAST_COMPRESSION) for name in KEPT}
+        written = [name for name in KEPT if (self._folder / name).exists()]
+        return {name: zlib.compress((self._folder / name).read_bytes(), FAST_COMPRESSION) for name in written}

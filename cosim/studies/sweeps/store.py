@@ -10,14 +10,15 @@ from typing import Any
 from cosim.plugins.packing import Packed, random_hashes
 from cosim.plugins.watching import digest
 from cosim.results import migrate
+from cosim.results.map_file import MAP_FILE
 from cosim.results.ownership import Folder
 from cosim.results.writer import RUN_FILES
 
 Record = dict[str, Any]
 """What is kept of a finished run: its summary, notes, warnings and timings, and digests of what it used."""
 
-KEPT = (*RUN_FILES, "run.json")
-"""The files of a run that `--keep-runs` keeps."""
+KEPT = (*RUN_FILES, MAP_FILE, "run.json")
+"""The files of a run that `--keep-runs` keeps. Only a run that lies on the globe has the map."""
 _NEEDED_KEYS = {"summary", "traffic_sha256", "notes", "warnings"}
 # What `Study.periods` and `Study.vehicles` read.
 _GATHERED = ("run.json", "periods.csv", "vehicles.csv")

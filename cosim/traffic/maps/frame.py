@@ -47,14 +47,15 @@ class Location:
 
     def to_metres(self, lonlat: Floats) -> Floats:
         """The file's own coordinates [point, xy] of some longitudes and latitudes [point, 2]."""
-        return self._projection.to_plane(lonlat) + self.offset_m
+        return self.projection.to_plane(lonlat) + self.offset_m
 
     def to_lonlat(self, xy_m: Floats) -> Floats:
         """The longitudes and latitudes [point, 2] of some of the file's own coordinates [point, xy]."""
-        return self._projection.to_lonlat(xy_m - self.offset_m)
+        return self.projection.to_lonlat(xy_m - self.offset_m)
 
     @cached_property
-    def _projection(self) -> MapProjection:
+    def projection(self) -> MapProjection:
+        """The reading of its `parameter` that fits the map. An InputError says that none does."""
         plane_box_m = None if self.box_m is None else self.box_m - self.offset_m
         try:
             return fitting_projection(self.parameter, self.lonlat_box, plane_box_m, self._landmarks_m)

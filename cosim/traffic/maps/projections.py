@@ -7,6 +7,7 @@ be north before east. So each reading is tried, and the one is taken that puts t
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -112,13 +113,14 @@ def _readings(parameter: str) -> list[MapProjection]:
 
 
 def _by_transformer(transformer: Any) -> MapProjection:
-    def to_plane(lonlat: Floats) -> Floats:
-        return np.column_stack(transformer.transform(lonlat[:, 0].tolist(), lonlat[:, 1].tolist()))
+    return MapProjection(
+        to_plane=partial(_transformed, transformer, "FORWARD"),
+        to_lonlat=partial(_transformed, transformer, "INVERSE"),
+    )
 
-    def to_lonlat(xy_m: Floats) -> Floats:
-        return np.column_stack(transformer.transform(xy_m[:, 0].tolist(), xy_m[:, 1].tolist(), direction="INVERSE"))
 
-    return MapProjection(to_plane=to_plane, to_lonlat=to_lonlat)
+def _transformed(transformer: Any, direction: str, points: Floats) -> Floats:
+    return np.column_stack(transformer.transform(points[:, 0].tolist(), points[:, 1].tolist(), direction=direction))
 
 
 def _simple_to_plane(lonlat: Floats) -> Floats:
