@@ -38,6 +38,8 @@ _U_TURN_M = 30.0
 # A point whose neighbours are together this far away is taken as a stop, which is worth a much longer detour.
 _STOPS_APART_M = 200.0
 _STOP_SKIP_COST = 20.0
+# A line whose points are mostly nearer than this to each other is a recorded track, and has no stops.
+_TRACK_STEP_M = 50.0
 # A street runs against the line if their directions' cosine is below this, and along it if its size is above that.
 _AGAINST_COSINE = -0.3
 _PARALLEL_COSINE = 0.8
@@ -92,8 +94,9 @@ def match_line(path: Path, lonlat: Floats, streets: Streets) -> Match:
     InputError
         If it is not on the map, or cannot be driven.
     """
-    line = _in_metres(path, lonlat, streets)
-    samples = _sample(line)
+    xy_m = streets.location.to_metres(lonlat)
+    line = _simplified(path, xy_m, streets)
+    samples = _sample(line, is_track=bool(np.median(length(np.diff(xy_m, axis=0))) < _TRACK_STEP_M))
     nearby = streets.near(samples.xy_m, REACH_M)
     if not len(nearby.point):
         raise _off_the_map_error(path, streets)
@@ -114,8 +117,7 @@ def match_line(path: Path, lonlat: Floats, streets: Streets) -> Match:
     )
 
 
-def _in_metres(path: Path, lonlat: Floats, streets: Streets) -> shapely.LineString:
-    xy_m = streets.location.to_metres(lonlat)
+def _simplified(path: Path, xy_m: Floats, streets: Streets) -> shapely.LineString:
     if not np.isfinite(xy_m).all():
         raise _off_the_map_error(path, streets)
     line = shapely.simplify(shapely.LineString(xy_m), _STRAIGHT_M, preserve_topology=False)
@@ -132,7 +134,7 @@ def _off_the_map_error(path: Path, streets: Streets) -> InputError:
     return InputError(f"{path}: {problem}. The map lies at {streets.extent_in_words()}. Are lon and lat swapped?")
 
 
-def _sample(line: shapely.LineString) -> _Samples:
+def _sample(line: shapely.LineString, is_track: bool) -> _Samples:
     corners_m = shapely.get_coordinates(line)
     steps_m = np.diff(corners_m, axis=0)
     step_m = length(steps_m)
@@ -142,9 +144,9 @@ def _sample(line: shapely.LineString) -> _Samples:
     is_corner = (share == 0) | (share == 1)
     spacing_m = (step_m / n_parts)[segment]
     skip_cost = _SKIP_COST * spacing_m
-    # A corner may be a stop, with nothing known of the way there. The further its neighbours, the surer that is.
-    beside_m = np.append(step_m, 0) + np.append(0, step_m)
-    skip_cost[is_corner] = np.where(beside_m >= _STOPS_APART_M, _STOP_SKIP_COST * beside_m, _SKIP_COST * beside_m / 2)
+    if not is_track:
+        beside_m = np.append(step_m, 0) + np.append(0, step_m)
+        skip_cost[is_corner] = np.where(beside_m >= _STOPS_APART_M, _STOP_SKIP_COST * beside_m, skip_cost[is_corner])
     return _Samples(
         xy_m=corners_m[segment] + share[:, None] * steps_m[segment],
         ahead=unit_vectors(steps_m)[segment],
