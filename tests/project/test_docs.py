@@ -22,7 +22,7 @@ BLOCK = re.compile(r"^```(python|toml|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 def run_command(words):
     if words[0] in ("paper", "place"):
         cli(*words, "--help")  # Their own tests run them.
-    elif words[0] in ("list", "check", "report"):
+    elif words[0] in ("list", "check", "report", "import"):
         cli(*words)
     else:
         cli(*words, *sets({"start_s": 0, "duration_s": 16}), "--no-report", *(["--seeds", 1] * (words[0] == "sweep")))
