@@ -4,10 +4,19 @@ import contextlib
 import sys
 import tempfile
 
-from benchmarks import calibration, never_worse, ns3, placing, runs
+from benchmarks import calibration, drives, never_worse, ns3, placing, runs
 from benchmarks.measure import Skipped
 
-USUAL = (runs.default, runs.network, runs.corridor, runs.growth, runs.buildings, calibration.calibration, ns3.ns3)
+USUAL = (
+    runs.default,
+    runs.network,
+    runs.corridor,
+    runs.growth,
+    runs.buildings,
+    calibration.calibration,
+    drives.drives,
+    ns3.ns3,
+)
 ONLY_WHEN_NAMED = (placing.place, placing.place_m50, never_worse.never_worse)
 BENCHMARKS = {run.__name__: run for run in (*USUAL, *ONLY_WHEN_NAMED)}
 
