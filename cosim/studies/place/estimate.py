@@ -3,7 +3,7 @@
 The estimate only ranks layouts. No figure that a user sees comes from it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -67,6 +67,8 @@ class Survey:
     """It may be infinite."""
     shared_band: bool
     demand: DemandSection
+    interference_gains_db: dict[float, Floats] = field(default_factory=dict)
+    """By carrier in GHz: what measurements of the kept sites add to the interference and noise at each spot [spot]."""
 
     @cached_property
     def distance_m(self) -> Floats:
@@ -145,6 +147,7 @@ class Survey:
             snr = snr * np.minimum(blocks[:, None] / blocks[best], 1)
         interference = np.maximum(snr.sum(axis=0) - own, 0) if self.shared_band else 0
         sinr_db = 10 * np.log10(_NO_SIGNAL + own / (1 + interference))
+        sinr_db -= self.interference_gains_db.get(float(self.signals.carrier_ghz[stations[0]]), 0.0)
         rate_bps = self.band.bps(sinr_db) * self.signals.band_share[stations][best]
         return SpotLinks(station=best, is_in_reach=own > 0, sinr_db=sinr_db, rate_bps=rate_bps)
 

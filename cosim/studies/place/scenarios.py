@@ -30,6 +30,7 @@ class Built(NamedTuple):
 
 def with_layout(scenario: Scenario, offer: Offer, layout: StationLayout) -> Built:
     """The scenario, with the layout's stations in place of its own."""
+    scenario = _remembering_measured_sites(scenario)
     rows = offer.rows_of(layout)
     places: dict[str, Any] = {
         "stations_m": None,
@@ -45,6 +46,16 @@ def with_layout(scenario: Scenario, offer: Offer, layout: StationLayout) -> Buil
     # No such file exists. The name tells this layout's runs from those of any other.
     places["sites"] = hashlib.sha256(table_text(rows, frame=None).encode()).hexdigest()
     return Built(_with_cell(scenario, places), table=rows)
+
+
+def _remembering_measured_sites(scenario: Scenario) -> Scenario:
+    """Measurements belong to the scenario's own stations, and not to those of a layout."""
+    radio = scenario.radio
+    if not radio.v2i.measurements:
+        return scenario
+    file, crs = scenario.measured_sites
+    v2i = radio.v2i.model_copy(update={"measured_sites": file, "measured_sites_crs": crs})
+    return scenario.model_copy(update={"radio": radio.model_copy(update={"v2i": v2i})})
 
 
 def with_scheduler(scenario: Scenario, scheduler: str) -> Scenario:

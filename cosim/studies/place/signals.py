@@ -46,7 +46,7 @@ def signals_of(job: Job, traffic: Traffic, offer: Offer, spots_m: Floats, surrou
     offer : Offer
     spots_m : array [spot, xy]
     surroundings : Surroundings
-        The buildings and tunnels.
+        The buildings, the tunnels, and any corrections from measurements.
     """
     radio = radio_of(job)
     parts = []

@@ -13,7 +13,7 @@ from cosim.processes.parallel import Progress
 from cosim.results.road_file import map_json
 from cosim.scenario.job import Job
 from cosim.scenario.schema import Scenario
-from cosim.simulation.channels import radio_of, surroundings_of
+from cosim.simulation.channels import radio_of, surroundings_of, with_measurements
 from cosim.simulation.simulator import clock_of
 from cosim.studies.place.candidates import beside_the_roads
 from cosim.studies.place.estimate import Survey
@@ -81,6 +81,7 @@ def survey_traffic(run: GridRun, orders: Orders, choice: Choice, progress: Progr
             candidates = place_sites(choice.candidates, traffic, reach_m)
             needs_table = needs_table or says_more_than_places(choice.candidates, candidates)
         surroundings, _ = surroundings_of(job.scenario, traffic)
+        surroundings, _ = with_measurements(job, traffic, surroundings)
         followed, traffic_sha256 = _followed(job, traffic, progress)
         visits = visits_of(job, followed)
         if not choice.candidates:
@@ -117,6 +118,7 @@ def record_traffic(run: GridRun, orders: Orders, progress: Progress) -> Portable
 def survey_of(job: Job, traffic: Traffic, offer: Offer, visits: Visits, surroundings: Surroundings) -> Survey:
     """The survey of these sites for these visits. It holds none of the user's code, and so can go anywhere."""
     cell = job.scenario.cell
+    corrections = surroundings.corrections if offer.kept else None
     return Survey(
         visits=visits,
         sites_m=offer.sites_m,
@@ -126,6 +128,7 @@ def survey_of(job: Job, traffic: Traffic, offer: Offer, visits: Visits, surround
         radius_m=cell.radius_m,
         shared_band=cell.shared_band,
         demand=job.scenario.demand,
+        interference_gains_db=corrections.interference_gains_db(visits.spots_m) if corrections else {},
     )
 
 
