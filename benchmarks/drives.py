@@ -1,5 +1,7 @@
 """The radio against real drives in Dortmund: it learns from the early ones, and is judged on the late ones."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
@@ -17,6 +19,8 @@ EARLY = FOLDER / "drives_early.csv.gz"
 LATE = FOLDER / "drives_late.csv.gz"
 MOVING_MPS = 1.0
 PERIOD_S = 4
+# Handovers are counted over the start of each drive, since `reactive` takes long among so many stations.
+HANDOVERS_UNTIL_S = 98
 
 
 def drives() -> None:
@@ -27,7 +31,7 @@ def drives() -> None:
     trace = _as_trace(pd.read_csv(LATE))
     for model, measurements in (("plain", []), ("measured", [str(EARLY)])):
         _show_replay(model, {"cell.sites": str(SITES), "radio.v2i.measurements": measurements}, rows, trace)
-    _show_handovers(trace)
+    _show_handovers(trace[trace["time"] <= HANDOVERS_UNTIL_S])
 
 
 def _rms(values: pd.Series) -> float:
@@ -72,7 +76,9 @@ def _show_replay(model: str, keys: dict, rows: pd.DataFrame, trace: pd.DataFrame
                 seen.append((measured.loc[name, round(network.time_s)], sinr_db))
         return Transmissions()
 
-    run = cosim.run(trace[["time", "id", "lon", "lat"]], overrides=keys | {"period_s": PERIOD_S}, schedulers=[listener])
+    with warnings.catch_warnings(action="ignore"):  # The listener sends nothing.
+        vehicles = trace[["time", "id", "lon", "lat"]]
+        run = cosim.run(vehicles, overrides=keys | {"period_s": PERIOD_S}, schedulers=[listener])
     stations = sites.loc[run.stations["id"]]
     found = []
     for row, sinr_db in seen:
