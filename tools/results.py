@@ -153,12 +153,19 @@ THIRD_OF_THE_CORRIDOR = {
 HARD_CASES = {
     "poor GPS: 5 m, 2 m/s, 10°": {
         **THIRD_OF_THE_CORRIDOR,
+        "demand.rate_mbps": 0.4,
         "gps.position_sigma_m": 5,
         "gps.speed_sigma_mps": 2,
         "gps.heading_sigma_deg": 10,
         "gps.correlation_s": 0,
     },
-    "`fleet.relay_share = 0.1`": {**THIRD_OF_THE_CORRIDOR, "fleet.relay_share": 0.1},
+    "`fleet.relay_share = 0.1`": {**THIRD_OF_THE_CORRIDOR, "demand.rate_mbps": 0.4, "fleet.relay_share": 0.1},
+    "a buffer of 2 s": {
+        **THIRD_OF_THE_CORRIDOR,
+        "demand.rate_mbps": 0.13,
+        "demand.max_buffer_s": 2,
+        "demand.initial_s": 1,
+    },
     "stop-and-go, 400 veh/km": {
         **THIRD_OF_THE_CORRIDOR,
         "traffic.density_veh_per_km": 400,
@@ -173,7 +180,7 @@ HARD_CASES = {
         "cell.interferers_m": [],
         "cell.radius_m": 1300,
         "duration_s": 592,
-        "demand.rate_mbps": 0.6,
+        "demand.rate_mbps": 0.9,
     },
 }
 

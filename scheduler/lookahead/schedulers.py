@@ -14,7 +14,8 @@ class Lookahead(Reactive):
     """Plans for all stations, with relays that carry data from cell to cell, and then reacts to the channel.
 
     Each period it plans `horizon_s` ahead, and sends the first period of that plan. What the plan leaves free, and
-    everything if the solver does not converge, is shared as by `Reactive`.
+    everything if the solver does not converge, is shared as by `Reactive`. So is all that a vehicle with a short
+    buffer or a near deadline does not get through relays.
 
     The plan is a linear program. It maximizes the worth of all bits that are delivered within the horizon, less a cost
     for each second of stall, plus a reward for a small reserve in each buffer. A vehicle's bits are worth less the more

@@ -10,7 +10,7 @@ from scheduler.reactive.tuning import ReactiveTuning
 class LookaheadTuning:
     """The tuned numbers of `Lookahead`. They were chosen on seed 101, and have no other source.
 
-    Vary them by keyword: ``Lookahead(tuning=LookaheadTuning(reserve_s=6))``. The source explains each one. A name
+    Vary them by keyword: ``Lookahead(tuning=LookaheadTuning(reserve_s=4))``. The source explains each one. A name
     ends in its unit, and one with no unit is a count or a ratio. A *worth* or a *cost* is in the objective's own
     units, for one second of a stream; see `program.py`.
     """
