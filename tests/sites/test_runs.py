@@ -104,7 +104,7 @@ def test_the_order_of_the_rows_changes_nothing(form):
         source = saved(in_degrees(pd.read_csv(TRACE)[["time_s", "id", "x_m", "y_m"]], "x_m", "y_m"))
 
     def result(rows):
-        keys = {"schedulers": ["noncoop"], "duration_s": 8}
+        keys = {"schedulers": ["noncoop", "reactive"], "duration_s": 8}
         if "points" not in form:
             return bits(run(rows, source, **keys))
         points = rows[["lon", "lat"] if "degrees" in form else ["x", "y"]].drop_duplicates()
