@@ -20,8 +20,9 @@ Keys = NDArray[np.int64]
 # A key packs a map's number, a column and a row. This many bits for each of the two span the globe in steps of 5 m.
 _BITS = 24
 _MIDDLE = 1 << (_BITS - 1)
+_COLUMN_STEP = 1 << _BITS
 # From a square's key to those of its corners: south-west, north-west, south-east, north-east.
-_CORNERS = np.array([0, 1, 1 << _BITS, (1 << _BITS) + 1])
+_CORNERS = np.array([0, 1, _COLUMN_STEP, _COLUMN_STEP + 1])
 # The solver stops at this relative residual, which leaves a map within about 0.1 dB of the exact one.
 _TOLERANCE = 1e-4
 _MOST_ITERATIONS = 300
@@ -57,22 +58,16 @@ class Maps:
 
     def at(self, places: Places) -> Floats:
         """The maps' values [place]."""
-        values = np.zeros(len(places.x_m))
-        index = np.arange(len(values))
+        from scheduler.radio.measured.lookup import add_grid  # Loads Numba.
+
+        map_keys = _map_keys(places)
+        x_m = np.array(places.x_m, dtype=float)
+        y_m = np.array(places.y_m, dtype=float)
+        values = np.zeros(len(x_m))
+        # Where a grid has no square, the finer ones have none either.
+        is_on_grid = np.ones(len(x_m), dtype=bool)
         for grid in self.grids:
-            keys = square_keys(places, grid.spacing_m)
-            square = np.searchsorted(grid.squares, keys)
-            # Where a grid has no square, the finer ones have none either.
-            found = np.flatnonzero(grid.squares.take(square, mode="clip") == keys)
-            if len(found) < len(index):
-                places = Places._make(column[found] for column in places)
-                index = index[found]
-                square = square[found]
-            south_west, north_west, south_east, north_east = grid.corners.take(square, axis=1)
-            east, north = _within_square(places, grid.spacing_m)
-            at_west = south_west + (north_west - south_west) * north
-            at_east = south_east + (north_east - south_east) * north
-            values[index] += at_west + (at_east - at_west) * east
+            add_grid(map_keys, x_m, y_m, grid.spacing_m, _COLUMN_STEP, grid.squares, grid.corners, is_on_grid, values)
         return values
 
 
@@ -108,21 +103,18 @@ def learn_maps(places: Places, values: Floats, noise: Floats, sigmas: Mapping[fl
         row_starts = np.arange(0, node.size + 1, len(_CORNERS), dtype=np.int32)
         nodes.append(own_nodes)
         blocks.append(sparse.csr_array((scaled.ravel(), node.ravel(), row_starts), (len(values), len(own_nodes))))
-    diagonal = 1 + np.concatenate([block.power(2).sum(axis=0) for block in blocks])
+    design = sparse.csr_array(sparse.hstack(blocks, format="csr"))
+    blocks.clear()
+    transposed = design.T
+    diagonal = 1 + np.bincount(design.indices, design.data**2, minlength=design.shape[1])
     starts = np.cumsum([len(own_nodes) for own_nodes in nodes])[:-1]
 
-    def to_nodes(at_points: Floats) -> Floats:
-        return np.concatenate([block.T @ at_points for block in blocks])
-
     def normal_product(at_nodes: Floats) -> Floats:
-        at_points = np.zeros(len(values))
-        for block, part in zip(blocks, np.split(at_nodes, starts), strict=True):
-            at_points += np.asarray(block @ part)
-        return at_nodes + to_nodes(at_points)
+        return np.asarray(at_nodes + transposed @ (design @ at_nodes))
 
     normal = LinearOperator((len(diagonal), len(diagonal)), matvec=normal_product, dtype=float)
     jacobi = sparse.diags_array(1 / diagonal)
-    solution, _ = cg(normal, to_nodes(values / noise), M=jacobi, rtol=_TOLERANCE, maxiter=_MOST_ITERATIONS)
+    solution, _ = cg(normal, transposed @ (values / noise), M=jacobi, rtol=_TOLERANCE, maxiter=_MOST_ITERATIONS)
     parts = zip(spacings_m, nodes, np.split(solution, starts), strict=True)
     return Maps(tuple(_grid(spacing_m, own_nodes, part * sigmas[spacing_m]) for spacing_m, own_nodes, part in parts))
 
@@ -141,9 +133,14 @@ def nearness_maps(places: Places, spacings_m: tuple[float, ...]) -> Maps:
 
 def square_keys(places: Places, spacing_m: float) -> Keys:
     """A number [place] that is the same for the places in one square of one map. It is its south-west corner's too."""
-    column = np.floor(places.x_m / spacing_m).astype(np.int64) + _MIDDLE
-    row = np.floor(places.y_m / spacing_m).astype(np.int64) + _MIDDLE
-    return (places.map_number.astype(np.int64) << 2 * _BITS) + (column << _BITS) + row
+    column = np.floor(places.x_m / spacing_m).astype(np.int64)
+    row = np.floor(places.y_m / spacing_m).astype(np.int64)
+    return _map_keys(places) + column * _COLUMN_STEP + row
+
+
+def _map_keys(places: Places) -> Keys:
+    """The key [place] of the square at the origin of each place's map."""
+    return (places.map_number.astype(np.int64) << 2 * _BITS) + (_MIDDLE * _COLUMN_STEP + _MIDDLE)
 
 
 def _within_square(places: Places, spacing_m: float) -> tuple[Floats, Floats]:
@@ -167,4 +164,4 @@ def _grid(spacing_m: float, nodes: Keys, values: Floats) -> _Grid:
     squares, square = np.unique((nodes - _CORNERS[:, None]).ravel(), return_inverse=True)
     corners = np.zeros((len(_CORNERS), len(squares)), np.float32)
     np.put_along_axis(corners, square.reshape(len(_CORNERS), -1), values[None], axis=1)
-    return _Grid(spacing_m, squares, corners)
+    return _Grid(float(spacing_m), squares, corners)

@@ -28,10 +28,9 @@ def loss_db(paths: Paths) -> Floats | None:
 
 def _best_gain_db(paths: V2IPaths, corrections: Corrections, links: Indices) -> Floats:
     """The antenna gain [link, time] of the best sector on the masts of some links."""
-    receivers = some_links(paths.receivers, links)
-    losses_db = []
-    for sector in corrections.sectors_of(paths.stations, paths.station[links]).T:
-        sector_db = antenna.loss_db(V2IPaths(paths.band, paths.surroundings, corrections.network, sector, receivers))
-        assert sector_db is not None, "a pattern is only doubted in a network that has sectors"
-        losses_db.append(sector_db)
-    return np.asarray(-np.min(losses_db, axis=0))
+    sectors = corrections.sectors_of(paths.stations, paths.station[links])
+    receivers = some_links(paths.receivers, np.tile(links, sectors.shape[1]))
+    to_sectors = V2IPaths(paths.band, paths.surroundings, corrections.network, sectors.T.ravel(), receivers)
+    losses_db = antenna.loss_db(to_sectors)
+    assert losses_db is not None, "a pattern is only doubted in a network that has sectors"
+    return np.asarray(-losses_db.reshape(sectors.shape[1], len(links), -1).min(axis=0))
