@@ -64,6 +64,7 @@ def test_the_test_is_never_learned_from():
         calibrated(test="early.csv")
 
 
+@pytest.mark.slow
 def test_with_no_test_and_no_sinr_the_squares_are_shown():
     found = calibrated(drive(1).drop(columns="sinr_db"), test=None, out="out", report=True)
     assert found.errors[["quantity", "held_out"]].drop_duplicates().values.tolist() == [["rsrp", "squares"]]

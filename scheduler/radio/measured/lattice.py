@@ -114,7 +114,8 @@ def learn_maps(places: Places, values: Floats, noise: Floats, sigmas: Mapping[fl
 
     normal = LinearOperator((len(diagonal), len(diagonal)), matvec=normal_product, dtype=float)
     jacobi = sparse.diags_array(1 / diagonal)
-    solution, _ = cg(normal, transposed @ (values / noise), M=jacobi, rtol=_TOLERANCE, maxiter=_MOST_ITERATIONS)
+    right_side = np.asarray(transposed @ (values / noise))
+    solution, _ = cg(normal, right_side, M=jacobi, rtol=_TOLERANCE, maxiter=_MOST_ITERATIONS)
     parts = zip(spacings_m, nodes, np.split(solution, starts), strict=True)
     return Maps(tuple(_grid(spacing_m, own_nodes, part * sigmas[spacing_m]) for spacing_m, own_nodes, part in parts))
 
