@@ -104,6 +104,8 @@ class LookaheadTuning:
     """A bit is worth this share less for each second until it arrives, since the far future is less sure."""
     relay_risk: float = 0.02
     """The share of relayed bits that is taken to be lost. So a direct route wins where the two are equal."""
+    deadline_relay_risk: float = 0.3
+    """The same for a download with a deadline, which fails as a whole if any of its cargo is late."""
     relay_risk_per_s: float = 0.002
     """That share grows by this for each second that the bits are carried, since the relay may miss its owner."""
     most_relay_risk: float = 0.5

@@ -67,7 +67,9 @@ def counted_share(forecast: Forecast, routes: DeliveryRoutes, tuning: LookaheadT
     demand = forecast.network.demand
     arrival_s = forecast.middle_s[routes.arrival_step]
     carried_steps = routes.arrival_step - routes.fetch_step
-    risk = tuning.relay_risk + tuning.relay_risk_per_s * carried_steps * forecast.step_s
+    has_deadline = (demand.rate_bps == 0) & ~demand.is_endless & np.isfinite(forecast.network.deadline_s)
+    least_risk = np.where(has_deadline[routes.owner], tuning.deadline_relay_risk, tuning.relay_risk)
+    risk = least_risk + tuning.relay_risk_per_s * carried_steps * forecast.step_s
     risk = np.where(routes.is_relayed, risk.clip(max=tuning.most_relay_risk), 0.0)
     counted: Floats = (1 - risk) / (1 + tuning.delay_loss_per_s * arrival_s)
 
