@@ -32,6 +32,7 @@ def run_command(words):
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
 def test_examples(page):
     Path("trace.csv").write_bytes(TRACE.read_bytes())
+    Path("masts.csv").write_text("x,y,azimuth_deg\n0,-47,80\n0,-47,280\n")
     highway.build(Highway(density_veh_per_km=20), 1, 20, Path.cwd()).rename("my.sumocfg")
     for language, text in BLOCK.findall(page.read_text()):
         if language == "sh":

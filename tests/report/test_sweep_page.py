@@ -134,7 +134,7 @@ def test_a_sweep_over_stream_rates_on_a_trace_gives_its_answer_and_decides_nothi
     page_only()
     with opened(width=360) as page:
         expect(page.locator("#carried li").last).to_have_text(
-            "msrs: 1 Mbit/s, but not 80 (undecided: there is no interval)"
+            "msrs: 1 Mbit/s, but not 80 (undecided: there is no interval; trips judged in a run: 6)"
         )
         assert set(page.locator(".verdict").all_inner_texts()) == {"undecided"}
         sizes = (
@@ -180,7 +180,8 @@ def test_a_metric_that_few_seeds_have_and_a_scenario_with_no_baseline(opened):
     assert seeds == 2
     page_only()
     with opened() as page:
-        expect(page.locator("#summary tr", has_text="msrs").locator("td").last).to_contain_text("2 of 3 seeds")
+        row = page.locator("#summary tr:not(.relaying)", has_text="msrs")
+        expect(row.locator("td").last).to_contain_text("2 of 3 seeds")
         assert "Vehicle edge has no value where no vehicle's whole stay lay within the run" in page.inner_text("body")
         expect(page.locator("#differences tbody").last).to_contain_text("msrs did not run here")
     figures = {name: figure for name, (_, figure) in drawn(sweep_page).items()}
@@ -205,7 +206,7 @@ def test_the_page_of_a_sweep_on_a_cluster(opened):
         cli(*words, "--cluster", cluster.scheduler_address, "--out", "out")
     mean = pd.read_csv("out/sweep_summary.csv").set_index("scheduler").realized_mbps["msrs"]
     with opened() as page:
-        expect(page.locator("#summary tr", has_text="msrs")).to_contain_text(f"{mean:.1f}")
+        expect(page.locator("#summary tr:not(.relaying)", has_text="msrs")).to_contain_text(f"{mean:.1f}")
         assert min(page.evaluate("[...document.images].map((one) => one.naturalWidth)")) > 0
         assert "127.0.0.1" not in page.content()
         page.locator("#runs a").last.click()

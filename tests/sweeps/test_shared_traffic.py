@@ -37,18 +37,23 @@ OTHER_VALUES = {
     "cell.sites": ["other sites.csv"],
     "cell.interferers_m": [[[500, 0]]],
     "buildings.file": ["house.poly.xml"],
+    "radio.v2i.measurements": [["drive.csv"]],
     "demand.area": ["cells", "road"],
     "demand.download_mb": [1],
     "radio.v2v.vehicle_blockage": [True, False],
 }
-# No scenario here can take these: they need a map in degrees, a download, or the user's code, which shares no pass.
+# No scenario here can take these: they need a map in degrees, a download, measurements, or the user's code, which
+# shares no pass.
 NOT_VARIED = {"cell.stations_lonlat", "cell.sites_crs", "demand.deadline_s", "controller"}
+NOT_VARIED |= {"radio.v2i.measured_sites", "radio.v2i.measured_sites_crs"}
 HOUSE = '<additional><poly id="h" type="building" shape="20,-15 90,-15 90,-8 20,-8 20,-15"/></additional>'
 
 
 def base_of(kind):
     """A short run, as its source and its keys."""
     Path("house.poly.xml").write_text(HOUSE)
+    points = [f"{x_m},0,1,{-80 - abs(x_m) / 20}" for x_m in range(-600, 600, 10)]
+    Path("drive.csv").write_text("\n".join(["x,y,station,rsrp_dbm", *points]))
     Path("other sites.csv").write_text("x,y\n50,-30\n")
     if kind == "trace with sites":
         Path("sites.csv").write_text("x,y,azimuth_deg\n0,-27,80\n0,-27,280\n200,-450,\n")

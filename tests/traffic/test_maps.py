@@ -96,7 +96,7 @@ def test_a_configuration_brings_its_buildings_unless_told_not_to():
         for more in ({}, {"buildings.file": ""})
     )
     assert "9 in all" in str(used.info["notes"]) and "block links" not in str(unused.info["notes"])
-    assert any("every link is in line of sight" in warning for warning in unused.info["warnings"])
+    assert any("no buildings" in warning for warning in unused.info["warnings"])
     assert used.summary.realized_bits[0] != unused.summary.realized_bits[0]
 
 
