@@ -106,7 +106,8 @@ def _effects_db(stations: Stations, radio: Radio, rows: Indices, places_m: Float
     """[place, one of these stations]"""
 
     def snr(path_loss: str | OwnLoss) -> Floats:
-        channel = Channel(replace(radio, v2i=replace(radio.v2i, path_loss=path_loss)), stations)
+        band = replace(radio.v2i, path_loss=path_loss, building_loss=None)  # No building is in this channel.
+        channel = Channel(replace(radio, v2i=band), stations)
         snr_db = channel.v2i_snr_at_db(np.tile(rows, len(places_m)), places_m.repeat(len(rows), axis=0))
         return np.asarray(10 ** (snr_db.reshape(len(places_m), len(rows)) / 10))
 
