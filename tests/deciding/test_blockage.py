@@ -41,6 +41,7 @@ def plain_loss_db(position, heading_deg, size, links):
         yield 0 if tallest < min(size[[i, j], 2]) else extra + (9 if tallest > max(size[[i, j], 2]) else 5)
 
 
+@pytest.mark.slow
 @settings(max_examples=settings().max_examples // 5)
 @given(
     n=st.integers(2, 14),

@@ -26,6 +26,7 @@ def two_cells(n, seed, **keywords):
     return Network.from_snapshot(position * [3, 1], velocity, stations_m=[[-700, -27], [700, -27]], **keywords)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("demand", DEMANDS)
 @pytest.mark.parametrize("radio", [FITTED, Radio()])
 def test_the_solver_comes_near_highs(demand, radio, monkeypatch):
@@ -93,6 +94,7 @@ def two_way_road(until_s=120):
     return saved(pd.concat(rows).query("abs(x) <= 1500"))
 
 
+@pytest.mark.slow
 def test_relays_carry_a_stream_across_a_gap_that_timing_cannot_bridge():
     keys = {"cell__stations_m": [[-1000, -27], [1000, -27]], "cell__radius_m": 400, "start_s": 0}
     keys |= {"demand": {"rate_mbps": 1, "initial_s": 30}, "fleet__relay_share": 0.7}
@@ -103,6 +105,7 @@ def test_relays_carry_a_stream_across_a_gap_that_timing_cannot_bridge():
     assert (run.periods[list(GAPS)].sum(axis=1) == run.periods.realized_bits - run.periods.predicted_bits).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{}, {"radio.pair_setup_s": 1}, {"gps.position_sigma_m": 20, "gps.delay_s": 1}])
 def test_it_beats_reactive_and_predicts_what_it_delivers(keys):
     keys = keys | {"start_s": 0, "duration_s": 48, "traffic.density_veh_per_km": 40}
@@ -126,6 +129,7 @@ def test_if_the_solver_does_not_converge_it_acts_as_reactive(demand, monkeypatch
     assert (ahead.predicted_bits, ahead.realized_bits) == (reactive.predicted_bits, reactive.realized_bits)
 
 
+@pytest.mark.slow
 def test_overloaded_it_gives_up_on_a_few_trips_and_not_on_all():
     parked = steady_traffic([f"v{n:02}" for n in range(20)], step_s=4, until_s=96).assign(x=90.0, y=9.0, speed=0.0)
     keys = {"cell.stations_m": [[0, -47]], "cell.interferers_m": [], "traffic.position_unit": "m"}

@@ -87,6 +87,7 @@ def test_two_far_cars_whose_v2v_link_is_nearly_worthless():
     assert np.log(problem.plan_bits(PLANNERS["planned"](problem))).sum() == pytest.approx(best, abs=2.4e-4)
 
 
+@pytest.mark.slow
 @settings(max_examples=settings().max_examples * 2)
 @given(
     name=st.sampled_from(list(PLANNERS)),

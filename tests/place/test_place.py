@@ -59,6 +59,7 @@ def test_the_answer_runs_as_it_is_and_a_second_start_reuses_all():
     assert Path("out/layouts.csv").read_text() == before
 
 
+@pytest.mark.slow
 def test_the_estimate_is_near_a_full_run_and_knows_that_entries_need_a_station():
     keys = STREAM | {"demand.rate_mbps": 8, "radio.v2i.shadowing_sigma_db": 0}
     job = prepare(saved(road()), keys, Code())

@@ -19,6 +19,7 @@ def numbers(row):
     return [float(text) for text in row.locator("td").all_inner_texts()]
 
 
+@pytest.mark.slow
 def test_a_moved_folder_gives_a_page_that_is_true_and_readable_on_a_phone(opened):
     keys = SHORT | {"radio.preset": "fitted", "radio.v2v.power_dbm": 30, "gps.position_sigma_m": 3}
     cosim.run("highway_network", overrides=keys, out="first", report=False)

@@ -60,6 +60,7 @@ def test_adjust_sees_nothing_later_than_its_slots_start():
     assert not np.allclose(seen[17], seen[49])
 
 
+@pytest.mark.slow
 def test_what_is_measured_is_what_is_delivered():
     @network_wide
     class Alone:
@@ -106,6 +107,7 @@ def test_slots_have_the_nearest_length_that_divides_the_period():
     assert [slots_of(period_s, 0.25) for period_s in (8, 0.1, 0.7, 300)] == [32, 1, 3, 1000]
 
 
+@pytest.mark.slow
 def test_reactive_gains_by_feedback_alone_and_the_causes_add_up():
     run, rough = (replay(schedulers=["msrs", "reactive"], gps__position_sigma_m=m, **TWO, **SHADOWED) for m in (0, 50))
     assert (run.periods[list(GAPS)].sum(axis=1) == run.periods.realized_bits - run.periods.predicted_bits).all()

@@ -124,6 +124,7 @@ def test_vector_environments_on_live_sumo(vector):
     assert 0 < min(steps[0][1]) < max(steps[0][1])
 
 
+@pytest.mark.slow
 def test_a_thousand_resets_leak_nothing():
     env, process = make(overrides=DROPS | {"demand.rate_mbps": 1}), psutil.Process()
 
@@ -139,6 +140,7 @@ def test_a_thousand_resets_leak_nothing():
     assert after[2:] == before[2:]
 
 
+@pytest.mark.slow
 def test_a_policy_becomes_a_scheduler_that_outlives_its_environment():
     env = make(max_vehicles=8)
     with pytest.warns(UserWarning, match="more members than max_vehicles = 8"):

@@ -128,6 +128,7 @@ def dsrc(from_m, to_m):
 """
 
 
+@pytest.mark.slow
 def test_own_losses_that_copy_the_built_in_ones_give_their_result():
     Path("mine.py").write_text(LOSSES)
     options = [*ON_TRACE, "--set", "cell.height_m=20", "--set", "cell.interferers_m=[[900,0]]", "--no-report"]

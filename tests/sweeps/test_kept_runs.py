@@ -26,6 +26,7 @@ def test_kept_tables_are_those_of_single_runs():
     assert len(study.vehicles) == 2 * 2 * 2 * (4 + 7)
 
 
+@pytest.mark.slow
 def test_a_sweep_resumes_with_the_runs_whose_tables_it_has():
     with pytest.raises(cosim.InputError, match="--keep-runs"):
         _ = cosim.sweep("highway_2way", **SWEEP, seeds=1, out="out").vehicles

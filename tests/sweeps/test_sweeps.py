@@ -90,6 +90,7 @@ def test_runs_that_share_a_pass_equal_separate_runs(jobs):
         assert_frame_equal(row[alone.columns], alone)
 
 
+@pytest.mark.slow
 def test_a_trace_has_no_interval_and_a_failing_point_loses_no_other(mine):
     done = cli(
         *mine, *ON_TRACE, "--vary", "params.Mine.trouble==none,raise,crash", "--seeds", 2, "--out", "out", status=1
@@ -117,6 +118,7 @@ def test_every_point_is_validated_first():
             cosim.sweep("highway_2way", **arguments)
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_to_the_same_bytes(mine):
     sweep = [*mine, "--scenario", "highway_2way", *sets(DROPS | {"params.Mine.pause_s": 0.1}), "--seeds", 4]
     process = start(*sweep, "--jobs", 1, "--out", "out")
@@ -132,6 +134,7 @@ def test_a_killed_sweep_resumes_to_the_same_bytes(mine):
     assert tables("out") == tables("calm")
 
 
+@pytest.mark.slow
 def test_changed_inputs_are_never_mixed_with_old_results(mine):
     Path("trace.csv").write_bytes(TRACE.read_bytes())
     Path("code/weights.txt").write_text("1")
@@ -154,6 +157,7 @@ def test_changed_inputs_are_never_mixed_with_old_results(mine):
         assert reused() == 0, name
 
 
+@pytest.mark.slow
 def test_a_script_with_no_main_guard_and_an_instance_that_is_copied():
     script = f"""
 import sys, cosim
