@@ -16,7 +16,7 @@ from cosim.studies.sweeps.intervals import interval
 ROOT = Path(__file__).parents[1]
 JOBS = int(os.environ.get("JOBS") or 0) or None
 SEEDS = 5
-FEW_SEEDS = 3
+FEW_SEEDS = int(os.environ.get("FEW_SEEDS") or 3)
 """For the cases that take long."""
 
 Case = Mapping[str, Any]
@@ -48,6 +48,11 @@ def measure(cases: Mapping[Any, Case], seeds: int = SEEDS) -> Rows:
         by_seed = runs.get_group((file, scheduler)).set_index("seed")
         rows[label_of_file[file], scheduler] = pd.Series({**row, "by_seed": by_seed})
     return rows
+
+
+def of_seeds(seeds: int) -> str:
+    """What some figures rest on, to follow "These are"."""
+    return "from seed 1" if seeds == 1 else f"means of seeds 1 to {seeds}"
 
 
 def figure(row: pd.Series, column: str, digits: int = 1) -> str:

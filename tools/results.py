@@ -1,7 +1,8 @@
 """`make results`: works out the docs' tables of results again. `ONLY=name` picks some of them.
 
 A function marked `@block` returns the text between `<!-- results: ITS_NAME -->` and `<!-- end -->`, in README.md or
-docs/. Finished runs are kept in runs/results, and serve until cosim's source changes. `JOBS=1` uses one core.
+docs/. Finished runs are kept in runs/results, and serve until cosim's source changes. `JOBS=1` uses one core,
+and `FEW_SEEDS=1` one seed for the tables that take longest, which say how many they had.
 """
 
 import os
@@ -9,7 +10,7 @@ import re
 import subprocess
 import sys
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +21,10 @@ from cosim.plugins.code import load_code
 from cosim.scenario.job import prepare
 from cosim.simulation.credit import all_cells
 from cosim.simulation.simulator import Simulator, occupied
-from cosim.studies.sweeps.carried import ENOUGH_PCT
 from cosim.traffic.sources import open_traffic
-from scheduler import PLANNERS, SCHEDULERS, Network
+from scheduler import PLANNERS, SCHEDULERS
 from scheduler.radio.delivery import deliver
+from tools import headline
 from tools.measuring import (
     FEW_SEEDS,
     JOBS,
@@ -36,6 +37,7 @@ from tools.measuring import (
     lead,
     mean_of_seeds,
     measure,
+    of_seeds,
     table,
 )
 
@@ -51,150 +53,27 @@ def block(function: Callable[[], str]) -> Callable[[], str]:
     return function
 
 
-# For each scheduler: a stream in Mbit/s with which it satisfies 95% of trips, and higher ones with which it does not.
-CORRIDOR_RATES = {
-    "noncoop": (0.18, 0.2),
-    "msrs": (0.22, 0.24),
-    "reactive": (0.26, 0.28, 0.3),
-    "lookahead_direct": (0.28, 0.3),
-    "lookahead": (0.4, 0.42),
-}
-GAPS_RATES = {"reactive": (0.09, 0.11), "lookahead": (0.24,)}
-CORRIDOR_STATIONS = 6
-ENDLESS = {
-    "equal": case("highway_corridor", CORRIDOR_RATES, {"duration_s": 480}),
-    "short": case("highway_corridor", ["reactive"], {"duration_s": 480, "params.reactive.window_s": 0.25}),
-}
-
-
-def streams(scenario: str, rates_mbps: Mapping[str, Sequence[float]], seeds: int = FEW_SEEDS) -> Rows:
-    """Run each scheduler with each of its streams. The cases' labels are the rates."""
-    schedulers_by_rate = defaultdict(list)
-    for name, own_mbps in rates_mbps.items():
-        for rate_mbps in own_mbps:
-            schedulers_by_rate[rate_mbps].append(name)
-    cases = {rate: case(scenario, names, {"demand.rate_mbps": rate}) for rate, names in schedulers_by_rate.items()}
-    return measure(cases, seeds)
-
-
-def carried_mbps(streamed: Rows, name: str) -> float:
-    """The scheduler's first rate in `CORRIDOR_RATES`. It exits if that is no longer the highest that it carries."""
-    rate_mbps, *higher_mbps = CORRIDOR_RATES[name]
-    is_carried = streamed[rate_mbps, name].satisfied_pct >= ENOUGH_PCT
-    is_highest = all(streamed[other_mbps, name].satisfied_pct < ENOUGH_PCT for other_mbps in higher_mbps)
-    if not (is_carried and is_highest):
-        sys.exit(f"{name} no longer falls below {ENOUGH_PCT}% just above {rate_mbps} Mbit/s. Change CORRIDOR_RATES.")
-    return rate_mbps
-
-
-def corridor_limit(row: pd.Series) -> list[str]:
-    """The table's last row: every station at its top rate. Any row of the corridor gives its number of vehicles."""
-    beside_a_station = Network.from_snapshot([[0, 50]], [[0, 0]])
-    top_mbps = beside_a_station.v2i_bps(0, 0, [0]).item() / 1e6
-    total_mbps = CORRIDOR_STATIONS * top_mbps
-    members = CORRIDOR_STATIONS * row.mean_vehicles
-    vehicles = members * 100 / row.covered_pct
-    return ["the limit", f"{total_mbps / vehicles:.2f}", f"{total_mbps:.0f}", "", ""]
-
-
-@block
-def corridor() -> str:
-    """The README's table of a whole road."""
-    endless = measure(ENDLESS, FEW_SEEDS)
-    streamed = streams("highway_corridor", CORRIDOR_RATES)
-    needed = stations_needed(seed=1)
-    rows = []
-    for name in CORRIDOR_RATES:
-        stream = f"{carried_mbps(streamed, name):.2f}"
-        total = figure(endless["equal", name], "realized_mbps", digits=0)
-        edge = figure(endless["equal", name], "vehicle_edge_mbps", digits=2)
-        rows.append([f"`{name}`", stream, total, edge, str(needed.get(name, ""))])
-    rows.append(corridor_limit(next(iter(streamed.values()))))
-    header = ["Mbit/s", "stream for 95% of trips", "endless demand: total", "vehicle edge", "stations needed"]
-    return table(header, rows)
+block(headline.corridor)
+block(headline.satisfied)
 
 
 @block
 def short_window() -> str:
     """What `reactive` loses with a short memory."""
-    found = measure(ENDLESS, FEW_SEEDS)
-    usual = figure(found["equal", "reactive"], "gain_pct")
+    cases = {
+        "usual": headline.CONTENDERS["`reactive`"].on("highway_corridor", headline.ENDLESS_DURATION),
+        "short": case("highway_corridor", ["reactive"], headline.ENDLESS_DURATION | {"params.reactive.window_s": 0.25}),
+    }
+    found = measure(cases, FEW_SEEDS)
+    usual = figure(found["usual", "reactive"], "gain_pct")
     short = figure(found["short", "reactive"], "gain_pct")
     return (
-        f"Over three seeds of the corridor it gains {usual}% over equal shares, and {short}% with `window_s = 0.25`.\n"
+        f"On the corridor it gains {usual}% over equal shares, and {short}% with `window_s = 0.25`. "
+        f"These are {of_seeds(FEW_SEEDS)}.\n"
     )
 
 
-@block
-def satisfied() -> str:
-    """The share of satisfied trips at the streams around each scheduler's limit."""
-    rows = satisfied_rows("highway_corridor", CORRIDOR_RATES, FEW_SEEDS)
-    rows += satisfied_rows("highway_gaps", GAPS_RATES, seeds=1)
-    return table(["scenario", "scheduler", "trips satisfied in %, at a stream in Mbit/s"], rows)
-
-
-def satisfied_rows(scenario: str, rates_mbps: Mapping[str, Sequence[float]], seeds: int) -> list[list[str]]:
-    """A row for each scheduler, with its share at each of its streams."""
-    found = streams(scenario, rates_mbps, seeds)
-    rows = []
-    for name, own_mbps in rates_mbps.items():
-        cells = [f"{figure(found[rate, name], 'satisfied_pct', digits=0)} at {rate:.2f}" for rate in own_mbps]
-        rows.append([f"`{scenario}`", f"`{name}`", "; ".join(cells)])
-    return rows
-
-
-THIRD_OF_THE_CORRIDOR = {
-    "traffic.length_m": 3464,
-    "duration_s": 320,
-    "demand.rate_mbps": 0.32,
-    "cell.stations_m": [[-866, -47], [866, -47]],
-    "cell.interferers_m": [[-2598, -47], [2598, -47]],
-}
-HARD_CASES = {
-    "poor GPS: 5 m, 2 m/s, 10°": {
-        **THIRD_OF_THE_CORRIDOR,
-        "demand.rate_mbps": 0.4,
-        "gps.position_sigma_m": 5,
-        "gps.speed_sigma_mps": 2,
-        "gps.heading_sigma_deg": 10,
-        "gps.correlation_s": 0,
-    },
-    "`fleet.relay_share = 0.1`": {**THIRD_OF_THE_CORRIDOR, "demand.rate_mbps": 0.4, "fleet.relay_share": 0.1},
-    "a buffer of 2 s": {
-        **THIRD_OF_THE_CORRIDOR,
-        "demand.rate_mbps": 0.13,
-        "demand.max_buffer_s": 2,
-        "demand.initial_s": 1,
-    },
-    "stop-and-go, 400 veh/km": {
-        **THIRD_OF_THE_CORRIDOR,
-        "traffic.density_veh_per_km": 400,
-        "traffic.step_s": 1,
-        "demand.rate_mbps": 0.085,
-        "duration_s": 160,
-    },
-    "Dublin's M50, four stations": {
-        "traffic.kind": "sumo",
-        "traffic.file": str(DATA / "scenarios/m50-dublin/M50_invented_demand.sumocfg"),
-        "cell.stations_m": [[3776, 1950], [2555, 3893], [2291, 6093], [2897, 8249]],
-        "cell.interferers_m": [],
-        "cell.radius_m": 1300,
-        "duration_s": 592,
-        "demand.rate_mbps": 0.9,
-    },
-}
-
-
-@block
-def hard_cases() -> str:
-    """On a third of the corridor, and on the M50 near Dublin, whose files are in COSIM_TEST_DATA."""
-    names = ["reactive", "lookahead"]
-    found = measure({label: case("highway_corridor", names, keys) for label, keys in HARD_CASES.items()}, seeds=1)
-    rows = []
-    for label, keys in HARD_CASES.items():
-        shares = [figure(found[label, name], "satisfied_pct", digits=0) for name in names]
-        rows.append([label, str(keys["demand.rate_mbps"]), *shares])
-    return table(["trips satisfied, %", "stream, Mbit/s", *as_code(names)], rows)
+NEIGHBOURS_SEEDS = 3
 
 
 def with_and_without_neighbours(name: str, keys: Case, seed: int) -> tuple[float, float]:
@@ -224,7 +103,7 @@ def neighbours() -> str:
     rows = []
     for name, rate_mbps in {"msrs": 0, "streaming": 0.35}.items():
         keys = {"duration_s": 24, "demand.rate_mbps": rate_mbps}
-        by_seed = [with_and_without_neighbours(name, keys, seed) for seed in range(1, FEW_SEEDS + 1)]
+        by_seed = [with_and_without_neighbours(name, keys, seed) for seed in range(1, NEIGHBOURS_SEEDS + 1)]
         with_pct, without_pct = zip(*by_seed, strict=True)
         label = f"`{name}`, at {rate_mbps} Mbit/s" if rate_mbps else f"`{name}`"
         rows.append([label, mean_of_seeds(with_pct), mean_of_seeds(without_pct)])
@@ -299,11 +178,10 @@ PLACED_ROAD = {
 
 
 def stations_needed(seed: int) -> dict[str, Any]:
-    """By scheduler, for the road of docs/place.md. The first seed also has `msrs`, for the README."""
-    names = ["msrs", *PLACED] if seed == 1 else PLACED
+    """By scheduler, for the road of docs/place.md."""
     out = ROOT / "runs" / f"results-place{seed}"
-    found = cosim.place("highway_2way", overrides=PLACED_ROAD, schedulers=names, seed=seed, jobs=JOBS, out=out)
-    answers = {name: found.answer(name) for name in names}
+    found = cosim.place("highway_2way", overrides=PLACED_ROAD, schedulers=PLACED, seed=seed, jobs=JOBS, out=out)
+    answers = {name: found.answer(name) for name in PLACED}
     return {name: answer.stations if answer.meets_target else "none found" for name, answer in answers.items()}
 
 
@@ -311,7 +189,7 @@ def stations_needed(seed: int) -> dict[str, Any]:
 def place() -> str:
     """The stations that timing and relays save."""
     rows = []
-    for seed in (1, 3):
+    for seed in range(1, 2 * FEW_SEEDS, 2):  # A placement also uses the seed after its own.
         needed = stations_needed(seed)
         saved_by_timing = needed["reactive"] - needed["lookahead_direct"]
         saved_by_relays = needed["lookahead_direct"] - needed["lookahead"]
