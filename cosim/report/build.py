@@ -81,7 +81,8 @@ def build_report(
     run_pages = in_forks([partial(_plain_run_page, folder / name) for name in content.linked_runs], may_fork)
     for name, page in zip(content.linked_runs, run_pages, strict=True):
         files[f"{name}/report.html"] = page
-    files["report.html"] = _page(kind, content.fields | {"figures": gallery, "figure_warnings": warnings})
+    shared_fields = {"figures": gallery, "figure_warnings": warnings, "back": _link_to_sweep(folder)}
+    files["report.html"] = _page(kind, content.fields | shared_fields)
     replace_files(folder, manifest, files, outdated=possible_files)
     return Report(page=folder / "report.html", warnings=warnings)
 
@@ -125,7 +126,14 @@ def _plain_run_page(folder: Path) -> bytes:
     """The page of a run that a sweep has kept. It has no figures, which would take too long for them all."""
     with house_style({}):
         content = _page_module("run").content(folder, None)
-    return _page("run", content.fields | {"figures": [], "figure_warnings": []})
+    return _page("run", content.fields | {"figures": [], "figure_warnings": [], "back": _link_to_sweep(folder)})
+
+
+def _link_to_sweep(folder: Path) -> str | None:
+    """The address of the page of the sweep that has kept the run in `folder`. None for any other folder."""
+    runs_folder = folder.resolve().parent
+    is_kept = runs_folder.name == "runs" and (runs_folder.parent / "sweep.json").is_file()
+    return "../../report.html" if is_kept else None
 
 
 @cache
