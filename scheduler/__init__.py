@@ -8,7 +8,7 @@ from scheduler.needs import network_wide
 from scheduler.network import Network, Now, Outcome
 from scheduler.plan import Plan
 from scheduler.prediction import Fixes
-from scheduler.radio.bands import Band, Radio
+from scheduler.radio.bands import Band, Radio, Uplink
 from scheduler.radio.buildings import Buildings
 from scheduler.radio.stations import Stations
 from scheduler.reactive.schedulers import Reactive
@@ -39,6 +39,7 @@ __all__ = [
     "Schedule",
     "Stations",
     "Transmissions",
+    "Uplink",
     "V2IRows",
     "V2VRows",
     "network_wide",

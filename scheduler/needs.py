@@ -20,6 +20,8 @@ class Needs:
     """A scheduler is given a `Network`, and not each cell's `Problem`."""
     demand: bool = False
     """A scheduler works only with streaming demand."""
+    downlink_only: bool = False
+    """A scheduler's own model of the links does not hold in the uplink."""
     fixes: int = 10
     """How many GPS fixes of each vehicle a predictor is given."""
     map: Literal["none", "any", "roads", "routes"] = "any"
@@ -50,3 +52,12 @@ def needs_of(code: object) -> Needs:
         code = code.func
     needs = getattr(code, "cosim_needs", None)
     return needs if isinstance(needs, Needs) else Needs()
+
+
+def require_downlink(direction: str) -> None:
+    """Raise a ValueError if the radio's `direction` is the uplink, which a cell's planners do not model."""
+    if direction == "up":
+        raise ValueError(
+            'it plans only the downlink, and radio.direction is "up". Use lookahead, lookahead_direct, reactive, or '
+            "a scheduler of pairs such as delivery_aware"
+        )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from scheduler.cell import Problem
-from scheduler.needs import declare
+from scheduler.needs import declare, require_downlink
 from scheduler.plan import Plan
 from scheduler.planning import flows, market
 from scheduler.planning.reuse import plan_with_reuse
@@ -23,7 +23,7 @@ MAX_SLOTS = 64
 _ALMOST_NO_BITS = 1e-9
 
 
-@declare(shares_in_time=True)
+@declare(shares_in_time=True, downlink_only=True)
 def planned_direct(problem: Problem, slots: int = 8) -> Plan:
     """No relaying, but each vehicle is served when its link is at its best.
 
@@ -45,7 +45,7 @@ def planned_direct(problem: Problem, slots: int = 8) -> Plan:
         return _best_plan(model, market.find_equilibrium(model))
 
 
-@declare(shares_in_time=True)
+@declare(shares_in_time=True, downlink_only=True)
 def planned(problem: Problem, slots: int = 8) -> Plan:
     """Relays fetch data near the station, carry it, and hand it over later.
 
@@ -68,7 +68,7 @@ def planned(problem: Problem, slots: int = 8) -> Plan:
         return _best_plan(model, market.find_equilibrium(model))
 
 
-@declare(shares_in_time=True)
+@declare(shares_in_time=True, downlink_only=True)
 def planned_reuse(problem: Problem, slots: int = 8) -> Plan:
     """As planned, but V2V links that are far apart may send at once.
 
@@ -100,7 +100,7 @@ def planned_reuse(problem: Problem, slots: int = 8) -> Plan:
     return max(without_reuse, with_reuse, key=sum_of_logs)
 
 
-@declare(shares_in_time=True, demand=True)
+@declare(shares_in_time=True, downlink_only=True, demand=True)
 def streaming(problem: Problem, slots: int = 8) -> Plan:
     """The least time in stalls, and then fuller buffers where they will be needed.
 
@@ -141,6 +141,7 @@ def _best_plan(model: SlotModel, equilibrium: market.Equilibrium) -> Plan:
 def _slot_model(problem: Problem, slots: int, with_relays: bool) -> Iterator[SlotModel]:
     """The problem in slots. While it is open, linear algebra runs on one thread."""
     require_shares_in_time(problem.radio.allocation)
+    require_downlink(problem.radio.direction)
     # The matrices are small. More threads would only fight with SUMO, and could change the last digits.
     with thread_pools().limit(limits=1, user_api="blas"):
         yield SlotModel(problem.links, check_slots(slots, MAX_SLOTS), with_relays)

@@ -18,6 +18,7 @@ THERMAL_NOISE_DBM_PER_HZ = -174
 LEAST_FADING_ORDER = 0.5
 """Nakagami fading has no lower order."""
 ALLOCATIONS = ("equal", "floor")
+DIRECTIONS = ("down", "up")
 
 
 def require_choice(name: str, value: object, choices: Collection[str]) -> None:
@@ -92,6 +93,42 @@ class Band:
     @property
     def _useful_hz(self) -> float:
         return self.blocks * BLOCK_HZ * (1 - self.overhead)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Uplink:
+    """What differs on the V2I band when vehicles send. The fields are the keys of a scenario's `[radio.uplink]`.
+
+    Attributes
+    ----------
+    power_dbm : float
+        A vehicle's most, over all its blocks.
+    target_dbm, compensation : float
+        Power control's P0 for one block, and its alpha: the share of the loss that a vehicle makes up for. The
+        defaults are those of 3GPP TR 38.858.
+    noise_figure_db : float
+        Of the station.
+    noise_rise_db : float
+        Assumed. It stands for the interference of users who are not simulated.
+    """
+
+    power_dbm: float = 23.0
+    target_dbm: float = -80.0
+    compensation: float = 0.8
+    noise_figure_db: float = 5.0
+    noise_rise_db: float = 3.0
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if not math.isfinite(value):
+                raise ValueError(f"uplink.{name} is {value!r}, but must be finite")
+        if not 0 <= self.compensation <= 1:
+            raise ValueError(f"uplink.compensation is {self.compensation!r}, but must be from 0 to 1")
+
+    @property
+    def noise_dbm(self) -> float:
+        """The noise in one block at a station, with the rise."""
+        return THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(BLOCK_HZ) + self.noise_figure_db + self.noise_rise_db
 
 
 def building_loss_of(band: Band, laws: dict[str, PathLoss]) -> str:
@@ -224,6 +261,10 @@ class Radio:
         A new V2V link carries nothing for this long.
     handover_s : float
         A vehicle receives nothing for this long from a station other than the last one that sent to it.
+    direction : str
+        "down" if stations send to vehicles, or "up" if vehicles send to stations. docs/uplink.md has the model.
+    uplink : Uplink
+        The vehicles' power control and the stations' noise. The downlink ignores it.
     """
 
     v2i: Band = PRESETS[DEFAULT_PRESET].v2i
@@ -232,8 +273,11 @@ class Radio:
     relay: str = "buffered"
     pair_setup_s: float = 0.0
     handover_s: float = PRESETS[DEFAULT_PRESET].handover_s
+    direction: str = "down"
+    uplink: Uplink = Uplink()
 
     def __post_init__(self) -> None:
+        require_choice("direction", self.direction, DIRECTIONS)
         require_choice("allocation", self.allocation, ALLOCATIONS)
         require_choice("relay", self.relay, RELAY_RULES)
         for name, band, laws in (("v2i", self.v2i, V2I_PATH_LOSSES), ("v2v", self.v2v, V2V_PATH_LOSSES)):
@@ -257,7 +301,13 @@ class Radio:
 
     @classmethod
     def preset(
-        cls, name: str, *, allocation: str = "equal", relay: str = "buffered", pair_setup_s: float = 0.0
+        cls,
+        name: str,
+        *,
+        allocation: str = "equal",
+        relay: str = "buffered",
+        pair_setup_s: float = 0.0,
+        direction: str = "down",
     ) -> "Radio":
         """The radio of a named preset.
 
@@ -265,7 +315,7 @@ class Radio:
         ----------
         name : str
             One of the presets that `python -m cosim list` shows, such as "tr37885" or "fitted".
-        allocation, relay, pair_setup_s
+        allocation, relay, pair_setup_s, direction
             As the attributes.
         """
         require_choice("preset", name, PRESETS)
@@ -277,7 +327,13 @@ class Radio:
             relay=relay,
             pair_setup_s=pair_setup_s,
             handover_s=preset.handover_s,
+            direction=direction,
         )
+
+    @property
+    def is_uplink(self) -> bool:
+        """Whether vehicles send, and stations receive."""
+        return self.direction == "up"
 
     def v2i_share(self, n_vehicles: int) -> float:
         """The fraction of the V2I band that each member holds: paper, eq. (4)."""
