@@ -49,6 +49,11 @@ def sizes_m(length_m: Floats, width_m: Floats, is_truck: Flags) -> Floats:
     return size_m
 
 
+def sumo_type(type_id: str) -> str:
+    """The type as its file names it. SUMO calls it `bus@line_3` once a controller has changed that one vehicle."""
+    return type_id.partition("@")[0]
+
+
 # Times closer than this are the same time.
 SAME_TIME_S = 1e-6
 # The id of the one blank sample that stands for a step with nobody on the road.
@@ -68,6 +73,8 @@ class Frames(NamedTuple):
     """The usual time between this vehicle's samples."""
     size_m: Floats
     """[sample, (length, width, height)]. Like speed and heading, it is needed only at snapshots."""
+    types: NDArray[np.object_]
+    """SUMO's type, or the value in a trace's type column. It is empty where it is not known or not needed."""
 
     def take(self, rows: slice | Indices) -> "Frames":
         """Some of the samples."""
@@ -91,6 +98,7 @@ class Frames(NamedTuple):
             heading_deg=np.insert(self.heading_deg, rows, np.nan),
             step_s=np.insert(self.step_s, rows, step_s),
             size_m=np.insert(self.size_m, rows, np.nan, axis=0),
+            types=np.insert(self.types, rows, ""),
         )
 
     @classmethod
@@ -108,6 +116,7 @@ _NO_FRAMES = Frames(
     heading_deg=np.zeros(0),
     step_s=np.zeros(0),
     size_m=np.zeros((0, 3)),
+    types=np.zeros(0, dtype=object),
 )
 
 

@@ -55,6 +55,7 @@ class Laps:
             on_road=list(new_ids.values()),
             routes=None if period.routes is None else routes,
             source_ids={new_ids[name]: name for name in period.ids},
+            types={new_ids[name]: own_type for name, own_type in period.types.items()},
         )
 
     def _count(self, name: str, eastbound: bool, x_m: float) -> int:

@@ -100,6 +100,8 @@ class Period:
     """As they were at the snapshot, if they were asked for."""
     source_ids: Mapping[str, str] = field(default_factory=dict)
     """What the source calls each vehicle, where that may differ from its id here."""
+    types: Mapping[str, str] = field(default_factory=dict)
+    """The type of each vehicle in `on_road`, by its id. It is empty or missing if the source states none."""
 
     def take(self, rows: Indices) -> "Period":
         """Some of the vehicles, in this order. `on_road` stays whole."""

@@ -40,6 +40,7 @@ class Present(NamedTuple):
     """As `Period.speed_mps`."""
     size_m: Floats
     """[vehicle, (length, width, height)]"""
+    types: list[str]
 
     def take(self, rows: Indices) -> "Present":
         """Some of the vehicles, in this order."""
@@ -49,6 +50,7 @@ class Present(NamedTuple):
             state=self.state.take(rows),
             speed_mps=self.speed_mps[rows],
             size_m=self.size_m[rows],
+            types=[self.types[row] for row in rows],
         )
 
 
@@ -101,6 +103,7 @@ def present_at(frames: Frames, time_s: float, traffic: Traffic) -> Present:
         state=Motion(position_m, moving_mps, heading_deg),
         speed_mps=speed_mps,
         size_m=recent.size_m[last],
+        types=recent.types[last].tolist(),
     )
 
 

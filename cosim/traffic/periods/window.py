@@ -105,6 +105,7 @@ class Window:
             on_road=everyone.ids,
             on_road_m=everyone.state.position_m,
             routes=self._routes_at(time_s),
+            types=dict(zip(everyone.ids, everyone.types, strict=True)),
         )
 
     def _needed(self, everyone: Present, time_s: float) -> Present:

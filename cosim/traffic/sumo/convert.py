@@ -9,7 +9,7 @@ from cosim.errors import InputError
 from cosim.scenario.schema import Cell
 from cosim.traffic.maps.frame import location_of
 from cosim.traffic.periods.tracking import JUNCTION_M, reach_m
-from cosim.traffic.source import SUMO_TRUCK_CLASSES, Batch, Frames, Request, Traffic, no_batches, sizes_m
+from cosim.traffic.source import SUMO_TRUCK_CLASSES, Batch, Frames, Request, Traffic, no_batches, sizes_m, sumo_type
 from cosim.traffic.sumo.connection import Point
 from cosim.traffic.sumo.road import Road
 from cosim.traffic.sumo.stepper import INVALID_M, Samples, Wanted
@@ -117,7 +117,7 @@ def _refusal_warnings(samples: Samples) -> list[str]:
 
 
 def _as_frames(samples: Samples, step_s: float) -> Frames:
-    """Speeds, headings and sizes are NaN at the steps at which they were not read."""
+    """Speeds, headings and sizes are NaN, and types are empty, at the steps at which they were not read."""
     xy_m = np.round(np.frombuffer(samples.xy_m).reshape(-1, 2), _DECIMALS)
     xy_m[xy_m[:, 0] < INVALID_M] = np.nan
     count = len(xy_m)
@@ -125,6 +125,7 @@ def _as_frames(samples: Samples, step_s: float) -> Frames:
     speed_mps = np.full(count, np.nan)
     heading_deg = np.full(count, np.nan)
     size_m = np.full((count, 3), np.nan)
+    types = np.full(count, "", dtype=object)
     ids: list[str] = []
     for step in samples.steps:
         rows = slice(len(ids), len(ids) + len(step.ids))
@@ -133,7 +134,8 @@ def _as_frames(samples: Samples, step_s: float) -> Frames:
         if step.motion:
             speed_mps[rows], heading_deg[rows] = np.round(np.frombuffer(step.motion).reshape(2, -1), _DECIMALS)
         if step.bodies:
-            length_m, width_m, classes = map(np.array, zip(*step.bodies, strict=True))
+            length_m, width_m, classes, type_ids = map(np.array, zip(*step.bodies, strict=True))
+            types[rows] = [sumo_type(type_id) for type_id in type_ids.tolist()]
             size_m[rows] = sizes_m(length_m, width_m, is_truck=np.isin(classes, SUMO_TRUCK_CLASSES))
     return Frames(
         times_s=times_s,
@@ -143,4 +145,5 @@ def _as_frames(samples: Samples, step_s: float) -> Frames:
         heading_deg=heading_deg,
         step_s=np.full(count, step_s),
         size_m=size_m,
+        types=types,
     )

@@ -56,11 +56,12 @@ class Wanted(NamedTuple):
 
 
 class Body(NamedTuple):
-    """The size of a type of vehicle, and its class in SUMO."""
+    """The size of a type of vehicle, its class in SUMO, and its name."""
 
     length_m: float
     width_m: float
     vehicle_class: str
+    type_id: str
 
 
 class Step(NamedTuple):
@@ -247,9 +248,10 @@ class Stepper:
         if is_snapshot:
             step = step._replace(bodies=self._bodies(ids), routes=self._routes(ids))
         self._record(step, near.values())
-        if is_snapshot:  # The others are then counted too. Their motion does not matter.
+        if is_snapshot:  # The others are then counted too. Their types matter, but their motion does not.
             far = {name: place_m for name, place_m in on_road.items() if name not in near}
-            self._record(Step(self.until_s, list(far), motion=array("d", [0, 0] * len(far))), far.values())
+            standing = array("d", [0, 0] * len(far))
+            self._record(Step(self.until_s, list(far), standing, self._bodies(list(far))), far.values())
         self._follow_members(near, follow_until)
 
     def _take_due_readings(self) -> int:
@@ -264,7 +266,7 @@ class Stepper:
         types = self._api.vehicletype
         type_ids = [self._api.vehicle.getTypeID(name) for name in ids]
         body_of = {
-            type_id: Body(types.getLength(type_id), types.getWidth(type_id), types.getVehicleClass(type_id))
+            type_id: Body(types.getLength(type_id), types.getWidth(type_id), types.getVehicleClass(type_id), type_id)
             for type_id in set(type_ids)
         }
         return [body_of[type_id] for type_id in type_ids]

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from cosim.scenario.schema import METRES_PER_UNIT, MPS_PER_UNIT
-from cosim.traffic.source import LONGEST_CAR_M, SAME_TIME_S, TRUCK_WORDS, Batch, Frames, Request, sizes_m
+from cosim.traffic.source import LONGEST_CAR_M, SAME_TIME_S, TRUCK_WORDS, Batch, Frames, Request, sizes_m, sumo_type
 from cosim.traffic.tables.table import numbers_of
 from cosim.traffic.traces.headings import HeadingReading
 from cosim.traffic.traces.motion import Units
@@ -164,6 +165,7 @@ class Calibrated:
             heading_deg=heading_deg,
             step_s=step_s,
             size_m=sizes_m(length_m, self._size_m(rows, "width"), is_truck),
+            types=_types(rows, self.table.convention.from_sumo),
         )
 
     def _size_m(self, rows: pd.DataFrame, role: str) -> Floats:
@@ -173,6 +175,14 @@ class Calibrated:
         unit = self.table.named_unit(role) or ("ft" if self.units.position == "ft" else "m")
         size_m = numbers_of(rows, role) * METRES_PER_UNIT.get(unit, np.nan)
         return np.where(size_m <= _LONGEST_VEHICLE_M, size_m, np.nan)
+
+
+def _types(rows: pd.DataFrame, from_sumo: bool) -> NDArray[np.object_]:
+    if "kind" not in rows:
+        return np.full(len(rows), "", dtype=object)
+    types = rows["kind"].cat
+    names = [sumo_type(name) if from_sumo else name for name in types.categories.astype(str)]
+    return np.array([*names, ""], dtype=object)[types.codes]  # A missing value has the code -1.
 
 
 def _is_named_as_truck(rows: pd.DataFrame) -> Flags:
