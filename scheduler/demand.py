@@ -27,7 +27,9 @@ class Demand:
     download_within_s : array
         The seconds that its download may take from its start. Infinite if there is no deadline.
     is_endless : array of bool
-        Whether it wants all that it can get.
+        Whether it wants all that it can get. One that has no stream, no download and no endless demand wants nothing.
+    priority : array of int
+        Schedulers that know of classes serve a higher one first.
     """
 
     rate_bps: Floats
@@ -36,6 +38,7 @@ class Demand:
     download_size_bits: Floats
     download_within_s: Floats
     is_endless: Flags
+    priority: Indices
 
     @classmethod
     def of(
@@ -48,6 +51,7 @@ class Demand:
         download_size_bits: ArrayLike = 0.0,
         download_within_s: ArrayLike = np.inf,
         is_endless: ArrayLike = False,
+        priority: ArrayLike = 0,
     ) -> "Demand":
         """The demand of that many vehicles. Each keyword is an array [vehicle], or one value for them all."""
 
@@ -61,6 +65,7 @@ class Demand:
             download_size_bits=for_each(download_size_bits),
             download_within_s=for_each(download_within_s),
             is_endless=frozen_copy(np.full(n_vehicles, is_endless, dtype=bool)),
+            priority=frozen_copy(np.full(n_vehicles, priority, dtype=np.intp)),
         )
 
     def take(self, vehicles: Indices) -> "Demand":

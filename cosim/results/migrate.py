@@ -44,7 +44,7 @@ _IMPLIED_KEYS: dict[str, dict[str, Any]] = {
     "gps": {},
     "fleet": {},
     "cell": {"shared_band": False, "sectors": 1, "load": 0.0},
-    "radio": {"allocation": "equal", "relay": "buffered", "pair_setup_s": 0.0},
+    "radio": {"allocation": "equal", "relay": "buffered", "pair_setup_s": 0.0, "direction": "down"},
     "demand": {"area": "cells", "rate_mbps": 0.0, "download_mb": 0.0},
 }
 # Copying a folder may leave a file this much younger than its manifest.

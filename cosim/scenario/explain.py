@@ -8,17 +8,20 @@ from typing import Any
 from cosim.errors import suggest
 from cosim.scenario.layers import Key
 from cosim.scenario.schema import (
+    MAX_CLASSES,
     MAX_MEASUREMENT_FILES,
     MAX_STATIONS,
     TRAFFIC_KINDS,
     BuildingsSection,
     Cell,
+    DemandClass,
     DemandSection,
     Fleet,
     Gps,
     RadioSection,
     Scenario,
     Section,
+    UplinkSection,
     V2ILink,
     V2VLink,
 )
@@ -29,6 +32,7 @@ _TABLES: dict[Key, type[Section]] = {
     (): Scenario,
     ("cell",): Cell,
     ("radio",): RadioSection,
+    ("radio", "uplink"): UplinkSection,
     ("radio", "v2i"): V2ILink,
     ("radio", "v2v"): V2VLink,
     ("buildings",): BuildingsSection,
@@ -54,6 +58,8 @@ def explain(error: Mapping[str, Any], kind: str) -> tuple[Key, str]:
         return key, f"{name} must be a list of 1 to {MAX_STATIONS} points, such as [[0, -27]]."
     if name == "radio.v2i.measurements":
         return key, f'{name} must be a list of up to {MAX_MEASUREMENT_FILES:,} files, such as ["drives.csv"].'
+    if key[:2] == ("demand", "classes") and (problem := _class_problem(key, error["type"])):
+        return key, problem
     if error["type"] == "missing":
         return key, f'{name} is missing. Traffic of kind "{kind}" needs it.'
     if error["type"] in ("model_type", "dict_type", "model_attributes_type"):
@@ -66,6 +72,19 @@ def explain(error: Mapping[str, Any], kind: str) -> tuple[Key, str]:
     return key, f"{name} = {reprlib.repr(error['input'])} {problem}"
 
 
+def _class_problem(key: Key, error_type: str) -> str | None:
+    """A message for the faults that only `demand.classes` can have."""
+    name = ".".join(key)
+    if len(key) == 2 and error_type == "too_long":
+        return f"a scenario may have at most {MAX_CLASSES} classes of demand. Merge some of them."
+    if len(key) <= 3:
+        return f"{name} is no class. Write each class as a table with a name, such as [demand.classes.shuttle]."
+    if key[-1] in ("types", "ids"):
+        example = '["bus", "3"]' if key[-1] == "types" else '["bus_*", "17"]'
+        return f"{name} must be a list of one or more texts in quotes, such as {example}."
+    return None
+
+
 def _nearest_key(key: Key, kind: str) -> str:
     """A hint for an unknown key: one that is spelt alike, in the same table or else in another."""
     above = key[:-1]
@@ -73,6 +92,13 @@ def _nearest_key(key: Key, kind: str) -> str:
     kinds_with_it = [other for other, model in TRAFFIC_KINDS.items() if word in model.model_fields]
     if above == ("traffic",) and kinds_with_it:
         return f'It belongs to traffic.kind = "{kinds_with_it[0]}", and this traffic is "{kind}".'
+
+    if above[:2] == ("demand", "classes"):
+        if word == "area":
+            return "All classes have the same area. Set demand.area."
+        return suggest(word, DemandClass.model_fields, "".join(f"{part}." for part in above))
+    if above == ("demand",) and word in DemandClass.model_fields:
+        return "It belongs in a class, such as [demand.classes.shuttle]."
 
     tables = {**_TABLES, ("traffic",): TRAFFIC_KINDS[kind]}
     here = list(tables[above].model_fields)

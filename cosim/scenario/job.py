@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 from cosim.errors import InputError, RunError
 from cosim.plugins.code import Code, Plugin
 from cosim.plugins.params import check_params
+from cosim.scenario.classes import Classes
 from cosim.scenario.frames import kept_name
 from cosim.scenario.layers import merge, override_layer, read_layers, table
 from cosim.scenario.resolve import resolve
 from cosim.scenario.schema import STATION_KEYS, Scenario
-from scheduler.needs import Needs, needs_of, network_wide
+from scheduler.needs import Needs, needs_of, network_wide, require_downlink
 from scheduler.transmissions import require_shares_in_time
 
 Source = str | os.PathLike[str]
@@ -102,16 +103,18 @@ def _check_all_params(scenario: Scenario, code: Code) -> None:
 
 def _check_scheduler(name: str, scenario: Scenario, label: str, needs: Needs) -> None:
     """Refuse a scenario that lacks what a scheduler needs."""
-    if needs.demand and not scenario.demand.rate_mbps:
+    if needs.demand and not any(wants.rate_mbps for wants in Classes.of(scenario).wants):
         raise InputError(f"{name}: {label} needs a stream to plan for. Set demand.rate_mbps, to 1.5 for example.")
     if needs.whole_network and scenario.radio.relay == "bound":
         problem = 'radio.relay = "bound" forwards bits before they arrive, so its cargo would mean nothing'
         raise InputError(f'{name}: {label} is network-wide, and {problem}. Use "buffered" or "unbuffered".')
-    if needs.shares_in_time:
-        try:
+    try:
+        if needs.shares_in_time:
             require_shares_in_time(scenario.radio.allocation)
-        except ValueError as error:
-            raise InputError(f"{name}: {label} is a planner: {error}.") from None
+        if needs.downlink_only:
+            require_downlink(scenario.radio.direction)
+    except ValueError as error:
+        raise InputError(f"{name}: {label} is a planner: {error}.") from None
 
 
 def _check_predictor(name: str, scenario: Scenario, needs: Needs) -> None:

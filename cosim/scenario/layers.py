@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cosim.errors import InputError, suggest
-from cosim.scenario.schema import FILE_KEYS, STATION_KEYS, TRAFFIC_KINDS
+from cosim.scenario.schema import FILE_KEYS, PICKING_KEYS, STATION_KEYS, TRAFFIC_KINDS
 from cosim.scenario.sumo_config import CONFIG_ROOTS
 from cosim.sumo_install import sumo_home
 from cosim.textfiles import read_text, xml_root
@@ -248,17 +248,25 @@ def preset_settings(name: object) -> dict[Key, Tree]:
 
 
 def _drop_outdated(base: Tree, changes: Tree) -> None:
-    """Forget the inherited keys that would keep a change of kind, preset or station from taking effect."""
+    """Forget the inherited keys that would keep a change of kind, preset, station or class from taking effect."""
     _drop_keys_of_old_kind(table(base, "traffic"), table(changes, "traffic").get("kind"))
     new_preset = table(changes, "radio").get("preset")
     if new_preset:
         _drop_keys_of_old_preset(base, new_preset)
-    new_ways = set(STATION_KEYS) & set(table(changes, "cell"))
-    if new_ways:
-        for key in set(STATION_KEYS) - new_ways:
-            table(base, "cell").pop(key, None)
+    _drop_other_ways(table(base, "cell"), table(changes, "cell"), STATION_KEYS)
+    old_classes = table(table(base, "demand"), "classes")
+    new_classes = table(table(changes, "demand"), "classes")
+    for name in new_classes:
+        _drop_other_ways(table(old_classes, name), table(new_classes, name), PICKING_KEYS)
     if table(changes, "cell").get("sites") and not table(base, "cell").get("sites"):
         _drop_radius_of_preset(base)
+
+
+def _drop_other_ways(inherited: Tree, changes: Tree, ways: tuple[str, ...]) -> None:
+    """A table uses only one of the keys `ways`, so a new one replaces the inherited one."""
+    if changes.keys() & set(ways):
+        for key in set(ways) - changes.keys():
+            inherited.pop(key, None)
 
 
 def _drop_radius_of_preset(base: Tree) -> None:

@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from cosim.errors import InputError, suggest
 from cosim.plugins.code import ROLES, Code
 from cosim.scenario.conflicts import Faults, conflicts
+from cosim.scenario.demand_conflicts import demand_conflicts
 from cosim.scenario.explain import explain
 from cosim.scenario.frames import kept_name
 from cosim.scenario.layers import Key, Layer, Tree, locate, merge, origin_of, preset_of, preset_settings, table
@@ -49,6 +50,7 @@ def resolve(layers: list[Layer], code: Code) -> Scenario:
     _refuse_first(_missing_files(scenario), layers)
     scenario = _validate(_with_defaults(settings, scenario), kind, layers)
     listed = [name for layer in layers for name in _as_list(layer.settings.get("schedulers"))]
+    _refuse_first(demand_conflicts(scenario), layers)
     _refuse_first(conflicts(scenario), layers)
     _refuse_first(_unknown_names(scenario, code, listed), layers)
     return scenario
@@ -69,6 +71,8 @@ def to_toml(scenario: Scenario) -> str:
         settings["traffic"]["file"] = kept_name(settings["traffic"]["file"])
     if not settings["params"]:
         del settings["params"]
+    if not settings["demand"]["classes"]:
+        del settings["demand"]["classes"]
     return tomli_w.dumps(settings)
 
 

@@ -1,16 +1,15 @@
 """Every scenario key, with its range, default and meaning. docs/scenario-keys.md is made from this file."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Strict
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Strict, model_validator
 
 from cosim.errors import suggest
 from scheduler import Band, Radio
-from scheduler.demand import Demand
-from scheduler.radio.bands import ALLOCATIONS, DEFAULT_PRESET, PRESETS
+from scheduler.radio.bands import ALLOCATIONS, DEFAULT_PRESET, DIRECTIONS, PRESETS, Uplink
 from scheduler.radio.buildings import BUILDING_LOSSES
 from scheduler.radio.own_loss import OwnLoss
 from scheduler.radio.path_loss import V2I_PATH_LOSSES, V2V_PATH_LOSSES
@@ -20,6 +19,7 @@ from scheduler.radio.relay_rules import RELAY_RULES
 MAX_MEMBERS = 2000  # In one cell, whose pair searches hold all members by all members.
 MAX_VEHICLES = 50_000  # At once.
 MAX_STATIONS = 500
+MAX_CLASSES = 50
 MAX_RADIUS_M = 100_000
 MAX_SEED = 2**31 - 1  # SUMO's limit.
 LANE_WIDTH_M = 4.0
@@ -59,6 +59,7 @@ Points = Annotated[tuple[Annotated[tuple[Coordinate, Coordinate], Strict(False)]
 Longitude = Annotated[float, Strict(), Field(ge=-180, le=180)]
 Latitude = Annotated[float, Strict(), Field(ge=-90, le=90)]
 Places = Annotated[tuple[Annotated[tuple[Longitude, Latitude], Strict(False)], ...], Strict(False)]
+Texts = Annotated[tuple[Annotated[str, Strict(), Field(min_length=1)], ...], Strict(False)]
 ColumnKey = str | Annotated[int, Field(ge=1)]
 
 
@@ -75,6 +76,11 @@ FILE_KEYS = (
 )
 """The keys that name a file, or a list of files."""
 MAX_MEASUREMENT_FILES = 1000
+PICKING_KEYS = ("types", "ids", "share")
+"""The keys of a class of demand that say which vehicles are in it. A class uses one of them."""
+OTHER = "other"
+"""What the results call the vehicles that are in no class."""
+_INITIAL_S = 2.0
 
 
 class Section(BaseModel):
@@ -299,12 +305,29 @@ class V2VLink(_Link):
     )
 
 
+class UplinkSection(Section):
+    """From a vehicle to the station, with `radio.direction = "up"`. All else is as in `[radio.v2i]`."""
+
+    power_dbm: float = Field(Uplink.power_dbm, ge=-100, le=120, description="A vehicle's most, over all its blocks.")
+    target_dbm: float = Field(Uplink.target_dbm, ge=-200, le=120, description="Power control: P0, for one block.")
+    compensation: float = Field(
+        Uplink.compensation, ge=0, le=1, description="Power control: the share of the loss that it makes up for."
+    )
+    noise_figure_db: float = Field(Uplink.noise_figure_db, ge=0, le=100, description="Of the station.")
+    noise_rise_db: float = Field(
+        Uplink.noise_rise_db, ge=0, le=100, description="Assumed, for users who are not simulated."
+    )
+
+
 class RadioSection(Section):
     """The radios, and the rules for sharing them."""
 
     preset: Annotated[str, OneOf(*PRESETS)] = Field(
         DEFAULT_PRESET,
         description="3GPP's highway, city or country; the paper's powers, `nominal`; or tuned to its gains, `fitted`.",
+    )
+    direction: Annotated[str, OneOf(*DIRECTIONS)] = Field(
+        "down", description="Whether stations send to vehicles, or vehicles to stations."
     )
     allocation: Annotated[str, OneOf(*ALLOCATIONS)] = Field(
         "equal", description="Blocks are shared in time, or dealt out whole as in the paper."
@@ -321,6 +344,7 @@ class RadioSection(Section):
     )
     v2i: V2ILink
     v2v: V2VLink
+    uplink: UplinkSection = Field(default_factory=UplinkSection)
 
     def build(self, v2i_loss: OwnLoss | None = None, v2v_loss: OwnLoss | None = None) -> Radio:
         """A band that names a user's own loss must be given that function."""
@@ -331,6 +355,8 @@ class RadioSection(Section):
             relay=self.relay,
             pair_setup_s=self.pair_setup_s,
             handover_s=self.handover_s,
+            direction=self.direction,
+            uplink=Uplink(**dict(self.uplink)),
         )
 
 
@@ -362,14 +388,16 @@ class Fleet(Section):
     relay_share: float = Field(1.0, ge=0, le=1, description="Of the equipped vehicles, those willing to relay.")
 
 
-class DemandSection(Section):
-    """What each vehicle wants. With no stream and no download, it wants all that it can get."""
+class Wants(Section):
+    """The keys that `[demand]` and each of its classes have."""
 
-    area: Annotated[str, OneOf("road", "cells")] = Field(
-        "road", description="Whether demand lasts for a vehicle's whole trip, or counts only while it is a member."
-    )
     rate_mbps: float = Field(0.0, ge=0, le=100_000, description="A stream that each vehicle plays from a buffer.")
-    initial_s: float = Field(2.0, ge=0, description="Seconds of play in the buffer at the stream's start.")
+    initial_s: float = Field(
+        _INITIAL_S,
+        ge=0,
+        description="Seconds of play in the buffer at the stream's start, by default no more than `max_buffer_s`. "
+        "The uplink ignores it, since a stream there starts with nothing waiting.",
+    )
     max_buffer_s: float = Field(
         30.0, ge=0.01, le=100_000, description="Bits that arrive at a full buffer go to the download, or are wasted."
     )
@@ -377,28 +405,59 @@ class DemandSection(Section):
     deadline_s: float | None = Field(
         None, gt=0, le=1e9, description="For the download, from its start. By default the end of the trip."
     )
+    endless: bool | None = Field(
+        None,
+        description="Whether a vehicle with no stream and no download wants all that it can get, as it does by "
+        "default. If false, it wants nothing, and can still relay.",
+    )
+    priority: int = Field(0, ge=-1000, le=1000, description="`reactive` and `lookahead` serve a higher one first.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fit_first_buffer(cls, keys: Any) -> Any:
+        max_buffer_s = keys.get("max_buffer_s") if isinstance(keys, dict) else None
+        if isinstance(max_buffer_s, int | float) and 0 < max_buffer_s < _INITIAL_S:
+            return {"initial_s": float(max_buffer_s)} | keys
+        return keys
+
+    @property
+    def has_target(self) -> bool:
+        """Whether there is a stream or a download, so that a trip can succeed or fail."""
+        return bool(self.rate_mbps or self.download_mb)
 
     @property
     def is_endless(self) -> bool:
-        """Whether there is neither a stream nor a download."""
-        return not (self.rate_mbps or self.download_mb)
+        """Whether a vehicle wants all that it can get."""
+        return not self.has_target and self.endless is not False
 
-    def build(self, ids: Sequence[str]) -> Demand:
-        """The demand of each of these vehicles."""
-        return Demand.of(
-            len(ids),
-            rate_bps=self.rate_mbps * 1e6,
-            initial_s=self.initial_s if self.rate_mbps else 0.0,
-            max_buffer_s=self.max_buffer_s,
-            download_size_bits=self.download_mb * 8e6,
-            download_within_s=self.deadline_s or math.inf,
-            is_endless=self.is_endless,
-        )
+
+class DemandClass(Wants):
+    """Some of the vehicles, with a demand of their own. A class inherits nothing, and the first that fits wins."""
+
+    types: Texts | None = Field(None, min_length=1, description="SUMO's types, or values of a trace's type column.")
+    ids: Texts | None = Field(
+        None, min_length=1, description="Or patterns of ids, where `*` is any text and `?` any one character."
+    )
+    share: float | None = Field(None, ge=0, le=1, description="Or this fraction of the vehicles, drawn by the seed.")
+
+
+class DemandSection(Wants):
+    """What each vehicle wants, unless it is in a class. With no stream and no download, it wants all it can get."""
+
+    area: Annotated[str, OneOf("road", "cells")] = Field(
+        "road", description="Whether demand lasts for a vehicle's whole trip, or counts only while it is a member."
+    )
+    classes: dict[str, DemandClass] = Field({}, max_length=MAX_CLASSES)
+
+    @property
+    def any_has_target(self) -> bool:
+        """Whether this table or any class has a stream or a download."""
+        return self.has_target or any(own.has_target for own in self.classes.values())
 
     @property
     def counts_outside(self) -> bool:
-        """Whether vehicles that are in no cell count in the results."""
-        return self.area == "road" and not self.is_endless
+        """Whether any vehicles count in the results while they are in no cell."""
+        return self.area == "road" and self.any_has_target
 
 
 class Scenario(Section):

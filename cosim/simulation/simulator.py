@@ -17,6 +17,7 @@ from cosim.simulation.predicting import uses_roads
 from cosim.simulation.scenes import Opened, SceneMaker, needs_everyone
 from cosim.simulation.state import Playback, State, active_s
 from cosim.simulation.timing import Timings
+from cosim.simulation.vehicle_classes import VehicleClasses
 from cosim.simulation.warnings import RunWarnings, radio_notes
 from cosim.traffic.periods.period import Period
 from cosim.traffic.periods.stream import PeriodStream
@@ -45,6 +46,8 @@ class Simulator:
     traffic : Traffic
     clock : Clock
         When the snapshots are taken.
+    vehicle_classes : VehicleClasses
+        The class of demand of each vehicle so far.
     notes : list of str
         What the user should know of how the run was set up.
     periods : int
@@ -60,6 +63,7 @@ class Simulator:
         self.clock = clock_of(job, traffic)
         self._check_start()
         self.scene_maker = SceneMaker(job, traffic)
+        self.vehicle_classes = VehicleClasses(scenario)
         self._needs = {name: needs_of(job.code.get("scheduler", name).target) for name in scenario.schedulers}
         # A cell's scheduler is made once for each station, and a network-wide one once, under the station None.
         self._schedulers = {
@@ -68,7 +72,7 @@ class Simulator:
             for station in ([None] if needs.whole_network else range(self.scene_maker.stations.n_serving))
         }
         self._control = Control(job, scenario.controller, traffic, self.clock) if scenario.controller else None
-        self.warnings = RunWarnings(job, traffic, self.scene_maker)
+        self.warnings = RunWarnings(job, traffic, self.scene_maker, self.vehicle_classes)
         self.notes = [*traffic.notes, *radio_notes(scenario), *self.scene_maker.notes]
         self.periods = 0
         self.is_complete = False
@@ -78,7 +82,7 @@ class Simulator:
         """Forget all buffers, cargo and timings."""
         self.timings = Timings(self._needs)
         self._baseline_stations = LastStations()
-        self._states = {name: State(self.job.scenario.demand) for name in self._needs}
+        self._states = {name: State(self.vehicle_classes) for name in self._needs}
 
     @property
     def expected_periods(self) -> int | None:
@@ -107,14 +111,16 @@ class Simulator:
     def open(self, period: Period) -> Opened:
         """GPS fixes, the prediction, and the scenes."""
         with _naming_the_period(period):
-            return self.scene_maker.open(period)
+            opened = self.scene_maker.open(period)
+        self.vehicle_classes.see(opened.period)
+        return opened
 
     def network(self, opened: Opened, name: str) -> Network:
         """What the scheduler of that name is given."""
         period = opened.period
         scenario = self.job.scenario
         playback, cargo = self._state_at(opened, name)
-        demand = scenario.demand.build(period.ids)
+        demand = playback.demand
         return Network(
             self._outlook(opened, name),
             ids=period.ids,

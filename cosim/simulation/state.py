@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.scenario.schema import DemandSection
 from cosim.simulation.connections import LastStations, long_absent
+from cosim.simulation.vehicle_classes import VehicleClasses
 from cosim.traffic.periods.period import Period
 from cosim.traffic.periods.tracking import index_in
 from scheduler.arrays import Flags, Floats, sums
@@ -153,8 +153,8 @@ class State:
     They are kept by id, so they follow each vehicle from period to period and from cell to cell.
     """
 
-    def __init__(self, section: DemandSection) -> None:
-        self._section = section
+    def __init__(self, classes: VehicleClasses) -> None:
+        self._classes = classes
         self._progress: dict[str, _Progress] = {}
         self._seen_s: dict[str, float] = {}
         """When each vehicle was last in the traffic."""
@@ -167,8 +167,8 @@ class State:
     def at(self, period: Period, is_member: Flags) -> tuple[Playback, Cargo]:
         """The state of the period's vehicles at its snapshot. `is_member` [vehicle] says who is in a cell then."""
         n_vehicles = len(period.ids)
-        demand = self._section.build(period.ids)
-        starts_now = is_member | (self._section.area == "road")
+        demand = self._classes.build(period.ids)
+        starts_now = is_member | (self._classes.area == "road")
         started_s = np.where(starts_now, period.time_s, np.nan)
         empty_at_s = period.time_s + demand.initial_s
         size_bits = demand.download_size_bits

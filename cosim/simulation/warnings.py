@@ -9,6 +9,7 @@ from cosim.simulation.channels import has_default_neighbours
 from cosim.simulation.credit import PeriodResult
 from cosim.simulation.scenes import SceneMaker
 from cosim.simulation.state import active_s
+from cosim.simulation.vehicle_classes import VehicleClasses
 from cosim.traffic.source import SAME_TIME_S, Traffic
 from scheduler import Buildings
 from scheduler.arrays import Flags, Indices, length
@@ -57,7 +58,8 @@ def radio_notes(scenario: Scenario) -> list[str]:
 class RunWarnings:
     """Watches a run's periods for signs that its numbers do not mean what the user would think."""
 
-    def __init__(self, job: Job, traffic: Traffic, maker: SceneMaker) -> None:
+    def __init__(self, job: Job, traffic: Traffic, maker: SceneMaker, vehicle_classes: VehicleClasses) -> None:
+        self._vehicle_classes = vehicle_classes
         self._scenario = job.scenario
         self._traffic = traffic
         self._stations = maker.stations
@@ -112,6 +114,7 @@ class RunWarnings:
         found += self._cells.messages(self._periods)
         found += self._result_warnings()
         if finished:
+            found += self._vehicle_classes.warnings()
             found += self._density_warnings()
         return found
 

@@ -40,6 +40,7 @@ OTHER_VALUES = {
     "radio.v2i.measurements": [["drive.csv"]],
     "demand.area": ["cells", "road"],
     "demand.download_mb": [1],
+    "demand.classes": [{"heavy": {"types": ["truck"], "download_mb": 1}, "few": {"share": 0.5, "priority": 1}}],
     "radio.v2v.vehicle_blockage": [True, False],
 }
 # No scenario here can take these: they need a map in degrees, a download, measurements, or the user's code, which
