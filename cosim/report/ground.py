@@ -28,13 +28,19 @@ class RoadMap(NamedTuple):
     lanes_m: list[Floats]
     buildings_m: list[Floats]
     """One ring for each building, which also goes round its courtyards. So filling it leaves those open."""
+    tunnels_m: list[Floats]
+    measured_m: Floats
+    """[point, xy]: where the radio was measured, thinned out."""
 
 
 class Ground(NamedTuple):
-    """All that stands still in a run. Each lane and building is [point, xy]."""
+    """All that stands still in a run. Each lane, building and tunnel is [point, xy]."""
 
     lanes_m: list[Floats]
     buildings_m: list[Floats]
+    tunnels_m: list[Floats]
+    measured_m: Floats
+    """[point, xy]: where the radio was measured, thinned out."""
     cells: Cells
     framed_m: Floats
     """[station, xy]: the stations that every map must show."""
@@ -75,10 +81,15 @@ class Ground(NamedTuple):
 
 
 def read_road_map(folder: Path) -> RoadMap:
-    """The lanes and buildings that are stored with a run or a placement."""
+    """The map that is stored with a run or a placement."""
     road = upgraded_road(json.loads((folder / "road.json").read_bytes()))
     buildings_m = with_courtyards(_as_arrays(road["buildings_m"]), _as_arrays(road["courtyards_m"]))
-    return RoadMap(lanes_m=_as_arrays(road["lanes_m"]), buildings_m=buildings_m)
+    return RoadMap(
+        lanes_m=_as_arrays(road["lanes_m"]),
+        buildings_m=buildings_m,
+        tunnels_m=_as_arrays(road.get("tunnels_m", [])),
+        measured_m=np.array(road.get("measured_m", []), dtype=float).reshape(-1, 2),
+    )
 
 
 def with_courtyards(outlines_m: list[Floats], courtyards_m: list[Floats]) -> list[Floats]:
@@ -124,6 +135,8 @@ def ground_of(run: Run, folder: Path, traffic_m: Floats) -> Ground:
     return Ground(
         lanes_m=road.lanes_m,
         buildings_m=road.buildings_m,
+        tunnels_m=road.tunnels_m,
+        measured_m=road.measured_m,
         cells=cells,
         framed_m=framed_m,
         corners_m=box_around(np.concatenate([traffic_m, framed_m])),
