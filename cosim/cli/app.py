@@ -74,7 +74,7 @@ def run(given: SimpleNamespace) -> None:
     with output_folder(given, job.name) as folder:
         with progress_bar(given.quiet) as progress:
             tally = run_job(folder, job, with_report=not given.no_report, gui=given.gui, progress=progress)
-        show.run(tally)
+        show.run(tally, folder)
 
 
 @command(app.command("list"), {})

@@ -18,7 +18,7 @@ _WIDE_TABLE = WIDTH + 10
 _LETTERS_BETWEEN_COLUMNS = 2
 
 
-def run(tally: "Tally", folder: Path | None = None) -> None:
+def run(tally: "Tally", folder: Path) -> None:
     """Print a run's summary, why its realized bits differ from the predicted ones, and its warnings."""
     from cosim.results.metrics import METRICS, tables
     from cosim.simulation.warnings import FITTED_NOTE

@@ -15,6 +15,7 @@ from cosim.errors import InputError
 from cosim.processes.forked import in_forks
 from cosim.report.figures.chart import Chart, render, render_something
 from cosim.report.figures.style import add_fonts_for, house_style, read_style
+from cosim.report.script import page_script
 from cosim.results import metrics
 from cosim.results.figure_names import report_files
 from cosim.results.folders import MANIFESTS, read_manifest
@@ -22,8 +23,6 @@ from cosim.results.ledger import Ledger, replace_files
 from cosim.results.relaying_words import relaying_in_words
 
 _PAGE_FOLDER = Path(__file__).with_name("page")
-# They are joined into one script, in this order.
-_SCRIPTS = ("data.js", "map.js", "frame.js", "trip.js", "controls.js")
 
 
 class Report(NamedTuple):
@@ -154,7 +153,7 @@ def _environment() -> jinja2.Environment:
 def _page(kind: str, fields: dict[str, Any]) -> bytes:
     """A whole page, with its styles and script inside it. The browser runs only the script that has this hash."""
     styles = (_PAGE_FOLDER / "report.css").read_text("utf-8")
-    script = "".join((_PAGE_FOLDER / name).read_text("utf-8") for name in _SCRIPTS)
+    script = page_script()
     script_hash = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     template = _environment().get_template(f"{kind}.html")
     html = template.render(**fields, styles=Markup(styles), script=Markup(script), script_hash=script_hash)
