@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scheduler.arrays import Floats, Point, checked_array, filled_headings_deg, interpolate, length
+from scheduler.demand import Demand
 from scheduler.radio.bands import Radio, preset_like
 from scheduler.radio.blockage import CAR_SIZE_M
 from scheduler.radio.buildings import Buildings
@@ -181,4 +182,17 @@ def progress_by_hand(
         buffered_s=for_each("buffered_s", buffered_s),
         download_bits=for_each("download_bits", download_bits),
         deadline_s=for_each("deadline_s", deadline_s, may_be_infinite=True),
+    )
+
+
+def demand_by_hand(demand_bps: float, max_buffer_s: float, progress: Progress) -> Demand:
+    """One stream for all vehicles, and the downloads that are left. With neither, demand is endless."""
+    return Demand.of(
+        len(progress.buffered_s),
+        rate_bps=demand_bps,
+        initial_s=progress.buffered_s,
+        max_buffer_s=max_buffer_s,
+        download_size_bits=progress.download_bits,
+        download_within_s=progress.deadline_s,
+        is_endless=not (demand_bps or progress.download_bits.any()),
     )

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from scheduler import by_hand
 from scheduler.arrays import Flags, Floats, Indices, Point, frozen_copy, length, set_read_only
+from scheduler.demand import Demand
 from scheduler.links import Links, Pairs
 from scheduler.plan import Plan, check_plan
 from scheduler.radio.bands import Radio, require_choice
@@ -79,6 +80,8 @@ class Problem:
     Attributes
     ----------
     n_vehicles : int
+    demand : Demand
+        What each member wants, as arrays [vehicle]. Where members differ, `demand_bps` and `max_buffer_s` are errors.
     is_prediction : bool
         True where the answer will be credited on other tracks than the problem's own.
 
@@ -105,8 +108,7 @@ class Problem:
     others_size_m: Floats
     others_heading_deg: Floats
     buildings: Buildings | None
-    demand_bps: float
-    max_buffer_s: float
+    demand: Demand
     buffered_s: Floats
     download_bits: Floats
     deadline_s: Floats
@@ -170,8 +172,7 @@ class Problem:
             time_s=time_s,
             seed=seed,
             station=station,
-            demand_bps=demand_bps,
-            max_buffer_s=max_buffer_s,
+            demand=by_hand.demand_by_hand(demand_bps, max_buffer_s, progress),
             **progress._asdict(),
         )
 
@@ -227,6 +228,16 @@ class Problem:
             others_heading_deg=scene.heading_deg[others],
             is_prediction=False,
         )
+
+    @cached_property
+    def demand_bps(self) -> float:
+        """The rate of every member's stream. 0 means that there is none."""
+        return self.demand.common("rate_bps")
+
+    @cached_property
+    def max_buffer_s(self) -> float:
+        """The seconds of play that every member's buffer holds."""
+        return self.demand.common("max_buffer_s")
 
     @cached_property
     def direct_bits(self) -> Floats:

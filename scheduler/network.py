@@ -194,22 +194,13 @@ class Network:
         n_vehicles = scene.n_vehicles
         by_hand.check_stream(demand_bps, max_buffer_s)
         progress = by_hand.progress_by_hand(n_vehicles, buffered_s, download_bits, deadline_s)
-        demand = Demand.of(
-            n_vehicles,
-            rate_bps=demand_bps,
-            initial_s=progress.buffered_s,
-            max_buffer_s=max_buffer_s,
-            download_size_bits=progress.download_bits,
-            download_within_s=progress.deadline_s,
-            is_endless=not (demand_bps or progress.download_bits.any()),
-        )
         relay, owner, bits = cargo
         return cls(
             Outlook(scene, truth=scene),
             ids=by_hand.ids_by_hand(ids, n_vehicles),
             time_s=time_s,
             seed=seed,
-            demand=demand,
+            demand=by_hand.demand_by_hand(demand_bps, max_buffer_s, progress),
             demand_area="road",
             last_station=np.full(n_vehicles, OUTSIDE),
             cargo=Cargo(checked_indices(relay, n_vehicles), checked_indices(owner, n_vehicles), np.array(bits, float)),
@@ -317,8 +308,7 @@ class Network:
             ids=tuple(self.ids[member] for member in links.members.tolist()),
             time_s=self.time_s,
             seed=keyed.small_seed(self.seed, links.station),
-            demand_bps=self.demand_bps,
-            max_buffer_s=self.max_buffer_s,
+            demand=self.demand.take(links.members),
             buffered_s=self.buffered_s[links.members],
             download_bits=self.download_bits[links.members],
             deadline_s=self.deadline_s[links.members],

@@ -62,7 +62,7 @@ class View(NamedTuple):
     def with_buffers(self, observation: Observation, problem: Problem) -> Observation:
         """A copy with the problem's buffers, which are all that an earlier action can have changed."""
         rows = self.rows(problem)
-        fullness = problem.buffered_s[rows] / problem.max_buffer_s
+        fullness = problem.buffered_s[rows] / problem.demand.max_buffer_s[rows]
         updated = observation.copy()
         updated[: len(rows), COLUMNS.index("buffered")] = np.minimum(fullness, 1)
         return updated
