@@ -33,7 +33,6 @@ def conflicts(scenario: Scenario) -> Faults:
     if scenario.controller and isinstance(scenario.traffic, Trace | Drops):
         problem = f'a controller steers a live SUMO, and this traffic is "{scenario.traffic.kind}"'
         yield ("controller",), f"{problem}. Leave it out."
-    yield from _of_demand(scenario)
     yield from _of_stations(scenario)
     if isinstance(scenario.traffic, Highway):
         yield from _of_highway(scenario, scenario.traffic)
@@ -66,17 +65,6 @@ def _of_radio(scenario: Scenario) -> Faults:
         if 0 < getattr(scenario.radio, name).fading_order < LEAST_FADING_ORDER:
             problem = f"radio.{name}.fading_order must be at least {LEAST_FADING_ORDER}"
             yield ("radio", name, "fading_order"), f"{problem}. For no fading, set it to 0."
-
-
-def _of_demand(scenario: Scenario) -> Faults:
-    demand = scenario.demand
-    if not demand.is_endless and scenario.radio.relay == "bound":
-        problem = 'radio.relay = "bound" says nothing of when bits arrive, so it cannot be used with demand'
-        yield ("radio", "relay"), f'{problem}. Use "buffered" or "unbuffered".'
-    if demand.rate_mbps and demand.initial_s > demand.max_buffer_s:
-        yield ("demand",), f"demand.initial_s = {demand.initial_s:g} is more than demand.max_buffer_s. Lower it."
-    if demand.deadline_s and not demand.download_mb:
-        yield ("demand", "deadline_s"), "demand.deadline_s is for a download. Set demand.download_mb too."
 
 
 def _of_stations(scenario: Scenario) -> Faults:
