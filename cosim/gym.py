@@ -21,8 +21,10 @@ from cosim.errors import InputError, refuse_shadowing, suggest
 refuse_shadowing()  # Before anything imports the package `scheduler`.
 
 from cosim.plugins.code import load_code
+from cosim.scenario.classes import Classes
 from cosim.scenario.frames import as_files
 from cosim.scenario.job import Job, Source, answered_by_caller, prepare
+from cosim.scenario.schema import OTHER, Wants
 from cosim.simulation.credit import PeriodResult
 from cosim.simulation.scenes import Opened
 from cosim.simulation.simulator import Simulator
@@ -117,7 +119,8 @@ class RelayEnv(gymnasium.Env[Observation, Any]):
     Parameters
     ----------
     scenario : str, path or DataFrame, default "highway_2way"
-        As for `cosim.run`, with one station. The traffic is simulated once, at the first `reset`, and kept.
+        As for `cosim.run`, with one station and one demand for all vehicles, in either direction. The traffic is
+        simulated once, at the first `reset`, and kept.
     overrides : dict, optional
         Dotted scenario keys and their values. For other traffic, set `seed` here.
     max_vehicles : int, default 256
@@ -267,10 +270,34 @@ def _job_of(source: Source, overrides: Mapping[str, Any], reward: str) -> Job:
         )
     if math.isinf(scenario.cell.radius_m):
         raise InputError(f"{job.name}: an observation gives places over the radius, so cell.radius_m must be finite.")
-    if reward == "stall" and not scenario.demand.rate_mbps:
+    wants = _common_wants(job)
+    if reward == "stall" and not wants.rate_mbps:
         raise InputError(f'{job.name}: reward = "stall" needs a stream. Set demand.rate_mbps, to 1.5 for example.')
     require_station(job.name, scenario)
     return job
+
+
+def _common_wants(job: Job) -> Wants:
+    """What every vehicle wants. An observation has no column for a class, so classes that differ are refused."""
+    by_name = Classes.of(job.scenario).by_name
+    named = job.scenario.demand.classes.values()
+    shares = math.fsum(own.share or 0.0 for own in named)
+    if math.isclose(shares, 1) or any("*" in (own.ids or ()) for own in named):
+        del by_name[OTHER]  # Nobody is left for it.
+    first_name, first = next(iter(by_name.items()))
+    for name, own in by_name.items():
+        if _as_it_acts(own) != _as_it_acts(first):
+            raise InputError(
+                f"{job.name}: the classes {first_name!r} and {name!r} differ in their demand, and an observation "
+                "cannot show who is in which. Give all vehicles the same, as [demand] with no classes."
+            )
+    return first
+
+
+def _as_it_acts(wants: Wants) -> tuple[object, ...]:
+    """The keys that have an effect: those of a buffer need a stream."""
+    stream = (wants.rate_mbps, wants.initial_s, wants.max_buffer_s) if wants.rate_mbps else None
+    return stream, wants.download_mb, wants.deadline_s, wants.is_endless, wants.priority
 
 
 def _play(simulator: Simulator, opened: Opened, answer: Schedule | Plan) -> PeriodResult:

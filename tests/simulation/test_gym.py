@@ -218,3 +218,19 @@ def test_a_scheduler_does_what_its_policy_did_in_the_wrapped_environment():
     for stateful in (wrappers.FrameStackObservation(make(), 2), wrappers.DelayObservation(make(), 1)):
         with pytest.raises(cosim.InputError, match=f"cannot apply the wrapper {type(stateful).__name__}"):
             as_scheduler(policy, stateful)
+
+
+@pytest.mark.parametrize("wants", [{"rate_mbps": 2}, {"rate_mbps": 1, "priority": 1}, {"endless": False}])
+def test_classes_that_an_observation_cannot_show_are_refused(wants):
+    with pytest.raises(cosim.InputError, match="'bus' and 'other' differ in their demand"):
+        make(overrides=DROPS | {"demand.rate_mbps": 1, "demand.classes.bus": {"share": 0.5, **wants}})
+
+
+def test_one_class_that_holds_everyone_plays_as_no_class():
+    def rewards(keys):
+        env = make(overrides=DROPS | {"duration_s": 16} | keys, reward="stall")
+        observation, _ = env.reset(seed=1)
+        return [env.step(weakest(3, observation))[1] for _ in range(2)]
+
+    plain = rewards({"demand.rate_mbps": 5})
+    assert any(plain) and rewards({"demand.classes.all": {"share": 1, "rate_mbps": 5}}) == plain
