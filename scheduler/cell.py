@@ -17,6 +17,7 @@ from scheduler.plan import Plan, check_plan
 from scheduler.radio.bands import Radio, require_choice
 from scheduler.radio.buildings import Buildings
 from scheduler.radio.delivery import deliver
+from scheduler.radio.link_rates import member_sinr_db
 from scheduler.radio.path_loss import ANTENNA_HEIGHT_M
 from scheduler.radio.relay_rules import RELAY_RULES
 from scheduler.radio.stations import Stations
@@ -246,11 +247,12 @@ class Problem:
 
     @cached_property
     def v2i_bps(self) -> Floats:
-        """[vehicle, time]: the rate from the station, on one member's share of the V2I band."""
+        """[vehicle, time]: the rate of its link with the station, on one member's share of the V2I band."""
         scene = self.links.scene
         members = self.links.members
-        band_bps = scene.channel.v2i_bps(scene.station_of[members], scene.serving_sinr_db[members])
-        return frozen_copy(band_bps * self.radio.v2i_share(self.n_vehicles))
+        share = self.radio.v2i_share(self.n_vehicles)
+        band_bps = scene.channel.v2i_bps(scene.station_of[members], member_sinr_db(scene, members, share))
+        return frozen_copy(band_bps * share)
 
     def v2v_bps(self, first: ArrayLike, second: ArrayLike) -> Floats:
         """The rate [..., time] on the whole V2V band, between vehicles given as indices or index arrays [...]."""
@@ -275,7 +277,7 @@ class Problem:
         """What each vehicle is predicted to get [vehicle] under a plan."""
         require_shares_in_time(self.radio.allocation)
         sent = as_transmissions(self.links, check_plan(plan, self.n_vehicles))
-        return deliver(self.links.scene, sent).bits[self.links.members]
+        return deliver(self.links.scene, sent, cells_apart=True).bits[self.links.members]
 
     def two_hop_bits(self, n_pairs: int, rule: str | None = None) -> Floats:
         """What each vehicle would get through each relay: the paper's mobile service, eq. (16), under "bound".
@@ -326,6 +328,7 @@ def schedule_bits(links: Links, pairs: Pairs, rule: str) -> Floats:
     relay, aided = _ends_of(pairs)
     fixed, slope = tangent(links, relay, aided, len(pairs), rule)
     bits = links.direct_bits.copy()
+    bits[relay] = links.relay_bits[relay]
     bits[aided] = fixed + links.radio.v2v_share(len(pairs)) * slope
     return bits
 

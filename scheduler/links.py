@@ -11,6 +11,7 @@ import numpy as np
 
 from scheduler.arrays import Floats, Indices, chunks, frozen, length
 from scheduler.radio.delivery import slot_samples
+from scheduler.radio.link_rates import member_step_bps
 from scheduler.radio.positions import CHUNK
 from scheduler.radio.relay_rules import running
 from scheduler.radio.scene import Scene
@@ -81,10 +82,18 @@ class Links:
 
     @cached_property
     def direct_step_bps(self) -> Floats:
-        """The mean rate [vehicle, step] from the station, on one member's share."""
+        """The mean rate [vehicle, step] of its link with the station, on one member's share."""
+        return self._one_share_bps(shares_held=1)
+
+    @cached_property
+    def relay_step_bps(self) -> Floats:
+        """The same for a relay, which holds two shares. In the uplink, its power may not be enough for both."""
+        return self._one_share_bps(shares_held=2)
+
+    def _one_share_bps(self, shares_held: int) -> Floats:
+        share = self.radio.v2i_share(self.n_vehicles)
         with self.stopwatch:
-            band_bps = self.scene.serving_step_bps[self.members]
-            return frozen(band_bps * self.radio.v2i_share(self.n_vehicles))
+            return frozen(member_step_bps(self.scene, self.members, shares_held * share) * share)
 
     @cached_property
     def direct_step_bits(self) -> Floats:
@@ -97,9 +106,18 @@ class Links:
         return frozen(np.asarray(self.direct_step_bits.sum(axis=1)))
 
     @cached_property
-    def arrived_bits(self) -> Floats:
-        """What one member's share has brought [vehicle, time] by each time."""
-        return frozen(running(self.direct_step_bits))
+    def _relay_step_bits(self) -> Floats:
+        return frozen(self.relay_step_bps * self.scene.up_s(0.0, self.ends_s))
+
+    @cached_property
+    def relay_bits(self) -> Floats:
+        """What each of a relay's two shares carries [vehicle] over the period. It is never above `direct_bits`."""
+        return frozen(np.asarray(self._relay_step_bits.sum(axis=1)))
+
+    @cached_property
+    def relay_bits_so_far(self) -> Floats:
+        """What one of those shares has carried [vehicle, time] by each time."""
+        return frozen(running(self._relay_step_bits))
 
     @cached_property
     def direct_level(self) -> Indices:
@@ -123,6 +141,10 @@ class Links:
         if not self.leaves.any():
             return np.zeros(())
         return self._after_relay_bits[relay, aided]
+
+    def after_aided_bits(self, relay: Indices, aided: Indices) -> Floats:
+        """What a relay's [...] second share carries to no use, once its aided vehicle [...] has gone."""
+        return self._after_aided_bits[aided, relay]
 
     def linked_s(self, first: Indices, second: Indices) -> Floats:
         """The time [pair or 1, step] from the end of each pair's set-up until either vehicle leaves."""
@@ -166,10 +188,10 @@ class Links:
         return known_bits[vehicles]
 
     def v2i_slot_bits(self, slots: int) -> Floats:
-        """What the whole V2I band carries [vehicle, slot] in each of that many equal slots."""
+        """What the whole V2I band carries [vehicle, slot] in each of that many equal slots, if one vehicle has it."""
         scene = self.scene.for_slots(slots)
         with self.stopwatch:
-            step_bits = scene.serving_step_bps[self.members] * scene.up_s(0.0, self.ends_s)
+            step_bits = member_step_bps(scene, self.members, share=1.0) * scene.up_s(0.0, self.ends_s)
         steps_per_slot = (len(scene.times_s) - 1) // slots
         bits: Floats = step_bits.reshape(self.n_vehicles, slots, steps_per_slot).sum(axis=2)
         return bits
@@ -199,10 +221,19 @@ class Links:
     @cached_property
     def _after_relay_bits(self) -> Floats:
         """[relay, aided]"""
+        return self._after_leaving_bits(self.direct_step_bps)
+
+    @cached_property
+    def _after_aided_bits(self) -> Floats:
+        """[aided, relay]"""
+        return self._after_leaving_bits(self.relay_step_bps)
+
+    def _after_leaving_bits(self, step_bps: Floats) -> Floats:
+        """What the second vehicle's rates [vehicle, step] carry [first, second] after the first has left."""
         present_s = self.scene.up_s(0.0, self.ends_s)
-        # What the second vehicle gets directly while the first is there. A matrix product would round differently
-        # on another number of threads.
-        until_bits = np.einsum("is,js->ij", present_s, self.direct_step_bps)
+        # What the second vehicle gets while the first is there. A matrix product would round differently on another
+        # number of threads.
+        until_bits = np.einsum("is,js->ij", present_s, step_bps)
         return frozen(np.asarray(until_bits.diagonal() - until_bits).clip(min=0.0))
 
     def _work_out_v2v_slot_bits(self, slots: int) -> Floats:

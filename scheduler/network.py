@@ -11,7 +11,7 @@ from scheduler import by_hand, keyed
 from scheduler.arrays import Flags, Floats, Indices, Point, checked_array, frozen_copy, set_read_only
 from scheduler.cell import Problem
 from scheduler.demand import Demand
-from scheduler.outlook import Outlook, checked_indices, v2i_bps_at, v2i_sinr_db, v2v_snr_db
+from scheduler.outlook import Outlook, checked_indices, full_power_share, v2i_bps_at, v2i_sinr_db, v2v_snr_db
 from scheduler.radio.bands import Radio
 from scheduler.radio.buildings import Buildings
 from scheduler.radio.delivery import Cargo
@@ -19,6 +19,7 @@ from scheduler.radio.membership import links_in_range
 from scheduler.radio.reports import ReportErrors
 from scheduler.radio.scene import Scene
 from scheduler.radio.stations import OUTSIDE, Stations
+from scheduler.radio.uplink_sinr import assumed_interference
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -41,6 +42,7 @@ class Network:
     seed : int
         For a scheduler's own random draws: fixed by the run's seed and the period.
     radio : Radio
+        Its `direction` says whether the run is the downlink or the uplink.
     can_relay : array of bool [vehicle]
         Who is willing to relay. Making anyone else a relay is an error.
     stations : Stations
@@ -61,13 +63,14 @@ class Network:
     demand_area : str
         Either "road", or "cells" if demand counts only while a vehicle is a member.
     buffered_s : array [vehicle]
-        The seconds of play in each buffer.
+        The seconds of play in each buffer. In the uplink, how much longer the oldest live data may wait.
     download_bits : array [vehicle]
         What is left of each download.
     deadline_s : array [vehicle]
         The seconds that are left for it. 0 once they are over, and infinite with no deadline.
     cargo : Cargo
-        The arrays `relay`, `owner` and `bits` [pair]: what has been fetched, and not yet handed over.
+        The arrays `relay`, `owner` and `bits` [pair]: what has been fetched, and not yet handed over. In the
+        uplink, what has been taken from its owner, and not yet uploaded.
     """
 
     ids: tuple[str, ...]
@@ -252,28 +255,39 @@ class Network:
         is_there = scene.times_s <= scene.ends_s[:, None]
         return np.where(is_there[..., None], scene.tracks_m, np.nan)[: self.n_vehicles, as_asked]
 
-    def v2i_bps(self, station: ArrayLike, vehicle: ArrayLike, times_s: ArrayLike) -> Floats:
-        """The predicted rate from stations to vehicles, on the mean channel.
+    def v2i_bps(self, station: ArrayLike, vehicle: ArrayLike, times_s: ArrayLike, share: ArrayLike = 1.0) -> Floats:
+        """The predicted rate between stations and vehicles, on the mean channel.
 
         Parameters
         ----------
         station, vehicle : int, or array of int [...]
-            They are broadcast against each other.
         times_s : array [time]
+        share : float, or array [...]
+            Of the station's band, for all of the vehicle's rows together. It is broadcast against `station` and
+            `vehicle`. The downlink's rate is in proportion to it. The uplink's is so only up to `full_power_share`,
+            and assumes equal shares in the other cells.
 
         Returns
         -------
         array [..., time]
-            In bit/s, on the station's whole band, less the load of other users. It is 0 once the vehicle is expected
-            to have left.
+            In bit/s, on that share of what other users leave of the band. It is 0 once the vehicle is expected to
+            have left.
         """
-        sinr_db = self.v2i_sinr_db(station, vehicle, times_s)
-        return self.v2i_bps_at(np.asarray(station)[..., None], sinr_db)
+        sinr_db = self.v2i_sinr_db(station, vehicle, times_s, share)
+        return self.v2i_bps_at(np.asarray(station)[..., None], sinr_db) * np.asarray(share, dtype=float)[..., None]
 
-    def v2i_sinr_db(self, station: ArrayLike, vehicle: ArrayLike, times_s: ArrayLike) -> Floats:
+    def v2i_sinr_db(self, station: ArrayLike, vehicle: ArrayLike, times_s: ArrayLike, share: ArrayLike = 1.0) -> Floats:
         """The predicted SINR [..., time] in dB behind `v2i_bps`. It is -inf once the vehicle is to have left."""
         scene, as_asked = self._outlook.at(times_s)
-        return v2i_sinr_db(scene, station, vehicle)[..., as_asked]
+        return v2i_sinr_db(scene, station, vehicle, share, self._outlook.interference)[..., as_asked]
+
+    def full_power_share(self, station: ArrayLike, vehicle: ArrayLike, times_s: ArrayLike) -> Floats:
+        """The predicted share [..., time] on which a vehicle reaches its most power. It is infinite in the downlink.
+
+        The SINR on any share is that on a share of 0, less `10 * log10(max(1, share / full_power_share))`.
+        """
+        scene, as_asked = self._outlook.at(times_s)
+        return full_power_share(scene, station, vehicle)[..., as_asked]
 
     def v2v_snr_db(self, relay: ArrayLike, owner: ArrayLike, times_s: ArrayLike) -> Floats:
         """The predicted signal to noise ratio between vehicles, on the mean channel.
@@ -347,14 +361,24 @@ class Now:
     _scene: Scene
     """The true one, at the one instant that was measured."""
     _errors: ReportErrors | None = None
+    _interference: Floats | None = None
+    """[station]: the uplink's in the slot before, if there was one."""
 
-    def v2i_bps(self, station: ArrayLike, vehicle: ArrayLike) -> Floats:
-        """The measured rate [...] in bit/s on the whole band, with shadowing, for indices or index arrays [...]."""
-        return v2i_bps_at(self._scene, station, self.v2i_sinr_db(station, vehicle))
+    def v2i_bps(self, station: ArrayLike, vehicle: ArrayLike, share: ArrayLike = 1.0) -> Floats:
+        """The measured rate [...] in bit/s on a share of the band, with shadowing, for indices and shares [...].
 
-    def v2i_sinr_db(self, station: ArrayLike, vehicle: ArrayLike) -> Floats:
-        """The measured SINR [...] in dB, with shadowing, for indices or index arrays [...]."""
-        sinr_db = v2i_sinr_db(self._scene, station, vehicle)[..., 0]
+        In the uplink, the interference is each station's mean in the slot before.
+        """
+        band_bps = v2i_bps_at(self._scene, station, self.v2i_sinr_db(station, vehicle, share))
+        return band_bps * np.asarray(share, dtype=float)
+
+    def full_power_share(self, station: ArrayLike, vehicle: ArrayLike) -> Floats:
+        """The share [...] on which a vehicle reaches its most power, as in `Network`. A vehicle knows it exactly."""
+        return full_power_share(self._scene, station, vehicle)[..., 0]
+
+    def v2i_sinr_db(self, station: ArrayLike, vehicle: ArrayLike, share: ArrayLike = 1.0) -> Floats:
+        """The measured SINR [...] in dB behind `v2i_bps`."""
+        sinr_db = v2i_sinr_db(self._scene, station, vehicle, share, self._interference_at)[..., 0]
         if self._errors is None:
             return sinr_db
         return sinr_db + self._errors.v2i_db(np.asarray(station, np.intp), np.asarray(vehicle, np.intp))
@@ -365,6 +389,12 @@ class Now:
         if self._errors is None:
             return snr_db
         return snr_db + self._errors.v2v_db(np.asarray(relay, np.intp), np.asarray(owner, np.intp))
+
+    def _interference_at(self, _times_s: Floats) -> Floats:
+        """[station, 1]. Before a run's first slot, it is that of equal shares."""
+        if self._interference is None:
+            return assumed_interference(self._scene)
+        return self._interference[:, None]
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scheduler.arrays import Floats, Indices, chunks
+from scheduler.arrays import Floats, Indices, chunks, interpolate
 from scheduler.links import Links
+from scheduler.radio import uplink, uplink_sinr
 from scheduler.radio.positions import CHUNK
 from scheduler.radio.scene import Scene
 from scheduler.stopwatch import Stopwatch
+from scheduler.transmissions import ROUNDING
 
 MAX_AHEAD_S = 3600.0
 
@@ -62,6 +64,16 @@ class Outlook:
         rising_s, as_asked = np.unique(asked_s, return_inverse=True)
         return self._at_rising(rising_s), as_asked
 
+    def interference(self, times_s: Floats) -> Floats:
+        """The uplink's interference [station, time] if all cells use equal shares, in units of the noise.
+
+        After the period it is the period's mean. By then the cells have other members, of whom nothing is known.
+        """
+        known_s = self.scene.times_s
+        in_period = uplink_sinr.assumed_interference(self.scene)
+        at_times = interpolate(in_period[..., None], known_s, times_s)[..., 0]
+        return np.where(times_s > known_s[-1], in_period.mean(axis=1, keepdims=True), at_times)
+
     def _at_rising(self, times_s: Floats) -> Scene:
         last_s = float(times_s[-1])
         predicted_s = self._longest.times_s[-1]
@@ -74,14 +86,42 @@ class Outlook:
         return self._latest
 
 
-def v2i_sinr_db(scene: Scene, station: ArrayLike, vehicle: ArrayLike) -> Floats:
-    """The SINR [..., time] at a scene's times, for a user's indices [...]. It is -inf once the vehicle has left."""
-    stations, vehicles = np.broadcast_arrays(
-        checked_indices(station, scene.stations.n_serving), checked_indices(vehicle, scene.n_vehicles)
-    )
+def v2i_sinr_db(
+    scene: Scene, station: ArrayLike, vehicle: ArrayLike, share: ArrayLike, interference: Callable[[Floats], Floats]
+) -> Floats:
+    """The SINR [..., time] at a scene's times, for a user's indices and shares [...].
+
+    It is -inf once the vehicle has left. Only the uplink asks for the `interference` [station, time] at those times.
+    """
+    shares = checked_shares(share)
+    stations, vehicles = _checked_links(scene, station, vehicle)
     is_there = scene.times_s <= scene.ends_s[vehicles, None]
-    sinr_db = scene.v2i_sinr_db(stations.ravel(), vehicles.ravel())
-    return np.where(is_there, sinr_db.reshape(is_there.shape), -np.inf)
+    shape = np.broadcast_shapes(is_there.shape, (*shares.shape, 1))
+    if not scene.radio.is_uplink:
+        sinr_db = scene.v2i_sinr_db(stations.ravel(), vehicles.ravel()).reshape(is_there.shape)
+        return np.where(np.broadcast_to(is_there, shape), sinr_db, -np.inf)
+
+    # A link's loss is worked out once, however many shares are asked for.
+    loss_db = uplink_sinr.loss_db(scene, stations.ravel(), vehicles.ravel()).reshape(is_there.shape)
+    link_station = np.broadcast_to(stations, shape[:-1]).ravel()
+    sinr_db = uplink.sinr_db(
+        scene.channel,
+        link_station,
+        loss_db=np.broadcast_to(loss_db, shape).reshape(-1, shape[-1]),
+        share=np.broadcast_to(shares, shape[:-1]).reshape(-1, 1),
+        interference=interference(scene.times_s)[link_station],
+    )
+    return np.where(is_there, sinr_db.reshape(shape), -np.inf)
+
+
+def full_power_share(scene: Scene, station: ArrayLike, vehicle: ArrayLike) -> Floats:
+    """The share [..., time] on which a vehicle reaches its most power, for a user's indices [...]."""
+    stations, vehicles = _checked_links(scene, station, vehicle)
+    shape = (*stations.shape, len(scene.times_s))
+    if not scene.radio.is_uplink:
+        return np.full(shape, np.inf)
+    loss_db = uplink_sinr.loss_db(scene, stations.ravel(), vehicles.ravel())
+    return uplink.full_power_share(scene.channel, stations.ravel(), loss_db).reshape(shape)
 
 
 def v2i_bps_at(scene: Scene, station: ArrayLike, sinr_db: ArrayLike) -> Floats:
@@ -104,6 +144,22 @@ def v2v_snr_db(scene: Scene, relay: ArrayLike, owner: ArrayLike) -> Floats:
     snr_db = np.concatenate(parts_db, dtype=float).reshape(*relays.shape, n_times)
     are_there = scene.times_s <= np.minimum(scene.ends_s[relays], scene.ends_s[owners])[..., None]
     return np.where(are_there, snr_db, -np.inf)
+
+
+def _checked_links(scene: Scene, station: ArrayLike, vehicle: ArrayLike) -> tuple[Indices, Indices]:
+    stations, vehicles = np.broadcast_arrays(
+        checked_indices(station, scene.stations.n_serving), checked_indices(vehicle, scene.n_vehicles)
+    )
+    return stations, vehicles
+
+
+def checked_shares(given: ArrayLike) -> Floats:
+    """A user's shares of a band, or a ValueError."""
+    shares = np.asarray(given, dtype=float)
+    is_in_range = (shares >= -ROUNDING) & (shares <= 1 + ROUNDING)
+    if not is_in_range.all():
+        raise ValueError(f"share must be from 0 to 1, not {shares[~is_in_range][0]:g}")
+    return shares
 
 
 def checked_indices(given: ArrayLike, count: int) -> Indices:

@@ -66,7 +66,7 @@ def two_hop_bits(links: Links, relays: Indices, aided: Indices, n_pairs: int, ru
     pairs_relay = np.repeat(relays, len(aided))
     pairs_aided = np.tile(aided, len(relays))
     if rule == "bound":  # It needs only the period's totals, which are kept.
-        relayed_bits = np.minimum(links.direct_bits[pairs_relay], share * links.v2v_bits[pairs_relay, pairs_aided])
+        relayed_bits = np.minimum(links.relay_bits[pairs_relay], share * links.v2v_bits[pairs_relay, pairs_aided])
         bits = relayed_bits + links.after_relay_bits(pairs_relay, pairs_aided)
     else:
         fixed, slope = tangent(links, pairs_relay, pairs_aided, n_pairs, rule)
@@ -76,7 +76,7 @@ def two_hop_bits(links: Links, relays: Indices, aided: Indices, n_pairs: int, ru
 
 def _bound(links: Links, relay: Indices, aided: Indices, share: float) -> Tangent:
     """The lesser of the two hops' totals over the period."""
-    inflow_bits = links.direct_bits[relay]
+    inflow_bits = links.relay_bits[relay]
     v2v_bits = links.v2v_step_bits(relay, aided).sum(axis=1, dtype=float)
     is_inflow_limited = inflow_bits <= share * v2v_bits
     return Tangent(
@@ -85,22 +85,24 @@ def _bound(links: Links, relay: Indices, aided: Indices, share: float) -> Tangen
 
 
 def _buffered(links: Links, relay: Indices, aided: Indices, share: float) -> Tangent:
-    """All that had arrived when the relay's buffer was last empty, and all that the V2V link carries from then on."""
-    arrived_bits = links.arrived_bits[relay]  # This and the next are [pair, time].
-    carried_bits = running(links.v2v_step_bits(relay, aided).astype(float))
-    if links.leaves.any():  # What the relay fetches after the other has gone is of no use.
-        useful_bits = links.direct_bits[relay] - links.after_relay_bits(aided, relay)
-        arrived_bits = np.minimum(arrived_bits, useful_bits[:, None])
-    last_empty = np.argmin(arrived_bits - share * carried_bits, axis=1)
+    """What the first hop had carried when the relay was last empty, and all that the second carries from then on."""
+    v2i_bits = links.relay_bits_so_far[relay]  # This and the next are [pair, time].
+    v2v_bits = running(links.v2v_step_bits(relay, aided).astype(float))
+    if links.leaves.any():  # What the relay's link carries after the other has gone is of no use.
+        useful_bits = links.relay_bits[relay] - links.after_aided_bits(relay, aided)
+        v2i_bits = np.minimum(v2i_bits, useful_bits[:, None])
     each_pair = np.arange(len(relay))
-    return Tangent(
-        fixed=arrived_bits[each_pair, last_empty], slope=carried_bits[:, -1] - carried_bits[each_pair, last_empty]
-    )
+    v2i_lead_bits = v2i_bits - share * v2v_bits
+    if links.radio.is_uplink:  # The V2V link is the first hop.
+        last_empty = np.argmax(v2i_lead_bits, axis=1)
+        return Tangent(fixed=v2i_bits[:, -1] - v2i_bits[each_pair, last_empty], slope=v2v_bits[each_pair, last_empty])
+    last_empty = np.argmin(v2i_lead_bits, axis=1)
+    return Tangent(fixed=v2i_bits[each_pair, last_empty], slope=v2v_bits[:, -1] - v2v_bits[each_pair, last_empty])
 
 
 def _unbuffered(links: Links, relay: Indices, aided: Indices, share: float) -> Tangent:
     """The slower hop in each step."""
-    inflow_bits = links.direct_step_bps[relay] * links.linked_s(relay, aided)
+    inflow_bits = links.relay_step_bps[relay] * links.linked_s(relay, aided)
     v2v_bits = links.v2v_step_bits(relay, aided).astype(float)
     is_inflow_limited = inflow_bits <= share * v2v_bits
     return Tangent(

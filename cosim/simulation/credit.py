@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -149,12 +150,14 @@ def credit(
         The connections that equal shares have left at the snapshot.
     """
     truth = reports.truth
-    connections = before.connections
-    flows = {scene: deliver(scene, answer.sent, cargo, connections=connections) for scene in dict.fromkeys(scenes)}
+    deliver_in = partial(
+        deliver, sent=answer.sent, before=cargo, connections=before.connections, waiting=before.waiting
+    )
+    flows = {scene: deliver_in(scene) for scene in dict.fromkeys(scenes)}
     predicted = flows[scenes[0]]
     cells_interfere = truth.stations.shared_band and not truth.is_one_cell
     if answer.is_by_cell and len(answer.sent.v2v) and cells_interfere:
-        predicted = deliver(scenes[0], answer.sent, cargo, connections=connections, cells_apart=True)
+        predicted = deliver_in(scenes[0], cells_apart=True)
     predicted_bits = _with_stated(predicted.bits, answer.stated)
 
     until_s = active_s(truth)

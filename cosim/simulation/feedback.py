@@ -58,7 +58,9 @@ def adjusted(adjust: Adjust, slots: int, reports: Reports, playback: Playback, c
         v2i = answer.v2i.take(_EVERY_ROW, slot=slot)
         v2v = answer.v2v.take(_EVERY_ROW, slot=slot)
         sent = Transmissions(slots=slots, v2i=v2i, v2v=v2v)
-        flow = deliver(truth, sent, before=flow or cargo, connections=playback.connections, slot=slot)
+        flow = deliver(
+            truth, sent, flow or cargo, connections=playback.connections, waiting=playback.waiting, slot=slot
+        )
         playback = play(playback, flow, until_s)._replace(received_bits=flow.bits)
         cargo = flow.cargo
         bits += playback.received_bits
@@ -79,6 +81,7 @@ def _now(slot: int, start_s: float, reports: Reports, playback: Playback, cargo:
         cargo=cargo.take(cargo.bits >= LEAST_BITS),
         _scene=reports.scene_at(start_s),
         _errors=reports.errors_at(start_s),
+        _interference=playback.interference,
     )
 
 

@@ -13,6 +13,7 @@ from scheduler.demand import Demand
 from scheduler.radio.delivery import Cargo, Flow
 from scheduler.radio.handover import Connections
 from scheduler.radio.scene import Scene
+from scheduler.radio.waiting import Waiting
 
 LEAST_BITS = 1.0
 """What is left of a download or of cargo is rounding if it is less than this."""
@@ -48,6 +49,20 @@ class Playback(NamedTuple):
     connections: Connections
     played: tuple[Played, ...] = ()
     """The period so far, from which to tell where along the road each thing happened."""
+    interference: Floats | None = None
+    """[station]: the uplink's, in the last slot that was played."""
+
+    @property
+    def waiting(self) -> Waiting:
+        """The same as the uplink sees it: the room in a buffer is live data that waits to be sent."""
+        has_started = ~np.isnan(self.age_s)
+        rate_bps = np.where(has_started, self.demand.rate_bps, 0.0)
+        return Waiting(
+            stream_bits=(self.demand.max_buffer_s - self.buffered_s).clip(min=0) * rate_bps,
+            most_stream_bits=self.demand.max_buffer_s * rate_bps,
+            rate_bps=rate_bps,
+            upload_bits=np.where(self.demand.is_endless, np.inf, self.download_bits * has_started),
+        )
 
 
 def active_s(scene: Scene) -> Floats:
@@ -71,7 +86,7 @@ def play(before: Playback, flow: Flow, until_s: Floats) -> Playback:
     -------
     The state at the flow's last time.
     """
-    before = before._replace(connections=flow.connections)
+    before = before._replace(connections=flow.connections, interference=flow.interference)
     if before.demand.is_endless.all():
         return _with_played(before, flow, stall_s=np.zeros(flow.step_bits.T.shape))
     has_started = ~np.isnan(before.age_s)
@@ -163,6 +178,7 @@ class State:
         self._ids: tuple[str, ...] = ()
         self._cargo = Cargo()
         self._received_bits = np.zeros(0)
+        self._interference: Floats | None = None
 
     def at(self, period: Period, is_member: Flags) -> tuple[Playback, Cargo]:
         """The state of the period's vehicles at its snapshot. `is_member` [vehicle] says who is in a cell then."""
@@ -194,6 +210,7 @@ class State:
             download_s=np.full(n_vehicles, np.nan),
             received_bits=received_bits,
             connections=self._last_stations.at(period),
+            interference=self._interference,
         )
         return playback, cargo.take((cargo.relay >= 0) & (cargo.owner >= 0))
 
@@ -208,6 +225,7 @@ class State:
         self._ids = period.ids
         self._cargo = cargo.take(cargo.bits >= LEAST_BITS)
         self._received_bits = playback.received_bits
+        self._interference = playback.interference
 
     def _keep_progress(self, period: Period, until_s: Floats, playback: Playback) -> None:
         lasts_s = np.where(playback.demand.rate_bps > 0, until_s + playback.buffered_s, 0.0)

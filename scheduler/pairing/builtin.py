@@ -115,7 +115,8 @@ def max_min(problem: Problem) -> Schedule:
 
     def gain(bits: Floats, direct_bits: Floats) -> Floats:
         is_lifted = (bits >= floor_bits) & (direct_bits < floor_bits)
-        return bits - direct_bits + np.where(is_lifted, bonus_bits, 0.0)
+        is_dropped = (bits < floor_bits) & (direct_bits >= floor_bits)  # A relay in the uplink may be.
+        return bits - direct_bits + np.where(is_lifted, bonus_bits, 0.0) - np.where(is_dropped, bonus_bits, 0.0)
 
     # In single precision, the bonus would leave no digits for the bits.
     utility = Utility(gain, scale=total_bits, precision=np.float64)

@@ -43,7 +43,7 @@ class View(NamedTuple):
         period_s = links.times_s[-1]
         start_m = links.tracks_m[rows, 0]
         velocity_mps = (links.tracks_m[rows, 1] - start_m) / links.times_s[1]
-        inflow_bits = np.where(links.can_relay, links.direct_bits, 0.0)
+        inflow_bits = np.where(links.can_relay, links.relay_bits, 0.0)
         best_two_hop_bits = np.minimum(inflow_bits, links.v2v_bits[rows]).max(axis=1, initial=0.0)
         all_but_buffers = np.column_stack(
             [
@@ -108,11 +108,13 @@ def _best_pairs(links: Links, is_aided: Flags) -> list[tuple[int, int]]:
     aided = links.ranking[is_aided[links.ranking]]
     relays = links.ranking[is_relay[links.ranking]]
     v2v_bits = links.v2v_bits[np.ix_(aided, relays)]
+    two_hop_bits = np.minimum(links.relay_bits[relays], links.radio.v2v_share(len(aided)) * v2v_bits)
+    lost_bits = links.direct_bits[relays] - links.relay_bits[relays]
     pairs = best_pairing(
         links,
         aided=aided,
         relays=relays,
-        worth=np.minimum(links.direct_bits[relays], links.radio.v2v_share(len(aided)) * v2v_bits),
+        worth=two_hop_bits - lost_bits,
         v2v_bits=v2v_bits,
         n_pairs=len(aided),
         tolerance=SAME_PAIRING * float(links.direct_bits.sum()),

@@ -5,6 +5,9 @@ The variables are the number of pairs k, and a relay for each of the k vehicles 
     maximize    the sum over the aided of  min(the relay's direct bits, share(k) * their V2V bits) - its own direct bits
     subject to  each relay is willing, is not aided, and serves one vehicle
 
+In the uplink a relay spreads its power over two shares. Its bits on each may then be less than its direct bits, and
+what it loses on its own share is taken off too.
+
 Reference: "Mobile Service-Based Cooperative Scheduling for High-Mobility Vehicular Networks", arXiv 1511.07570,
 eq. (17).
 """
@@ -35,8 +38,10 @@ class SortSelect:
         is_willing = links.can_relay[self._ranking]
         self._relays = self._ranking[is_willing]
         """The willing vehicles, from the best served to the worst."""
-        self._inflow_bits = direct_bits[is_willing]
+        self._inflow_bits = links.relay_bits[self._relays]
         """[relay]"""
+        self._lost_bits = direct_bits[is_willing] - self._inflow_bits
+        """[relay]: of its own, if it relays."""
         willing_among_best = np.append(0, np.cumsum(is_willing))
         self._relays_left: list[int] = willing_among_best[::-1].tolist()
         """[k]: how many willing relays are left when the k weakest are aided."""
@@ -110,10 +115,10 @@ class SortSelect:
         return self._radio.v2v_share(k) > 0 and self._relays_left[k] >= k
 
     def _two_hop_bits(self, k: int) -> Floats:
-        """The mobile service [aided, relay] of the k weakest."""
+        """The mobile service [aided, relay] of the k weakest, less what the relay loses."""
         n_relays = self._relays_left[k]
         forwarded_bits = self._radio.v2v_share(k) * self._v2v_bits[-k:, :n_relays]
-        return np.minimum(self._inflow_bits[:n_relays], forwarded_bits)
+        return np.minimum(self._inflow_bits[:n_relays], forwarded_bits) - self._lost_bits[:n_relays]
 
     def _gain(self, bits: Floats, relays: Indices) -> float:
         """Of giving each row of bits [aided, relay] its relay [aided]."""
@@ -139,7 +144,7 @@ class SortSelect:
         shares = [self._radio.v2v_share(k) for k in range(1, most + 1)]
         best_link_bits = self._v2v_bits.max(axis=1, initial=0.0)
         most_forwarded_bits = np.cumsum(best_link_bits[::-1]) * shares
-        most_received_bits = np.cumsum(self._inflow_bits[:most])
+        most_received_bits = np.cumsum(np.sort(self._inflow_bits)[::-1][:most])
         most_bits = np.append(0.0, np.minimum(most_received_bits, most_forwarded_bits))
         bounds: Floats = most_bits - self._forgone_bits[: most + 1]
         return bounds

@@ -1,8 +1,11 @@
 """The rate of each row of some transmissions, step by step."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from scheduler.arrays import Floats, Indices, chunks, ranges
+from scheduler.radio import uplink, uplink_sinr
 from scheduler.radio.interference import interference
 from scheduler.radio.positions import CHUNK
 from scheduler.radio.rates import linear
@@ -13,30 +16,70 @@ from scheduler.transmissions import ROUNDING, V2IRows, V2VRows, neighbours_in_ba
 _SAMPLES_OF_AN_INTERFERER = 8
 
 
-def v2i_step_bps(scene: Scene, rows: V2IRows, samples: Indices) -> Floats:
+class V2IRates(NamedTuple):
+    """What V2I rows carry, and what they leave at the stations."""
+
+    step_bps: Floats
+    """[row, step]: over the steps of each row's slot."""
+    interference: Floats | None
+    """[station]: the uplink's mean in the last slot, in units of the noise with its rise. None in the downlink."""
+
+
+def v2i_rates(
+    scene: Scene, rows: V2IRows, from_s: Floats, samples: Indices, slots: range, cells_apart: bool
+) -> V2IRates:
     """The mean rate of V2I rows, each on its own share.
 
     Parameters
     ----------
     scene : Scene
     rows : V2IRows
+        All that are on the air in these slots, since in the uplink they interfere with each other.
+    from_s : array [row]
+        Each is on the air after this time.
     samples : array of int [slot, time]
-        The scene's times from each slot's start to its end.
-
-    Returns
-    -------
-    array [row, step]
-        In bit/s, over the steps of each row's slot.
+        The scene's times from each slot's start to its end, for all slots of the period.
+    slots : range
+        Those that the rows are in.
+    cells_apart : bool
+        If true, the uplink's interference is that of equal shares in the other cells.
     """
+    if not scene.radio.is_uplink:
+        return V2IRates(_downlink_band_bps(scene, rows, samples) * rows.share[:, None], interference=None)
+    from_first_slot = rows.take(slice(None), slot=rows.slot - slots.start)
+    links = uplink_sinr.row_sinr(scene, from_first_slot, from_s, samples[slots.start : slots.stop], cells_apart)
+    band_bps = scene.channel.v2i_step_bps(links.station, links.sinr_db)[links.link_of_row]
+    return V2IRates(band_bps * rows.share[:, None], links.interference[-1].mean(axis=1))
+
+
+def _downlink_band_bps(scene: Scene, rows: V2IRows, samples: Indices) -> Floats:
+    """The whole band's rate [row, step]."""
     if len(samples) == 1 and (rows.station == scene.station_of[rows.receiver]).all():
-        band_bps = scene.serving_step_bps[rows.receiver]
-    else:
-        # A relay that fetches for many owners has one link for them all.
-        link_codes = (rows.slot * scene.n_vehicles + rows.receiver) * scene.stations.n_serving + rows.station
-        _, first_row, link_of_row = np.unique(link_codes, return_index=True, return_inverse=True)
-        sinr_db = scene.v2i_sinr_db(rows.station[first_row], rows.receiver[first_row], samples[rows.slot[first_row]])
-        band_bps = scene.channel.v2i_step_bps(rows.station[first_row], sinr_db)[link_of_row]
-    return band_bps * rows.share[:, None]
+        return scene.serving_step_bps[rows.receiver]
+    # A relay that fetches for many owners has one link for them all.
+    link_codes = (rows.slot * scene.n_vehicles + rows.receiver) * scene.stations.n_serving + rows.station
+    _, first_row, link_of_row = np.unique(link_codes, return_index=True, return_inverse=True)
+    sinr_db = scene.v2i_sinr_db(rows.station[first_row], rows.receiver[first_row], samples[rows.slot[first_row]])
+    return scene.channel.v2i_step_bps(rows.station[first_row], sinr_db)[link_of_row]
+
+
+def member_sinr_db(scene: Scene, members: Indices, share: float) -> Floats:
+    """The SINR [member, time] of some members at their own stations, if each uses this share in all.
+
+    The other cells are taken to use equal shares.
+    """
+    if not scene.radio.is_uplink:
+        return scene.serving_sinr_db[members]
+    station = scene.station_of[members]
+    loss_db = uplink_sinr.serving_loss_db(scene)[members]
+    return uplink.sinr_db(scene.channel, station, loss_db, share, uplink_sinr.assumed_interference(scene)[station])
+
+
+def member_step_bps(scene: Scene, members: Indices, share: float) -> Floats:
+    """The mean rate [member, step] at that SINR, scaled to the whole band."""
+    if not scene.radio.is_uplink:
+        return scene.serving_step_bps[members]
+    return scene.channel.v2i_step_bps(scene.station_of[members], member_sinr_db(scene, members, share))
 
 
 def v2v_step_bps(scene: Scene, rows: V2VRows, samples: Indices, cells_apart: bool) -> Floats:
@@ -46,10 +89,12 @@ def v2v_step_bps(scene: Scene, rows: V2VRows, samples: Indices, cells_apart: boo
 
         sinr(k) = snr(relay k, owner k) / (1 + sum over m of overlap(k, m) / share(k) * snr(relay m, owner k))
 
+    In the uplink the owners send, so relays and owners change places.
+
     Parameters
     ----------
     scene, rows, samples
-        As for `v2i_step_bps`.
+        As for `v2i_rates`.
     cells_apart : bool
         If true, rows whose owners are in different cells do not interfere.
 
@@ -61,27 +106,32 @@ def v2v_step_bps(scene: Scene, rows: V2VRows, samples: Indices, cells_apart: boo
     band_bps = np.empty((len(rows), n_times - 1))
     if not len(rows):
         return band_bps
+    is_apart = cells_apart or not scene.stations.shared_band
+    band = scene.station_of[rows.owner] if is_apart else np.zeros(len(rows), np.intp)
+    if scene.radio.is_uplink:  # From here on, `relay` is the vehicle that sends.
+        rows = rows.take(slice(None), relay=rows.owner, owner=rows.relay)
     order, starts, stops = neighbours_in_band(rows)
     most_neighbours = int((stops - starts).max(initial=1))
     samples_per_row = n_times + most_neighbours * min(n_times, _SAMPLES_OF_AN_INTERFERER)
     for part in chunks(len(rows), 4 * CHUNK // samples_per_row):
         own = order[part]
         victim, neighbour = ranges(starts[part], stops[part])
-        band_bps[own] = _v2v_band_bps(scene, rows, own, victim, order[neighbour], samples, cells_apart)
+        band_bps[own] = _v2v_band_bps(scene, rows, own, victim, order[neighbour], samples, band)
     return band_bps * rows.share[:, None]
 
 
 def _v2v_band_bps(
-    scene: Scene, rows: V2VRows, own: Indices, victim: Indices, other: Indices, samples: Indices, cells_apart: bool
+    scene: Scene, rows: V2VRows, own: Indices, victim: Indices, other: Indices, samples: Indices, band: Indices
 ) -> Floats:
-    """The whole band's rate [own, step] for some rows. Row `other[i]` may interfere with row `own[victim[i]]`."""
+    """The whole band's rate [own, step] for some rows.
+
+    Row `other[i]` may interfere with row `own[victim[i]]`, if both have the same number in `band` [row].
+    """
     snr_db = scene.v2v_snr_db(rows.relay[own], rows.owner[own], samples[rows.slot[own]])
     hit = own[victim]
     top = rows.offset + rows.share
     overlap = np.minimum(top[hit], top[other]) - np.maximum(rows.offset[hit], rows.offset[other])
-    interferes = (overlap > ROUNDING) & (hit != other)
-    if cells_apart or not scene.stations.shared_band:
-        interferes &= scene.station_of[rows.owner[hit]] == scene.station_of[rows.owner[other]]
+    interferes = (overlap > ROUNDING) & (hit != other) & (band[hit] == band[other])
     if not interferes.any():
         return scene.radio.v2v.step_bps(snr_db)
 

@@ -34,6 +34,9 @@ class Gains:
     The exception is a relay that leaves early, after which its aided vehicle is served directly. Those pairs are few,
     and are all valued exactly.
 
+    In the uplink a relay may lose some of its own bits, since it spreads its power over two shares. A pair's gain is
+    what is left after that.
+
     Call `select` first, and again for each other number of pairs.
 
     Parameters
@@ -61,7 +64,10 @@ class Gains:
         leaves = links.leaves[self.members]
         self._leaving_relays = np.flatnonzero(can_relay & leaves)
         self._direct_bits = links.direct_bits[self.members]
-        self._inflow_bits = np.where(can_relay & ~leaves, self._direct_bits, 0.0)
+        relay_bits = links.relay_bits[self.members]
+        self._inflow_bits = np.where(can_relay & ~leaves, relay_bits, 0.0)
+        self._relay_cost = -utility.gain(relay_bits, self._direct_bits)
+        """[vehicle]: the utility that it loses by being a relay."""
         self.v2v_bits = links.v2v_bits[np.ix_(self.members, self.members)]
         """[vehicle, vehicle], on the whole V2V band."""
         self._rough_direct_bits = self._direct_bits.astype(utility.precision)
@@ -118,7 +124,7 @@ class Gains:
             gains = np.where(could_gain, self._valued_gain[stronger, weaker], 0.0)
         else:
             bits = np.minimum(self._share * self.v2v_bits[stronger, weaker], self._inflow_bits[stronger])
-            gains = self._gain_of(bits, weaker)
+            gains = self._gain_of(bits, stronger, weaker)
         return self._or_through_leaving_relay(gains, stronger, weaker)
 
     def relays_and_aided(self, first: Indices, second: Indices) -> tuple[Indices, Indices]:
@@ -140,6 +146,8 @@ class Gains:
         direct_bits = self._rough_direct_bits[columns]
         np.maximum(bits, direct_bits, out=bits)
         gain = self._gain(bits, direct_bits)
+        if self._relay_cost[rows].any():
+            gain = np.maximum(gain - self._relay_cost[rows, None], 0)
         # The square on the diagonal has its gains only above the diagonal so far.
         square = gain[:, : len(gain)]
         square += square.T.copy()
@@ -149,14 +157,15 @@ class Gains:
     def _value_leaving_relays(self) -> None:
         relays = self.members[self._leaving_relays]
         bits = two_hop_bits(self._links, relays, self.members, self._count, self._rule)
-        self._leaving_relay_gain[self._leaving_relays] = self._gain_of(bits, np.arange(len(self.members)))
+        everyone = np.arange(len(self.members))
+        self._leaving_relay_gain[self._leaving_relays] = self._gain_of(bits, self._leaving_relays[:, None], everyone)
         either_way = np.maximum(self._leaving_relay_gain, self._leaving_relay_gain.T)
         self.upper[...] = np.maximum(self.upper, either_way)
 
     def _value_exactly(self, stronger: Indices, weaker: Indices) -> None:
         fixed, slope = tangent(self._links, self.members[stronger], self.members[weaker], self._count, self._rule)
         can_relay_throughout = self._inflow_bits[stronger] > 0
-        gains = np.where(can_relay_throughout, self._gain_of(fixed + self._share * slope, weaker), 0.0)
+        gains = np.where(can_relay_throughout, self._gain_of(fixed + self._share * slope, stronger, weaker), 0.0)
         self._valued_at_count[stronger, weaker] = self._count
         self._valued_gain[stronger, weaker] = gains
         self._tangent_fixed[stronger, weaker] = fixed
@@ -172,10 +181,11 @@ class Gains:
         best_gains: Floats = np.maximum(gains, either_way)
         return best_gains
 
-    def _gain_of(self, bits: Floats, aided: Indices) -> Floats:
-        """What these bits [..., aided] gain. A pair that would lose is not formed, and so gains 0."""
+    def _gain_of(self, bits: Floats, relay: Indices, aided: Indices) -> Floats:
+        """What pairs [...] gain with these bits [...]. A pair that would lose is not formed, and so gains 0."""
         direct_bits = self._direct_bits[aided]
-        return self._gain(np.maximum(bits, direct_bits), direct_bits)
+        aided_gain = self._gain(np.maximum(bits, direct_bits), direct_bits)
+        return np.maximum(aided_gain - self._relay_cost[relay], 0)
 
 
 def _distinct(numbers: Indices) -> Indices:
