@@ -84,7 +84,8 @@ def run(
     -------
     Run
         Its DataFrame `summary` has a row for each scheduler, with `realized_mbps`, `gain_pct` over no relaying, and
-        more. `periods`, `vehicles`, `pairs` and `trips` have the details, and docs/results.md explains every column.
+        more. `classes` has the main figures for each class of demand. `periods`, `vehicles`, `pairs` and `trips` have
+        the details, and docs/results.md explains every column.
         `scenario` has the resolved keys, and `info` the status, versions and warnings.
 
     Raises

@@ -19,6 +19,8 @@ Columns = dict[str, Any]
 GAPS = tuple(f"gap_{cause}_bits" for cause in GAP_CAUSES)
 BITS = ("predicted_bits", "realized_bits", "noncoop_bits")
 _WHEN = ("period", "time_s", "station")
+TRIP_COUNTS = ("stream_trips", "satisfied_trips", "download_trips", "completed_trips")
+"""The counts behind `satisfied_pct` and `completed_pct`."""
 SUMMARY = (
     "scheduler",
     "predicted_bits",
@@ -50,6 +52,22 @@ SUMMARY = (
     "warm_up_s",
     "relayed_pct",
     "handovers_per_min",
+    *TRIP_COUNTS,
+)
+CLASSES = (
+    "scheduler",
+    "class",
+    "trips",
+    "satisfied_pct",
+    "stall_pct",
+    "completed_pct",
+    "realized_mbps",
+    "vehicle_mbps",
+    "vehicle_edge_mbps",
+    "download_s",
+    "vehicles",
+    "trips_left_out",
+    *TRIP_COUNTS,
 )
 TRIPS = (
     "scheduler",
@@ -61,6 +79,9 @@ TRIPS = (
     "download_s",
     "forwarded_bits",
     "handovers",
+    "class",
+    "satisfied",
+    "completed",
 )
 STATIONS = (
     "station",
@@ -107,14 +128,19 @@ PERIOD_TABLES = {
         "download_s",
         "forwarded_bits",
         "handovers",
+        "class",
+        "sinr_db",
+        "stall_x_m",
+        "stall_y_m",
+        "downloaded_bits",
     ),
-    "tracks.csv": (*_WHEN, "vehicle", "after_s", "x_m", "y_m", "predicted_x_m", "predicted_y_m"),
+    "tracks.csv": (*_WHEN, "vehicle", "after_s", "x_m", "y_m", "predicted_x_m", "predicted_y_m", "class"),
     "pairs.csv": (*_WHEN, "scheduler", "relay", "aided", "predicted_bits", "realized_bits"),
     "shares.csv": (*_WHEN, "scheduler", "slots", "slot", "relay", "vehicle", "v2i_share", "v2v_share"),
 }
 """The tables that grow with each period."""
 # The columns that tell a table's rows apart, in the order by which the rows are sorted.
-ROW_KEYS = ("period", "station", "scheduler", "slot", "relay", "aided", "vehicle", "after_s")
+ROW_KEYS = ("period", "station", "scheduler", "slot", "relay", "aided", "vehicle", "after_s", "class")
 # The columns that hold text, even where it looks like a number.
 TEXT = (
     "scheduler",
@@ -128,6 +154,7 @@ TEXT = (
     "metric",
     "id",
     "station_id",
+    "class",
 )
 # Text is quoted also where a spreadsheet set to semicolons or tabs would start a new field, which pandas cannot do.
 _QUOTED_MARKS = ',";\t\r\n'

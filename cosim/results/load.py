@@ -12,7 +12,7 @@ from cosim.results.folders import read_manifest
 from cosim.results.kinds import reactive_label
 from cosim.results.stored_tables import damaged, in_order, read_table, reporting_damage
 from cosim.results.summary import Totals
-from cosim.scenario.schema import DemandSection
+from cosim.scenario.classes import Classes
 
 _NEEDED_KEYS = ("schedulers", "period_s", "predictor", "traffic.kind", "cell.radius_m", "radio.preset")
 # The columns that tell the rows of periods.csv apart.
@@ -27,6 +27,8 @@ class Run:
     ----------
     summary : DataFrame
         A row for each scheduler.
+    classes : DataFrame
+        A row for each scheduler and class of demand. The class `other` holds the vehicles that are in no class.
     periods, vehicles, pairs : DataFrame
         For each period and scheduler, a row for each station, vehicle or pair.
     trips : DataFrame
@@ -49,6 +51,7 @@ class Run:
     folder: Path | None = None
     pairs: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
     trips: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    classes: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
     stations: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
 
     def __repr__(self) -> str:
@@ -74,7 +77,9 @@ class StoredRun(NamedTuple):
             for key in _NEEDED_KEYS:
                 if not _value_of(key, scenario):
                     raise damaged(path, f"it has no key {key}")
-            return cls(folder, info, migrate.upgraded_scenario(scenario))
+            scenario = migrate.upgraded_scenario(scenario)
+            Classes.stored(scenario)  # Refuses a damaged [demand] here, where the file can be named.
+            return cls(folder, info, scenario)
 
     def table(self, name: str, most_periods: int | None = None) -> pd.DataFrame:
         """The rows of finished periods, in the order in which they were written. Any later ones are ignored.
@@ -105,6 +110,14 @@ class StoredRun(NamedTuple):
             raise damaged(self.folder / name, "it has lost rows" if len(frame) < n_rows else "it has more rows")
         return self.as_written(name, frame)
 
+    def trips(self) -> pd.DataFrame:
+        """`trips.csv` of a run that has ended. `load_run` also works it out for a run that has not."""
+        return self.final_table("trips.csv", columns.TRIPS)
+
+    def final_table(self, name: str, names: tuple[str, ...], text: str | None = None) -> pd.DataFrame:
+        """A table with the columns `names` that is written at the run's end. `text` stands in for its content."""
+        return self.as_written(name, read_table(self.folder / name, names, text=text, lacks=migrate.lacks(self.info)))
+
     def stations(self) -> pd.DataFrame:
         """`stations.csv`."""
         path = self.folder / "stations.csv"
@@ -118,10 +131,12 @@ class StoredRun(NamedTuple):
 
     def as_written(self, name: str, frame: pd.DataFrame) -> pd.DataFrame:
         """The table of that name in today's format, and in its first order even if a spreadsheet has sorted it."""
-        frame = migrate.upgraded_table(name, frame, self.info, self.table)
+        frame = migrate.upgraded_table(name, frame, self.info, self.scenario, self.table)
         orders: dict[str, Any] = {key: None for key in columns.ROW_KEYS if key in frame}
         if "scheduler" in orders:
             orders["scheduler"] = self.scenario["schedulers"]
+        if "class" in orders:
+            orders["class"] = Classes.stored(self.scenario).names
         if self.scenario["traffic"]["kind"] == "drops":  # Their ids count up.
             for key in orders.keys() & {"vehicle", "relay", "aided"}:
                 orders[key] = sorted(set(frame[key]), key=lambda text: (len(text), text))
@@ -145,14 +160,14 @@ def load_run(folder: Path) -> Run:
         _check_bits_agree(folder, periods, vehicles)
         worked_out = _final_tables(stored, periods, vehicles) if _lacks_summary(stored) else {}
 
-    def read(name: str, names: tuple[str, ...]) -> pd.DataFrame:
-        frame = read_table(folder / name, names, text=worked_out.get(name), lacks=migrate.lacks(stored.info))
-        return stored.as_written(name, frame)
-
-    summary = read("summary.csv", columns.SUMMARY)
-    trips = read("trips.csv", columns.TRIPS)
+    summary = stored.final_table("summary.csv", columns.SUMMARY, worked_out.get("summary.csv"))
+    trips = stored.final_table("trips.csv", columns.TRIPS, worked_out.get("trips.csv"))
+    rebuilt = migrate.rebuilt_classes(stored.info, summary, vehicles)
+    classes = stored.final_table("classes.csv", columns.CLASSES, rebuilt or worked_out.get("classes.csv"))
     if len(summary) < len(stored.scenario["schedulers"]):
         raise damaged(folder / "summary.csv", "it has lost rows")
+    if len(classes) < len(summary) * len(Classes.stored(stored.scenario).names):
+        raise damaged(folder / "classes.csv", "it has lost rows")
     if len(trips) != summary["trips"].sum():
         raise damaged(f"{folder / 'trips.csv'} or summary.csv", "they no longer count the same trips")
     return Run(
@@ -164,6 +179,7 @@ def load_run(folder: Path) -> Run:
         folder=folder,
         pairs=stored.table("pairs.csv"),
         trips=trips,
+        classes=classes,
         stations=stored.stations(),
     )
 
@@ -182,13 +198,13 @@ def _lacks_summary(stored: StoredRun) -> bool:
 
 
 def _final_tables(stored: StoredRun, periods: pd.DataFrame, vehicles: pd.DataFrame) -> dict[str, str]:
-    """The texts of `summary.csv` and `trips.csv`, worked out from the finished periods."""
+    """The texts of `summary.csv`, `classes.csv` and `trips.csv`, worked out from the finished periods."""
     scenario = stored.scenario
     totals = Totals(
         scenario["schedulers"],
         period_s=scenario["period_s"],
         n_stations=len(stored.info["stations_m"]),
-        demand=DemandSection.model_construct(**scenario["demand"]),
+        classes=Classes.stored(scenario),
         reactive=reactive_label(scenario["schedulers"], stored.info["scheduler_kinds"], scenario.get("params", {})),
     )
     period_columns = _as_columns(periods)
@@ -200,11 +216,12 @@ def _final_tables(stored: StoredRun, periods: pd.DataFrame, vehicles: pd.DataFra
             time_s,
             periods=_rows_of_period(period_columns, number),
             vehicles=_rows_of_period(vehicle_columns, number),
-            on_road=_rows_of_period(snapshots, number)["vehicle"].tolist(),
+            on_road=_rows_of_period(snapshots, number),
         )
     unknown = dict.fromkeys(migrate.lacks(stored.info))
     return {
         "summary.csv": columns.table(columns.SUMMARY, [row | unknown for row in totals.rows()]),
+        "classes.csv": columns.table(columns.CLASSES, totals.class_rows()),
         "trips.csv": columns.table(columns.TRIPS, [row | unknown for row in totals.trips()]),
     }
 

@@ -12,10 +12,11 @@ import numpy as np
 from cosim.results import geojson
 from cosim.results.columns import Row
 from cosim.results.rows import has_row, plays
+from cosim.results.stall_places import joined
 from cosim.results.stretches import Stretches
-from cosim.scenario.schema import DemandSection
 from cosim.simulation.credit import PeriodResult
 from cosim.simulation.state import Played, active_s
+from cosim.simulation.vehicle_classes import VehicleClasses
 from cosim.traffic.maps.globe import Globe, credit_notes
 from cosim.traffic.source import Traffic
 from scheduler.arrays import Floats, Indices, interpolate, length, sums
@@ -26,22 +27,21 @@ MAP_FILE = "map.geojson"
 _STEP_S = 0.5
 # A vehicle that moves less than this in a step keeps the direction that it had.
 _STANDING_M = 0.2
-# The class of vehicles that are in no class of demand.
-_NO_CLASS = "other"
-# What is summed for each stretch.
+# What is summed for each stretch and class.
 _SUMS = ("vehicle_s", "bits", "play_s", "stall_s")
 
 
 class MapTotals:
-    """Sums by scheduler and stretch, over the periods of a run whose traffic lies on the globe."""
+    """Sums by scheduler, stretch and class, over the periods of a run whose traffic lies on the globe."""
 
-    def __init__(self, traffic: Traffic, globe: Globe, demand: DemandSection) -> None:
+    def __init__(self, traffic: Traffic, globe: Globe, classes: VehicleClasses) -> None:
         self._globe = globe
-        self._demand = demand
+        self._classes = classes
+        self._class_names = classes.classes.names
         self._credits = credit_notes(traffic)
         self._stretches = Stretches(traffic.road_map.lanes.values() if traffic.road_map else [])
         self._sums: dict[str, Floats] = {}
-        """By scheduler: [stretch, one of `_SUMS`]."""
+        """By scheduler: [stretch, class, one of `_SUMS`]."""
 
     def add(self, result: PeriodResult) -> None:
         """Book one period."""
@@ -51,13 +51,16 @@ class MapTotals:
         times_s = np.linspace(0, period_s, math.ceil(period_s / _STEP_S) + 1)
         present_s = np.clip(active_s(result.truth)[:, None] - times_s[:-1], 0, np.diff(times_s))
         stretch = self._locate(result, times_s, present_s)
+        n_classes = len(self._class_names)
+        group = stretch * n_classes + self._classes.numbers(result.period.ids)[:, None]
+        n_groups = len(self._stretches) * n_classes
         for label, credit in result.credits.items():
-            counts = has_row(result, credit, self._demand)
-            has_stream = plays(result, credit, self._demand)[:, None]
+            counts = has_row(result, credit, self._classes)
+            has_stream = plays(result, credit, self._classes)[:, None]
             bits, stall_s = _in_steps(credit.after.played, times_s)
             values = (present_s, bits, np.where(has_stream, present_s, 0), np.where(has_stream, stall_s, 0))
-            n_stretches = len(self._stretches)
-            added = np.column_stack([sums(stretch[counts].ravel(), own[counts].ravel(), n_stretches) for own in values])
+            added = np.column_stack([sums(group[counts].ravel(), own[counts].ravel(), n_groups) for own in values])
+            added = added.reshape(-1, n_classes, len(_SUMS))
             earlier = self._sums.get(label, added[:0])
             added[: len(earlier)] += earlier
             self._sums[label] = added
@@ -83,15 +86,15 @@ class MapTotals:
         return geojson.collection([*points, *self._lines()], self._credits)
 
     def _lines(self) -> Iterator[geojson.Feature]:
-        used = {label: np.flatnonzero(totals[:, 0] > 0).tolist() for label, totals in self._sums.items()}
-        lonlat_of = self._shapes(sorted(set().union(*used.values())))
+        used = {label: np.argwhere(totals[..., 0] > 0).tolist() for label, totals in self._sums.items()}
+        lonlat_of = self._shapes(sorted({stretch for groups in used.values() for stretch, _ in groups}))
         for label, totals in self._sums.items():
-            for stretch in used[label]:
-                vehicle_s, bits, play_s, stall_s = totals[stretch].tolist()
+            for stretch, number in used[label]:
+                vehicle_s, bits, play_s, stall_s = totals[stretch, number].tolist()
                 properties = {
                     "kind": "road",
                     "scheduler": label,
-                    "class": _NO_CLASS,
+                    "class": self._class_names[number],
                     "rate_mbps": round(bits / vehicle_s / 1e6, 6),
                     "stall_pct": round(min(100 * stall_s / play_s, 100.0), 4) if play_s else None,
                     "vehicle_s": round(vehicle_s, 6),
@@ -123,10 +126,8 @@ def _directions(moves_m: Floats, heading_deg: Floats) -> Floats:
 
 def _in_steps(played: Sequence[Played], times_s: Floats) -> tuple[Floats, Floats]:
     """The bits and the stalls [vehicle, step] between these times. Within their own steps, both are spread evenly."""
-    own_times_s = np.concatenate([played[0].times_s[:1], *(part.times_s[1:] for part in played)])
-    bits = np.concatenate([part.bits for part in played])
-    stall_s = np.concatenate([part.stall_s for part in played])
-    so_far = np.stack([bits.T, stall_s.T], axis=-1).cumsum(axis=1)
+    whole = joined(played)
+    so_far = np.stack([whole.bits.T, whole.stall_s.T], axis=-1).cumsum(axis=1)
     so_far = np.pad(so_far, ((0, 0), (1, 0), (0, 0)))
-    in_steps = np.diff(interpolate(so_far, own_times_s, times_s), axis=1).clip(min=0)
+    in_steps = np.diff(interpolate(so_far, whole.times_s, times_s), axis=1).clip(min=0)
     return in_steps[..., 0], in_steps[..., 1]

@@ -93,6 +93,8 @@ METRICS = {
     "completed_pct": Metric("Completed downloads", "%", 1, highest=100),
     "download_s": Metric("Median time", "s", 1, less_is_better=True),
     "trips": Metric("Judged trips", "", 0),
+    "stream_trips": Metric("Judged streams", "", 0),
+    "download_trips": Metric("Judged downloads", "", 0),
     "trips_left_out": Metric("Trips left out", "", 0),
     "warm_up_s": Metric("Warm-up", "s", 0),
     "covered_pct": Metric("Covered vehicles", "%", 1, highest=100),
@@ -107,7 +109,10 @@ class Table(NamedTuple):
     note: str
 
 
-_GAINS = "Gains are over equal shares with no relaying."
+_GAINS = (
+    "Gains are over equal shares, in which a station gives all its vehicles the same share and none relays. So a "
+    "scheduler can gain with no relay."
+)
 _REACTIVE = " Over reactive is the realized gain over that scheduler, a good station with no relays."
 _EDGES = (
     " Both edges are 5th percentiles. The period edge is over every vehicle's rate in "
@@ -138,14 +143,22 @@ def tables(rows: Sequence[Mapping[Any, Any]]) -> list[Table]:
     rates = ["predicted_mbps", "realized_mbps", *gains, "edge_mbps", "vehicle_edge_mbps"]
     demands = []
     if "stall_pct" in known:
-        streams = ["predicted_stall_pct", "stall_pct", "satisfied_pct", "trips", "reached_pct", "covered_pct"]
+        judged = _count_to_show("stream_trips", rows)
+        streams = ["predicted_stall_pct", "stall_pct", "satisfied_pct", judged, "reached_pct", "covered_pct"]
         demands.append(Table("streams", streams, _STREAMS))
     if known & {"completed_pct", "warm_up_s"}:
-        downloads = ["completed_pct", "trips", "trips_left_out", "warm_up_s", "download_s", "covered_pct"]
+        judged = _count_to_show("download_trips", rows)
+        downloads = ["completed_pct", judged, "trips_left_out", "warm_up_s", "download_s", "covered_pct"]
         demands.append(Table("downloads", downloads, _DOWNLOADS))
     if demands:
         note += _WASTE
     return [Table("summary", rates, note), *demands]
+
+
+def _count_to_show(name: str, rows: Sequence[Mapping[Any, Any]]) -> str:
+    """The column that counts the trips behind a share: this one if only some of the judged trips do, else `trips`."""
+    is_of_some = any(0 < (row[name] or 0) < (row["trips"] or 0) for row in rows)
+    return name if is_of_some else "trips"
 
 
 PLANNERS_HEADING = "Planners, which also choose when to send"

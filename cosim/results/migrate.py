@@ -5,7 +5,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cosim.results.columns import STATIONS, SUMMARY, table
+from cosim.results import trips
+from cosim.results.columns import CLASSES, STATIONS, SUMMARY, table
+from cosim.scenario.classes import Classes
+from cosim.scenario.schema import OTHER, Wants
 from scheduler.radio.path_loss import ANTENNA_HEIGHT_M, V2I_CARRIER_GHZ
 
 if TYPE_CHECKING:
@@ -22,7 +25,11 @@ _NEW_IN = {
         trips.csv
         trips noncoop_predicted_bits buffered_s completed_pct download_s gap_feedback_bits gain_over_reactive_pct
     """,
-    4: "trips_left_out warm_up_s station_id relayed_pct handovers_per_min forwarded_bits handovers",
+    4: """
+        trips_left_out warm_up_s station_id relayed_pct handovers_per_min forwarded_bits handovers
+        class satisfied completed stream_trips satisfied_trips download_trips completed_trips
+        sinr_db stall_x_m stall_y_m downloaded_bits
+    """,
 }
 # By format: the schedulers that became built in with it. Before that, a user's own could have the name.
 _BUILT_IN_SINCE = {
@@ -78,6 +85,7 @@ def upgraded_manifest(path: Path, info: dict[str, Any]) -> dict[str, Any]:
     if info["format"] < 2:
         implied |= {"planners": [], "schedulers": [], "scenarios_differ_in": {}}
     if info["format"] < 4:
+        implied["classes"] = []
         implied["scheduler_kinds"] = _kinds_by_name(info["format"])
         implied["files_sha256"] = _possibly_edited(path, info)
     return implied | info
@@ -121,7 +129,7 @@ def _possibly_edited(manifest: Path, info: dict[str, Any]) -> dict[str, str]:
 
 def upgraded_record(record: dict[str, Any]) -> dict[str, Any]:
     """The record of one finished run of a sweep or a placement, with every key and column of today's."""
-    implied: dict[str, Any] = {"timings": [], "planners": [], "used_sha256": {}}
+    implied: dict[str, Any] = {"timings": [], "planners": [], "used_sha256": {}, "classes": []}
     summary = [dict.fromkeys(SUMMARY) | row for row in record["summary"]]
     return implied | record | {"summary": summary}
 
@@ -133,8 +141,8 @@ def upgraded_scenario(scenario: dict[str, Any]) -> dict[str, Any]:
 
 
 def upgraded_road(road: dict[str, Any]) -> dict[str, Any]:
-    """The content of `road.json`, which used to have no buildings, or no courtyards."""
-    return {"buildings_m": [], "courtyards_m": []} | road
+    """The content of `road.json`, which used to have no buildings, courtyards, tunnels or measured points."""
+    return {"buildings_m": [], "courtyards_m": [], "tunnels_m": [], "measured_m": []} | road
 
 
 def rebuilt_stations(info: dict[str, Any], scenario: dict[str, Any]) -> str | None:
@@ -164,7 +172,11 @@ def rebuilt_stations(info: dict[str, Any], scenario: dict[str, Any]) -> str | No
 
 
 def upgraded_table(
-    name: str, frame: "pd.DataFrame", info: dict[str, Any], read: Callable[[str], "pd.DataFrame"]
+    name: str,
+    frame: "pd.DataFrame",
+    info: dict[str, Any],
+    scenario: dict[str, Any],
+    read: Callable[[str], "pd.DataFrame"],
 ) -> "pd.DataFrame":
     """A run's table, with what can be worked out of the columns and rows that it lacks.
 
@@ -172,12 +184,20 @@ def upgraded_table(
     ----------
     name, frame
         The table's file name, and its content as it was read.
-    info
-        The run's manifest.
+    info, scenario
+        The run's manifest, and its stored scenario.
     read
         Gives another table of the run, by its file name.
     """
-    if name == "periods.csv" and info["format"] < 4:  # A station's id was its index.
+    if info["format"] >= 4:
+        return frame
+    if "class" in frame:
+        frame = frame.assign(**{"class": frame["class"].replace("", OTHER)})
+    if name == "trips.csv":
+        frame = _with_verdicts(frame, Classes.stored(scenario).section)
+    if name == "summary.csv":
+        frame = _with_trip_counts(frame)
+    if name == "periods.csv":  # A station's id was its index.
         frame = frame.assign(station_id=frame["station"].astype(str).where(frame["station"] >= 0, ""))
     if info["format"] >= 3:
         return frame
@@ -190,3 +210,31 @@ def upgraded_table(
         pairs = aided.rename(columns={"partner": "relay", "vehicle": "aided"})
         return pairs[frame.columns].reset_index(drop=True)
     return frame
+
+
+def _with_verdicts(frame: "pd.DataFrame", wants: Wants) -> "pd.DataFrame":
+    """An older `trips.csv`, all of whose trips were judged on all of the one demand."""
+    if wants.rate_mbps:
+        is_satisfied = trips.satisfied(frame["stall_s"].to_numpy(float), frame["duration_s"].to_numpy(float))
+        frame = frame.assign(satisfied=is_satisfied.astype(int))
+    if wants.download_mb:
+        frame = frame.assign(completed=trips.in_time(frame["download_s"].to_numpy(float), wants).astype(int))
+    return frame
+
+
+def _with_trip_counts(summary: "pd.DataFrame") -> "pd.DataFrame":
+    """An older `summary.csv`, whose shares were all of `trips`. Before format 3 that count is not known."""
+    counts = {}
+    for kind, verdict in (("stream", "satisfied"), ("download", "completed")):
+        share_pct = summary[f"{verdict}_pct"]
+        counts[f"{kind}_trips"] = summary["trips"] * share_pct.notna()
+        counts[f"{verdict}_trips"] = (summary["trips"] * share_pct.fillna(0) / 100).round()
+    return summary.assign(**counts)
+
+
+def rebuilt_classes(info: dict[str, Any], summary: "pd.DataFrame", vehicles: "pd.DataFrame") -> str | None:
+    """The text of `classes.csv` for a run that is too old to have one, or else None. Its one class is `other`."""
+    if info["format"] >= 4:
+        return None
+    of_the_class = {"class": OTHER, "vehicles": vehicles["vehicle"].nunique(), "vehicle_mbps": None}
+    return table(CLASSES, summary.assign(**of_the_class).to_dict("records"))  # type: ignore[arg-type]

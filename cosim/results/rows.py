@@ -6,9 +6,10 @@ from functools import partial
 import numpy as np
 
 from cosim.results.columns import GAPS, Columns, Row
-from cosim.scenario.schema import DemandSection
+from cosim.results.stall_places import stall_places_m
 from cosim.simulation.credit import Credit, PeriodResult, round_bits
 from cosim.simulation.state import active_s
+from cosim.simulation.vehicle_classes import VehicleClasses
 from cosim.traffic.maps.globe import Globe
 from cosim.traffic.periods.tracking import index_in
 from cosim.traffic.source import SAME_TIME_S
@@ -48,13 +49,13 @@ def station_rows(stations: Stations, globe: Globe | None = None) -> list[Row]:
     return [{name: column.item(row) for name, column in columns.items()} for row in range(len(serving))]
 
 
-def period_rows(result: PeriodResult, demand: DemandSection) -> Columns:
+def period_rows(result: PeriodResult, classes: VehicleClasses) -> Columns:
     """The period's rows of `periods.csv`: one for each scheduler and station, and one for any vehicles outside."""
     error_m = length(result.truth.tracks_m[:, -1] - result.predicted.tracks_m[:, -1])[: len(result.station_of)]
-    return _for_each_scheduler(result, partial(_period_columns, demand=demand, error_m=error_m))
+    return _for_each_scheduler(result, partial(_period_columns, classes=classes, error_m=error_m))
 
 
-def _period_columns(result: PeriodResult, credit: Credit, demand: DemandSection, error_m: Floats) -> Columns:
+def _period_columns(result: PeriodResult, credit: Credit, classes: VehicleClasses, error_m: Floats) -> Columns:
     table = result.truth.stations
     stations = np.arange(OUTSIDE, table.n_serving)
     row_of = result.station_of - OUTSIDE
@@ -67,7 +68,7 @@ def _period_columns(result: PeriodResult, credit: Credit, demand: DemandSection,
         totals = sums(row_of[among], values[among], len(stations))
         return np.round(totals / np.where(counts > 0, counts, np.nan), 6)
 
-    is_listed = has_row(result, credit, demand)
+    is_listed = has_row(result, credit, classes)
     gaps_bits = np.diff(credit.steps_bits, axis=0)
     columns = {
         "station": stations,
@@ -87,15 +88,17 @@ def _period_columns(result: PeriodResult, credit: Credit, demand: DemandSection,
     return _only(columns, (stations != OUTSIDE) | (columns["vehicles"] > 0))
 
 
-def vehicle_rows(result: PeriodResult, demand: DemandSection) -> Columns:
+def vehicle_rows(result: PeriodResult, classes: VehicleClasses) -> Columns:
     """The period's rows of `vehicles.csv`."""
-    return _for_each_scheduler(result, partial(_vehicle_columns, demand=demand))
+    return _for_each_scheduler(result, partial(_vehicle_columns, classes=classes))
 
 
-def _vehicle_columns(result: PeriodResult, credit: Credit, demand: DemandSection) -> Columns:
+def _vehicle_columns(result: PeriodResult, credit: Credit, classes: VehicleClasses) -> Columns:
     vehicles = np.arange(len(result.station_of))
     xy_m = _rounded(result.truth.tracks_m[vehicles, 0], 2)
-    has_stream = plays(result, credit, demand)
+    has_stream = plays(result, credit, classes)
+    stall_s = np.where(has_stream, _rounded(credit.after.stall_s, 4), np.nan)
+    stall_m = _rounded(stall_places_m(credit.after.played, result.truth, np.flatnonzero(stall_s > 0)), 1)
     role, partner = _roles(credit, len(vehicles))
     columns = {
         "station": result.station_of,
@@ -106,7 +109,7 @@ def _vehicle_columns(result: PeriodResult, credit: Credit, demand: DemandSection
         "y_m": xy_m[:, 1],
         "predicted_bits": credit.predicted_bits,
         "realized_bits": credit.realized_bits,
-        "stall_s": np.where(has_stream, _rounded(credit.after.stall_s, 4), np.nan),
+        "stall_s": stall_s,
         "predicted_stall_s": np.where(has_stream, _rounded(credit.predicted_stall_s, 4), np.nan),
         "noncoop_bits": result.noncoop_bits,
         "active_s": _rounded(active_s(result.truth), 6),
@@ -114,8 +117,27 @@ def _vehicle_columns(result: PeriodResult, credit: Credit, demand: DemandSection
         "download_s": _rounded(credit.after.download_s, 4),
         "forwarded_bits": round_bits(sums(credit.pairs.relay, credit.pairs.realized_bits.astype(float), len(vehicles))),
         "handovers": credit.after.connections.handovers,
+        "class": classes.names(result.period.ids),
+        "sinr_db": _sinr_db(result),
+        "stall_x_m": stall_m[:, 0],
+        "stall_y_m": stall_m[:, 1],
+        "downloaded_bits": _downloaded_bits(credit),
     }
-    return _only(columns, has_row(result, credit, demand))
+    return _only(columns, has_row(result, credit, classes))
+
+
+def _sinr_db(result: PeriodResult) -> Floats:
+    """[vehicle]: the downlink's SINR from its own station at the snapshot. NaN outside, and where no signal arrives."""
+    sinr_db = result.truth.serving_sinr_db[:, 0]
+    return np.where(result.is_member & np.isfinite(sinr_db), _rounded(sinr_db, 1), np.nan)
+
+
+def _downloaded_bits(credit: Credit) -> np.ndarray:
+    """[vehicle]: how much of its download has arrived by the period's end. None if it has no download."""
+    size_bits = credit.after.demand.download_size_bits
+    downloaded_bits = round_bits((size_bits - credit.after.download_bits).clip(min=0)).astype(object)
+    downloaded_bits[size_bits == 0] = None
+    return downloaded_bits
 
 
 def _roles(credit: Credit, n_vehicles: int) -> tuple[np.ndarray, Indices]:
@@ -138,16 +160,18 @@ def _roles(credit: Credit, n_vehicles: int) -> tuple[np.ndarray, Indices]:
     return role, partner
 
 
-def has_row(result: PeriodResult, credit: Credit, demand: DemandSection) -> Flags:
+def has_row(result: PeriodResult, credit: Credit, classes: VehicleClasses) -> Flags:
     """[vehicle]: one that is outside has a row if its demand counts there, or if it receives or relays something."""
     relays = sums(credit.pairs.relay, credit.pairs.realized_bits > 0, len(result.station_of)) > 0
     receives = credit.predicted_bits + credit.realized_bits > 0
-    return np.asarray(result.is_member | demand.counts_outside | relays | receives)
+    return np.asarray(result.is_member | classes.counts_outside(result.period.ids) | relays | receives)
 
 
-def plays(result: PeriodResult, credit: Credit, demand: DemandSection) -> Flags:
+def plays(result: PeriodResult, credit: Credit, classes: VehicleClasses) -> Flags:
     """[vehicle]: whether it has a stream whose stalls count in this period."""
-    return np.asarray((result.is_member | demand.counts_outside) & (credit.before.demand.rate_bps > 0))
+    return np.asarray(
+        (result.is_member | classes.counts_outside(result.period.ids)) & (credit.before.demand.rate_bps > 0)
+    )
 
 
 def with_lonlat(table: Columns, globe: Globe | None) -> Columns:
@@ -158,7 +182,7 @@ def with_lonlat(table: Columns, globe: Globe | None) -> Columns:
     return table | {"lon": lonlat[:, 0], "lat": lonlat[:, 1]}
 
 
-def track_rows(result: PeriodResult) -> Columns:
+def track_rows(result: PeriodResult, classes: VehicleClasses) -> Columns:
     """The period's rows of `tracks.csv`: thinned true and predicted tracks.
 
     Of a vehicle that the run did not follow, only the snapshot is known.
@@ -185,6 +209,7 @@ def track_rows(result: PeriodResult) -> Columns:
         "station": station[vehicle],
         "vehicle": np.array(period.on_road, dtype=object)[vehicle],
         "after_s": after_s[sample],
+        "class": classes.names(period.on_road)[vehicle],
     }
     for index, name in enumerate(_TRACK_COLUMNS):
         columns[name] = _rounded(tracks_m[vehicle, sample, index], 1)

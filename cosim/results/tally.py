@@ -22,7 +22,7 @@ class Tally:
             scenario.schedulers,
             period_s=scenario.period_s,
             n_stations=simulator.scene_maker.stations.n_serving,
-            demand=scenario.demand,
+            classes=simulator.vehicle_classes.classes,
             reactive=reactive_label(scenario.schedulers, kinds, scenario.params),
         )
         self.planners: set[str] = set()
@@ -38,10 +38,11 @@ class Tally:
     def add(self, result: PeriodResult) -> dict[str, Columns]:
         """Add one period, and return the rows that were counted, by the name of their table."""
         period = result.period
-        demand = self.simulator.job.scenario.demand
-        periods = rows.period_rows(result, demand)
-        vehicles = rows.vehicle_rows(result, demand)
-        self.totals.add(period.number, period.time_s, periods, vehicles, period.on_road)
+        classes = self.simulator.vehicle_classes
+        periods = rows.period_rows(result, classes)
+        vehicles = rows.vehicle_rows(result, classes)
+        on_road = {"vehicle": period.on_road, "class": classes.names(period.on_road)}
+        self.totals.add(period.number, period.time_s, periods, vehicles, on_road)
         self.planners.update(label for label, credit in result.credits.items() if credit.shares)
         self.traffic_digest.update(period.on_road_m.tobytes())
         if self._measured_share:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.scenario.schema import DemandSection
+from cosim.scenario.classes import Classes, key_of
+from cosim.scenario.schema import Wants
 from scheduler.arrays import Flags, Floats
 
 MOST_STALLED = 0.01
@@ -31,18 +32,22 @@ class Spans(NamedTuple):
     at_end: Flags
     """Whether it was under way in the last."""
 
+    def take(self, rows: Flags) -> "Spans":
+        """Some of the trips."""
+        return Spans._make(column[rows] for column in self)
 
-def judged(spans: Spans, run_s: float, demand: DemandSection, download_s: Floats | None = None) -> Flags:
+
+def judged(spans: Spans, run_s: float, demand: Wants, download_s: Floats | None = None) -> Flags:
     """Which trips the run can judge.
 
     Parameters
     ----------
     spans
-        All the trips that the run saw.
+        All the trips of one class that the run saw.
     run_s
         The run's length, in s.
     demand
-        What each vehicle wants.
+        What each vehicle of that class wants.
     download_s
         [trip]: how long each download took, in s, or NaN if it did not finish. By default none finished.
 
@@ -53,7 +58,7 @@ def judged(spans: Spans, run_s: float, demand: DemandSection, download_s: Floats
     is_judged = spans.duration_s > 0
     if demand.download_mb:
         is_judged &= _download_is_judged(spans, run_s, demand, download_s)
-    if demand.rate_mbps or demand.is_endless:
+    if demand.rate_mbps or not demand.download_mb:
         # A trip that the run cuts at one end may be any small part of the real one.
         is_judged &= spans.at_start == spans.at_end
     if demand.rate_mbps:
@@ -61,7 +66,7 @@ def judged(spans: Spans, run_s: float, demand: DemandSection, download_s: Floats
     return is_judged
 
 
-def judged_part(spans: Spans, run_s: float, demand: DemandSection, download_s: Floats) -> DemandSection:
+def judged_part(spans: Spans, run_s: float, demand: Wants, download_s: Floats) -> Wants:
     """The demand by which a run judges its trips. The arguments are those of `judged`.
 
     That is all of it, unless no trip can be judged on both a stream and a download, and some can on one of them.
@@ -76,14 +81,14 @@ def judged_part(spans: Spans, run_s: float, demand: DemandSection, download_s: F
     return demand
 
 
-def _is_covered(spans: Spans, demand: DemandSection) -> Flags:
+def _is_covered(spans: Spans, demand: Wants) -> Flags:
     """[trip]: whether its first buffer covers so much of it that the run cannot tell if the stream is carried."""
     cannot_fail = satisfied(stall_s=spans.duration_s - demand.initial_s, duration_s=spans.duration_s)
     is_mostly_covered = demand.initial_s > _MOST_COVERED * spans.duration_s
     return cannot_fail | (is_mostly_covered & spans.at_end)
 
 
-def warm_up_s(spans: Spans, run_s: float, demand: DemandSection) -> float:
+def warm_up_s(spans: Spans, run_s: float, demand: Wants) -> float:
     """For how long after the run's start new downloads are not judged, in s.
 
     All vehicles of the first snapshot begin a whole download at once, which never happens in flowing traffic. That
@@ -97,7 +102,7 @@ def warm_up_s(spans: Spans, run_s: float, demand: DemandSection) -> float:
     return min(float(np.median(due_s)), run_s)
 
 
-def _download_is_judged(spans: Spans, run_s: float, demand: DemandSection, download_s: Floats | None) -> Flags:
+def _download_is_judged(spans: Spans, run_s: float, demand: Wants, download_s: Floats | None) -> Flags:
     """[trip]: whether the download began after the warm-up, and was due within the run.
 
     One that is due later is left out even if it has finished. To count only the quick ones would raise the share.
@@ -111,7 +116,7 @@ def _download_is_judged(spans: Spans, run_s: float, demand: DemandSection, downl
     return spans.at_end & (is_due | all_finished)
 
 
-def _deadline_s(demand: DemandSection) -> float:
+def _deadline_s(demand: Wants) -> float:
     return demand.deadline_s or np.inf
 
 
@@ -120,7 +125,7 @@ def satisfied(stall_s: Floats, duration_s: Floats) -> Flags:
     return stall_s <= MOST_STALLED * duration_s
 
 
-def in_time(download_s: Floats, demand: DemandSection) -> Flags:
+def in_time(download_s: Floats, demand: Wants) -> Flags:
     """[trip]: whether its download finished by the deadline. `download_s` is NaN for one that never finished."""
     return download_s <= _deadline_s(demand)
 
@@ -135,8 +140,14 @@ def too_few_warnings(n_trips: int) -> list[str]:
     return [f"Only {count} judged. It takes about {FEWEST_TRIPS} to tell 95% from 90%. Raise duration_s."]
 
 
-def left_out_warnings(spans: Spans, run_s: float, demand: DemandSection, download_s: Floats) -> list[str]:
-    """Why the run is too short for its trips, where that decides what its shares mean. Arguments as in `judged`."""
+def left_out_warnings(spans: Spans, run_s: float, classes: Classes, name: str, download_s: Floats) -> list[str]:
+    """Why the run is too short for a class's trips, where that decides what its shares mean.
+
+    `name` is one of the `classes`. The other arguments are those of `judged`.
+    """
+    demand = classes.by_name[name]
+    table = key_of(name)
+    first_buffer_key = f"{table}.max_buffer_s" if classes.is_uplink else f"{table}.initial_s"
     part = judged_part(spans, run_s, demand, download_s)
     is_judged = judged(spans, run_s, part, download_s)
     warnings = []
@@ -146,7 +157,7 @@ def left_out_warnings(spans: Spans, run_s: float, demand: DemandSection, downloa
         if n_covered > n_judged or (n_covered and not part.rate_mbps):
             warnings.append(
                 f"The first buffer of {demand.initial_s:g} s covers most or all of {n_covered} of the trips, so they "
-                "are left out. Lower demand.initial_s, or raise duration_s."
+                f"are left out. Lower {first_buffer_key}, or raise duration_s."
             )
         n_partial = np.count_nonzero(is_judged & spans.at_start & spans.at_end)
         if part.rate_mbps and n_partial > n_judged / 2 and not spans.at_start.all():
@@ -158,6 +169,6 @@ def left_out_warnings(spans: Spans, run_s: float, demand: DemandSection, downloa
         warm_up = f"start in the warm-up of {warm_up_s(spans, run_s, demand):.0f} s, or "
         warnings.append(
             f"Downloads are left out if they {'' if spans.at_start.all() else warm_up}are due after the run's end. "
-            "A download is due at demand.deadline_s, or at the end of its trip."
+            f"A download is due at {table}.deadline_s, or at the end of its trip."
         )
     return warnings

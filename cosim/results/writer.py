@@ -16,6 +16,7 @@ from cosim.results.ownership import Folder
 from cosim.results.road_file import map_json
 from cosim.results.summary import Totals
 from cosim.results.tally import Tally
+from cosim.scenario.classes import Classes
 from cosim.scenario.frames import frame_files
 from cosim.scenario.job import Job
 from cosim.scenario.resolve import to_toml
@@ -25,7 +26,15 @@ from cosim.traffic.maps.globe import Globe, globe_of
 from cosim.traffic.sources import open_traffic, sumo_file_names
 from cosim.traffic.survey import require_station
 
-RUN_FILES = (*columns.PERIOD_TABLES, "summary.csv", "trips.csv", "stations.csv", "scenario.toml", "road.json")
+RUN_FILES = (
+    *columns.PERIOD_TABLES,
+    "summary.csv",
+    "classes.csv",
+    "trips.csv",
+    "stations.csv",
+    "scenario.toml",
+    "road.json",
+)
 
 
 class RunWriter:
@@ -81,7 +90,7 @@ class RunWriter:
     def _map(self) -> MapTotals | None:
         if not (self.tally and self._globe):
             return None
-        return MapTotals(self.tally.simulator.traffic, self._globe, self._job.scenario.demand)
+        return MapTotals(self.tally.simulator.traffic, self._globe, self.tally.simulator.vehicle_classes)
 
     def _header(self, names: tuple[str, ...]) -> tuple[str, ...]:
         return columns.header(names, on_globe=self._globe is not None)
@@ -94,7 +103,7 @@ class RunWriter:
         assert self.tally
         with uninterrupted():
             tables = self.tally.add(result)
-            tables["tracks.csv"] = rows.track_rows(result)
+            tables["tracks.csv"] = rows.track_rows(result, self.tally.simulator.vehicle_classes)
             tables["pairs.csv"] = rows.pair_rows(result)
             tables["shares.csv"] = rows.share_rows(result)
             for name, table in tables.items():
@@ -107,7 +116,7 @@ class RunWriter:
                 self._flush()
 
     def finish(self, status: str, error: str | None = None, bad_input: bool = False) -> None:
-        """Write the summary, the trips, the map and the final `run.json`.
+        """Write the summary, the classes, the trips, the map and the final `run.json`.
 
         Parameters
         ----------
@@ -137,12 +146,13 @@ class RunWriter:
         if self.tally:
             totals = self.tally.totals
         else:
-            totals = Totals(scenario.schedulers, period_s=scenario.period_s, n_stations=0, demand=scenario.demand)
+            totals = Totals(scenario.schedulers, period_s=scenario.period_s, n_stations=0, classes=Classes.of(scenario))
         # If the disk filled up in mid-period, the totals are a period ahead of the folder.
         if totals.periods != self._info["periods"]:
             return {}
         tables = {
             "trips.csv": columns.table(columns.TRIPS, totals.trips()),
+            "classes.csv": columns.table(columns.CLASSES, totals.class_rows()),
             "summary.csv": columns.table(columns.SUMMARY, totals.rows()),
         }
         if self._map:
@@ -173,14 +183,17 @@ class RunWriter:
             self._unwritten[name].insert(0, columns.table(self._header(names), []))
         self._folder.write("stations.csv", columns.table(self._header(columns.STATIONS), self._station_rows()))
         self._folder.write("scenario.toml", to_toml(scenario))
-        if self.tally:
-            simulator = self.tally.simulator
-            self._folder.write("road.json", map_json(simulator.traffic, simulator.scene_maker.buildings))
-        else:
-            self._folder.write("road.json", map_json(traffic=None, buildings=None))
+        self._folder.write("road.json", self._road_json())
         for name, path in frame_files(scenario).items():
             self._folder.write(name, path.read_bytes())
         self._copy_sumo_files()
+
+    def _road_json(self) -> str:
+        if not self.tally:
+            return map_json(traffic=None, surroundings=None)
+        maker = self.tally.simulator.scene_maker
+        measured_m = maker.campaign.points.xy_m if maker.campaign else None
+        return map_json(self.tally.simulator.traffic, maker.channel.surroundings, measured_m)
 
     def _copy_sumo_files(self) -> None:
         """SUMO's configuration and log go away when the traffic closes."""

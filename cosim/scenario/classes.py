@@ -58,6 +58,10 @@ class Classes:
         """[class]: whether its vehicles count in the results while they are in no cell."""
         return np.array([self.section.area == "road" and wants.has_target for wants in self.wants])
 
+    def about(self, name: str, sentences: str) -> str:
+        """A message that says which class it is about, unless there is only one."""
+        return f"In the class {name!r}: {sentences}" if self.section.classes else sentences
+
     def demand(self) -> Demand:
         """The demand of one vehicle of each class."""
         wants = self.wants

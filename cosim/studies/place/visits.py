@@ -10,6 +10,7 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.results import trips
+from cosim.scenario.classes import Classes
 from cosim.scenario.job import Job
 from cosim.scenario.schema import Scenario
 from cosim.simulation.scenes import has_radio
@@ -124,7 +125,9 @@ def _judged(job: Job, followed: Followed, visiting_trip: Indices, step_s: float)
     run_s = followed.n_periods * scenario.period_s
     is_judged = trips.judged(spans, run_s, scenario.demand)
     if not is_judged.any():
-        causes = trips.left_out_warnings(spans, run_s, scenario.demand, download_s=np.full(len(every_trip), np.nan))
+        causes = trips.left_out_warnings(
+            spans, run_s, Classes.of(scenario), "other", download_s=np.full(len(every_trip), np.nan)
+        )
         problem = f"{job.name}: no trip can be judged in this run. Raise duration_s, or check start_s."
         raise InputError(" ".join([problem, *causes]))
     return is_judged

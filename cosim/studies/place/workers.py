@@ -98,7 +98,7 @@ def survey_traffic(run: GridRun, orders: Orders, choice: Choice, progress: Progr
             globe=globe_of(traffic),
             credits=credit_notes(traffic),
             table_origin_m=_table_origin_m(job.scenario, traffic) if needs_table else (0.0, 0.0),
-            road_json=map_json(traffic, surroundings.buildings),
+            road_json=map_json(traffic, surroundings),
             notes=offer.notes + _carrier_notes(survey.signals, offer.kept),
             traffic_sha256=traffic_sha256,
         )

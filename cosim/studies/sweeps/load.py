@@ -33,6 +33,9 @@ class Study:
         `differences.csv`: each scheduler's lead over `compare_to`, paired by seed.
     timings : DataFrame
         `timings.csv`: the time of one decision, in ms.
+    class_runs, classes, class_differences : DataFrame
+        `runs`, `summary` and `differences` by class of demand, from `sweep_classes.csv`, `sweep_classes_summary.csv`
+        and `class_differences.csv`. They have no rows if no run names a class.
     info : dict
         The content of `sweep.json`.
     folder : Path or None
@@ -45,6 +48,9 @@ class Study:
     info: dict[str, Any]
     folder: Path | None = None
     timings: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    class_runs: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    classes: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    class_differences: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
     _temporary_folder: Path | None = field(default=None, kw_only=True)
 
     @cached_property
@@ -88,14 +94,20 @@ def load_study(folder: Path) -> Study:
         if _lacks_tables(folder, info):
             texts, _ = tables.tabulate(info, store.finished_runs(folder, _keys(info)))
         points = planned_points(info)
-    frames = {name: _read(folder / name, info, points, text=texts.get(name)) for name in tables.FILES}
-    if frames["sweep_summary.csv"]["seeds"].sum() != len(frames["sweep.csv"]):
-        raise damaged(f"{folder / 'sweep.csv'} or sweep_summary.csv", "they no longer count the same runs")
+        headers = tables.headers(info["varied"])
+        texts |= {name: columns.table(headers[name], []) for name in headers.keys() - tables.files_of(info)}
+    frames = {name: _read(folder / name, info, points, text=texts.get(name)) for name in headers}
+    for by_seed, means in (("sweep.csv", "sweep_summary.csv"), ("sweep_classes.csv", "sweep_classes_summary.csv")):
+        if frames[means]["seeds"].sum() != len(frames[by_seed]):
+            raise damaged(f"{folder / by_seed} or {means}", "they no longer count the same runs")
     return Study(
         runs=frames["sweep.csv"],
         summary=frames["sweep_summary.csv"],
         differences=frames["differences.csv"],
         timings=frames["timings.csv"],
+        class_runs=frames["sweep_classes.csv"],
+        classes=frames["sweep_classes_summary.csv"],
+        class_differences=frames["class_differences.csv"],
         info=info,
         folder=folder,
     )
@@ -130,7 +142,7 @@ def _lacks_tables(folder: Path, info: dict[str, Any]) -> bool:
     """A sweep that was killed, or is still going, has no tables yet. Nor may one that filled the disk."""
     if info["status"] == "running":
         return True
-    return bool(info.get("error")) and not all((folder / name).exists() for name in tables.FILES)
+    return bool(info.get("error")) and not all((folder / name).exists() for name in tables.files_of(info))
 
 
 def _point_of_each_run(info: dict[str, Any]) -> pd.DataFrame:
@@ -159,6 +171,6 @@ def _read(path: Path, info: dict[str, Any], points: pd.DataFrame, text: str | No
     with reporting_damage(path):
         numbered = frame.merge(points.reset_index(names="point"), how="left", on=list(points.columns))
     schedulers = list(dict.fromkeys([*(info["schedulers"] or frame["scheduler"]), LINKS]))
-    orders = {"point": None, "seed": None, "scheduler": schedulers, "metric": tables.COMPARED}
+    orders = {"point": None, "seed": None, "scheduler": schedulers, "class": info["classes"], "metric": tables.COMPARED}
     ordered = in_order(path, numbered, {name: order for name, order in orders.items() if name in numbered})
     return ordered.drop(columns="point")

@@ -70,6 +70,7 @@ class RecordedRun:
             notes.append(_SAME_DRAWS)
         return {
             "summary": self._tally.totals.rows(),
+            "classes": self._tally.totals.class_rows(),
             "traffic_sha256": self._tally.traffic_digest.hexdigest(),
             "notes": notes,
             "warnings": self._tally.warnings(),

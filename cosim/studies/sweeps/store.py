@@ -15,7 +15,7 @@ from cosim.results.ownership import Folder
 from cosim.results.writer import RUN_FILES
 
 Record = dict[str, Any]
-"""What is kept of a finished run: its summary, notes, warnings and timings, and digests of what it used."""
+"""What is kept of a finished run: its figures, notes, warnings and timings, and digests of what it used."""
 
 KEPT = (*RUN_FILES, MAP_FILE, "run.json")
 """The files of a run that `--keep-runs` keeps. Only a run that lies on the globe has the map."""

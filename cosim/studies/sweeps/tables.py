@@ -12,6 +12,8 @@ from cosim.studies.sweeps.intervals import interval
 from cosim.studies.sweeps.store import Record
 
 FILES = ("sweep.csv", "sweep_summary.csv", "differences.csv", "timings.csv")
+CLASS_FILES = ("sweep_classes.csv", "sweep_classes_summary.csv", "class_differences.csv")
+"""The first three `FILES` once more, by class. Only a sweep in which some run names a class has them."""
 COMPARED = (
     "predicted_mbps",
     "realized_mbps",
@@ -26,6 +28,7 @@ COMPARED = (
 )
 """The columns of the summary for which `differences.csv` has rows."""
 _AVERAGED = [name for name in columns.SUMMARY if name != "scheduler"]
+_AVERAGED_BY_CLASS = [name for name in columns.CLASSES if name not in ("scheduler", "class")]
 
 ONE_SEED = "With one seed there is no interval. Raise --seeds."
 SAME_TRAFFIC = (
@@ -42,16 +45,28 @@ VARIED_PERIOD = (
 )
 
 
+def files_of(info: Mapping[str, Any]) -> tuple[str, ...]:
+    """The tables of the sweep with this manifest."""
+    return (*FILES, *CLASS_FILES) if info["classes"] else FILES
+
+
 def headers(varied: Sequence[str]) -> dict[str, tuple[str, ...]]:
     """The columns of each table of a sweep that varies these keys."""
     point = ("scenario", *varied)
-    estimates = [f"{metric}{end}" for metric in _AVERAGED for end in ("", "_low", "_high")]
+    difference = ("compared_to", "metric", "mean", "low", "high", "seeds")
     return {
         "sweep.csv": (*point, "seed", *columns.SUMMARY),
-        "sweep_summary.csv": (*point, "scheduler", "seeds", *estimates),
-        "differences.csv": (*point, "scheduler", "compared_to", "metric", "mean", "low", "high", "seeds"),
+        "sweep_summary.csv": (*point, "scheduler", "seeds", *_with_intervals(_AVERAGED)),
+        "differences.csv": (*point, "scheduler", *difference),
         "timings.csv": (*point, "seed", "scheduler", "mean_vehicles", "decision_ms", "decision_p95_ms"),
+        "sweep_classes.csv": (*point, "seed", *columns.CLASSES),
+        "sweep_classes_summary.csv": (*point, "scheduler", "class", "seeds", *_with_intervals(_AVERAGED_BY_CLASS)),
+        "class_differences.csv": (*point, "scheduler", "class", *difference),
     }
+
+
+def _with_intervals(metrics: Sequence[str]) -> list[str]:
+    return [f"{metric}{end}" for metric in metrics for end in ("", "_low", "_high")]
 
 
 def point_of(run: dict[str, Any]) -> Row:
@@ -84,7 +99,7 @@ def tabulate(info: dict[str, Any], finished: dict[str, Record]) -> tuple[dict[st
     Returns
     -------
     texts : dict
-        The text of each of the `FILES`.
+        The text of each of its tables, by the file's name.
     warnings : list of str
     """
     runs_by_point = defaultdict(list)
@@ -92,20 +107,25 @@ def tabulate(info: dict[str, Any], finished: dict[str, Record]) -> tuple[dict[st
         if run["key"] in finished:
             runs_by_point[json.dumps([run["scenario"], run["values"]])].append(run)
 
-    rows: dict[str, list[Row]] = {name: [] for name in FILES}
+    rows: dict[str, list[Row]] = defaultdict(list)
     warnings = []
     for runs in runs_by_point.values():
         point = _FinishedPoint(runs, finished)
         rows["sweep.csv"] += point.rows_by_seed("summary")
-        rows["sweep_summary.csv"] += point.means()
-        rows["differences.csv"] += point.differences(info["compare_to"])
+        rows["sweep_summary.csv"] += point.means("summary", _AVERAGED)
+        rows["differences.csv"] += point.differences("summary", info["compare_to"])
         rows["timings.csv"] += point.rows_by_seed("timings")
+        if info["classes"]:
+            rows["sweep_classes.csv"] += point.rows_by_seed("classes")
+            rows["sweep_classes_summary.csv"] += point.means("classes", _AVERAGED_BY_CLASS)
+            rows["class_differences.csv"] += point.differences("classes", info["compare_to"])
         warnings += point.warnings()
     if has_impossible_intervals(rows["sweep_summary.csv"]):
         warnings.append(FEW_SEEDS)
     if "period_s" in info["varied"]:
         warnings.append(VARIED_PERIOD)
-    texts = {name: columns.table(header, rows[name]) for name, header in headers(info["varied"]).items()}
+    header_of = headers(info["varied"])
+    texts = {name: columns.table(header_of[name], rows[name]) for name in files_of(info)}
     return texts, list(dict.fromkeys(warnings))
 
 
@@ -126,42 +146,49 @@ class _FinishedPoint:
         self._point = point_of(runs[0])
         self._records = {run["seed"]: finished[run["key"]] for run in runs}
         self._same_traffic = len({record["traffic_sha256"] for record in self._records.values()}) == 1
-        self._by_scheduler = defaultdict[str, list[Row]](list)
-        for row in self.rows_by_seed("summary"):
-            self._by_scheduler[row["scheduler"]].append(row)
 
     def rows_by_seed(self, table: str) -> list[Row]:
         """The rows that the records have under this name, each after its point and seed."""
         return [{**self._point, "seed": seed, **row} for seed, record in self._records.items() for row in record[table]]
 
-    def means(self) -> list[Row]:
+    def _groups(self, table: str) -> dict[tuple[str, str | None], list[Row]]:
+        """The rows of all seeds, by scheduler and class. The summary's rows have the class None."""
+        groups = defaultdict(list)
+        for row in self.rows_by_seed(table):
+            groups[row["scheduler"], row.get("class")].append(row)
+        return dict(groups)
+
+    def means(self, table: str, metrics: Sequence[str]) -> list[Row]:
+        """The mean of these columns over the seeds, with its interval."""
         means = []
-        for scheduler, rows in self._by_scheduler.items():
-            mean_row = {**self._point, "scheduler": scheduler, "seeds": len(rows)}
-            for metric in _AVERAGED:
+        for (scheduler, class_name), rows in self._groups(table).items():
+            mean_row = {**self._point, "scheduler": scheduler, "class": class_name, "seeds": len(rows)}
+            for metric in metrics:
                 estimate = interval([row[metric] for row in rows], self._same_traffic)
                 mean_row |= {metric: estimate.mean, f"{metric}_low": estimate.low, f"{metric}_high": estimate.high}
             means.append(mean_row)
         return means
 
-    def differences(self, baseline: str) -> list[Row]:
-        if baseline not in self._by_scheduler:
-            return []
+    def differences(self, table: str, baseline: str) -> list[Row]:
+        """Each scheduler's lead over the baseline, in those of the `COMPARED` columns that it has values in."""
+        groups = self._groups(table)
         differences = []
-        for scheduler, rows in self._by_scheduler.items():
+        for (scheduler, class_name), rows in groups.items():
+            if scheduler == baseline or (baseline, class_name) not in groups:
+                continue
+            names = {**self._point, "scheduler": scheduler, "class": class_name, "compared_to": baseline}
             for metric in COMPARED:
-                if scheduler != baseline and any(row[metric] is not None for row in rows):
-                    differences.append(self._difference(scheduler, baseline, metric))
+                if any(row.get(metric) is not None for row in rows):
+                    differences.append(names | self._lead(rows, groups[baseline, class_name], metric))
         return differences
 
-    def _difference(self, scheduler: str, baseline: str, metric: str) -> Row:
+    def _lead(self, rows: list[Row], baseline_rows: list[Row], metric: str) -> Row:
         """Paired by seed, over the seeds on which both have a value."""
         leads = []
-        for own, other in zip(self._by_scheduler[scheduler], self._by_scheduler[baseline], strict=True):
+        for own, other in zip(rows, baseline_rows, strict=True):
             if own[metric] is not None and other[metric] is not None:
                 leads.append(own[metric] - other[metric])
-        names = {"scheduler": scheduler, "compared_to": baseline, "metric": metric}
-        return {**self._point, **names, **interval(leads, self._same_traffic)._asdict(), "seeds": len(leads)}
+        return {"metric": metric, **interval(leads, self._same_traffic)._asdict(), "seeds": len(leads)}
 
     def warnings(self) -> list[str]:
         """What limits the intervals, and the warnings of the first seed that has any."""

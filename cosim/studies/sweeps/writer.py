@@ -9,6 +9,7 @@ from cosim.processes.parallel import Failure
 from cosim.results import provenance
 from cosim.results.ownership import Folder
 from cosim.scenario.frames import frame_files, kept_name
+from cosim.scenario.schema import OTHER
 from cosim.studies.sweeps import store, tables
 from cosim.studies.sweeps.grid import Grid, differing_keys
 from cosim.studies.sweeps.store import Record
@@ -56,7 +57,7 @@ class SweepWriter:
         self.missing = list(missing.values())
         self.info = _first_info(grid, command, reused=sum(run.key in self.finished for run in grid.runs))
 
-        files = [*tables.FILES, *self._frames]
+        files = [*tables.files_of(self.info), *self._frames]
         for key in missing:
             files.append(store.record_file(key))
             if options.keep_runs:
@@ -127,6 +128,7 @@ def _first_info(grid: Grid, command: str, reused: int) -> dict[str, Any]:
         "varied": grid.varied,
         "schedulers": list(grid.scheduler_kinds),
         "scheduler_kinds": grid.scheduler_kinds,
+        "classes": _class_names(grid),
         "planners": [],
         "scenarios_differ_in": _as_stored(differing_keys(grid)),
         "compare_to": grid.compare_to,
@@ -137,6 +139,12 @@ def _first_info(grid: Grid, command: str, reused: int) -> dict[str, Any]:
         "inputs_sha256": {kept_name(path): digest for run in grid.runs for path, digest in run.inputs.items()},
         "runs": _as_stored(runs),
     }
+
+
+def _class_names(grid: Grid) -> list[str]:
+    """Those of all runs, with `other` last. The list is empty if no run names a class."""
+    named = list(dict.fromkeys(name for run in grid.runs for name in run.scenario.demand.classes))
+    return [*named, OTHER] if named else []
 
 
 def _as_stored(value: Any) -> Any:
