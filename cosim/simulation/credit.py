@@ -214,6 +214,8 @@ class PeriodResult:
     predicted: Scene
     truth: Scene
     """With the true tracks, which go straight on after their ends."""
+    true_channel: Scene
+    """The same on the drawn channel, with its shadowing."""
     noncoop_bits: Bits
     """[vehicle]: what each would really have got with equal shares and no relaying."""
     noncoop_connections: Connections

@@ -165,6 +165,7 @@ class Simulator:
                 period=opened.period,
                 predicted=scenes.predicted,
                 truth=scenes.true_ends,
+                true_channel=scenes.true_channel,
                 noncoop_bits=round_bits(noncoop.bits),
                 noncoop_connections=noncoop.connections,
                 credits=credits,

@@ -63,8 +63,8 @@ def _downlink_band_bps(scene: Scene, rows: V2IRows, samples: Indices) -> Floats:
     return scene.channel.v2i_step_bps(rows.station[first_row], sinr_db)[link_of_row]
 
 
-def member_sinr_db(scene: Scene, members: Indices, share: float) -> Floats:
-    """The SINR [member, time] of some members at their own stations, if each uses this share in all.
+def member_sinr_db(scene: Scene, members: Indices, share: Floats | float) -> Floats:
+    """The SINR [member, time] of some members at their own stations, if each uses this share [member, 1] in all.
 
     The other cells are taken to use equal shares.
     """
