@@ -15,7 +15,6 @@ from benchmarks.runs import DATA
 from scheduler import Band, Radio
 from scheduler.arrays import Flags, Floats, length
 from scheduler.radio.channel import Channel
-from scheduler.radio.membership import strongest_stations
 from scheduler.radio.path_loss import ANTENNA_HEIGHT_M, V2I_PATH_LOSSES
 from scheduler.radio.rates import linear
 from scheduler.radio.sectors import in_sectors
@@ -122,7 +121,7 @@ def one_drop(deployment: Deployment, seed: int) -> pd.DataFrame:
     indoors_db = at_wall_db - shadowing_db - users.penetration_db[:, None]
     every_db = np.where(users.is_indoors[:, None], indoors_db, outdoors_db)
 
-    serving = strongest_stations(stations, every_db, count=1)[:, 0]
+    serving = every_db.argmax(axis=1, keepdims=True)
     signal_db = np.take_along_axis(every_db, serving, axis=1)[:, 0]
     interference = (linear(every_db) * stations.interfering_with(serving[:, 0])).sum(axis=1)
     sent_over_noise_db = band.lossless_snr_db(band.power_dbm, band.blocks) - band.antenna_gain_db

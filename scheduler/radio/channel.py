@@ -4,12 +4,14 @@ import importlib
 import pkgutil
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from scheduler.arrays import Floats, Indices
 from scheduler.radio import terms
 from scheduler.radio.bands import Radio
+from scheduler.radio.earshot import Earshot
 from scheduler.radio.measured.corrections import Corrections
 from scheduler.radio.path_loss import ANTENNA_HEIGHT_M, V2I_CARRIER_GHZ, V2I_PATH_LOSSES, law_of
 from scheduler.radio.paths import Paths, Surroundings, V2IPaths, V2VPaths
@@ -28,7 +30,7 @@ TERMS: dict[str, Term] = {
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """The signal from any sender at any receiver. It knows nothing of time, and keeps no answers.
+    """The signal from any sender at any receiver. It knows nothing of time.
 
     Attributes
     ----------
@@ -44,11 +46,18 @@ class Channel:
 
     def drawn(self, draws: Draws | None) -> "Channel":
         """The same channel with these random draws."""
+        if draws is self.surroundings.draws:
+            return self
         return replace(self, surroundings=replace(self.surroundings, draws=draws))
 
     def corrected(self, corrections: Corrections | None) -> "Channel":
         """The same channel with these corrections from measurements."""
         return replace(self, surroundings=replace(self.surroundings, corrections=corrections))
+
+    @cached_property
+    def earshot(self) -> Earshot:
+        """Which stations each place hears."""
+        return Earshot(self)
 
     @property
     def is_smooth(self) -> bool:

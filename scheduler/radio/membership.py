@@ -1,6 +1,5 @@
 """Which station each vehicle belongs to, and which others are in its range."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,9 @@ from scheduler.radio.positions import Positions
 from scheduler.radio.sinr import v2i_sinr_db
 from scheduler.radio.stations import OUTSIDE, Stations
 
-_LINKS_AT_ONCE = 1_000_000
+_VEHICLES_AT_ONCE = 5000
+# Up to this many stations, all distances are compared, which spares a run the time to load SciPy.
+_FEW_STATIONS = 10
 # Of stations whose signals tie, as under a loss with steps, the nearest wins, and then the first by `Stations.rank`.
 _TIE_DB_PER_M = 1e-9
 _TIE_DB_PER_RANK = 1e-12
@@ -41,9 +42,7 @@ def best_stations(channel: Channel, places_m: Floats, height_m: Floats | float =
         `OUTSIDE` where no station is within the radius. With no radius, that is where none gives any rate.
     """
     stations = channel.stations
-    strongest = np.concatenate(
-        [strongest_stations(stations, snr_db, count=1)[..., 0] for snr_db in _signals_db(channel, places_m, height_m)]
-    )
+    strongest = strongest_stations(channel, places_m, height_m, count=1)[..., 0]
     if strongest.shape[1] == 1 and stations.radius_m < np.inf:
         return strongest[:, 0]
     choices = _with_rates(channel, places_m, strongest)
@@ -70,39 +69,20 @@ def links_in_range(channel: Channel, places_m: Floats) -> tuple[Indices, Indices
     station, vehicle : array of int [link]
         In no particular order.
     """
-    stations = channel.stations
-    if stations.radius_m < np.inf:
-        from scipy.spatial import KDTree
-
-        tree = KDTree(stations.serving_m)
-        near = KDTree(places_m).sparse_distance_matrix(tree, stations.radius_m, output_type="ndarray")
-        return near["j"], near["i"]
-    signals_db = _signals_db(channel, places_m, ANTENNA_HEIGHT_M)
-    strongest = np.concatenate([strongest_stations(stations, snr_db, _IN_RANGE_PER_CARRIER) for snr_db in signals_db])
+    if channel.stations.radius_m < np.inf:
+        return _within_radius(channel.stations, places_m)
+    strongest = strongest_stations(channel, places_m, ANTENNA_HEIGHT_M, _IN_RANGE_PER_CARRIER)
     is_station = strongest != OUTSIDE
     return strongest[is_station], np.nonzero(is_station)[0]
 
 
-def _signals_db(channel: Channel, places_m: Floats, height_m: Floats | float) -> Iterator[Floats]:
-    """The SNR [vehicle, serving station] with no ties, for some vehicles at a time. It is -inf beyond the radius."""
-    stations = channel.stations
-    for part in chunks(len(places_m), _LINKS_AT_ONCE // stations.n_serving):
-        distance_m = length(places_m[part, None] - stations.serving_m)
-        vehicle, station = np.nonzero(distance_m <= stations.radius_m)
-        heights_m = height_m[part][vehicle] if isinstance(height_m, np.ndarray) else height_m
-        snr_db = np.full(distance_m.shape, -np.inf)
-        snr_db[vehicle, station] = channel.v2i_snr_at_db(station, places_m[part][vehicle], heights_m)
-        yield snr_db - _TIE_DB_PER_M * distance_m - _TIE_DB_PER_RANK * stations.rank[: stations.n_serving]
-
-
-def strongest_stations(stations: Stations, snr_db: Floats, count: int) -> Indices:
-    """On each carrier, that many stations with the most signal.
+def strongest_stations(channel: Channel, places_m: Floats, height_m: Floats | float, count: int) -> Indices:
+    """On each carrier, that many stations with the most signal, among those within the radius.
 
     Parameters
     ----------
-    stations : Stations
-    snr_db : array [vehicle, serving station]
-        -inf for a station that is out of range.
+    channel, places_m, height_m
+        As for `best_stations`.
     count : int
 
     Returns
@@ -110,15 +90,44 @@ def strongest_stations(stations: Stations, snr_db: Floats, count: int) -> Indice
     array of int [vehicle, carrier, count]
         The best first. `OUTSIDE` fills the gaps.
     """
-    carrier_ghz = stations.carrier_ghz[: stations.n_serving]
-    carriers_ghz = np.unique(carrier_ghz)
-    strongest = np.full((len(snr_db), len(carriers_ghz), count), OUTSIDE)
-    for carrier, one_ghz in enumerate(carriers_ghz):
-        on_it = np.flatnonzero(carrier_ghz == one_ghz)
-        best = on_it[np.argsort(-snr_db[:, on_it], axis=1)[:, :count]]
-        is_in_range = np.isfinite(np.take_along_axis(snr_db, best, axis=1))
-        strongest[:, carrier, : best.shape[1]] = np.where(is_in_range, best, OUTSIDE)
+    stations = channel.stations
+    carriers_ghz, carrier_of = np.unique(stations.carrier_ghz[: stations.n_serving], return_inverse=True)
+    strongest = np.full((len(places_m), len(carriers_ghz), count), OUTSIDE)
+    for part in chunks(len(places_m), _VEHICLES_AT_ONCE):
+        station, vehicle = _candidates(channel, places_m[part])
+        at_m = places_m[part][vehicle]
+        heights_m = height_m[part][vehicle] if isinstance(height_m, np.ndarray) else height_m
+        snr_db = channel.v2i_snr_at_db(station, at_m, heights_m)
+        snr_db -= _TIE_DB_PER_M * length(at_m - stations.xy_m[station]) + _TIE_DB_PER_RANK * stations.rank[station]
+
+        choice = vehicle * len(carriers_ghz) + carrier_of[station]
+        order = np.lexsort((-snr_db, choice))
+        place = np.arange(len(order)) - np.searchsorted(choice[order], choice[order])
+        is_kept = (place < count) & np.isfinite(snr_db[order])
+        kept = order[is_kept]
+        strongest[part][vehicle[kept], carrier_of[station[kept]], place[is_kept]] = station[kept]
     return strongest
+
+
+def _candidates(channel: Channel, places_m: Floats) -> tuple[Indices, Indices]:
+    """The links [link] from stations to places that are within the radius, or with none within earshot."""
+    stations = channel.stations
+    if stations.radius_m < np.inf:
+        return _within_radius(stations, places_m)
+    heard = np.hstack([channel.earshot.at(senders, places_m).station for senders in stations.serving_by_carrier])
+    is_station = heard != OUTSIDE
+    return heard[is_station], np.nonzero(is_station)[0]
+
+
+def _within_radius(stations: Stations, places_m: Floats) -> tuple[Indices, Indices]:
+    """The links [link] from serving stations to the places that lie within the radius."""
+    if stations.n_serving <= _FEW_STATIONS:
+        station, place = np.nonzero(length(stations.serving_m[:, None] - places_m) <= stations.radius_m)
+        return station, place
+    from scipy.spatial import KDTree
+
+    near = KDTree(places_m).sparse_distance_matrix(KDTree(stations.serving_m), stations.radius_m, output_type="ndarray")
+    return near["j"], near["i"]
 
 
 class _Choices(NamedTuple):
@@ -134,7 +143,7 @@ def _with_rates(channel: Channel, places_m: Floats, station: Indices) -> _Choice
     vehicle, carrier = np.nonzero(station != OUTSIDE)
     sender = station[vehicle, carrier]
     positions = Positions(places_m[:, None], np.zeros(1), channel.stations.middle_m)
-    link_sinr_db = v2i_sinr_db(channel, positions, sender, vehicle, samples=None, is_exact=True)
+    link_sinr_db = v2i_sinr_db(channel, positions, sender, vehicle)
     choices = _Choices(station, sinr_db=np.zeros(station.shape), rate_bps=np.zeros(station.shape))
     choices.sinr_db[vehicle, carrier] = link_sinr_db[:, 0]
     choices.rate_bps[vehicle, carrier] = channel.v2i_bps(sender, link_sinr_db)[:, 0]

@@ -278,6 +278,11 @@ def law_of(path_loss: object, laws: dict[str, PathLoss]) -> PathLoss:
     return laws["paper"]
 
 
+def in_sight(name: str) -> str:
+    """The name of a V2I law's form in line of sight, if it has one by chance. Any other law keeps its name."""
+    return name if V2I_PATH_LOSSES[name].sight is None else f"{name}_los"
+
+
 def require_mast(path_loss: object, above_vehicles_m: float, key: str) -> None:
     """Raise a ValueError, which names the `key`, if stations so high above the vehicles are too low for a V2I law."""
     least_mast_m = law_of(path_loss, V2I_PATH_LOSSES).least_mast_m

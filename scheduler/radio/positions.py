@@ -1,7 +1,7 @@
 """Where the vehicles' antennas are, laid out so that those of many links can be looked up quickly."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -75,6 +75,16 @@ class Antennas:
     samples: Indices | None
     height_m: Floats | float
     is_single: bool = False
+
+    @property
+    def every_sample(self) -> Indices:
+        """`samples` [link, time], written out for every link."""
+        samples = np.arange(len(self.positions.times_s))[None] if self.samples is None else self.samples
+        return np.broadcast_to(samples, (len(self.vehicle), samples.shape[1]))
+
+    def at(self, samples: Indices) -> "Antennas":
+        """The same antennas at other samples."""
+        return replace(self, samples=samples)
 
     def offset_m(self, axis: int) -> Floats:
         """x for axis 0 and y for axis 1 [link, time], from the positions' origin."""

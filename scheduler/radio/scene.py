@@ -105,7 +105,7 @@ class Scene:
 
     def v2i_sinr_db(self, station: Indices, vehicle: Indices, samples: Indices | None = None) -> Floats:
         """The SINR [link, time]. Here `samples` must have a row for each link, of times that follow each other."""
-        return sinr.v2i_sinr_db(self.channel, self._positions, station, vehicle, samples, self.needs_exact_interference)
+        return sinr.v2i_sinr_db(self.channel, self._positions, station, vehicle, samples)
 
     def v2v_snr_db(self, first: Indices, second: Indices, samples: Indices | None = None) -> Floats:
         """The signal to noise ratio [link, time] between vehicles, in single precision."""

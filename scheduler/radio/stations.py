@@ -23,6 +23,25 @@ BLOCKS_PER_MHZ = 5
 _CARRIER_DECIMALS = 6
 
 
+@dataclass(frozen=True, eq=False)
+class Senders:
+    """Some stations on one carrier.
+
+    Attributes
+    ----------
+    station : array of int [sender]
+        Their rows in the table, rising.
+    overlap : array [sender]
+        The share of a link's band on which each sends.
+    n_sites : int
+        On how many sites they stand.
+    """
+
+    station: Indices
+    overlap: Floats
+    n_sites: int
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Stations:
     """A row for each station, which may be one sector of a mast. All arrays are [station], and read-only.
@@ -261,14 +280,37 @@ class Stations:
             The share of the link's band on which that station sends. It is 0 on another carrier, and below 1 for a
             narrower band on the same one.
         """
-        return np.asarray(self._overlaps[station])
-
-    @cached_property
-    def _overlaps(self) -> Floats:
-        serving = np.arange(self.n_serving)[:, None]
+        serving = station[:, None]
         is_other = np.arange(len(self)) != serving
         is_on_its_band = (self.carrier_ghz == self.carrier_ghz[serving]) & (self.shared_band | ~self.serves)
         return np.where(is_other & is_on_its_band, np.minimum(self.blocks / self.blocks[serving], 1), 0.0)
+
+    @cached_property
+    def band_kind(self) -> Indices:
+        """A number [serving station] from 0, which is the same for those with the same carrier and blocks."""
+        bands = np.column_stack([self.carrier_ghz, self.blocks])[: self.n_serving]
+        return frozen_copy(np.unique(bands, axis=0, return_inverse=True)[1].ravel())
+
+    @cached_property
+    def interferers(self) -> tuple[Senders, ...]:
+        """For each `band_kind`, all stations that interfere with one of that kind. None interferes with itself."""
+        groups = []
+        for kind in range(self.band_kind.max() + 1):
+            # Stations of a kind have the same interferers but for themselves, so any two have them all.
+            two = np.flatnonzero(self.band_kind == kind)[:2]
+            groups.append(self._senders(self.interfering_with(two).max(axis=0)))
+        return tuple(groups)
+
+    @cached_property
+    def serving_by_carrier(self) -> tuple[Senders, ...]:
+        """The stations that serve on each carrier, from the lowest one up."""
+        carriers_ghz = np.unique(self.carrier_ghz[: self.n_serving])
+        return tuple(self._senders(((self.carrier_ghz == ghz) & self.serves).astype(float)) for ghz in carriers_ghz)
+
+    def _senders(self, overlap: Floats) -> Senders:
+        """Those whose overlap [station] is above 0."""
+        rows = np.flatnonzero(overlap)
+        return Senders(frozen_copy(rows), frozen_copy(overlap[rows]), n_sites=len(np.unique(self.site[rows])))
 
     @cached_property
     def _uniform_columns(self) -> frozenset[str]:

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from scheduler import Radio
 from scheduler.radio.channel import Channel
-from scheduler.radio.measured import held_out, points
+from scheduler.radio.measured import held_out
 from scheduler.radio.measured.fit import fit
 from scheduler.radio.measured.lattice import Places, learn_maps
 from scheduler.radio.measured.points import Points, expected, predict
@@ -138,13 +138,9 @@ def test_the_sinr_over_time_is_that_at_each_instant():
     station = np.array([0, 4, 2])
     vehicle = np.array([0, 0, 1])
     samples = np.array([3, 11, 20])[:, None] + np.arange(15)
-    found = v2i_sinr_db(
-        channel, Positions(tracks_m, np.arange(40.0), np.array([7.0, 9.0])), station, vehicle, samples, True
-    )
+    found = v2i_sinr_db(channel, Positions(tracks_m, np.arange(40.0), np.array([7.0, 9.0])), station, vehicle, samples)
     places = Positions(tracks_m[vehicle[:, None], samples].reshape(-1, 1, 2), np.zeros(1), np.zeros(2))
-    assert_allclose(
-        found.ravel(), v2i_sinr_db(channel, places, station.repeat(15), np.arange(45), None, True)[:, 0], atol=0.02
-    )
+    assert_allclose(found.ravel(), v2i_sinr_db(channel, places, station.repeat(15), np.arange(45))[:, 0], atol=0.02)
 
 
 def test_a_held_out_square_does_not_see_its_own_points():
@@ -164,13 +160,3 @@ def test_a_large_table_is_sampled_in_any_order(monkeypatch):
     backwards = held_out.on_held_out_squares(channel_of(), given.take(np.arange(900)[::-1])).rsrp_dbm
     assert np.isfinite(forwards).sum() == 300
     assert_allclose(backwards[::-1], forwards, atol=1e-3)
-
-
-def test_in_a_large_network_the_nearest_interferers_are_enough(monkeypatch):
-    generator = np.random.default_rng(0)
-    channel = expected(channel_of(generator.uniform(-20e3, 20e3, (400, 2))))
-    station = generator.integers(400, size=50)
-    given = Points(channel.stations.xy_m[station] + 200, station, np.zeros(50), np.zeros(50))
-    nearest = predict(channel, given).sinr_db
-    monkeypatch.setattr(points, "_MOST_INTERFERERS", 400)
-    assert_allclose(nearest, predict(channel, given).sinr_db, atol=0.02)

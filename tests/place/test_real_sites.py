@@ -77,7 +77,7 @@ def test_the_estimate_has_the_stations_and_rates_of_a_run(keys):
     station = best_stations(channel, spots_m)
     inside = np.flatnonzero(station >= 0)
     positions = Positions(spots_m[:, None], np.zeros(1), channel.stations.middle_m)
-    sinr_db = v2i_sinr_db(channel, positions, station[inside], inside, samples=None, is_exact=True)
+    sinr_db = v2i_sinr_db(channel, positions, station[inside], inside)
     links = survey.links((0, 1), relays=False)
     assert len(inside) > 50 and links.station[inside].tolist() == station[inside].tolist()
     assert_allclose(links.rate_bps[inside], channel.v2i_bps(station[inside], sinr_db)[:, 0], rtol=0.01)

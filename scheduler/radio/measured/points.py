@@ -1,13 +1,13 @@
 """Measured points, and what a channel predicts at them."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.arrays import Flags, Floats, Indices, chunks, length
+from scheduler.arrays import Flags, Floats, Indices, chunks
 from scheduler.radio.bands import BLOCK_HZ, THERMAL_NOISE_DBM_PER_HZ
 from scheduler.radio.channel import Channel
 from scheduler.radio.positions import CHUNK, Positions
@@ -15,10 +15,6 @@ from scheduler.radio.sinr import v2i_sinr_db
 from scheduler.radio.stations import Stations
 
 _SUBCARRIERS_PER_BLOCK = 12
-# Of a carrier that has more stations, only so many count for the points in a tile: the nearest. That keeps the time for
-# a point the same however large the network is.
-_MOST_INTERFERERS = 300
-_TILE_M = 2000.0
 
 
 class Points(NamedTuple):
@@ -95,26 +91,5 @@ def best_sectors(channel: Channel, points: Points) -> tuple[Indices, Floats]:
 def predict(channel: Channel, points: Points) -> Predicted:
     """The RSRP and the SINR at each point, from the best sector of its station's site and carrier."""
     best, rsrp_dbm = best_sectors(channel, points)
-    stations = channel.stations
-    sinr_db = np.empty(len(best))
-    for rows, heard in _groups(stations, points.xy_m, best):
-        positions = Positions(points.xy_m[rows, None], np.zeros(1), stations.middle_m)
-        only_those = replace(channel, stations=stations.take(heard))
-        station = np.searchsorted(heard, best[rows])
-        sinr_db[rows] = v2i_sinr_db(only_those, positions, station, np.arange(len(rows)), None, is_exact=True)[:, 0]
-    return Predicted(rsrp_dbm, sinr_db)
-
-
-def _groups(stations: Stations, xy_m: Floats, station: Indices) -> Iterator[tuple[Indices, Indices]]:
-    """Cut links from stations [point] to places [point, xy] into groups, each with the stations that it hears."""
-    for carrier_ghz in np.unique(stations.carrier_ghz[station]):
-        on_it = np.flatnonzero(stations.carrier_ghz == carrier_ghz)
-        rows = np.flatnonzero(stations.carrier_ghz[station] == carrier_ghz)
-        if len(on_it) <= _MOST_INTERFERERS:
-            yield rows, on_it
-            continue
-        _, tile, sizes = np.unique(xy_m[rows] // _TILE_M, axis=0, return_inverse=True, return_counts=True)
-        for in_tile in np.split(rows[np.argsort(tile.ravel())], sizes.cumsum()[:-1]):
-            distance_m = length(stations.xy_m[on_it] - xy_m[in_tile].mean(axis=0))
-            nearest = on_it[np.argpartition(distance_m, _MOST_INTERFERERS)[:_MOST_INTERFERERS]]
-            yield in_tile, np.union1d(nearest, station[in_tile])
+    positions = Positions(points.xy_m[:, None], np.zeros(1), channel.stations.middle_m)
+    return Predicted(rsrp_dbm, v2i_sinr_db(channel, positions, best, np.arange(len(best)))[:, 0])
