@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,9 @@ from scheduler.radio.membership import best_stations
 from scheduler.radio.scene import Scene, time_grid
 from scheduler.radio.shadowing import Draws
 from scheduler.radio.stations import OUTSIDE
+
+if TYPE_CHECKING:
+    from scheduler.radio.sinr_map import SinrMap
 
 # Tracks this close together differ only by rounding.
 _SAME_PLACE_M = 1e-7
@@ -99,6 +102,10 @@ class SceneMaker:
             self.notes += self.campaign.notes(self.stations)
         self.buildings = surroundings.buildings
         self.channel = Channel(self.radio, self.stations, surroundings)
+        self._mean_map = _sinr_map(self.channel)
+        self._drawn_map = self._mean_map
+        if self.radio.v2i.shadowing_sigma_db:  # A station's shadowing belongs to the place, and needs no vehicles.
+            self._drawn_map = _sinr_map(self.channel.drawn(Draws(job.scenario.seed, ids=())))
 
     def open(self, period: Period) -> Opened:
         """Take the snapshot, predict from it, and make the period's scenes."""
@@ -146,6 +153,7 @@ class SceneMaker:
                 channel=self.channel.drawn(Draws(scenario.seed, period.ids)),
                 times_s=time_grid(scenario.period_s, finer if is_shadowed else 1),
                 ends_s=true_ends.ends_s,
+                sinr_map=self._drawn_map,
             )
         return Scenes(predicted, from_exact_fixes, true_motion, true_ends, true_channel)
 
@@ -172,6 +180,7 @@ class SceneMaker:
             heading_deg=period.past[0.0].heading_deg,
             station_of=station_of[rows],
             can_relay=_draw(period.ids[: len(equipped)], scenario.seed, scenario.fleet.relay_share, "willing"),
+            sinr_map=self._mean_map,
         )
         return period, scene
 
@@ -181,6 +190,15 @@ class SceneMaker:
         is_equipped = has_radio(self._scenario, period.on_road)
         on_road = [name for name, is_kept in zip(period.on_road, is_equipped.tolist(), strict=True) if is_kept]
         return replace(period, on_road=on_road, on_road_m=period.on_road_m[is_equipped])
+
+
+def _sinr_map(channel: Channel) -> "SinrMap | None":
+    """A map for a smooth channel of several cells. One cell is worked out exactly, and so is a user's own loss."""
+    if channel.stations.n_serving == 1 or not channel.is_smooth or callable(channel.radio.v2i.path_loss):
+        return None
+    from scheduler.radio.sinr_map import SinrMap  # Loads Numba.
+
+    return SinrMap(channel)
 
 
 def _refuse_crowded_cell(station_of: Indices, time_s: float) -> None:

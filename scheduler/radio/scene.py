@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from scheduler.radio.blockage import Blockers
 from scheduler.radio.channel import Channel
 from scheduler.radio.positions import Antennas, Positions
 from scheduler.radio.stations import OUTSIDE, Stations
+
+if TYPE_CHECKING:
+    from scheduler.radio.sinr_map import SinrMap
 
 # On this step, the bits between two oncoming cars are integrated to 0.06% over 8 s.
 _STEP_S = 0.1
@@ -57,6 +61,8 @@ class Scene:
         Whose member each is, or `OUTSIDE`.
     can_relay : array of bool [vehicle with a radio]
         Vehicles with no radio come after these on every other [vehicle] axis, and only block.
+    sinr_map : SinrMap or None
+        Of this channel, if the run keeps one from period to period. The stations' SINR is then read from it.
     """
 
     channel: Channel
@@ -67,6 +73,7 @@ class Scene:
     heading_deg: Floats
     station_of: Indices
     can_relay: Flags
+    sinr_map: "SinrMap | None" = None
 
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):
@@ -95,7 +102,7 @@ class Scene:
 
     @property
     def needs_exact_interference(self) -> bool:
-        """Whether even weak interferers are worked out at all times, and not just at a few that stand for the rest."""
+        """Whether even weak relays interfere at all times, and not just at a few that stand for the rest."""
         return self.is_one_cell or not self.channel.is_smooth
 
     @cached_property
@@ -105,6 +112,8 @@ class Scene:
 
     def v2i_sinr_db(self, station: Indices, vehicle: Indices, samples: Indices | None = None) -> Floats:
         """The SINR [link, time]. Here `samples` must have a row for each link, of times that follow each other."""
+        if self.sinr_map:
+            return self.sinr_map.sinr_db(self._positions, station, vehicle, samples)
         return sinr.v2i_sinr_db(self.channel, self._positions, station, vehicle, samples)
 
     def v2v_snr_db(self, first: Indices, second: Indices, samples: Indices | None = None) -> Floats:
