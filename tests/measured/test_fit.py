@@ -159,4 +159,4 @@ def test_a_large_table_is_sampled_in_any_order(monkeypatch):
     forwards = held_out.on_held_out_squares(channel_of(), given).rsrp_dbm
     backwards = held_out.on_held_out_squares(channel_of(), given.take(np.arange(900)[::-1])).rsrp_dbm
     assert np.isfinite(forwards).sum() == 300
-    assert_allclose(backwards[::-1], forwards, atol=1e-3)
+    assert_allclose(backwards[::-1], forwards, atol=1e-9)

@@ -59,6 +59,8 @@ def fit(channel: Channel, points: Points, tuning: Tuning = Tuning()) -> Correcti
     tuning : Tuning
     """
     channel = expected(channel)
+    # The solver's last digits follow the order of the rows, which must not matter.
+    points = points.take(np.lexsort((points.sinr_db, points.rsrp_dbm, *points.xy_m.T)))
     corrections = _no_corrections(channel.stations, points, tuning)
     corrections = _fit_pattern(channel, corrections, points, tuning)
     corrections = _fit_signal(channel, corrections, points, tuning)
