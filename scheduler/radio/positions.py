@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from scheduler.arrays import NARROW, Floats, Indices
+from scheduler.arrays import NARROW, Floats, Indices, frozen
 
 OfPlace = Callable[[Floats], NDArray[Any]]
 """A function from tracks [vehicle, time, xy] to a value [vehicle, time] for each place on them."""
@@ -39,12 +39,12 @@ class Positions:
     @cached_property
     def xy_m(self) -> Floats:
         """[xy, vehicle, time], from the origin."""
-        return np.subtract(np.moveaxis(self.tracks_m, -1, 0), self.origin_m[:, None, None], order="C")
+        return frozen(np.subtract(np.moveaxis(self.tracks_m, -1, 0), self.origin_m[:, None, None], order="C"))
 
     @cached_property
     def single_xy_m(self) -> Floats:
         """The same in single precision, which is twice as fast and keeps a millimetre at 10 km."""
-        return self.xy_m.astype(np.float32)
+        return frozen(self.xy_m.astype(np.float32))
 
     def of_place(self, function: OfPlace) -> NDArray[Any]:
         """What a function of the place gives [vehicle, time] along the tracks. It is worked out once."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
@@ -74,6 +74,8 @@ class Scene:
     station_of: Indices
     can_relay: Flags
     sinr_map: "SinrMap | None" = None
+    _same_signals: "Scene | None" = field(default=None, init=False)
+    """A scene that differs only in when its vehicles leave. Its tracks and its signals from stations are shared."""
 
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):
@@ -108,24 +110,35 @@ class Scene:
     @cached_property
     def tracks_m(self) -> Floats:
         """[vehicle, time, xy]"""
+        if self._same_signals:
+            return self._same_signals.tracks_m
         return frozen(self.motion(self.times_s))
+
+    @cached_property
+    def positions(self) -> Positions:
+        """The tracks, laid out for the channel."""
+        if self._same_signals:
+            return self._same_signals.positions
+        return Positions(self.tracks_m, self.times_s, self.stations.middle_m)
 
     def v2i_sinr_db(self, station: Indices, vehicle: Indices, samples: Indices | None = None) -> Floats:
         """The SINR [link, time]. Here `samples` must have a row for each link, of times that follow each other."""
         if self.sinr_map:
-            return self.sinr_map.sinr_db(self._positions, station, vehicle, samples)
-        return sinr.v2i_sinr_db(self.channel, self._positions, station, vehicle, samples)
+            return self.sinr_map.sinr_db(self.positions, station, vehicle, samples)
+        return sinr.v2i_sinr_db(self.channel, self.positions, station, vehicle, samples)
 
     def v2v_snr_db(self, first: Indices, second: Indices, samples: Indices | None = None) -> Floats:
         """The signal to noise ratio [link, time] between vehicles, in single precision."""
         height_m = self.size_m[:, 2:]
-        senders = Antennas(self._positions, first, samples, height_m[first], is_single=True)
-        receivers = Antennas(self._positions, second, samples, height_m[second], is_single=True)
+        senders = Antennas(self.positions, first, samples, height_m[first], is_single=True)
+        receivers = Antennas(self.positions, second, samples, height_m[second], is_single=True)
         return self.channel.v2v_snr_db(senders, receivers, partial(self._tallest_blocker_m, first, second, samples))
 
     @cached_property
     def serving_sinr_db(self) -> Floats:
         """The SINR [vehicle, time] from each member's own station."""
+        if self._same_signals:
+            return self._same_signals.serving_sinr_db
         sinr_db = np.full((self.n_vehicles, len(self.times_s)), _NO_SIGNAL_DB)
         members = np.flatnonzero(self.station_of[: self.n_vehicles] != OUTSIDE)
         sinr_db[members] = self.v2i_sinr_db(self.station_of[members], members)
@@ -134,13 +147,14 @@ class Scene:
     @cached_property
     def serving_step_bps(self) -> Floats:
         """The mean rate [vehicle, step] from each member's own station, on its whole band."""
+        if self._same_signals:
+            return self._same_signals.serving_step_bps
         return frozen(self.channel.v2i_step_bps(self.station_of[: self.n_vehicles], self.serving_sinr_db))
 
     def with_ends(self, ends_s: Floats) -> "Scene":
         """The same but for when its vehicles leave. That changes no signal from a station, so those are shared."""
         scene = replace(self, ends_s=ends_s)
-        object.__setattr__(scene, "serving_sinr_db", self.serving_sinr_db)
-        object.__setattr__(scene, "serving_step_bps", self.serving_step_bps)
+        object.__setattr__(scene, "_same_signals", self)
         return scene
 
     def for_slots(self, slots: int) -> "Scene":
@@ -191,7 +205,3 @@ class Scene:
     @cached_property
     def _blockers(self) -> Blockers:
         return Blockers(self.motion, self.times_s, self.size_m, self.heading_deg, self.ends_s)
-
-    @cached_property
-    def _positions(self) -> Positions:
-        return Positions(self.tracks_m, self.times_s, self.stations.middle_m)
