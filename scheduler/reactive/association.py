@@ -1,5 +1,6 @@
 """Chooses the station that serves each vehicle: the best on each carrier, and then a carrier, by their loads."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from scheduler.arrays import Flags, Floats, Indices, sums
 from scheduler.network import Network, Now
 from scheduler.radio.stations import OUTSIDE
+from scheduler.reactive.rate_curves import RateCurves
 from scheduler.reactive.tuning import ReactiveTuning
 
 # Links that differ by less than these are equal, so that rounding does not choose a vehicle's station.
@@ -16,6 +18,8 @@ _SINR_TOLERANCE_DB = 1e-4
 _HANDOVER_SHARE = 1e-7
 # A handover may last longer than a slot. The member is then taken to get a little, so that it keeps a rate.
 _MOST_OF_SLOT_LOST = 0.99
+# A station that streams fill is taken to have this share of its time left, so that such stations can be compared.
+_LEAST_TIME_LEFT = 0.01
 
 
 class Candidates(NamedTuple):
@@ -41,6 +45,8 @@ class Served(NamedTuple):
     """What the station's whole band would bring to the member in the slot, after any handover."""
     is_interrupted: Flags
     """Whether it changes its station now, and loses time by that."""
+    curves: RateCurves
+    """What any share would bring to it in the slot, after any handover."""
 
     def handover_shares(self) -> Floats:
         """A sliver of the band for each member that changes its station.
@@ -100,11 +106,15 @@ def serve(
     is_interrupted = is_handover[is_chosen] & (network.radio.handover_s > 0)
     lost_s = min(network.radio.handover_s, _MOST_OF_SLOT_LOST * slot_s)
     usable_s = np.where(is_interrupted, slot_s - lost_s, slot_s)
+    slot_bits = rate_bps[is_chosen] * usable_s
+    # No share can bring anything to a member whose handover takes the whole slot.
+    is_cut_off = is_interrupted & (network.radio.handover_s >= slot_s)
     return Served(
         vehicle=vehicle[is_chosen],
         station=station[is_chosen],
-        slot_bits=rate_bps[is_chosen] * usable_s,
+        slot_bits=slot_bits,
         is_interrupted=is_interrupted,
+        curves=RateCurves.straight(np.where(is_cut_off, 0.0, slot_bits)),
     )
 
 
@@ -147,16 +157,30 @@ def choose(
     if len(carriers_ghz) == 1:
         return links
 
-    # Streams are served first, so they are spread among themselves. So are the others that want data, and the rest.
+    # Vehicles that are served together are spread among themselves, over the time that earlier streams leave.
     has_stream = network.demand.rate_bps > 0
-    wants_data = ~has_stream & (network.demand.is_endless | (download_bits > 0))
-    is_idle = ~has_stream & ~wants_data
-    weight = np.where(has_stream, _air_time_of_streams(network, links), 1.0)
+    air_time = _air_time_of_streams(network, links)
+    weight = np.where(has_stream, air_time, 1.0)
     station = np.full(network.n_vehicles, OUTSIDE)
-    for is_in_group in (has_stream, wants_data, is_idle):
+    time_left = np.ones(stations.n_serving)
+    for is_in_group in _groups_in_turn(network, download_bits):
         group = links.take(is_in_group[links.vehicle])
-        station[np.unique(group.vehicle)] = _balance(group, carrier_of, current, weight, tuning)
+        group = group._replace(rate_bps=group.rate_bps * time_left[group.station].clip(min=_LEAST_TIME_LEFT))
+        vehicles = np.unique(group.vehicle)
+        station[vehicles] = _balance(group, carrier_of, current, weight, tuning)
+        time_left -= sums(station[vehicles], air_time[vehicles], len(time_left))
     return links.take(links.station == station[links.vehicle])
+
+
+def _groups_in_turn(network: Network, download_bits: Floats) -> Iterator[Flags]:
+    """[vehicle]: for each priority its streams and then its other demand, and at last those that want nothing."""
+    demand = network.demand
+    has_stream = demand.rate_bps > 0
+    wants_data = ~has_stream & (demand.is_endless | (download_bits > 0))
+    for priority in np.unique(demand.priority)[::-1]:
+        yield has_stream & (demand.priority == priority)
+        yield wants_data & (demand.priority == priority)
+    yield ~has_stream & ~wants_data
 
 
 def _best_on_each_carrier(network: Network, links: Candidates, carrier_of: Indices, current: Indices) -> Candidates:

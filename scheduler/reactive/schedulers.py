@@ -1,13 +1,17 @@
 """`reactive`: proportional fair scheduling, slot by slot."""
 
+import math
+
 import numpy as np
 
-from scheduler.arrays import Floats, Indices, sums
+from scheduler.arrays import Flags, Floats, Indices, sums
 from scheduler.needs import network_wide
 from scheduler.network import Network, Now
 from scheduler.reactive.association import Served, serve
+from scheduler.reactive.memory import Memory
+from scheduler.reactive.sharing import Sharing
 from scheduler.reactive.tuning import ReactiveTuning
-from scheduler.reactive.water_filling import water_fill
+from scheduler.row_rules import MAX_ROWS
 from scheduler.transmissions import MAX_SLOTS, Transmissions, V2IRows
 
 
@@ -22,13 +26,15 @@ class Reactive:
         subject to  the shares add up to at most 1, and no vehicle gets more than it can use
 
     Here `slot_bits` is what the whole band would bring at the measured rate. So a slot goes to those whose rate is
-    best against what they hold. Streams are served first, then downloads, and then endless demand. What a vehicle
-    holds grows as the root of its buffer, as the root of the rest of its download, or as its mean rate.
+    best against what they hold. A higher priority is served first. Within one priority come streams, then downloads,
+    and then endless demand. What a vehicle holds grows as the root of its buffer, as the root of the rest of its
+    download, or as its mean rate.
 
     Parameters
     ----------
     slot_s : float
-        The wanted length of a slot, in seconds. The nearest length that divides the period is used.
+        The wanted length of a slot, in seconds. The nearest length that divides the period is used. Slots are shorter
+        while a stream's buffer holds less than two of them.
     window_s : float
         With endless demand, the time constant of a vehicle's mean rate, in seconds.
     margin_db : float
@@ -54,21 +60,15 @@ class Reactive:
     ) -> None:
         self._margin_db = margin_db
         self._wanted_slot_s = slot_s
-        self._window_s = window_s
         self._reactive_tuning = tuning or ReactiveTuning()
-        self._ids: tuple[str, ...] = ()
-        self._mean_bits = np.zeros(0)
-        """[vehicle]: the mean of what it receives in a slot. NaN until it is first served."""
+        self._memory = Memory(window_s)
 
     def __call__(self, network: Network) -> Transmissions:
         """Begin a period, and return its prediction: equal shares in every slot."""
         self.network = network
-        self.slots = slots_of(network.period_s, self._wanted_slot_s)
+        self.slots = max(slots_of(network.period_s, self._wanted_slot_s), self._slots_for_buffers(network))
         self.slot_s = network.period_s / self.slots
-
-        known_bits = dict(zip(self._ids, self._mean_bits.tolist(), strict=True))
-        self._mean_bits = np.array([known_bits.get(name, np.nan) for name in network.ids])
-        self._ids = network.ids
+        self._memory.begin_period(network)
         return _equal_shares(network, self.slots)
 
     def adjust(self, now: Now) -> Transmissions:
@@ -77,11 +77,16 @@ class Reactive:
         share = served.handover_shares()
         free = 1 - sums(served.station, share, len(self.network.stations_m))
         share += self.fill(now, served, given_bits=np.zeros(len(served.vehicle)), free=free)
-        rows = V2IRows(station=served.station, receiver=served.vehicle, share=share)
-        return Transmissions(v2i=rows.take(share > 0))
+        sent = np.flatnonzero(share > 0)
+        rows = V2IRows(station=served.station[sent], receiver=served.vehicle[sent], share=share[sent])
+        return Transmissions(v2i=rows)
 
     def serve(self, now: Now, planned_station: Indices | None = None) -> Served:
-        """Give each member its station for this slot. `association.serve` describes the arguments."""
+        """Begin a slot, and give each member its station. Call it once for each slot.
+
+        `association.serve` describes the arguments.
+        """
+        self._memory.begin_slot(now, self.slot_s)
         return serve(
             self.network,
             now,
@@ -91,8 +96,17 @@ class Reactive:
             planned_station=planned_station,
         )
 
-    def fill(self, now: Now, served: Served, given_bits: Floats, free: Floats) -> Floats:
-        """Share out what is free of a slot. Call it once for each slot, since it updates the mean rates.
+    def fill(
+        self,
+        now: Now,
+        served: Served,
+        given_bits: Floats,
+        free: Floats,
+        *,
+        given_share: Floats | float = 0.0,
+        among: Flags | bool = True,
+    ) -> Floats:
+        """Share out what is free of a slot. It may be called again for the same slot, with what is given by then.
 
         Parameters
         ----------
@@ -104,63 +118,25 @@ class Reactive:
             What each member already gets in this slot by other means.
         free : array [station]
             The share of each station's band that is still free.
+        given_share : array [member], optional
+            The share that each member's link already has in this slot. In the uplink, a further share brings less.
+        among : array of bool [member], optional
+            The members that may get something. By default all may.
 
         Returns
         -------
         array [member]
-            Each member's share of its station's band.
+            Each member's further share of its station's band.
         """
-        demand = self.network.demand
-        vehicle = served.vehicle
-        # A buffer also has room for what it plays during the slot.
-        room_s = demand.max_buffer_s[vehicle] - now.buffered_s[vehicle] + self.slot_s
-        room_bits = room_s * demand.rate_bps[vehicle] - given_bits
-        share = np.zeros(len(vehicle))
+        sharing = Sharing(self.network, now, served, self._memory, slot_s=self.slot_s, tuning=self._reactive_tuning)
+        return sharing.shares(given_bits=given_bits, given_share=given_share, free=free, among=among)
 
-        def still_free() -> Floats:
-            return free - sums(served.station, share, len(free))
-
-        if demand.rate_bps.any():
-            share += self._stream_shares(now, served, given_bits, room_bits, free)
-        if now.download_bits[vehicle].any():
-            share += self._download_shares(now, served, room_bits, still_free())
-        if demand.is_endless.any():
-            share += self._endless_shares(now, served, given_bits, still_free())
-        return share
-
-    def _stream_shares(self, now: Now, served: Served, given_bits: Floats, room_bits: Floats, free: Floats) -> Floats:
-        """Shares [member] that favour low buffers, and fill none beyond its room."""
-        tuning = self._reactive_tuning
-        held_s = tuning.buffer_scale * np.sqrt(now.buffered_s[served.vehicle] + tuning.buffer_cushion_s)
-        held_bits = held_s * self.network.demand.rate_bps[served.vehicle] + given_bits
-        return _fair_shares(served, held_bits=held_bits, most_bits=room_bits, free=free)
-
-    def _download_shares(self, now: Now, served: Served, room_bits: Floats, free: Floats) -> Floats:
-        """Shares [member] that favour the downloads with the least left."""
-        tuning = self._reactive_tuning
-        left_bits = now.download_bits[served.vehicle]
-        is_late = self.network.deadline_s[served.vehicle] <= now.slot * self.slot_s
-        held_bits = tuning.download_scale * np.sqrt(left_bits)
-        held_bits[is_late] *= tuning.late_download_factor
-        # What a vehicle is already given beyond its buffer's room goes to its download.
-        overflow_bits = (-room_bits).clip(min=0)
-        return _fair_shares(served, held_bits=held_bits, most_bits=left_bits - overflow_bits, free=free)
-
-    def _endless_shares(self, now: Now, served: Served, given_bits: Floats, free: Floats) -> Floats:
-        """Shares [member] that favour low mean rates: the usual proportional fair rule."""
-        newest_weight = min(self.slot_s / self._window_s, 1.0)
-        self._mean_bits += newest_weight * (now.received_bits - self._mean_bits)
-
-        # A newcomer is taken to have had an equal share. From zero, it would take much time on a weak link.
-        is_new = np.isnan(self._mean_bits[served.vehicle])
-        equal_bits = served.slot_bits / np.bincount(served.station)[served.station]
-        self._mean_bits[served.vehicle[is_new]] = equal_bits[is_new]
-
-        # The mean after this slot is in proportion to what is held plus what is received.
-        earlier_slots = 1 / newest_weight - 1
-        held_bits = self._mean_bits[served.vehicle] * earlier_slots + given_bits
-        most_bits = np.where(self.network.demand.is_endless[served.vehicle], np.inf, 0.0)
-        return _fair_shares(served, held_bits=held_bits, most_bits=most_bits, free=free)
+    def _slots_for_buffers(self, network: Network) -> int:
+        """The fewest slots that suit the shortest buffer, as far as the limits of an answer allow."""
+        demand = network.demand
+        shortest_s = demand.max_buffer_s[demand.rate_bps > 0].min(initial=np.inf)
+        needed = math.ceil(round(self._reactive_tuning.slots_per_buffer * network.period_s / shortest_s, 6))
+        return min(needed, MAX_SLOTS, MAX_ROWS // max(network.n_vehicles, 1))
 
 
 def slots_of(period_s: float, slot_s: float) -> int:
@@ -168,11 +144,6 @@ def slots_of(period_s: float, slot_s: float) -> int:
     counts = np.arange(1, MAX_SLOTS + 1)
     error_s = np.abs(period_s / counts - slot_s)
     return int(counts[error_s.argmin()])
-
-
-def _fair_shares(served: Served, *, held_bits: Floats, most_bits: Floats, free: Floats) -> Floats:
-    """The shares [member] with the largest sum of log(held + received)."""
-    return water_fill(served.station, floor=held_bits / served.slot_bits, most=most_bits / served.slot_bits, free=free)
 
 
 def _equal_shares(network: Network, slots: int) -> Transmissions:

@@ -10,6 +10,8 @@ class ReactiveTuning:
     They were chosen on `highway_corridor`, `highway_streaming` and `highway_3gpp`, with seed 101.
     """
 
+    slots_per_buffer: float = 2.0
+    """The shortest buffer lasts for at least this many slots, so that a stream survives one that brings nothing."""
     buffer_scale: float = 8.0
     """In root seconds. A stream holds this times the root of its buffered seconds, as seconds of play. A larger value
     gives each slot to fewer vehicles."""

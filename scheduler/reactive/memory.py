@@ -1,0 +1,41 @@
+"""What `reactive` remembers of each vehicle, from slot to slot and from period to period."""
+
+import numpy as np
+
+from scheduler.arrays import Floats
+from scheduler.network import Network, Now
+
+
+class Memory:
+    """The arrays are [vehicle], in the order of the current period. A vehicle that misses a period starts afresh.
+
+    Parameters
+    ----------
+    window_s : float
+        The time constant of the mean rates, in seconds.
+
+    Attributes
+    ----------
+    mean_bps : array
+        The mean of its rate. NaN until its endless demand is first served.
+    """
+
+    def __init__(self, window_s: float) -> None:
+        self.window_s = window_s
+        self.mean_bps: Floats = np.zeros(0)
+        self._row_of: dict[str, int] = {}
+        self._last_slot_s = 0.0
+
+    def begin_period(self, network: Network) -> None:
+        """Put the arrays in the order of this period's vehicles."""
+        # A newcomer reads the entry that is appended to each array.
+        old_row = np.array([self._row_of.get(name, -1) for name in network.ids], dtype=np.intp)
+        self.mean_bps = np.append(self.mean_bps, np.nan)[old_row]
+        self._row_of = {name: row for row, name in enumerate(network.ids)}
+
+    def begin_slot(self, now: Now, slot_s: float) -> None:
+        """Note what the slot before has brought. That slot may have had another length, in the period before."""
+        last_slot_s = self._last_slot_s or slot_s
+        newest_weight = min(last_slot_s / self.window_s, 1.0)
+        self.mean_bps += newest_weight * (now.received_bits / last_slot_s - self.mean_bps)
+        self._last_slot_s = slot_s
