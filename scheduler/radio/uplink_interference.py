@@ -31,7 +31,7 @@ Gains = Callable[[Indices, Indices, Indices], Floats]
 """From stations [path], senders [path] and samples [time] of a slot, to the SNR [path, time] that 1 mW gives."""
 
 
-class Senders(NamedTuple):
+class OnAir(NamedTuple):
     """The vehicles that send, sorted by slot and then by station."""
 
     slot: Indices
@@ -93,14 +93,14 @@ class _Paths(NamedTuple):
 
 
 def at_stations(
-    neighbours: Neighbours, senders: Senders, gains: Gains, shape: tuple[int, int], times_s: Floats, is_exact: bool
+    neighbours: Neighbours, senders: OnAir, gains: Gains, shape: tuple[int, int], times_s: Floats, is_exact: bool
 ) -> Floats:
     """The interference at every serving station, in every slot.
 
     Parameters
     ----------
     neighbours : Neighbours
-    senders : Senders
+    senders : OnAir
     gains : function
     shape : (slots, serving stations)
     times_s : array [time]
@@ -128,7 +128,7 @@ def at_stations(
     return total.reshape(n_slots, n_stations, len(times_s))
 
 
-def _levels(paths: _Paths, senders: Senders, gains: Gains) -> Callable[[Indices, Indices], Floats]:
+def _levels(paths: _Paths, senders: OnAir, gains: Gains) -> Callable[[Indices, Indices], Floats]:
     def levels(path: Indices, samples: Indices) -> Floats:
         sender = paths.sender[path]
         block_mw = senders.block_mw[sender[:, None], samples] * paths.weight[path, None]
@@ -137,7 +137,7 @@ def _levels(paths: _Paths, senders: Senders, gains: Gains) -> Callable[[Indices,
     return levels
 
 
-def _all_paths(neighbours: Neighbours, senders: Senders, n_slots: int, n_stations: int) -> _Paths:
+def _all_paths(neighbours: Neighbours, senders: OnAir, n_slots: int, n_stations: int) -> _Paths:
     cell_codes = senders.slot * n_stations + senders.station
     mean_mw = senders.block_mw.mean(axis=1)
     parts = []

@@ -10,11 +10,11 @@ import numpy as np
 from scheduler.arrays import Flags, Floats, Indices, chunks, frozen, row_sums, sums
 from scheduler.radio import uplink
 from scheduler.radio.path_loss import ANTENNA_HEIGHT_M
-from scheduler.radio.positions import CHUNK, Antennas, Positions
+from scheduler.radio.positions import CHUNK, Antennas
 from scheduler.radio.rates import linear
 from scheduler.radio.scene import Scene
 from scheduler.radio.stations import OUTSIDE
-from scheduler.radio.uplink_interference import Neighbours, Senders, at_stations
+from scheduler.radio.uplink_interference import Neighbours, OnAir, at_stations
 from scheduler.transmissions import V2IRows
 
 _Owner = TypeVar("_Owner")
@@ -37,11 +37,6 @@ def _kept(function: Callable[[_Owner], _Answer]) -> Callable[[_Owner], _Answer]:
 _neighbours = _kept(Neighbours.of)
 
 
-@_kept
-def _positions(scene: Scene) -> Positions:
-    return Positions(scene.tracks_m, scene.times_s, scene.stations.middle_m)
-
-
 def loss_db(
     scene: Scene, station: Indices, vehicle: Indices, samples: Indices | None = None, *, is_single: bool = False
 ) -> Floats:
@@ -50,7 +45,7 @@ def loss_db(
     parts_db = []
     for part in chunks(len(vehicle), CHUNK // n_times):
         own_samples = None if samples is None else samples[part]
-        antennas = Antennas(_positions(scene), vehicle[part], own_samples, ANTENNA_HEIGHT_M, is_single)
+        antennas = Antennas(scene.positions, vehicle[part], own_samples, ANTENNA_HEIGHT_M, is_single)
         parts_db.append(uplink.loss_db(scene.channel, station[part], scene.channel.v2i_snr_db(station[part], antennas)))
     return np.concatenate(parts_db)
 
@@ -190,5 +185,5 @@ def _interference(scene: Scene, links: _Links, samples: Indices) -> Floats:
         own_samples = None if is_every_time else (samples[links.slot[sender], 0] + after_start[:, None]).T
         return linear(-noise_dbm - loss_db(scene, station, links.vehicle[sender], own_samples, is_single=True))
 
-    senders = Senders(links.slot, links.station, block_mw)
+    senders = OnAir(links.slot, links.station, block_mw)
     return at_stations(neighbours, senders, gains, shape, scene.times_s[samples[0]], scene.needs_exact_interference)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.arrays import Floats, Indices, sums
+from scheduler.arrays import Floats, Indices
 
 
 class Waiting(NamedTuple):
@@ -21,12 +21,6 @@ class Waiting(NamedTuple):
     def take(self, vehicles: Indices) -> "Waiting":
         """That of some of the vehicles."""
         return Waiting._make(column[vehicles] for column in self)
-
-    def less(self, arrived_bits: Floats) -> "Waiting":
-        """What is left once these bits [vehicle] have reached a station. The stream's go first."""
-        of_stream_bits = np.minimum(arrived_bits, self.stream_bits)
-        upload_bits = np.maximum(self.upload_bits - (arrived_bits - of_stream_bits), 0)
-        return Waiting(self.stream_bits - of_stream_bits, self.most_stream_bits, self.rate_bps, upload_bits)
 
 
 class Relayed(NamedTuple):
@@ -69,32 +63,13 @@ def relay_waiting(
     present_s : array [owner, step]
         For how long each is in the traffic, and so makes live data.
     """
-    n_owners = len(waiting.rate_bps)
+    from scheduler.radio.upload_queue import run_queues  # Loads Numba.
 
-    def within(bits: Floats, most_bits: Floats) -> Floats:
-        """Bits [pair], scaled down where an owner's add up to more than its most [owner]."""
-        total_bits = sums(owner, bits, n_owners)
-        fraction = np.divide(most_bits, total_bits, out=np.ones(n_owners), where=total_bits > most_bits)
-        return bits * fraction[owner]
-
-    step_bits = np.zeros(v2i_bits.shape)
-    for step in range(v2i_bits.shape[1]):
-        made_bits = waiting.rate_bps * present_s[:, step]
-        waiting = waiting._replace(stream_bits=waiting.stream_bits + made_bits).less(direct_bits[:, step])
-
-        waiting_bits = waiting.stream_bits + waiting.upload_bits
-        cargo_bits = within(cargo_bits, waiting_bits)
-        at_owner_bits = np.maximum(waiting_bits - sums(owner, cargo_bits, n_owners), 0)
-        cargo_bits = cargo_bits + within(v2v_bits[:, step], at_owner_bits)
-
-        step_bits[:, step] = np.minimum(cargo_bits, v2i_bits[:, step])
-        cargo_bits = cargo_bits - step_bits[:, step]
-        waiting = waiting.less(sums(owner, step_bits[:, step], n_owners))
-
-        lost_bits = np.maximum(waiting.stream_bits - waiting.most_stream_bits, 0)
-        if lost_bits.any():
-            waiting = waiting._replace(stream_bits=waiting.stream_bits - lost_bits)
-            # As much of the cargo as the upload could account for is not live data, and keeps.
-            kept_bits = np.maximum(sums(owner, cargo_bits, n_owners) - lost_bits, waiting.upload_bits)
-            cargo_bits = within(cargo_bits, kept_bits)
-    return Relayed(step_bits, cargo_bits, waiting)
+    by_owner = np.argsort(owner, kind="stable")
+    first_pair = np.searchsorted(owner[by_owner], np.arange(len(waiting.rate_bps) + 1))
+    after = Waiting._make(column.copy() for column in waiting)
+    held_bits = cargo_bits[by_owner]
+    hops_bits = np.stack([v2v_bits[by_owner], v2i_bits[by_owner]])
+    step_bits = run_queues(*after, first_pair, held_bits, hops_bits, direct_bits, present_s)
+    as_given = np.argsort(by_owner)
+    return Relayed(step_bits[as_given], held_bits[as_given], after)
