@@ -137,7 +137,7 @@ def sweep(given: SimpleNamespace) -> None:
     )
     with output_folder(given, "sweep", resumes="sweep.json") as folder:
         with progress_bar(given.quiet) as progress:
-            info = sweep_into(folder, grid, options.command_line(resumable=True), how, progress)
+            info = sweep_into(folder, grid, options.command_line(to_repeat=True), how, progress)
         show.sweep(folder, info)
     if info["failures"]:
         raise _failed_runs_error(info["failures"], planned_runs=len(grid.runs))
@@ -165,7 +165,7 @@ def place(given: SimpleNamespace) -> None:
     how = Options(jobs=given.jobs, cluster=given.cluster, overwrite=given.overwrite, with_report=not given.no_report)
     with output_folder(given, "place", resumes="place.json") as folder:
         with progress_bar(given.quiet) as progress:
-            place_into(folder, question, options.command_line(resumable=True), how, progress)
+            place_into(folder, question, options.command_line(to_repeat=True), how, progress)
         show.place(folder)
 
 
@@ -187,7 +187,8 @@ def paper(given: SimpleNamespace) -> None:
 
     with output_folder(given, "paper") as folder:
         with progress_bar(given.quiet) as progress:
-            claims = paper_into(folder, given.drops, given.jobs, options.command_line(), not given.no_report, progress)
+            repeat = options.command_line(to_repeat=True)
+            claims = paper_into(folder, given.drops, given.jobs, repeat, not given.no_report, progress)
         show.paper(claims, given.drops)
 
 

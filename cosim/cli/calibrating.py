@@ -18,7 +18,7 @@ def calibrate(given: SimpleNamespace) -> None:
     question = ask(given.scenario, keys, code, given.test or ())
     with output_folder(given, "calibrate") as folder:
         with progress_bar(given.quiet) as progress:
-            calibrate_into(folder, question, options.command_line(), not given.no_report, progress)
+            calibrate_into(folder, question, options.command_line(to_repeat=True), not given.no_report, progress)
         _show(load_calibration(folder))
 
 

@@ -210,13 +210,14 @@ def job_of(given: Any) -> "Job":
     return prepare(name, keys, code)
 
 
-def command_line(resumable: bool = False) -> str:
+def command_line(to_repeat: bool = False) -> str:
     """The command that is being carried out, to be stored with its results.
 
-    A study that is `resumable` stores it without the options that change no result, so its report is always the same.
+    A study's page offers it `to_repeat` the study. It then lacks the options that change no result, such as `--out`,
+    whose folder would be refused. So a study that is resumed also keeps the same report.
     """
     words = ["python", "-m", "cosim", *sys.argv[1:]]
-    if not resumable:
+    if not to_repeat:
         return shlex.join(words)
     kept = []
     remaining = iter(words)
