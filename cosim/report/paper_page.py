@@ -8,6 +8,7 @@ from cosim.plugins.code import Code
 from cosim.report.figures import paper as figures
 from cosim.report.figures.chart import Content
 from cosim.report.figures.looks import chosen_looks
+from cosim.results.columns import Row
 from cosim.results.folders import read_manifest
 from cosim.results.kinds import scheduler_kinds
 from cosim.results.stored_tables import read_table, reporting_damage
@@ -31,6 +32,11 @@ def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
         "info": info,
         "warnings": few_drops_warnings(info.get("drops")),
         "claims": [claims[first : first + rows_per_claim] for first in range(0, len(claims), rows_per_claim)],
-        "verdicts": Counter(row["verdict"] for row in claims).most_common(),
+        "verdicts": {preset: _count_verdicts(claims, preset) for preset in PRESETS},
     }
     return Content(fields=fields, charts=charts, labels=[])
+
+
+def _count_verdicts(claims: list[Row], preset: str) -> Counter[str]:
+    """How many claims got each verdict under this radio, with the full search."""
+    return Counter(row["verdict"] for row in claims if row["preset"] == preset and row["search"] == "all")
