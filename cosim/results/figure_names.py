@@ -20,6 +20,8 @@ class RunFigure(StrEnum):
     DISTANCE = "distance"
     DISTRIBUTION = "distribution"
     CELLS = "cells"
+    CELL_MAP = "cell_map"
+    SINR_MAP = "sinr_map"
     RATE_MAP = "rate_map"
     STALL_MAP = "stall_map"
     PLACE_TIME = "place_time"

@@ -16,16 +16,17 @@ from PIL import Image
 
 import cosim
 from cosim.report import run_page, sweep_page
-from cosim.report.cells import Cells
 from cosim.report.figures.ground import draw_ground
 from cosim.report.figures.looks import looks
 from cosim.report.figures.style import add_fonts_for, house_style
-from cosim.report.ground import with_courtyards
+from cosim.report.ground import RoadMap, with_courtyards
 from cosim.report.words import axis_label
 from scheduler import PLANNERS, SCHEDULERS
 from tools.scenario_keys import SECTIONS
 
-NO_CELLS = Cells.around(np.zeros((0, 2)), radius_m=30)
+
+def road_map(lanes_m=(), buildings_m=(), tunnels_m=()):
+    return RoadMap(lanes_m=lanes_m, buildings_m=buildings_m, tunnels_m=tunnels_m, measured_m=np.zeros((0, 2)))
 
 
 def drawn(page, folder="out"):
@@ -87,7 +88,9 @@ def test_a_runs_figures_plot_what_was_realized():
 
 
 def test_the_road_is_grey_only_where_no_cell_is_and_its_rate_counts_who_got_nothing():
-    replay(saved(steady_traffic()), out="out", cell__radius_m=150, cell__stations_m=[[-200, 0]])
+    convoy = [(time_s, x_m, x_m + 2 * time_s, 0) for time_s in range(10) for x_m in range(-440, 400, 10)]
+    trace = saved(pd.DataFrame(convoy, columns=["time_s", "id", "x_m", "y_m"]))
+    replay(trace, ["noncoop"], out="out", cell__radius_m=150, cell__stations_m=[[-200, 0]])
     table, figure = drawn(run_page)["rate_map"]
     assert table.along_m.max() > 350 and (table.realized_mbps[table.along_m > 0] == 0).all()
     grey = figure.axes[0].collections[0].get_paths()
@@ -108,6 +111,42 @@ def test_traffic_in_the_plane_gets_a_map_that_fits_a_page():
     assert_legible(figures["cells"][1])
 
 
+def legend_of(figure):
+    return [text.get_text() for text in figure.legends[0].get_texts()]
+
+
+def test_roads_have_the_colour_of_their_station_and_not_of_the_nearest():
+    # The western mast is so weak that the eastern one serves the road right past it.
+    Path("masts.csv").write_text("id,x,y,power_dbm\nweak,-300,-27,-20\nstrong,300,-27,46\n")
+    keys = {"cell.sites": "masts.csv", "radio.preset": "nominal", "cell.radius_m": 2000}
+    run = cosim.run(saved(steady_traffic()), overrides=keys, schedulers=["noncoop"], out="out", report=False)
+    assert set(run.vehicles.station) == {1} and run.vehicles.x_m.min() < -300
+    figures = drawn(run_page)
+    *_, symbols, roads = figures["cell_map"][1].axes[0].collections
+    assert (roads.get_colors() == symbols.get_facecolors()[1]).all()
+    assert "a change of cell" not in legend_of(figures["rate_map"][1])
+
+
+@pytest.mark.parametrize("road_deg", [0, 40])
+def test_sectors_are_wedges_with_their_ids_also_on_a_road_that_is_laid_level(road_deg):
+    turn = np.exp(1j * np.radians(road_deg))
+    traffic = steady_traffic().drop(columns="heading")
+    places = (traffic.x + 1j * traffic.y).to_numpy() * turn
+    masts = np.array([-200 - 27j, 200 - 27j]) * turn
+    keys = {"cell__stations_m": np.stack([masts.real, masts.imag], axis=1).tolist(), "cell__sectors": 3}
+    run = replay(saved(traffic.assign(x=places.real, y=places.imag)), ["noncoop"], out="out", **keys)
+    _, figure = drawn(run_page)["cell_map"]
+    (axes,) = figure.axes
+    assert [text.get_text() for text in axes.texts] == run.stations.id.tolist()
+    for wedge, azimuth_deg in zip(axes.collections[-2].get_paths(), run.stations.azimuth_deg, strict=True):
+        ahead = 0.7 * np.exp(1j * np.radians(90 - azimuth_deg)) / turn
+        assert wedge.contains_point((ahead.real, ahead.imag))
+        assert not wedge.contains_point((-ahead.real, -ahead.imag))
+    assert_legible(figure)
+    for one, other in itertools.combinations(axes.texts, 2):
+        assert not one.get_window_extent().overlaps(other.get_window_extent())
+
+
 @pytest.mark.slow
 def test_nine_schedulers_get_two_panels_and_the_distribution_passes_through_the_edge():
     run = replay(
@@ -124,9 +163,9 @@ def test_nine_schedulers_get_two_panels_and_the_distribution_passes_through_the_
 def test_the_ground_is_drawn_from_plain_arrays_as_far_as_it_is_in_view():
     square_m, axes = np.array([[0.0, 0], [10, 0], [10, 10], [0, 10]]), Figure().subplots()
     lanes_m = [np.array([[-900.0, 20], [900, 20]]), np.array([[-900.0, 500], [900, 500]])]
-    draw_ground(axes, np.array([[-50, -50], [50, 50]]), lanes_m, [square_m + 300, square_m], NO_CELLS)
-    buildings, lanes, cells = ([path.vertices for path in shapes.get_paths()] for shapes in axes.collections)
-    assert (len(buildings), len(lanes), len(cells)) == (1, 1, 0)
+    draw_ground(axes, np.array([[-50, -50], [50, 50]]), road_map(lanes_m, [square_m + 300, square_m], lanes_m))
+    buildings, lanes, tunnels = ([path.vertices for path in shapes.get_paths()] for shapes in axes.collections)
+    assert (len(buildings), len(lanes), len(tunnels)) == (1, 1, 1)
     assert_allclose(buildings[0][:4], square_m, rtol=0)
     assert_allclose(lanes[0], lanes_m[0], rtol=0)
 
@@ -139,7 +178,7 @@ def test_a_courtyard_is_left_open_and_a_shed_in_it_is_drawn(turn):
     canvas = FigureCanvasAgg(Figure())
     axes = canvas.figure.subplots()
     corners_m = np.array([[-50, -50], [50, 50]])
-    draw_ground(axes, corners_m, [], with_courtyards(outlines_m, courtyards_m), NO_CELLS)
+    draw_ground(axes, corners_m, road_map(buildings_m=with_courtyards(outlines_m, courtyards_m)))
     canvas.draw()
     pixels = np.asarray(canvas.buffer_rgba())[::-1]
     for x_m, is_built in {0: True, 12: False, 23: True, 30: False, 37: True, 45: False}.items():

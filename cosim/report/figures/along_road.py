@@ -3,16 +3,17 @@
 A table has the columns `scheduler`, `direction`, `along_m` and `vehicle_periods`, and its last column has the means.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import shapely
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from cosim.report.figures.ground import ground_keys
+from cosim.report.coverage import Coverage
 from cosim.report.figures.heatmaps import LABELS, add_colour_bar, colour_keys, log_range, paint
 from cosim.report.figures.layout import (
     by_scheduler,
@@ -26,15 +27,14 @@ from cosim.report.figures.layout import (
     wrapped,
 )
 from cosim.report.figures.looks import Looks
-from cosim.report.ground import Ground, box_around
-from scheduler.arrays import Floats, Indices
+from cosim.report.ground import Ground
+from scheduler.arrays import Floats
 
 _DIRECTIONS = {1: "driving to the right", -1: "driving to the left"}
 _PLACE_LABEL = "Place along the road (m)"
-_NO_CELL = -1
 _NO_CELL_COLOR = "#e2e2e2"
-# The cells' boundaries are looked for at this many places, which is more than a figure has pixels across.
-_PLACES = 1000
+_STATION: dict[str, Any] = {"color": "black", "marker": "^", "mec": "white", "mew": 0.6, "ms": 6, "ls": "none"}
+_CHANGE: dict[str, Any] = {"color": "black", "linestyle": "--", "lw": 0.5}
 # A stretch with less than this fraction of the usual number of vehicles has a mean that is noise.
 _FEWEST_VEHICLES_SHARE = 0.05
 _MARKERS_ON_A_LINE = 6
@@ -47,28 +47,29 @@ class Road(NamedTuple):
     """The length of the stretches over which means were taken."""
     stations_m: Floats
     """[station]"""
-    places_m: Floats
-    """[place], evenly along the whole road."""
-    cells: Indices
-    """[place]: the cell in which the road's centre line is there, or -1."""
-    is_rough: bool
-    """Whether those cells are only a guide."""
+    changes_m: Floats
+    """[change]: where the station that served most vehicles gives way to another, or to none."""
+    outside_m: Floats
+    """[stretch, (start, end)]: where most vehicles were in no cell."""
 
 
-def road_of(ground: Ground, centre_line_m: Floats, bin_m: float) -> Road:
-    """Work out where the road passes through which cell. `centre_line_m` is [point, xy], in order along the road."""
-    line_along_m = ground.along_m(centre_line_m)
-    stations_along_m = ground.along_m(ground.framed_m)
-    known_m = np.concatenate([line_along_m, stations_along_m])
-    places_m = np.linspace(known_m.min() - bin_m, known_m.max() + bin_m, _PLACES)
-    places_across_m = np.interp(places_m, line_along_m, ground.across_m(centre_line_m))
-    points_m = ground.xy_m(places_m, places_across_m)
-    cells = np.full(_PLACES, _NO_CELL)
-    for station, outline_m in enumerate(ground.cells.outlines_m(box_around(points_m))):
-        is_inside = shapely.intersects_xy(shapely.Polygon(outline_m), points_m[:, 0], points_m[:, 1])
-        cells[is_inside & (cells == _NO_CELL)] = station  # Cells on several carriers overlap, and the first is shown.
+def road_of(ground: Ground, coverage: Coverage, bin_m: float) -> Road:
+    """Work out which station served each stretch of `bin_m`, with all lanes together."""
+    bins = ground.along_m(coverage.pieces_m.mean(axis=1)) // bin_m
+    votes = pd.DataFrame({"bin": bins, "station": coverage.station}).value_counts(sort=False).reset_index()
+    winners = votes.sort_values(["bin", "count", "station"]).drop_duplicates("bin", keep="last")
+    station = winners["station"].to_numpy()
+    middles_m = (winners["bin"].to_numpy(dtype=float) + 0.5) * bin_m
+    # A stretch on which nobody was seen is shared between its neighbours.
+    borders_m = (middles_m[:-1] + middles_m[1:]) / 2
+    changes_m = borders_m[np.diff(station) != 0]
+    edges_m = np.concatenate([middles_m[:1] - bin_m / 2, borders_m, middles_m[-1:] + bin_m / 2])
+    stretches_m = np.stack([edges_m[:-1], edges_m[1:]], axis=1)
     return Road(
-        bin_m=bin_m, stations_m=stations_along_m, places_m=places_m, cells=cells, is_rough=ground.cells.is_rough
+        bin_m=bin_m,
+        stations_m=ground.along_m(ground.framed_m),
+        changes_m=changes_m,
+        outside_m=stretches_m[station < 0],
     )
 
 
@@ -76,8 +77,8 @@ def draw_along_road(table: pd.DataFrame, road: Road, looks: Looks) -> Figure:
     """A line for each scheduler, in a panel for each direction and group of schedulers."""
     column = table.columns[-1]
     parts = [(direction, group) for direction in _directions_in(table) for group in grouped(looks)]
-    keys = keys_of(looks) | ground_keys(has_buildings=False, is_rough=road.is_rough)
-    if (road.cells == _NO_CELL).any():
+    keys = keys_of(looks) | _road_keys(road)
+    if len(road.outside_m):
         keys["in no cell"] = Patch(color=_NO_CELL_COLOR)
     figure, all_axes = panels(len(parts), keys, height=0.3 + 0.55 * len(parts))
 
@@ -119,7 +120,7 @@ def draw_place_time(table: pd.DataFrame, road: Road, looks: Looks, step_s: float
     row_height = 0.36 if len(looks) < 5 else 0.22  # So that many schedulers still fit a page.
     figure, all_axes = panels(
         len(parts),
-        ground_keys(has_buildings=False, is_rough=road.is_rough) | colour_keys(means),
+        _road_keys(road) | colour_keys(means),
         height=len(looks) * row_height,
         more_lines=6 + title_lines,  # The colour bar and the x axis take the first lines.
         widen=2,
@@ -142,21 +143,25 @@ def _directions_in(table: pd.DataFrame) -> list[int]:
     return [direction for direction in _DIRECTIONS if direction in present]
 
 
+def _road_keys(road: Road) -> dict[str, Artist]:
+    keys: dict[str, Artist] = {"a station": Line2D([], [], **_STATION)}
+    if len(road.changes_m):
+        keys["a change of cell"] = Line2D([], [], **_CHANGE)
+    return keys
+
+
 def _shade_outside_cells(axes: Axes, road: Road) -> None:
-    is_outside = (road.cells == _NO_CELL).tolist()
+    stretches_m = [(start_m, end_m - start_m) for start_m, end_m in road.outside_m]
     full_height = axes.get_xaxis_transform()
-    axes.fill_between(
-        road.places_m, 0, 1, where=is_outside, color=_NO_CELL_COLOR, lw=0, transform=full_height, zorder=0
-    )
+    axes.broken_barh(stretches_m, (0, 1), color=_NO_CELL_COLOR, lw=0, aa=False, transform=full_height, zorder=0)
 
 
 def _lay_out_road(axes: Axes, road: Road, title: str, table: pd.DataFrame) -> None:
-    """Mark the stations and the cells' boundaries, and show the road as far as the table has values."""
+    """Mark the stations and the changes of cell, and show the road as far as the table has values."""
     full_height = axes.get_xaxis_transform()  # Its y runs from 0 at the panel's bottom to 1 at its top.
-    boundaries_m = road.places_m[1:][np.diff(road.cells) != 0]
-    axes.vlines(boundaries_m, 0, 1, colors="black", linestyles="--", lw=0.5, transform=full_height)
+    axes.vlines(road.changes_m, 0, 1, transform=full_height, **_CHANGE)
     bottom = np.zeros(len(road.stations_m))
-    axes.plot(road.stations_m, bottom, "k^", mec="white", mew=0.6, ms=6, transform=full_height, clip_on=False, zorder=5)
+    axes.plot(road.stations_m, bottom, transform=full_height, clip_on=False, zorder=5, **_STATION)
     shown_m = [table["along_m"].min(), table["along_m"].max(), *road.stations_m]
     axes.set_xlim(min(shown_m) - road.bin_m, max(shown_m) + road.bin_m)
     axes.locator_params(axis="x", nbins=5)

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patheffects import withStroke
 
 from cosim.report.figures.chart import Chart
 from cosim.report.figures.layout import panels, single
+from cosim.report.figures.stations import HALO
 from cosim.results.figure_names import CalibrateFigure
 from cosim.studies.calibrate.load import Calibration
 from scheduler.arrays import length
@@ -24,7 +24,6 @@ _LINES: dict[str, dict[str, Any]] = {
     "plain_": {"label": "predicted by the plain law", "color": "#E69F00", "ls": "--", "lw": 0.8},
 }
 _STATION: dict[str, Any] = {"color": "black", "marker": "^", "mec": "white", "mew": 0.5, "ms": 5, "ls": "none"}
-_HALO = withStroke(linewidth=2.5, foreground="white")
 # The map's colours end at this error, and it shows at most so many points.
 _LARGEST_ERROR_DB = 12
 _MOST_ON_MAP = 20_000
@@ -101,7 +100,7 @@ def _draw_map(table: pd.DataFrame) -> Figure:
     for place_m, ranks in stations.dropna(subset="rank").groupby(["x_m", "y_m"])["rank"]:
         label = ", ".join(f"{rank:.0f}" for rank in sorted(ranks))
         x_m, y_m = np.array(place_m, dtype=float)
-        axes.annotate(label, (x_m, y_m), xytext=(3, 3), textcoords="offset points", path_effects=[_HALO])
+        axes.annotate(label, (x_m, y_m), xytext=(3, 3), textcoords="offset points", path_effects=[HALO])
     figure.colorbar(dots, label="Predicted less measured RSRP (dB)", extend="both", shrink=0.7)
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", adjustable="datalim")

@@ -24,6 +24,7 @@ from cosim.report.figures.layout import (
     wrapped,
 )
 from cosim.report.figures.looks import Looks
+from cosim.report.figures.stations import draw_stations, station_keys
 from cosim.report.ground import Ground, widened
 
 LABELS = {
@@ -124,7 +125,7 @@ def add_colour_bar(figure: Figure, image: AxesImage, means: "pd.Series[float]") 
         log_scale(bar.ax.xaxis, ends.lowest, ends.highest)
 
 
-def draw_map(table: pd.DataFrame, ground: Ground, looks: Looks, bin_m: float) -> Figure:
+def draw_map(table: pd.DataFrame, ground: Ground, stations: pd.DataFrame, looks: Looks, bin_m: float) -> Figure:
     """A map for each scheduler, from means in squares of side `bin_m` whose middles are at `x_m` and `y_m`."""
     means = table[table.columns[-1]]
     corners_m = widened(ground.corners_m, _MARGIN * ground.extent_m + bin_m)
@@ -138,7 +139,7 @@ def draw_map(table: pd.DataFrame, ground: Ground, looks: Looks, bin_m: float) ->
     title_lines = max(map(count_lines, titles)) + 0.5
     figure, all_axes = panels(
         len(looks),
-        ground_keys(has_buildings=bool(ground.buildings_m), is_rough=ground.cells.is_rough) | colour_keys(means),
+        station_keys(stations) | ground_keys(corners_m, ground) | colour_keys(means),
         height=1.2 * panel_shape * rows * widen / columns,
         more_lines=7 + rows * title_lines,  # The colour bar and the x axis take the first lines.
         widen=widen,
@@ -147,7 +148,8 @@ def draw_map(table: pd.DataFrame, ground: Ground, looks: Looks, bin_m: float) ->
     for axes, title, (_, _, own) in zip(all_axes, titles, by_scheduler(table, looks), strict=True):
         image = paint(axes, table, own, bin_widths={"x_m": bin_m, "y_m": bin_m})
         image.set_zorder(3)  # Above the lanes.
-        draw_ground(axes, corners_m, ground.lanes_m, ground.buildings_m, ground.cells)
+        draw_ground(axes, corners_m, ground)
+        draw_stations(axes, stations)
         set_panel_title(axes, title)
     for axes in all_axes[-columns:]:
         axes.set_xlabel("x (m)")

@@ -30,11 +30,24 @@ _CAPITAL_EXTRA = 0.35
 _EAST_ASIAN_EXTRA = 1.0
 # More schedulers than this cannot be told apart in one panel in greyscale.
 _MOST_IN_A_PANEL = 5
+# The share of an axis by which it reaches past a limit, so that markers there are whole. It is too small for a tick.
+_MARKER_MARGIN = 0.03
 
 
 def line_in() -> float:
     """The height of a line of text, in inches."""
     return float(_LINE_HEIGHT * matplotlib.rcParams["font.size"] / _POINTS_PER_INCH)
+
+
+def usual_size_pt() -> tuple[float, float]:
+    """The width and height of the usual figure, in points."""
+    width_in, height_in = matplotlib.rcParams["figure.figsize"]
+    return width_in * _POINTS_PER_INCH, height_in * _POINTS_PER_INCH
+
+
+def text_size_pt(text: str, font_pt: float) -> tuple[float, float]:
+    """About how wide and high one line of text is in a font of this size, in points."""
+    return _LETTER_WIDTH * font_pt * len(text), font_pt
 
 
 def letters_across(share: float = 1.0) -> int:
@@ -197,6 +210,23 @@ def log_scale(axis: Axis, lowest: float, highest: float) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_locator(LogLocator(subs=()))
     axis.set_minor_formatter(NullFormatter())
+
+
+def keep_within(axis: Axis, lowest: float, highest: float) -> None:
+    """After the data is drawn, let a linear axis have ticks only at values that are possible.
+
+    Around values that are all the same, Matplotlib would make up a range such as -0.04 to 0.04%.
+    """
+    first, last = axis.get_view_interval()
+    if first >= lowest and last <= highest:
+        return
+    least, most = axis.get_data_interval()
+    if least == most:
+        first, last = least - 1, most + 1
+    first = max(first, lowest)
+    last = min(last, highest)
+    margin = _MARKER_MARGIN * (last - first)
+    axis.axes.set(**{f"{axis.axis_name}lim": (first - margin, last + margin)})  # type: ignore[attr-defined]
 
 
 def by_scheduler(table: pd.DataFrame, looks: Looks) -> list[tuple[int, Look, pd.DataFrame]]:

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from cosim.report.coverage import Coverage, coverage_of
+from cosim.report.figures import radio_maps
 from cosim.report.figures.along_road import draw_along_road, draw_place_time, road_of
 from cosim.report.figures.chart import Chart
 from cosim.report.figures.heatmaps import draw_map
@@ -46,13 +48,15 @@ _BY_PLACE = (
 
 def charts(run: Run, traffic: Traffic, ground: Ground, looks: Looks) -> Iterator[Chart]:
     """A run's figures by place: along the road if its traffic is on one, and otherwise on a map."""
+    coverage = coverage_of(traffic, ground)
+    yield from radio_maps.charts(coverage, ground, run.stations)
     if ground.is_road:
-        yield from _road_charts(run, traffic, ground, looks)
+        yield from _road_charts(run, traffic, ground, coverage, looks)
     else:
-        yield from _map_charts(traffic, ground, looks)
+        yield from _map_charts(run, traffic, ground, looks)
 
 
-def _map_charts(traffic: Traffic, ground: Ground, looks: Looks) -> Iterator[Chart]:
+def _map_charts(run: Run, traffic: Traffic, ground: Ground, looks: Looks) -> Iterator[Chart]:
     xy_m = traffic.results[["x_m", "y_m"]].to_numpy(dtype=float)
     bin_m = _bin_m(extent_m=float(np.ptp(xy_m, axis=0).max()), radius_m=ground.typical_radius_m)
     rows = traffic.results.assign(x_m=_binned(xy_m[:, 0], bin_m), y_m=_binned(xy_m[:, 1], bin_m))
@@ -63,18 +67,17 @@ def _map_charts(traffic: Traffic, ground: Ground, looks: Looks) -> Iterator[Char
                 name=subject.name,
                 caption=f"{subject.caption} Where no square is drawn, none was counted.",
                 table=table,
-                draw=partial(draw_map, ground=ground, looks=looks, bin_m=bin_m),
+                draw=partial(draw_map, ground=ground, stations=run.stations, looks=looks, bin_m=bin_m),
                 is_wide=len(looks) > 1,
             )
 
 
-def _road_charts(run: Run, traffic: Traffic, ground: Ground, looks: Looks) -> Iterator[Chart]:
+def _road_charts(run: Run, traffic: Traffic, ground: Ground, coverage: Coverage, looks: Looks) -> Iterator[Chart]:
     along_m = ground.along_m(traffic.results[["x_m", "y_m"]].to_numpy(dtype=float))
     bin_m = _bin_m(extent_m=float(np.ptp(along_m)), radius_m=ground.typical_radius_m)
     directions = _directions(traffic, ground)[traffic.results["row"]]
     rows = traffic.results.assign(direction=directions, along_m=_binned(along_m, bin_m))
-    centre_line_m = rows.groupby("along_m")[["x_m", "y_m"]].mean().to_numpy()
-    road = road_of(ground, centre_line_m, bin_m)
+    road = road_of(ground, coverage, bin_m)
     for subject in _BY_PLACE:
         table = _means(rows, bins=["direction", "along_m"], column=subject.column)
         if not table.empty:
@@ -100,7 +103,7 @@ def _road_charts(run: Run, traffic: Traffic, ground: Ground, looks: Looks) -> It
             caption=f"{shown} by place and time. Vehicles move along slanted lines. "
             "Where it is white, none was counted.",
             table=_means(rows, bins=["direction", "along_m", "time_s"], column=column),
-            draw=partial(draw_place_time, road=road_of(ground, centre_line_m, wide_bin_m), looks=looks, step_s=step_s),
+            draw=partial(draw_place_time, road=road._replace(bin_m=wide_bin_m), looks=looks, step_s=step_s),
             is_wide=True,
         )
 

@@ -36,7 +36,6 @@ class _Subject(NamedTuple):
     name: SweepFigure
     column: str
     x_label: str
-    y_label: str
     caption: str
 
 
@@ -45,21 +44,18 @@ _DISTRIBUTIONS = (
         name=SweepFigure.DISTRIBUTION,
         column="realized_mbps",
         x_label=PERIOD_RATE_LABEL,
-        y_label="Vehicle-periods at or below it (%)",
         caption="Vehicles' realized rates in single periods.",
     ),
     _Subject(
         name=SweepFigure.VEHICLE_DISTRIBUTION,
         column="mean_mbps",
         x_label="Mean rate over a whole stay (Mbit/s)",
-        y_label="Vehicles at or below it (%)",
         caption="Each vehicle's mean rate, where its whole stay lies within the run.",
     ),
     _Subject(
         name=SweepFigure.STALL_DISTRIBUTION,
         column="stall_pct",
         x_label="Time in stalls (%)",
-        y_label="Vehicles at or below it (%)",
         caption="Each vehicle's share of time in stalls.",
     ),
 )
@@ -113,7 +109,6 @@ def distributions(
                 draw_distribution,
                 looks=shown,
                 x_label=subject.x_label,
-                y_label=subject.y_label,
                 title=title,
                 note=pool.note(),
             )

@@ -29,6 +29,7 @@ from cosim.report.words import gap_causes
 from cosim.results.columns import GAPS
 from cosim.results.figure_names import RunFigure
 from cosim.results.load import Run
+from cosim.results.metrics import tables
 from scheduler.arrays import length
 
 # The scatter plot leaves out periods, so as to have at most this many points for a scheduler.
@@ -63,9 +64,14 @@ def charts(run: Run, looks: Looks) -> Iterator[Chart]:
         table=gaps_mbps(run),
         draw=partial(_draw_gap, looks=looks),
     )
+    has_trip_tables = len(tables(run.summary.to_dict("records"))) > 1
+    if has_trip_tables:
+        how_to_judge = "Rates include bits that their vehicle had no use for, so judge by the trips."
+    else:
+        how_to_judge = "Further up and to the right is better."
     yield Chart(
         name=RunFigure.TRADEOFF,
-        caption="The total against what the weakest vehicles get. Further up and to the right is better.",
+        caption=f"The total against what the weakest vehicles get. {how_to_judge}",
         table=run.summary[["scheduler", "realized_mbps", "edge_mbps", "vehicle_edge_mbps"]],
         draw=partial(_draw_tradeoff, looks=looks, total_words=total_words),
     )
@@ -81,9 +87,7 @@ def charts(run: Run, looks: Looks) -> Iterator[Chart]:
         name=RunFigure.DISTRIBUTION,
         caption=f"Realized rates of {whose}, in all periods. The period edge is at the dotted line.",
         table=_percentiles(run, vehicles),
-        draw=partial(
-            draw_distribution, looks=looks, x_label=PERIOD_RATE_LABEL, y_label="Vehicle-periods at or below it (%)"
-        ),
+        draw=partial(draw_distribution, looks=looks, x_label=PERIOD_RATE_LABEL),
     )
     if n_cells > 1:
         has_own_ids = Cells.of(run).ids != [str(index) for index in range(n_cells)]
