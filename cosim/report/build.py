@@ -23,6 +23,7 @@ from cosim.results.ledger import Ledger, replace_files
 from cosim.results.relaying_words import relaying_in_words
 
 _PAGE_FOLDER = Path(__file__).with_name("page")
+_STYLE_SHEETS = ("report.css", "studies.css")
 
 
 class Report(NamedTuple):
@@ -152,7 +153,7 @@ def _environment() -> jinja2.Environment:
 
 def _page(kind: str, fields: dict[str, Any]) -> bytes:
     """A whole page, with its styles and script inside it. The browser runs only the script that has this hash."""
-    styles = (_PAGE_FOLDER / "report.css").read_text("utf-8")
+    styles = "".join((_PAGE_FOLDER / name).read_text("utf-8") for name in _STYLE_SHEETS)
     script = page_script()
     script_hash = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     template = _environment().get_template(f"{kind}.html")
