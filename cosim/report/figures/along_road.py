@@ -54,22 +54,24 @@ class Road(NamedTuple):
 
 
 def road_of(ground: Ground, coverage: Coverage, bin_m: float) -> Road:
-    """Work out which station served each stretch of `bin_m`, with all lanes together."""
+    """Work out which station served the road, in bins of `bin_m`, with all lanes together."""
     bins = ground.along_m(coverage.pieces_m.mean(axis=1)) // bin_m
     votes = pd.DataFrame({"bin": bins, "station": coverage.station}).value_counts(sort=False).reset_index()
     winners = votes.sort_values(["bin", "count", "station"]).drop_duplicates("bin", keep="last")
     station = winners["station"].to_numpy()
     middles_m = (winners["bin"].to_numpy(dtype=float) + 0.5) * bin_m
-    # A stretch on which nobody was seen is shared between its neighbours.
+    # A bin in which nobody was seen is shared between its neighbours.
     borders_m = (middles_m[:-1] + middles_m[1:]) / 2
-    changes_m = borders_m[np.diff(station) != 0]
-    edges_m = np.concatenate([middles_m[:1] - bin_m / 2, borders_m, middles_m[-1:] + bin_m / 2])
+    is_change = np.diff(station) != 0
+    changes_m = borders_m[is_change]
+    station_of_stretch = np.append(station[:1], station[1:][is_change])
+    edges_m = np.concatenate([middles_m[:1] - bin_m / 2, changes_m, middles_m[-1:] + bin_m / 2])
     stretches_m = np.stack([edges_m[:-1], edges_m[1:]], axis=1)
     return Road(
         bin_m=bin_m,
         stations_m=ground.along_m(ground.framed_m),
         changes_m=changes_m,
-        outside_m=stretches_m[station < 0],
+        outside_m=stretches_m[station_of_stretch < 0],
     )
 
 
@@ -153,7 +155,7 @@ def _road_keys(road: Road) -> dict[str, Artist]:
 def _shade_outside_cells(axes: Axes, road: Road) -> None:
     stretches_m = [(start_m, end_m - start_m) for start_m, end_m in road.outside_m]
     full_height = axes.get_xaxis_transform()
-    axes.broken_barh(stretches_m, (0, 1), color=_NO_CELL_COLOR, lw=0, aa=False, transform=full_height, zorder=0)
+    axes.broken_barh(stretches_m, (0, 1), color=_NO_CELL_COLOR, lw=0, transform=full_height, zorder=0)
 
 
 def _lay_out_road(axes: Axes, road: Road, title: str, table: pd.DataFrame) -> None:
