@@ -110,7 +110,9 @@ class _PlanProgram:
     def solve(self) -> HorizonPlan:
         """Solve the program, and turn its units back into bits and seconds."""
         tuning = self._tuning
-        solution = self._program.solve(iterations=tuning.iterations, restart_every=tuning.restart_every)
+        solution = self._program.solve(
+            tolerance=tuning.tolerance, most_iterations=tuning.most_iterations, restart_every=tuning.restart_every
+        )
         overbooked = solution.excess[self._station_time].mean()
         has_converged = bool(overbooked < tuning.most_overbooked_share * self._station_capacity())
 

@@ -56,7 +56,7 @@ def find_routes(forecast: Forecast, tuning: LookaheadTuning, *, with_relays: boo
         tried = [_through_nearest(forecast, is_fetcher, step, arrival_step, tuning) for step in fetch_steps]
         useful = _better_than_direct(forecast, _joined(tried), tuning)
         relayed.append(_with_v2v_rates(forecast, useful, arrival_step))
-    return _joined([direct, _better_than_sooner(_joined(relayed), tuning)])
+    return _joined([direct, _better_than_sooner(_with_good_links(_joined(relayed), tuning), tuning)])
 
 
 def _routes(
@@ -124,9 +124,14 @@ def _better_than_direct(forecast: Forecast, routes: DeliveryRoutes, tuning: Look
 
 
 def _with_v2v_rates(forecast: Forecast, routes: DeliveryRoutes, arrival_step: int) -> DeliveryRoutes:
-    """Fill in the V2V rates of routes that all arrive in one step, and drop those with no link."""
+    """Fill in the V2V rates of routes that all arrive in one step."""
     rate_bps = forecast.v2v_bps(routes.receiver, routes.owner, forecast.middle_s[[arrival_step]])[:, 0]
-    return routes._replace(v2v_bps=rate_bps).take(rate_bps > 0)
+    return routes._replace(v2v_bps=rate_bps)
+
+
+def _with_good_links(routes: DeliveryRoutes, tuning: LookaheadTuning) -> DeliveryRoutes:
+    """The routes whose V2V link is worth its time. The others would also slow the solver, by their huge costs."""
+    return routes.take(routes.v2v_bps > tuning.least_v2v_share * routes.v2v_bps.max(initial=0))
 
 
 def _better_than_sooner(routes: DeliveryRoutes, tuning: LookaheadTuning) -> DeliveryRoutes:

@@ -15,6 +15,9 @@ from numpy.typing import ArrayLike, NDArray
 from scheduler.arrays import Floats, Indices, sums
 from scheduler.compiled import compiled
 
+_VALUE_OVER_PRICE_STEP = 2.0
+"""The values' steps are multiplied by this, and the prices' steps divided. It halves the iterations of a plan."""
+
 
 class ProgramArrays(NamedTuple):
     """A whole program. Its matrix A has a row for each constraint, and a column for each variable."""
@@ -40,6 +43,7 @@ class ProgramSolution(NamedTuple):
     """[variable]"""
     excess: Floats
     """[constraint]: by how much its limit is passed."""
+    iterations: int
 
 
 class LinearProgram:
@@ -91,19 +95,37 @@ class LinearProgram:
             upper=upper,
         )
 
-    def solve(self, iterations: int, restart_every: int) -> ProgramSolution:
-        """Run a fixed number of iterations. It does best if variables and prices are of about the same size.
+    def solve(self, *, tolerance: float, most_iterations: int, restart_every: int) -> ProgramSolution:
+        """Iterate from zero until the answer has settled. It does best if variables are a few times their prices.
+
+        The answer is judged only at restarts, and by sums over the whole program. Rounding moves those very little,
+        so it all but never changes the number of iterations.
 
         Parameters
         ----------
-        iterations : int
+        tolerance : float
+            The answer has settled when, as shares of the objective, both of these are less than this: what the
+            objective has changed since the last restart, and what the constraints' excess is worth at their prices.
+        most_iterations : int
+            It stops at the first restart after this many, even if the answer has not settled.
         restart_every : int
             After this many iterations, the point that the iterates are pulled towards moves to the latest one.
         """
         program = self.arrays()
-        values = _iterate(_prepared(program), iterations, restart_every)
-        used = sums(program.row, program.coefficient * values[program.column], len(program.limit))
-        return ProgramSolution(values=values, excess=(used - program.limit).clip(min=0))
+        prepared = _prepared(program)
+        values = np.zeros(len(program.worth))
+        prices = np.zeros(len(program.limit))
+        objective = 0.0
+        iterations = 0
+        while True:
+            _iterate(prepared, values, prices, restart_every)
+            iterations += restart_every
+            excess = (_left_sides(prepared, values) - program.limit).clip(min=0)
+            before = objective
+            objective = float((program.worth * values).sum())
+            unsettled = max(abs(objective - before), (prices * excess).sum())
+            if unsettled <= tolerance * abs(objective) or iterations >= most_iterations:
+                return ProgramSolution(values=values, excess=excess, iterations=iterations)
 
 
 def _add_block(blocks: list[Floats], block: Floats) -> Indices:
@@ -143,35 +165,31 @@ def _prepared(program: ProgramArrays) -> _Prepared:
         limit=program.limit,
         worth=program.worth,
         upper=program.upper,
-        value_step=1 / np.maximum(column_sum, 1e-9),
-        price_step=1 / np.maximum(row_sum, 1e-9),
+        value_step=_VALUE_OVER_PRICE_STEP / np.maximum(column_sum, 1e-9),
+        price_step=1 / _VALUE_OVER_PRICE_STEP / np.maximum(row_sum, 1e-9),
     )
 
 
 @compiled
-def _iterate(program: _Prepared, iterations: int, restart_every: int) -> Floats:
-    """The variables' values after that many iterations from zero.
+def _iterate(program: _Prepared, values: Floats, prices: Floats, iterations: int) -> None:
+    """Move the values [variable] and the prices [constraint] in place, from one restart to the next.
 
     Halpern's iteration goes twice as far as a step of PDHG, to the *reflected* point. It then pulls that back towards
-    an *anchor*, less and less as the iterations go on. A restart takes the plain step, and makes it the new anchor.
+    the *anchor* at which it began, less and less as the iterations go on.
     """
-    values = np.zeros(len(program.worth))
-    value_anchors = np.zeros(len(program.worth))
-    prices = np.zeros(len(program.limit))
-    price_anchors = np.zeros(len(program.limit))
+    value_anchors = values.copy()
+    price_anchors = prices.copy()
     for iteration in range(1, iterations + 1):
-        since_restart = (iteration - 1) % restart_every
-        pull = 1 / (since_restart + 2)
-        # The last step is a plain one too, since only that keeps the variables within their bounds.
-        restarts = iteration % restart_every == 0 or iteration == iterations
-        used = _move_values(program, values, value_anchors, prices, pull, restarts)
-        _move_prices(program, prices, price_anchors, used, pull, restarts)
-    return values
+        pull = 1 / (iteration + 1)
+        # The last step is a plain one, since only that keeps the variables within their bounds.
+        is_last = iteration == iterations
+        used = _move_values(program, values, value_anchors, prices, pull, is_last)
+        _move_prices(program, prices, price_anchors, used, pull, is_last)
 
 
 @compiled
 def _move_values(
-    program: _Prepared, values: Floats, anchors: Floats, prices: Floats, pull: float, restarts: bool
+    program: _Prepared, values: Floats, anchors: Floats, prices: Floats, pull: float, is_last: bool
 ) -> Floats:
     """Move each variable in place, by its profit. Returns the constraints' left sides at the reflected point."""
     used = np.zeros(len(prices))
@@ -185,11 +203,7 @@ def _move_values(
         stepped = values[column] + program.value_step[column] * profit
         stepped = min(max(stepped, 0.0), program.upper[column])
         reflected = 2 * stepped - values[column]
-        if restarts:
-            values[column] = stepped
-            anchors[column] = stepped
-        else:
-            values[column] = reflected + pull * (anchors[column] - reflected)
+        values[column] = stepped if is_last else reflected + pull * (anchors[column] - reflected)
 
         for entry in range(start, stop):
             used[program.row[entry]] += program.coefficient[entry] * reflected
@@ -197,16 +211,20 @@ def _move_values(
 
 
 @compiled
-def _move_prices(
-    program: _Prepared, prices: Floats, anchors: Floats, used: Floats, pull: float, restarts: bool
-) -> None:
+def _move_prices(program: _Prepared, prices: Floats, anchors: Floats, used: Floats, pull: float, is_last: bool) -> None:
     """Move each price in place, by how far its constraint's left side is above the limit."""
     for row in range(len(prices)):
         excess = used[row] - program.limit[row]
         stepped = max(prices[row] + program.price_step[row] * excess, 0.0)
         reflected = 2 * stepped - prices[row]
-        if restarts:
-            prices[row] = stepped
-            anchors[row] = stepped
-        else:
-            prices[row] = reflected + pull * (anchors[row] - reflected)
+        prices[row] = stepped if is_last else reflected + pull * (anchors[row] - reflected)
+
+
+@compiled
+def _left_sides(program: _Prepared, values: Floats) -> Floats:
+    """`A @ values`: an array [constraint]."""
+    used = np.zeros(len(program.limit))
+    for column in range(len(values)):
+        for entry in range(program.first_entry[column], program.first_entry[column + 1]):
+            used[program.row[entry]] += program.coefficient[entry] * values[column]
+    return used

@@ -70,6 +70,8 @@ class LookaheadTuning:
     """For each owner and pair of steps, this many nearest fetchers are tried. It bounds the program's size."""
     relay_reach_m: float = 600.0
     """A relay that is further from the owner than this is not tried, since its V2V link would be poor."""
+    least_v2v_share: float = 0.02
+    """A route needs this share of the best route's V2V rate. A slower link would take its square's time for little."""
     most_steps_carried: int = 8
     """The most steps from fetching to forwarding. Longer routes enlarge the program, and are less sure."""
     v2i_quality_exponent: float = 4.0
@@ -87,14 +89,16 @@ class LookaheadTuning:
     """The reserve is at most this share of the buffer, so that a small buffer keeps room for timing."""
     reserve_worth: float = 0.4
     """The worth of each second of that reserve, in each step. It is well below the cost of a stall."""
-    v2v_booked_share: float = 0.4
-    """The plan books only this share of a square's V2V time, since real links are not all where it wants them."""
+    v2v_booked_share: float = 1.0
+    """The plan books this share of a square's V2V time. Some is lost in practice, but short links also share theirs."""
     units_per_download: float = 5.0
     """With no stream, the largest download is this many of the program's units. That suits the solver's steps."""
-    iterations: int = 600
-    """The solver's iterations, whatever the load. They bring it within a few per cent of the optimum."""
-    restart_every: int = 50
-    """The solver restarts after this many iterations, which speeds up its convergence."""
+    tolerance: float = 0.01
+    """The solver stops once the objective moves by less than this share between restarts. Forecasts err by more."""
+    most_iterations: int = 600
+    """It stops after this many iterations in any case, which bounds the work."""
+    restart_every: int = 40
+    """It restarts after this many iterations, which speeds up its convergence."""
     most_overbooked_share: float = 0.2
     """A plan that books this much more time than the stations have has not converged, and is not used."""
 

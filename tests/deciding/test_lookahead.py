@@ -44,8 +44,8 @@ def test_the_solver_comes_near_highs(demand, radio, monkeypatch):
     matrix = coo_array((coefficient, (row, column)), (len(limit), len(worth)))
     best = -linprog(-worth, matrix, limit, bounds=[(0, top) for top in upper]).fun
     tuning = LookaheadTuning()
-    for iterations, gap in ((tuning.iterations, 0.04), (100 * tuning.iterations, 0.002)):
-        values, excess = solve(program, iterations, tuning.restart_every)
+    for tolerance, most_iterations, gap in ((tuning.tolerance, tuning.most_iterations, 0.04), (0, 60_000, 0.002)):
+        values, excess, _ = solve(program, tolerance=tolerance, most_iterations=most_iterations, restart_every=40)
         assert worth @ values == pytest.approx(best, rel=gap)
         assert excess.sum() < gap * np.abs(limit).sum()
 
@@ -121,8 +121,8 @@ def test_it_beats_reactive_and_predicts_what_it_delivers(keys):
 def test_if_the_solver_does_not_converge_it_acts_as_reactive(demand, monkeypatch):
     solve = solver.LinearProgram.solve
 
-    def failing_solve(program, **_):
-        return solver.ProgramSolution._make(part * np.nan for part in solve(program, 1, 1))
+    def failing_solve(program, **keywords):
+        return solver.ProgramSolution._make(part * np.nan for part in solve(program, **keywords))
 
     monkeypatch.setattr(solver.LinearProgram, "solve", failing_solve)
     reactive, ahead = replay(schedulers=["reactive", "lookahead"], demand=demand).summary.itertuples()
