@@ -150,18 +150,23 @@ class Forwarding:
         tuning = self._tuning
         is_set_up = self._linked_s + interval.length_s / 2 > self._network.radio.pair_setup_s
         pair = np.flatnonzero((interval.cargo_bits > tuning.least_cargo_bits) & is_set_up)
-        snr_db = interval.snr_db(self._relay[pair], self._owner[pair])
-        priority = self._priorities(pair, snr_db, interval)
-
         cargo_bits = interval.cargo_bits[pair]
         fitting_bits = np.minimum(cargo_bits, self._room_bits(interval)[self._owner[pair]])
         has_short_buffer = self._network.demand.max_buffer_s[self._owner[pair]] < tuning.short_buffer_s
         least_share = np.where(has_short_buffer, tuning.short_buffer_fitting_share, tuning.least_fitting_share)
-        may_ask = (snr_db > tuning.least_snr_db) & (fitting_bits >= least_share * cargo_bits)
+        next_sample = np.searchsorted(self._times_s, interval.start_s)
+        predicted_db = self._predicted_db[pair, max(next_sample - 1, 0) : next_sample + 1].max(axis=1)
+        is_measured = (predicted_db > tuning.least_measured_db) & (fitting_bits >= least_share * cargo_bits)
+        pair = pair[is_measured]
+        snr_db = interval.snr_db(self._relay[pair], self._owner[pair])
 
-        order = _best_first(snr_db + tuning.priority_db_per_decade * np.log10(priority))
-        chosen = order[may_ask[order]][: self._most_asking]
-        return _Asking(pair=pair[chosen], bits=fitting_bits[chosen], priority=priority[chosen], snr_db=snr_db[chosen])
+        is_usable = snr_db > tuning.least_snr_db
+        pair = pair[is_usable]
+        snr_db = snr_db[is_usable]
+        bits = fitting_bits[is_measured][is_usable]
+        priority = self._priorities(pair, snr_db, interval)
+        chosen = _best_first(snr_db + tuning.priority_db_per_decade * np.log10(priority))[: self._most_asking]
+        return _Asking(pair=pair[chosen], bits=bits[chosen], priority=priority[chosen], snr_db=snr_db[chosen])
 
     def _priorities(self, pair: Indices, snr_db: Floats, interval: _Interval) -> Floats:
         """How much each of these pairs' bits count: most if they are needed now, and least if waiting would pay."""

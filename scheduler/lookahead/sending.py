@@ -20,6 +20,9 @@ from scheduler.reactive.schedulers import Reactive
 from scheduler.reactive.water_filling import water_fill
 from scheduler.transmissions import Transmissions, V2IRows
 
+_LEAST_OVERLAP = 1e-6
+"""A turn that reaches into a slot by less than this share of it does so by rounding, and gets no row there."""
+
 
 class _Jobs(NamedTuple):
     """All arrays are [job]."""
@@ -68,16 +71,17 @@ class Sending:
         self._forwarding = Forwarding(forecast, fetches, slots=self._slots, tuning=tuning)
 
     def predicted(self) -> Transmissions:
-        """The period's prediction: each job spread evenly over its step, and forwarding on the predicted links."""
+        """The period's prediction: the jobs one after another in their steps, and forwarding on the predicted links."""
         routes = self._jobs.routes
-        job, slot = self._slots_of_jobs()
-        slots_of_job = np.bincount(job)[job]
-        share = self._jobs.bits[job] / routes.v2i_bps[job] / slots_of_job / self._slot_s
+        job, slot, share = self._turns_of_jobs()
+        is_received = self._is_received(job, slot)
+        job = job[is_received]
+        slot = slot[is_received]
 
-        # The solver may have overbooked a station a little.
+        # A slot that spans two steps may be booked by both.
         station_in_slot = slot * len(self._network.stations_m) + routes.station[job]
-        booked = sums(station_in_slot, share)
-        share /= np.maximum(booked, 1)[station_in_slot]
+        booked = sums(station_in_slot, share[is_received])
+        share = share[is_received] / np.maximum(booked, 1)[station_in_slot]
 
         v2i = V2IRows(
             slot=slot,
@@ -119,20 +123,38 @@ class Sending:
         v2i = V2IRows.joined([job_rows, other_rows])
         return Transmissions(v2i=v2i.take(v2i.share > 0), v2v=self._forwarding.in_slot(now))
 
-    def _slots_of_jobs(self) -> tuple[Indices, Indices]:
-        """Each job with each slot in which it is predicted to be sent, as two arrays [row]."""
-        routes = self._jobs.routes
-        first_slot = (self._jobs.start_s / self._slot_s + 1e-9).astype(np.intp)
-        end_slot = np.rint(self._jobs.end_s / self._slot_s).astype(np.intp)
-        job, slot = ranges(first_slot, np.maximum(end_slot, first_slot + 1))
+    def _turns_of_jobs(self) -> tuple[Indices, Indices, Floats]:
+        """Each job with each slot in which it is predicted to be sent, and its share of that slot: three arrays [row].
 
-        # A slot may span two steps, whose best stations differ. A receiver listens to one: that of its earliest job.
+        In each step a station's jobs take turns on its whole band, so that most have one row. The turns are spread
+        over the whole step, and shortened if the solver has overbooked it a little.
+        """
+        jobs = self._jobs
+        routes = jobs.routes
+        air_s = jobs.bits / routes.v2i_bps
+        queue = routes.fetch_step * len(self._network.stations_m) + routes.station
+        order = np.lexsort((routes.receiver, queue))
+        ahead_s = np.zeros(len(order))
+        ahead_s[order] = np.cumsum(air_s[order]) - air_s[order]
+        ahead_s -= ahead_s[order[np.searchsorted(queue[order], queue)]]
+        stretch = (jobs.end_s - jobs.start_s) / sums(queue, air_s)[queue]
+
+        start = (jobs.start_s + ahead_s * stretch) / self._slot_s  # In slots.
+        end = (start + air_s * stretch / self._slot_s).clip(max=self._slots)
+        job, slot = ranges(start.astype(np.intp), np.ceil(end).astype(np.intp))
+        overlap = np.minimum(end[job], slot + 1) - np.maximum(start[job], slot)
+        is_row = overlap > _LEAST_OVERLAP
+        share = overlap / np.maximum(stretch, 1)[job]
+        return job[is_row], slot[is_row], share[is_row]
+
+    def _is_received(self, job: Indices, slot: Indices) -> Flags:
+        """[row]. A slot may span two steps, whose stations differ. A receiver listens to that of its earliest job."""
+        routes = self._jobs.routes
         listener = slot * self._network.n_vehicles + routes.receiver[job]
         order = np.lexsort((routes.fetch_step[job], listener))
         earliest_row = order[np.searchsorted(listener[order], listener)]
         station = routes.station[job]
-        is_received = station == station[earliest_row]
-        return job[is_received], slot[is_received]
+        return np.asarray(station == station[earliest_row])
 
     def _planned_stations(self) -> Indices:
         """[vehicle]: the station of its earliest unfinished job, whose carrier the plan counts on, or `OUTSIDE`."""

@@ -182,6 +182,8 @@ class LookaheadTuning:
     """Less cargo than this is not worth a channel."""
     least_snr_db: float = -5.0
     """A link below this is not worth a channel."""
+    least_measured_db: float = -20.0
+    """A link that is predicted to be below this is not even measured, since shadowing would not lift it that far."""
     least_fitting_share: float = 0.5
     """A pair waits until its owner has room for this share of the cargo, so that it needs few turns."""
     short_buffer_fitting_share: float = 0.1
