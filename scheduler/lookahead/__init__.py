@@ -13,6 +13,7 @@ Begin with `schedulers.py`, which calls the rest in this order. docs/lookahead.m
 `sending.py`    in each slot: what the stations send
 `forwarding.py` in each slot: which relays forward their cargo to its owners
 `packing.py`    in each slot: on which part of the V2V band they do so
+`nearest.py`    a search for the nearest vehicles, which several of these need
 `tuning.py`     every tuned number of all these
 =============== ===========================================================================================
 """

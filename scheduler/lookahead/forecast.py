@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from scheduler.arrays import Flags, Floats, Indices
+from scheduler.lookahead.nearest import nearest
 from scheduler.lookahead.tuning import LookaheadTuning
 from scheduler.network import Network
 from scheduler.radio.rates import linear
@@ -13,7 +13,7 @@ from scheduler.radio.stations import OUTSIDE
 from scheduler.reactive.association import Candidates, choose
 
 _NOWHERE_M = 1e12
-"""The coordinates of a vehicle that has left. A tree of places cannot hold NaN."""
+"""The coordinates of a vehicle that has left. NaN could not be sorted or compared."""
 _RATE_SAMPLES = np.array([-0.25, 0.25])
 """In steps from a step's middle. Its mean rate is taken from the middles of its two halves."""
 
@@ -160,7 +160,7 @@ class Forecast:
 
         receivers_m = self.places_m[0, receivers]
         count = min(self._tuning.interfering_squares + 1, len(receivers))
-        near = nearest(KDTree(receivers_m), receivers_m, count=count)
+        near = nearest(receivers_m, receivers_m, count=count)
         senders = receivers[near[:, 1:]]  # The nearest is the receiver itself.
         snr_db = self.network.v2v_snr_db(senders, receivers[:, None], self.middle_s[:1])
         interference_over_noise = linear(snr_db).sum(axis=(1, 2))
@@ -195,13 +195,3 @@ def places_m(network: Network, times_s: Floats) -> Floats:
     """The predicted places [time, vehicle, xy]. A vehicle that has left is put very far away."""
     tracks_m = np.nan_to_num(network.tracks_m(times_s), nan=_NOWHERE_M)
     return tracks_m.swapaxes(0, 1)
-
-
-def nearest(tree: KDTree, points_m: Floats, count: int, within_m: float = np.inf) -> Indices:
-    """The indices [point, rank] of the `count` places in a tree that are nearest to each point [point, xy].
-
-    Where there are too few within `within_m`, the index is the size of the tree.
-    """
-    ranks = list(range(1, count + 1))  # Given as a list, a single rank keeps its axis.
-    _, index = tree.query(points_m, ranks, distance_upper_bound=within_m)
-    return np.asarray(index)

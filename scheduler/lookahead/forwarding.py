@@ -9,10 +9,10 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from scheduler.arrays import Floats, Indices, sums
-from scheduler.lookahead.forecast import Forecast, nearest, places_m
+from scheduler.lookahead.forecast import Forecast, places_m
+from scheduler.lookahead.nearest import nearest
 from scheduler.lookahead.packing import Requests, channel_rates_bps, pack, rows_of_channels
 from scheduler.lookahead.routes import DeliveryRoutes
 from scheduler.lookahead.tuning import LookaheadTuning
@@ -197,7 +197,7 @@ class Forwarding:
         relay = self._relay[asking.pair]
         owner = self._owner[asking.pair]
         now_m = self._places_m[np.searchsorted(self._times_s, interval.start_s)]
-        victim = nearest(KDTree(now_m[owner]), now_m[relay], count=min(self._tuning.victims, len(owner)))
+        victim = nearest(now_m[owner], now_m[relay], count=min(self._tuning.victims, len(owner)))
         interference = linear(interval.snr_db(relay[:, None], owner[victim]))
         is_own_link = victim == np.arange(len(owner))[:, None]
         interference[is_own_link] = 0

@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from scheduler.arrays import Flags, Floats, Indices
-from scheduler.lookahead.forecast import Forecast, nearest
+from scheduler.lookahead.forecast import Forecast
+from scheduler.lookahead.nearest import nearest
 from scheduler.lookahead.tuning import LookaheadTuning
 
 
@@ -103,8 +103,7 @@ def _through_nearest(
     places_m = forecast.places_m[arrival_step]
     owners = np.flatnonzero(forecast.wants_data[arrival_step])
     relays = np.flatnonzero(is_fetcher[fetch_step] & forecast.is_present[arrival_step])
-    tree = KDTree(places_m[relays])
-    near = nearest(tree, places_m[owners], count=tuning.nearest_fetchers, within_m=tuning.relay_reach_m)
+    near = nearest(places_m[relays], places_m[owners], count=tuning.nearest_fetchers, within_m=tuning.relay_reach_m)
     row, rank = np.nonzero(near < len(relays))
     return _routes(
         forecast,

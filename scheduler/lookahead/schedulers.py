@@ -51,7 +51,7 @@ class Lookahead(Reactive):
 
     def __call__(self, network: Network) -> Transmissions:
         """Make a plan, and return what it predicts for this period."""
-        # These load Numba and SciPy, which runs with other schedulers should not wait for.
+        # These load Numba, which runs with other schedulers should not wait for.
         from scheduler.lookahead.forecast import Forecast
         from scheduler.lookahead.program import make_plan
         from scheduler.lookahead.routes import find_routes

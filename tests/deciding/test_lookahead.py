@@ -15,6 +15,7 @@ from cosim.results.columns import GAPS
 from scheduler import Demand, Lookahead, LookaheadTuning, Network, Radio, Reactive
 from scheduler.lookahead import solver
 from scheduler.lookahead.exits import Exits
+from scheduler.lookahead.nearest import nearest
 from scheduler.row_rules import check_transmissions
 
 DEMANDS = [{}, {"demand_bps": 3e6, "buffered_s": 4}, {"download_bits": 3e8, "deadline_s": 30}]
@@ -58,6 +59,18 @@ def test_every_answer_is_valid(seed):
     keywords = {"radius_m": draw.choice([10, 900]), "can_relay": draw.random(n) < draw.choice([0, 0.3, 1])}
     network = two_cells(n, seed, radio=radio, period_s=period_s, **keywords, **DEMANDS[seed % 4])
     check_transmissions(Lookahead()(network), 2, network.station_of >= 0, network.can_relay)
+
+
+@pytest.mark.parametrize("spread_m", [(900, 9), (9, 900), (300, 300)])
+@pytest.mark.parametrize(("n_places", "count", "within_m"), [(0, 2, 99), (3, 5, np.inf), (80, 2, 60), (80, 48, np.inf)])
+def test_the_nearest_places_are_those_of_brute_force(spread_m, n_places, count, within_m):
+    draw = np.random.default_rng(n_places)
+    places_m = draw.random((n_places, 2)) * spread_m
+    points_m = draw.random((31, 2)) * spread_m
+    for point_m, found in zip(points_m, nearest(places_m, points_m, count, within_m), strict=True):
+        distance_m = np.linalg.norm(places_m - point_m, axis=1)
+        near = [place for place in np.argsort(distance_m) if distance_m[place] < within_m]
+        assert list(found) == (near + [n_places] * count)[:count]
 
 
 def most_stations_heard(v2i):
