@@ -13,7 +13,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from cosim.report.coverage import Coverage
 from cosim.report.figures.heatmaps import LABELS, add_colour_bar, colour_keys, log_range, paint
 from cosim.report.figures.layout import (
     by_scheduler,
@@ -53,10 +52,10 @@ class Road(NamedTuple):
     """[stretch, (start, end)]: where most vehicles were in no cell."""
 
 
-def road_of(ground: Ground, coverage: Coverage, bin_m: float) -> Road:
-    """Work out which station served the road, in bins of `bin_m`, with all lanes together."""
-    bins = ground.along_m(coverage.pieces_m.mean(axis=1)) // bin_m
-    votes = pd.DataFrame({"bin": bins, "station": coverage.station}).value_counts(sort=False).reset_index()
+def road_of(ground: Ground, snapshots: pd.DataFrame, bin_m: float) -> Road:
+    """Work out which station served the road, in bins of `bin_m`, from the snapshots of all lanes together."""
+    bins = ground.along_m(snapshots[["x_m", "y_m"]].to_numpy(dtype=float)) // bin_m
+    votes = pd.DataFrame({"bin": bins, "station": snapshots["station"]}).value_counts(sort=False).reset_index()
     winners = votes.sort_values(["bin", "count", "station"]).drop_duplicates("bin", keep="last")
     station = winners["station"].to_numpy()
     middles_m = (winners["bin"].to_numpy(dtype=float) + 0.5) * bin_m

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cosim.report.coverage import Coverage, coverage_of
 from cosim.report.figures import radio_maps
 from cosim.report.figures.along_road import draw_along_road, draw_place_time, road_of
 from cosim.report.figures.chart import Chart
@@ -48,10 +47,9 @@ _BY_PLACE = (
 
 def charts(run: Run, traffic: Traffic, ground: Ground, looks: Looks) -> Iterator[Chart]:
     """A run's figures by place: along the road if its traffic is on one, and otherwise on a map."""
-    coverage = coverage_of(traffic, ground)
-    yield from radio_maps.charts(coverage, ground, run.stations)
+    yield from radio_maps.charts(traffic, ground, run.stations)
     if ground.is_road:
-        yield from _road_charts(run, traffic, ground, coverage, looks)
+        yield from _road_charts(run, traffic, ground, looks)
     else:
         yield from _map_charts(run, traffic, ground, looks)
 
@@ -72,12 +70,12 @@ def _map_charts(run: Run, traffic: Traffic, ground: Ground, looks: Looks) -> Ite
             )
 
 
-def _road_charts(run: Run, traffic: Traffic, ground: Ground, coverage: Coverage, looks: Looks) -> Iterator[Chart]:
+def _road_charts(run: Run, traffic: Traffic, ground: Ground, looks: Looks) -> Iterator[Chart]:
     along_m = ground.along_m(traffic.results[["x_m", "y_m"]].to_numpy(dtype=float))
     bin_m = _bin_m(extent_m=float(np.ptp(along_m)), radius_m=ground.typical_radius_m)
     directions = _directions(traffic, ground)[traffic.results["row"]]
     rows = traffic.results.assign(direction=directions, along_m=_binned(along_m, bin_m))
-    road = road_of(ground, coverage, bin_m)
+    road = road_of(ground, traffic.snapshots, bin_m)
     for subject in _BY_PLACE:
         table = _means(rows, bins=["direction", "along_m"], column=subject.column)
         if not table.empty:

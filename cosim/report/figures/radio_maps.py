@@ -12,12 +12,13 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from cosim.report.coverage import Coverage, station_colors
+from cosim.report.coverage import coverage_of, station_colors
 from cosim.report.figures.chart import Chart
 from cosim.report.figures.ground import MOST_VECTORS, draw_ground, ground_keys
 from cosim.report.figures.layout import panels, usual_size_pt
 from cosim.report.figures.stations import draw_stations, name_stations, station_keys
 from cosim.report.ground import Ground, box_around
+from cosim.report.traffic import Traffic
 from cosim.results.figure_names import RunFigure
 from scheduler.arrays import Floats
 
@@ -38,9 +39,12 @@ _MARGIN_ACROSS = 0.5
 _LEAST_MARGIN_M = 10.0
 
 
-def charts(coverage: Coverage, ground: Ground, stations: pd.DataFrame) -> Iterator[Chart]:
+def charts(traffic: Traffic, ground: Ground, stations: pd.DataFrame) -> Iterator[Chart]:
     """The maps of a run with this table of stations. One station beside a straight road needs none."""
-    if not len(coverage.station) or (ground.is_road and len(stations) == 1):
+    if ground.is_road and len(stations) == 1:
+        return
+    coverage = coverage_of(traffic, ground)
+    if not len(coverage.station):
         return
     pieces = pd.DataFrame(coverage.pieces_m.reshape(-1, 4), columns=_ENDS)
     remarks = " Where ids would cover each other, some are left out."
