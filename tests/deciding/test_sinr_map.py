@@ -57,7 +57,8 @@ def test_shadowing_keeps_its_spread():
 def test_what_was_read_before_changes_nothing(monkeypatch):
     channel, positions, station = driving(3, Draws(1, ids=()))
     at_once_db = SinrMap(channel).sinr_db(positions, station, VEHICLES, None)
-    monkeypatch.setattr(sinr_map, "_MOST_TILES", 3000)
+    monkeypatch.setattr(sinr_map, "MOST_TILES", 6000)
+    monkeypatch.setattr(sinr_map, "_SAMPLES_AT_ONCE", 3000)
     forgetful = SinrMap(channel)
     for first in (140, 0, 70, 65):
         samples = np.broadcast_to(first + np.arange(20), (len(VEHICLES), 20))
