@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cosim.traffic.source import EdgesByVehicle
-from scheduler.arrays import Floats, Indices, ranges
+from scheduler.arrays import Floats, Indices, frozen, ranges
 
 
 class Motion(NamedTuple):
@@ -48,25 +50,40 @@ class Tracks:
         """[vehicle]: the index of each one's last sample."""
         return last_samples(self.owner, len(self.last_velocity_mps))
 
-    @property
+    @cached_property
     def ends_s(self) -> Floats:
         """[vehicle]: the time of each one's last sample."""
-        return self.times_s[self.last]
+        return frozen(self.times_s[self.last])
 
     def at(self, times_s: Floats) -> Floats:
         """Positions [vehicle, time, xy] at `times_s` [time]: straight between samples, and straight on after them."""
         ends_s = self.ends_s[:, None]
-        after_end_s = np.maximum(times_s - ends_s, 0.0)
-        tracks_m = self.last_velocity_mps[:, None] * after_end_s[..., None]
         if not len(ends_s):
-            return tracks_m
-        # Laid end to end on one clock, all tracks are interpolated at once.
-        stride_s = float(np.ptp(self.times_s)) + 1
-        sampled_s = self.times_s + stride_s * self.owner
-        asked_s = np.minimum(times_s, ends_s) + stride_s * np.arange(len(ends_s))[:, None]
-        for axis in range(2):
-            tracks_m[..., axis] += np.interp(asked_s, sampled_s, self.xy_m[:, axis])
+            return np.zeros((0, len(times_s), 2))
+        starts_s, sampled_s, places_m = self._on_one_clock
+        asked_s = np.minimum(times_s, ends_s) + starts_s[:, None]
+        between_m = np.interp(asked_s, sampled_s, places_m)
+        tracks_m: Floats = between_m.view(float).reshape(*asked_s.shape, 2)
+        ended = np.flatnonzero(self.ends_s < times_s.max(initial=-np.inf))
+        after_end_s = np.maximum(times_s - ends_s[ended], 0.0)
+        tracks_m[ended] += self.last_velocity_mps[ended, None] * after_end_s[..., None]
         return tracks_m
+
+    @cached_property
+    def _on_one_clock(self) -> tuple[Floats, Floats, NDArray[np.complex128]]:
+        """All tracks laid end to end, so that they are interpolated at once.
+
+        Returns
+        -------
+        starts_s : array [vehicle]
+            Where each one's time 0 is on that clock.
+        sampled_s : array [sample]
+        places_m : array [sample]
+            x, with y as the imaginary part.
+        """
+        stride_s = float(np.ptp(self.times_s)) + 1
+        starts_s = stride_s * np.arange(len(self.last_velocity_mps), dtype=float)
+        return starts_s, self.times_s + starts_s[self.owner], self.xy_m[:, 0] + 1j * self.xy_m[:, 1]
 
     def take(self, rows: Indices) -> "Tracks":
         """The tracks of some of the vehicles, in this order."""
