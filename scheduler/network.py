@@ -11,7 +11,15 @@ from scheduler import by_hand, keyed
 from scheduler.arrays import Flags, Floats, Indices, Point, checked_array, frozen_copy, set_read_only
 from scheduler.cell import Problem
 from scheduler.demand import Demand
-from scheduler.outlook import Outlook, checked_indices, full_power_share, v2i_bps_at, v2i_sinr_db, v2v_snr_db
+from scheduler.outlook import (
+    Outlook,
+    checked_indices,
+    full_power_share,
+    v2i_bps_at,
+    v2i_loss_db,
+    v2i_sinr_db,
+    v2v_snr_db,
+)
 from scheduler.radio.bands import Radio
 from scheduler.radio.buildings import Buildings
 from scheduler.radio.delivery import Cargo
@@ -375,6 +383,13 @@ class Now:
     def full_power_share(self, station: ArrayLike, vehicle: ArrayLike) -> Floats:
         """The share [...] on which a vehicle reaches its most power, as in `Network`. A vehicle knows it exactly."""
         return full_power_share(self._scene, station, vehicle)[..., 0]
+
+    def v2i_loss_db(self, station: ArrayLike, vehicle: ArrayLike) -> Floats:
+        """The measured loss [...] in dB, with shadowing and antennas. It is the same in both directions."""
+        loss_db = v2i_loss_db(self._scene, station, vehicle)[..., 0]
+        if self._errors is None:
+            return loss_db
+        return loss_db - self._errors.v2i_db(np.asarray(station, np.intp), np.asarray(vehicle, np.intp))
 
     def v2i_sinr_db(self, station: ArrayLike, vehicle: ArrayLike, share: ArrayLike = 1.0) -> Floats:
         """The measured SINR [...] in dB behind `v2i_bps`."""

@@ -102,7 +102,7 @@ def v2i_sinr_db(
         return np.where(np.broadcast_to(is_there, shape), sinr_db, -np.inf)
 
     # A link's loss is worked out once, however many shares are asked for.
-    loss_db = uplink_sinr.loss_db(scene, stations.ravel(), vehicles.ravel()).reshape(is_there.shape)
+    loss_db = v2i_loss_db(scene, stations, vehicles)
     link_station = np.broadcast_to(stations, shape[:-1]).ravel()
     sinr_db = uplink.sinr_db(
         scene.channel,
@@ -112,6 +112,13 @@ def v2i_sinr_db(
         interference=interference(scene.times_s)[link_station],
     )
     return np.where(is_there, sinr_db.reshape(shape), -np.inf)
+
+
+def v2i_loss_db(scene: Scene, station: ArrayLike, vehicle: ArrayLike) -> Floats:
+    """The loss [..., time] at a scene's times, antennas included, for a user's indices [...]."""
+    stations, vehicles = _checked_links(scene, station, vehicle)
+    loss_db = uplink_sinr.loss_db(scene, stations.ravel(), vehicles.ravel())
+    return loss_db.reshape(*stations.shape, len(scene.times_s))
 
 
 def full_power_share(scene: Scene, station: ArrayLike, vehicle: ArrayLike) -> Floats:

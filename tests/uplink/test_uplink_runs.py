@@ -135,6 +135,7 @@ def test_live_data_expires_in_a_relay():
 
 def test_now_measures_the_interference_of_the_slot_before_also_across_periods():
     measured_bps = []
+    losses_db = []
 
     @network_wide
     class TakesTurns:
@@ -145,6 +146,7 @@ def test_now_measures_the_interference_of_the_slot_before_also_across_periods():
 
         def adjust(self, now):
             measured_bps.append(now.v2i_bps(0, 1, share=0.1))
+            losses_db.append(now.v2i_loss_db(0, 1))
             return Transmissions(v2i=V2IRows(station=1, receiver=5, share=0.5 * now.slot))
 
     on_two_cells([TakesTurns], periods=2)
@@ -153,6 +155,7 @@ def test_now_measures_the_interference_of_the_slot_before_also_across_periods():
     heard_mw = (sender_mw * plain.gain(sender_m, STATIONS_M[0])).mean()
     own_gain = plain.gain(POSITION_M[1] + VELOCITY_MPS[1] * np.array([[4], [8], [12]]), STATIONS_M[0])
     assert_allclose(measured_bps[1:], plain.v2i_bps(own_gain, 0.1, np.array([0, heard_mw, 0])), rtol=0.002)
+    assert_allclose(losses_db[1:], -10 * np.log10(own_gain), rtol=1e-9)
 
 
 def test_every_scheduler_of_pairs_runs_and_hindsight_gets_the_most():
