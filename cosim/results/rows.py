@@ -128,7 +128,7 @@ def _vehicle_columns(result: PeriodResult, credit: Credit, classes: VehicleClass
 
 def _sinr_db(result: PeriodResult) -> Floats:
     """[vehicle]: the downlink's SINR from its own station at the snapshot. NaN outside, and where no signal arrives."""
-    sinr_db = result.truth.serving_sinr_db[:, 0]
+    sinr_db = result.true_channel.serving_sinr_db[:, 0]
     return np.where(result.is_member & np.isfinite(sinr_db), _rounded(sinr_db, 1), np.nan)
 
 
