@@ -262,7 +262,8 @@ def place(
         The road and its traffic, as for `run`. It needs no station. It needs a demand, `demand.rate_mbps` for a stream
         or `demand.download_mb` for a download, unless `stations` is given.
     target : float, default 95
-        The share of trips, in per cent, that must be satisfied or complete their download.
+        The share of trips, in per cent, that must be satisfied or complete their download. It holds for each class
+        of demand that has a stream or a download.
     stations : int, optional
         Find the best sites for this many stations, and not the fewest stations. Those that are kept count too.
     candidates : path or DataFrame, optional
@@ -293,8 +294,8 @@ def place(
     Returns
     -------
     Placement
-        Printing it gives the answer in words. Its DataFrame `layouts` has a row for each full run, `stations` the
-        sites of the best layout of each size, and `failures` the places where trips fail.
+        Printing it gives the answer in words. Its DataFrame `layouts` has a row for each full run, `classes` the
+        same by class, `stations` the sites of the best layout of each size, and `failures` the places where trips fail.
 
     Raises
     ------

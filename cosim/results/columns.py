@@ -155,6 +155,7 @@ TEXT = (
     "id",
     "station_id",
     "class",
+    "worst_class",
 )
 # Text is quoted also where a spreadsheet set to semicolons or tabs would start a new field, which pandas cannot do.
 _QUOTED_MARKS = ',";\t\r\n'

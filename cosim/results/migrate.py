@@ -64,10 +64,25 @@ def lacks(info: dict[str, Any]) -> list[str]:
 
 
 def layouts_lack(info: dict[str, Any]) -> list[str]:
-    """The columns that a placement's `layouts.csv` and `stations.csv` are too old to have."""
+    """The tables and columns that a placement is too old to have."""
     if info["format"] >= 4:
         return []
-    return ["trips", *lacks(info), "id", "kept", "height_m", "power_dbm", "azimuth_deg", "tilt_deg", "carrier_ghz"]
+    of_stations = ["id", "kept", "height_m", "power_dbm", "azimuth_deg", "tilt_deg", "carrier_ghz"]
+    return ["classes.csv", "trips", "layout", "worst_class", *lacks(info), *of_stations]
+
+
+def upgraded_placement(info: dict[str, Any], tables: dict[str, "pd.DataFrame"]) -> dict[str, "pd.DataFrame"]:
+    """A placement's tables, by their files' names. An older one has the one class `other`."""
+    if info["format"] >= 4:
+        return tables
+    layouts = tables["layouts.csv"]
+    layouts = layouts.assign(layout=layouts.groupby("scheduler").cumcount() + 1)
+    has_share = layouts[["satisfied_pct", "completed_pct"]].notna().any(axis=1)
+    return tables | {
+        "layouts.csv": layouts.assign(worst_class=has_share.map({True: OTHER, False: ""})),
+        "classes.csv": layouts.assign(**{"class": OTHER}).reindex(columns=tables["classes.csv"].columns),
+        "failures.csv": tables["failures.csv"].assign(**{"class": OTHER}),
+    }
 
 
 def has_only_members(info: dict[str, Any]) -> bool:
@@ -82,6 +97,8 @@ def upgraded_manifest(path: Path, info: dict[str, Any]) -> dict[str, Any]:
     implied: dict[str, Any] = {}
     if path.name == "run.json":
         implied["on_globe"] = False  # Its tables have no lon and lat.
+    if path.name == "place.json":
+        implied |= {"judged_classes": [OTHER], "direction": "down"}
     if info["format"] < 2:
         implied |= {"planners": [], "schedulers": [], "scenarios_differ_in": {}}
     if info["format"] < 4:

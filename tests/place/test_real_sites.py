@@ -78,9 +78,9 @@ def test_the_estimate_has_the_stations_and_rates_of_a_run(keys):
     inside = np.flatnonzero(station >= 0)
     positions = Positions(spots_m[:, None], np.zeros(1), channel.stations.middle_m)
     sinr_db = v2i_sinr_db(channel, positions, station[inside], inside)
-    links = survey.links((0, 1), relays=False)
-    assert len(inside) > 50 and links.station[inside].tolist() == station[inside].tolist()
-    assert_allclose(links.rate_bps[inside], channel.v2i_bps(station[inside], sinr_db)[:, 0], rtol=0.01)
+    cell, (rate_bps,) = survey.rates((0, 1), relays=False, stream_bps=np.zeros(1))
+    assert len(inside) > 50 and cell[inside].tolist() == station[inside].tolist()
+    assert_allclose(rate_bps[inside], channel.v2i_bps(station[inside], sinr_db)[:, 0], rtol=0.01)
 
 
 def test_the_estimate_finds_that_two_carriers_on_a_mast_carry_twice_as_much():

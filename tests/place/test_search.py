@@ -30,7 +30,7 @@ def searched(satisfied_pct, guess):
     while wanted := next_layouts(OneLayoutOfEachSize(guess), trials, TARGET_PCT, stations=None):
         for layout in wanted:
             row = {"satisfied_pct": satisfied_pct(len(layout)), "completed_pct": None, "stall_pct": None}
-            trials.append(Trial(layout, {"summary": [row], "vehicle_edge_mbps": None, "carries": False}))
+            trials.append(Trial(layout, {"summary": [row], "classes": [], "vehicle_edge_mbps": None, "carries": False}))
     assert len({trial.layout for trial in trials}) == len(trials) <= MOST_RUNS
     return answer_of(trials, TARGET_PCT).stations
 

@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim.results import trips
-from cosim.scenario.schema import DemandSection
 from cosim.studies.place.coarse_run import LEAST_BPS, Served, Wanted, coarse_run
 from cosim.studies.place.offer import StationLayout
-from cosim.studies.place.signals import Signals
+from cosim.studies.place.signals import NO_SIGNAL, Signals, UplinkSignals
+from cosim.studies.place.uplink_rates import uplink_rates_bps
 from cosim.studies.place.visits import Visits
 from scheduler import Band
 from scheduler.arrays import Flags, Floats, Indices, length, sums
+from scheduler.demand import Demand
 from scheduler.radio.balancing import balanced
 from scheduler.radio.stations import OUTSIDE
 
@@ -29,8 +30,6 @@ _WANT_WEIGHT = 0.2
 _SLOWEST_ONE_IN = 10
 # The weight of all trips' rates beside that. It decides among layouts that leave the slowest with nothing.
 _ALL_TRIPS_WEIGHT = 0.01
-# Stands for a SINR of zero, which has no value in dB.
-_NO_SIGNAL = 1e-30
 
 
 class Estimate(NamedTuple):
@@ -39,11 +38,14 @@ class Estimate(NamedTuple):
     merit: float
     """Higher is better. It changes smoothly, so that a search can follow it."""
     served_pct: float
-    """The share of satisfied trips or of finished downloads, whichever is less. 0 under endless demand."""
+    """The share of satisfied trips or of finished downloads, whichever is less, in the worst class.
+
+    It is 0 under endless demand.
+    """
 
 
 class SpotLinks(NamedTuple):
-    """The link to each spot. All are [spot]."""
+    """The downlink to each spot. All are [spot]."""
 
     station: Indices
     """Among the layout's stations."""
@@ -61,12 +63,17 @@ class Survey:
     sites_m: Floats
     """[site, xy]. Those that are kept come first."""
     signals: Signals
+    uplink: UplinkSignals | None
+    """None in the downlink."""
     band: Band
     """Turns a SINR into a rate."""
     radius_m: float
     """It may be infinite."""
     shared_band: bool
-    demand: DemandSection
+    demand: Demand
+    """Of one vehicle of each class."""
+    judged_classes: dict[str, int]
+    """The number of each class by which layouts are judged, by its name."""
     interference_gains_db: dict[float, Floats] = field(default_factory=dict)
     """By carrier in GHz: what measurements of the kept sites add to the interference and noise at each spot [spot]."""
 
@@ -86,6 +93,15 @@ class Survey:
         """[spot]: how often it is visited."""
         return sums(self.visits.spot, np.ones(len(self.visits.spot)), len(self.visits.spots_m))
 
+    @cached_property
+    def _senders(self) -> Floats:
+        """[spot]: the mean number of vehicles there that want to send anything."""
+        demand = self.demand
+        visits = self.visits
+        wants_data = demand.is_endless | (demand.rate_bps > 0) | (demand.download_size_bits > 0)
+        n_steps = len(visits.first) - 1
+        return sums(visits.spot, wants_data[visits.class_of[visits.trip]], len(visits.spots_m)) / n_steps
+
     def estimate(self, layout: StationLayout, relays: bool, load: float = 1.0) -> Estimate:
         """Estimate one layout.
 
@@ -95,28 +111,39 @@ class Survey:
         relays : bool
             Whether the scheduler uses relays across the network.
         load : float
-            Multiplies the stream's rate and the download's size.
+            Multiplies the streams' rates and the downloads' sizes.
         """
-        demand = self.demand
-        wanted = Wanted(
-            stream_bps=load * demand.rate_mbps * 1e6,
-            initial_s=float(demand.initial_s),
-            max_buffer_s=float(demand.max_buffer_s),
-            download_bits=load * demand.download_mb * 8e6,
-            deadline_s=float(demand.deadline_s or np.inf),
-        )
-        links = self.links(layout, relays)
-        served = coarse_run(self.visits, links.station, links.rate_bps, wanted)
-        judged = served.of(self.visits.is_judged)
-        return _by_rate(judged) if demand.is_endless else _by_demand(judged, wanted)
+        wanted = Wanted.of(self.demand, load)
+        cell, rates_bps = self.rates(layout, relays, wanted.stream_bps)
+        served = coarse_run(self.visits, cell, rates_bps, wanted)
+        numbers = list(self.judged_classes.values())
+        is_judged = self.visits.is_judged
+        if wanted.is_endless[numbers].all():
+            return _by_rate(served.of(is_judged & np.isin(self.visits.class_of, numbers)))
 
-    def links(self, layout: StationLayout, relays: bool) -> SpotLinks:
-        """Each spot's station and rate under this layout, with or without the help of relays."""
+        # Each class must meet the target by itself, so a small one weighs as much as a large one.
+        by_class = []
+        for number in numbers:
+            own = served.of(is_judged & (self.visits.class_of == number))
+            by_class.append(_by_demand(own, wanted.download_bits[number]))
+        merit = sum(own.merit for own in by_class) / len(by_class)
+        return Estimate(merit, served_pct=min(own.served_pct for own in by_class))
+
+    def rates(self, layout: StationLayout, relays: bool, stream_bps: Floats) -> tuple[Indices, Floats]:
+        """Each spot's station [spot] under this layout, and the rates [class, spot] on its whole band.
+
+        `relays` says whether relays help, and `stream_bps` [class] has the rates of the streams.
+        """
         stations = np.concatenate([self.stations_at[site] for site in layout])
-        if not relays:
-            return self._direct(stations, reach_m=self.radius_m)
-        links = self._direct(stations, reach_m=self.radius_m + _RELAY_REACH_M)
-        return links._replace(rate_bps=self._with_relays_bps(stations, links))
+        links = self._direct(stations, reach_m=self.radius_m + (_RELAY_REACH_M if relays else 0))
+        if self.uplink:
+            is_member = links.is_in_reach & ((links.rate_bps > LEAST_BPS) | (self.radius_m < np.inf))
+            rates_bps = uplink_rates_bps(self.uplink, stations, links.station, is_member, self._senders, stream_bps)
+        else:
+            rates_bps = np.tile(links.rate_bps, (len(stream_bps), 1))
+        if relays:
+            rates_bps = np.array([self._with_relays_bps(stations, links._replace(rate_bps=own)) for own in rates_bps])
+        return links.station, rates_bps
 
     def _direct(self, stations: Indices, reach_m: float) -> SpotLinks:
         """Each spot gets the strongest of these stations within reach. Between carriers, the load is balanced."""
@@ -146,7 +173,7 @@ class Survey:
         if np.ptp(blocks):  # A narrower band interferes with only a part of a wider one.
             snr = snr * np.minimum(blocks[:, None] / blocks[best], 1)
         interference = np.maximum(snr.sum(axis=0) - own, 0) if self.shared_band else 0
-        sinr_db = 10 * np.log10(_NO_SIGNAL + own / (1 + interference))
+        sinr_db = 10 * np.log10(NO_SIGNAL + own / (1 + interference))
         sinr_db -= self.interference_gains_db.get(float(self.signals.carrier_ghz[stations[0]]), 0.0)
         rate_bps = self.band.bps(sinr_db) * self.signals.band_share[stations][best]
         return SpotLinks(station=best, is_in_reach=own > 0, sinr_db=sinr_db, rate_bps=rate_bps)
@@ -177,10 +204,10 @@ def _by_rate(served: Served) -> Estimate:
     return Estimate(float(merit), served_pct=0.0)
 
 
-def _by_demand(served: Served, wanted: Wanted) -> Estimate:
+def _by_demand(served: Served, download_bits: float) -> Estimate:
     """The merit is minus the trips' mean cost. A cost has three parts: failing at all, by how much, and nearly."""
     stalled_share = served.stall_s / served.duration_s
-    undone_share = served.left_bits / max(wanted.download_bits, 1.0)
+    undone_share = served.left_bits / max(download_bits, 1.0)
     missed = stalled_share + undone_share
     fails = missed / (missed + trips.MOST_STALLED)  # A smooth step, which is one half where a trip starts to fail.
     cost = fails + missed + _WANT_WEIGHT * served.want_s / served.duration_s

@@ -81,7 +81,11 @@ class _Placing:
         question = self._question
         surveyed, recording = self._pass_the_traffic()
         self._writer.surveyed = surveyed
-        finder = LayoutFinder(surveyed.survey, surveyed.offer.kept)
+        survey = surveyed.survey
+        if not question.stations and survey.demand.is_endless[list(survey.judged_classes.values())].all():
+            problem = "no vehicle has a stream or a download, so any number of stations would do"
+            raise InputError(f"{question.job.name}: {problem}. Check the classes, or give --stations N.")
+        finder = LayoutFinder(survey, surveyed.offer.kept)
         if question.stations and question.stations > finder.most:
             raise InputError(f"--stations {question.stations} is more than the {finder.most} sites that there are.")
         while wanted := self._next_runs(finder, surveyed):

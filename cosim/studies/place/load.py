@@ -1,7 +1,7 @@
 """Opening a stored placement."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ from cosim.results.folders import read_manifest
 from cosim.results.stored_tables import read_table
 from cosim.studies.place import words
 from cosim.studies.place.commands import command_for
-from cosim.studies.place.measures import measures_of, score
+from cosim.studies.place.measures import demands_of, measures_of, score
 
 RADIO_OF_A_STATION = ("height_m", "power_dbm", "azimuth_deg", "tilt_deg", "carrier_ghz")
 _TABLES = {
@@ -25,9 +25,12 @@ _TABLES = {
         "meets_target",
         "trips",
         "relayed_pct",
+        "layout",
+        "worst_class",
     ),
+    "classes.csv": ("scheduler", "stations", "layout", *columns.CLASSES[1:]),
     "stations.csv": ("scheduler", "stations", "x_m", "y_m", "id", "kept", *RADIO_OF_A_STATION),
-    "failures.csv": ("scheduler", "trips", "x_m", "y_m"),
+    "failures.csv": ("scheduler", "trips", "x_m", "y_m", "class"),
 }
 FILES = tuple(_TABLES)
 
@@ -45,6 +48,9 @@ class Placement:
     ----------
     layouts : DataFrame
         A row for each full run: its scheduler, its number of sites, what it reached, and on how many trips.
+        With classes of demand, each share is that of the class which does worst.
+    classes : DataFrame
+        A row for each full run and class. Its `scheduler` and `layout` name a row of `layouts`.
     stations : DataFrame
         The stations of each scheduler's best layout of each size, with a row for each sector.
     failures : DataFrame
@@ -60,6 +66,7 @@ class Placement:
     failures: pd.DataFrame
     info: dict[str, Any]
     folder: Path | None = None
+    classes: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
 
     def __iter__(self) -> Iterator[pd.DataFrame]:
         return iter((self.layouts, self.stations))
@@ -70,7 +77,7 @@ class Placement:
     @property
     def measures(self) -> list[str]:
         """The columns of `layouts` by which a layout is judged."""
-        return measures_of(self.info["demand"])
+        return measures_of(demands_of(self.info))
 
     @property
     def shown_columns(self) -> list[str]:
@@ -83,6 +90,11 @@ class Placement:
         has_the_size = self.layouts["stations"] == self.info["answers"][scheduler]["stations"]
         rows: list[pd.Series[Any]] = [row for _, row in self.layouts[is_own & has_the_size].iterrows()]
         return max(rows, key=lambda row: score(row.to_dict()))
+
+    def classes_of(self, scheduler: str) -> pd.DataFrame:
+        """The rows of `classes` for this scheduler's answer."""
+        is_own = self.classes["scheduler"] == scheduler
+        return self.classes[is_own & (self.classes["layout"] == self.answer(scheduler)["layout"])]
 
     def sentences(self, schedulers: Sequence[str] | None = None) -> list[str]:
         """The answer in words, for these schedulers or else for all."""
@@ -111,10 +123,12 @@ def load_placement(folder: Path) -> Placement:
     def table(file: str) -> pd.DataFrame:
         return read_table(folder / file, header(file, info.get("in_degrees", False)), lacks=lacks)
 
+    tables = migrate.upgraded_placement(info, {file: table(file) for file in FILES})
     return Placement(
-        layouts=table("layouts.csv"),
-        stations=table("stations.csv"),
-        failures=table("failures.csv"),
+        layouts=tables["layouts.csv"],
+        classes=tables["classes.csv"],
+        stations=tables["stations.csv"],
+        failures=tables["failures.csv"],
         info=info,
         folder=folder,
     )

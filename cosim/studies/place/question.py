@@ -65,7 +65,7 @@ def check_count(stations: int | None, kept: int) -> None:
 
 def _why_unfit(scenario: Scenario, stations: int | None) -> str | None:
     """Why no stations can be placed for this scenario, or None if they can."""
-    if scenario.demand.is_endless and stations is None:
+    if not scenario.demand.any_has_target and stations is None:
         return (
             "no demand is set, so any number of stations would do. Set demand.rate_mbps or demand.download_mb, or ask "
             "for the best N sites with --stations N."

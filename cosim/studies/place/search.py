@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from cosim.studies.place.layouts import LayoutFinder
-from cosim.studies.place.measures import score, served_pct
+from cosim.studies.place.measures import of_worst_class, score, served_pct
 from cosim.studies.place.offer import StationLayout
 
 MOST_RUNS = 12
@@ -38,9 +38,9 @@ class Trial(NamedTuple):
 
     @property
     def figures(self) -> dict[str, Any]:
-        """The run's row of the summary, with the vehicle edge by which a placement judges."""
+        """The run's row of the summary, with the worst class's shares and the vehicle edge over whole trips."""
         (row,) = self.record["summary"]
-        return {**row, "vehicle_edge_mbps": self.record["vehicle_edge_mbps"]}
+        return {**row, **of_worst_class(self.record["classes"]), "vehicle_edge_mbps": self.record["vehicle_edge_mbps"]}
 
     @property
     def demerit(self) -> tuple[float, float, float]:
@@ -49,7 +49,7 @@ class Trial(NamedTuple):
         return -score(figures), figures["stall_pct"] or 0.0, -(figures["vehicle_edge_mbps"] or 0.0)
 
     def meets(self, target_pct: float) -> bool:
-        """Whether at least this share of the trips was served."""
+        """Whether at least this share of the trips was served, in every class."""
         return (served_pct(self.figures) or 0.0) >= target_pct
 
 

@@ -12,8 +12,10 @@ from cosim.errors import InputError
 from cosim.results import trips
 from cosim.scenario.classes import Classes
 from cosim.scenario.job import Job
-from cosim.scenario.schema import Scenario
+from cosim.scenario.schema import OTHER, Scenario
 from cosim.simulation.scenes import has_radio
+from cosim.simulation.vehicle_classes import VehicleClasses
+from cosim.studies.place.measures import judged_classes
 from cosim.traffic.periods.period import Period
 from scheduler.arrays import Flags, Floats, Indices
 
@@ -41,6 +43,10 @@ class Followed(NamedTuple):
     steps_m: Floats
     """[row, step, xy], in the middle of each of the period's steps. NaN once the track has ended."""
     n_periods: int
+    class_of: Indices
+    """[trip]: the number of its class."""
+    class_warnings: list[str]
+    """Of the classes that have picked nobody."""
 
 
 class Visits(NamedTuple):
@@ -57,6 +63,8 @@ class Visits(NamedTuple):
     """[spot, xy]"""
     is_judged: Flags
     """[trip]: whether a run would judge it."""
+    class_of: Indices
+    """[trip]: the number of its class."""
 
 
 def follow(scenario: Scenario, periods: Iterable[Period]) -> Followed:
@@ -69,8 +77,10 @@ def follow(scenario: Scenario, periods: Iterable[Period]) -> Followed:
     period_number: list[int] = []
     parts_m = [np.zeros((0, len(times_s), 2))]
     n_periods = 0
+    vehicle_classes = VehicleClasses(scenario)
     for period in periods:
         equipped = period.take(np.flatnonzero(has_radio(scenario, period.ids)))
+        vehicle_classes.see(period)
         for vehicle_id in equipped.ids:
             trip.append(trip_of_id.setdefault(vehicle_id, len(trip_of_id)))
             period_number.append(period.number)
@@ -85,11 +95,13 @@ def follow(scenario: Scenario, periods: Iterable[Period]) -> Followed:
         moves_m=np.nan_to_num(tracks_m[:, 1] - tracks_m[:, 0]),
         steps_m=tracks_m[:, 2:],
         n_periods=n_periods,
+        class_of=vehicle_classes.numbers(list(trip_of_id)),
+        class_warnings=vehicle_classes.warnings(),
     )
 
 
 def visits_of(job: Job, followed: Followed) -> Visits:
-    """The visits of these vehicles. Traffic in which no trip can be judged is an `InputError`."""
+    """The visits of these vehicles. It is an `InputError` if a class is to be judged, and none of its trips can be."""
     n_steps = followed.steps_m.shape[1]
     step_s = job.scenario.period_s / n_steps
     row, step = np.nonzero(~np.isnan(followed.steps_m[..., 0]))
@@ -108,6 +120,7 @@ def visits_of(job: Job, followed: Followed) -> Visits:
         snapshot_spot=spot[len(row) :],
         spots_m=spots_m,
         is_judged=is_judged,
+        class_of=followed.class_of,
     )
 
 
@@ -123,13 +136,24 @@ def _judged(job: Job, followed: Followed, visiting_trip: Indices, step_s: float)
         at_end=np.isin(every_trip, followed.trip[followed.period == followed.n_periods - 1]),
     )
     run_s = followed.n_periods * scenario.period_s
-    is_judged = trips.judged(spans, run_s, scenario.demand)
-    if not is_judged.any():
-        causes = trips.left_out_warnings(
-            spans, run_s, Classes.of(scenario), "other", download_s=np.full(len(every_trip), np.nan)
-        )
-        problem = f"{job.name}: no trip can be judged in this run. Raise duration_s, or check start_s."
-        raise InputError(" ".join([problem, *causes]))
+    classes = Classes.of(scenario)
+    is_judged = np.zeros(len(every_trip), dtype=bool)
+    for number, wants in enumerate(classes.wants):
+        own = followed.class_of == number
+        is_judged[own] = trips.judged(spans.take(own), run_s, wants)
+
+    advice = "no trip can be judged in this run. Raise duration_s, or check start_s."
+    names = judged_classes(classes, has_others=bool(np.any(followed.class_of == classes.names.index(OTHER))))
+    if not names:
+        raise InputError(" ".join([f"{job.name}: no vehicle wants any data in this run.", *followed.class_warnings]))
+    for name in names:
+        own = followed.class_of == classes.names.index(name)
+        if not own.any() and name != OTHER:
+            problem = f"{job.name}: the class {name!r} has no vehicle, so no layout can be judged on it."
+            raise InputError(" ".join([problem, *followed.class_warnings]))
+        if not is_judged[own].any():
+            causes = trips.left_out_warnings(spans.take(own), run_s, classes, name, np.full(own.sum(), np.nan))
+            raise InputError(" ".join([f"{job.name}: {classes.about(name, advice)}", *causes]))
     return is_judged
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 from cosim.results.columns import Row
 from cosim.results.metrics import is_missing
 from cosim.results.summary import EDGE_PERCENTILE
-from cosim.scenario.schema import Scenario
-from cosim.studies.place.measures import measures_of, score
+from cosim.scenario.schema import OTHER, Scenario
+from cosim.studies.place.measures import demands_of, measures_of, score
 from scheduler.radio.sites import sites_of
 
 _MOST_PLACES = 3
@@ -35,7 +35,7 @@ def sentences(
     """
     said = []
     if info["status"] != "complete":
-        said.append("The search did not finish, so there may be better answers.")
+        said += _unfinished(info)
     found = {name: row for name, row in answers.items() if score(row) > 0}
     meeting = {name: row for name, row in found.items() if row["meets_target"]}
     if found and _is_endless(info):
@@ -46,16 +46,31 @@ def sentences(
         said.append(_needs(info, meeting))
 
     for name, row in answers.items():
-        where = _where(failures[failures["scheduler"] == name], info["in_degrees"])
+        is_own = (failures["scheduler"] == name) & (failures["class"] == row["worst_class"])
+        where = _where(failures[is_own], info["in_degrees"])
         if name not in found:
             said.append(" ".join([*_nothing(info, name, row), *where]))
         elif name not in meeting and not _is_endless(info):
             said.append(" ".join([*_missed(info, name, row), *where]))
+    if answers and _has_classes(info) and not _is_endless(info):
+        said.append(_demands_of_classes(info))
     if found and info["kept"]:
         said.append(f"These numbers include the scenario's own {_sites(info, info['kept'])}.")
         for name, row in found.items():
             is_answer = (stations["scheduler"] == name) & (stations["stations"] == row["stations"])
             said += _new_sites(name, stations[is_answer])
+    return said
+
+
+def _unfinished(info: Mapping[str, Any]) -> list[str]:
+    """Why the search did not finish, and which schedulers that has left with no answer."""
+    said = ["The search did not finish, so there may be better answers."]
+    if info["status"] == "interrupted":
+        said.append("It was interrupted.")
+    elif error := (info.get("error") or "").strip():
+        said.append(f"It stopped at this error: {error.splitlines()[0].rstrip('.:')}.")
+    if unanswered := [name for name in info["schedulers"] if name not in info["answers"]]:
+        said.append(f"There is no answer for {_listed(unanswered)}.")
     return said
 
 
@@ -86,7 +101,7 @@ def cause_of_nothing(scenario: Scenario, covered_pct: float) -> str:
             f"At most {covered_pct:.0f}% of the vehicles were within {scenario.cell.radius_m:g} m of a station. "
             "Allow more stations or other sites, or raise cell.radius_m."
         )
-    if scenario.demand.is_endless:
+    if not scenario.demand.any_has_target:
         return "The vehicles were in reach, but their signal was too weak. Allow more stations, or check the radio."
     return "The vehicles were in reach, but the stations cannot carry this demand. Lower it, or allow other sites."
 
@@ -98,7 +113,7 @@ def _edges(info: Mapping[str, Any], answers: Mapping[str, Row]) -> str:
 
 
 def _shares(info: Mapping[str, Any], answers: Mapping[str, Row]) -> str:
-    shares = [f"{score(row):.1f}% under {name}" for name, row in answers.items()]
+    shares = [f"{score(row):.1f}%{_in_worst_class(info, row)} under {name}" for name, row in answers.items()]
     claim = f"the share of trips that {_aim(info)} is {_listed(shares)}"
     return f"With {_sites(info, info['stations'])}, {claim}{_judged(*answers.values())}."
 
@@ -106,15 +121,18 @@ def _shares(info: Mapping[str, Any], answers: Mapping[str, Row]) -> str:
 def _needs(info: Mapping[str, Any], answers: Mapping[str, Row]) -> str:
     first, *others = answers
     needs = [f"{first} needs {_sites(info, answers[first]['stations'])}"]
-    needs += [f"{name} {answers[name]['stations']}" for name in others]
-    return f"For {info['target_pct']:g}% of trips to {_aim(info)}, {_listed(needs)}{_judged(*answers.values())}."
+    needs += [f"{name} needs {answers[name]['stations']}" for name in others]
+    clauses = f"{', '.join(needs[:-1])}, and {needs[-1]}" if others else needs[0]
+    return f"For {_target(info)} to {_aim(info)}, {clauses}{_judged(*answers.values())}."
 
 
 def _missed(info: Mapping[str, Any], scheduler: str, row: Row) -> list[str]:
-    said = [f"No layout that was tried lets {info['target_pct']:g}% of trips {_aim(info)} under {scheduler}."]
+    said = [f"No layout that was tried lets {_target(info)} {_aim(info)} under {scheduler}."]
     if not info["stations"]:
         stations = _sites(info, row["stations"])
-        said.append(f"The best has {stations}, and reaches {score(row):.1f}%{_judged(row)}.")
+        said.append(
+            f"The best has {stations}, and reaches {score(row):.1f}%{_in_worst_class(info, row)}{_judged(row)}."
+        )
     return said
 
 
@@ -122,7 +140,7 @@ def _nothing(info: Mapping[str, Any], scheduler: str, row: Row) -> list[str]:
     if _is_endless(info):
         failure = f"gives {100 - EDGE_PERCENTILE}% of trips any data at all"
     else:
-        failure = f"lets any trip {_aim(info)}"
+        failure = f"lets any trip{_in_worst_class(info, row)} {_aim(info)}"
     said = [f"No layout that was tried {failure} under {scheduler}{_judged(row)}, so nothing was found."]
     if cause := info["answers"][scheduler].get("cause"):
         said.append(cause)
@@ -140,19 +158,40 @@ def _where(failures: pd.DataFrame, in_degrees: bool) -> list[str]:
 
 
 def _is_endless(info: Mapping[str, Any]) -> bool:
-    return measures_of(info["demand"]) == ["vehicle_edge_mbps"]
+    return measures_of(demands_of(info)) == ["vehicle_edge_mbps"]
+
+
+def _has_classes(info: Mapping[str, Any]) -> bool:
+    return bool(info["demand"].get("classes"))
+
+
+def _target(info: Mapping[str, Any]) -> str:
+    return f"{info['target_pct']:g}% of trips{' in each class' if _has_classes(info) else ''}"
+
+
+def _in_worst_class(info: Mapping[str, Any], row: Row) -> str:
+    return f" in the class {row['worst_class']!r}" if _has_classes(info) else ""
+
+
+def _demands_of_classes(info: Mapping[str, Any]) -> str:
+    clauses = [f"in the class {name!r} if it can {_task(info, own)}" for name, own in demands_of(info).items()]
+    return f"A trip succeeds {', and '.join(clauses)}."
 
 
 def _aim(info: Mapping[str, Any]) -> str:
-    """What trips are to do, such as "stream 1 Mbit/s"."""
-    demand = info["demand"]
-    aims = []
+    """What trips are to do, such as "stream 1 Mbit/s". With classes, another sentence gives each one's own."""
+    return "succeed" if _has_classes(info) else _task(info, demands_of(info)[OTHER])
+
+
+def _task(info: Mapping[str, Any], demand: Mapping[str, Any]) -> str:
+    is_uplink = info["direction"] == "up"
+    tasks = []
     if demand["rate_mbps"]:
-        aims.append(f"stream {demand['rate_mbps']:g} Mbit/s")
+        tasks.append(f"stream {demand['rate_mbps']:g} Mbit/s{' up' if is_uplink else ''}")
     if demand["download_mb"]:
         deadline = f"within {demand['deadline_s']:g} s" if demand["deadline_s"] else "on the way"
-        aims.append(f"download {demand['download_mb']:g} MB {deadline}")
-    return " and ".join(aims)
+        tasks.append(f"{'upload' if is_uplink else 'download'} {demand['download_mb']:g} MB {deadline}")
+    return " and ".join(tasks)
 
 
 def _judged(*rows: Row) -> str:

@@ -3,7 +3,6 @@
 import hashlib
 import tempfile
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,15 +10,17 @@ import numpy as np
 
 from cosim.processes.parallel import Progress
 from cosim.results.road_file import map_json
+from cosim.scenario.classes import Classes
 from cosim.scenario.job import Job
-from cosim.scenario.schema import Scenario
+from cosim.scenario.schema import OTHER, Scenario
 from cosim.simulation.channels import radio_of, surroundings_of, with_measurements
 from cosim.simulation.simulator import clock_of
 from cosim.studies.place.candidates import beside_the_roads
 from cosim.studies.place.estimate import Survey
+from cosim.studies.place.measures import judged_classes
 from cosim.studies.place.offer import Offer, count_sites, make_offer, new_rows, own_rows, says_more_than_places
 from cosim.studies.place.question import check_count
-from cosim.studies.place.signals import Signals, signals_of
+from cosim.studies.place.signals import Signals, signals_of, without_own_code
 from cosim.studies.place.visits import Followed, Visits, follow, visits_of
 from cosim.studies.sweeps.grid import GridRun
 from cosim.studies.sweeps.recordings import PortableRecording, record_in
@@ -119,15 +120,19 @@ def survey_of(job: Job, traffic: Traffic, offer: Offer, visits: Visits, surround
     """The survey of these sites for these visits. It holds none of the user's code, and so can go anywhere."""
     cell = job.scenario.cell
     corrections = surroundings.corrections if offer.kept else None
+    signals, uplink = signals_of(job, traffic, offer, visits.spots_m, surroundings)
+    classes = Classes.of(job.scenario)
+    has_others = bool(np.any(visits.class_of == classes.names.index(OTHER)))
     return Survey(
         visits=visits,
         sites_m=offer.sites_m,
-        signals=signals_of(job, traffic, offer, visits.spots_m, surroundings),
-        # Only the band's rates are used, so any built-in law may stand in for the user's own.
-        band=replace(radio_of(job).v2i, path_loss="rma_los"),
+        signals=signals,
+        uplink=uplink,
+        band=without_own_code(radio_of(job)).v2i,
         radius_m=cell.radius_m,
         shared_band=cell.shared_band,
-        demand=job.scenario.demand,
+        demand=classes.demand(),
+        judged_classes={name: classes.names.index(name) for name in judged_classes(classes, has_others)},
         interference_gains_db=corrections.interference_gains_db(visits.spots_m) if corrections else {},
     )
 

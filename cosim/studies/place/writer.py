@@ -4,6 +4,7 @@ import itertools
 import math
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +17,12 @@ from cosim.results.kinds import scheduler_kinds
 from cosim.results.ownership import Folder
 from cosim.results.spectrum import spectrum_notes
 from cosim.results.trips import too_few_warnings
+from cosim.scenario.classes import Classes
 from cosim.scenario.frames import frame_files, kept_name
 from cosim.scenario.resolve import to_toml
 from cosim.studies.place.commands import own_code
 from cosim.studies.place.load import FILES, header
-from cosim.studies.place.measures import score
+from cosim.studies.place.measures import judged_classes, score, served_pct
 from cosim.studies.place.question import Question
 from cosim.studies.place.scenarios import ready_to_run, table_text, with_layout, with_scheduler
 from cosim.studies.place.search import Trial, answer_of
@@ -106,6 +108,7 @@ class PlaceWriter:
         self.info["kept"] = offer.kept
         self.info["candidates"] = len(offer.sites_m) - offer.kept
         self.info["has_sectors"] = len(self._survey.survey.signals.site) > len(offer.sites_m)
+        self.info["judged_classes"] = list(self._survey.survey.judged_classes)
         self.info["in_degrees"] = self._survey.globe is not None
         if self._survey.globe:
             self.folder.files.add(_MAP_FILE)
@@ -139,6 +142,7 @@ class PlaceWriter:
         """The tables, and each answer's files, by their names."""
         rows = {
             "layouts.csv": self._layout_rows(),
+            "classes.csv": self._class_rows(),
             "stations.csv": self._station_rows(),
             "failures.csv": self._failure_rows(),
         }
@@ -162,13 +166,19 @@ class PlaceWriter:
         points = [geojson.point({name: row[name] for name in names}) for row in chosen]
         return geojson.collection(points, self._survey.credits)
 
+    def _numbered_trials(self) -> Iterator[tuple[Row, Trial]]:
+        """Each full run, after the columns that tell it from the others."""
+        for name, trials in self.trials.items():
+            for number, trial in enumerate(trials, start=1):
+                yield {"scheduler": name, "stations": trial.stations, "layout": number}, trial
+
     def _layout_rows(self) -> list[Row]:
         target_pct = self._question.target_pct
-        return [
-            trial.figures | {"scheduler": name, "stations": trial.stations, "meets_target": trial.meets(target_pct)}
-            for name, trials in self.trials.items()
-            for trial in trials
-        ]
+        numbered = self._numbered_trials()
+        return [trial.figures | keys | {"meets_target": trial.meets(target_pct)} for keys, trial in numbered]
+
+    def _class_rows(self) -> list[Row]:
+        return [row | keys for keys, trial in self._numbered_trials() for row in trial.record["classes"]]
 
     def _station_rows(self) -> list[Row]:
         rows = []
@@ -190,9 +200,9 @@ class PlaceWriter:
 
     def _failure_rows(self) -> list[Row]:
         return [
-            {"scheduler": name, "trips": count, **self._place(x_m, y_m)}
+            {"scheduler": name, "class": class_name, "trips": count, **self._place(x_m, y_m)}
             for name, best in self._answers().items()
-            for x_m, y_m, count in best.record["failures"]
+            for class_name, x_m, y_m, count in best.record["failures"]
         ]
 
     def _place(self, x_m: float, y_m: float) -> Row:
@@ -243,6 +253,8 @@ def _first_info(question: Question, command: str, input_hashes: dict[str, str]) 
         "target_pct": question.target_pct,
         "stations": question.stations,
         "demand": scenario.demand.model_dump(),
+        "judged_classes": judged_classes(Classes.of(scenario)),
+        "direction": scenario.radio.direction,
         "radius_m": radius_m if math.isfinite(radius_m) else None,
         "seeds": {"search": scenario.seed, "runs": question.checked_on.seed},
         "answers": {},
@@ -257,8 +269,10 @@ def _warnings(answers: dict[str, Trial]) -> list[str]:
     """The warnings of the answers' runs. One that holds for all of them is given once, with no scheduler's name."""
     schedulers_by_warning = defaultdict[str, list[str]](list)
     for name, best in answers.items():
-        # Under endless demand a run does not warn of few trips, but a placement judges by them.
-        for warning in dict.fromkeys([*best.record["warnings"], *too_few_warnings(best.figures["trips"])]):
+        warnings = list(best.record["warnings"])
+        if served_pct(best.figures) is None:  # Under endless demand a run does not warn of few trips.
+            warnings += too_few_warnings(best.figures["trips"])
+        for warning in dict.fromkeys(warnings):
             schedulers_by_warning[warning].append(name)
     return [
         warning if len(names) == len(answers) else f"With the stations for {' and for '.join(names)}: {warning}"
