@@ -67,12 +67,13 @@ class Outlook:
     def interference(self, times_s: Floats) -> Floats:
         """The uplink's interference [station, time] if all cells use equal shares, in units of the noise.
 
-        After the period it is the period's mean. By then the cells have other members, of whom nothing is known.
+        During the period it grows, as members drive into other cells and raise their power. After the period it is
+        the snapshot's again, since they will have been handed over by then.
         """
         known_s = self.scene.times_s
         in_period = uplink_sinr.assumed_interference(self.scene)
         at_times = interpolate(in_period[..., None], known_s, times_s)[..., 0]
-        return np.where(times_s > known_s[-1], in_period.mean(axis=1, keepdims=True), at_times)
+        return np.where(times_s > known_s[-1], in_period[:, :1], at_times)
 
     def _at_rising(self, times_s: Floats) -> Scene:
         last_s = float(times_s[-1])

@@ -38,6 +38,13 @@ def test_the_rate_on_a_share_assumes_equal_shares_in_the_other_cell():
     assert_allclose(found_bps, expected_bps[..., None].repeat(4, axis=2), rtol=1e-4)
 
 
+def test_after_the_period_the_interference_is_the_snapshots():
+    """The vehicle of the second cell drives up to the first station."""
+    network = Network.from_snapshot([[-550, 20], [100, 20]], [[0, 0], [-35, 0]], stations_m=STATIONS_M, radio=NOMINAL)
+    first_db, last_db, later_db = network.v2i_sinr_db(0, 0, [0, 8, 20], share=0.1)
+    assert last_db < first_db - 10 and later_db == pytest.approx(first_db)
+
+
 @pytest.mark.parametrize("direction", ["down", "up"])
 def test_the_sinr_falls_in_proportion_beyond_the_share_of_full_power(direction):
     network = two_cells(replace(NOMINAL, direction=direction), load=0.3)
