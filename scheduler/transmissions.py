@@ -60,9 +60,10 @@ class _Rows:
 
 @dataclass(init=False, eq=False)
 class V2IRows(_Rows):
-    """Transmissions from stations to vehicles. Each parameter is an array [row], or one number for all rows.
+    """Transmissions between stations and vehicles. Each parameter is an array [row], or one number for all rows.
 
-    In each slot, a station's shares add up to at most 1, and a vehicle receives from only one station.
+    In each slot, a station's shares add up to at most 1, and a vehicle is linked with only one station. In the uplink
+    the same rows run the other way: the `receiver` sends, and a relay uploads what it has taken from the `owner`.
 
     Parameters
     ----------
@@ -103,6 +104,7 @@ class V2VRows(_Rows):
     """Transmissions from relays to the owners of their cargo. Each parameter is an array [row], or one number.
 
     Rows of one slot whose parts of the band overlap interfere with each other, and must have no vehicle in common.
+    In the uplink, the owner sends to the relay.
 
     Parameters
     ----------

@@ -234,3 +234,13 @@ def test_one_class_that_holds_everyone_plays_as_no_class():
 
     plain = rewards({"demand.rate_mbps": 5})
     assert any(plain) and rewards({"demand.classes.all": {"share": 1, "rate_mbps": 5}}) == plain
+
+
+def test_in_the_uplink_an_episode_is_credited_as_a_run_is():
+    keys = DROPS | {"duration_s": 16, "radio.direction": "up", "demand.rate_mbps": 5, "demand.max_buffer_s": 1}
+    env = make(overrides=keys, reward="stall")
+    observation, _ = env.reset(seed=1)
+    assert (observation[:12, 8] == 1).all()  # Nothing is waiting yet.
+    bits = [env.step(weakest(3, observation))[4]["realized_bits"] for _ in range(2)]
+    run = cosim.run("highway_2way", overrides=keys, schedulers=[as_scheduler(partial(weakest, 3), env)], report=False)
+    assert len(run.pairs) == 6 and run.periods.realized_bits.tolist() == bits

@@ -40,9 +40,12 @@ def test_the_rate_on_a_share_assumes_equal_shares_in_the_other_cell():
 
 def test_after_the_period_the_interference_is_the_snapshots():
     """The vehicle of the second cell drives up to the first station."""
-    network = Network.from_snapshot([[-550, 20], [100, 20]], [[0, 0], [-35, 0]], stations_m=STATIONS_M, radio=NOMINAL)
-    first_db, last_db, later_db = network.v2i_sinr_db(0, 0, [0, 8, 20], share=0.1)
-    assert last_db < first_db - 10 and later_db == pytest.approx(first_db)
+    stations = Stations.of(STATIONS_M, band=NOMINAL.v2i)
+    network = Network.from_snapshot([[-550, 20], [100, 20]], [[0, 0], [-35, 0]], stations=stations, radio=NOMINAL)
+    sender_m = np.array([[100, 20], [-180, 20], [100, 20]])
+    heard_mw = plain.block_mw(plain.gain(sender_m, STATIONS_M[1]), 1) * plain.gain(sender_m, STATIONS_M[0])
+    expected_bps = plain.v2i_bps(plain.gain([-550, 20], STATIONS_M[0]), 0.1, heard_mw)
+    assert_allclose(network.v2i_bps(0, 0, [0, 8, 20], share=0.1), expected_bps, rtol=1e-4)
 
 
 @pytest.mark.parametrize("direction", ["down", "up"])

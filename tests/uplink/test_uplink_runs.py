@@ -166,3 +166,40 @@ def test_every_scheduler_of_pairs_runs_and_hindsight_gets_the_most():
 def test_a_planner_is_refused_before_the_run():
     with pytest.raises(cosim.InputError, match="only the downlink"):
         replay(schedulers=["planned"], **UP)
+
+
+@pytest.mark.parametrize("direction", ["down", "up"])
+@pytest.mark.parametrize(("every", "stall_s"), [(2, 0), (4, 40 * 0.05), (8, 20 * 0.25)])
+def test_a_tenth_of_a_second_of_slack_bridges_only_that_long_a_gap(direction, every, stall_s):
+    """Vehicle 1 gets far more than it needs in one of every few slots of 50 ms."""
+    rows = V2IRows(slot=np.arange(0, 160, every), station=0, receiver=1, share=1)
+    demand = {"rate_mbps": 0.1, "max_buffer_s": 0.1, "initial_s": 0.1}
+    run = on_two_cells(playing(Transmissions(slots=160, v2i=rows)), demand=demand, radio__direction=direction)
+    assert_allclose(run.vehicles.query("vehicle == 'v1'").stall_s, stall_s, atol=1e-6)
+
+
+def test_once_its_relay_has_left_an_owner_sends_on_that_share_itself():
+    rows = [(time_s, "owner", -1100, 0) for time_s in range(-1, 10)]
+    rows += [(time_s, "relay", -900, 0) for time_s in range(-1, 4)]
+    trace = saved(pd.DataFrame(rows, columns=["time_s", "id", "x_m", "y_m"]))
+
+    @network_wide
+    def no_v2v(network):
+        owner, relay = network.ids.index("owner"), network.ids.index("relay")
+        return Transmissions(v2i=V2IRows(station=0, receiver=[owner, relay], owner=owner, share=[0.2, 0.5]))
+
+    cell = {"cell.stations_m": STATIONS_M[:1].tolist(), "cell.radius_m": 2000, "radio.preset": "nominal"}
+    run = replay(trace, [no_v2v], start_s=0, duration_s=8, **cell | UP)
+    own_gain = plain.gain([-1100, 0], STATIONS_M[0])
+    expected_bits = 3 * plain.v2i_bps(own_gain, 0.2) + 5 * plain.v2i_bps(own_gain, 0.7)
+    # Its power for each block falls at once, but is integrated as a ramp over one step.
+    assert_allclose(run.vehicles.query("vehicle == 'owner'").realized_bits, expected_bits, rtol=0.02)
+
+
+def test_a_sweep_gives_both_directions_their_references():
+    vary = {"radio.direction": ["down", "up"]}
+    study = cosim.sweep(TRACE, overrides=SITES, vary=vary, seeds=1, schedulers=["noncoop"], jobs=1)
+    expected_bits = pd.read_csv(REFERENCE / "sites_bits.csv").groupby("direction").realized_bits.sum()
+    assert_allclose(
+        study.runs.set_index("radio.direction").realized_bits[expected_bits.index], expected_bits, rtol=0.005
+    )
