@@ -1,12 +1,14 @@
-// LTE's downlink in ns-3, with full buffers and proportional fair scheduling. benchmarks/ns3_lte.py builds and runs it.
+// LTE in ns-3, with full buffers and proportional fair scheduling. benchmarks/ns3_lte.py builds and runs it.
 //
 // It reads, with white space between the words:
 //   seconds fading_trace (a file's name, or "none")
 //   blocks power_dbm antenna_gain_db noise_figure_db carrier_ghz
+//   is_uplink, and if it is 1: vehicle_power_dbm target_dbm compensation station_noise_figure_db
 //   the number of stations, and for each: x y z is_sector azimuth_deg tilt_deg
 //   the number of vehicles, and for each: station x y z vx vy
 // It prints the processor seconds that the measured time took, and then a line for each vehicle:
 //   bits mean_sinr_db first_tries failed_first_tries
+// In the uplink, the SINR is that of the blocks which the vehicle used.
 
 #include <ns3/antenna-module.h>
 #include <ns3/core-module.h>
@@ -20,6 +22,8 @@
 #include <complex>
 #include <ctime>
 #include <iostream>
+#include <map>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -79,7 +83,7 @@ class SectorAntenna : public AntennaModel
     double m_tiltDeg;
 };
 
-// What one vehicle receives in the measured time.
+// What one vehicle receives or sends in the measured time.
 struct Meter
 {
     uint64_t bits = 0;
@@ -114,6 +118,67 @@ struct Meter
     }
 };
 
+// Sorts what one station receives by the vehicle that sent it.
+struct StationMeter
+{
+    struct Grant
+    {
+        uint16_t rnti;
+        std::vector<int> blocks;
+    };
+
+    std::map<uint16_t, Meter*> ofRnti;
+    std::vector<Grant> onAir;
+
+    // A vehicle starts to send a subframe. Its data has power only in the blocks that it was granted.
+    void OnSending(uint16_t rnti, Ptr<SpectrumValue> power)
+    {
+        Grant grant{rnti, {}};
+        for (unsigned block = 0; block < power->GetValuesN(); block++)
+        {
+            if ((*power)[block] > 0)
+            {
+                grant.blocks.push_back(block);
+            }
+        }
+        if (!grant.blocks.empty() && grant.blocks.size() < power->GetValuesN()) // Sounding uses the whole band.
+        {
+            onAir.push_back(grant);
+        }
+    }
+
+    void OnSinr(const SpectrumValue& sinr)
+    {
+        for (const auto& grant : onAir)
+        {
+            double sum = 0;
+            for (int block : grant.blocks)
+            {
+                sum += sinr[block];
+            }
+            if (sum > 0)
+            {
+                ofRnti.at(grant.rnti)->sinrSumDb += 10 * std::log10(sum / grant.blocks.size());
+                ofRnti.at(grant.rnti)->sinrCount++;
+            }
+        }
+        onAir.clear();
+    }
+
+    void OnTransportBlock(PhyReceptionStatParameters block)
+    {
+        ofRnti.at(block.m_rnti)->OnTransportBlock(block);
+    }
+};
+
+struct Uplink
+{
+    double powerDbm;
+    int targetDbm;
+    double compensation;
+    double noiseFigureDb;
+};
+
 struct Setup
 {
     double seconds;
@@ -123,6 +188,7 @@ struct Setup
     double gainDb;
     double noiseFigureDb;
     double carrierGhz;
+    std::optional<Uplink> uplink;
     NodeContainer stations;
     std::vector<Ptr<AntennaModel>> antennas;
     NodeContainer vehicles;
@@ -189,6 +255,10 @@ Setup ReadSetup()
     setup.gainDb = Read<double>();
     setup.noiseFigureDb = Read<double>();
     setup.carrierGhz = Read<double>();
+    if (Read<bool>())
+    {
+        setup.uplink = Uplink{Read<double>(), Read<int>(), Read<double>(), Read<double>()};
+    }
     for (auto left = Read<unsigned>(); left > 0; left--)
     {
         setup.stations.Add(MakeNode(ReadPosition(), Vector()));
@@ -202,12 +272,30 @@ Setup ReadSetup()
     return setup;
 }
 
+void SetUplinkDefaults(const Uplink& uplink)
+{
+    Config::SetDefault("ns3::LteUePhy::EnableUplinkPowerControl", BooleanValue(true));
+    Config::SetDefault("ns3::LteUePowerControl::ClosedLoop", BooleanValue(false));
+    Config::SetDefault("ns3::LteUePowerControl::Pcmax", DoubleValue(uplink.powerDbm));
+    Config::SetDefault("ns3::LteUePowerControl::PoNominalPusch", IntegerValue(uplink.targetDbm));
+    Config::SetDefault("ns3::LteUePowerControl::Alpha", DoubleValue(uplink.compensation));
+    Config::SetDefault("ns3::LteEnbPhy::NoiseFigure", DoubleValue(uplink.noiseFigureDb));
+}
+
 Ptr<LteHelper> MakeHelper(const Setup& setup)
 {
     Config::SetDefault("ns3::LteEnbPhy::TxPower", DoubleValue(setup.powerDbm));
     Config::SetDefault("ns3::LteUePhy::NoiseFigure", DoubleValue(setup.noiseFigureDb));
     Config::SetDefault("ns3::LteEnbRrc::SrsPeriodicity", UintegerValue(SOUNDING_PERIOD_MS));
+    if (setup.uplink)
+    {
+        SetUplinkDefaults(*setup.uplink);
+    }
     auto lte = CreateObject<LteHelper>();
+    if (setup.uplink)
+    {
+        lte->SetEnbDeviceAttribute("UlBandwidth", UintegerValue(setup.blocks));
+    }
     lte->SetSchedulerType("ns3::PfFfMacScheduler");
     lte->SetEnbDeviceAttribute("DlBandwidth", UintegerValue(setup.blocks));
     lte->SetPathlossModelType(ThreeGppRmaPropagationLossModel::GetTypeId());
@@ -236,6 +324,11 @@ NetDeviceContainer Install(Ptr<LteHelper> lte, const Setup& setup)
     // Installing has set the frequency of an LTE band, and none of those is the one that is wanted.
     auto loss = lte->GetDownlinkSpectrumChannel()->GetPropagationLossModel();
     loss->SetAttribute("Frequency", DoubleValue(setup.carrierGhz * 1e9));
+    if (setup.uplink)
+    {
+        auto uplinkLoss = lte->GetUplinkSpectrumChannel()->GetPropagationLossModel();
+        uplinkLoss->SetAttribute("Frequency", DoubleValue(setup.carrierGhz * 1e9));
+    }
     for (unsigned vehicle = 0; vehicle < receivers.GetN(); vehicle++)
     {
         lte->Attach(receivers.Get(vehicle), senders.Get(setup.stationOf[vehicle]));
@@ -258,6 +351,28 @@ void Connect(Ptr<NetDevice> receiver, Meter* meter)
     phy->AddDataSinrChunkProcessor(sinr);
 }
 
+// Start counting what a station receives from one of its vehicles.
+void ConnectSender(Ptr<NetDevice> sender, Ptr<Node> station, Meter* meter, StationMeter* stationMeter)
+{
+    auto vehicle = DynamicCast<LteUeNetDevice>(sender);
+    const auto rnti = vehicle->GetRrc()->GetRnti();
+    stationMeter->ofRnti[rnti] = meter;
+    const auto bearers = "/NodeList/" + std::to_string(station->GetId()) + "/DeviceList/*/LteEnbRrc/UeMap/" +
+                         std::to_string(rnti) + "/DataRadioBearerMap/*";
+    Config::ConnectWithoutContext(bearers + "/LteRlc/RxPDU", MakeCallback(&Meter::OnPacket, meter));
+    vehicle->GetPhy()->TraceConnectWithoutContext("ReportPowerSpectralDensity",
+                                                  MakeCallback(&StationMeter::OnSending, stationMeter));
+}
+
+void ConnectStation(Ptr<Node> station, StationMeter* meter)
+{
+    auto phy = DynamicCast<LteEnbNetDevice>(station->GetDevice(0))->GetPhy()->GetUlSpectrumPhy();
+    phy->TraceConnectWithoutContext("UlPhyReception", MakeCallback(&StationMeter::OnTransportBlock, meter));
+    auto sinr = Create<LteChunkProcessor>();
+    sinr->AddCallback(MakeCallback(&StationMeter::OnSinr, meter));
+    phy->AddDataSinrChunkProcessor(sinr);
+}
+
 void RunFor(double seconds)
 {
     Simulator::Stop(Seconds(seconds));
@@ -272,9 +387,22 @@ int main()
     RunFor(WARM_UP_S);
 
     std::vector<Meter> meters(receivers.GetN());
+    std::vector<StationMeter> stationMeters(setup.stations.GetN());
     for (unsigned vehicle = 0; vehicle < receivers.GetN(); vehicle++)
     {
-        Connect(receivers.Get(vehicle), &meters[vehicle]);
+        const auto station = setup.stationOf[vehicle];
+        if (setup.uplink)
+        {
+            ConnectSender(receivers.Get(vehicle), setup.stations.Get(station), &meters[vehicle], &stationMeters[station]);
+        }
+        else
+        {
+            Connect(receivers.Get(vehicle), &meters[vehicle]);
+        }
+    }
+    for (unsigned station = 0; setup.uplink && station < setup.stations.GetN(); station++)
+    {
+        ConnectStation(setup.stations.Get(station), &stationMeters[station]);
     }
     const auto started = std::clock();
     RunFor(setup.seconds);

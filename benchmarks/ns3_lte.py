@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.measure import Skipped
 from scheduler.arrays import Floats, Indices
-from scheduler.radio.bands import Band
+from scheduler.radio.bands import Band, Uplink
 from scheduler.radio.path_loss import ANTENNA_HEIGHT_M
 from scheduler.radio.stations import Stations
 
@@ -60,8 +60,9 @@ def simulate(
     *,
     seconds: float,
     fading: Floats | None = None,
+    uplink: Uplink | None = None,
 ) -> Received:
-    """Run ns-3's LTE downlink with full buffers and proportional fair scheduling, in line of sight and unshadowed.
+    """Run ns-3's LTE with full buffers and proportional fair scheduling, in line of sight and unshadowed.
 
     Parameters
     ----------
@@ -74,15 +75,20 @@ def simulate(
         The measured time, which follows a warm-up.
     fading : array [block, sample], optional
         Ratios of power, from `fading_trace.power_gains`. By default nothing fades.
+    uplink : Uplink, optional
+        With it, the uplink is measured, under this open-loop power control. Otherwise the downlink is.
     """
     trace = "none"
     if fading is not None:
         trace = "fading.txt"
         np.savetxt(trace, 10 * np.log10(fading), fmt="%.2f")
-    receivers = _vehicle_rows(vehicles) + _filler_rows(stations, vehicles)
+    receivers = _vehicle_rows(vehicles)
+    if uplink is None:
+        receivers += _filler_rows(stations, vehicles)
     rows = [
         [seconds, trace],
         [band.blocks, band.power_dbm, band.antenna_gain_db, band.noise_figure_db, band.carrier_ghz],
+        _uplink_row(uplink),
         [len(stations)],
         *_station_rows(stations),
         [len(receivers)],
@@ -97,6 +103,14 @@ def simulate(
         sinr_db=sinr_db,
         failed_share=failed.sum() / first_tries.sum(),
     )
+
+
+def _uplink_row(uplink: Uplink | None) -> list:
+    """ns-3 takes the target in whole dBm. It has no noise rise, so that is added to the noise figure."""
+    if uplink is None:
+        return [0]
+    noise_figure_db = uplink.noise_figure_db + uplink.noise_rise_db
+    return [1, uplink.power_dbm, round(uplink.target_dbm), uplink.compensation, noise_figure_db]
 
 
 def _station_rows(stations: Stations) -> list[list]:
