@@ -8,6 +8,7 @@ import numpy as np
 from scheduler.arrays import Flags, Floats, Indices, sums
 from scheduler.network import Network, Now
 from scheduler.radio.stations import OUTSIDE
+from scheduler.reactive.measuring import comparable_sinr_db, highest_in_group, measure, rate_curves
 from scheduler.reactive.rate_curves import RateCurves
 from scheduler.reactive.tuning import ReactiveTuning
 
@@ -42,7 +43,7 @@ class Served(NamedTuple):
     vehicle: Indices
     station: Indices
     slot_bits: Floats
-    """What the station's whole band would bring to the member in the slot, after any handover."""
+    """The most that the station's band could bring to the member in the slot, after any handover."""
     is_interrupted: Flags
     """Whether it changes its station now, and loses time by that."""
     curves: RateCurves
@@ -81,7 +82,8 @@ def serve(
         A vehicle for which this is not `OUTSIDE` stays on that station's carrier, if it can be reached there.
     """
     station, vehicle = _links_to_measure(network, now.station)
-    sinr_db = now.v2i_sinr_db(station, vehicle)
+    measured = measure(network, now, station, vehicle)
+    sinr_db = comparable_sinr_db(network, now, measured, tuning)
     rate_bps, less_margin_bps = network.v2i_bps_at(station, [sinr_db, sinr_db - margin_db])
     last = now.station[vehicle]
     is_handover = (last != OUTSIDE) & (station != last)
@@ -93,7 +95,7 @@ def serve(
     counted_bps = np.where(is_handover, np.maximum(less_margin_bps, without_lead_bps), rate_bps)
 
     links = Candidates(station=station, vehicle=vehicle, rate_bps=counted_bps.clip(min=1), sinr_db=sinr_db)
-    links = links.take(rate_bps * slot_s >= 1)
+    links = links.take(network.v2i_bps_at(station, measured.sinr_db) * slot_s >= 1)
     if planned_station is not None:
         is_as_planned = _is_on_carrier_of(network, links.station, planned_station[links.vehicle])
         links = links.take(_is_best(links.vehicle, is_as_planned.astype(float)))
@@ -106,15 +108,15 @@ def serve(
     is_interrupted = is_handover[is_chosen] & (network.radio.handover_s > 0)
     lost_s = min(network.radio.handover_s, _MOST_OF_SLOT_LOST * slot_s)
     usable_s = np.where(is_interrupted, slot_s - lost_s, slot_s)
-    slot_bits = rate_bps[is_chosen] * usable_s
+    curves = rate_curves(network, measured.take(is_chosen), usable_s, tuning)
     # No share can bring anything to a member whose handover takes the whole slot.
     is_cut_off = is_interrupted & (network.radio.handover_s >= slot_s)
     return Served(
         vehicle=vehicle[is_chosen],
         station=station[is_chosen],
-        slot_bits=slot_bits,
+        slot_bits=curves.bits_at(np.ones(len(usable_s))),
         is_interrupted=is_interrupted,
-        curves=RateCurves.straight(np.where(is_cut_off, 0.0, slot_bits)),
+        curves=curves._replace(band_bits=np.where(is_cut_off[:, None], 0.0, curves.band_bits)),
     )
 
 
@@ -200,9 +202,7 @@ def _best_on_each_carrier(network: Network, links: Candidates, carrier_of: Indic
 
 def _is_best(group: Indices, score: Floats, tolerance: float = 0) -> Flags:
     """Whether each score is within the tolerance of the highest in its group."""
-    best = np.full(group.max(initial=0) + 1, -np.inf)
-    np.maximum.at(best, group, score)
-    return np.asarray(score >= best[group] - tolerance)
+    return np.asarray(score >= highest_in_group(group, score) - tolerance)
 
 
 def _air_time_of_streams(network: Network, links: Candidates) -> Floats:

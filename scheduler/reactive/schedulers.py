@@ -22,13 +22,15 @@ class Reactive:
     In each slot, a vehicle is served by the station in range with the best measured rate. With several carriers, the
     load is balanced between them. Each station then solves this problem for the vehicles v that it serves::
 
-        maximize    the sum of log(held_bits[v] + share[v] * slot_bits[v])
+        maximize    the sum of log(held_bits[v] + slot_bits[v](share[v]))
         subject to  the shares add up to at most 1, and no vehicle gets more than it can use
 
-    Here `slot_bits` is what the whole band would bring at the measured rate. So a slot goes to those whose rate is
-    best against what they hold. A higher priority is served first. Within one priority come streams, then downloads,
-    and then endless demand. What a vehicle holds grows as the root of its buffer, as the root of the rest of its
-    download, or as its mean rate.
+    Here `slot_bits` is what a share would bring at the measured SINR. So a slot goes to those whose rate is best
+    against what they hold. In the uplink a weak vehicle runs out of power, which makes `slot_bits` concave, and the
+    slot then goes to many vehicles on narrow shares.
+
+    A higher priority is served first. Within one priority come streams, then downloads, and then endless demand. What
+    a vehicle holds grows as the root of its buffer, as the root of the rest of its download, or as its mean rate.
 
     Parameters
     ----------

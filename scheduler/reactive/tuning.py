@@ -23,3 +23,7 @@ class ReactiveTuning:
     """A download past its deadline holds this many times more, so it gets only what the others cannot use."""
     carrier_margin: float = 0.05
     """A vehicle changes its carrier only for about this share more rate, so that it does not go back and forth."""
+    uplink_pieces: int = 8
+    """In the uplink, a link's bits against its share are taken as this many straight pieces."""
+    typical_uplink_share: float = 0.05
+    """In the uplink, a vehicle's stations are compared by their rates on this share of their bands."""

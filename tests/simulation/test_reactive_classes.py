@@ -10,7 +10,7 @@ from scheduler import Network, Radio, Reactive
 
 SECONDS = 4
 STATIONS = {"stations_m": [[-866, -47], [866, -47]], "radius_m": 1000}
-DIRECTIONS = ["down"]
+DIRECTIONS = ["down", "up"]
 
 
 def run_on(vehicles, demand, scheduler="reactive", **keys):
