@@ -18,6 +18,8 @@ STATION_Y_M = -47
 DAY_S = 86_400
 # Just under what `lookahead` can carry on the corridor.
 STREAM = {"demand.rate_mbps": 0.35, "demand.initial_s": 15}
+# A short run, for roads of any length.
+GROWING = STREAM | {"start_s": 16, "duration_s": 24}
 
 
 def cells(count: int) -> dict[str, object]:
@@ -55,8 +57,15 @@ def record(name: str, length_m: float, until_s: float, density_veh_per_km: float
 
 
 def compile_loops() -> None:
-    """Run `lookahead` once. It compiles its loops at its first use, which must not be timed."""
-    cosim(*CORRIDOR, "--schedulers", "lookahead", keys={"start_s": 8, "duration_s": 8})
+    """Run `lookahead` once in each direction. It compiles its loops at their first use, which must not be timed."""
+    for direction in ("down", "up"):
+        keys = STREAM | {"start_s": 8, "duration_s": 8, "radio.direction": direction}
+        cosim(*CORRIDOR, "--schedulers", "lookahead", keys=keys)
+
+
+def road_of(cell_count: int) -> dict[str, object]:
+    """The keys of the corridor, made that many cells long."""
+    return cells(cell_count) | {"traffic.length_m": cell_count * CELL_M}
 
 
 def default() -> None:
@@ -68,42 +77,45 @@ def default() -> None:
 
 
 def network() -> None:
-    """5,000 vehicles and 28 cells under tr37885, from a trace"""
+    """5,000 vehicles and 28 masts with a stream, fading and handovers, for 240 s, on two cores"""
     compile_loops()
-    length_m = 28 * CELL_M
-    record("road.xml", length_m, until_s=140, density_veh_per_km=5000 / (length_m / 1000))
-    duration_s = 120
-    keys = cells(28) | {"start_s": 20, "duration_s": duration_s}
-    run = partial(cosim, "--scenario", "road.xml", "--schedulers")
-    _show_pace("msrs", run("msrs", keys=keys), duration_s, most=0.5)
-    _show_pace("reactive", run("reactive", keys=keys), duration_s, most=0.3)
-    lookahead = run("lookahead", keys=keys | STREAM)
-    _show_pace("lookahead with a stream", lookahead, duration_s, most=1)
-    show("lookahead with a stream: memory", lookahead.gigabytes, "GB", most=2)
+    density_veh_per_km = 5000 / (28 * CELL_M / 1000)
+    keys = road_of(28) | STREAM | {"traffic.density_veh_per_km": density_veh_per_km, "start_s": 16, "duration_s": 240}
+    run = partial(cosim, *CORRIDOR, "--schedulers")
+    noncoop = run("noncoop", keys=keys)
+    plain = sumo("-c", CONFIG)
+    _against_sumo("noncoop", noncoop, plain)
+    _against_sumo("reactive", run("reactive", keys=keys), plain, most=3.5)
+    _against_sumo("lookahead", run("lookahead", keys=keys), plain, most=13.5)
+    in_sectors = run("lookahead", keys=keys | {"cell.sectors": 3})
+    _against_sumo("lookahead, 84 sectors", in_sectors, plain, most=27)
+    show("lookahead, 84 sectors: memory", in_sectors.gigabytes, "GB", most=2)
 
 
 def corridor() -> None:
-    """highway_corridor for 400 s, SUMO included"""
+    """highway_corridor with a stream for 240 s, in both directions, on two cores"""
     compile_loops()
-    duration_s = 400
-    run = partial(cosim, *CORRIDOR, "--schedulers", keys={"duration_s": duration_s})
-    _show_pace("noncoop,msrs", run("noncoop,msrs"), duration_s, most=1 / 4)
-    _show_pace("reactive", run("reactive"), duration_s, most=1 / 10)
-    lookahead = run("lookahead")
-    _show_pace("lookahead", lookahead, duration_s, most=1 / 3)
-    show("lookahead: memory", lookahead.gigabytes, "GB", most=1)
+    keys = STREAM | {"duration_s": 240}
+    run = partial(cosim, *CORRIDOR, "--schedulers")
+    downlinks = {name: run(name, keys=keys) for name in ("noncoop", "msrs", "reactive", "lookahead")}
+    plain = sumo("-c", CONFIG)
+    for name, downlink in downlinks.items():
+        _against_sumo(name, downlink, plain)
+        uplink = run(name, keys=keys | {"radio.direction": "up"})
+        compare("  the uplink's processor time, against that run's", uplink.processor_s, downlink.processor_s, most=2)
+    show("lookahead: memory", downlinks["lookahead"].gigabytes, "GB", most=1)
 
-    cosim(*CORRIDOR, keys={"duration_s": 200})
+    cosim(*CORRIDOR, keys={"duration_s": 80})
     tables_bytes = _folder_bytes()
     process(sys.executable, "-m", "cosim", "report", "out")
     report_bytes = _folder_bytes() - tables_bytes
-    whole_mb = (4 * tables_bytes + report_bytes) / 1e6
-    detail = "the tables of 200 s four times, and a report"
+    whole_mb = (10 * tables_bytes + report_bytes) / 1e6
+    detail = "the tables of 80 s ten times, and a report"
     show("the folder of four schedulers for 800 s", whole_mb, "MB", detail, most=100)
 
 
-def _show_pace(work: str, cost: Cost, simulated_s: float, *, most: float) -> None:
-    compare(f"{work}: processor time over simulated time", cost.processor_s, simulated_s, most=most)
+def _against_sumo(work: str, cost: Cost, plain: Cost, most: float | None = None) -> None:
+    compare(f"{work}: wall time, against plain SUMO's", cost.seconds, plain.seconds, most=most)
 
 
 def _folder_bytes() -> int:
@@ -113,22 +125,19 @@ def _folder_bytes() -> int:
 def growth() -> None:
     """Ten times the input, in processor time"""
     compile_loops()
-    short = _corridor_of(3)
-    long = _corridor_of(30)
-    work = "a road ten times as long, with the corridor's four schedulers"
-    compare(work, long.processor_s, short.processor_s, most=11)
-    show("  its memory", long.gigabytes / short.gigabytes, "x", f"{long.gigabytes:.2f} GB", most=11)
+    start_up = cosim(*CORRIDOR, keys=road_of(2) | GROWING | {"traffic.density_veh_per_km": 5, "duration_s": 8})
+    short = cosim(*CORRIDOR, keys=road_of(6) | GROWING)
+    long = cosim(*CORRIDOR, keys=road_of(60) | GROWING)
+    work = "60 cells against 6, with the corridor's four schedulers, less start-up"
+    compare(work, long.processor_s - start_up.processor_s, short.processor_s - start_up.processor_s, most=11)
+    memory = (long.gigabytes - start_up.gigabytes) / (short.gigabytes - start_up.gigabytes)
+    show("  its memory", memory, "x", f"{long.gigabytes:.2f} GB in all", most=11)
 
     compare("210 rows with a gap of 20 days, against 2 days", _with_gap_s(days=20), _with_gap_s(days=2), most=1.5)
     for name in ("planned", "streaming"):
         few_s = _decision_s(name, slots=6)
         many_s = _decision_s(name, slots=60)
         show(f"one decision of {name} with 60 slots", many_s, "s", f"{few_s:.2f} s with 6", most=60)
-
-
-def _corridor_of(cell_count: int) -> Cost:
-    keys = cells(cell_count) | {"traffic.length_m": cell_count * CELL_M, "start_s": 16, "duration_s": 24}
-    return cosim(*CORRIDOR, keys=keys)
 
 
 def _with_gap_s(days: int) -> float:
