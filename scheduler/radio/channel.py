@@ -11,6 +11,7 @@ import numpy as np
 from scheduler.arrays import Floats, Indices
 from scheduler.radio import terms
 from scheduler.radio.bands import Radio
+from scheduler.radio.blockage import CAR_SIZE_M
 from scheduler.radio.earshot import Earshot
 from scheduler.radio.measured.corrections import Corrections
 from scheduler.radio.path_loss import ANTENNA_HEIGHT_M, V2I_CARRIER_GHZ, V2I_PATH_LOSSES, law_of
@@ -26,6 +27,10 @@ TERMS: dict[str, Term] = {
     for module in pkgutil.iter_modules(terms.__path__)
 }
 """The function `loss_db` of each file in `terms/`."""
+
+# A V2V signal this far below the noise is left out of the interference. Under `tr37885` that is from 12 km on.
+_UNHEARD_DB = -30.0
+_REACHES_M = np.arange(1.0, 101.0) * 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,6 +152,20 @@ class Channel:
         band = self.radio.v2v
         paths = V2VPaths(band, self.surroundings, senders, receivers, tallest_blocker_m)
         return _less_all_terms_db(band.lossless_snr_db(band.power_dbm, band.blocks), paths)
+
+    @cached_property
+    def v2v_reach_m(self) -> float:
+        """The distance beyond which one car no longer interferes with another, even in the open. It may be infinite."""
+        if callable(self.radio.v2v.path_loss):
+            return np.inf
+        places_m = np.zeros((1 + len(_REACHES_M), 1, 2))
+        places_m[1:, 0, 0] = _REACHES_M
+        positions = Positions(places_m, np.zeros(1), np.zeros(2))
+        senders = Antennas(positions, np.zeros(len(_REACHES_M), np.intp), None, CAR_SIZE_M[2])
+        receivers = replace(senders, vehicle=1 + np.arange(len(_REACHES_M)))
+        in_the_open = Channel(self.radio, self.stations)
+        snr_db = in_the_open.v2v_snr_db(senders, receivers, tallest_blocker_m=lambda: np.zeros((1, 1)))[:, 0]
+        return float(_REACHES_M[snr_db < _UNHEARD_DB].min(initial=np.inf))
 
 
 def _less_all_terms_db(lossless_db: Floats | float, paths: Paths) -> Floats:

@@ -1,10 +1,11 @@
 """The rate of each row of some transmissions, step by step."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.arrays import Floats, Indices, chunks, ranges
+from scheduler.arrays import Flags, Floats, Indices, chunks, length, ranges
 from scheduler.radio import uplink, uplink_sinr
 from scheduler.radio.interference import interference
 from scheduler.radio.positions import CHUNK
@@ -14,6 +15,8 @@ from scheduler.transmissions import ROUNDING, V2IRows, V2VRows, neighbours_in_ba
 
 # An interfering relay is worked out at about this many times. It only sizes the chunks.
 _SAMPLES_OF_AN_INTERFERER = 8
+# Narrower strips would compare fewer rows, but in more and smaller arrays.
+_STRIPS_PER_REACH = 2
 
 
 class V2IRates(NamedTuple):
@@ -110,14 +113,43 @@ def v2v_step_bps(scene: Scene, rows: V2VRows, samples: Indices, cells_apart: boo
     band = scene.station_of[rows.owner] if is_apart else np.zeros(len(rows), np.intp)
     if scene.radio.is_uplink:  # From here on, `relay` is the vehicle that sends.
         rows = rows.take(slice(None), relay=rows.owner, owner=rows.relay)
-    order, starts, stops = neighbours_in_band(rows)
-    most_neighbours = int((stops - starts).max(initial=1))
-    samples_per_row = n_times + most_neighbours * min(n_times, _SAMPLES_OF_AN_INTERFERER)
-    for part in chunks(len(rows), 4 * CHUNK // samples_per_row):
-        own = order[part]
-        victim, neighbour = ranges(starts[part], stops[part])
-        band_bps[own] = _v2v_band_bps(scene, rows, own, victim, order[neighbour], samples, band)
+    for near, is_inside in _strips(scene, rows):
+        in_band, starts, stops = neighbours_in_band(rows.take(near))
+        order = near[in_band]
+        inside = np.flatnonzero(is_inside[in_band])
+        most_neighbours = int((stops - starts).max(initial=1))
+        samples_per_row = n_times + most_neighbours * min(n_times, _SAMPLES_OF_AN_INTERFERER)
+        for part in chunks(len(inside), 4 * CHUNK // samples_per_row):
+            own = order[inside[part]]
+            victim, neighbour = ranges(starts[inside[part]], stops[inside[part]])
+            band_bps[own] = _v2v_band_bps(scene, rows, own, victim, order[neighbour], samples, band)
     return band_bps * rows.share[:, None]
+
+
+def _strips(scene: Scene, rows: V2VRows) -> Iterator[tuple[Indices, Flags]]:
+    """Cut a long road into strips, by where the rows' receivers are, so that rows far apart are never compared.
+
+    Yields
+    ------
+    near : array of int [row]
+        The rows of one strip, and those whose senders are within reach of it.
+    is_inside : array of bool [row]
+        Which of them are the strip's own.
+    """
+    at_start_m = scene.tracks_m[:, 0]
+    furthest_move_m = length(scene.tracks_m[:, -1] - at_start_m).max()
+    reach_m = scene.channel.v2v_reach_m + 2 * furthest_move_m
+    extent_m = np.ptp(at_start_m[rows.owner], axis=0)
+    if extent_m.max() < 2 * reach_m:
+        yield np.arange(len(rows)), np.ones(len(rows), dtype=bool)
+        return
+    along_m = at_start_m[:, extent_m.argmax()]
+    width_m = reach_m / _STRIPS_PER_REACH
+    strip = along_m[rows.owner] // width_m
+    senders_strip = along_m[rows.relay] // width_m
+    for one in np.unique(strip):
+        near = np.flatnonzero((strip == one) | (np.abs(senders_strip - one) <= _STRIPS_PER_REACH))
+        yield near, strip[near] == one
 
 
 def _v2v_band_bps(

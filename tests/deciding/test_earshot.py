@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from scheduler import Radio, Stations
+from scheduler import Network, Radio, Stations, V2VRows
 from scheduler.radio.channel import Channel
+from scheduler.radio.delivery import slot_samples
 from scheduler.radio.earshot import HEARD_SITES
+from scheduler.radio.link_rates import v2v_step_bps
 from scheduler.radio.membership import best_stations
 from scheduler.radio.positions import Positions
 from scheduler.radio.sectors import in_sectors
@@ -101,3 +103,24 @@ def test_the_strongest_of_all_stations_serves(radius_m):
     channel = channel_of(stations, "rma_los")
     places_m = places_among(stations, 500)
     assert_array_equal(best_stations(channel, places_m), every_snr_db(channel, places_m).argmax(axis=1))
+
+
+def test_relays_beyond_reach_are_left_out_and_change_no_rate(monkeypatch):
+    draw = np.random.default_rng(4)
+    relays_m = np.column_stack([draw.uniform(0, 100_000, 300), np.zeros(300)])
+    owners_m = relays_m + draw.uniform([-300, 4], [300, 20], (300, 2))
+    pair = np.arange(300)
+    rows = V2VRows(relay=pair, owner=300 + pair, share=0.4, offset=draw.uniform(0, 0.6, 300))
+
+    def rates_bps():
+        places_m = np.concatenate([relays_m, owners_m])
+        network = Network.from_snapshot(places_m, np.tile([30, 0], (600, 1)), radius_m=200_000)
+        scene = network.cell(0).links.scene
+        return scene.channel.v2v_reach_m, v2v_step_bps(scene, rows, slot_samples(scene, 1), False).mean(axis=1)
+
+    reach_m, within_reach_bps = rates_bps()
+    monkeypatch.setattr("scheduler.radio.channel._UNHEARD_DB", -np.inf)
+    no_reach_m, with_all_bps = rates_bps()
+    assert (reach_m, no_reach_m) == (12_000, np.inf)
+    assert_allclose(within_reach_bps.sum(), with_all_bps.sum(), rtol=5e-4)
+    assert_allclose(within_reach_bps, with_all_bps, rtol=0.01, atol=1e3)
