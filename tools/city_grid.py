@@ -1,4 +1,7 @@
-"""Writes the files of the scenario `city_grid`: `python -m tools.city_grid`. The sizes are those of 3GPP TR 37.885."""
+"""Writes the files of the scenarios `city_grid` and `city_shuttle`: `python -m tools.city_grid`.
+
+The sizes are those of 3GPP TR 37.885.
+"""
 
 import gzip
 import itertools
@@ -20,10 +23,15 @@ APPROACH_M = 100
 TRIPS_PER_S = 2.0
 # Each entry has flows to one in so many of the exits.
 EXIT_STRIDE = 3
+# `city_shuttle` is set at a quiet hour, which keeps its short slots quick to run.
+QUIET_TRIPS_PER_S = 0.4
+# The junctions that the shuttles pass, with the two ends of their line outside the grid.
+SHUTTLE_LINE = ("bottom1", "B0", "B1", "C1", "C2", "C3", "top2")
+SHUTTLE_EVERY_S = 30
 
 CONFIG = """<configuration>
     <net-file value="grid.net.xml.gz"/>
-    <route-files value="grid.rou.xml"/>
+    <route-files value="{routes}"/>
     <additional-files value="grid.poly.xml"/>
     <step-length value="0.5"/>
 </configuration>
@@ -54,7 +62,7 @@ def network() -> bytes:
     return re.sub(rb"(?s)<!--.*?-->\s*|Success.\s*", b"", text)
 
 
-def routes(net: str) -> str:
+def car_flows(net: str, trips_per_s: float) -> list[str]:
     """From each entry to every third exit on the other sides, at random times. `net` is the network's text."""
     entries = re.findall(r'<edge id="((left|right|top|bottom)\d\w+)"', net)
     exits = re.findall(r'<edge id="([A-D]\d(left|right|top|bottom)\d)"', net)
@@ -64,9 +72,19 @@ def routes(net: str) -> str:
         # Neighbouring entries take different exits, so that all exits are used alike.
         first_exit = -entry_number % EXIT_STRIDE
         trips += [(entry_edge, exit_edge) for exit_edge in exit_edges[first_exit::EXIT_STRIDE]]
-    flow = f'period="exp({TRIPS_PER_S / len(trips):.4f})" end="86400" departLane="best" departSpeed="max"'
-    rows = [f'    <flow id="f{at}" from="{start}" to="{end}" {flow}/>\n' for at, (start, end) in enumerate(trips)]
-    return f"<routes>\n{''.join(rows)}</routes>\n"
+    flow = f'period="exp({trips_per_s / len(trips):.4f})" end="86400" departLane="best" departSpeed="max"'
+    return [f'    <flow id="f{at}" from="{start}" to="{end}" {flow}/>\n' for at, (start, end) in enumerate(trips)]
+
+
+def shuttle_flows() -> list[str]:
+    """Minibuses of the type `shuttle`, which drive along their line in both directions."""
+    rows = ['    <vType id="shuttle" length="6" width="2.1" color="red"/>\n']
+    flow = f'type="shuttle" period="{SHUTTLE_EVERY_S}" end="86400" departLane="best" departSpeed="max"'
+    for way, junctions in (("north", SHUTTLE_LINE), ("south", SHUTTLE_LINE[::-1])):
+        edges = " ".join(start + end for start, end in itertools.pairwise(junctions))
+        rows.append(f'    <route id="{way}" edges="{edges}"/>\n')
+        rows.append(f'    <flow id="shuttle_{way}" route="{way}" {flow}/>\n')
+    return rows
 
 
 def buildings() -> str:
@@ -86,13 +104,18 @@ def buildings() -> str:
 
 
 def main() -> None:
-    """Write the four files into `FOLDER`."""
+    """Write the files into `FOLDER`."""
     net = network()
     FOLDER.mkdir(exist_ok=True)
     (FOLDER / "grid.net.xml.gz").write_bytes(gzip.compress(net, mtime=0))
-    (FOLDER / "grid.rou.xml").write_text(routes(net.decode()))
     (FOLDER / "grid.poly.xml").write_text(buildings())
-    (FOLDER / "grid.sumocfg").write_text(CONFIG)
+    flows = {
+        "grid": car_flows(net.decode(), TRIPS_PER_S),
+        "shuttle": shuttle_flows() + car_flows(net.decode(), QUIET_TRIPS_PER_S),
+    }
+    for name, rows in flows.items():
+        (FOLDER / f"{name}.rou.xml").write_text(f"<routes>\n{''.join(rows)}</routes>\n")
+        (FOLDER / f"{name}.sumocfg").write_text(CONFIG.format(routes=f"{name}.rou.xml"))
 
 
 if __name__ == "__main__":
