@@ -364,7 +364,7 @@ class BuildingsSection(Section):
     """The buildings that block links."""
 
     file: str | None = Field(
-        None, description='SUMO polygons. By default those among a `.sumocfg`\'s additional files; `""` for none.'
+        None, description='SUMO polygons. By default those among SUMO\'s additional files; `""` for none.'
     )
     height_m: float = Field(15.0, gt=0, le=10_000, description="Assumed for a building that states none.")
 

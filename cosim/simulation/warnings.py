@@ -144,9 +144,11 @@ class RunWarnings:
                 'relaying\'s gain. If they only leave the picture, set traffic.track_end = "extrapolate".'
             )
         if self._at_top_rate > _NEARLY_ALL * self.members:
+            # Stations that only interfere have no vehicles, and so do nothing to the uplink.
+            key = "radio.uplink.noise_rise_db" if self._scenario.radio.direction == "up" else "cell.interferers_m"
             found.append(
                 "Nearly every member has the top rate from its station, which is why relays gain nothing. A real cell "
-                "has interfering neighbours (cell.interferers_m), and reaches half-way to them (cell.radius_m)."
+                f"has interfering neighbours ({key}), and reaches half-way to them (cell.radius_m)."
             )
         if self._starved_periods:
             found.append(
@@ -186,8 +188,12 @@ def _missing_buildings(scenario: Scenario, traffic: Traffic) -> list[str]:
             "There are no buildings, so a station's line of sight is drawn by chance, and none blocks a link between "
             "vehicles. Set buildings.file."
         ]
-    if scenario.traffic.kind == "attach" and scenario.buildings.file is None and traffic.has_polygons:
-        return ["This SUMO has polygons. For its buildings to block links, name their file as buildings.file."]
+    has_unread_polygons = scenario.traffic.kind == "attach" and traffic.has_polygons and not traffic.additional_files
+    if has_unread_polygons and scenario.buildings.file is None:
+        return [
+            "This SUMO has polygons, but their file cannot be found from here. For its buildings to block links, name "
+            "it as buildings.file."
+        ]
     return []
 
 

@@ -192,6 +192,8 @@ class Traffic:
     """Files for the run folder's `sumo/`."""
     has_polygons: bool = False
     """Whether a live SUMO has loaded any, which may be buildings."""
+    additional_files: list[Path] = field(default_factory=list)
+    """Those that an attached SUMO has loaded, if they can be found."""
     net_file: Path | None = None
     """The SUMO network, if it is known."""
     frame: Projection | None = None

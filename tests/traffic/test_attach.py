@@ -87,6 +87,17 @@ def test_the_figures_equal_those_of_the_configuration_run_by_cosim(shared_sumo, 
     assert_frame_equal(attached.summary, own.summary)
 
 
+def test_its_buildings_block_links_as_those_of_the_configuration_do(shared_sumo):
+    house = '<poly id="h" type="building" shape="380,-15 520,-15 520,-8 380,-8 380,-15"/>'
+    Path("house.xml").write_text(f"<additional>{house}</additional>")
+    keys, _ = shared_sumo(1, "--additional-files", "house.xml")
+    Path("attach.toml").write_text('[traffic]\nkind = "attach"')
+    attached = cosim.run("attach.toml", overrides=keys, schedulers=["noncoop"])
+    own = cosim.run("c.sumocfg", overrides=KEYS | {"buildings.file": "house.xml"}, schedulers=["noncoop"])
+    assert_frame_equal(attached.summary, own.summary)
+    assert any("Buildings from house.xml block links" in note for note in attached.info["notes"])
+
+
 @pytest.mark.parametrize(("pause", "periods"), [("before_joining", None), ("at_58", 2)])
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_the_other_client_carries_on_when_cosim_is_stopped_while_it_waits(shared_sumo, pause, periods, number):

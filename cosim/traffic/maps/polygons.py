@@ -24,7 +24,7 @@ _TYPES_NAMED = 5
 
 
 def find_buildings(scenario: Scenario, traffic: Traffic) -> tuple[Buildings | None, list[str]]:
-    """Read the buildings of `buildings.file`, or else of a SUMO configuration's additional files.
+    """Read the buildings of `buildings.file`, or else of SUMO's additional files.
 
     Returns
     -------
@@ -38,7 +38,7 @@ def find_buildings(scenario: Scenario, traffic: Traffic) -> tuple[Buildings | No
     InputError
         If a file cannot be read or placed, or if `buildings.file` has no polygon of a building's type.
     """
-    files = [read_poly_file(path) for path in _polygon_paths(scenario)]
+    files = [read_poly_file(path) for path in _polygon_paths(scenario, traffic)]
     where = ", ".join(file.path.name for file in files)
     if not any(file.buildings for file in files):
         problem = _no_building_problem(where, files)
@@ -56,14 +56,16 @@ def find_buildings(scenario: Scenario, traffic: Traffic) -> tuple[Buildings | No
     return buildings, notes + later_notes
 
 
-def _polygon_paths(scenario: Scenario) -> list[Path]:
+def _polygon_paths(scenario: Scenario, traffic: Traffic) -> list[Path]:
     named = scenario.buildings.file
     if named:
         return with_includes([locate(named, Path.cwd())])
-    if named is None and isinstance(scenario.traffic, Sumo):
-        config = read_config(traffic_file(scenario.traffic))
-        return [path for path in with_includes(config.files("additional-files")) if mentions(path, b"<poly")]
-    return []
+    if named == "":
+        return []
+    additional_files = traffic.additional_files
+    if isinstance(scenario.traffic, Sumo):
+        additional_files = read_config(traffic_file(scenario.traffic)).files("additional-files")
+    return [path for path in with_includes(additional_files) if mentions(path, b"<poly")]
 
 
 def _no_building_problem(where: str, files: list[PolyFile]) -> str:

@@ -66,12 +66,14 @@ def open_attached(settings: Attach, cell: Cell, net_file: Path | None) -> Iterat
                 _await_order(connection)
                 gate = stack.enter_context(closing(Gate(connection)))
                 road = describe_road(gate.sumo.api, *convert.road_question(cell))
-                net_file = net_file or _own_net_file(gate.sumo.api)
+                own_net_file = _own_net_file(gate.sumo.api)
+                additional_files = _own_additional_files(gate.sumo.api, is_net_found=own_net_file is not None)
         except traci.TraCIException as error:
             raise InputError(f"{name} refused traffic.order = {settings.order}: {error}") from None
         except (traci.FatalTraCIError, struct.error, ConnectionError):
             raise RunError(f"{name} hung up before its first step. If it is a SUMO, its own output says why.") from None
-        traffic = convert.as_traffic(name, road, cell, net_file)
+        traffic = convert.as_traffic(name, road, cell, net_file or own_net_file)
+        traffic.additional_files = additional_files
         lost = partial(RunError, f"{name} hung up in mid-run. It does so if any client leaves without traci.close().")
         traffic.batches = partial(client_batches, gate, road, traffic, lost, False)
         traffic.notes.append("The traffic is that of a SUMO that was started elsewhere, so the seed does not reach it.")
@@ -91,6 +93,19 @@ def _own_net_file(api: Any) -> Path | None:
         if np.abs(location.box_m - api.simulation.getNetBoundary()).max() <= _SAME_BOUNDARY_M:
             return path
     return None
+
+
+def _own_additional_files(api: Any, is_net_found: bool) -> list[Path]:
+    """The additional files that this SUMO has loaded, or none unless all can be found from here.
+
+    A relative path is trusted only if the network's own relative path has led to that network.
+    """
+    names = api.simulation.getOption("additional-files").split(",")
+    paths = [Path(name.strip()) for name in names if name.strip()]
+    is_same_folder = is_net_found and not Path(api.simulation.getOption("net-file")).is_absolute()
+    if all((is_same_folder or path.is_absolute()) and path.is_file() for path in paths):
+        return [path.absolute() for path in paths]
+    return []
 
 
 def _join(port: int, order: int, stack: ExitStack) -> socket.socket:
