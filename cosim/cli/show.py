@@ -1,5 +1,6 @@
 """What each command prints when its work is done. Each function imports what it needs, so that `--help` is instant."""
 
+import textwrap
 from collections import Counter
 from collections.abc import Collection, Sequence
 from pathlib import Path
@@ -19,7 +20,7 @@ _LETTERS_BETWEEN_COLUMNS = 2
 
 
 def run(tally: "Tally", folder: Path) -> None:
-    """Print a run's summary, why its realized bits differ from the predicted ones, and its warnings."""
+    """Print a run's summary, why its realized bits differ from the predicted ones, its warnings, and its answer."""
     from cosim.results.metrics import METRICS, tables
     from cosim.simulation.warnings import FITTED_NOTE
 
@@ -40,6 +41,36 @@ def run(tally: "Tally", folder: Path) -> None:
     if FITTED_NOTE in simulator.notes:
         paragraph(FITTED_NOTE)
     warn(tally.warnings())
+    # A run in which no cell had a member may have written nothing.
+    if simulator.job.scenario.demand.any_has_target and rows[0]["mean_vehicles"]:
+        _verdicts(folder)
+
+
+def _verdicts(folder: Path) -> None:
+    """Print whether each class of the run in `folder` got what it needs under the best scheduler, and where not."""
+    from cosim.report.verdict_words import in_words, rules, share_failed, without_target
+    from cosim.report.verdicts import best_scheduler, verdicts_of
+    from cosim.results.load import load_run
+
+    finished = load_run(folder)
+    verdicts = verdicts_of(finished)
+    if not verdicts:
+        return
+    best = best_scheduler(verdicts, finished.info)
+    say("")
+    paragraph(rules(finished))
+    for number, said in enumerate(in_words(verdicts, finished)[best]):
+        say("")
+        paragraph(f"{said.need} {said.failing}{said.where}".strip())
+        for letter, sentence in said.places.items():
+            paragraph(f"{letter}: {sentence}")
+        others = [f"{name} {share_failed(own[number])}" for name, own in verdicts.items() if name != best]
+        if others and any(own[number].n_judged for own in verdicts.values()):
+            paragraph(f"Failed trips under the other schedulers: {', '.join(others)}.")
+    for sentence in without_target(finished, best):
+        say("")
+        paragraph(sentence)
+    say("")
 
 
 def _about_run(simulator: "Simulator", row: dict[str, Any]) -> str:
@@ -71,8 +102,8 @@ def _relaying(rows: list[dict[str, Any]], notes: Sequence[str] = ()) -> None:
 
 def _gap(simulator: "Simulator", rows: list[dict[str, Any]]) -> None:
     """Print the causes of one scheduler's gap: the paper's scheme if that ran, or else the one with the widest gap."""
+    from cosim.report.gap_words import gap_meanings
     from cosim.results.kinds import scheduler_kinds
-    from cosim.simulation.credit import GAP_CAUSES
 
     def gap_bits(row: dict[str, Any]) -> int:
         return int(row["realized_bits"] - row["predicted_bits"])
@@ -84,9 +115,11 @@ def _gap(simulator: "Simulator", rows: list[dict[str, Any]]) -> None:
     bits_per_mbps = simulator.periods * scenario.period_s * 1e6
     gap_mbps = gap_bits(row) / bits_per_mbps
     paragraph(f"For {row['scheduler']}, realized minus predicted is {gap_mbps:+z.2f} Mbit/s. The causes, in Mbit/s:")
-    for cause, meaning in GAP_CAUSES.items():
+    radio = simulator.scene_maker.radio
+    for cause, meaning in gap_meanings(vars(radio.v2i), vars(radio.v2v)).items():
         part_mbps = row[f"gap_{cause}_bits"] / bits_per_mbps
-        say(f"  {part_mbps:+z8.2f}  {cause}: {meaning}")
+        figure = f"  {part_mbps:+z8.2f}  "
+        say(textwrap.fill(f"{cause}: {meaning}", WIDTH, initial_indent=figure, subsequent_indent=" " * len(figure)))
 
 
 def _table_by_scheduler(metrics: Sequence[str], cells: dict[str, list[str]], planners: Collection[str]) -> None:

@@ -9,14 +9,16 @@ from typing import Any
 from cosim.report.cells import Cells
 from cosim.results.metrics import METRICS, is_missing
 from cosim.results.migrate import lacks
+from cosim.scenario.classes import Classes
+from cosim.scenario.schema import UplinkSection, Wants
 from cosim.simulation.credit import GAP_CAUSES
 from scheduler.radio.bands import PRESETS
 
 _NO_TRIP = "the run could judge no trip; a longer duration_s helps"
 # By metric: when it has no value. Any other has none only if no vehicle was in a cell.
 _WHY_MISSING = {
-    "gain_pct": "no bits would have arrived without relaying",
-    "predicted_gain_pct": "no bits were expected without relaying",
+    "gain_pct": "no bits would have arrived with equal shares",
+    "predicted_gain_pct": "no bits were expected with equal shares",
     "gain_over_reactive_pct": "reactive did not run, or delivered nothing",
     "vehicle_edge_mbps": "no vehicle's whole stay lay within the run; a longer duration_s helps",
     "stall_pct": "there was no stream",
@@ -27,6 +29,12 @@ _WHY_MISSING = {
     "trips_left_out": "there was no stream or download",
     "warm_up_s": "there was no download",
     "download_s": "no download of a trip that counts was finished",
+}
+
+# By share of trips: the columns that count those that succeeded, and those that were judged.
+_COUNTS_OF_SHARE = {
+    "satisfied_pct": ("satisfied_trips", "stream_trips"),
+    "completed_pct": ("completed_trips", "download_trips"),
 }
 
 # The keys whose own words would make a poor name.
@@ -49,6 +57,11 @@ _NAMES = {
     "cell.stations_lonlat": "Stations (longitude, latitude)",
     "radio.preset": "Radio preset",
     "radio.relay": "Relay rule",
+    "radio.uplink.power_dbm": "Most uplink power",
+    "radio.uplink.target_dbm": "Target of power control",
+    "radio.uplink.compensation": "Compensation of power control",
+    "radio.uplink.noise_figure_db": "Noise figure of a station",
+    "radio.uplink.noise_rise_db": "Noise rise in the uplink",
     "radio.pair_setup_s": "Set-up time of a pair",
     "radio.v2i.rate": "V2I rate model",
     "radio.v2v.rate": "V2V rate model",
@@ -88,6 +101,19 @@ def count_of(number: int, noun: str) -> str:
     return f"1 {noun}" if number == 1 else f"{number} {noun}s"
 
 
+def shown(metric: str, row: Mapping[str, Any], with_unit: bool = False) -> str:
+    """A value of a run's summary or classes as text. A share of trips comes with its count: "83.4 (336 of 403)"."""
+    text = METRICS[metric].show(row[metric])
+    unit = METRICS[metric].unit
+    if with_unit:
+        text += unit if unit == "%" else f" {unit}"
+    if metric in _COUNTS_OF_SHARE and not is_missing(row[metric]):
+        succeeded, judged = (row[name] for name in _COUNTS_OF_SHARE[metric])
+        if not is_missing(judged):
+            text += f" ({succeeded:.0f} of {judged:.0f})"
+    return text
+
+
 def trips_judged(counts: Iterable[float]) -> str:
     """For the caption of a figure of shares of trips: how many the runs judged. Empty if no count is known."""
     known = [round(count) for count in counts if not is_missing(count)]
@@ -98,11 +124,9 @@ def trips_judged(counts: Iterable[float]) -> str:
     return f" A run judged from {min(known)} to {max(known)} trips."
 
 
-def gap_causes() -> dict[str, str]:
+def gap_causes(meanings: Mapping[str, str] = GAP_CAUSES) -> dict[str, str]:
     """The heading of each reason why realized bits differ from predicted ones, with its meaning as a sentence."""
-    return {
-        _capitalized(_ACRONYMS.get(cause, cause)): f"{_capitalized(meaning)}." for cause, meaning in GAP_CAUSES.items()
-    }
+    return {_capitalized(_ACRONYMS.get(cause, cause)): f"{_capitalized(text)}." for cause, text in meanings.items()}
 
 
 def _capitalized(text: str) -> str:
@@ -126,6 +150,9 @@ def name_and_unit(key: str) -> tuple[str, str]:
     stem, unit = _without_unit(last_part)
     if key in _NAMES:
         return _NAMES[key], unit
+    if tables[:2] == ["demand", "classes"] and len(tables) > 2:
+        name, _ = name_and_unit(f"demand.{last_part}")
+        return f"{name} in class {'.'.join(tables[2:])}", unit
     words = stem.replace("_", " ")
     if len(tables) > 1 and tables[0] == "params":
         name = f"{words} of {tables[1]}"
@@ -184,7 +211,7 @@ def describe_run(scenario: Mapping[str, Any], cells: Cells | None) -> str:
         *([_stations(scenario, cells)] if cells else []),
         _radio(scenario["radio"]),
         *_unusual_settings(scenario),
-        *_demand(scenario["demand"]),
+        *_demand(Classes.stored(scenario)),
     ]
     return " ".join(f"{sentence}." for sentence in sentences)
 
@@ -264,6 +291,11 @@ def _radio(radio: Mapping[str, Any]) -> str:
             if value != usual_band.get(key):
                 changes[f"radio.{band}.{key}"] = value
     words = f"Radio: {radio['preset']} ({preset.about})"
+    if radio["direction"] == "up":
+        words += ", in the uplink"
+        for key, value in radio["uplink"].items():
+            if value != UplinkSection.model_fields[key].default:
+                changes[f"radio.uplink.{key}"] = value
     if changes:
         words += ", but with " + ", ".join(_within_sentence(key, value) for key, value in changes.items())
     return words
@@ -291,10 +323,27 @@ def _unusual_settings(scenario: Mapping[str, Any]) -> Iterator[str]:
             yield setting(f"fleet.{key}", f"{share:g}")
 
 
-def _demand(demand: Mapping[str, Any]) -> Iterator[str]:
-    where = " while it is in a cell" if demand["area"] == "cells" else ""
-    if demand["rate_mbps"]:
-        yield f"Each vehicle plays a stream of {demand['rate_mbps']:g} Mbit/s{where}"
-    if demand["download_mb"]:
-        deadline = f" within {demand['deadline_s']:g} s" if "deadline_s" in demand else ""
-        yield f"Each vehicle downloads {demand['download_mb']:g} MB{deadline}{where}"
+def _demand(classes: Classes) -> Iterator[str]:
+    where = " while it is in a cell" if classes.section.area == "cells" else ""
+    for name, wants in classes.by_name.items():
+        wanted = wish(wants, classes.is_uplink) + (where if wants.has_target else "")
+        if len(classes.names) > 1:
+            priority = f", with priority {wants.priority}" if wants.priority else ""
+            yield f"Each vehicle of class {name} wants {wanted}{priority}"
+        elif not wants.is_endless:
+            yield f"Each vehicle wants {wanted}"
+
+
+def wish(wants: Wants, is_uplink: bool) -> str:
+    """What a vehicle wants, such as "a stream of 5 Mbit/s"."""
+    parts = []
+    if wants.rate_mbps and is_uplink:
+        parts.append(f"a live stream of {wants.rate_mbps:g} Mbit/s up with {wants.max_buffer_s:g} s of slack")
+    elif wants.rate_mbps:
+        parts.append(f"a stream of {wants.rate_mbps:g} Mbit/s")
+    if wants.download_mb:
+        deadline = f" within {wants.deadline_s:g} s" if wants.deadline_s else ""
+        parts.append(f"{'an upload' if is_uplink else 'a download'} of {wants.download_mb:g} MB{deadline}")
+    if parts:
+        return " and ".join(parts)
+    return "all that it can get" if wants.is_endless else "nothing"
