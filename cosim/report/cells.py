@@ -1,8 +1,4 @@
-"""The stations that serve vehicles, and the outlines that maps draw for their cells.
-
-An outline holds the places that are nearest to its site, within the radius, and for a sector also nearest to its
-azimuth. A vehicle really joins the station with the strongest signal, so that is exact only if all are alike.
-"""
+"""The stations that serve vehicles, as maps draw them. coverage.py finds the roads that each of them serves."""
 
 import math
 from typing import NamedTuple
@@ -15,8 +11,6 @@ from scheduler.arrays import Floats, length
 from scheduler.radio.sites import site_middles, sites_of
 
 _CIRCLE_CORNERS = 360
-# A cell with no radius is drawn this many times as far as its map's farthest corner, so that its rim never shows.
-_BEYOND_THE_MAP = 2.0
 
 
 class Cells(NamedTuple):
@@ -31,8 +25,6 @@ class Cells(NamedTuple):
     """0 where it is not known."""
     radius_m: float
     """Infinite if there is none."""
-    is_rough: bool
-    """Whether the outlines are only a guide, because the stations are not all alike or have no radius."""
 
     @classmethod
     def around(cls, stations_m: Floats, radius_m: float) -> "Cells":
@@ -44,22 +36,17 @@ class Cells(NamedTuple):
             azimuths_deg=np.full(count, np.nan),
             carriers_ghz=np.zeros(count),
             radius_m=radius_m,
-            is_rough=math.isinf(radius_m),
         )
 
     @classmethod
     def of(cls, run: Run) -> "Cells":
         """The cells of a run whose traffic has started."""
-        cell = run.scenario["cell"]
-        azimuths_deg = run.stations["azimuth_deg"].to_numpy(dtype=float)
-        has_sectors = bool(np.isfinite(azimuths_deg).any())
         return cls(
             ids=run.stations["id"].tolist(),
             stations_m=np.array(run.info["stations_m"], dtype=float),
-            azimuths_deg=azimuths_deg,
+            azimuths_deg=run.stations["azimuth_deg"].to_numpy(dtype=float),
             carriers_ghz=run.stations["carrier_ghz"].fillna(0).to_numpy(dtype=float),
-            radius_m=cell["radius_m"],
-            is_rough=has_sectors or "sites" in cell or math.isinf(cell["radius_m"]),
+            radius_m=run.scenario["cell"]["radius_m"],
         )
 
     @property
@@ -86,57 +73,16 @@ class Cells(NamedTuple):
         np.fill_diagonal(distances_m, np.inf)
         return float(np.median(distances_m.min(axis=1)) / 2)
 
-    def outlines_m(self, corners_m: Floats) -> list[Floats]:
-        """Each cell's corners [corner, xy], for a map of the box `corners_m` [lower left and upper right, xy]."""
-        outlines_m: list[Floats] = [np.zeros((0, 2))] * len(self.ids)
-        sites_m = self.sites_m
-        distinct_sites_m = np.unique(sites_m, axis=0)
-        for site_m in distinct_sites_m:
-            # Places are measured from the site, since map coordinates can be in the millions.
-            reach_m = self.radius_m
-            if math.isinf(reach_m):
-                farthest_corner_m = np.abs(corners_m - site_m).max(axis=0)
-                reach_m = _BEYOND_THE_MAP * max(float(length(farthest_corner_m)), 1.0)
-            area = _site_area(distinct_sites_m - site_m, reach_m)
-            is_here = (sites_m == site_m).all(axis=1)
-            for station in np.flatnonzero(is_here):
-                rivals_deg = self.azimuths_deg[is_here & (self.carriers_ghz == self.carriers_ghz[station])]
-                cell = _sector_of(area, self.azimuths_deg[station], rivals_deg, reach_m)
-                outlines_m[station] = shapely.get_coordinates(cell) + site_m
-        return outlines_m
+    def rims_m(self) -> list[Floats]:
+        """The lines [point, xy] beyond which no station serves. There are none if the cells have no radius."""
+        if math.isinf(self.radius_m):
+            return []
+        discs = shapely.buffer(shapely.points(self.sites_m), self.radius_m, quad_segs=_CIRCLE_CORNERS // 4)
+        rims = shapely.get_parts(shapely.union_all(discs).boundary)
+        return [shapely.get_coordinates(rim) for rim in rims]
 
 
 def direction_of(azimuth_deg: float) -> Floats:
     """The unit vector [xy] of an azimuth, which is clockwise from north."""
     azimuth_rad = np.radians(azimuth_deg)
     return np.array([np.sin(azimuth_rad), np.cos(azimuth_rad)])
-
-
-def _site_area(sites_m: Floats, radius_m: float) -> shapely.Geometry:
-    """The circle around the origin, less all that is nearer to another of the sites [site, xy]."""
-    area: shapely.Geometry = shapely.Point(0, 0).buffer(radius_m, quad_segs=_CIRCLE_CORNERS // 4)
-    distances_m = length(sites_m)
-    for other in np.argsort(distances_m):
-        if distances_m[other] == 0:
-            continue
-        halfway_m = sites_m[other] / 2
-        if length(halfway_m) >= length(shapely.get_coordinates(area)).max():
-            break  # This site and all further ones are too far to take anything.
-        area = shapely.difference(area, _half_plane(halfway_m, sites_m[other], size_m=2 * radius_m))
-    return area
-
-
-def _sector_of(area: shapely.Geometry, azimuth_deg: float, rivals_deg: Floats, radius_m: float) -> shapely.Geometry:
-    """The part of a site's area whose direction from the origin is nearer to this azimuth than to any rival's."""
-    if math.isnan(azimuth_deg):
-        return area
-    for rival_deg in rivals_deg[np.isfinite(rivals_deg) & (rivals_deg != azimuth_deg)]:
-        towards_rival = direction_of(rival_deg) - direction_of(azimuth_deg)
-        area = shapely.difference(area, _half_plane(np.zeros(2), towards_rival, size_m=2 * radius_m))
-    return area
-
-
-def _half_plane(start_m: Floats, direction: Floats, size_m: float) -> shapely.Polygon:
-    """All that lies beyond the point `start_m` [xy] in a direction [xy], as far as `size_m` ahead and to each side."""
-    end_m = start_m + size_m * direction / length(direction)
-    return shapely.LineString([start_m, end_m]).buffer(size_m, cap_style="flat")

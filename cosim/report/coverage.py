@@ -52,7 +52,7 @@ def coverage_of(traffic: Traffic, ground: Ground) -> Coverage:
 
     piece, snapshot = _witnesses(pieces_m.mean(axis=1), seen_m, reach_m=max(_reach_m(steps_m), piece_m))
     # The results start with the first scheduler's rows, which are in the order of the snapshots.
-    sinr_db = traffic.results.reindex(columns=["sinr_db"])["sinr_db"].to_numpy(dtype=float)
+    sinr_db = traffic.results["sinr_db"].to_numpy(dtype=float)
     seen = pd.DataFrame({"piece": piece, "station": snapshots["station"].to_numpy()[snapshot]})
     votes = seen.groupby(["piece", "station"]).size().reset_index(name="votes")
     winners = votes.sort_values(["piece", "votes"], kind="stable").drop_duplicates("piece", keep="last")
@@ -67,7 +67,8 @@ def _steps_m(traffic: Traffic) -> Floats:
     """[step, (start, end), xy]: from each known point of a period's track to the next."""
     points_m = traffic.points[["x_m", "y_m"]].to_numpy(dtype=float)
     is_same_track = np.diff(traffic.points["row"].to_numpy()) == 0
-    return np.stack([points_m[:-1], points_m[1:]], axis=1)[is_same_track]
+    steps_m: Floats = np.stack([points_m[:-1], points_m[1:]], axis=1)[is_same_track]
+    return steps_m
 
 
 def _reach_m(steps_m: Floats) -> float:

@@ -87,8 +87,8 @@ def read_road_map(folder: Path) -> RoadMap:
     return RoadMap(
         lanes_m=_as_arrays(road["lanes_m"]),
         buildings_m=buildings_m,
-        tunnels_m=_as_arrays(road.get("tunnels_m", [])),
-        measured_m=np.array(road.get("measured_m", []), dtype=float).reshape(-1, 2),
+        tunnels_m=_as_arrays(road["tunnels_m"]),
+        measured_m=np.array(road["measured_m"], dtype=float).reshape(-1, 2),
     )
 
 

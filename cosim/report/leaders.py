@@ -1,16 +1,20 @@
 """Which schedulers did best in a run, for the first lines of its page.
 
 Schedulers fall into two classes, which are not compared: those whose shares are fixed for a period, and planners.
+Streams and downloads are judged by their trips alone, since their rates include bits that nobody used.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from cosim.results.columns import Row
 from cosim.results.kinds import kind_of
 from cosim.results.metrics import METRICS, is_missing
 
-# In the order in which the page names them. In each, more is better.
-_METRICS_LED = ("satisfied_pct", "completed_pct", "realized_mbps", "edge_mbps", "vehicle_edge_mbps")
+BY_RATES = ("realized_mbps", "edge_mbps", "vehicle_edge_mbps")
+"""The metrics that judge endless demand, in the order in which the page names them. In each, more is better."""
+BY_TRIPS = ("satisfied_pct", "completed_pct")
+"""Those that judge streams and downloads."""
 
 
 class Best(NamedTuple):
@@ -31,7 +35,7 @@ class LeftOut(NamedTuple):
     """The metrics in which it beats all those of its class that are shown."""
 
 
-def leaders_by_class(rows: list[Row], info: dict[str, Any]) -> list[list[Best]]:
+def leaders_by_class(rows: list[Row], info: dict[str, Any], metrics: Sequence[str]) -> list[list[Best]]:
     """The leaders among the schedulers with fixed shares, and those among the planners.
 
     `rows` are rows of the summary, and `info` is the run's manifest.
@@ -39,13 +43,13 @@ def leaders_by_class(rows: list[Row], info: dict[str, Any]) -> list[list[Best]]:
     contenders = _contenders(rows, info)
     fixed = [row for row in contenders if row["scheduler"] not in info["planners"]]
     planners = [row for row in contenders if row["scheduler"] in info["planners"]]
-    return [_leaders(fixed), _leaders(planners)]
+    return [_leaders(fixed, metrics), _leaders(planners, metrics)]
 
 
-def left_out(all_rows: list[Row], shown_rows: list[Row], info: dict[str, Any]) -> list[LeftOut]:
+def left_out(all_rows: list[Row], shown_rows: list[Row], info: dict[str, Any], metrics: Sequence[str]) -> list[LeftOut]:
     """Each scheduler that is not shown. If none of its own class is, it is compared with the other class."""
     shown_names = {row["scheduler"] for row in shown_rows}
-    fixed_leaders, planning_leaders = leaders_by_class(shown_rows, info)
+    fixed_leaders, planning_leaders = leaders_by_class(shown_rows, info, metrics)
     found = []
     for row in all_rows:
         if row["scheduler"] in shown_names:
@@ -63,9 +67,9 @@ def _contenders(rows: list[Row], info: dict[str, Any]) -> list[Row]:
     return [row for row in rows if row["realized_bits"] and not kind_of(info, row["scheduler"])["true_scene"]]
 
 
-def _leaders(rows: list[Row]) -> list[Best]:
+def _leaders(rows: list[Row], metrics: Sequence[str]) -> list[Best]:
     found = []
-    for metric in _METRICS_LED:
+    for metric in metrics:
         rivals = [row for row in rows if not is_missing(row[metric])]
         if rivals:
             show = METRICS[metric].show

@@ -1,4 +1,4 @@
-"""Tables of whole numbers as compact text for a page. page/data.js reads them back."""
+"""Tables of whole numbers as compact text for a page. page/script/data.js reads them back."""
 
 import base64
 import zlib

@@ -13,17 +13,22 @@ from cosim.report.figures import places
 from cosim.report.figures import run as figures
 from cosim.report.figures.chart import Chart, Content
 from cosim.report.figures.looks import Looks, chosen_looks
+from cosim.report.gap_words import gap_meanings
 from cosim.report.ground import ground_of
-from cosim.report.leaders import leaders_by_class, left_out
-from cosim.report.replay import replay_data
-from cosim.report.traffic import traffic_of, worst_trips
-from cosim.report.words import describe_run, describe_stations, gap_causes, why_missing
+from cosim.report.leaders import BY_RATES, BY_TRIPS, leaders_by_class, left_out
+from cosim.report.replay import replay_of
+from cosim.report.traffic import traffic_of
+from cosim.report.trip_lists import SHOWN_AT_FIRST, trip_lists, worst_vehicles
+from cosim.report.verdict_words import in_words, rules, share_failed, without_target
+from cosim.report.verdicts import best_scheduler, verdicts_of, worth_watching
+from cosim.report.words import count_of, describe_run, describe_stations, gap_causes, shown, why_missing
 from cosim.results.columns import Row
 from cosim.results.kinds import kind_of
 from cosim.results.load import Run, StoredRun, load_run
 from cosim.results.metrics import is_missing, tables
 from cosim.results.migrate import has_only_members
 from cosim.results.stored_tables import reporting_damage
+from cosim.scenario.classes import Classes
 
 # Keeps rounding from losing the last period of a duration that is a whole number of periods.
 _PERIODS_NUDGE = 1e-9
@@ -38,6 +43,9 @@ def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
     run = _only(whole_run, list(looks))
     all_rows: list[Any] = whole_run.summary.to_dict("records")
     rows: list[Any] = run.summary.to_dict("records")
+    classes = Classes.stored(scenario)
+    has_target = classes.section.any_has_target
+    radio = scenario["radio"]
     fields = {
         "title": Path(info["scenario"]).name,
         "about": describe_run(scenario, Cells.of(run) if info["stations_m"] else None),
@@ -49,16 +57,21 @@ def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
         "rows": rows,
         "planners": info["planners"],
         "tables": tables(rows),
-        "leaders": leaders_by_class(rows, info),
+        "classes": classes,
+        "leaders": leaders_by_class(rows, info, BY_RATES),
         "ceilings": [name for name in looks if kind_of(info, name)["true_scene"]],
-        "left_out": left_out(all_rows, rows, info),
-        "causes": list(gap_causes().items()),
+        "left_out": left_out(all_rows, rows, info, BY_TRIPS if has_target else BY_RATES),
+        "causes": list(gap_causes(gap_meanings(radio["v2i"], radio["v2v"])).items()),
+        "count_of": count_of,
+        "shown": shown,
         "looks": looks,
         # A run in which no vehicle was served has none of these.
         "missing": {},
         "gaps": [],
         "cells": [],
         "replay": None,
+        "said": {},
+        "lists": {},
     }
     if run.vehicles.empty:
         return Content(fields=fields, charts=[], labels=list(looks))
@@ -73,12 +86,22 @@ def _details(run: Run, folder: Path, looks: Looks) -> tuple[dict[str, Any], list
     with reporting_damage(folder):
         traffic = traffic_of(run, stored.table("tracks.csv"))
         ground = ground_of(run, folder, traffic_m=traffic.snapshots[["x_m", "y_m"]].to_numpy(dtype=float))
-        replay = replay_data(run, stored, traffic, ground)
+        verdicts = verdicts_of(run)
+        said = in_words(verdicts, run)
+        lists = trip_lists(run, verdicts, traffic.snapshots)
+        replay = replay_of(run, stored, traffic, ground, said, worst_vehicles(lists))
+    first = best_scheduler(verdicts, run.info) if verdicts else worth_watching(list(looks), run.info)[0]
     fields = {
+        "first": first,
+        "said": said,
+        "rules": rules(run),
+        "without_target": without_target(run, first),
+        "share_failed": share_failed,
+        "class_rows": run.classes[run.classes["vehicles"] > 0].to_dict("records"),
+        "lists": lists,
+        "shown_at_first": SHOWN_AT_FIRST,
         "replay": replay,
-        "worst": worst_trips(run, traffic.snapshots).to_dict("records"),
-        "has_buildings": bool(ground.buildings_m),
-        "has_rough_cells": ground.cells.is_rough,
+        "ground": ground,
         "has_only_members": has_only_members(run.info),
         "gaps": figures.gaps_mbps(run).to_numpy().tolist(),
     }
@@ -97,6 +120,7 @@ def _only(run: Run, names: list[str]) -> Run:
         periods=run.periods[run.periods["scheduler"].isin(names)],
         vehicles=run.vehicles[run.vehicles["scheduler"].isin(names)],
         trips=run.trips[run.trips["scheduler"].isin(names)],
+        classes=run.classes[run.classes["scheduler"].isin(names)],
     )
 
 

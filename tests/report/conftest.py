@@ -19,8 +19,8 @@ def opened():
         browser = playwright.chromium.launch(executable_path=path, args=OFFLINE)
 
         @contextmanager
-        def open_page(folder="out", width=1100, **options):
-            page, trouble = browser.new_page(viewport={"width": width, "height": 900}, **options), []
+        def open_page(folder="out", width=1100, height=900, **options):
+            page, trouble = browser.new_page(viewport={"width": width, "height": height}, **options), []
             address = Path(folder).resolve().as_uri()
             page.on("console", lambda message: trouble.append(message.text))
             page.on("pageerror", trouble.append)
@@ -29,7 +29,7 @@ def opened():
             if options.get("java_script_enabled", True) and page.locator("#replay").count():
                 page.wait_for_selector("#replay")
             yield page
-            assert page.evaluate("document.documentElement.scrollWidth") <= width
+            assert page.evaluate("document.documentElement.scrollWidth") <= page.viewport_size["width"]
             assert not trouble
             page.close()
 

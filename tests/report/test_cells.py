@@ -3,7 +3,6 @@
 import pathlib
 
 import numpy as np
-import pytest
 from helpers import cli, replay, saved, steady_traffic
 from matplotlib.path import Path
 from pages import page_only
@@ -12,25 +11,14 @@ from playwright.sync_api import expect
 from cosim.report.cells import Cells
 
 
-@pytest.mark.parametrize("radius_m", [500, np.inf])
-@pytest.mark.parametrize("sectors", [1, 2, 3])
-def test_a_boundary_holds_the_places_that_are_nearest_to_its_site_and_azimuth(radius_m, sectors):
+def test_the_rims_hold_the_places_that_are_within_the_radius_of_a_site():
     draw = np.random.default_rng(0)
     sites_m = draw.uniform(-600, 600, (6, 2))
-    azimuths_deg = draw.uniform(0, 360, (6, sectors))
     places_m = draw.uniform(-1100, 1100, (3000, 2))
-    offsets_m = places_m[:, None] - sites_m
-    distances_m = np.linalg.norm(offsets_m, axis=-1)
-    site = distances_m.argmin(axis=1)
-    east_m, north_m = offsets_m[np.arange(len(site)), site].T
-    off_rad = np.arctan2(east_m, north_m)[:, None] - np.radians(azimuths_deg[site])
-    station = np.where(distances_m.min(axis=1) <= radius_m, sectors * site + np.cos(off_rad).argmax(axis=1), -1)
-
-    cells = Cells.around(np.repeat(sites_m, sectors, axis=0), radius_m)._replace(azimuths_deg=azimuths_deg.ravel())
-    outlines_m = cells.outlines_m(np.array([[-1100, -1100], [1100, 1100]]))
-    assert len(outlines_m) == 6 * sectors
-    for index, outline_m in enumerate(outlines_m):
-        assert (Path(outline_m).contains_points(places_m) == (station == index)).all()
+    is_reached = np.linalg.norm(places_m[:, None] - sites_m, axis=-1).min(axis=1) <= 300
+    rims_around = sum(Path(rim_m).contains_points(places_m) for rim_m in Cells.around(sites_m, 300).rims_m())
+    assert (rims_around % 2 == is_reached).all()
+    assert Cells.around(sites_m, np.inf).rims_m() == []
 
 
 def test_the_page_of_sectors_with_no_radius(opened):
@@ -42,6 +30,12 @@ def test_the_page_of_sectors_with_no_radius(opened):
         expect(page.locator("#about")).to_contain_text("6 stations on 2 sites with no radius, on one band.")
         expect(page.locator("#road .station")).to_have_text(ids)
         expect(page.locator("#road .sector")).to_have_count(6)
+        mast = page.locator("#road .mast").first.bounding_box()
+        for wedge, azimuth_deg in zip(page.locator("#road .sector").all(), (30, 150, 270), strict=False):
+            box = wedge.bounding_box()
+            east = box["x"] + box["width"] / 2 - mast["x"] - mast["width"] / 2
+            north = mast["y"] + mast["height"] / 2 - box["y"] - box["height"] / 2
+            assert abs(np.degrees(np.arctan2(east, north)) % 360 - azimuth_deg) < 15
         expect(page.locator("#cells .point").nth(1)).to_contain_text(f"{ids[1]} at x = -200 m, y = -27 m, facing 150°")
         page.select_option("#cell", f"Station {ids[2]}")
         members = run.vehicles.query("scheduler == 'msrs' and period == 0 and station == 2")

@@ -64,10 +64,11 @@ def test_the_replay_marks_stalls_and_shows_a_trip(tab):
     rows = run.vehicles.query("scheduler == 'planned' and period == 1")
     tab.ask("browsingContext.navigate", context=tab.context, url=page_only().page.resolve().as_uri(), wait="complete")
     tab.wait_for("clock", "0.0 s, period 0")
+    tab.type("scheduler", "planned")
     tab.type("scrub", PAGE_UP)
     tab.wait_for("clock", "8.0 s, period 1")
     assert tab.value("document.querySelectorAll('#vehicles .stalls').length") == (rows.stall_s >= 0.01).sum() > 0
     tab.type("find", rows.vehicle.iloc[0] + ENTER)
-    tab.wait_for("vehicle", f"realized {rows.realized_bits.iloc[0] / 8e6:.3f} Mbit/s")
+    tab.wait_for("vehicle", f"realized {rows.realized_bits.iloc[0] / 8e6:.3f}\N{NO-BREAK SPACE}Mbit/s")
     assert tab.value("document.getElementById('trip-chart').getBoundingClientRect().height") > 100
     assert tab.value(f"Math.max(...{HIDDEN_PX})") == 0

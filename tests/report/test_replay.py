@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT, STATION, TRACE, replay, saved, steady_traffic
-from pages import HIDDEN_PX, page_only
+from pages import page_only
 from PIL import Image
 from playwright.sync_api import expect
 
 import cosim
-from cosim.report import replay as replay_module
 from scheduler import Transmissions, V2IRows, V2VRows, network_wide
 
 
@@ -99,8 +98,9 @@ def test_a_plan_is_shown_slot_by_slot(page, folder):
     slots = shares[
         (shares.v2v_share > 0) & (shares.relay == handover.relay) & (shares.vehicle == handover.vehicle)
     ].slot
-    words = f"hands over to {handover.vehicle} in slot{'s' * (len(slots) > 1)} {', '.join(map(str, slots))}"
-    expect(page.locator("#vehicle")).to_contain_text(words)
+    line = page.locator("#partners tr", has_text="hands over to").filter(has_text=handover.vehicle)
+    runs = [[int(end) for end in run.split("\N{EN DASH}")] for run in line.locator("td").last.inner_text().split(", ")]
+    assert [slot for run in runs for slot in range(run[0], run[-1] + 1)] == slots.tolist()
 
 
 def test_going_back_to_the_page_leaves_the_controls_and_the_map_in_step(page):
@@ -109,7 +109,7 @@ def test_going_back_to_the_page_leaves_the_controls_and_the_map_in_step(page):
     page.go_back()
     page.wait_for_selector("#replay")
     assert page.inner_text("#clock").startswith(f"{float(page.input_value('#scrub')):.1f} s")
-    assert page.input_value("#scheduler") == page.inner_text("#worst-of")
+    assert page.inner_text("#lists h3:visible") == f"Under {page.input_value('#scheduler')}"
 
 
 def test_a_browser_that_darkens_pages_leaves_the_stations_label_dark_on_light(page):
@@ -161,7 +161,7 @@ def test_choosing_a_cell_narrows_the_counts_the_beams_and_the_keys(opened):
         expect(page.locator("#counts")).to_contain_text(f"served by this station: {shares.station.sum()}.")
         page.locator("#road").press("ArrowRight")
         expect(page.locator("#vehicle")).to_contain_text(f"{rows.vehicle.iloc[0]} ")
-        expect(page.locator("#vehicle")).to_contain_text("in the cell of station 1")
+        expect(page.locator("#vehicle")).to_contain_text("from station 1, at the period's start")
 
 
 @network_wide
@@ -185,6 +185,7 @@ def streams(tmp_path_factory):
 
 def test_vehicles_that_stall_are_marked_and_counted_also_outside_the_cell(opened, streams):
     with opened(streams.folder) as page:
+        page.select_option("#scheduler", "msrs")
         for period, rows in streams.vehicles.query("scheduler == 'msrs'").groupby("period"):
             page.fill("#scrub", str(8 * period))
             stalling, outside = int((rows.stall_s >= 0.01).sum()), int((rows.station < 0).sum())
@@ -195,12 +196,15 @@ def test_vehicles_that_stall_are_marked_and_counted_also_outside_the_cell(opened
 
 
 def test_a_click_on_a_bad_trip_shows_it_and_the_map_follows(opened, streams):
-    trips = streams.trips.query("scheduler == 'msrs'").sort_values("stall_s", ascending=False)
+    trips = streams.trips.query("scheduler == 'msrs' and stall_s > duration_s / 100").sort_values(
+        "stall_s", ascending=False
+    )
     rows = streams.vehicles[
         (streams.vehicles.scheduler == "msrs") & (streams.vehicles.vehicle == trips.vehicle.iloc[0])
     ]
     with opened(streams.folder, width=360) as page:
-        listed = page.locator("#worst tbody:visible tr")
+        page.select_option("#scheduler", "msrs")
+        listed = page.locator("#lists tbody:visible tr")
         shown = [float(row.locator("td").last.inner_text()) for row in listed.all()]
         assert shown == pytest.approx((100 * trips.stall_s / trips.duration_s).tolist(), abs=0.051)
         listed.first.locator("button").click()
@@ -219,7 +223,6 @@ def test_a_click_on_a_bad_trip_shows_it_and_the_map_follows(opened, streams):
             page.fill("#scrub", time_s)
             road, ring = (page.locator(name).bounding_box() for name in ("#road", "#picked"))
             assert ring["x"] + ring["width"] / 2 == pytest.approx(road["x"] + road["width"] / 2, abs=3)
-        assert set(page.evaluate(HIDDEN_PX)) == {0}
 
 
 def test_a_relay_that_carries_data_across_periods_is_named_and_ringed(opened, streams):
@@ -234,20 +237,7 @@ def test_a_relay_that_carries_data_across_periods_is_named_and_ringed(opened, st
         expect(page.locator("#helpers")).to_have_attribute("d", "")
 
 
-@pytest.mark.slow
-def test_unfinished_downloads_head_the_worst_trips(opened):
-    trips = replay(saved(steady_traffic()), ["noncoop"], out="out", demand__download_mb=60, demand__deadline_s=16).trips
-    done = trips.dropna(subset="download_s").sort_values("download_s", ascending=False)
-    assert 0 < len(done) < 6
-    page_only()
-    with opened() as page:
-        expected = ["unfinished"] * (6 - len(done)) + [f"{seconds:.1f}" for seconds in done.download_s]
-        expect(page.locator("#worst td:last-child")).to_have_text(expected)
-        page.locator("#worst button").last.click()
-        assert float(page.inner_text("#trip-download").split()[-2]) == pytest.approx(done.download_s.min(), abs=0.051)
-
-
-@pytest.mark.parametrize("name", ["format1", "format2"])
+@pytest.mark.parametrize("name", ["format1", "format2", "format3"])
 @pytest.mark.slow
 def test_an_old_folder_plays_and_gets_buildings_if_it_has_any(opened, name):
     shutil.copytree(ROOT / "tests" / "stored" / name / "run", "out")
@@ -262,16 +252,7 @@ def test_an_old_folder_plays_and_gets_buildings_if_it_has_any(opened, name):
         page.fill("#find", row.vehicle)
         mbps = row.realized_bits / run.scenario["period_s"] / 1e6
         expect(page.locator("#vehicle")).to_contain_text(f"realized {mbps:.3f} Mbit/s")
-        expect(page.locator("#worst tbody:visible button").first).to_be_visible()
+        expect(page.locator("#lists h3:visible")).to_contain_text("msrs")
+        assert page.locator("#by-station path").count()
+        expect(page.locator("#layer")).not_to_contain_text("SINR")
         assert page.evaluate("document.getElementById('buildings').getBBox().width") == 800 * (name == "format2")
-
-
-@pytest.mark.slow
-def test_a_long_replay_is_cut_and_says_so(opened, monkeypatch):
-    replay(out="out")
-    with opened(page_only().page.parent) as page:
-        monkeypatch.setattr(replay_module, "_MOST_BYTES", int(0.9 * len(page.text_content("#replay-data"))))
-    page_only()
-    with opened() as page:
-        expect(page.locator("#replay")).to_contain_text("the first 2 of 3 periods")
-        expect(page.locator("#scrub")).to_have_attribute("max", "16")

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from helpers import ON_TRACE, SHORT, cli, replay, saved, steady_traffic
-from pages import HIDDEN_PX, page_only
+from pages import BROKEN_WORDS, page_only
 from playwright.sync_api import expect
 
 import cosim
@@ -38,12 +38,12 @@ def test_a_moved_folder_gives_a_page_that_is_true_and_readable_on_a_phone(opened
         shown = numbers(page.locator("#gaps tr", has_text="msrs"))
         assert shown == pytest.approx([*gaps_mbps, gaps_mbps.sum()], abs=0.006)
         expect(page.locator("dd")).to_have_count(len(GAPS))
-        assert set(page.evaluate(HIDDEN_PX)) == {0}
+        assert page.evaluate(BROKEN_WORDS) == []
         # The figures have labels of 8 points, at 200 dots to the inch.
         assert min(page.evaluate("[...document.images].map((one) => one.width / one.naturalWidth)")) * 200 / 9 > 10
         expect(page.locator("#repeat")).to_contain_text("the same tables")
     with opened(java_script_enabled=False) as page:
-        assert "needs JavaScript" in page.inner_text("body")
+        assert "need JavaScript" in page.inner_text("body")
         expect(page.locator("#play")).to_be_hidden()
 
 
@@ -93,9 +93,10 @@ def test_a_share_of_trips_comes_with_their_number(opened):
     replay(saved(steady_traffic()), ["msrs"], out="out", demand__rate_mbps=0.1)
     page_only()
     with opened() as page:
-        expect(page.locator("#answer")).to_contain_text("Satisfied trips of msrs: 100.0% of 6 trips.")
+        expect(page.locator("#answer")).to_contain_text("None of 6 trips fails under msrs.")
         expect(page.locator("#streams th").nth(4)).to_have_text("Judged trips")
-        assert numbers(page.locator("#streams tbody tr"))[2:4] == [100, 6]
+        expect(page.locator("#streams tbody td").nth(2)).to_have_text("100.0 (6 of 6)")
+        expect(page.locator("#lists")).to_have_text("None of 6 trips fails under msrs.")
 
 
 @pytest.mark.slow
@@ -106,7 +107,7 @@ def test_better_schedulers_that_are_left_out_are_named(opened):
     with opened() as page:
         expect(page.locator("#answer")).to_contain_text("Of those shown:")
         expect(page.locator("#left-out")).to_contain_text(
-            f"delivery_aware did better in realized rate ({totals[2]:.1f} Mbit/s)"
+            f"delivery_aware did better in realized rate, with {totals[2]:.1f} Mbit/s"
         )
     page_only(schedulers=["msrs", "delivery_aware"])
     with opened() as page:
@@ -119,7 +120,7 @@ def test_each_cell_has_its_own_figures(opened):
     own = run.vehicles.query("station == 1 and scheduler == 'msrs'")
     total, gain = own.realized_bits.sum() / 24e6, 100 * (own.realized_bits.sum() / own.noncoop_bits.sum() - 1)
     with opened() as page:
-        assert "Rates are summed over the 2 cells" in page.inner_text("body")
+        assert "Rates are summed over the 2 cells. On average" in page.inner_text("body")
         shown = numbers(page.locator("#cells tbody").nth(1).locator("tr", has_text="msrs"))
         assert shown == pytest.approx([total, gain, own.realized_bits.quantile(0.05) / 8e6], abs=0.051)
 
