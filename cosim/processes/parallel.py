@@ -96,10 +96,13 @@ def run_tasks(tasks: Sequence[Task], jobs: int | None, cluster: str | None, prog
 
 
 def usable_cores() -> int:
-    """How many cores this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """How many cores this process may keep busy: those that it may run on, within a container's processor quota.
+
+    A quota of part of a core is rounded up.
+    """
+    import loky  # Its import takes a moment, which a plain run need not spend.
+
+    return int(loky.cpu_count())
 
 
 def in_fresh_process(
