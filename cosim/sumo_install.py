@@ -1,10 +1,12 @@
 """The SUMO that came with cosim: where it is, its `traci`, and how its failures are reported."""
 
+import ctypes
 import importlib
 import importlib.util
 import os
 import re
 import signal
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,7 @@ _DEBIAN_LIBRARIES = "libgl1 libx11-6 libxext6 libxrender1 libatomic1"
 # How much of SUMO's log a message quotes: its first errors, or else its last lines.
 _MOST_ERRORS = 6
 _LAST_LINES = 2
+_LONGEST_WINDOWS_PATH = 32768
 
 
 def real_traci() -> Any:
@@ -91,9 +94,59 @@ def sumo_binary(name: str) -> str:
     return str(sumo_home() / "bin" / (f"{name}.exe" if os.name == "nt" else name))
 
 
+def path_for_sumo(path: Path, working_folder: Path = Path()) -> Path:
+    """A path, spelt so that SUMO's programs can open it. Only on Windows does that differ from `path`.
+
+    There SUMO can open only names whose letters are in the system's code page. Other names are replaced by the short
+    names that Windows keeps beside them. So are names with a comma, which SUMO takes for a list.
+
+    Parameters
+    ----------
+    path : Path
+    working_folder : Path
+        The folder in which the program will run, from which a relative path starts. Its own name does not matter.
+
+    Raises
+    ------
+    InputError
+        If a name has such letters, and its drive keeps no short names.
+    """
+    if os.name != "nt":
+        return path
+    spelt = Path()
+    for name in path.parts:
+        if "," in name or not _is_in_code_page(name):
+            spelt /= _short_name(working_folder / spelt / name)
+        else:
+            spelt /= name
+    if (working_folder / path).exists() and not _is_in_code_page(str(spelt)):
+        raise InputError(
+            f"{working_folder / path}: SUMO cannot open a path with letters that the system's code page lacks. "
+            "Rename it, or move it to a folder whose path is in ASCII. For temporary files, set TEMP to such a folder."
+        )
+    return spelt
+
+
+def _is_in_code_page(text: str) -> bool:
+    try:
+        text.encode("mbcs")
+    except UnicodeEncodeError:
+        return False
+    return True
+
+
+def _short_name(path: Path) -> str:
+    """The name of the form PROGRA~1 that Windows has for a file or folder, or else its own name."""
+    if sys.platform == "win32":
+        short_path = ctypes.create_unicode_buffer(_LONGEST_WINDOWS_PATH)
+        if ctypes.windll.kernel32.GetShortPathNameW(str(path), short_path, len(short_path)):
+            return Path(short_path.value).name
+    return path.name
+
+
 def sumo_environment() -> dict[str, str]:
     """The environment variables for SUMO's programs: this process's own, pointed at the SUMO that came with cosim."""
-    home = sumo_home()
+    home = path_for_sumo(sumo_home())
     proj = str(home / "data" / "proj")
     inherited = {name: value for name, value in os.environ.items() if not name.endswith("_AS_TRACI")}
     return inherited | {"SUMO_HOME": str(home), "PROJ_LIB": proj, "PROJ_DATA": proj}

@@ -8,7 +8,7 @@ from xml.sax.saxutils import escape, unescape
 
 from cosim.scenario.schema import Scenario
 from cosim.scenario.sumo_config import Config, with_includes
-from cosim.sumo_install import sumo_binary
+from cosim.sumo_install import path_for_sumo, sumo_binary
 from cosim.textfiles import read_blocks
 
 # SUMO's name for an output that is thrown away, on every system.
@@ -43,12 +43,13 @@ def sumo_command(config: Config, scenario: Scenario, gui: bool, scratch: Path) -
     list
         The program and its arguments. It is to be run in the configuration's folder, unless there is a controller.
     """
-    folder = config.path.parent if scenario.controller else Path()
+    name = path_for_sumo(Path(config.path.name), working_folder=config.path.parent)
+    folder = path_for_sumo(config.path.parent) if scenario.controller else Path()
     if "," in str(folder):  # SUMO would take that for a list of files.
         (scratch / "configuration").symlink_to(folder)
         folder = scratch / "configuration"
     options = {
-        "configuration-file": os.path.join(folder, config.path.name),
+        "configuration-file": os.path.join(folder, name),
         "seed": str(scenario.seed),
         "random": "false",
         "no-step-log": "true",
@@ -62,11 +63,11 @@ def sumo_command(config: Config, scenario: Scenario, gui: bool, scratch: Path) -
         options["scale"] = repr(scale)
     options |= _outputs_off(config)
     if copies := _additional_files_without_outputs(config, scratch):
-        options["additional-files"] = ",".join(map(str, copies))
+        options["additional-files"] = ",".join(str(path_for_sumo(copy)) for copy in copies)
     outputs = (scratch / "outputs").resolve()
     outputs.mkdir()
     # A prefix would also catch the files that a controller asks for.
-    if not scenario.controller and (prefix := _prefix_into(outputs, config)):
+    if not scenario.controller and (prefix := _prefix_into(path_for_sumo(outputs), config)):
         options["output-prefix"] = prefix
 
     arguments = [word for name, value in options.items() for word in (f"--{name}", value)]
@@ -106,6 +107,8 @@ def _additional_files_without_outputs(config: Config, scratch: Path) -> list[Pat
     }
     if not any(map(_has_outputs, copy_of)):
         return []
+    for copy in copy_of.values():
+        copy.touch()  # One copy may name another, and on Windows only a file that exists has a short name.
     for path, copy in copy_of.items():
         copy.write_bytes(_without_outputs(path, copy_of))
     return [copy_of[path.resolve()] for path in additional]
@@ -131,7 +134,7 @@ def _without_outputs(path: Path, copy_of: dict[Path, Path]) -> bytes:
         elif attribute["value"]:
             written = unescape(os.fsdecode(attribute["value"]))
             named = (path.parent / os.path.expanduser(written)).resolve()
-            value = escape(str(copy_of.get(named, named)), {'"': "&quot;"})
+            value = escape(str(path_for_sumo(copy_of.get(named, named))), {'"': "&quot;"})
         else:
             value = ""
         return b'%s="%s"' % (attribute["name"], value.encode("ascii", "xmlcharrefreplace"))
