@@ -57,9 +57,13 @@ class RateCurves(NamedTuple):
         width = (np.minimum(self.end, share[:, None]) - self.start).clip(min=0)
         return np.asarray((width * self.band_bits).sum(axis=1))
 
-    def share_for(self, bits: Floats) -> Floats:
-        """The least share [link] that brings these bits [link], or else the least that brings the link's most."""
-        _, needed = self.pieces_beyond(np.zeros(len(bits)), most_bits=bits)
+    def share_for(self, bits: Floats, given_share: Floats | None = None) -> Floats:
+        """The least share [link] that brings these bits [link], or else the least that brings the link's most.
+
+        With a `given_share` [link], both the share and the bits are those beyond it.
+        """
+        given_share = np.zeros(len(bits)) if given_share is None else given_share
+        _, needed = self.pieces_beyond(given_share, most_bits=bits)
         return np.asarray(needed.sum(axis=1))
 
     def pieces_beyond(self, given_share: Floats, most_bits: Floats) -> tuple[Floats, Floats]:

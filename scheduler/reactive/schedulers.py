@@ -32,6 +32,9 @@ class Reactive:
     A higher priority is served first. Within one priority come streams, then downloads, and then endless demand. What
     a vehicle holds grows as the root of its buffer, as the root of the rest of its download, or as its mean rate.
 
+    A stream that is about to stall is favoured, and one that has already stalled too long for a satisfied trip yields
+    to the others. So under overload the stalls fall on few trips.
+
     Parameters
     ----------
     slot_s : float
@@ -88,7 +91,7 @@ class Reactive:
 
         `association.serve` describes the arguments.
         """
-        self._memory.begin_slot(now, self.slot_s)
+        self._memory.begin_slot(self.network, now, self.slot_s)
         return serve(
             self.network,
             now,
@@ -130,8 +133,18 @@ class Reactive:
         array [member]
             Each member's further share of its station's band.
         """
-        sharing = Sharing(self.network, now, served, self._memory, slot_s=self.slot_s, tuning=self._reactive_tuning)
-        return sharing.shares(given_bits=given_bits, given_share=given_share, free=free, among=among)
+        sharing = Sharing(
+            self.network,
+            now,
+            served,
+            self._memory,
+            slot_s=self.slot_s,
+            tuning=self._reactive_tuning,
+            given_bits=given_bits,
+            given_share=given_share,
+            free=free,
+        )
+        return sharing.share_out(among)
 
     def _slots_for_buffers(self, network: Network) -> int:
         """The fewest slots that suit the shortest buffer, as far as the limits of an answer allow."""

@@ -7,16 +7,27 @@ from dataclasses import dataclass
 class ReactiveTuning:
     """The tuned numbers of `Reactive`. Most say how many bits a vehicle is taken to hold.
 
-    They were chosen on `highway_corridor`, `highway_streaming` and `highway_3gpp`, with seed 101.
+    They were chosen on `highway_corridor`, `highway_streaming` and `highway_3gpp`, with seeds 101 to 103.
     """
 
     slots_per_buffer: float = 2.0
     """The shortest buffer lasts for at least this many slots, so that a stream survives one that brings nothing."""
-    buffer_scale: float = 8.0
+    buffer_scale: float = 4.0
     """In root seconds. A stream holds this times the root of its buffered seconds, as seconds of play. A larger value
     gives each slot to fewer vehicles."""
     buffer_cushion_s: float = 1.0
     """Added to each buffer under the root, so that an empty buffer on a weak link does not take the whole band."""
+    urgent_slots: float = 1.5
+    """A stream's bits are urgent until its buffer covers this many slots: the coming one, and a margin for errors."""
+    urgent_factor: float = 2.0
+    """Urgent bits are worth this many times more. With 4, weak links take so much time that more trips stall."""
+    allowed_stall_share: float = 0.01
+    """A trip has failed once it has stalled for more than this share of its time, as in `satisfied_pct`."""
+    shortest_trip_s: float = 100.0
+    """A trip is taken to last at least this long, so that one short stall at its start does not fail it."""
+    failed_trip_factor: float = 2.0
+    """The stream of a failed trip holds this many times more. With 3, more trips are satisfied under overload, but the
+    time stalled grows by a fifth."""
     download_scale: float = 1e4
     """In root bits. A download holds this times the root of the bits that are left, so short ones go first."""
     late_download_factor: float = 1e4

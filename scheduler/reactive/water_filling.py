@@ -4,7 +4,7 @@ import numpy as np
 
 from scheduler.arrays import Floats, Indices, sums
 
-_SHARE_TOLERANCE = 1e-9
+SHARE_TOLERANCE = 1e-9
 """A share of a slot below this comes from rounding. As a row, it could still cause a handover."""
 
 
@@ -30,10 +30,10 @@ def water_fill(station: Indices, floor: Floats, most: Floats, free: Floats) -> F
         The shares.
     """
     most = most.clip(0, 1)
-    free = np.where(free > _SHARE_TOLERANCE, free, 0.0)
+    free = np.where(free > SHARE_TOLERANCE, free, 0.0)
     level = _water_level(station, floor, most, free)
     share = (level - floor).clip(0, most)
-    share[share < _SHARE_TOLERANCE] = 0
+    share[share < SHARE_TOLERANCE] = 0
 
     # Rounding must not make a station give out more than is free.
     total = sums(station, share, len(free))
