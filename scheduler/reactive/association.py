@@ -9,12 +9,15 @@ from scheduler.arrays import Flags, Floats, Indices, sums
 from scheduler.network import Network, Now
 from scheduler.radio.stations import OUTSIDE
 from scheduler.reactive.measuring import comparable_sinr_db, highest_in_group, measure, rate_curves
+from scheduler.reactive.memory import Memory
 from scheduler.reactive.rate_curves import RateCurves
 from scheduler.reactive.tuning import ReactiveTuning
 
 # Links that differ by less than these are equal, so that rounding does not choose a vehicle's station.
 _LOG_RATE_TOLERANCE = 1e-5
 _SINR_TOLERANCE_DB = 1e-4
+# Slots often add up to just the time that a vehicle must wait.
+_TIME_TOLERANCE_S = 1e-6
 # Any share above 0 starts a handover.
 _HANDOVER_SHARE = 1e-7
 # A handover may last longer than a slot. The member is then taken to get a little, so that it keeps a rate.
@@ -61,6 +64,7 @@ class Served(NamedTuple):
 def serve(
     network: Network,
     now: Now,
+    memory: Memory,
     *,
     slot_s: float,
     margin_db: float,
@@ -73,6 +77,8 @@ def serve(
     ----------
     network : Network
     now : Now
+    memory : Memory
+        Its times of each vehicle's carrier are brought up to date.
     slot_s : float
         The slot's length.
     margin_db : float
@@ -99,8 +105,7 @@ def serve(
     if planned_station is not None:
         is_as_planned = _is_on_carrier_of(network, links.station, planned_station[links.vehicle])
         links = links.take(_is_best(links.vehicle, is_as_planned.astype(float)))
-    current = np.where(now.station == OUTSIDE, network.station_of, now.station)
-    chosen = choose(network, links, current=current, download_bits=now.download_bits, tuning=tuning)
+    chosen = _choose_with_patience(network, now, links, memory, slot_s=slot_s, tuning=tuning)
 
     station_of = np.full(network.n_vehicles, OUTSIDE)
     station_of[chosen.vehicle] = chosen.station
@@ -137,8 +142,44 @@ def _is_on_carrier_of(network: Network, station: Indices, other: Indices) -> Fla
     return np.asarray((other != OUTSIDE) & (carrier_ghz[station] == carrier_ghz[other]))
 
 
+def _choose_with_patience(
+    network: Network, now: Now, links: Candidates, memory: Memory, *, slot_s: float, tuning: ReactiveTuning
+) -> Candidates:
+    """As `choose`, but a change of carrier waits for a time to trigger and a least stay, as in a real network."""
+    current = np.where(now.station == OUTSIDE, network.station_of, now.station)
+
+    def changing_carrier(chosen: Candidates) -> Indices:
+        last = now.station[chosen.vehicle]
+        return chosen.vehicle[(last != OUTSIDE) & ~_is_on_carrier_of(network, chosen.station, last)]
+
+    chosen = choose(network, links, current=current, download_bits=now.download_bits, tuning=tuning)
+    wishing = changing_carrier(chosen)
+    wait_s = np.maximum(tuning.time_to_trigger_s - memory.wish_s, tuning.least_stay_s - memory.on_carrier_s)
+    would_stall = (network.demand.rate_bps > 0) & (now.buffered_s < wait_s + slot_s)
+    is_held = (wait_s > _TIME_TOLERANCE_S) & (now.station != OUTSIDE) & ~would_stall
+    if is_held[wishing].any():
+        # All choose again, since a vehicle that is free to move may take the place of one that is held.
+        chosen = choose(
+            network, links, current=current, download_bits=now.download_bits, tuning=tuning, is_held=is_held
+        )
+
+    wish_s = np.zeros(network.n_vehicles)
+    wish_s[wishing] = memory.wish_s[wishing] + slot_s
+    changing = changing_carrier(chosen)
+    wish_s[changing] = 0
+    memory.wish_s = wish_s
+    memory.on_carrier_s[changing] = 0
+    return chosen
+
+
 def choose(
-    network: Network, links: Candidates, *, current: Indices, download_bits: Floats, tuning: ReactiveTuning
+    network: Network,
+    links: Candidates,
+    *,
+    current: Indices,
+    download_bits: Floats,
+    tuning: ReactiveTuning,
+    is_held: Flags | None = None,
 ) -> Candidates:
     """Choose one link for each vehicle that has any. The order of the stations in their table plays no part.
 
@@ -152,6 +193,9 @@ def choose(
     download_bits : array [vehicle]
         What is left of each download.
     tuning : ReactiveTuning
+    is_held : array of bool [vehicle], optional
+        While its station is the best of its carrier, such a vehicle leaves only for `tuning.escape_factor` times the
+        rate.
     """
     stations = network.stations
     carriers_ghz, carrier_of = np.unique(stations.carrier_ghz[: stations.n_serving], return_inverse=True)
@@ -165,8 +209,14 @@ def choose(
     weight = np.where(has_stream, air_time, 1.0)
     station = np.full(network.n_vehicles, OUTSIDE)
     time_left = np.ones(stations.n_serving)
+    counted = links
+    if is_held is not None:
+        is_favoured = is_held[links.vehicle] & (links.station == current[links.vehicle])
+        counted = links._replace(rate_bps=np.where(is_favoured, tuning.escape_factor, 1.0) * links.rate_bps)
     for is_in_group in _groups_in_turn(network, download_bits):
-        group = links.take(is_in_group[links.vehicle])
+        group = counted.take(is_in_group[links.vehicle])
+        if not len(group.vehicle):
+            continue
         group = group._replace(rate_bps=group.rate_bps * time_left[group.station].clip(min=_LEAST_TIME_LEFT))
         vehicles = np.unique(group.vehicle)
         station[vehicles] = _balance(group, carrier_of, current, weight, tuning)

@@ -23,6 +23,10 @@ class Memory:
         For how long it has been seen.
     stall_s : array
         For how long its stream has stalled.
+    on_carrier_s : array
+        The time since it last changed its carrier. Infinite if it never has.
+    wish_s : array
+        For how long another carrier has been better for it, without a break.
     """
 
     def __init__(self, window_s: float) -> None:
@@ -30,6 +34,8 @@ class Memory:
         self.mean_bps: Floats = np.zeros(0)
         self.age_s: Floats = np.zeros(0)
         self.stall_s: Floats = np.zeros(0)
+        self.on_carrier_s: Floats = np.zeros(0)
+        self.wish_s: Floats = np.zeros(0)
         self._last_buffered_s: Floats = np.zeros(0)
         self._row_of: dict[str, int] = {}
         self._last_slot_s = 0.0
@@ -41,6 +47,8 @@ class Memory:
         self.mean_bps = np.append(self.mean_bps, np.nan)[old_row]
         self.age_s = np.append(self.age_s, 0.0)[old_row]
         self.stall_s = np.append(self.stall_s, 0.0)[old_row]
+        self.on_carrier_s = np.append(self.on_carrier_s, np.inf)[old_row]
+        self.wish_s = np.append(self.wish_s, 0.0)[old_row]
         self._last_buffered_s = np.append(self._last_buffered_s, np.inf)[old_row]
         self._row_of = {name: row for row, name in enumerate(network.ids)}
 
@@ -50,6 +58,7 @@ class Memory:
         newest_weight = min(last_slot_s / self.window_s, 1.0)
         self.mean_bps += newest_weight * (now.received_bits / last_slot_s - self.mean_bps)
         self.age_s += last_slot_s
+        self.on_carrier_s += last_slot_s
 
         # A stream has stalled for as much of the slot as neither its buffer nor what arrived has covered.
         streams = np.flatnonzero(network.demand.rate_bps > 0)

@@ -95,6 +95,7 @@ class Reactive:
         return serve(
             self.network,
             now,
+            self._memory,
             slot_s=self.slot_s,
             margin_db=self._margin_db,
             tuning=self._reactive_tuning,

@@ -34,6 +34,13 @@ class ReactiveTuning:
     """A download past its deadline holds this many times more, so it gets only what the others cannot use."""
     carrier_margin: float = 0.05
     """A vehicle changes its carrier only for about this share more rate, so that it does not go back and forth."""
+    time_to_trigger_s: float = 0.25
+    """A vehicle is held on its carrier until another one has been better for this long."""
+    least_stay_s: float = 2.0
+    """It is also held for this long after a change of carrier."""
+    escape_factor: float = 3.0
+    """A vehicle that is held still changes its carrier for this many times the rate, as when its link fails. These
+    three were chosen on drives through Dortmund's sites: longer times or a larger factor cost throughput."""
     uplink_pieces: int = 8
     """In the uplink, a link's bits against its share are taken as this many straight pieces."""
     typical_uplink_share: float = 0.05
