@@ -24,6 +24,8 @@ from cosim.results.relaying_words import relaying_in_words
 
 _PAGE_FOLDER = Path(__file__).with_name("page")
 _STYLE_SHEETS = ("report.css", "studies.css")
+# The pages of kept runs are written in batches of this many, since each can take several MB of memory.
+_PAGES_AT_ONCE = 40
 
 
 class Report(NamedTuple):
@@ -50,7 +52,7 @@ def build_report(
 ) -> Report:
     """Draw the page and the figures of a run, a sweep, a placement or the paper's study.
 
-    All is drawn before anything is written. Figures of an earlier report that this one lacks are removed.
+    All figures are drawn before anything is written. Figures of an earlier report that this one lacks are removed.
 
     Parameters
     ----------
@@ -78,9 +80,7 @@ def build_report(
         for ending, data in drawn[chart.name].items():
             files[f"figures/{chart.name}.{ending}"] = data
         gallery.append(chart._asdict() | {"png": base64.b64encode(drawn[chart.name]["png"]).decode()})
-    run_pages = in_forks([partial(_plain_run_page, folder / name) for name in content.linked_runs], may_fork)
-    for name, page in zip(content.linked_runs, run_pages, strict=True):
-        files[f"{name}/report.html"] = page
+    _write_run_pages(folder, manifest, content.linked_runs, may_fork)
     shared_fields = {"figures": gallery, "figure_warnings": warnings, "back": _link_to_sweep(folder)}
     files["report.html"] = _page(kind, content.fields | shared_fields)
     replace_files(folder, manifest, files, outdated=possible_files)
@@ -120,6 +120,14 @@ def _draw_all(charts: list[Chart], style: Path | None, may_fork: bool) -> dict[s
             raise
         raise InputError(f"{style}: Matplotlib cannot draw with this style. {error}") from error
     return {chart.name: files for chart, files in zip(by_size, drawn, strict=True)}
+
+
+def _write_run_pages(folder: Path, manifest: str, names: Sequence[str], may_fork: bool) -> None:
+    """Give a page to each of these run folders within `folder`."""
+    for first in range(0, len(names), _PAGES_AT_ONCE):
+        batch = names[first : first + _PAGES_AT_ONCE]
+        pages = in_forks([partial(_plain_run_page, folder / name) for name in batch], may_fork)
+        replace_files(folder, manifest, {f"{name}/report.html": page for name, page in zip(batch, pages, strict=True)})
 
 
 def _plain_run_page(folder: Path) -> bytes:

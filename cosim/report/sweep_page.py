@@ -2,20 +2,21 @@
 
 import re
 from collections.abc import Sequence
-from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from cosim.report import sweep_answer
+from cosim.report.class_table import class_columns
 from cosim.report.figures import pooled
 from cosim.report.figures import sweep as figures
 from cosim.report.figures.chart import Chart, Content
 from cosim.report.figures.looks import chosen_looks
-from cosim.report.figures.sweep_axes import Arrangement
+from cosim.report.figures.sweep_axes import Arrangement, with_class
 from cosim.report.words import value_labels, why_missing
 from cosim.results.columns import Row
 from cosim.results.figure_names import MOST_GROUPS
 from cosim.results.metrics import tables
-from cosim.studies.sweeps.carried import ENOUGH_PCT, RATE, carried_rates
+from cosim.studies.sweeps.carried import ENOUGH_PCT, carried_rates
 from cosim.studies.sweeps.findings import JUDGED, GridPoint, points_of
 from cosim.studies.sweeps.load import has_kept_runs, load_study
 from cosim.studies.sweeps.store import has_tables
@@ -23,11 +24,8 @@ from cosim.studies.sweeps.tables import FEW_SEEDS, has_impossible_intervals
 
 # A page that lists more than these is too slow to open, and too long to read.
 _MOST_POINTS = 300
-_MOST_LISTED_RUNS = 3000
+_MOST_POINTS_IN_ANSWER = 12
 _MOST_SCENARIOS_IN_TITLE = 5
-# So many kept runs get a page, as long as their vehicles.csv are together no larger than this.
-_MOST_PAGES = 40
-_MOST_PAGED_BYTES = 200_000_000
 _NUMBER = re.compile(r"0x[0-9a-f]+|-?\d[\d.]*(e[-+]?\d+)?")
 
 
@@ -37,7 +35,6 @@ class KeptRun(NamedTuple):
     seed: int
     folder: str
     """Within the sweep's folder."""
-    has_page: bool
 
 
 class _Cause(NamedTuple):
@@ -58,7 +55,7 @@ def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
     has_runs = has_kept_runs(folder, info)
     charts: list[Chart] = []
     if looks:
-        charts += figures.charts(arrangement, looks, info["compare_to"])
+        charts += figures.charts(arrangement, looks, info["compare_to"], info["classes"])
         if has_runs:
             charts += pooled.distributions(study, folder, arrangement, points, looks)
         charts += pooled.decision_times(study, arrangement, looks)
@@ -69,37 +66,55 @@ def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
     warnings = list(info["warnings"])
     if has_impossible_intervals(means):
         warnings.append(FEW_SEEDS)
-    kept, new_pages = _kept_runs(folder, info["runs"], seeds=points[0].planned_seeds)
-    carried = [(arrangement.title(point, but=RATE), answers) for point, answers in carried_rates(points)]
-    compared = {metric for point in points for leads in point.leads.values() for metric in leads}
+    titled = [(arrangement.title(point), point) for point in points]
+    kept = _kept_runs(folder, info["runs"], seeds=points[0].planned_seeds)
+    carried = [(arrangement.title(point), answers) for point, answers in carried_rates(points)]
+    listed = titled[:_MOST_POINTS]
+    by_class = [one for title, point in listed for one in _by_class(title, point)]
+    compared = []
+    for title, point in listed:
+        compared += [(title, point), *((name, own) for name, own in _by_class(title, point) if own.leads)]
+    judged = {metric for _, point in compared for leads in point.leads.values() for metric in leads}
     fields = {
         "title": _title(info["runs"]),
         "info": info,
         "finished": sum(point.seeds for point in points),
         "warnings": list(dict.fromkeys(warnings)),
         "causes": _causes(info["failures"]),
+        "answers": [
+            (title, point, sweep_answer.sentences(point, info)) for title, point in titled[:_MOST_POINTS_IN_ANSWER]
+        ],
         "carried": carried[:_MOST_POINTS],
         "enough_pct": ENOUGH_PCT,
         "left_out": [name for name in all_schedulers if name not in looks],
         "missing": _why_missing_by_table(means, info),
-        "kept": kept,
-        "points": [(arrangement.title(point), point) for point in points[:_MOST_POINTS]],
+        "kept": [(title, runs) for (title, _), runs in zip(titled, kept, strict=False) if runs],
+        "points": listed,
+        "compared": compared,
+        "classes": by_class,
+        "class_columns": class_columns([row for _, point in by_class for row in point.means]),
         "all_listed": len(points) <= _MOST_POINTS,
         "all_drawn": sets_of_figures <= MOST_GROUPS,
-        "judged": [metric for metric in JUDGED if metric in compared],
+        "judged": [metric for metric in JUDGED if metric in judged],
         "tables": tables(means),
         "planners": info["planners"],
         "looks": looks,
     }
-    labels = [*looks, info["compare_to"], arrangement.along.label, *map(arrangement.title, points)]
-    return Content(fields=fields, charts=charts, labels=labels, linked_runs=new_pages)
+    labels = [*looks, info["compare_to"], arrangement.along.label, *info["classes"], *map(arrangement.title, points)]
+    new_pages = [run.folder for runs in kept for run in runs if not (folder / run.folder / "report.html").exists()]
+    return Content(fields=fields, charts=charts, labels=labels, linked_runs=list(dict.fromkeys(new_pages)))
 
 
 def _only(point: GridPoint, names: list[str]) -> GridPoint:
     """The point with only these schedulers, in this order."""
     means = [row for name in names for row in point.means if row["scheduler"] == name]
     leads = {name: point.leads[name] for name in names if name in point.leads}
-    return point._replace(means=means, leads=leads)
+    classes = {name: _only(own, names) for name, own in point.classes.items()}
+    return point._replace(means=means, leads=leads, classes=classes if means else {})
+
+
+def _by_class(title: str, point: GridPoint) -> list[tuple[str, GridPoint]]:
+    return [(with_class(title, name), own) for name, own in point.classes.items()]
 
 
 def _title(runs: list[dict[str, Any]]) -> str:
@@ -142,27 +157,10 @@ def _culprit_and_error(failure: str) -> tuple[str, str]:
     return culprit, ""
 
 
-def _kept_runs(folder: Path, runs: list[dict[str, Any]], seeds: int) -> tuple[list[list[KeptRun]], list[str]]:
-    """Each point's kept runs, and the folders that are to get a page.
-
-    `runs` has all seeds of one point, and then those of the next. Pages go to the first seed of every point first.
-    """
-    n_points = min(len(runs) // seeds, _MOST_POINTS)
-    listed_seeds = min(seeds, _MOST_LISTED_RUNS // n_points)
-    kept: list[list[KeptRun]] = [[] for _ in range(n_points)]
-    new_pages = []
-    runs_so_far = 0
-    bytes_so_far = 0
-    for seed_index, point_index in product(range(listed_seeds), range(n_points)):
-        run = runs[point_index * seeds + seed_index]
-        if not has_tables(folder, run["key"]):
-            continue
-        name = f"runs/{run['key']}"
-        runs_so_far += 1
-        bytes_so_far += (folder / name / "vehicles.csv").stat().st_size
-        has_page = (folder / name / "report.html").exists()
-        if not has_page and runs_so_far <= _MOST_PAGES and bytes_so_far <= _MOST_PAGED_BYTES:
-            new_pages.append(name)
-            has_page = True
-        kept[point_index].append(KeptRun(seed=run["seed"], folder=name, has_page=has_page))
-    return kept, new_pages
+def _kept_runs(folder: Path, runs: list[dict[str, Any]], seeds: int) -> list[list[KeptRun]]:
+    """Each point's kept runs. `runs` has all seeds of one point, and then those of the next."""
+    by_point = [runs[first : first + seeds] for first in range(0, len(runs), seeds)]
+    return [
+        [KeptRun(seed=run["seed"], folder=f"runs/{run['key']}") for run in own if has_tables(folder, run["key"])]
+        for own in by_point
+    ]

@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 from helpers import STATION, cli, saved, sets, steady_traffic
 from numpy.testing import assert_allclose
-from pages import HIDDEN_PX, page_only
+from pages import BROKEN_WORDS, HIDDEN_PX, page_only
 from playwright.sync_api import expect
-from test_figures import assert_legible, drawn
+from test_figures import assert_legible, drawn, legend_of
 
 import cosim
 from cosim.cli import show
-from cosim.report import sweep_page
+from cosim.report import build, sweep_page
 from cosim.studies.sweeps.carried import carried
 from cosim.studies.sweeps.findings import verdict
 from scheduler import SCHEDULERS
@@ -36,7 +36,7 @@ def patchy(tmp_path_factory):
         assert problem.n_vehicles != 12 and (problem.n_vehicles != 16 or problem.seed in lucky), "bad luck"
         return SCHEDULERS["random"](problem)
 
-    options = {"overrides": {"duration_s": 32, "demand.rate_mbps": 6}, "seeds": 3, "keep_runs": True, "report": False}
+    options = {"overrides": {"duration_s": 32}, "seeds": 3, "keep_runs": True, "report": False}
     return cosim.sweep(files, schedulers=["noncoop", "msrs", fragile], out=folder / "out", **options)
 
 
@@ -66,11 +66,11 @@ def test_files_that_differ_in_one_number_give_a_curve_with_its_gaps_and_seed_cou
 def test_pooled_distributions_are_those_of_all_rows(patchy):
     figures, rows = drawn(sweep_page, patchy.folder), patchy.vehicles.query("scheduler == 'msrs'")
     rows = rows[rows.scenario == rows.scenario.iloc[-1]]
-    stays = rows.groupby(["seed", "vehicle"])[["stall_s", "active_s"]].sum()
-    for name, values in (("", rows.realized_bits / 8e6), ("stall_", 100 * stays.stall_s / stays.active_s)):
-        table = figures[f"sweep_{name}distribution3"][0].query("scheduler == 'msrs'")
-        expected = np.percentile(values, table.percent, method="inverted_cdf")
-        assert np.mean(np.isclose(table.iloc[:, 2], expected, rtol=0.003, atol=1e-6)) > 0.97
+    table, figure = figures["sweep_distribution3"]
+    table = table.query("scheduler == 'msrs'")
+    expected = np.percentile(rows.realized_bits / 8e6, table.percent, method="inverted_cdf")
+    assert np.mean(np.isclose(table.realized_mbps, expected, rtol=0.003, atol=1e-6)) > 0.97
+    assert legend_of(figure)[-1] == "the edge, at 5%"
 
 
 def test_the_page_gathers_failures_and_says_who_is_ahead(opened, patchy):
@@ -82,24 +82,36 @@ def test_the_page_gathers_failures_and_says_who_is_ahead(opened, patchy):
             ["5 \N{MULTIPLICATION SIGN} scheduler 'fragile': AssertionError: bad luck"]
         )
         expect(page.locator("#status")).to_contain_text("5 of 12 runs failed")
+        best = patchy.summary.query("scheduler == 'msrs'").iloc[-1]
+        delivered = f"msrs delivers most: {best.realized_mbps:.1f} Mbit/s, {best.gain_pct:.1f}% more than equal shares."
+        expect(page.locator("h1 + #answer .answer")).to_contain_text(
+            ["a/scenario.toml.", "No run has finished.", "Only 1 of 3 seeds finished.", delivered]
+        )
         points = page.locator("#differences tbody")
         expect(points).to_contain_text(["3 seeds", "no run has finished", "1 of 3 seeds", "m/s"])
         expect(points.nth(2).locator(".verdict").first).to_have_text("undecided")
         expect(points.last.locator("tr", has_text="noncoop")).to_contain_text(
             f"behind {lead['mean']:.2f} ± {lead.high - lead['mean']:.2f}"
         )
-        assert set(page.evaluate(HIDDEN_PX)) == {0}
+        assert page.evaluate(BROKEN_WORDS) == []
 
 
-def test_a_sweep_links_to_the_pages_of_its_runs_which_can_get_their_figures(opened, patchy):
+def test_a_sweep_links_to_the_pages_of_its_runs_which_can_get_their_figures(opened, patchy, monkeypatch):
+    monkeypatch.setattr(build, "_PAGES_AT_ONCE", 3)
+    for page_file in patchy.folder.glob("runs/*/report.html"):
+        page_file.unlink()
     page_only(patchy.folder)
+    assert len(list(patchy.folder.glob("runs/*/report.html"))) == 7
     run = patchy.runs.query("scheduler == 'msrs'").iloc[-2]
     with opened(patchy.folder) as page:
         expect(page.locator("#runs a")).to_have_count(7)
-        own = patchy.folder / page.locator("#runs p").last.locator("code").nth(1).inner_text()
-        page.locator("#runs p").last.get_by_text("Seed 2").click()
+        link = page.locator("#runs p").last.get_by_label("Seed 2")
+        own = (patchy.folder / link.get_attribute("href")).parent
+        link.click()
         expect(page.locator("#summary tr", has_text="msrs")).to_contain_text(f"{run.realized_mbps:.1f}")
         expect(page.locator("#counts")).to_contain_text("40 vehicles")
+        page.click("#back")
+        expect(page.locator("#runs a")).to_have_count(7)
     page_only(own)
     page_only(patchy.folder)
     assert "figures/gap.pdf" in (own / "report.html").read_text()
@@ -156,7 +168,7 @@ def test_a_sweep_over_stream_rates_on_a_trace_gives_its_answer_and_decides_nothi
         ((99, 97, 80), 1, "2 Mbit/s, but not 3", "decided by the intervals"),
         ((99, 95.5, 80), 1, "2 Mbit/s, but not 3", "undecided: the intervals allow from 1 to 2 Mbit/s"),
         ((99, 97, 94.5), 1, "2 Mbit/s, but not 3", "undecided: the intervals allow from 2 to 3 Mbit/s"),
-        ((100, 100, 95), 0, "3 Mbit/s, the highest with a result", "decided by the intervals"),
+        ((100, 100, 95), 0, "3 Mbit/s, the highest that was tried", "decided by the intervals"),
         ((90, 50, 10), 1, "none, not even 1 Mbit/s", "decided by the intervals"),
         ((94, 50, 10), 2, "none, not even 1 Mbit/s", "undecided: the intervals allow from none to 1 Mbit/s"),
     ],
@@ -165,7 +177,8 @@ def test_the_highest_rate_that_is_carried(means, half, rate, certainty):
     rows = [
         {"satisfied_pct": mean, "satisfied_pct_low": mean - half, "satisfied_pct_high": mean + half} for mean in means
     ]
-    assert carried(dict(enumerate(rows, 1))) == (rate, certainty)
+    rows = {rate_mbps: row | {"satisfied_pct_seeds": 5} for rate_mbps, row in enumerate(rows, 1)}
+    assert carried(rows, tried_mbps=[1, 2, 3], planned_seeds=5) == (rate, certainty)
 
 
 @pytest.mark.slow

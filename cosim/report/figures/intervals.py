@@ -13,6 +13,7 @@ from cosim.report.figures.layout import (
     compared,
     count_lines,
     filled_and_hollow,
+    keep_within,
     keys_of,
     letters_across,
     log_scale,
@@ -22,6 +23,7 @@ from cosim.report.figures.looks import Look, Looks
 from cosim.report.figures.style import GREY
 from cosim.report.figures.sweep_axes import Along
 from cosim.report.words import count_of
+from cosim.results.metrics import Metric
 from scheduler.arrays import Floats
 
 _GOAL_LINE: dict[str, Any] = {"color": "black", "lw": 0.7, "ls": "-."}
@@ -73,7 +75,9 @@ class _Ticks(NamedTuple):
         return max(1, lines_side_by_side / lines_that_fit)
 
 
-def draw_intervals(table: pd.DataFrame, setting: Setting, y_label: str, goal_pct: float | None = None) -> Figure:
+def draw_intervals(
+    table: pd.DataFrame, setting: Setting, y_label: str, metric: Metric | None = None, goal_pct: float | None = None
+) -> Figure:
     """Draw means with error bars.
 
     Parameters
@@ -83,6 +87,8 @@ def draw_intervals(table: pd.DataFrame, setting: Setting, y_label: str, goal_pct
         "predicted" or "difference". Every scheduler and kind has a row for every point, in order along x.
     setting : Setting
     y_label : str
+    metric : Metric, optional
+        The y axis keeps to the values that this can have.
     goal_pct : float, optional
         A share of trips to mark with a line.
     """
@@ -124,6 +130,8 @@ def draw_intervals(table: pd.DataFrame, setting: Setting, y_label: str, goal_pct
         if goal_pct:
             axes.axhline(goal_pct, **_GOAL_LINE)
         axes.grid(along.is_numeric, axis="x")
+    if metric:
+        keep_within(top_axes.yaxis, metric.lowest, metric.highest)
     _mark_lacking_seeds(top_axes, x, seeds, setting)
     return figure
 

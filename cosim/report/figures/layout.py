@@ -221,7 +221,7 @@ def keep_within(axis: Axis, lowest: float, highest: float) -> None:
     if first >= lowest and last <= highest:
         return
     least, most = axis.get_data_interval()
-    if least == most:
+    if least == most and last - first < 1:
         first, last = least - 1, most + 1
     first = max(first, lowest)
     last = min(last, highest)

@@ -17,6 +17,7 @@ from cosim.report.figures.layout import by_scheduler, compared, keys_of, log_sca
 from cosim.report.figures.looks import Look, Looks
 from cosim.report.figures.sweep_axes import Arrangement, numbered, with_title
 from cosim.report.traffic import counted
+from cosim.report.words import count_of
 from cosim.results.figure_names import MOST_GROUPS, SweepFigure
 from cosim.studies.sweeps.findings import GridPoint
 from cosim.studies.sweeps.load import Study, kept_runs
@@ -27,7 +28,7 @@ _BIN_TOPS = np.append(0, np.logspace(-6, 6, 12_001))
 # Keeps rounding from moving a whole rank up to the next value.
 _RANK_NUDGE = 1e-9
 _TIME_COLUMNS = ["mean_vehicles", "decision_ms", "decision_p95_ms"]
-# Decision times are drawn against the number of vehicles only if that varies by more than this factor.
+# Decision times are drawn only if some scheduler's number of vehicles varies by more than this factor.
 _LEAST_VEHICLES_RANGE = 1.05
 _LINKS_LOOK = Look(color="#000000", marker="x")
 
@@ -37,6 +38,7 @@ class _Subject(NamedTuple):
     column: str
     x_label: str
     caption: str
+    counted: str = "value"
 
 
 _DISTRIBUTIONS = (
@@ -56,7 +58,8 @@ _DISTRIBUTIONS = (
         name=SweepFigure.STALL_DISTRIBUTION,
         column="stall_pct",
         x_label="Time in stalls (%)",
-        caption="Each vehicle's share of time in stalls.",
+        caption="The share of time in stalls of each trip that was judged.",
+        counted="trip",
     ),
 )
 
@@ -82,10 +85,10 @@ class _Pool:
         values: Floats = _BIN_TOPS[np.searchsorted(np.cumsum(counts), ranks - _RANK_NUDGE)]
         return values
 
-    def note(self) -> str:
+    def note(self, noun: str) -> str:
         seeds = f"{len(self.seeds)} seeds, pooled" if len(self.seeds) > 1 else "1 seed"
         most_values = max(counts.sum() for counts in self.counts.values())
-        return f"{seeds}, with {most_values:.0f} values"
+        return f"{seeds}, with {count_of(round(most_values), noun)}"
 
 
 def distributions(
@@ -110,7 +113,7 @@ def distributions(
                 looks=shown,
                 x_label=subject.x_label,
                 title=title,
-                note=pool.note(),
+                note=pool.note(subject.counted),
             )
             yield Chart(
                 name=numbered(subject.name, number, among=len(points)),
@@ -128,24 +131,23 @@ def _pools(study: Study, folder: Path, point: GridPoint, looks: Looks) -> dict[s
         for scheduler, own in vehicles[vehicles["scheduler"].isin(looks)].groupby("scheduler"):
             for column, values in _values(own, run.scenario["period_s"], run.info["periods"]).items():
                 pools[column].add(str(scheduler), about["seed"], values)
+        # These are the trips of the table of streams. One that the run cuts may be any small part of the real one.
+        trips = run.trips()
+        for scheduler, own in trips[trips["scheduler"].isin(looks)].groupby("scheduler"):
+            pools["stall_pct"].add(str(scheduler), about["seed"], 100 * own["stall_s"] / own["duration_s"])
     return pools
 
 
 def _values(rows: pd.DataFrame, period_s: float, periods: int) -> dict[str, "pd.Series[float]"]:
-    """The values in one scheduler's rows of `vehicles.csv`, by the column of `_DISTRIBUTIONS`."""
+    """The rates in one scheduler's rows of `vehicles.csv`, by the column of `_DISTRIBUTIONS`."""
     rows = rows.assign(mbps=rows["realized_bits"] / period_s / 1e6)
     stays = rows.groupby("vehicle")
     is_whole = (stays["period"].min() > 0) & (stays["period"].max() < periods - 1)
-    active_s = stays["active_s"].sum()
-    return {
-        "realized_mbps": rows["mbps"],
-        "mean_mbps": stays["mbps"].mean()[is_whole],
-        "stall_pct": 100 * stays["stall_s"].sum(min_count=1) / active_s.where(active_s > 0),
-    }
+    return {"realized_mbps": rows["mbps"], "mean_mbps": stays["mbps"].mean()[is_whole]}
 
 
 def decision_times(study: Study, arrangement: Arrangement, looks: Looks) -> Iterator[Chart]:
-    """Decision times against the number of vehicles, for each group of points in which that varies.
+    """Decision times against the number of vehicles in a decision, for each group of points in which that varies.
 
     These are the only figures that differ when a sweep is repeated.
     """
@@ -155,14 +157,16 @@ def decision_times(study: Study, arrangement: Arrangement, looks: Looks) -> Iter
     timed = study.timings[study.timings["decision_ms"] > 0]
     means = timed.groupby(["scenario", *study.info["varied"], "scheduler"])[_TIME_COLUMNS].mean().reset_index()
     caption = (
-        "Mean time for one decision, on the sweep's machines. Work on the links' rates is shared by all "
-        f"schedulers, and is shown apart as {LINKS}."
+        "Mean time for one decision, on the sweep's machines. A decision is for one cell, or for all cells at once if "
+        "the scheduler is network-wide. Work on the links' rates is shared by all schedulers, and is shown apart as "
+        f"{LINKS}."
     )
     for number, title, points in arrangement.drawn_groups():
         # A point with no result stays in, as a gap in the line.
         wanted = pd.DataFrame([point.values | {"scheduler": name} for name in looks for point in points])
         table = wanted.merge(means, how="left")[["scheduler", *_TIME_COLUMNS]]
-        if table["mean_vehicles"].max() > _LEAST_VEHICLES_RANGE * table["mean_vehicles"].min():
+        vehicles = table.groupby("scheduler")["mean_vehicles"]
+        if (vehicles.max() > _LEAST_VEHICLES_RANGE * vehicles.min()).any():
             if not arrangement.along.is_numeric:
                 table = table.sort_values("mean_vehicles", kind="stable")
             yield Chart(
@@ -174,7 +178,8 @@ def decision_times(study: Study, arrangement: Arrangement, looks: Looks) -> Iter
 
 
 def _draw_times(table: pd.DataFrame, looks: Looks, title: str) -> Figure:
-    figure, groups = compared(looks, keys_of(looks), "Vehicles in a cell", "Time for one decision (ms)", title=title)
+    x_label = "Vehicles in one decision"
+    figure, groups = compared(looks, keys_of(looks), x_label, "Time for one decision (ms)", title=title)
     for axes, group in groups:
         for _, look, own in by_scheduler(table, group):
             axes.plot(own["mean_vehicles"], own["decision_ms"], **look.line())

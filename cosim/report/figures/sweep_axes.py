@@ -59,8 +59,8 @@ class Arrangement:
 
     def title(self, point: GridPoint, but: str = "") -> str:
         """What sets a point apart from the others, in words. The key `but` is left out."""
-        varied = {key: labels for key, labels in self._labels.items() if len(labels) > 1 and key != but}
-        return "; ".join(setting(key, labels[point.values[key]]) for key, labels in varied.items())
+        varied = {key: value for key, value in point.values.items() if len(self._labels[key]) > 1 and key != but}
+        return "; ".join(setting(key, self._labels[key][value]) for key, value in varied.items())
 
     def drawn_groups(self) -> Iterator[tuple[int, str, list[GridPoint]]]:
         """For each group that gets figures: its number from 1, its title, and its points in order along x."""
@@ -74,6 +74,11 @@ class Arrangement:
 def numbered(name: str, number: int, among: int) -> str:
     """The name of a figure for one of `among` groups. That of the only group has no number."""
     return f"{name}{number}" if among > 1 else name
+
+
+def with_class(title: str, class_name: str) -> str:
+    """The title of a point or a group, for one of its classes of demand."""
+    return f"{title}; Class: {class_name}" if title else f"Class: {class_name}"
 
 
 def with_title(caption: str, title: str) -> str:
