@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from cosim.report.class_table import class_columns
 from cosim.report.figures import place as figures
 from cosim.report.figures.chart import Content
 from cosim.report.figures.looks import chosen_looks
@@ -52,14 +53,16 @@ def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
         charts = list(figures.charts(found, read_road_map(folder), looks)) if looks else []
         # A scheduler for which nothing was found has no command, and no sites to recommend.
         commands = {name: command for name, command in found.commands(Path()).items() if name in looks}
+        classes = _classes(found, list(looks))
         fields = {
             "title": f"Stations for {Path(info['scenario']).name}",
             "info": info,
             "sentences": found.sentences(list(wanted_looks)),
-            "unanswered": [name for name in info["schedulers"] if name not in info["answers"]],
             "left_out": [name for name in info["answers"] if name not in looks],
             "sites": {name: _sites(figures.stations_of_answer(found, name)) for name in commands},
             "looks": looks,
+            "classes": classes,
+            "class_columns": class_columns(classes),
             "columns": found.shown_columns,
             "commands": list(commands.values()),
             "layouts": _layouts(found, list(looks), answered=list(commands)),
@@ -84,6 +87,13 @@ def _sites(stations: pd.DataFrame) -> Sites:
     new = [site for site in sites if not site.is_kept]
     kept = [site for site in sites if site.is_kept]
     return Sites(listed=new + kept[:_MOST_KEPT_LISTED], unlisted=len(kept[_MOST_KEPT_LISTED:]))
+
+
+def _classes(found: Placement, schedulers: list[str]) -> list[dict[Any, Any]]:
+    """For each of these schedulers' answers, the row of each class that has vehicles. Empty if no class is named."""
+    if not found.info["demand"].get("classes"):
+        return []
+    return [row for name in schedulers for row in found.classes_of(name).to_dict("records") if row["vehicles"]]
 
 
 def _layouts(found: Placement, schedulers: list[str], answered: list[str]) -> list[dict[Any, Any]]:

@@ -71,16 +71,17 @@ def test_the_page_says_that_a_scheduler_crashed(opened):
     cli(*ONE_STATION, "--set", "demand.rate_mbps=0.01", "--schedulers", "mine.py:mine,noncoop", status=1)
     page_only()
     with opened() as page:
-        expect(page.locator("#status")).to_contain_text("There is no answer for mine.")
+        expect(page.locator("#answer")).to_contain_text("There is no answer for mine.")
         expect(page.locator("#status")).to_contain_text("scheduler 'mine' failed")
         expect(page.locator("#status")).to_contain_text("ValueError: <b>bad luck")
 
 
 @pytest.mark.slow
-def test_a_placement_on_a_cluster_tells_kept_sectors_from_new_ones(opened):
+def test_a_placement_on_a_cluster_shows_its_classes_and_which_sectors_are_kept(opened):
     distributed = pytest.importorskip("distributed")
     words = ["place", "--scenario", TRACE, "--station", "-400,-27", "--keep-stations", "--stations", 2]
     words += ["--set", "cell.sectors=3", "--set", "demand.rate_mbps=0.01", "--schedulers", "noncoop"]
+    words += ["--set", "demand.classes.vans={ids=['v0*'],rate_mbps=0.02}"]
     with distributed.LocalCluster(
         n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     ) as cluster:
@@ -89,6 +90,11 @@ def test_a_placement_on_a_cluster_tells_kept_sectors_from_new_ones(opened):
         new, kept = page.locator("#sites tbody tr:not(.point)").all()
         expect(new).to_contain_text("new")
         expect(kept.locator("td")).to_have_text(["kept", "-400", "-27", "30°, 150°, 270°"])
+        expect(page.locator("#classes td.text")).to_have_text(["vans", "other"])
+        vans = cosim.load("out").classes_of("noncoop").iloc[0]
+        expect(page.locator("#classes tbody tr").first.locator("td")).to_contain_text(
+            [f"{vans.satisfied_pct:.1f}", f"{vans.stream_trips:.0f}"]
+        )
         assert min(page.evaluate("[...document.images].map((one) => one.naturalWidth)")) > 0
         assert "127.0.0.1" not in page.content()
     _, figure = drawn(place_page)["place_sites"]

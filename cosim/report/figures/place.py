@@ -82,6 +82,8 @@ def _number_chart(found: Placement, looks: Looks) -> Chart:
     layouts = found.layouts[found.layouts["scheduler"].isin(list(looks))]
     metric = METRICS[found.measures[0]]
     y_label = metric.label if len(found.measures) == 1 else "Satisfied or finished, the lesser (%)"
+    if found.info["demand"].get("classes") and metric.unit == "%":
+        y_label = "Trips that succeed, in the worst class (%)"
     x_label = f"{_noun(found).capitalize()}s"
     if found.info.get("kept"):
         x_label += f", counting the {found.info['kept']} kept"
