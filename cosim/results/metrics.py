@@ -127,7 +127,7 @@ _STREAMS = (
 _DOWNLOADS = (
     "A download is completed if it finished before its deadline and its trip's end. The median is over all that "
     "finished. Downloads that are due after the run's end are left out. So are those that start in the warm-up, while "
-    "the vehicles of the first snapshot all download at once."
+    "the vehicles of the first snapshot all download at once. In the uplink, a download is an upload."
 )
 
 
@@ -157,7 +157,7 @@ def tables(rows: Sequence[Mapping[Any, Any]]) -> list[Table]:
 
 def _count_to_show(name: str, rows: Sequence[Mapping[Any, Any]]) -> str:
     """The column that counts the trips behind a share: this one if only some of the judged trips do, else `trips`."""
-    is_of_some = any(0 < (row[name] or 0) < (row["trips"] or 0) for row in rows)
+    is_of_some = any(not is_missing(row[name]) and row[name] < row["trips"] for row in rows)
     return name if is_of_some else "trips"
 
 
