@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from cosim.plugins.code import Code
 from cosim.scenario.job import prepare
 from cosim.simulation.channels import all_stations_of, radio_of, surroundings_of
 from cosim.simulation.simulator import clock_of
+from cosim.studies.place.carriers import on_the_kept_carrier
 from cosim.studies.place.offer import make_offer, new_rows
 from cosim.studies.place.visits import follow, visits_of
 from cosim.studies.place.workers import survey_of
@@ -90,6 +92,16 @@ def test_the_estimate_finds_that_two_carriers_on_a_mast_carry_twice_as_much():
         return survey.estimate((0,), relays=False).merit
 
     assert slowest_mbps([2.0, 2.01]) / slowest_mbps([2.0]) == pytest.approx(2, rel=0.15)
+
+
+@pytest.mark.parametrize(("keys", "joins"), [({}, True), ({"radio.v2i.carrier_ghz": 3.5}, False)])
+def test_a_new_site_joins_the_networks_commonest_band_unless_it_is_given_another(keys, joins):
+    points_m = np.arange(6.0).reshape(3, 2)
+    kept = replace(new_rows(points_m), carrier_ghz=np.array([0.8, 1.8, 1.8]), bandwidth_mhz=np.array([10.0, 15, 15]))
+    candidates = replace(new_rows(points_m[:2]), carrier_ghz=np.array([np.nan, 2.6]))
+    found = on_the_kept_carrier(candidates, kept, prepare("highway_3gpp", keys, Code()).scenario.radio)
+    assert_allclose(found.carrier_ghz, [1.8 if joins else np.nan, 2.6])
+    assert_allclose(found.bandwidth_mhz, [15 if joins else np.nan, np.nan])
 
 
 def test_candidates_in_a_dense_line_are_not_one_mast():

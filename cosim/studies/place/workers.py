@@ -16,11 +16,12 @@ from cosim.scenario.schema import OTHER, Scenario
 from cosim.simulation.channels import radio_of, surroundings_of, with_measurements
 from cosim.simulation.simulator import clock_of
 from cosim.studies.place.candidates import beside_the_roads
+from cosim.studies.place.carriers import carrier_notes, on_the_kept_carrier
 from cosim.studies.place.estimate import Survey
 from cosim.studies.place.measures import judged_classes
 from cosim.studies.place.offer import Offer, count_sites, make_offer, new_rows, own_rows, says_more_than_places
 from cosim.studies.place.question import check_count
-from cosim.studies.place.signals import Signals, signals_of, without_own_code
+from cosim.studies.place.signals import signals_of, without_own_code
 from cosim.studies.place.visits import Followed, Visits, follow, visits_of
 from cosim.studies.sweeps.grid import GridRun
 from cosim.studies.sweeps.recordings import PortableRecording, record_in
@@ -88,6 +89,8 @@ def survey_traffic(run: GridRun, orders: Orders, choice: Choice, progress: Progr
         if not choice.candidates:
             points_m = beside_the_roads(followed.places_m, followed.moves_m, traffic, surroundings.buildings)
             candidates = new_rows(points_m)
+        if kept:
+            candidates = on_the_kept_carrier(candidates, kept, job.scenario.radio)
 
         offer = make_offer(kept, candidates, needs_table)
         as_in_the_runs = job._replace(scenario=job.scenario.model_copy(update={"seed": choice.seed_of_runs}))
@@ -100,7 +103,7 @@ def survey_traffic(run: GridRun, orders: Orders, choice: Choice, progress: Progr
             credits=credit_notes(traffic),
             table_origin_m=_table_origin_m(job.scenario, traffic) if needs_table else (0.0, 0.0),
             road_json=map_json(traffic, surroundings),
-            notes=offer.notes + _carrier_notes(survey.signals, offer.kept),
+            notes=offer.notes + carrier_notes(survey.signals, offer.kept),
             traffic_sha256=traffic_sha256,
         )
 
@@ -162,19 +165,6 @@ def _table_origin_m(scenario: Scenario, traffic: Traffic) -> Point:
         origin_deg = np.array([same_trace.frame.to_lonlat(0, 0)])
     x_m, y_m = traffic.frame.to_metres(origin_deg)[0].tolist()
     return x_m, y_m
-
-
-def _carrier_notes(signals: Signals, kept: int) -> list[str]:
-    """A new site with a carrier to itself does much better than one that shares the network's."""
-    kept_ghz = signals.carrier_ghz[signals.site < kept]
-    new_ghz = np.unique(signals.carrier_ghz[signals.site >= kept])
-    if not len(kept_ghz) or not len(new_ghz) or np.isin(new_ghz, kept_ghz).any():
-        return []
-    carriers = ", ".join(f"{one_ghz:g}" for one_ghz in new_ghz)
-    return [
-        f"New sites are on {carriers} GHz, which no kept station uses, so the two do not interfere. For another "
-        "carrier, set radio.v2i.carrier_ghz, or give the candidates a column carrier_ghz."
-    ]
 
 
 def _all_vehicles(job: Job, traffic: Traffic) -> PeriodStream:
