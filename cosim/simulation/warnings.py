@@ -155,8 +155,10 @@ class RunWarnings:
                 f'With radio.allocation = "floor", the share was zero blocks in {self._starved_periods} periods, which '
                 'had more vehicles or pairs than blocks. Those got nothing; "equal" shares the blocks in time.'
             )
-        if self._periods and len(self._schedulers_with_bits) < len(self._scenario.schedulers):
-            found.append("No bits were delivered or predicted, so the ratios of zero to zero are left empty.")
+        without_bits = [name for name in self._scenario.schedulers if name not in self._schedulers_with_bits]
+        if self._periods and without_bits:
+            under = f" under {', '.join(without_bits)}" if self._schedulers_with_bits else ""
+            found.append(f"No bits were delivered or predicted{under}, so the ratios of zero to zero are left empty.")
         return found
 
     def _density_warnings(self) -> list[str]:
