@@ -24,10 +24,10 @@ TRIPS_PER_S = 2.0
 # Each entry has flows to one in so many of the exits.
 EXIT_STRIDE = 3
 # `city_shuttle` is set at a quiet hour, which keeps its short slots quick to run.
-QUIET_TRIPS_PER_S = 0.4
+QUIET_TRIPS_PER_S = 0.7
 # The junctions that the shuttles pass, with the two ends of their line outside the grid.
-SHUTTLE_LINE = ("bottom1", "B0", "B1", "C1", "C2", "C3", "top2")
-SHUTTLE_EVERY_S = 30
+SHUTTLE_LINE = ("left1", "A1", "B1", "B0", "bottom1")
+SHUTTLE_EVERY_S = 20
 
 CONFIG = """<configuration>
     <net-file value="grid.net.xml.gz"/>
@@ -80,7 +80,7 @@ def shuttle_flows() -> list[str]:
     """Minibuses of the type `shuttle`, which drive along their line in both directions."""
     rows = ['    <vType id="shuttle" length="6" width="2.1" color="red"/>\n']
     flow = f'type="shuttle" period="{SHUTTLE_EVERY_S}" end="86400" departLane="best" departSpeed="max"'
-    for way, junctions in (("north", SHUTTLE_LINE), ("south", SHUTTLE_LINE[::-1])):
+    for way, junctions in (("out", SHUTTLE_LINE), ("back", SHUTTLE_LINE[::-1])):
         edges = " ".join(start + end for start, end in itertools.pairwise(junctions))
         rows.append(f'    <route id="{way}" edges="{edges}"/>\n')
         rows.append(f'    <flow id="shuttle_{way}" route="{way}" {flow}/>\n')
