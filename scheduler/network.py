@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from scheduler.demand import Demand
 from scheduler.outlook import (
     Outlook,
     checked_indices,
+    checked_shares,
     full_power_share,
     v2i_bps_at,
     v2i_loss_db,
@@ -263,7 +264,15 @@ class Network:
         is_there = scene.times_s <= scene.ends_s[:, None]
         return np.where(is_there[..., None], scene.tracks_m, np.nan)[: self.n_vehicles, as_asked]
 
-    def v2i_bps(self, station: ArrayLike, vehicle: ArrayLike, times_s: ArrayLike, share: ArrayLike = 1.0) -> Floats:
+    def v2i_bps(
+        self,
+        station: ArrayLike,
+        vehicle: ArrayLike,
+        times_s: ArrayLike,
+        share: ArrayLike = 1.0,
+        *,
+        steady_interference: bool = False,
+    ) -> Floats:
         """The predicted rate between stations and vehicles, on the mean channel.
 
         Parameters
@@ -274,6 +283,9 @@ class Network:
             Of the station's band, for all of the vehicle's rows together. It is broadcast against `station` and
             `vehicle`. The downlink's rate is in proportion to it. The uplink's is so only up to `full_power_share`,
             and assumes equal shares in the other cells.
+        steady_interference : bool
+            The uplink's interference grows during the period, as members drive into other cells and raise their
+            power. A scheduler that hands them over prevents that, and sets this to keep the snapshot's at all times.
 
         Returns
         -------
@@ -281,13 +293,30 @@ class Network:
             In bit/s, on that share of what other users leave of the band. It is 0 once the vehicle is expected to
             have left.
         """
-        sinr_db = self.v2i_sinr_db(station, vehicle, times_s, share)
-        return self.v2i_bps_at(np.asarray(station)[..., None], sinr_db) * np.asarray(share, dtype=float)[..., None]
+        sinr_db = self.v2i_sinr_db(station, vehicle, times_s, share, steady_interference=steady_interference)
+        band_bps = self.v2i_bps_at(np.asarray(station)[..., None], sinr_db)
+        return band_bps * checked_shares(share)[..., None]
 
-    def v2i_sinr_db(self, station: ArrayLike, vehicle: ArrayLike, times_s: ArrayLike, share: ArrayLike = 1.0) -> Floats:
+    def v2i_sinr_db(
+        self,
+        station: ArrayLike,
+        vehicle: ArrayLike,
+        times_s: ArrayLike,
+        share: ArrayLike = 1.0,
+        *,
+        steady_interference: bool = False,
+    ) -> Floats:
         """The predicted SINR [..., time] in dB behind `v2i_bps`. It is -inf once the vehicle is to have left."""
         scene, as_asked = self._outlook.at(times_s)
-        return v2i_sinr_db(scene, station, vehicle, share, self._outlook.interference)[..., as_asked]
+        interference = partial(self._outlook.interference, is_steady=steady_interference)
+        return v2i_sinr_db(scene, station, vehicle, share, interference)[..., as_asked]
+
+    def v2i_loss_db(self, station: ArrayLike, vehicle: ArrayLike, times_s: ArrayLike) -> Floats:
+        """The predicted loss [..., time] in dB, antennas included. It is infinite once the vehicle is to have left."""
+        scene, as_asked = self._outlook.at(times_s)
+        loss_db = v2i_loss_db(scene, station, vehicle)
+        is_there = scene.times_s <= scene.ends_s[np.asarray(vehicle, np.intp), None]
+        return np.where(is_there, loss_db, np.inf)[..., as_asked]
 
     def full_power_share(self, station: ArrayLike, vehicle: ArrayLike, times_s: ArrayLike) -> Floats:
         """The predicted share [..., time] on which a vehicle reaches its most power. It is infinite in the downlink.
@@ -378,7 +407,7 @@ class Now:
         In the uplink, the interference is each station's mean in the slot before.
         """
         band_bps = v2i_bps_at(self._scene, station, self.v2i_sinr_db(station, vehicle, share))
-        return band_bps * np.asarray(share, dtype=float)
+        return band_bps * checked_shares(share)
 
     def full_power_share(self, station: ArrayLike, vehicle: ArrayLike) -> Floats:
         """The share [...] on which a vehicle reaches its most power, as in `Network`. A vehicle knows it exactly."""

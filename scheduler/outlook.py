@@ -64,16 +64,16 @@ class Outlook:
         rising_s, as_asked = np.unique(asked_s, return_inverse=True)
         return self._at_rising(rising_s), as_asked
 
-    def interference(self, times_s: Floats) -> Floats:
+    def interference(self, times_s: Floats, is_steady: bool) -> Floats:
         """The uplink's interference [station, time] if all cells use equal shares, in units of the noise.
 
         During the period it grows, as members drive into other cells and raise their power. After the period it is
-        the snapshot's again, since they will have been handed over by then.
+        the snapshot's again, since they will have been handed over by then. A steady one is always the snapshot's.
         """
         known_s = self.scene.times_s
         in_period = uplink_sinr.assumed_interference(self.scene)
         at_times = interpolate(in_period[..., None], known_s, times_s)[..., 0]
-        return np.where(times_s > known_s[-1], in_period[:, :1], at_times)
+        return np.where(is_steady | (times_s > known_s[-1]), in_period[:, :1], at_times)
 
     def _at_rising(self, times_s: Floats) -> Scene:
         last_s = float(times_s[-1])
@@ -118,7 +118,7 @@ def v2i_sinr_db(
 def v2i_loss_db(scene: Scene, station: ArrayLike, vehicle: ArrayLike) -> Floats:
     """The loss [..., time] at a scene's times, antennas included, for a user's indices [...]."""
     stations, vehicles = _checked_links(scene, station, vehicle)
-    loss_db = uplink_sinr.loss_db(scene, stations.ravel(), vehicles.ravel())
+    loss_db = uplink_sinr.asked_loss_db(scene, stations.ravel(), vehicles.ravel())
     return loss_db.reshape(*stations.shape, len(scene.times_s))
 
 
@@ -128,7 +128,7 @@ def full_power_share(scene: Scene, station: ArrayLike, vehicle: ArrayLike) -> Fl
     shape = (*stations.shape, len(scene.times_s))
     if not scene.radio.is_uplink:
         return np.full(shape, np.inf)
-    loss_db = uplink_sinr.loss_db(scene, stations.ravel(), vehicles.ravel())
+    loss_db = uplink_sinr.asked_loss_db(scene, stations.ravel(), vehicles.ravel())
     return uplink.full_power_share(scene.channel, stations.ravel(), loss_db).reshape(shape)
 
 

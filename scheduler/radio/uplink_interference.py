@@ -123,7 +123,7 @@ def at_stations(
         for part in chunks(len(victim), 4 * CHUNK // samples_of_a_path):
             some = by_victim[part]
             victims, own_victim = np.unique(victim[some], return_inverse=True)
-            levels = _levels(_Paths(*(column[some] for column in paths)), senders, gains)
+            levels = _levels(_Paths(paths.sender[some], paths.station[some], paths.weight[some]), senders, gains)
             total[victims] += interference(levels, own_victim, len(victims), times_s, is_exact)
     return total.reshape(n_slots, n_stations, len(times_s))
 
@@ -189,4 +189,5 @@ def _stand_ins(neighbours: Neighbours, cell_starts: Indices, mean_mw: Floats) ->
 def _interval_of(points: Floats, edges: Floats) -> Indices:
     """In which interval between the rising edges each point lies. It is never one that has no length."""
     inside = np.minimum(points, np.nextafter(edges[-1], 0))
-    return np.searchsorted(edges, inside, side="right") - 1
+    after: Indices = np.searchsorted(edges, inside, side="right")
+    return after - 1

@@ -50,6 +50,21 @@ def loss_db(
     return np.concatenate(parts_db)
 
 
+@_kept
+def _latest_loss_db(_scene: Scene) -> dict[bytes, Floats]:
+    return {}
+
+
+def asked_loss_db(scene: Scene, station: Indices, vehicle: Indices) -> Floats:
+    """The loss [link, time] at all times. The latest answer is kept, since schedulers ask several things of a link."""
+    latest = _latest_loss_db(scene)
+    links = station.tobytes() + vehicle.tobytes()
+    if links not in latest:
+        latest.clear()
+        latest[links] = loss_db(scene, station, vehicle)
+    return latest[links].copy()
+
+
 def equal_rows(scene: Scene) -> V2IRows:
     """A row for each member, in which it has an equal share of its own station's band."""
     members = np.flatnonzero(scene.station_of[: scene.n_vehicles] != OUTSIDE)
@@ -93,7 +108,8 @@ def _equal_links(scene: Scene) -> _Links:
 @_kept
 def assumed_interference(scene: Scene) -> Floats:
     """The interference [station, time] if all members send on equal shares, in units of the noise with its rise."""
-    return frozen(_interference(scene, _equal_links(scene), _all_samples(scene))[0])
+    interference: Floats = _interference(scene, _equal_links(scene), _all_samples(scene))[0]
+    return frozen(interference)
 
 
 class RowSinr(NamedTuple):

@@ -38,7 +38,7 @@ def run_queues(
     direct_bits, present_s : array [owner, step]
         As for `relay_waiting`.
     """
-    step_bits = np.zeros(hops_bits.shape[1:])
+    step_bits = np.zeros_like(hops_bits[0])
     for owner in range(len(rate_bps)):
         pairs = range(first_pair[owner], first_pair[owner + 1])
         stream = stream_bits[owner]
@@ -46,7 +46,7 @@ def run_queues(
         held = 0.0
         for pair in pairs:
             held += cargo_bits[pair]
-        for step in range(step_bits.shape[1]):
+        for step in range(direct_bits.shape[1]):
             v2v = 0.0
             for pair in pairs:
                 v2v += hops_bits[0, pair, step]

@@ -46,6 +46,8 @@ def test_after_the_period_the_interference_is_the_snapshots():
     heard_mw = plain.block_mw(plain.gain(sender_m, STATIONS_M[1]), 1) * plain.gain(sender_m, STATIONS_M[0])
     expected_bps = plain.v2i_bps(plain.gain([-550, 20], STATIONS_M[0]), 0.1, heard_mw)
     assert_allclose(network.v2i_bps(0, 0, [0, 8, 20], share=0.1), expected_bps, rtol=1e-4)
+    assert_allclose(network.v2i_bps(0, 0, [0, 8, 20], 0.1, steady_interference=True), expected_bps[0], rtol=1e-4)
+    assert_allclose(network.v2i_loss_db(0, 1, [8, 0]), -10 * np.log10(plain.gain(sender_m[1:], STATIONS_M[0])))
 
 
 @pytest.mark.parametrize("direction", ["down", "up"])
