@@ -14,6 +14,7 @@ from cosim.traffic.source import Traffic
 from scheduler import Radio
 from scheduler.arrays import Floats
 from scheduler.radio.bands import PRESETS
+from scheduler.radio.buildings import Buildings
 from scheduler.radio.own_loss import LossError, OwnLoss
 from scheduler.radio.path_loss import ANTENNA_HEIGHT_M
 from scheduler.radio.paths import Surroundings
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
 
 # In a grid of hexagons, each station has this many neighbours, at twice its radius.
 _N_NEIGHBOURS = 6
+# The assumed height of an antenna above the roof on which it stands.
+_ABOVE_ROOF_M = 3.0
 # Of latitude. It only sets the grid on which a site's place is keyed.
 _METRES_PER_DEGREE = 111_319.49
 
@@ -38,9 +41,11 @@ def has_default_neighbours(scenario: Scenario) -> bool:
     return is_lone and has_spacing and cell.interferers_m is None and PRESETS[scenario.radio.preset].has_neighbours
 
 
-def stations_of(scenario: Scenario, traffic: Traffic, radio: Radio) -> tuple[Stations, list[str]]:
+def stations_of(
+    scenario: Scenario, traffic: Traffic, radio: Radio, buildings: Buildings | None = None
+) -> tuple[Stations, list[str]]:
     """The stations of a run, and notes on them: `all_stations_of`, less a table's sites that are too weak to matter."""
-    stations = all_stations_of(scenario, traffic)
+    stations = all_stations_of(scenario, traffic, buildings)
     sites = traffic.sites
     if sites is None:
         return stations, []
@@ -48,18 +53,26 @@ def stations_of(scenario: Scenario, traffic: Traffic, radio: Radio) -> tuple[Sta
     from cosim.traffic.sites.reach import Road
 
     stations, weak_notes = without_weak_sites(stations, radio, Road(traffic), sites.path.name)
-    return stations, [*sites.notes, *weak_notes, *_spread_notes(sites, stations)]
+    return stations, [
+        *sites.notes,
+        *weak_notes,
+        *_spread_notes(sites, stations),
+        *_roof_notes(scenario, sites, buildings),
+    ]
 
 
-def all_stations_of(scenario: Scenario, traffic: Traffic) -> Stations:
+def all_stations_of(scenario: Scenario, traffic: Traffic, buildings: Buildings | None = None) -> Stations:
     """A station or some sectors for each row of `traffic.sites`, or else for each point of `traffic.stations_m`.
 
-    They are in the traffic's metres, and those that only interfere follow them.
+    They are in the traffic's metres, and those that only interfere follow them. A row with no height of its own stands
+    on the roof of a building that would otherwise swallow it.
     """
     cell = scenario.cell
     interferers_m = np.array(cell.interferers_m or (), dtype=float).reshape(-1, 2)
     if traffic.sites:
-        return in_sectors(_stations_of_table(scenario, traffic, traffic.sites, interferers_m), cell.sectors)
+        on_roofs_m = _on_roofs_m(scenario, traffic.sites, buildings)
+        sites = replace(traffic.sites, height_m=np.fmax(traffic.sites.height_m, on_roofs_m))
+        return in_sectors(_stations_of_table(scenario, traffic, sites, interferers_m), cell.sectors)
     serving_m = np.array(traffic.stations_m, dtype=float)
     if has_default_neighbours(scenario):
         angles_rad = np.arange(_N_NEIGHBOURS) * 2 * np.pi / _N_NEIGHBOURS
@@ -83,6 +96,25 @@ def _stations_of_table(scenario: Scenario, traffic: Traffic, sites: "Sites", int
         load=sites.load,
     )
     return with_spread_azimuths(given)
+
+
+def _on_roofs_m(scenario: Scenario, sites: "Sites", buildings: Buildings | None) -> Floats:
+    """The height [row] of those that state none and lie in a building as high as the usual mast. NaN for the others."""
+    if buildings is None:
+        return np.full(len(sites.ids), np.nan)
+    roof_m = buildings.roof_m(sites.xy_m)
+    is_on_roof = np.isnan(sites.height_m) & (roof_m >= ANTENNA_HEIGHT_M + scenario.cell.height_m)
+    return np.where(is_on_roof, roof_m + _ABOVE_ROOF_M, np.nan)
+
+
+def _roof_notes(scenario: Scenario, sites: "Sites", buildings: Buildings | None) -> list[str]:
+    rows = np.flatnonzero(~np.isnan(_on_roofs_m(scenario, sites, buildings)))
+    if not len(rows):
+        return []
+    return [
+        f"{len(rows):,} of the stations of {sites.path.name}, such as {sites.ids[rows[0]]}, have no height and lie in "
+        f"buildings that are higher than the usual mast. They were put {_ABOVE_ROOF_M:g} m above those roofs."
+    ]
 
 
 def _spread_notes(sites: "Sites", stations: Stations) -> list[str]:

@@ -124,7 +124,7 @@ def matched_campaign(
     _refuse_elsewhere(files[0].path, coarse_m, sites, traffic)
     coarse_m = np.concatenate([coarse_m, *(_coarse(places_on_map(file, traffic)) for file in also_near)])
     in_reach = place_sites(sites, replace(traffic, road_m=[]), REACH_M, coarse_m, most=MAX_ROWS_IN_REACH)
-    stations = all_stations_of(job.scenario, replace(traffic, sites=in_reach))
+    stations = all_stations_of(job.scenario, replace(traffic, sites=in_reach), surroundings.buildings)
     matched = [match(file, xy_m, stations, sites) for file, xy_m in zip(files, places_m, strict=True)]
     return Campaign(Channel(radio_of(job), stations, surroundings), matched, in_reach.notes)
 

@@ -94,8 +94,8 @@ class SceneMaker:
         self._prediction = Prediction(job, traffic)
         self._needs_everyone = needs_everyone(job)
         self.radio = radio_of(job)
-        self.stations, station_notes = stations_of(job.scenario, traffic, self.radio)
         surroundings, map_notes = surroundings_of(job.scenario, traffic)
+        self.stations, station_notes = stations_of(job.scenario, traffic, self.radio, surroundings.buildings)
         surroundings, self.campaign = with_measurements(job, traffic, surroundings)
         self.notes = [*station_notes, *map_notes]
         if self.campaign:

@@ -190,3 +190,13 @@ def test_dortmunds_cells_serve_one_of_its_drives():
     served = result.vehicles.query("scheduler == 'noncoop'")
     assert (served.station >= 0).all() and served.station.nunique() > 3 and (served.realized_bits > 0).mean() > 0.9
     assert Path("out/report.html").is_file()
+
+
+def test_a_site_with_no_height_stands_on_the_roof_of_a_tower():
+    towers = [f'<poly id="{x}" type="building" height="60" shape="{x - 9},-59 {x + 9},-59 {x},-41"/>' for x in (0, 300)]
+    Path("towers.xml").write_text(f"<additional>{''.join(towers)}</additional>")
+    sites = pd.DataFrame({"x": [0, 300, 600], "y": -50, "height_m": [None, 20, None]})
+    result = run(sites, radio__preset="tr37885_urban", buildings__file="towers.xml")
+    assert result.stations.height_m.tolist() == [63, 20, 25]
+    assert "3 m above those roofs" in str(result.info["notes"])
+    assert "Station 2 is inside a building" in str(result.info["warnings"])

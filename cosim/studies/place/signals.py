@@ -74,7 +74,8 @@ def signals_of(
     losses_db = []
     for site in range(len(offer.sites_m)):
         built = with_layout(job.scenario, offer, (site,))
-        stations = all_stations_of(built.scenario, with_stations_of(traffic, built.scenario, built.table))
+        with_site = with_stations_of(traffic, built.scenario, built.table)
+        stations = all_stations_of(built.scenario, with_site, surroundings.buildings)
         channel = Channel(radio, stations, surroundings)
         serving = np.arange(stations.n_serving)
         if site == 0:  # Those that only interfere are the same beside every site.
