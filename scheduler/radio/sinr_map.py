@@ -26,9 +26,9 @@ _SPACINGS_M = (8.0, 2.0)
 _SPACINGS_WITH_SECTORS_M = (2.0, 0.5)
 # Under shadowing there are at least this many to a correlation distance, which is twice as many as its own map has.
 _POINTS_PER_CORRELATION_DISTANCE = 20
-# A place is near a mast within this many of its heights, where those nulls reach the ground, or within this distance.
+# A place is near a mast within this many of its heights, where those nulls reach the ground, but within these bounds.
 _NEAR_IN_HEIGHTS = 4
-_NEAR_M = 100.0
+_NEAR_BOUNDS_M = (100.0, 600.0)
 # Places are read this many at a time, so that each part finds the points of those before it.
 _SAMPLES_AT_ONCE = 100_000
 # The points are in single precision, whose numbers end not far below this.
@@ -92,6 +92,6 @@ def _lattice_of(channel: Channel) -> Lattice:
     spacing_m, finer_spacing_m = spacings_m.tolist()
 
     masts_m = stations.xy_m - stations.middle_m
-    reach_m = np.maximum(_NEAR_IN_HEIGHTS * stations.height_m, _NEAR_M)[:, None]
+    reach_m = np.clip(_NEAR_IN_HEIGHTS * stations.height_m, *_NEAR_BOUNDS_M)[:, None]
     boxes_m = np.stack([masts_m - reach_m, masts_m + reach_m], axis=1)
     return Lattice.of(spacing_m, finer_spacing_m, boxes_m if finer_spacing_m < spacing_m else boxes_m[:0])
