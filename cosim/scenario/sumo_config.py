@@ -10,7 +10,7 @@ from urllib.parse import unquote
 from xml.etree import ElementTree
 
 from cosim.errors import InputError
-from cosim.sumo_install import SUMO_TRUE, failure, sumo_binary, sumo_environment
+from cosim.sumo_install import SUMO_TRUE, failure, path_for_sumo, sumo_binary, sumo_environment
 from cosim.textfiles import read_blocks
 
 CONFIG_ROOTS = ("configuration", "sumoConfiguration")
@@ -71,7 +71,8 @@ def read_config(path: Path) -> Config:
 @lru_cache(maxsize=64)
 def _saved_options(path: Path, content: bytes) -> dict[str, str]:
     """`content` is only there so that the cache notices an edit."""
-    command = [sumo_binary("sumo"), "--configuration-file", f"./{path.name}", "--save-configuration", "stdout"]
+    name = path_for_sumo(Path(path.name), working_folder=path.parent)
+    command = [sumo_binary("sumo"), "--configuration-file", f"./{name}", "--save-configuration", "stdout"]
     done = subprocess.run(
         command, cwd=path.parent, env=sumo_environment(), capture_output=True, stdin=subprocess.DEVNULL, check=False
     )
