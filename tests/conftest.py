@@ -1,4 +1,6 @@
+import compileall
 import os
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -13,6 +15,13 @@ _COMMON = {"deadline": None, "database": None, "suppress_health_check": list(Hea
 settings.register_profile("quick", derandomize=True, max_examples=150, **_COMMON)
 settings.register_profile("fuzz", max_examples=int(os.environ.get("FUZZ_EXAMPLES", "5000")), **_COMMON)
 settings.load_profile("quick")
+
+
+def pytest_sessionstart(session):
+    """Compile what has changed, once. Where Python may not keep bytecode, every process of every test would."""
+    if not hasattr(session.config, "workerinput"):
+        for package in ("cosim", "scheduler"):
+            compileall.compile_dir(Path(__file__).parents[1] / package, quiet=2)
 
 
 @pytest.hookimpl(optionalhook=True)

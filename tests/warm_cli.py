@@ -9,9 +9,25 @@ import tempfile
 from pathlib import Path
 
 _SERVER = multiprocessing.get_context("forkserver")
-_SERVER.set_forkserver_preload(
-    ["pandas", "pydantic.main", "scipy.optimize", "matplotlib.figure", "matplotlib.backends.backend_pdf", "typer"]
-)
+# Only libraries are loaded beforehand, so cosim's own modules start afresh in each call.
+_LIBRARIES = [
+    "bs4",
+    "jinja2",
+    "loky",
+    "matplotlib.backends.backend_pdf",
+    "matplotlib.figure",
+    "numba",
+    "pandas",
+    "pydantic.main",
+    "pyproj",
+    "rich.table",
+    "scipy.optimize",
+    "scipy.spatial",
+    "scipy.stats",
+    "shapely",
+    "typer",
+]
+_SERVER.set_forkserver_preload([__name__, *_LIBRARIES])
 
 
 def _main(arguments, folder, environment, outputs):

@@ -2,6 +2,7 @@
 
 import gzip
 import re
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -28,10 +29,15 @@ def result(content, name="trace.dat", **keys):
     return replay(name, **{"start_s": 0.5, **keys})
 
 
+@cache
+def clean_vehicles():
+    return result(TEXT, "clean.csv").vehicles
+
+
 def assert_same(run, rtol=1e-6, ids=IDS):
     """Each vehicle has the clean file's bits. `ids` are this run's names for the vehicles in IDS."""
     key = ["period", "scheduler", "vehicle"]
-    expected = result(TEXT, "clean.csv").vehicles.set_index(key)
+    expected = clean_vehicles().set_index(key)
     renamed = run.vehicles.vehicle.map(dict(zip(ids, IDS, strict=True)))
     found = run.vehicles.assign(vehicle=renamed).set_index(key)
     assert sorted(found.index) == sorted(expected.index)
