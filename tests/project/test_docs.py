@@ -1,4 +1,4 @@
-"""The docs' commands and code run as they are shown, only shorter."""
+"""The docs' commands and code run as they are shown, only shorter. So do those of release 2.0's docs."""
 
 import re
 import shlex
@@ -17,6 +17,30 @@ from tools import results, scenario_keys
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|toml|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+RELEASE_2 = "7cc425c"
+
+
+def blocks_by_page():
+    return {page.name: BLOCK.findall(page.read_text()) for page in PAGES if BLOCK.search(page.read_text())}
+
+
+def git(*arguments):
+    return subprocess.check_output(["git", *arguments], cwd=ROOT, encoding="utf-8", stderr=subprocess.DEVNULL)
+
+
+def changed_pages_of_release_2():
+    """The blocks of each old page whose code is no longer all on today's page, where it would be run anyway."""
+    try:
+        files = git("ls-tree", "-r", "--name-only", RELEASE_2, "README.md", "docs").split()
+    except (OSError, subprocess.CalledProcessError):
+        return [pytest.param([], id="2.0", marks=pytest.mark.skip(reason="needs the project's git history"))]
+    today = blocks_by_page()
+    changed = []
+    for file in (Path(file) for file in files if file.endswith(".md")):
+        blocks = BLOCK.findall(git("show", f"{RELEASE_2}:{file.as_posix()}"))
+        if not set(blocks) <= set(today.get(file.name, [])):
+            changed.append(pytest.param(blocks, id=f"2.0-{file.name}"))
+    return changed
 
 
 def run_command(words):
@@ -29,12 +53,15 @@ def run_command(words):
 
 
 @pytest.mark.examples
-@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
-def test_examples(page):
+@pytest.mark.parametrize(
+    "blocks",
+    [*(pytest.param(blocks, id=name) for name, blocks in blocks_by_page().items()), *changed_pages_of_release_2()],
+)
+def test_examples(blocks):
     Path("trace.csv").write_bytes(TRACE.read_bytes())
     Path("masts.csv").write_text("x,y,azimuth_deg\n0,-47,80\n0,-47,280\n")
     highway.build(Highway(density_veh_per_km=20), 1, 20, Path.cwd()).rename("my.sumocfg")
-    for language, text in BLOCK.findall(page.read_text()):
+    for language, text in blocks:
         if language == "sh":
             for command in re.findall(r"^python -m cosim (.*)", text.replace("\\\n", " "), re.MULTILINE):
                 run_command(shlex.split(command, comments=True))
