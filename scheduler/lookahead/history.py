@@ -27,7 +27,7 @@ NO_HISTORY = History(ids=(), age_s=np.zeros(0), stall_s=np.zeros(0), mean_bps=np
 
 
 def carried_over(before: History, network: Network, fair_bps: float, tuning: LookaheadTuning) -> History:
-    """The history of a new period's vehicles. A newcomer is taken to have had the usual rate of the others.
+    """The history of a new period's vehicles. A newcomer is taken to have had the usual rate of others like it.
 
     Parameters
     ----------
@@ -39,12 +39,11 @@ def carried_over(before: History, network: Network, fair_bps: float, tuning: Loo
         A vehicle's equal share of all stations, which stands in for the usual rate if there were no others.
     tuning : LookaheadTuning
     """
-    usual_bps = float(np.median(before.mean_bps)) if before.ids else tuning.first_mean_rate_share * fair_bps
     history = History(
         ids=network.ids,
         age_s=np.zeros(network.n_vehicles),
         stall_s=np.zeros(network.n_vehicles),
-        mean_bps=np.full(network.n_vehicles, usual_bps),
+        mean_bps=np.full(network.n_vehicles, tuning.first_mean_rate_share * fair_bps),
         draw=np.random.default_rng(network.seed).random(network.n_vehicles),
     )
     index_before = {name: index for index, name in enumerate(before.ids)}
@@ -52,7 +51,14 @@ def carried_over(before: History, network: Network, fair_bps: float, tuning: Loo
     known_before = [index_before[network.ids[index]] for index in known]
     history.age_s[known] = before.age_s[known_before]
     history.stall_s[known] = before.stall_s[known_before]
-    history.mean_bps[known] = before.mean_bps[known_before]
+    # Only endless demand is shared by its mean rate, and each priority has rates of its own.
+    demand = network.demand
+    known_bps = before.mean_bps[known_before]
+    for priority in np.unique(demand.priority[known]):
+        is_alike = demand.is_endless & (demand.priority == priority)
+        if is_alike[known].any():
+            history.mean_bps[is_alike] = np.median(known_bps[is_alike[known]])
+    history.mean_bps[known] = known_bps
     history.draw[known] = before.draw[known_before]
     return history
 

@@ -36,9 +36,9 @@ class Requests(NamedTuple):
     snr: Floats
     """[pair]: the power of its own link."""
     victim: Indices
-    """[pair, rank]: the pairs whose owners are nearest to its relay."""
+    """[pair, rank]: the pairs whose receivers are nearest to its sender."""
     interference: Floats
-    """[pair, rank]: the power of its relay at each of those owners."""
+    """[pair, rank]: the power of its sender at each of those receivers."""
 
 
 class _Band(NamedTuple):
@@ -49,7 +49,7 @@ class _Band(NamedTuple):
     bits: Floats
     """[pair, channel]: what the pair carries there."""
     noise: Floats
-    """[pair, channel]: the noise and interference at the pair's owner, over the noise alone."""
+    """[pair, channel]: the noise and interference at the pair's receiver, over the noise alone."""
     is_busy: Flags
     """[vehicle, channel]"""
 
@@ -94,13 +94,15 @@ def pack(requests: Requests, table_bits: Floats, tuning: LookaheadTuning) -> tup
     return band.is_on, band.bits.sum(axis=1)
 
 
-def rows_of_channels(is_on: Flags, *, relay: Indices, owner: Indices, band_share: float) -> V2VRows:
+def rows_of_channels(is_on: Flags, *, relay: Indices, owner: Indices, used_share: Floats, band_share: float) -> V2VRows:
     """Turn each pair's channels into rows. Channels that lie side by side become one row.
 
     Parameters
     ----------
     is_on : array [pair, channel]
     relay, owner : array [pair]
+    used_share : array [pair]
+        The part of each of its rows that a pair keeps.
     band_share : float
         The share of the V2V band that all channels together take up, from its lower end.
     """
@@ -111,7 +113,7 @@ def rows_of_channels(is_on: Flags, *, relay: Indices, owner: Indices, band_share
     return V2VRows(
         relay=relay[pair],
         owner=owner[pair],
-        share=(end_channel - first_channel) * width,
+        share=(end_channel - first_channel) * width * used_share[pair],
         offset=first_channel * width,
     )
 

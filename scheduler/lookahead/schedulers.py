@@ -4,9 +4,11 @@ import numpy as np
 
 from scheduler.lookahead.exits import Exits
 from scheduler.lookahead.history import NO_HISTORY, after_period, carried_over
+from scheduler.lookahead.tiers import tiers_of, wants_any
 from scheduler.lookahead.tuning import LookaheadTuning
 from scheduler.network import Network, Now, Outcome
 from scheduler.reactive.schedulers import Reactive
+from scheduler.row_rules import MAX_ROWS
 from scheduler.transmissions import Transmissions
 
 
@@ -21,12 +23,16 @@ class Lookahead(Reactive):
     for each second of stall, plus a reward for a small reserve in each buffer. A vehicle's bits are worth less the more
     it gets, which makes the plan fair. `scheduler.lookahead.program` states the whole program.
 
+    A higher priority is planned and served first. Within one priority come streams, then downloads, and then endless
+    demand. In the uplink, the program is the same with a relay's two hops in the other order.
+
     Parameters
     ----------
     horizon_s : float
         How far ahead it plans, in seconds. It always plans at least one period.
     slot_s : float
-        The wanted length of a slot, in seconds. The nearest length that divides the period is used.
+        The wanted length of a slot, in seconds. The nearest length that divides the period is used. Slots are shorter
+        while a stream's buffer holds less than two of them.
     margin_db : float
         A vehicle changes its station only for this much more SINR, or to balance the load between carriers.
     tuning : LookaheadTuning, optional
@@ -68,11 +74,14 @@ class Lookahead(Reactive):
         # A relay must be able to keep its cargo from one step to a later one.
         with_relays = self._uses_relays and network.radio.relay == "buffered"
         routes = find_routes(forecast, tuning, with_relays=with_relays)
-        plan = make_plan(forecast, routes, self._history, tuning)
-        self._sending = Sending(forecast, plan, reactive=self, tuning=tuning)
+        tiers = tiers_of(network, tuning)
+        plan = make_plan(forecast, routes, tiers, self._history, tuning)
+        self._sending = Sending(forecast, plan, tiers, reactive=self, tuning=tuning)
         if not plan.has_converged:
             return equal_shares
-        return self._sending.predicted()
+        predicted = self._sending.predicted()
+        # Very many slots in a large network may need more rows than an answer can have.
+        return predicted if len(predicted.v2i) + len(predicted.v2v) <= MAX_ROWS else equal_shares
 
     def adjust(self, now: Now) -> Transmissions:
         """Return the rows of one slot: the parts of the plan whose links are measured to be good."""
@@ -83,14 +92,11 @@ class Lookahead(Reactive):
         self._history = after_period(self._history, outcome, self.network.period_s, self._tuning)
 
     def _useful_horizon_s(self, network: Network) -> float:
-        """The wanted horizon, or less if its steps would be too long for the buffers. It covers the period."""
+        """The wanted horizon, or less if its steps would be too long for every buffer. It covers the period."""
         demand = network.demand
-        buffers_s = demand.max_buffer_s[demand.rate_bps > 0]
-        horizon_s = self._horizon_s
-        if len(buffers_s):
-            longest_step_s = float(np.median(buffers_s)) / self._tuning.steps_per_buffer
-            horizon_s = min(horizon_s, self._tuning.steps * longest_step_s)
-        return max(horizon_s, network.period_s)
+        can_wait_s = np.where(demand.rate_bps > 0, demand.max_buffer_s, np.inf)[wants_any(network)]
+        longest_step_s = float(can_wait_s.max(initial=0)) / self._tuning.steps_per_buffer
+        return max(min(self._horizon_s, self._tuning.steps * longest_step_s), network.period_s)
 
 
 class LookaheadDirect(Lookahead):

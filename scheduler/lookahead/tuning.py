@@ -58,10 +58,19 @@ class LookaheadTuning:
     square_activity: float = 0.5
     """The share of the time for which each of them is taken to be sending."""
     arrival_rate_share: float = 0.7
-    """Cargo under way is expected in the first step in which its link has this share of its best rate."""
+    """Cargo under way is expected in the first step in which its link has this share of its best rate. In the
+    uplink, it may be uploaded in each step that has this share of its relay's best rate until then."""
+    uplink_pieces: int = 4
+    """In the uplink, a link's bits against its share are planned as this many straight pieces."""
+    busy_relay_share: float = 0.15
+    """In the uplink, links are compared by their rates on this share of the band, which a busy relay must fill."""
 
     # The routes: routes.py
 
+    least_relayed_buffer_s: float = 3.0
+    """In the downlink, a stream with a shorter buffer is relayed only where its own link is too weak."""
+    enough_rate_over_stream: float = 4.0
+    """That is where the whole band would give it less than this many times its rate, which allows for shadowing."""
     good_fetcher_share: float = 0.6
     """Only a vehicle with this share of the best rate at its station fetches for others. The rest waste air time."""
     least_relay_gain: float = 1.15
@@ -91,9 +100,11 @@ class LookaheadTuning:
     """The worth of each second of that reserve, in each step. It is well below the cost of a stall."""
     v2v_booked_share: float = 1.0
     """The plan books this share of a square's V2V time. Some is lost in practice, but short links also share theirs."""
+    least_widened_share: float = 0.1
+    """In the uplink, a wider share is not planned if it adds less than this part of the rate that a narrow one has."""
     units_per_download: float = 5.0
     """With no stream, the largest download is this many of the program's units. That suits the solver's steps."""
-    tolerance: float = 0.01
+    tolerance: float = 0.004
     """The solver stops once the objective moves by less than this share between restarts. Forecasts err by more."""
     most_iterations: int = 600
     """It stops after this many iterations in any case, which bounds the work."""
@@ -140,10 +151,8 @@ class LookaheadTuning:
     """The share of its worth that a bit keeps if it arrives within that margin."""
     after_deadline_share: float = 0.01
     """The share that it keeps if it arrives after the deadline."""
-    stream_over_download: float = 100.0
-    """A download's worth is divided by this in a vehicle that also streams, so that the stream comes first."""
 
-    # What the stations send in each slot: sending.py
+    # What the stations send in each slot: jobs.py and sending.py
 
     small_job_share: float = 0.1
     """A job with less than this share of its owner's bits joins the larger ones, which saves pairs and rows."""
@@ -167,6 +176,10 @@ class LookaheadTuning:
     """Added to each buffer when rescues compete, so that an empty one on a weak link does not take the whole band."""
     least_measured_over_planned: float = 0.85
     """A job waits while its measured rate is below this share of the planned one, since shadowing will pass."""
+    uplink_measured_over_planned: float = 0.6
+    """The same in the uplink. There the rate mostly differs by the interference at the station, which does not pass."""
+    widest_over_planned: float = 1.5
+    """In the uplink, a vehicle that lacks power sends its jobs on at most this many times the planned share."""
     job_yield_per_s: float = 0.01
     """A job's priority falls by this share for each second until it is due, so that urgent ones go first."""
     job_strictness: float = 100.0
@@ -188,6 +201,8 @@ class LookaheadTuning:
     """A pair waits until its owner has room for this share of the cargo, so that it needs few turns."""
     short_buffer_fitting_share: float = 0.1
     """The same for a short buffer. Cargo that waited would keep the station from filling it."""
+    taking_margin: float = 1.2
+    """In the uplink, a V2V row is made wide enough for this many times its bits, since its rate may be lower."""
     early_s: float = 2.0
     """Cargo is needed this long before its owner would stall or miss its deadline."""
     least_wait_s: float = 0.5

@@ -176,8 +176,8 @@ class Nudged:
     def __getattr__(self, name):
         return getattr(self.exact, name)
 
-    def v2i_sinr_db(self, *link):
-        sinr_db = self.exact.v2i_sinr_db(*link)
+    def v2i_sinr_db(self, *link, **keywords):
+        sinr_db = self.exact.v2i_sinr_db(*link, **keywords)
         return sinr_db + self.draw.uniform(-1e-6, 1e-6, sinr_db.shape)
 
     def v2v_snr_db(self, *link):
