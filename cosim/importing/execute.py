@@ -14,6 +14,7 @@ from cosim.importing.imported import ImportedMap
 from cosim.importing.lines import read_line
 from cosim.importing.matching import Match, match_line
 from cosim.importing.osm import no_road_error, read_osm
+from cosim.importing.radio import choose_preset
 from cosim.importing.request import Request
 from cosim.importing.sites import check_sites, copy_sites
 from cosim.importing.streets import Streets
@@ -86,13 +87,15 @@ def _make(work: _Work, out: Path) -> ImportedMap:
     if n_buildings:
         work.made.append(convert.BUILDINGS_FILE)
     work.notes.append(words.map_note(streets, n_buildings, side))
+    preset = choose_preset(streets)
+    work.notes.append(words.radio_note(preset))
 
     work.start("Finding routes")
     flows = _choose_flows(work, streets, counts, lines)
     times = amount.choose_times(streets, flows, [match.route for match in lines.values()])
     files.write_traffic(streets, flows, lines, request.line_every_s, times, work.scratch)
     files.write_config(times, request.seed, has_buildings=n_buildings > 0, folder=work.scratch)
-    files.write_scenario(request, times, sites_file, work.scratch)
+    files.write_scenario(request, times, preset, sites_file, work.scratch)
     vehicles_per_hour = round(sum(flows.values()), 3)
     work.notes.append(words.traffic_note(vehicles_per_hour, has_counts=bool(counts), times=times))
     for name, match in lines.items():

@@ -61,8 +61,8 @@ def write_config(times: Times, seed: int, has_buildings: bool, folder: Path) -> 
     write_xml(folder / CONFIG_FILE, root)
 
 
-def write_scenario(request: Request, times: Times, sites_file: str | None, folder: Path) -> None:
-    """Write `SCENARIO_FILE`. `sites_file` is the name of the table of sites beside it, if there is one."""
+def write_scenario(request: Request, times: Times, preset: str, sites_file: str | None, folder: Path) -> None:
+    """Write `SCENARIO_FILE`, with this radio preset. `sites_file` names the table of sites beside it, if any."""
     map_name = request.map.name.encode(errors="replace").decode()
     settings: dict[str, Any] = {
         "description": f"The roads of {map_name}. {OSM_CREDIT}",
@@ -71,7 +71,7 @@ def write_scenario(request: Request, times: Times, sites_file: str | None, folde
         "predictor": "route",
         "schedulers": ["noncoop", "reactive"],
         "traffic": {"kind": "sumo", "file": CONFIG_FILE},
-        "radio": {"preset": "tr37885_urban"},
+        "radio": {"preset": preset},
         "demand": {"rate_mbps": _STREAM_MBPS, "initial_s": _INITIAL_BUFFER_S},
     }
     if sites_file:

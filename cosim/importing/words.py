@@ -6,6 +6,7 @@ from cosim.importing.amount import Times
 from cosim.importing.driving_side import DrivingSide
 from cosim.importing.fitting import GOOD_GEH, GOOD_SHARE
 from cosim.importing.matching import REACH_M, Match
+from cosim.importing.radio import COUNTRY_PRESET, TOWN_KMH, TOWN_PRESET
 from cosim.importing.streets import Streets
 
 # Less of a line or its route than this is not worth a warning.
@@ -19,6 +20,15 @@ def map_note(streets: Streets, n_buildings: int, side: DrivingSide) -> str:
     lane_km = (streets.length_m * streets.n_lanes).sum() / 1000
     buildings = f"{n_buildings:,} outlines of buildings" if n_buildings else "no buildings"
     return f"The map has {lane_km:,.1f} km of lanes and {buildings}. Traffic drives on the {side.side}, {side.reason}."
+
+
+def radio_note(preset: str) -> str:
+    """Which radio the scenario has, and why."""
+    if preset == COUNTRY_PRESET:
+        choice = f"Most roads allow over {TOWN_KMH} km/h, so the radio is that of open country."
+        return f'{choice} For a town, set radio.preset = "{TOWN_PRESET}".'
+    choice = f"Most roads allow at most {TOWN_KMH} km/h, so the radio is that of a town."
+    return f'{choice} For open country, set radio.preset = "{COUNTRY_PRESET}".'
 
 
 def traffic_note(vehicles_per_hour: float, has_counts: bool, times: Times) -> str:
