@@ -1,12 +1,13 @@
-"""`lookahead` against `reactive`, over buffers, shares of willing relays, loads and downloads."""
+"""`lookahead` against `reactive`, over both directions, buffers, shares of willing relays, loads and downloads."""
 
 import warnings
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 from benchmarks.measure import show
 
-SEEDS = (1, 2)
+SEEDS = (1, 2, 3)
 """The schedulers were tuned on seed 101."""
 THIRD_OF_THE_CORRIDOR = {
     "traffic.length_m": 3464,
@@ -18,8 +19,11 @@ THIRD_OF_THE_CORRIDOR = {
     "cell.interferers_m": [[-2598, -47], [2598, -47]],
 }
 RELAY_SHARES = (0, 0.1, 1)
-STREAMS_MBPS = {0.5: (0.2, 0.4), 2: (0.3, 0.5), 8: (0.5, 0.8), 30: (0.85, 1.3)}
-"""For each buffer in seconds, a light load and a heavy one. A longer buffer carries more."""
+STREAMS_MBPS = {
+    "down": {0.5: (0.2, 0.4), 2: (0.3, 0.5), 8: (0.5, 0.8), 30: (0.85, 1.3)},
+    "up": {0.5: (0.2, 0.35), 2: (0.3, 0.5), 8: (0.5, 0.75), 30: (0.85, 1.15)},
+}
+"""For each direction and buffer in seconds, a light load and a heavy one. A longer buffer carries more."""
 DOWNLOADS = ((12, 20), (20, 60))
 """Sizes in MB, and their deadlines in seconds."""
 
@@ -30,15 +34,17 @@ MOST_EXTRA_STALL_POINTS = 0.3
 
 def cases() -> Iterator[tuple[str, dict[str, Any]]]:
     """Each case's name, and its scenario keys."""
-    for share in RELAY_SHARES:
-        for buffer_s, rates_mbps in STREAMS_MBPS.items():
+    for direction, share in product(STREAMS_MBPS, RELAY_SHARES):
+        keys = {"radio.direction": direction, "fleet.relay_share": share}
+        for buffer_s, rates_mbps in STREAMS_MBPS[direction].items():
             for rate_mbps in rates_mbps:
-                demand = {"rate_mbps": rate_mbps, "max_buffer_s": buffer_s, "initial_s": buffer_s / 2}
-                name = f"{rate_mbps} Mbit/s, buffer {buffer_s} s, relay share {share}"
-                yield name, {"demand": demand, "fleet.relay_share": share}
+                initial_s = buffer_s if direction == "up" else buffer_s / 2  # Live data starts with nothing waiting.
+                demand = {"rate_mbps": rate_mbps, "max_buffer_s": buffer_s, "initial_s": initial_s}
+                name = f"{direction}, {rate_mbps} Mbit/s, buffer {buffer_s} s, relay share {share}"
+                yield name, keys | {"demand": demand}
         for size_mb, deadline_s in DOWNLOADS:
             demand = {"download_mb": size_mb, "deadline_s": deadline_s}
-            yield f"{size_mb} MB in {deadline_s} s, relay share {share}", {"demand": demand, "fleet.relay_share": share}
+            yield f"{direction}, {size_mb} MB in {deadline_s} s, relay share {share}", keys | {"demand": demand}
 
 
 def compare_in(name: str, keys: dict[str, Any]) -> None:
