@@ -55,7 +55,7 @@ def jobs_of_first_period(forecast: Forecast, plan: HorizonPlan, tuning: Lookahea
     kept = np.flatnonzero(is_kept)
     kept = kept[np.argsort(routes.v2i_step[kept], kind="stable")]
     routes = routes.take(kept)
-    start_s = routes.v2i_step * forecast.step_s
+    start_s = routes.v2i_step.astype(float) * forecast.step_s
     link = (routes.v2i_step, routes.receiver)
     link_share = forecast.link_shares(plan.link_bits)[link]
     return Jobs(
