@@ -1,31 +1,36 @@
 """What the vehicles of other cells leave at each station in the uplink.
 
-A station hears every sender of its nearest sites' cells. The further sites form rings, each with twice as many sites
-as the one before, and a few of a ring's senders stand in for all of it. So the signals that are worked out grow with
-the number of vehicles, and hardly with the length of the road.
+A station hears every sender of its nearest sites' cells, at all times. The further sites form rings, each with twice
+as many sites as the one before, and on a smooth channel their gains are worked out at fewer times. In a crowded ring,
+some of the senders stand in for all. So the signals that are worked out grow with the number of vehicles, and hardly
+with the length of the road.
+
+Whether a sender is heard coarsely never depends on its signal. Taking those that seem weak at one time to be weak at
+all times would leave out too much, since here the weak ones are most of the sum.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.arrays import Flags, Floats, Indices, chunks, length, ranges, sums
-from scheduler.radio.interference import interference
+from scheduler.arrays import Flags, Floats, Indices, chunks, length, ranges, row_sums, sums
 from scheduler.radio.positions import CHUNK
 from scheduler.radio.stations import Stations
 
 # Besides its own site, a station hears this many exactly. In a hexagonal grid they are its neighbours.
 _NEAR_SITES = 6
-# This many senders stand in for a ring. docs/uplink.md gives the error.
-_STAND_INS = 24
+# A ring with more senders than this has this many stand-ins. It takes so many since the few far senders that have a
+# line of sight make up much of the sum. docs/uplink.md gives the error.
+_STAND_INS = 512
+# A ring's gains are held for this long. In that time a vehicle drives less than half of a shadow's length.
+_HELD_S = 0.5
 # Where each stand-in lies within its equal part of a ring's power. The number is irrational, so that among senders of
 # equal power it never falls on the border between two, where rounding would choose.
 _PLACE_IN_PART = 2**0.5 / 3
 # Distances between sites tie if they agree to a millimetre.
 _DISTANCE_DECIMALS = 3
-# Most senders are weak, and are worked out at about this many times. It only sizes the chunks.
-_SAMPLES_OF_A_SENDER = 16
 
 Gains = Callable[[Indices, Indices, Indices], Floats]
 """From stations [path], senders [path] and samples [time] of a slot, to the SNR [path, time] that 1 mW gives."""
@@ -56,8 +61,8 @@ class Neighbours(NamedTuple):
     """[entry]: the share of the station's band that the cell uses."""
     is_near: Flags
     """[entry]"""
-    ring_starts: Indices
-    """[ring]: its first entry, counted among those that are not near. Each station has rings of its own."""
+    ring: Indices
+    """[entry]: a rising number for its ring. Each station has rings of its own."""
 
     @classmethod
     def of(cls, stations: Stations) -> "Neighbours":
@@ -80,7 +85,7 @@ class Neighbours(NamedTuple):
         _, ring = np.frexp((nth_site - 1).clip(min=0) // _NEAR_SITES)
         is_near = ring == 0
         starts_ring = is_first | (np.diff(ring, prepend=0) != 0)
-        return cls(station, cell, overlaps[station, cell], is_near, np.flatnonzero(starts_ring[~is_near]))
+        return cls(station, cell, overlaps[station, cell], is_near, np.cumsum(starts_ring))
 
 
 class _Paths(NamedTuple):
@@ -93,7 +98,7 @@ class _Paths(NamedTuple):
 
 
 def at_stations(
-    neighbours: Neighbours, senders: OnAir, gains: Gains, shape: tuple[int, int], times_s: Floats, is_exact: bool
+    neighbours: Neighbours, senders: OnAir, gains: Gains, shape: tuple[int, int], times_s: Floats, is_smooth: bool
 ) -> Floats:
     """The interference at every serving station, in every slot.
 
@@ -104,9 +109,9 @@ def at_stations(
     gains : function
     shape : (slots, serving stations)
     times_s : array [time]
-        Of one slot.
-    is_exact : bool
-        Whether even weak senders must be worked out at all times.
+        Of one slot, evenly spaced.
+    is_smooth : bool
+        Whether gains change slowly, with no line of sight that comes and goes. Only then are the rings' gains held.
 
     Returns
     -------
@@ -114,51 +119,63 @@ def at_stations(
         In units of the noise, with its rise.
     """
     n_slots, n_stations = shape
-    total = np.zeros((n_slots * n_stations, len(times_s)))
-    if len(neighbours.station) and len(senders.slot):
-        paths = _all_paths(neighbours, senders, n_slots, n_stations)
-        victim = senders.slot[paths.sender] * n_stations + paths.station
-        by_victim = np.argsort(victim, kind="stable")
-        samples_of_a_path = len(times_s) if is_exact else min(len(times_s), _SAMPLES_OF_A_SENDER)
-        for part in chunks(len(victim), 4 * CHUNK // samples_of_a_path):
-            some = by_victim[part]
-            victims, own_victim = np.unique(victim[some], return_inverse=True)
-            levels = _levels(_Paths(paths.sender[some], paths.station[some], paths.weight[some]), senders, gains)
-            total[victims] += interference(levels, own_victim, len(victims), times_s, is_exact)
-    return total.reshape(n_slots, n_stations, len(times_s))
+    n_times = len(times_s)
+    ring_sample = _held_samples(times_s) if is_smooth else np.arange(n_times)
 
-
-def _levels(paths: _Paths, senders: OnAir, gains: Gains) -> Callable[[Indices, Indices], Floats]:
-    def levels(path: Indices, samples: Indices) -> Floats:
-        sender = paths.sender[path]
-        block_mw = senders.block_mw[sender[:, None], samples] * paths.weight[path, None]
-        return block_mw * gains(paths.station[path], sender, samples)
-
-    return levels
-
-
-def _all_paths(neighbours: Neighbours, senders: OnAir, n_slots: int, n_stations: int) -> _Paths:
     cell_codes = senders.slot * n_stations + senders.station
     mean_mw = senders.block_mw.mean(axis=1)
-    parts = []
-    for slot in range(n_slots):
+    total = np.zeros((n_slots, n_stations, n_times))
+    for slot in np.unique(senders.slot).tolist():
         cell_starts = np.searchsorted(cell_codes, slot * n_stations + np.arange(n_stations + 1))
-        parts.append(_near_paths(neighbours, cell_starts))
-        if len(neighbours.ring_starts):
-            parts.append(_stand_ins(neighbours, cell_starts, mean_mw))
-    return _Paths(*map(np.concatenate, zip(*parts, strict=True)))
+        near = _every_sender(neighbours, np.flatnonzero(neighbours.is_near), cell_starts)
+        total[slot] = _heard(near, senders, gains, np.arange(n_times), n_stations)
+        for far in _in_rings(neighbours, cell_starts, mean_mw):
+            total[slot] += _heard(far, senders, gains, ring_sample, n_stations)
+    return total
 
 
-def _near_paths(neighbours: Neighbours, cell_starts: Indices) -> _Paths:
-    """Every sender of the near cells. In this slot, those of cell c are from `cell_starts[c]` to the next start."""
-    near = np.flatnonzero(neighbours.is_near)
-    cell = neighbours.cell[near]
+def _held_samples(times_s: Floats) -> Indices:
+    """The times are cut into equal parts of at most `_HELD_S`. This is the middle sample [time] of each one's part."""
+    n_times = len(times_s)
+    n_parts = min(max(math.ceil((times_s[-1] - times_s[0]) / _HELD_S - 1e-9), 1), n_times)
+    part = np.arange(n_times) * n_parts // n_times
+    return (2 * part + 1) * n_times // (2 * n_parts)
+
+
+def _heard(paths: _Paths, senders: OnAir, gains: Gains, gain_sample: Indices, n_stations: int) -> Floats:
+    """The sum [station, time] over some paths. At each time, their gains are those of its `gain_sample` [time]."""
+    samples, as_held = np.unique(gain_sample, return_inverse=True)
+    total = np.zeros((n_stations, len(gain_sample)))
+    for part in chunks(len(paths.sender), CHUNK // len(samples)) if len(paths.sender) else []:
+        sender = paths.sender[part]
+        station = paths.station[part]
+        gain = gains(station, sender, samples) * paths.weight[part, None]
+        total += row_sums(station, senders.block_mw[sender] * gain[:, as_held], n_stations)
+    return total
+
+
+def _every_sender(neighbours: Neighbours, entries: Indices, cell_starts: Indices) -> _Paths:
+    """The paths of some entries. In this slot, the senders of cell c are from `cell_starts[c]` to the next start."""
+    cell = neighbours.cell[entries]
     which, sender = ranges(cell_starts[cell], cell_starts[cell + 1])
-    return _Paths(sender, neighbours.station[near[which]], neighbours.overlap[near[which]])
+    return _Paths(sender, neighbours.station[entries[which]], neighbours.overlap[entries[which]])
 
 
-def _stand_ins(neighbours: Neighbours, cell_starts: Indices, mean_mw: Floats) -> _Paths:
-    """Some senders of each ring, each of which stands for an equal part of its power.
+def _in_rings(neighbours: Neighbours, cell_starts: Indices, mean_mw: Floats) -> list[_Paths]:
+    """All senders of the rings that have few, and the stand-ins of the others."""
+    far = np.flatnonzero(~neighbours.is_near)
+    if not len(far):
+        return []
+    ring = neighbours.ring[far]
+    is_crowded = sums(ring, np.diff(cell_starts)[neighbours.cell[far]].astype(float))[ring] > _STAND_INS
+    return [
+        _every_sender(neighbours, far[~is_crowded], cell_starts),
+        _stand_ins(neighbours, far[is_crowded], cell_starts, mean_mw),
+    ]
+
+
+def _stand_ins(neighbours: Neighbours, far: Indices, cell_starts: Indices, mean_mw: Floats) -> _Paths:
+    """Some senders of the rings with the entries `far`. Each stands for an equal part of its ring's power.
 
     A ring's senders are laid end to end, the nearest cells first, each as long as its mean power `mean_mw` [sender].
     The stand-ins lie at equal distances along that line. This is systematic sampling in proportion to size.
@@ -166,10 +183,10 @@ def _stand_ins(neighbours: Neighbours, cell_starts: Indices, mean_mw: Floats) ->
     first_sender = cell_starts[0]
     sender_edges_mw = np.append(0.0, np.cumsum(mean_mw[first_sender : cell_starts[-1]]))
     cell_edges_mw = sender_edges_mw[cell_starts - first_sender]
-    far = np.flatnonzero(~neighbours.is_near)
     entry_mw = np.diff(cell_edges_mw)[neighbours.cell[far]] * neighbours.overlap[far]
     entry_edges_mw = np.append(0.0, np.cumsum(entry_mw))
-    ring_edges_mw = entry_edges_mw[np.append(neighbours.ring_starts, len(far))]
+    ring_starts = np.flatnonzero(np.diff(neighbours.ring[far], prepend=-1))
+    ring_edges_mw = entry_edges_mw[np.append(ring_starts, len(far))]
     part_mw = np.diff(ring_edges_mw) / _STAND_INS
 
     ring = np.repeat(np.flatnonzero(part_mw > 0), _STAND_INS)

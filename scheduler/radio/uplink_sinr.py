@@ -202,4 +202,4 @@ def _interference(scene: Scene, links: _Links, samples: Indices) -> Floats:
         return linear(-noise_dbm - loss_db(scene, station, links.vehicle[sender], own_samples, is_single=True))
 
     senders = OnAir(links.slot, links.station, block_mw)
-    return at_stations(neighbours, senders, gains, shape, scene.times_s[samples[0]], scene.needs_exact_interference)
+    return at_stations(neighbours, senders, gains, shape, scene.times_s[samples[0]], scene.channel.is_smooth)

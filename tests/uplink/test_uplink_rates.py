@@ -1,6 +1,7 @@
 """Power control and interference, against the formulas written out."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -13,7 +14,8 @@ from scheduler import PLANNERS, SCHEDULERS, Network, Problem, Radio, Schedule, S
 from scheduler.cell import as_transmissions
 from scheduler.links import Links
 from scheduler.radio import uplink_interference
-from scheduler.radio.delivery import deliver
+from scheduler.radio.delivery import deliver, equal_shares
+from scheduler.radio.shadowing import Draws
 from scheduler.radio.uplink_sinr import assumed_interference
 
 NOMINAL = Radio.preset("nominal", direction="up")
@@ -89,36 +91,51 @@ def test_impossible_settings_are_refused():
         Uplink(compensation=1.5)
 
 
+def shadowed(stations_m, places_m, preset):
+    """A second in which the vehicles drive east."""
+    radio = Radio.preset(preset, direction="up")
+    stations = Stations.of(stations_m, band=radio.v2i)
+    network = Network.from_snapshot(places_m, 0 * places_m + [14, 0], stations=stations, radio=radio, period_s=1)
+    scene = network.cell(0).links.scene
+    return replace(scene, channel=scene.channel.drawn(Draws(1, network.ids)), times_s=np.linspace(0, 1, 11))
+
+
 def long_road(n_stations):
     stations_m = np.stack([500.0 * np.arange(n_stations), np.full(n_stations, -30)], axis=1)
-    x_m = np.random.default_rng(1).uniform(-250, 500 * n_stations - 250, 20 * n_stations)
-    places_m = np.stack([x_m, np.zeros(len(x_m))], axis=1)
-    radio = Radio(direction="up")
-    return Network.from_snapshot(places_m, 0 * places_m, stations_m=stations_m, radio=radio).cell(0).links.scene
+    x_m = np.random.default_rng(1).uniform(-250, 500 * n_stations - 250, 60 * n_stations)
+    return shadowed(stations_m, np.stack([x_m, np.zeros(len(x_m))], axis=1), "tr37885")
 
 
-def test_stand_ins_give_what_all_far_senders_would(monkeypatch):
-    """The default radio's loss grows slowly, so far cells matter."""
-    found = assumed_interference(long_road(40))
-    monkeypatch.setattr(uplink_interference, "_STAND_INS", 0)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        near_only = assumed_interference(long_road(40))
+def town():
+    """Lines of sight come by chance, so a few far senders are strong."""
+    stations_m = 500 * np.array([(x + y % 2 / 2, 0.866 * y) for x in range(8) for y in range(8)])
+    return shadowed(stations_m, np.random.default_rng(1).uniform(0, [3750, 3000], (1280, 2)), "tr37885_urban")
+
+
+@pytest.mark.parametrize("make", [partial(long_road, 40), town], ids=["road", "town"])
+def test_the_rings_give_what_all_senders_at_all_times_would(make, monkeypatch):
+    def total_bits():
+        scene = make()
+        return deliver(scene, equal_shares(scene)).bits.sum()
+
+    found_bits = total_bits()
+    monkeypatch.setattr(uplink_interference, "_in_rings", lambda *_: [])
+    near_only_bits = total_bits()
     monkeypatch.setattr(uplink_interference, "_NEAR_SITES", 1000)
-    exact = assumed_interference(long_road(40))
-    assert (near_only / exact).mean() < 0.98  # So leaving them out would fail.
-    assert_allclose(found, exact, rtol=0.005)
+    assert found_bits == pytest.approx(total_bits(), rel=0.005)
+    assert near_only_bits > 1.01 * found_bits
 
 
 def test_the_work_for_a_vehicle_hardly_grows_with_the_road(monkeypatch):
     counts = []
-    real = uplink_interference.interference
+    real = uplink_interference._heard
 
-    def counting(levels, victim, *more):
-        counts[-1] += len(victim)
-        return real(levels, victim, *more)
+    def counting(paths, senders, gains, samples, n_stations):
+        counts[-1] += len(paths.sender) * len(set(samples))
+        return real(paths, senders, gains, samples, n_stations)
 
-    monkeypatch.setattr(uplink_interference, "interference", counting)
-    for n_stations in (50, 200):
+    monkeypatch.setattr(uplink_interference, "_heard", counting)
+    for n_stations in (25, 100):
         counts.append(0)
         assumed_interference(long_road(n_stations))
     assert counts[1] / 4 < 1.5 * counts[0]  # With every vehicle at every station, it would be 4 times.
