@@ -46,7 +46,7 @@ class Sites(NamedTuple):
 def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
     """What the report of the placement in `folder` shows, of these schedulers or with None of all."""
     found = load_placement(folder)
-    info = {"kept": 0, "has_sectors": False, "in_degrees": False} | found.info
+    info: dict[str, Any] = {"kept": 0, "has_sectors": False, "in_degrees": False} | found.info
     wanted_looks = chosen_looks(info["schedulers"], schedulers, info)
     looks = {name: look for name, look in wanted_looks.items() if name in info["answers"]}
     with reporting_damage(folder):

@@ -69,7 +69,8 @@ def stations_of_answer(found: Placement, scheduler: str) -> pd.DataFrame:
     """The rows of `stations.csv` that are this scheduler's answer. Each has an `id`, and says whether it is `kept`."""
     stations = found.stations
     size = found.info["answers"][scheduler]["stations"]
-    own = stations[(stations["scheduler"] == scheduler) & (stations["stations"] == size)].reset_index(drop=True)
+    is_answer = (stations["scheduler"] == scheduler) & (stations["stations"] == size)
+    own: pd.DataFrame = stations[is_answer].reset_index(drop=True)
     # A folder from before stations had ids numbers them, as a run does.
     return own.assign(id=own["id"].fillna(own.index.to_series()).astype(str), kept=own["kept"].eq(True))
 

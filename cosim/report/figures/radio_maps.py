@@ -24,7 +24,7 @@ from scheduler.arrays import Floats
 
 _ENDS = ["x_m", "y_m", "end_x_m", "end_y_m"]
 _NO_CELL_COLOR = "#555555"
-_MEASURED: dict[str, Any] = {"color": "#f0286e", "marker": ".", "ms": 2, "mew": 0, "ls": "none"}
+_MEASURED: dict[str, Any] = {"color": "#f0286e", "marker": ".", "mew": 0, "ls": "none"}
 _ROAD_PT = 1.8
 # A map is two columns wide. These are its height, in heights of the usual figure: the least, which a straight road
 # gets, and the most.
@@ -84,12 +84,12 @@ def _draw_cells(table: pd.DataFrame, ground: Ground, stations: pd.DataFrame, col
 def _draw_sinr(table: pd.DataFrame, ground: Ground, stations: pd.DataFrame) -> Figure:
     keys: dict[str, Artist] = {}
     if len(ground.measured_m):
-        keys["a measurement"] = Line2D([], [], **_MEASURED | {"ms": 5})
+        keys["a measurement"] = Line2D([], [], ms=5, **_MEASURED)
     pieces_m = _pieces_as_drawn(ground, table)
     figure, axes = _empty_map(ground, _view_m(ground, pieces_m), stations, "black", keys, more_lines=4)
     roads = _draw_pieces(axes, pieces_m, array=table["sinr_db"].to_numpy(), cmap="viridis")
     x_m, y_m = _as_drawn(ground, ground.measured_m).T
-    axes.plot(x_m, y_m, zorder=4, rasterized=len(x_m) > MOST_VECTORS, **_MEASURED)
+    axes.plot(x_m, y_m, ms=2, zorder=4, rasterized=len(x_m) > MOST_VECTORS, **_MEASURED)
     figure.colorbar(roads, location="top", label="Mean SINR (dB)", aspect=40, shrink=0.6, pad=0.02)
     return figure
 

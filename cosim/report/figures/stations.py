@@ -16,7 +16,7 @@ from matplotlib.collections import PathCollection
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
-from matplotlib.transforms import Bbox, IdentityTransform
+from matplotlib.transforms import Affine2D, Bbox, IdentityTransform
 
 from cosim.report.cells import direction_of
 from cosim.report.figures.layout import text_size_pt
@@ -29,8 +29,8 @@ HALO = withStroke(linewidth=2, foreground="white")
 _WEDGE_PT = 8.0
 # About the beam width of 3GPP's sector antenna.
 _WEDGE_DEG = 65.0
-# In lengths of a wedge.
-_TRIANGLE = Path.unit_regular_polygon(3).vertices * np.array(0.6)
+# From a triangle's middle to its corners, in lengths of a wedge.
+_TRIANGLE_RADIUS = 0.6
 # An id's font, relative to the usual one.
 _ID_SCALE = 0.75
 _ID_GAP_PT = 1.5
@@ -91,7 +91,7 @@ def name_stations(axes: Axes, stations: pd.DataFrame, size_pt: Floats) -> None:
             axes.annotate(
                 name,
                 place_m,
-                xytext=offset_pt,
+                xytext=tuple(offset_pt),
                 textcoords="offset points",
                 ha="center",
                 va="center",
@@ -105,7 +105,7 @@ def name_stations(axes: Axes, stations: pd.DataFrame, size_pt: Floats) -> None:
 def _symbol(azimuth_deg: float) -> Path:
     """Its origin is the station's place, and its unit the length of a wedge."""
     if math.isnan(azimuth_deg):
-        return Path(_TRIANGLE, closed=True)
+        return Path.unit_regular_polygon(3).transformed(Affine2D().scale(_TRIANGLE_RADIUS))
     from_east_deg = 90 - azimuth_deg
     return Path.wedge(from_east_deg - _WEDGE_DEG / 2, from_east_deg + _WEDGE_DEG / 2)
 
@@ -113,5 +113,5 @@ def _symbol(azimuth_deg: float) -> Path:
 def _offset_pt(azimuth_deg: float | None, half_pt: Floats) -> Floats:
     """From a station to the middle of its id, whose half size is `half_pt` [xy]: past its wedge, or above it."""
     if azimuth_deg is None or math.isnan(azimuth_deg):
-        return np.array([0, _WEDGE_PT * _TRIANGLE[:, 1].max() + _ID_GAP_PT + half_pt[1]])
+        return np.array([0, _WEDGE_PT * _TRIANGLE_RADIUS + _ID_GAP_PT + half_pt[1]])
     return np.asarray(direction_of(azimuth_deg) * (_WEDGE_PT + _ID_GAP_PT + half_pt))
