@@ -1,5 +1,6 @@
 """What surrounds a command's work: its progress, its folder, its report and its exit status."""
 
+import gc
 import importlib
 import shlex
 import sys
@@ -65,6 +66,7 @@ def _import_ahead(with_report: bool) -> None:
         from cosim.report.build import get_ready
 
         get_ready()
+    gc.freeze()  # All this stays until the end, so no search for garbage need go through it.
 
 
 @contextmanager

@@ -23,6 +23,7 @@ from cosim.results.ledger import Ledger, replace_files
 from cosim.results.relaying_words import relaying_in_words
 
 _PAGE_FOLDER = Path(__file__).with_name("page")
+_RUN_TEMPLATES = ("run.html", "base.html", "parts.html", "answer.html", "replay.html", "trips.html")
 _STYLE_SHEETS = ("report.css", "studies.css")
 # The pages of kept runs are written in batches of this many, since each can take several MB of memory.
 _PAGES_AT_ONCE = 40
@@ -90,7 +91,8 @@ def build_report(
 def get_ready() -> None:
     """Load all that a run's report will need. This takes seconds, which can be spent while SUMO warms up."""
     _page_module("run")
-    _environment().get_template("run.html")
+    for name in _RUN_TEMPLATES:
+        _environment().get_template(name)
     with house_style({}):
         render_something()
 

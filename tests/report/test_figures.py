@@ -9,6 +9,7 @@ import pytest
 from helpers import cli, replay, saved, steady_traffic
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
 from numpy.testing import assert_allclose
 from pages import page_only
@@ -16,11 +17,13 @@ from PIL import Image
 
 import cosim
 from cosim.report import run_page, sweep_page
+from cosim.report.figures.chart import Chart, render
 from cosim.report.figures.ground import draw_ground
 from cosim.report.figures.looks import looks
 from cosim.report.figures.style import add_fonts_for, house_style
 from cosim.report.ground import RoadMap, with_courtyards
 from cosim.report.words import axis_label
+from cosim.results import columns
 from scheduler import PLANNERS, SCHEDULERS
 from tools.scenario_keys import SECTIONS
 
@@ -247,3 +250,25 @@ def test_a_figure_that_is_no_longer_drawn_is_removed():
     assert Path("out/figures/sweep_difference_gain.png").exists()
     page_only(schedulers=["msrs"])
     assert not Path("out/figures/sweep_difference_gain.png").exists()
+
+
+def test_a_figure_is_laid_out_once_and_drawn_once_for_each_file():
+    draws = []
+    layouts = []
+
+    class CountedLayout(ConstrainedLayoutEngine):
+        def execute(self, figure):
+            layouts.append(figure)
+            return super().execute(figure)
+
+    def draw(table):
+        figure = Figure(layout=CountedLayout())
+        figure.subplots().plot(table.x_m)
+        figure.canvas.mpl_connect("draw_event", draws.append)
+        return figure
+
+    table = pd.DataFrame({"x_m": [0.1 + 0.2, np.nan], "id": ["=a,b", None], "count": [1, 2]})
+    with house_style({}):
+        files = render(Chart(name="", caption="", table=table, draw=draw))
+    assert (len(layouts), len(draws)) == (1, 2)
+    assert files["csv"].decode() == columns.table(list(table), table.round(9).to_dict("records"))

@@ -132,6 +132,9 @@ def draw_place_time(table: pd.DataFrame, road: Road, looks: Looks, step_s: float
         image = paint(axes, table, own, bin_widths={"along_m": road.bin_m, "time_s": step_s})
         _lay_out_road(axes, road, title, table)
         axes.grid(False)
+        # The inner panels need no ticks of their own, which are most of the work of drawing a panel.
+        axes.xaxis.set_visible(name == parts[-1][0])
+        axes.yaxis.set_visible(direction == directions[0])
     for axes in all_axes[-len(directions) :]:
         axes.set_xlabel(_PLACE_LABEL)
     figure.supylabel("Time (s)")

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import matplotlib
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from cosim.results.columns import table as csv_text
+from cosim.results import columns
 
 # A figure's CSV is rounded, so that the last bits of a sum do not show.
 _CSV_DECIMALS = 9
@@ -43,21 +44,37 @@ class Content(NamedTuple):
 
 def render(chart: Chart) -> dict[str, bytes]:
     """Draw a chart, and return its files by their endings: "csv", "png" and "pdf"."""
-    rows: Any = chart.table.round(_CSV_DECIMALS).to_dict("records")
-    files = {"csv": csv_text(list(chart.table.columns), rows).encode(errors="replace")}
+    files = {"csv": _csv_text(chart.table).encode(errors="replace")}
     figure = chart.draw(chart.table)
-    for ending, metadata in _METADATA.items():
-        stream = io.BytesIO()
-        figure.savefig(stream, format=ending, metadata=metadata)
-        files[ending] = stream.getvalue()
-        # The layout is kept. With the engine "none", Matplotlib would still draw the next file twice.
-        with matplotlib.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
-            figure.set_layout_engine(None)
+    _lay_out(figure)
+    # While a figure has any layout engine, even "none", Matplotlib draws each file twice. And after each file, a
+    # figure that has no engine gets the style's.
+    with matplotlib.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
+        figure.set_layout_engine(None)
+        for ending, metadata in _METADATA.items():
+            stream = io.BytesIO()
+            figure.savefig(stream, format=ending, metadata=metadata)
+            files[ending] = stream.getvalue()
     return files
+
+
+def _csv_text(table: pd.DataFrame) -> str:
+    names = list(table.columns)
+    rounded = table.round(_CSV_DECIMALS)
+    return columns.table(names, []) + columns.lines(names, {name: rounded[name].to_numpy() for name in names})
+
+
+def _lay_out(figure: Figure) -> None:
+    """Place the panels and the legend, for all of the figure's files."""
+    FigureCanvasAgg(figure)
+    if matplotlib.rcParams["savefig.dpi"] != "figure":
+        figure.set_dpi(matplotlib.rcParams["savefig.dpi"])  # The PNG then needs no text to be measured again.
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
 
 
 def render_something() -> None:
     """Make Matplotlib load its fonts and writers, which it does only when it first draws."""
     figure = Figure(figsize=(1, 1))
-    figure.text(0, 0, "a")
+    figure.subplots()
     render(Chart(name="", caption="", table=pd.DataFrame(), draw=lambda _: figure))
