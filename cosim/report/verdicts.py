@@ -17,7 +17,7 @@ from cosim.scenario.classes import Classes
 from cosim.scenario.schema import Wants
 
 ENOUGH_PCT = 95
-"""A class gets what it needs if at least this share of its trips succeed. Sweeps and `place` ask the same."""
+"""A class gets what it needs if at least this share of its trips succeed. A sweep asks the same of a stream's rate."""
 _WORTH_WATCHING = ("lookahead", "streaming", "planned", "msrs")
 
 

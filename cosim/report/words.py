@@ -92,6 +92,8 @@ _UNITS = {
 }
 # With these values, the radio's own keys go without saying.
 _USUAL_RADIO = {"allocation": "equal", "relay": "buffered", "pair_setup_s": 0}
+# These keys of a band name files, and are no settings of the preset.
+_MEASURED_KEYS = ("measurements", "measured_sites", "measured_sites_crs")
 # Some presets surround a lone station with a hexagon of others.
 _DEFAULT_NEIGHBOURS = 6
 
@@ -288,7 +290,7 @@ def _radio(radio: Mapping[str, Any]) -> str:
     for band in ("v2i", "v2v"):
         usual_band = asdict(getattr(preset, band))
         for key, value in radio[band].items():
-            if value != usual_band.get(key):
+            if key not in _MEASURED_KEYS and value != usual_band.get(key):
                 changes[f"radio.{band}.{key}"] = value
     words = f"Radio: {radio['preset']} ({preset.about})"
     if radio["direction"] == "up":
@@ -298,6 +300,8 @@ def _radio(radio: Mapping[str, Any]) -> str:
                 changes[f"radio.uplink.{key}"] = value
     if changes:
         words += ", but with " + ", ".join(_within_sentence(key, value) for key, value in changes.items())
+    if measurements := radio["v2i"].get("measurements"):
+        words += f". Its V2I links are fitted to {', '.join(PurePath(file).name for file in measurements)}"
     return words
 
 

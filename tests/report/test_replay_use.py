@@ -12,6 +12,7 @@ from pages import BROKEN_WORDS, page_only
 from PIL import Image
 from playwright.sync_api import expect
 
+import cosim
 from scheduler import Transmissions, V2IRows, V2VRows, network_wide
 
 NAMES = ("truck_with_a_long_name", "bus.1", "bus.2", "car1", "car2", "car3")
@@ -121,6 +122,22 @@ def test_buildings_tunnels_and_measurements_are_drawn_where_they_lie(page):
     expect(page.locator("#ground-key")).to_contain_text(re.compile("building.*tunnel.*measured here", re.DOTALL))
     on_map = page.locator("#buildings").evaluate("(group) => getComputedStyle(group).fill")
     expect(page.locator(".key .building")).to_have_css("background-color", on_map)
+
+
+def test_a_run_on_measurements_in_degrees_has_a_page_that_gives_degrees(opened, tmp_path):
+    time_s = np.arange(18.0)
+    drive = pd.DataFrame({"time": time_s, "id": "car", "lon": 7.4 + 0.0003 * time_s, "lat": 51.5 + 0.0001 * time_s})
+    (tmp_path / "masts.csv").write_text("id,lon,lat\nhill,7.402,51.502\n")
+    measured = saved(drive[["lon", "lat"]].assign(station="hill", rsrp_dbm=-70 - time_s % 5), "early.csv")
+    keys = {"cell.sites": str(tmp_path / "masts.csv"), "radio.v2i.measurements": [str(measured)]}
+    cosim.run(saved(drive), overrides=keys, schedulers=["noncoop"], out="out", report=False)
+    page_only()
+    with opened() as page:
+        expect(page.locator("#about")).to_contain_text("Its V2I links are fitted to early.csv.")
+        assert box_on_map(page, "#measured") == pytest.approx(box_on_map(page, "#lanes"), abs=70)
+        page.fill("#find", "car")
+        page.fill("#scrub", str(12 - float(page.inner_text("#clock").split()[0])))
+        expect(page.locator("#vehicle")).to_contain_text("(lon 7.40360, lat 51.50120)")
 
 
 def test_the_chart_stays_beside_the_map_and_the_relays_are_in_a_table(page):
