@@ -123,11 +123,11 @@ def _moving(
     results = traffic.results[cut.is_kept[traffic.results["row"]]]
     points = traffic.points[cut.is_kept[traffic.points["row"]]]
     common = results.iloc[: len(snapshots)]  # For the columns that are the same under every scheduler.
-    class_of = run.vehicles.drop_duplicates("vehicle").set_index("vehicle")["class"]
+    last_seen = traffic.snapshots.drop_duplicates("vehicle", keep="last").set_index("vehicle").loc[names]
     tables: dict[str, _Table] = {
         "vehicles": {
-            "class": pd.Index(classes.names).get_indexer(pd.Index(class_of.reindex(names))),
-            "last_period": traffic.snapshots.groupby("vehicle")["period"].max().reindex(names),
+            "class": pd.Index(classes.names).get_indexer(pd.Index(last_seen["class"])),
+            "last_period": last_seen["period"],
         },
         "snapshots": {
             "vehicle": _places_in(names, snapshots["vehicle"]),

@@ -16,7 +16,7 @@ class Traffic(NamedTuple):
     """Where the vehicles were, and what they got there."""
 
     snapshots: pd.DataFrame
-    """A row for each vehicle and period, in that order, with its `station` and its place."""
+    """A row for each vehicle and period, in that order, with its `station`, its `class` and its place."""
     points: pd.DataFrame
     """The known points of the tracks, in order. Each has the `row` of its snapshot."""
     results: pd.DataFrame
@@ -30,9 +30,9 @@ def traffic_of(run: Run, tracks: pd.DataFrame) -> Traffic:
     is_snapshot = tracks["after_s"] == 0
     tracks["row"] = is_snapshot.cumsum() - 1
     snapshots = tracks[is_snapshot].reset_index(drop=True)
-    snapshots = snapshots[[*_SNAPSHOT_KEYS, "row", "time_s", "station", "x_m", "y_m"]]
+    snapshots = snapshots[[*_SNAPSHOT_KEYS, "row", "time_s", "station", "class", "x_m", "y_m"]]
 
-    received = run.vehicles.drop(columns=["time_s", "station", "x_m", "y_m"])
+    received = run.vehicles.drop(columns=["time_s", "station", "class", "x_m", "y_m"])
     results = run.summary[["scheduler"]].merge(snapshots, how="cross")
     results = results.merge(received, how="left", on=["scheduler", *_SNAPSHOT_KEYS])
     results = results.fillna({"predicted_bits": 0, "realized_bits": 0, "noncoop_bits": 0, "active_s": period_s})

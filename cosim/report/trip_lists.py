@@ -36,15 +36,15 @@ def trip_lists(run: Run, verdicts: dict[str, list[Verdict]], snapshots: pd.DataF
         lists[scheduler] = [TripList(verdict, listed(verdict.failed.head(_MOST_LISTED))) for verdict in own]
     if lists:
         return lists
-    slowest = _slowest(run)
+    slowest = _slowest(run, covered_pct)
     for scheduler in run.summary["scheduler"]:
         lists[scheduler] = [TripList(None, listed(slowest[slowest["scheduler"] == scheduler]))]
     return lists
 
 
-def _slowest(run: Run) -> pd.DataFrame:
-    """Each scheduler's slowest trips. If the run has no trip that counts, each vehicle's rows stand in for its trip."""
-    trips = run.trips
+def _slowest(run: Run, covered_pct: "pd.Series[float]") -> pd.DataFrame:
+    """Each scheduler's slowest trips, of those that reach a cell. With none, each vehicle's rows stand in for one."""
+    trips = run.trips[run.trips["vehicle"].map(covered_pct) > 0]
     if trips.empty:
         trips = stays(run.vehicles.fillna({"active_s": run.scenario["period_s"]}))
     trips = trips.assign(realized_mbps=_mean_mbps(trips))

@@ -9,7 +9,8 @@ from cosim.report.trouble import Place
 from cosim.report.verdicts import ENOUGH_PCT, Verdict
 from cosim.report.words import count_of, wish
 from cosim.results.load import Run
-from cosim.results.metrics import rate
+from cosim.results.metrics import MISSING, rate
+from cosim.results.migrate import lacks
 from cosim.results.trips import MOST_STALLED
 from cosim.scenario.classes import Classes
 
@@ -33,6 +34,7 @@ def in_words(verdicts: dict[str, list[Verdict]], run: Run) -> dict[str, list[Sai
     classes = Classes.stored(run.scenario)
     degrees = Degrees.fitted_to(run.vehicles)
     station_ids = run.stations["id"].tolist()
+    is_old = "trips.csv" in lacks(run.info)
     said: dict[str, list[Said]] = {}
     for scheduler, own in verdicts.items():
         said[scheduler] = []
@@ -43,7 +45,7 @@ def in_words(verdicts: dict[str, list[Verdict]], run: Run) -> dict[str, list[Sai
                 places[_letter(n_places)] = _place(place, verdict, degrees, station_ids)
                 n_places += 1
             need = _need(verdict, classes.is_uplink) if len(classes.names) > 1 else ""
-            said[scheduler].append(Said(verdict, need, _count(verdict), _where(verdict, list(places)), places))
+            said[scheduler].append(Said(verdict, need, _failing(verdict, is_old), _where(verdict, list(places)), places))
     return said
 
 
@@ -56,17 +58,18 @@ def _letter(number: int) -> str:
 def _need(verdict: Verdict, is_uplink: bool) -> str:
     wanted = wish(verdict.wants, is_uplink)
     if not verdict.n_judged:
-        return f"The run cannot tell whether class {verdict.class_name} gets what it needs, {wanted}."
+        return f"The run cannot tell whether the class '{verdict.class_name}' gets what it needs: {wanted}."
     gets = "gets" if verdict.is_enough else "does not get"
-    return f"Class {verdict.class_name} {gets} what it needs, {wanted}."
+    return f"The class '{verdict.class_name}' {gets} what it needs: {wanted}."
 
 
-def _count(verdict: Verdict) -> str:
+def _failing(verdict: Verdict, is_old: bool) -> str:
     under = f"under {verdict.scheduler}"
     if not verdict.n_judged:
+        reason = "The folder is too old to list its trips" if is_old else "No trip is judged"
         if math.isnan(verdict.stall_pct):
-            return "No trip is judged"
-        return f"No trip is judged. Streams stall for {verdict.stall_pct:.2f}% of their time {under}"
+            return reason
+        return f"{reason}. Streams stall for {verdict.stall_pct:.2f}% of their time {under}"
     if verdict.n_judged == 1:
         return f"The only trip {'fails' if verdict.n_failed else 'succeeds'} {under}"
     if not verdict.n_failed:
@@ -107,7 +110,7 @@ def _place(place: Place, verdict: Verdict, degrees: Degrees | None, station_ids:
 def share_failed(verdict: Verdict) -> str:
     """For a table, such as "67 of 403 (16.6%)"."""
     if not verdict.n_judged:
-        return "none judged"
+        return MISSING
     return f"{verdict.n_failed} of {verdict.n_judged} ({100 * verdict.n_failed / verdict.n_judged:.1f}%)"
 
 
@@ -134,7 +137,7 @@ def without_target(run: Run, scheduler: str) -> list[str]:
     for name, vehicle_mbps in zip(rows["class"], rows["vehicle_mbps"], strict=True):
         if wants_of[name].is_endless:
             got = f"{rate(vehicle_mbps)} Mbit/s for each vehicle under {scheduler}"
-            sentences.append(f"Class {name} takes all that it can get, which is {got}.")
+            sentences.append(f"The class '{name}' takes all that it can get, which is {got}.")
         elif not wants_of[name].has_target:
-            sentences.append(f"Class {name} wants nothing.")
+            sentences.append(f"The class '{name}' wants nothing.")
     return sentences

@@ -333,7 +333,7 @@ def _demand(classes: Classes) -> Iterator[str]:
         wanted = wish(wants, classes.is_uplink) + (where if wants.has_target else "")
         if len(classes.names) > 1:
             priority = f", with priority {wants.priority}" if wants.priority else ""
-            yield f"Each vehicle of class {name} wants {wanted}{priority}"
+            yield f"Each vehicle of the class '{name}' wants {wanted}{priority}"
         elif not wants.is_endless:
             yield f"Each vehicle wants {wanted}"
 

@@ -201,11 +201,12 @@ def test_page_and_terminal_say_whether_each_class_gets_what_it_needs(opened, cla
     run, printed = classes
     other_mbps = run.classes.vehicle_mbps.iloc[-1]
     sentences = [
-        "Class <i>cars does not get what it needs, a live stream of 0.2 Mbit/s up with 0.5 s of slack. "
+        "The class '<i>cars' does not get what it needs: a live stream of 0.2 Mbit/s up with 0.5 s of slack. "
         "10 of 10 trips fail under noncoop, mostly near A.",
-        "Class vans gets what it needs, a live stream of 0.1 Mbit/s up with 1 s of slack. "
+        "The class 'vans' gets what it needs: a live stream of 0.1 Mbit/s up with 1 s of slack. "
         "None of 3 trips fails under noncoop.",
-        f"Class other takes all that it can get, which is {other_mbps:.1f} Mbit/s for each vehicle under noncoop.",
+        "The class 'other' takes all that it can get, "
+        f"which is {other_mbps:.1f} Mbit/s for each vehicle under noncoop.",
     ]
     assert all(sentence in printed for sentence in sentences)
     with opened(run.folder, width=360) as page:

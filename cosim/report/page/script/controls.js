@@ -82,6 +82,7 @@ function start() {
   drawGround();
   drawClassKey();
   chooseLayer();
+  setOverview(element("layer").value === "failures");
   chooseScheduler();
 }
 

@@ -5,7 +5,7 @@ function downloadOf(vehicle, answer) {
   const wants = classOf(vehicle);
   const rows = rowsOfVehicle[vehicle];
   const firstRow = rows.find((row) => data.counts_outside || snapshots.station[row] >= 0);
-  if (!wants?.download_mb || firstRow === undefined) return null;
+  if (!wants.download_mb || firstRow === undefined) return null;
   const doneRow = rows.find((row) => answer.download_cs[row] >= 0);
   const arrivedMb = (row) => (answer.arrived[row] < 0 ? NaN : (wants.download_mb * answer.arrived[row]) / data.download_steps);
   return {

@@ -55,8 +55,8 @@ function drawClock({ time, period }) {
   element("scrub").setAttribute("aria-valuetext", text);
 }
 
-// The page opens as an overview, in which the vehicles are faint so that the map's colours show.
-// Moving in time or picking a vehicle ends that, and choosing other colours brings it back.
+// In an overview the vehicles are faint, so that the map's colours show. A page with failures opens as one.
+// Moving in time or picking a vehicle ends it, and choosing other colours brings it back.
 function setOverview(isOverview) {
   element("replay").classList.toggle("overview", isOverview);
 }

@@ -19,10 +19,6 @@ function pointOn(node, { clientX, clientY }) {
   return [clientX - box.left - node.clientLeft, clientY - box.top - node.clientTop];
 }
 
-function distanceBetween(one, other) {
-  return Math.hypot(one[0] - other[0], one[1] - other[1]);
-}
-
 function nearestVehicle(to) {
   let least = REACH_PX;
   let found = null;

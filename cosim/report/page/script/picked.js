@@ -22,7 +22,7 @@ function linesOfPicked(now, part) {
   const { answer, picked, pickedRow: row } = now;
   const position = truePosition(row, now.afterS);
   const stallS = answer.stall_cs[row] / CS_PER_S;
-  const ofClass = data.classes.length > 1 && classOf(picked) ? `, of class ${classOf(picked).name},` : "";
+  const ofClass = data.classes.length > 1 ? `, of class ${classOf(picked).name},` : "";
   return [
     `${data.names[picked]}${ofClass} ${part ? roleInPlan(part) : roleInSchedule(now)}.`,
     position ? `It is at ${placeText(position)}.` : "Its track has ended.",
@@ -85,7 +85,7 @@ function signalText(row, part) {
   if (station < 0) return "It began the period in no cell.";
   if (snapshots.sinr[row] !== data.no_sinr) {
     const sinr = withUnit((snapshots.sinr[row] / TENTHS_PER_DB).toFixed(1), "dB");
-    return `SINR ${sinr} from ${stationsText([station])}, at the period's start.`;
+    return `${WORDS.sinr} ${sinr} from ${stationsText([station])}, at the period's start.`;
   }
   return hasCells && !part?.stations.length && `It is in the cell of ${stationsText([station])}.`;
 }

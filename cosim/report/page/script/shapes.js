@@ -28,6 +28,10 @@ function fillTable(table, rows) {
   }
 }
 
+function distanceBetween(one, other) {
+  return Math.hypot(one[0] - other[0], one[1] - other[1]);
+}
+
 function circle([x, y], radius) {
   const half = `a${radius},${radius} 0 1,0`;
   return `M${x - radius},${y}${half} ${2 * radius},0${half} ${-2 * radius},0`;

@@ -28,7 +28,6 @@ function startOf(row) {
   return snapshots.period[row] * data.period_s;
 }
 
-// Undefined for a vehicle that never counted, whose class the run does not store.
 function classOf(vehicle) {
   return data.classes[tables.vehicles.class[vehicle]];
 }

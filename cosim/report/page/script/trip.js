@@ -41,7 +41,7 @@ function joined(spans) {
 
 function tripChart(vehicle, answer, relays) {
   const rows = rowsOfVehicle[vehicle];
-  const streamMbps = classOf(vehicle)?.rate_mbps ?? 0;
+  const streamMbps = classOf(vehicle).rate_mbps;
   const download = downloadOf(vehicle, answer);
   const chart = new Chart(element("trip-chart"), startOf(rows[0]), startOf(rows.at(-1)) + data.period_s);
 

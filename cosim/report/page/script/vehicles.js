@@ -22,6 +22,10 @@ function isOfChosenClass(vehicle, { demandClass }) {
   return demandClass < 0 || tables.vehicles.class[vehicle] === demandClass;
 }
 
+function markPxOf(vehicle) {
+  return rareClasses.includes(classOf(vehicle)) ? RARE_CLASS_SCALE * view.markPx : view.markPx;
+}
+
 // By vehicle: its `row`, its `role`, its `point` on the screen or null, and whether it `isChosen` by cell and class.
 function presentVehicles(now) {
   const present = new Map();
@@ -68,9 +72,8 @@ function drawVehicles(present, { answer }) {
   while (marks.length < present.size) add(group, "path");
   while (marks.length > present.size) group.lastChild.remove();
   [...present.values()].forEach(({ vehicle, row, role, point, isChosen }, at) => {
-    const size = rareClasses.includes(classOf(vehicle)) ? RARE_CLASS_SCALE * view.markPx : view.markPx;
     marks[at].setAttribute("class", answer.stall_cs[row] > 0 ? `${role} stalls` : role);
-    marks[at].setAttribute("d", point ? SHAPE_OF_ROLE[role](size) : "");
+    marks[at].setAttribute("d", point ? SHAPE_OF_ROLE[role](markPxOf(vehicle)) : "");
     marks[at].setAttribute("transform", `translate(${point ?? [0, 0]})`);
     marks[at].setAttribute("opacity", isChosen ? 1 : UNCHOSEN_OPACITY);
   });
@@ -86,7 +89,7 @@ function drawPredictions(present, now) {
     const position = isWanted && point && predictedPosition(row, now.afterS);
     if (!position) continue;
     const expected = view.toScreen(position);
-    rings += circle(expected, view.markPx + RING_PX.predicted);
+    rings += circle(expected, markPxOf(vehicle) + RING_PX.predicted);
     drifts += `M${point}L${expected}`;
   }
   element("predicted").setAttribute("d", rings);
@@ -97,7 +100,7 @@ function drawPredictions(present, now) {
 function drawPicked(present, now) {
   const ring = (vehicle, outsidePx) => {
     const point = present.get(vehicle)?.point;
-    return point ? circle(point, view.markPx + outsidePx) : "";
+    return point ? circle(point, markPxOf(vehicle) + outsidePx) : "";
   };
   let helpers = "";
   for (const [relay, pair] of now.answer.relayed[now.picked] ?? []) {

@@ -13,6 +13,7 @@ const DOWNLINK_WORDS = {
   withRelay: "receives from",
   download: "download",
   buffer: "buffer",
+  sinr: "SINR",
   countsOfPlan: (which, { served, v2i, carriers, v2v }) =>
     `served by ${which} station: ${served}. ` +
     `Relays that fetch: ${v2i}, that only carry: ${carriers}, that hand over: ${v2v}.`,
@@ -24,6 +25,7 @@ const UPLINK_WORDS = {
   withRelay: "hands over to",
   download: "upload",
   buffer: "slack",
+  sinr: "Downlink SINR",
   countsOfPlan: (which, { served, v2i, carriers, v2v }) =>
     `sending to ${which} station: ${served}. ` +
     `Relays that take over: ${v2v}, that only carry: ${carriers}, that upload: ${v2i}.`,
