@@ -117,5 +117,5 @@ def failures_data(ground: Ground, said: Said) -> dict[str, Any]:
     for letter, place in zip(said.places, verdict.places, strict=True):
         at_dm = placed_dm(ground, place.xy_m).tolist()
         places.append({"letter": letter, "at": at_dm, "radius_dm": _DM_PER_M * place.radius_m})
-    discs = np.column_stack([placed_dm(ground, centres_m), lost_s.round(3)])
+    discs = np.column_stack([placed_dm(ground, centres_m), lost_s.round(4)])
     return {"class": verdict.class_name, "discs": discs.tolist(), "places": places}

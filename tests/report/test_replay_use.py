@@ -188,8 +188,21 @@ def test_arrows_point_the_way_that_the_data_goes(opened, run, tmp_path, directio
             line = np.array(re.findall(r"[-\d.]+", beam.get_attribute("d")), dtype=float).reshape(3, 2)
             ends = line[[0, -1]] + [corner["x"], corner["y"]]
             np.testing.assert_allclose(ends, [points[sender], points[receiver]], atol=3)
-        action = "receives from" if direction == "down" else "hands over to"
-        expect(page.locator("#partners td:visible")).to_have_text([action, "car2"])
+        actions = {"down": ["receives from", "has data fetched by"], "up": ["hands over to", "has data uploaded by"]}
+        expect(page.locator("#partners td:first-child")).to_have_text(actions[direction])
+        expect(page.locator("#vehicle")).to_contain_text("bus.1 is aided by 1 relay through station quiet.")
+
+
+def test_crowded_sites_show_their_long_ids_only_after_a_zoom(opened, tmp_path):
+    masts = [f"sector-{x_m}-{azimuth},{x_m},-27,{azimuth}" for x_m in (-30, 30) for azimuth in (0, 180)]
+    (tmp_path / "masts.csv").write_text("\n".join(["id,x,y,azimuth_deg", *masts]))
+    replay(saved(steady_traffic()), ["noncoop"], out="out", cell__sites="masts.csv", cell__stations_m=None)
+    page_only()
+    with opened() as page:
+        expect(page.locator("#road .sector")).to_have_count(4)
+        expect(page.locator("#road .station")).to_have_count(0)
+        page.select_option("#cell", "Station sector-30-0")
+        expect(page.locator("#road .station", has_text="sector-30-0")).to_be_visible()
 
 
 def test_vehicles_outside_the_cell_are_drawn_to_the_end(opened):

@@ -3,21 +3,16 @@ const DISC = { leastPx: 1.5, mostPx: 13 };
 const LEAST_PLACE_PX = 14;
 const LETTER_PX = 9;
 
-// For each class, the most seconds in any disc. All schedulers share that scale, so that they can be compared.
-const mostLostS = new Map();
-for (const { class: name, discs } of data.failures.flat()) {
-  const most = discs.reduce((soFar, [, , lostS]) => Math.max(soFar, lostS), mostLostS.get(name) ?? 0);
-  mostLostS.set(name, most);
-}
-
+// Each class has a scale of its own, so that a small one shows beside a large one.
 function drawFailures({ scheduler, demandClass }) {
   element("losses").replaceChildren();
   element("places").replaceChildren();
   for (const { class: name, discs, places } of data.failures[scheduler]) {
     if (demandClass >= 0 && data.classes[demandClass].name !== name) continue;
+    const mostLostS = discs.reduce((most, [, , lostS]) => Math.max(most, lostS), 0);
     for (const [x, y, lostS] of discs) {
       const [cx, cy] = view.toScreen([x, y]);
-      const radius = DISC.mostPx * Math.sqrt(lostS / mostLostS.get(name));
+      const radius = DISC.mostPx * Math.sqrt(lostS / mostLostS);
       add(element("losses"), "circle", { cx, cy, r: Math.max(radius, DISC.leastPx) });
     }
     places.forEach(drawPlace);

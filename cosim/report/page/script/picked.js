@@ -45,24 +45,28 @@ function roleInSchedule({ answer, pickedRow: row }) {
   return `${WORDS.direct} ${stationsText([station])}`;
 }
 
-// The picked vehicle's shares in this period: the `stations` with which it has its own data, its `relays`, the
-// `owners` for which it relays, and `partners`, the rows of its table.
+// The picked vehicle's shares in this period: the `stations` that it uses directly, its `relays`, the stations that
+// those use for it, the `owners` for which it relays, and `partners`, the rows of its table.
 function partInPlan({ period, picked, answer: { shares, sent } }) {
-  const part = { stations: [], relays: new Set(), owners: new Set() };
+  const part = { stations: [], relays: new Set(), relaysStations: [], owners: new Set() };
   const partners = new Map();
   const note = (action, partner, at) => addTo(partners, JSON.stringify([action, partner]), sent.slot[at]);
   for (const at of shares[period]) {
     const owner = snapshots.vehicle[sent.row[at]];
     const relay = sent.relay[at];
-    if (owner === picked && relay < 0) part.stations.push(sent.station[at]);
-    if (owner === picked && sent.v2v[at]) {
+    const station = sent.station[at];
+    if (owner === picked && relay < 0) {
+      part.stations.push(station);
+    } else if (owner === picked) {
       part.relays.add(relay);
-      note(WORDS.withRelay, relay, at);
+      if (sent.v2i[at]) part.relaysStations.push(station);
+      if (sent.v2v[at]) note(WORDS.withRelay, relay, at);
+      if (sent.v2i[at]) note(WORDS.byRelay, relay, at);
+    } else if (relay === picked) {
+      part.owners.add(owner);
+      if (sent.v2i[at]) note(WORDS.withStation(stationsText([station])), owner, at);
+      if (sent.v2v[at]) note(WORDS.toOwner, owner, at);
     }
-    if (relay !== picked) continue;
-    part.owners.add(owner);
-    if (sent.v2i[at]) note(WORDS.withStation(stationsText([sent.station[at]])), owner, at);
-    if (sent.v2v[at]) note(WORDS.toOwner, owner, at);
   }
   part.partners = [...partners].map(([key, slots]) => {
     const [action, partner] = JSON.parse(key);
@@ -71,10 +75,11 @@ function partInPlan({ period, picked, answer: { shares, sent } }) {
   return part;
 }
 
-function roleInPlan({ stations, relays, owners }) {
+function roleInPlan({ stations, relays, relaysStations, owners }) {
   const roles = [];
   if (stations.length) roles.push(`${WORDS.direct} ${stationsText(stations)}`);
-  if (relays.size) roles.push(`is aided by ${countOf(relays.size, "relay")}`);
+  const through = relaysStations.length ? ` through ${stationsText(relaysStations)}` : "";
+  if (relays.size) roles.push(`is aided by ${countOf(relays.size, "relay")}${through}`);
   if (owners.size) roles.push(`relays for ${countOf(owners.size, "vehicle")}`);
   return roles.join(", and ") || "has no share in this period";
 }
@@ -87,7 +92,8 @@ function signalText(row, part) {
     const sinr = withUnit((snapshots.sinr[row] / TENTHS_PER_DB).toFixed(1), "dB");
     return `${WORDS.sinr} ${sinr} from ${stationsText([station])}, at the period's start.`;
   }
-  return hasCells && !part?.stations.length && `It is in the cell of ${stationsText([station])}.`;
+  const isStationNamed = part?.stations.length || part?.relaysStations.length;
+  return hasCells && !isStationNamed && `It is in the cell of ${stationsText([station])}.`;
 }
 
 function handoversText({ answer, picked, pickedRow }) {
