@@ -74,7 +74,8 @@ def replay_of(
     snapshots = traffic.snapshots
     schedulers = run.summary["scheduler"].tolist()
     names = pd.Index(snapshots["vehicle"].unique())
-    fixed = _settings(run, names) | map_data(ground, coverage_of(traffic, ground), Degrees.fitted_to(run.vehicles))
+    degrees = Degrees.fitted_to(traffic.points, run.stations)
+    fixed = _settings(run, names) | map_data(ground, coverage_of(traffic, ground), degrees)
     fixed["failures"] = [[failures_data(ground, one) for one in said.get(name, [])] for name in schedulers]
 
     cut = cut_to(_MOST_ROWS // len(schedulers), snapshots, run.info["periods"], worst_vehicles)

@@ -32,7 +32,7 @@ class Said(NamedTuple):
 def in_words(verdicts: dict[str, list[Verdict]], run: Run) -> dict[str, list[Said]]:
     """The verdicts of this run. Under each scheduler, places have letters from A on, through all its classes."""
     classes = Classes.stored(run.scenario)
-    degrees = Degrees.fitted_to(run.vehicles)
+    degrees = Degrees.fitted_to(run.vehicles, run.stations)
     station_ids = run.stations["id"].tolist()
     is_old = "trips.csv" in lacks(run.info)
     said: dict[str, list[Said]] = {}
@@ -45,7 +45,8 @@ def in_words(verdicts: dict[str, list[Verdict]], run: Run) -> dict[str, list[Sai
                 places[_letter(n_places)] = _place(place, verdict, degrees, station_ids)
                 n_places += 1
             need = _need(verdict, classes.is_uplink) if len(classes.names) > 1 else ""
-            said[scheduler].append(Said(verdict, need, _failing(verdict, is_old), _where(verdict, list(places)), places))
+            where = _where(verdict, letters=list(places))
+            said[scheduler].append(Said(verdict, need, _failing(verdict, is_old), where, places))
     return said
 
 

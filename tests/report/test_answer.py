@@ -242,3 +242,9 @@ def test_degrees_agree_with_the_projection_across_100_km(origin):
     xy_m = Projection(origin, utm=False).to_metres(lonlat)
     degrees = Degrees.fitted_to(pd.DataFrame(np.hstack([xy_m, lonlat])[:200], columns=["x_m", "y_m", "lon", "lat"]))
     np.testing.assert_allclose([degrees.at(place_m) for place_m in xy_m[200:]], lonlat[200:], rtol=0, atol=1e-4)
+
+
+def test_two_rows_give_the_degrees_between_them():
+    rows = pd.DataFrame({"x_m": [0, 200], "y_m": [0, 0], "lon": [7.4, 7.403], "lat": [51.5, 51.5]})
+    assert Degrees.fitted_to(rows).at(np.array([50, 0])) == pytest.approx((7.40075, 51.5), abs=1e-6)
+    assert Degrees.fitted_to(rows[["x_m", "y_m"]]) is None
