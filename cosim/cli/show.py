@@ -168,23 +168,39 @@ def sweep(folder: Path, info: dict[str, Any]) -> None:
 
 
 def _point(point: "GridPoint", info: dict[str, Any]) -> None:
-    from cosim.results.metrics import METRICS, tables
+    from cosim.report.class_table import class_columns
+    from cosim.results.metrics import tables
 
     settings = [str(value) if key == "scenario" else f"{key}={value}" for key, value in point.values.items()]
     paragraph(f"{', '.join(settings)}: {point.about}")
     if point.means:
         for shown in tables(point.means):
             metrics = [metric for metric in shown.metrics if metric != "predicted_mbps"]  # Intervals take its room.
-            cells = {row["scheduler"]: [_estimate(row, metric) for metric in metrics] for row in point.means}
-            _table_by_scheduler(metrics, cells, info["planners"])
+            _estimates(point, metrics, info)
             if shown.name == "summary":
                 _relaying(point.means)
-    for metric, by_verdict in point.standings():
-        verdicts = "; ".join(f"{verdict}: {', '.join(names)}" for verdict, names in by_verdict.items())
-        paragraph(f"{METRICS[metric].words} against {info['compare_to']}, {verdicts}.")
+    _standings(point, info)
+    for name, own in point.classes.items():
+        say("")
+        paragraph(f"The class '{name}': {own.about}")
+        _estimates(own, class_columns(own.means), info)
+        _standings(own, info)
     if point.lacks_baseline:
         paragraph(f"{info['compare_to']} did not run here, so nothing is compared.")
     say("")
+
+
+def _estimates(point: "GridPoint", metrics: Sequence[str], info: dict[str, Any]) -> None:
+    cells = {row["scheduler"]: [_estimate(row, metric) for metric in metrics] for row in point.means}
+    _table_by_scheduler(metrics, cells, info["planners"])
+
+
+def _standings(point: "GridPoint", info: dict[str, Any]) -> None:
+    from cosim.results.metrics import METRICS
+
+    for metric, by_verdict in point.standings():
+        verdicts = "; ".join(f"{verdict}: {', '.join(names)}" for verdict, names in by_verdict.items())
+        paragraph(f"{METRICS[metric].words} against {info['compare_to']}, {verdicts}.")
 
 
 def _estimate(row: dict[str, Any], metric: str) -> str:
@@ -202,10 +218,10 @@ def _estimate(row: dict[str, Any], metric: str) -> str:
 
 
 def _carried_rates(points: list["GridPoint"]) -> None:
-    from cosim.studies.sweeps.carried import ENOUGH_PCT, RATE, carried_rates
+    from cosim.studies.sweeps.carried import ENOUGH_PCT, carried_rates
 
     for point, answers in carried_rates(points):
-        settings = ", ".join(f"{key}={value}" for key, value in point.values.items() if key != RATE)
+        settings = ", ".join(f"{key}={value}" for key, value in point.values.items())
         paragraph(f"The highest stream rate that satisfies {ENOUGH_PCT}% of trips, with {settings}:")
         for scheduler, answer in answers.items():
             paragraph(f"{scheduler}: {answer.rate} ({answer.certainty})")

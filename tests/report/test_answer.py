@@ -15,6 +15,8 @@ from cosim.report import replay as replay_module
 from cosim.report.degrees import Degrees
 from cosim.report.gap_words import gap_meanings
 from cosim.report.trouble import worst_places
+from cosim.report.verdicts import Verdict, best_scheduler
+from cosim.scenario.schema import Wants
 from cosim.traffic.geo import Projection
 
 # Two cells on a road, with a hole between them from x = 900 to 1100 m.
@@ -221,6 +223,38 @@ def test_page_and_terminal_say_whether_each_class_gets_what_it_needs(opened, cla
         page.fill("#find", "round1")
         expect(page.locator("#vehicle")).to_contain_text("round1, of class vans, sends directly to station 0.")
         assert page.evaluate(BROKEN_WORDS) == []
+
+
+@pytest.mark.slow
+def test_a_sweep_prints_each_class():
+    keys = HOLE | {"demand.classes": '{cars={ids=["car*"],rate_mbps=0.5,max_buffer_s=0.5}}'}
+    options = ("--schedulers", "noncoop", "--seeds", 2, "--jobs", 1, "--no-report", "--out", "out")
+    printed = cli("sweep", "--scenario", saved(traffic_past_a_hole()), *sets(keys), *options).stdout
+    of_cars = printed.split("The class 'cars'")[1].split("The class 'other'")[0]
+    assert re.search(r"noncoop +0\.0 .*\b10\b", of_cars)
+
+
+def test_a_run_that_judges_no_trip_says_so_and_still_says_where_streams_stall(opened):
+    keys = {key.replace(".", "__"): value for key, value in HOLE.items()}
+    keys |= {"start_s": 3, "duration_s": 8, "demand__rate_mbps": 0.5, "demand__max_buffer_s": 0.5}
+    traffic = traffic_past_a_hole().query("id == 'car1' or id == 'parked' and time < 7")
+    run = replay(saved(traffic), ["noncoop"], out="out", **keys)
+    assert run.trips.empty
+    page_only()
+    with opened() as page:
+        stalls = f"Streams stall for {run.summary.stall_pct[0]:.2f}% of their time under noncoop, mostly near A."
+        expect(page.locator("#answer p").first).to_have_text(f"No trip is judged. {stalls}")
+        expect(page.locator("#lists button")).to_have_text(["car1"])
+
+
+def test_the_answer_speaks_of_the_scheduler_that_serves_the_first_class_and_of_no_ceiling():
+    def failing(*counts):
+        return [Verdict("", "", Wants(), 100, pd.DataFrame(index=range(n)), np.nan, None, []) for n in counts]
+
+    info = {"scheduler_kinds": {"oracle": {"built_in": "hindsight", "true_scene": True}}}
+    verdicts = {"oracle": failing(0, 0), "first": failing(5, 60), "second": failing(6, 0)}
+    assert best_scheduler(verdicts, info) == "first"
+    assert best_scheduler(verdicts | {"both": failing(5, 5), "perfect_first": failing(0, 6)}, info) == "both"
 
 
 def test_the_worst_places_hold_what_they_are_said_to():
