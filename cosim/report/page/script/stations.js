@@ -33,7 +33,7 @@ function drawStations(labels) {
   for (const antenna of inView) drawMast(labels, antenna);
 
   const written = [];
-  for (const antenna of inView) {
+  for (const antenna of inView.filter(({ point }) => isNearView(point, 0))) {
     const label = labelOf(antenna);
     if (!label || written.some((other) => overlap(label, other))) continue;
     if (inView.some(({ at, point }) => String(at) !== String(antenna.at) && covers(label, point))) continue;
