@@ -13,6 +13,8 @@ from scheduler.arrays import Flags, Floats
 
 MOST_STALLED = 0.01
 """A trip is satisfied if it stalls for at most this fraction of its time."""
+ENOUGH_PCT = 95
+"""A demand is carried if at least this share of its trips succeed."""
 FEWEST_TRIPS = 100
 """With this many independent trips, a true share of 90% comes out as 95% or more in about one run of twenty."""
 _MOST_COVERED = 0.5
