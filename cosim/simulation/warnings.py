@@ -44,7 +44,12 @@ def radio_notes(scenario: Scenario) -> list[str]:
         return [FITTED_NOTE]
     if not PRESETS[name].has_neighbours:
         return []
-    if has_default_neighbours(scenario):
+    if scenario.radio.direction == "up":
+        rise_db = scenario.radio.uplink.noise_rise_db
+        neighbours = (
+            f"In the uplink only simulated vehicles interfere. A noise rise of {rise_db:g} dB stands for all others."
+        )
+    elif has_default_neighbours(scenario):
         neighbours = (
             f"The station has six interfering neighbours, {2 * scenario.cell.radius_m:g} m away. "
             "cell.interferers_m = [] leaves them out."
