@@ -21,6 +21,8 @@ _MOST_VISITS = 2e8
 _LEAST_TRIES = 300
 # The tries are spent in so many rounds. Each compares layouts at the limit of the best one so far.
 _ROUNDS = 2
+# Up to this many sites that are added to a network may grow from the best layout with one fewer.
+_MOST_GROWN = 4
 # So many of the best layouts are kept, which is as many as a placement runs in full.
 _OFFERED = 12
 # A layout's limit is the least of these multiples of the demand under which it serves so many points fewer trips.
@@ -102,7 +104,8 @@ class LayoutFinder:
 
         The variables are the sites of the stations that are not kept, which must all differ. The objective is the
         estimate's merit under `load` times the demand. All layouts are tried if they are few. Otherwise the search
-        climbs from the k-means layouts, by moving one or two stations at a time.
+        climbs from the k-means layouts, by moving one or two stations at a time. A few additions to a network mend
+        single faults, which k-means does not see. So their search may also start from the best layout with one fewer.
 
         By default the load is the limit of the best layout so far. The estimate misjudges how much a scheduler can
         carry. Under too light a load all layouts look alike, and under too heavy a one the best give up on a part of
@@ -114,6 +117,9 @@ class LayoutFinder:
         tries = max(min(_TRIES_PER_STATION * (count - kept), affordable_tries), _LEAST_TRIES)
         draw = np.random.default_rng(count)
         found = [self._k_means(count, by_traffic=True), self._k_means(count, by_traffic=False)]
+        if kept and 1 < count - kept <= _MOST_GROWN and len(free_sites) <= tries:
+            smaller = self._ranked(count - 1, relays, load)[0] if load else self.best(count - 1, relays)
+            found += [tuple(sorted((*smaller, site))) for site in free_sites if site not in smaller]
         for _ in range(_ROUNDS):
             merit = partial(self._merit, relays=relays, load=load or self._limit(found[0], relays))
             if math.comb(len(free_sites), count - kept) <= tries:
