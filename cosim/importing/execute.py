@@ -21,7 +21,7 @@ from cosim.importing.streets import Streets
 from cosim.importing.trips import random_routes, trip_ends
 from cosim.processes.parallel import Progress
 from cosim.processes.signals import raise_if_stopped, uninterrupted
-from cosim.results.ownership import Folder
+from cosim.results.folder_writer import Folder
 from cosim.results.provenance import file_hash, versions
 from cosim.spreadsheets import escape
 from cosim.traffic.sites.reading import read_sites

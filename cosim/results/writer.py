@@ -10,9 +10,9 @@ from typing import Any
 from cosim.errors import InputError, describe
 from cosim.processes.signals import uninterrupted
 from cosim.results import columns, provenance, rows
+from cosim.results.folder_writer import Folder
 from cosim.results.kinds import scheduler_kinds
 from cosim.results.map_file import MAP_FILE, MapTotals
-from cosim.results.ownership import Folder
 from cosim.results.road_file import map_json
 from cosim.results.summary import Totals
 from cosim.results.tally import Tally

@@ -12,8 +12,8 @@ from pandas.testing import assert_frame_equal
 import cosim
 from cosim.processes.parallel import no_progress
 from cosim.report.build import build_report
+from cosim.results.folder_writer import Folder
 from cosim.results.ledger import Ledger, replace_files
-from cosim.results.ownership import Folder
 from cosim.studies.paper.experiments import paper_into
 from scheduler import Schedule
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from cosim.processes.parallel import Progress, no_progress
 from cosim.results import provenance
-from cosim.results.ownership import Folder
+from cosim.results.folder_writer import Folder
 from cosim.scenario.frames import kept_name
 from cosim.simulation.measured import Campaign, matched_campaign, read_tables
 from cosim.studies.calibrate import tables

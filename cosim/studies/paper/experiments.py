@@ -12,7 +12,7 @@ from cosim.plugins.code import load_code
 from cosim.processes.parallel import Failure, Progress, no_progress, run_tasks
 from cosim.results import columns, provenance
 from cosim.results.columns import Row
-from cosim.results.ownership import Folder
+from cosim.results.folder_writer import Folder
 from cosim.scenario.job import Job
 from cosim.scenario.layers import override_layer
 from cosim.scenario.resolve import resolve

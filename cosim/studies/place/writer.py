@@ -13,8 +13,8 @@ import numpy as np
 from cosim.processes.signals import uninterrupted
 from cosim.results import columns, geojson, provenance
 from cosim.results.columns import Row
+from cosim.results.folder_writer import Folder
 from cosim.results.kinds import scheduler_kinds
-from cosim.results.ownership import Folder
 from cosim.results.spectrum import spectrum_notes
 from cosim.results.trips import too_few_warnings
 from cosim.scenario.classes import Classes

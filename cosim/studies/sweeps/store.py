@@ -10,8 +10,8 @@ from typing import Any
 from cosim.plugins.packing import Packed, random_hashes
 from cosim.plugins.watching import digest
 from cosim.results import migrate
+from cosim.results.folder_writer import Folder
 from cosim.results.map_file import MAP_FILE
-from cosim.results.ownership import Folder
 from cosim.results.writer import RUN_FILES
 
 Record = dict[str, Any]

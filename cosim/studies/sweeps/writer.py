@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from cosim.errors import InputError
 from cosim.processes.parallel import Failure
 from cosim.results import provenance
-from cosim.results.ownership import Folder
+from cosim.results.folder_writer import Folder
 from cosim.scenario.frames import frame_files, kept_name
 from cosim.scenario.schema import OTHER
 from cosim.studies.sweeps import store, tables
