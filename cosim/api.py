@@ -27,7 +27,7 @@ from cosim.studies.place.load import Placement, load_placement
 from cosim.studies.sweeps.execute import sweep_into
 from cosim.studies.sweeps.grid import make_grid
 from cosim.studies.sweeps.load import Study, keeping, load_study
-from cosim.studies.sweeps.writer import Options
+from cosim.studies.sweeps.options import Options
 
 
 def run(

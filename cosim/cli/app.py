@@ -121,7 +121,7 @@ def sweep(given: SimpleNamespace) -> None:
     """
     from cosim.studies.sweeps.execute import sweep_into
     from cosim.studies.sweeps.grid import make_grid
-    from cosim.studies.sweeps.writer import Options
+    from cosim.studies.sweeps.options import Options
 
     scenarios = options.scenario_names(given)
     varied = options.grid(given.vary)
@@ -158,7 +158,7 @@ def place(given: SimpleNamespace) -> None:
     """
     from cosim.studies.place.execute import place_into
     from cosim.studies.place.question import ask
-    from cosim.studies.sweeps.writer import Options
+    from cosim.studies.sweeps.options import Options
 
     target_pct = _DEFAULT_TARGET_PCT if given.target is None else given.target
     question = ask(options.job_of(given), target_pct, given.stations, given.candidates, given.keep_stations)

@@ -26,9 +26,9 @@ from cosim.studies.place.writer import PlaceWriter
 from cosim.studies.sweeps import store
 from cosim.studies.sweeps.executor import carry_out
 from cosim.studies.sweeps.grid import GridRun, grid_run
+from cosim.studies.sweeps.options import Options
 from cosim.studies.sweeps.recordings import PortableRecording
 from cosim.studies.sweeps.workers import Orders
-from cosim.studies.sweeps.writer import Options
 
 
 def place_into(

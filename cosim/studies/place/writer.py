@@ -30,7 +30,7 @@ from cosim.studies.place.words import cause_of_nothing
 from cosim.studies.place.workers import Surveyed
 from cosim.studies.sweeps import store
 from cosim.studies.sweeps.grid import GridRun
-from cosim.studies.sweeps.writer import Options
+from cosim.studies.sweeps.options import Options
 
 _MAP_FILE = "stations.geojson"
 _TABLE_ENDING = ".sites.csv"

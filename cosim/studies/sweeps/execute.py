@@ -9,8 +9,9 @@ from cosim.processes.parallel import Progress, no_progress
 from cosim.results import provenance
 from cosim.studies.sweeps.executor import carry_out
 from cosim.studies.sweeps.grid import Grid
+from cosim.studies.sweeps.options import Options
 from cosim.studies.sweeps.workers import Orders
-from cosim.studies.sweeps.writer import Options, SweepWriter
+from cosim.studies.sweeps.writer import SweepWriter
 
 
 def sweep_into(

@@ -7,10 +7,10 @@ from functools import partial
 
 from cosim.processes.parallel import Failure, Progress, run_tasks, usable_cores
 from cosim.studies.sweeps.grid import GridRun
+from cosim.studies.sweeps.options import Options
 from cosim.studies.sweeps.passes import for_each, run_pass, traffic_key
 from cosim.studies.sweeps.records import RecordOrFailure
 from cosim.studies.sweeps.workers import Orders
-from cosim.studies.sweeps.writer import Options
 
 # Runs on one pass keep their summaries in one process and are stored together, so their number is bounded.
 _MOST_ON_A_PASS = 64

@@ -2,9 +2,8 @@
 
 import json
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from cosim.errors import InputError
 from cosim.processes.parallel import Failure
 from cosim.results import provenance
 from cosim.results.folder_writer import Folder
@@ -12,27 +11,8 @@ from cosim.scenario.frames import frame_files, kept_name
 from cosim.scenario.schema import OTHER
 from cosim.studies.sweeps import store, tables
 from cosim.studies.sweeps.grid import Grid, differing_keys
+from cosim.studies.sweeps.options import Options
 from cosim.studies.sweeps.store import Record
-
-
-class Options(NamedTuple):
-    """How a study is carried out. None of this changes a result."""
-
-    jobs: int | None = None
-    """How many processes work at once. None for one on each core."""
-    cluster: str | None = None
-    """The address of a Dask scheduler."""
-    overwrite: bool = False
-    """Whether to start afresh, and reuse no stored run."""
-    with_report: bool = False
-    """Whether a report will follow, so that its file names must be free."""
-    keep_runs: bool = False
-    """Whether each run's tables are kept."""
-
-    def check(self) -> None:
-        """Raise an `InputError` for a value that cannot be used."""
-        if self.jobs is not None and (not isinstance(self.jobs, int) or self.jobs < 1):
-            raise InputError(f"--jobs must be a whole number from 1, not {self.jobs!r}.")
 
 
 class SweepWriter:
