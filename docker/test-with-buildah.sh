@@ -39,14 +39,16 @@ config() { buildah inspect --type image --format "{{.OCIv1.Config.$1}}" localhos
 test "$(config Cmd)" = "[python -m cosim --scenario highway_2way]"
 test "$(config Entrypoint)" = "[]"
 test "$(buildah run --network host "$container" -- id -u)" = 1000
-as_user python -m cosim --scenario highway_2way
-as_user python -m cosim --scenario highway_2way --set traffic.connection=socket --no-report --quiet --out socket
+short_run() { as_user python -m cosim --set duration_s=16 --quiet --scenario "$@"; }
+short_run highway_2way
+short_run highway_2way --set traffic.connection=socket --no-report --out socket
 test -s "$work"/data/runs/*/report.html
 test "$(stat -c %u "$work/data/socket/summary.csv")" = 4321
 cmp "$work"/data/runs/*/vehicles.csv "$work/data/socket/vehicles.csv"
-for scenario in highway_corridor city_grid; do
-    as_user python -m cosim --scenario $scenario --set duration_s=16 --quiet --out $scenario
-    test -s "$work/data/$scenario/report.html"
-done
+short_run city_shuttle --out shuttle
+test -s "$work/data/shuttle/report.html"
+as_user python -m cosim import cosim:town/town.osm --sites cosim:town/sites.csv --counts cosim:town/counts.csv --out town
+short_run town/scenario.toml --schedulers lookahead --no-report --out in_town
+grep -q lookahead "$work/data/in_town/summary.csv"
 as_user sh -c 'find "$NUMBA_CACHE_DIR" -name "*.nbc" | grep -q .'
 echo "The image runs, with the same results through both connections."
