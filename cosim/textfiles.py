@@ -65,10 +65,13 @@ def first_block(path: Path) -> bytes:
 
 def read_text(path: Path, limit_bytes: int) -> str:
     """Read a whole file as text, with any line ending as a newline. The arguments are those of `read_blocks`."""
-    from bs4 import UnicodeDammit
-
     data = b"".join(read_blocks(path, limit_bytes))
-    text = UnicodeDammit(data, user_encodings=["utf-8", "windows-1252"]).unicode_markup or ""
+    try:
+        text = data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        from bs4 import UnicodeDammit  # Slow to load, and most files do not need it.
+
+        text = UnicodeDammit(data, user_encodings=["utf-8", "windows-1252"]).unicode_markup or ""
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
