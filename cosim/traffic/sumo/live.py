@@ -66,7 +66,8 @@ def open_live(config: Config, scenario: Scenario, gui: bool, scratch: Path) -> I
     command = sumo_command(config, scenario, gui, scratch)
     scale = getattr(scenario.traffic, "scale", None)
     log_path = scratch / LOG_FILE
-    with log_path.open("wb") as log:
+    # Both are closed with this block, since Windows cannot remove a folder that has an open file.
+    with log_path.open("wb") as log, log_path.open(encoding="utf-8", errors="replace") as log_reader:
         launch = _Launch(
             command=command,
             config_path=config.path,
@@ -83,7 +84,7 @@ def open_live(config: Config, scenario: Scenario, gui: bool, scratch: Path) -> I
             reading = _read_by_child(launch, use_socket)
         with reading as traffic:
             traffic.sumo_files.append(log_path)
-            traffic.batches = partial(_with_log_warnings, traffic.batches, traffic, log_path)
+            traffic.batches = partial(_with_log_warnings, traffic.batches, traffic, log_reader)
             if config.is_on("random"):
                 note = f"{config.path.name} asks for a random seed. Seed {scenario.seed} is used, so that it repeats."
                 traffic.notes.append(note)
@@ -91,19 +92,18 @@ def open_live(config: Config, scenario: Scenario, gui: bool, scratch: Path) -> I
 
 
 def _with_log_warnings(
-    batches: Callable[[Request], Iterator[Batch]], traffic: Traffic, log_path: Path, request: Request
+    batches: Callable[[Request], Iterator[Batch]], traffic: Traffic, log: IO[str], request: Request
 ) -> Iterator[Batch]:
     """Pass the batches on, with a warning for vehicles that SUMO cannot use. It only logs those, and runs on."""
     ignored: list[str] = []
-    with log_path.open(errors="replace") as log:
-        for batch in batches(request):
-            ignored += _IGNORED.findall(log.read())
-            if ignored:
-                traffic.warnings.append(
-                    f"SUMO ignored {len(ignored):,} of the vehicles or flows, so there is less traffic than was meant. "
-                    f"Its log, sumo/sumo.log, starts with: {ignored[0]}"
-                )
-            yield batch
+    for batch in batches(request):
+        ignored += _IGNORED.findall(log.read())
+        if ignored:
+            traffic.warnings.append(
+                f"SUMO ignored {len(ignored):,} of the vehicles or flows, so there is less traffic than was meant. "
+                f"Its log, sumo/sumo.log, starts with: {ignored[0]}"
+            )
+        yield batch
 
 
 @contextmanager
