@@ -9,10 +9,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import IO, Any
 
+from cosim.processes.signals import interruptibly
+
 # A wide pipe lets the child run ahead while the parent works. This is the most that Linux allows by default.
 _PIPE_BYTES = 1 << 20
 # How long a child that has closed its pipe is given to end.
 _EXIT_WAIT_S = 5
+
+if sys.platform == "win32":
+    # Windows has no sessions. A process in a new group ignores Ctrl-C, and so do all that it starts.
+    _CREATION_FLAGS = subprocess.CREATE_NEW_PROCESS_GROUP
+else:
+    _CREATION_FLAGS = 0
 
 
 class ChildEndedError(Exception):
@@ -39,7 +47,7 @@ class Child:
     def receive(self) -> Any:
         """Wait for the child's next message. Raises ChildEndedError if none will come."""
         try:
-            return pickle.load(self._inbox)
+            return interruptibly(lambda: pickle.load(self._inbox))
         except (EOFError, pickle.UnpicklingError) as error:
             raise ChildEndedError from error
 
@@ -51,12 +59,27 @@ class Child:
 
     def kill(self) -> None:
         """Stop it at once, along with whatever it started."""
-        with suppress(OSError):
-            if sys.platform == "win32":
-                command = ["taskkill", "/T", "/F", "/PID", str(self.process.pid)]
-                subprocess.run(command, capture_output=True, check=False)
-            else:
+        if sys.platform == "win32":
+            _kill_with_descendants(self.process)
+        else:
+            with suppress(OSError):
                 os.killpg(self.process.pid, signal.SIGKILL)
+
+
+def _kill_with_descendants(process: subprocess.Popen[bytes]) -> None:
+    """For Windows, which cannot kill a group. This waits for them to end, as their open files cannot be deleted."""
+    import psutil
+
+    descendants = []
+    with suppress(psutil.Error):
+        descendants = psutil.Process(process.pid).children(recursive=True)
+    with suppress(OSError):
+        process.kill()
+    for descendant in descendants:
+        with suppress(psutil.Error):
+            descendant.kill()
+    with suppress(psutil.Error):
+        psutil.wait_procs(descendants, timeout=_EXIT_WAIT_S)
 
 
 @contextmanager
@@ -68,7 +91,7 @@ def python_child(
 ) -> Iterator[Child]:
     """Start this same Python as a child, and kill it on leaving the block.
 
-    The child has a session of its own, so that Ctrl-C reaches only the parent, which cleans up.
+    The child has a session or a process group of its own, so that Ctrl-C reaches only the parent, which cleans up.
 
     Parameters
     ----------
@@ -89,6 +112,7 @@ def python_child(
         cwd=cwd,
         env=env,
         start_new_session=True,
+        creationflags=_CREATION_FLAGS,
     )
     child = Child(process)
     assert process.stdin and process.stdout

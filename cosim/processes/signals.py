@@ -5,14 +5,19 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
+
+_Result = TypeVar("_Result")
 
 INTERRUPTED_STATUS = 130
 """The exit status after a request to stop. It is what shells report for Ctrl-C."""
 
 # How soon a request to stop is repeated if it was lost.
 _AGAIN_S = 0.05
+# On Windows, how often a wait is broken off to let Ctrl-C through.
+_WAKE_S = 0.1
 
 stop_requested = threading.Event()
 """Set by the first request. Library code can swallow a KeyboardInterrupt, or turn it into another error."""
@@ -27,6 +32,34 @@ def raise_if_stopped() -> None:
     """Raise KeyboardInterrupt if a stop was requested. Long loops call this, in case the first one was swallowed."""
     if stop_requested.is_set():
         raise KeyboardInterrupt
+
+
+def interruptibly(read: Callable[[], _Result]) -> _Result:
+    """Call a function that waits on a pipe or a socket, in such a way that Ctrl-C ends the wait.
+
+    On Windows no signal breaks off such a wait. There another thread does the reading, and after Ctrl-C it goes on
+    waiting until the other end is closed.
+    """
+    if os.name != "nt" or threading.current_thread() is not threading.main_thread():
+        return read()
+    results: list[_Result] = []
+    errors: list[Exception] = []
+    has_ended = threading.Event()
+
+    def read_and_keep() -> None:
+        try:
+            results.append(read())
+        except Exception as error:
+            errors.append(error)
+        finally:
+            has_ended.set()
+
+    threading.Thread(target=read_and_keep, daemon=True).start()
+    while not has_ended.wait(_WAKE_S):
+        pass
+    if errors:
+        raise errors[0]
+    return results[0]
 
 
 def _repeat_if_lost(unraisable: "sys.UnraisableHookArgs") -> None:
