@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint test-slow test-examples test-install test-docker bench fuzz pin docs results system
+.PHONY: run test lint test-slow test-examples test-install test-docker test-windows bench fuzz pin docs results system
 
 run: .venv/installed system
 	$(BIN)/python -m cosim --scenario highway_2way
@@ -28,6 +28,11 @@ test-install: .venv/installed-dev system
 # Builds and runs the Dockerfile with no Docker engine. Needs root, buildah and debootstrap.
 test-docker: .venv/installed
 	bash docker/test-with-buildah.sh
+
+# Runs the Windows wheels under Wine, outside CI. Needs micromamba, wine, wine64 and binutils-mingw-w64-x86-64.
+test-windows: .venv/installed
+	bash tests/windows/prepare-wine.sh $(BIN)/python .venv/wine
+	.venv/wine/python -P -m pytest --noconftest -p no:cacheprovider -m windows tests/windows
 
 bench: .venv/installed-dev system
 	$(BIN)/python -m benchmarks $(ONLY)
