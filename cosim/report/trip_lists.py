@@ -25,7 +25,7 @@ class TripList(NamedTuple):
 def trip_lists(run: Run, verdicts: dict[str, list[Verdict]], snapshots: pd.DataFrame) -> dict[str, list[TripList]]:
     """By scheduler, a list for each verdict. With no verdicts there is one list, of the slowest trips."""
     is_in_cell = snapshots["station"] >= 0
-    covered_pct = 100 * is_in_cell.groupby(snapshots["vehicle"]).mean()
+    covered_pct = 100.0 * is_in_cell.groupby(snapshots["vehicle"]).mean().astype(float)
 
     def listed(trips: pd.DataFrame) -> list[Any]:
         trips = trips.assign(realized_mbps=_mean_mbps(trips), covered_pct=trips["vehicle"].map(covered_pct))

@@ -89,7 +89,7 @@ def worst_places(losses: pd.DataFrame, radius_m: float) -> list[Place]:
         if places and share < _LEAST_SHARE:
             break
         by_station = within.groupby("station")["lost_s"].sum()
-        station = int(by_station.index[by_station.argmax()])
+        station = int(by_station.index.to_numpy()[by_station.argmax()])
         places.append(Place(middle_m, radius_m, share, vehicles=within["vehicle"].nunique(), station=station))
         losses = losses[~is_within]
     return sorted(places, key=lambda place: -place.share)

@@ -23,7 +23,10 @@ function vehiclesText(chosen, { cell, demandClass }) {
 }
 
 function planText(chosen, links, { slot, slots, cell }) {
-  const vehiclesOn = (wanted) => new Set(links.filter(({ kind }) => kind === wanted).map(({ vehicle }) => vehicle)).size;
+  const vehiclesOn = (wanted) => {
+    const ofKind = links.filter(({ kind }) => kind === wanted);
+    return new Set(ofKind.map(({ vehicle }) => vehicle)).size;
+  };
   const counts = {
     served: vehiclesOn("serve"),
     v2i: vehiclesOn("fetch"),

@@ -7,7 +7,8 @@ function downloadOf(vehicle, answer) {
   const firstRow = rows.find((row) => data.counts_outside || snapshots.station[row] >= 0);
   if (!wants.download_mb || firstRow === undefined) return null;
   const doneRow = rows.find((row) => answer.download_cs[row] >= 0);
-  const arrivedMb = (row) => (answer.arrived[row] < 0 ? NaN : (wants.download_mb * answer.arrived[row]) / data.download_steps);
+  const stepMb = wants.download_mb / data.download_steps;
+  const arrivedMb = (row) => (answer.arrived[row] < 0 ? NaN : stepMb * answer.arrived[row]);
   return {
     sizeMb: wants.download_mb,
     withinS: wants.deadline_s ?? Infinity,
@@ -27,7 +28,8 @@ function outcomeOf(download, vehicle) {
     if (tookS <= withinS) return { text: `${its} ${took}.`, hasFailed: false };
     return { text: `${its} is late: it ${took}, and was due after ${withUnit(withinS, "s")}.`, hasFailed: true };
   }
-  const arrived = lastArrivedMb === undefined ? "" : `: ${withUnit(Number(lastArrivedMb.toPrecision(3)), "MB")} arrived`;
+  let arrived = "";
+  if (lastArrivedMb !== undefined) arrived = `: ${withUnit(Number(lastArrivedMb.toPrecision(3)), "MB")} arrived`;
   if (isCutShort(vehicle)) return { text: `${its} goes on after the replay's end${arrived}.`, hasFailed: false };
   const outlastsRun = tables.vehicles.last_period[vehicle] === data.run_periods - 1;
   if (outlastsRun && deadline > data.run_periods * data.period_s + NUDGE) {

@@ -18,7 +18,8 @@ function linksOfPlan({ period, answer, slot }) {
     const owner = snapshots.vehicle[sent.row[at]];
     const isDirect = sent.relay[at] < 0;
     const link = { owner, vehicle: isDirect ? owner : sent.relay[at], cell: sent.station[at] };
-    if (sent.v2i[at]) links.push({ ...link, kind: isDirect ? "serve" : "fetch", share: sent.v2i[at] / data.share_steps });
+    const v2iKind = isDirect ? "serve" : "fetch";
+    if (sent.v2i[at]) links.push({ ...link, kind: v2iKind, share: sent.v2i[at] / data.share_steps });
     if (sent.v2v[at]) links.push({ ...link, kind: "handover", share: sent.v2v[at] / data.share_steps });
   }
   return links;

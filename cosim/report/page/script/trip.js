@@ -49,7 +49,8 @@ function tripChart(vehicle, answer, relays) {
   chart.addStrip({ kind: "rate", name: "rate", unit: "Mbit/s", rows, valueOf: rateOf, goal: streamMbps });
   if (streamMbps) addStreamStrips(chart, rows, answer);
   if (download?.lastArrivedMb !== undefined) {
-    chart.addStrip({ kind: "arrived", name: "arrived", unit: "MB", rows, valueOf: download.arrivedMb, least: download.sizeMb });
+    const { arrivedMb, sizeMb } = download;
+    chart.addStrip({ kind: "arrived", name: "arrived", unit: "MB", rows, valueOf: arrivedMb, least: sizeMb });
   }
   addRelayLines(chart, relays);
   if (download && download.deadline <= chart.end + TOUCHING_S) chart.markTime("deadline", download.deadline);
