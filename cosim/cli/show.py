@@ -218,7 +218,8 @@ def _estimate(row: dict[str, Any], metric: str) -> str:
 
 
 def _carried_rates(points: list["GridPoint"]) -> None:
-    from cosim.studies.sweeps.carried import ENOUGH_PCT, carried_rates
+    from cosim.results.trips import ENOUGH_PCT
+    from cosim.studies.sweeps.carried import carried_rates
 
     for point, answers in carried_rates(points):
         settings = ", ".join(f"{key}={value}" for key, value in point.values.items())

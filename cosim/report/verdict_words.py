@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from cosim.report.degrees import Degrees
 from cosim.report.trouble import Place
-from cosim.report.verdicts import ENOUGH_PCT, Verdict
+from cosim.report.verdicts import Verdict
 from cosim.report.words import count_of, wish
 from cosim.results.load import Run
 from cosim.results.metrics import MISSING, rate
 from cosim.results.migrate import lacks
-from cosim.results.trips import MOST_STALLED
+from cosim.results.trips import ENOUGH_PCT, MOST_STALLED
 from cosim.scenario.classes import Classes
 
 

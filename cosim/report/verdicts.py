@@ -12,12 +12,10 @@ from cosim.report import trouble
 from cosim.report.trouble import Place
 from cosim.results.kinds import kind_of
 from cosim.results.load import Run
-from cosim.results.trips import satisfied
+from cosim.results.trips import ENOUGH_PCT, satisfied
 from cosim.scenario.classes import Classes
 from cosim.scenario.schema import Wants
 
-ENOUGH_PCT = 95
-"""A class gets what it needs if at least this share of its trips succeed. A sweep asks the same of a stream's rate."""
 _WORTH_WATCHING = ("lookahead", "streaming", "planned", "msrs")
 
 
