@@ -96,6 +96,10 @@ class _Paths(NamedTuple):
     weight: Floats
     """The factor on the sender's power."""
 
+    def take(self, paths: Flags) -> "_Paths":
+        """Some of the paths."""
+        return _Paths(self.sender[paths], self.station[paths], self.weight[paths])
+
 
 def at_stations(
     neighbours: Neighbours, senders: OnAir, gains: Gains, shape: tuple[int, int], times_s: Floats, is_smooth: bool
@@ -111,7 +115,8 @@ def at_stations(
     times_s : array [time]
         Of one slot, evenly spaced.
     is_smooth : bool
-        Whether gains change slowly, with no line of sight that comes and goes. Only then are the rings' gains held.
+        Whether gains change slowly, with no line of sight that comes and goes. Otherwise only idle stations hold their
+        rings' gains.
 
     Returns
     -------
@@ -120,7 +125,8 @@ def at_stations(
     """
     n_slots, n_stations = shape
     n_times = len(times_s)
-    ring_sample = _held_samples(times_s) if is_smooth else np.arange(n_times)
+    every_sample = np.arange(n_times)
+    held_sample = _held_samples(times_s)
 
     cell_codes = senders.slot * n_stations + senders.station
     mean_mw = senders.block_mw.mean(axis=1)
@@ -128,9 +134,13 @@ def at_stations(
     for slot in np.unique(senders.slot).tolist():
         cell_starts = np.searchsorted(cell_codes, slot * n_stations + np.arange(n_stations + 1))
         near = _every_sender(neighbours, np.flatnonzero(neighbours.is_near), cell_starts)
-        total[slot] = _heard(near, senders, gains, np.arange(n_times), n_stations)
+        total[slot] = _heard(near, senders, gains, every_sample, n_stations)
+        # What an idle station hears decides no bits. It is only measured.
+        may_hold = is_smooth | (np.diff(cell_starts) == 0)
         for far in _in_rings(neighbours, cell_starts, mean_mw):
-            total[slot] += _heard(far, senders, gains, ring_sample, n_stations)
+            is_held = may_hold[far.station]
+            total[slot] += _heard(far.take(is_held), senders, gains, held_sample, n_stations)
+            total[slot] += _heard(far.take(~is_held), senders, gains, every_sample, n_stations)
     return total
 
 
@@ -139,7 +149,8 @@ def _held_samples(times_s: Floats) -> Indices:
     n_times = len(times_s)
     n_parts = min(max(math.ceil((times_s[-1] - times_s[0]) / _HELD_S - 1e-9), 1), n_times)
     part = np.arange(n_times) * n_parts // n_times
-    return (2 * part + 1) * n_times // (2 * n_parts)
+    middle: Indices = (2 * part + 1) * n_times // (2 * n_parts)
+    return middle
 
 
 def _heard(paths: _Paths, senders: OnAir, gains: Gains, gain_sample: Indices, n_stations: int) -> Floats:

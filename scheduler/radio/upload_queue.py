@@ -38,7 +38,7 @@ def run_queues(
     direct_bits, present_s : array [owner, step]
         As for `relay_waiting`.
     """
-    step_bits = np.zeros_like(hops_bits[0])
+    step_bits = np.zeros((len(cargo_bits), direct_bits.shape[1]))
     for owner in range(len(rate_bps)):
         pairs = range(first_pair[owner], first_pair[owner + 1])
         stream = stream_bits[owner]
