@@ -20,7 +20,7 @@ ROAD_CELLS = 4
 ROAD_VEHICLES = 200
 START_S = 200
 """By then the traffic has settled."""
-TIMED_S = 400
+TIMED_S = 2000
 """cosim is timed over this long, so that its start hardly counts."""
 NS3_TIMED_S = 0.25
 COMPARED_VEHICLES = 64
@@ -79,7 +79,9 @@ def _compare_speed(moves: pd.DataFrame) -> None:
     ours_s = cosim("--scenario", "road.xml", keys=keys).processor_s / TIMED_S
     run = _run_cosim(layout, moves, fading_order=0)
     theirs = ns3_lte.simulate(run.band, run.stations, run.vehicles, seconds=NS3_TIMED_S)
-    compare(f"{len(moves)} vehicles: ns-3's processor time, against ours", theirs.processor_s, ours_s, least=1000)
+    compare(
+        f"{len(moves)} vehicles: ns-3's time, against ours over {TIMED_S} s", theirs.processor_s, ours_s, least=3000
+    )
 
 
 def _compare_layout(layout: Layout, moves: pd.DataFrame) -> None:
