@@ -124,17 +124,16 @@ def _good_relays(forecast: Forecast, tuning: LookaheadTuning) -> Flags:
 def _helped_owners(forecast: Forecast, tuning: LookaheadTuning) -> Flags:
     """[step, vehicle]: whether relays are tried for it.
 
-    A very short buffer has no room for the cargo that a relay fetches ahead. In the downlink such a stream is
-    therefore relayed only where its own link is too weak for it.
+    A very short buffer leaves a relay no time to carry anything, and the plan's steps are too coarse for it. Such a
+    stream is therefore relayed only where its own link is too weak for it.
     """
     network = forecast.network
     demand = network.demand
-    is_helped = forecast.wants_data & wants_any(network)
-    if network.radio.is_uplink:
-        return is_helped
-    has_no_room = (demand.rate_bps > 0) & (demand.max_buffer_s < tuning.least_relayed_buffer_s)
-    has_good_link = forecast.v2i_bps > tuning.enough_rate_over_stream * demand.rate_bps
-    return np.asarray(is_helped & ~(has_no_room & has_good_link & (network.download_bits == 0)))
+    is_short = demand.max_buffer_s < tuning.least_relayed_buffer_s
+    cannot_be_carried = is_short & (demand.rate_bps > 0) & (network.download_bits == 0)
+    most_bps = forecast.curves.bits_at(np.ones(forecast.v2i_bps.size)).reshape(forecast.v2i_bps.shape)
+    has_good_link = most_bps > tuning.enough_rate_over_stream * demand.rate_bps
+    return np.asarray(forecast.wants_data & wants_any(network) & ~(cannot_be_carried & has_good_link))
 
 
 def _most_steps_carried(forecast: Forecast, tuning: LookaheadTuning) -> int:

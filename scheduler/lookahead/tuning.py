@@ -68,7 +68,7 @@ class LookaheadTuning:
     # The routes: routes.py
 
     least_relayed_buffer_s: float = 3.0
-    """In the downlink, a stream with a shorter buffer is relayed only where its own link is too weak."""
+    """A stream with a shorter buffer is relayed only where its own link is too weak."""
     enough_rate_over_stream: float = 4.0
     """That is where the whole band would give it less than this many times its rate, which allows for shadowing."""
     good_fetcher_share: float = 0.6
