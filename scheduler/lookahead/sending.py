@@ -21,14 +21,14 @@ from scheduler.transmissions import Transmissions, V2IRows
 
 
 class _Slot(NamedTuple):
-    """One slot, as far as it has been given out. The last four arrays are changed in place."""
+    """One slot, as far as it has been given out. Its arrays are changed in place."""
 
     now: Now
     served: Served
     member_of: Indices
     """[vehicle]: its place in `served`, or -1."""
     in_relay_bits: Floats
-    """[job]: what its relay can upload in this slot. It is infinite in the downlink, and for a direct job."""
+    """[job]: what its relay can still upload in this slot. It is infinite in the downlink, and for a direct job."""
     cargo_bits: Floats
     """[vehicle]: the cargo for which it must keep room."""
     played_bits: Floats
@@ -109,8 +109,12 @@ class Sending:
         for place, tier in enumerate(self._tiers):
             if tier.kind == "stream":
                 self._rescue(slot, tier)
-            self._send_jobs(slot, self._jobs.tier == place)
+            is_of_tier = self._jobs.tier == place
+            follows_reactive = self._network.radio.is_uplink and tier.kind == "download"
+            self._send_jobs(slot, is_of_tier, self._bits_due(slot, tier) if follows_reactive else None)
             self._fill(slot, tier)
+            if follows_reactive:
+                self._send_jobs(slot, is_of_tier)
 
         routes = self._jobs.routes.take(slot.job_share > 0)
         job_rows = V2IRows(
@@ -157,10 +161,11 @@ class Sending:
         rescued_bits = self._give(slot, share, link_share)
         self._take_off_direct_jobs(rescued_bits)
 
-    def _send_jobs(self, slot: _Slot, is_of_tier: Flags) -> None:
+    def _send_jobs(self, slot: _Slot, is_of_tier: Flags, due_bits: Floats | None = None) -> None:
         """Send those of these jobs [job] whose measured rate is highest against the planned one.
 
-        A job goes through the station that serves its receiver now, which need not be the planned one.
+        A job goes through the station that serves its receiver now, which need not be the planned one. With `due_bits`
+        [vehicle], each owner's jobs send at most that much.
         """
         tuning = self._tuning
         jobs = self._jobs
@@ -172,6 +177,9 @@ class Sending:
         member = slot.member_of[jobs.routes.receiver[job]]
         link_share, free = self._given_shares(slot)
         most_bits = self._most_bits_of_jobs(slot, job)
+        owner = jobs.routes.owner[job]
+        if due_bits is not None:
+            most_bits = _in_turn_within(due_bits, owner, most_bits)
         if self._network.radio.is_uplink:
             most_bits = self._within_uplink_limits(slot, job, most_bits, link_share)
 
@@ -186,8 +194,8 @@ class Sending:
         added_bits = curves.bits_at(link_share + added_share) - curves.bits_at(link_share)
         sent_bits = added_bits[member] * share / np.maximum(added_share[member], 1e-300)
         self._left_bits[job] -= sent_bits
-        slot.job_share[job] = share
-        owner = jobs.routes.owner[job]
+        slot.in_relay_bits[job] -= sent_bits
+        slot.job_share[job] += share
         is_relayed = self._is_relayed[job]
         slot.direct_bits[:] += sums(owner, sent_bits * ~is_relayed, self._network.n_vehicles)
         slot.relayed_bits[:] += sums(owner, sent_bits * is_relayed, self._network.n_vehicles)
@@ -211,6 +219,19 @@ class Sending:
             share = np.minimum(share, width.sum(axis=1))
         self._give(slot, share, link_share)
 
+    def _bits_due(self, slot: _Slot, tier: Tier) -> Floats:
+        """[vehicle]: what the rule of `reactive` would carry of its upload now. Infinite for one that can wait.
+
+        The plan knows nothing of the uploads that will start, and takes on too many with near deadlines. So their
+        relays go first only with these bits, for which they need less of the band than their owners would.
+        """
+        served = slot.served
+        link_share, free = self._given_shares(slot)
+        given_bits = (slot.direct_bits + slot.relayed_bits)[served.vehicle]
+        among = tier.is_owner[served.vehicle]
+        share = self._reactive.fill(slot.now, served, given_bits, free, given_share=link_share, among=among)
+        return np.where(self._cannot_wait, self._further_bits(slot, share, link_share), np.inf)
+
     # What a slot has given out
 
     def _given_shares(self, slot: _Slot) -> tuple[Floats, Floats]:
@@ -222,11 +243,16 @@ class Sending:
 
     def _give(self, slot: _Slot, share: Floats, link_share: Floats) -> Floats:
         """Add shares [member] for the members' own data to those of their links. Returns their bits [vehicle]."""
+        bits = self._further_bits(slot, share, link_share)
+        slot.own_share[:] += share
+        slot.direct_bits[:] += bits
+        return bits
+
+    def _further_bits(self, slot: _Slot, share: Floats, link_share: Floats) -> Floats:
+        """What shares [member] carry beyond those that their links have: an array [vehicle]."""
         curves = slot.served.curves
         bits = np.zeros(self._network.n_vehicles)
         bits[slot.served.vehicle] = curves.bits_at(link_share + share) - curves.bits_at(link_share)
-        slot.own_share[:] += share
-        slot.direct_bits[:] += bits
         return bits
 
     def _take_off_direct_jobs(self, rescued_bits: Floats) -> None:
@@ -278,14 +304,13 @@ class Sending:
         """
         routes = self._jobs.routes
         curves = slot.served.curves
-        owner = routes.owner[job]
-        most_bits = (self._room_bits(slot)[owner] - earlier_in_group(owner, most_bits)).clip(0, most_bits)
+        most_bits = _in_turn_within(self._room_bits(slot), routes.owner[job], most_bits)
 
         member = slot.member_of[routes.receiver[job]]
         widest = curves.end[:, 0].copy()
         np.maximum.at(widest, member, self._tuning.widest_over_planned * self._jobs.link_share[job])
         link_bits = curves.bits_at(widest) - curves.bits_at(link_share)
-        return np.asarray((link_bits[member] - earlier_in_group(member, most_bits)).clip(0, most_bits))
+        return _in_turn_within(link_bits, member, most_bits)
 
     def _mean_band_bits(self, slot: _Slot, member: Indices, bits: Floats, link_share: Floats) -> Floats:
         """For jobs with these receivers and bits: what the whole band would carry, at the rate of sending them all."""
@@ -330,6 +355,11 @@ class Sending:
         rest_s = network.period_s - now.slot * self._slot_s - self._slot_s
         played_s: Floats = np.minimum(rest_s, self._leeway_s)
         return played_s * network.demand.rate_bps
+
+
+def _in_turn_within(limit_bits: Floats, group: Indices, bits: Floats) -> Floats:
+    """Cut the bits [job] so that those of each group [job] keep its limit [group]. Earlier jobs come first."""
+    return np.asarray((limit_bits[group] - earlier_in_group(group, bits)).clip(0, bits))
 
 
 def _leeway_s(network: Network, tuning: LookaheadTuning) -> Floats:
