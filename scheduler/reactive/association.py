@@ -90,7 +90,8 @@ def serve(
     station, vehicle = _links_to_measure(network, now.station)
     measured = measure(network, now, station, vehicle)
     sinr_db = comparable_sinr_db(network, now, measured, tuning)
-    rate_bps, less_margin_bps = network.v2i_bps_at(station, [sinr_db, sinr_db - margin_db])
+    levels_db = [sinr_db, sinr_db - margin_db, measured.sinr_db]
+    rate_bps, less_margin_bps, best_bps = network.v2i_bps_at(station, levels_db)
     last = now.station[vehicle]
     is_handover = (last != OUTSIDE) & (station != last)
 
@@ -101,7 +102,7 @@ def serve(
     counted_bps = np.where(is_handover, np.maximum(less_margin_bps, without_lead_bps), rate_bps)
 
     links = Candidates(station=station, vehicle=vehicle, rate_bps=counted_bps.clip(min=1), sinr_db=sinr_db)
-    links = links.take(network.v2i_bps_at(station, measured.sinr_db) * slot_s >= 1)
+    links = links.take(best_bps * slot_s >= 1)
     if planned_station is not None:
         is_as_planned = _is_on_carrier_of(network, links.station, planned_station[links.vehicle])
         links = links.take(_is_best(links.vehicle, is_as_planned.astype(float)))
@@ -154,6 +155,10 @@ def _choose_with_patience(
 
     chosen = choose(network, links, current=current, download_bits=now.download_bits, tuning=tuning)
     wishing = changing_carrier(chosen)
+    if not len(wishing):
+        memory.wish_s[:] = 0
+        return chosen
+
     wait_s = np.maximum(tuning.time_to_trigger_s - memory.wish_s, tuning.least_stay_s - memory.on_carrier_s)
     would_stall = (network.demand.rate_bps > 0) & (now.buffered_s < wait_s + slot_s)
     is_held = (wait_s > _TIME_TOLERANCE_S) & (now.station != OUTSIDE) & ~would_stall
@@ -247,6 +252,8 @@ def _best_on_each_carrier(network: Network, links: Candidates, carrier_of: Indic
         (-network.stations.rank[links.station].astype(float), 0),
     ):
         kept = kept[_is_best(rivals[kept], score[kept], tolerance)]
+        if np.bincount(rivals[kept]).max(initial=0) <= 1:
+            break
     return links.take(kept)
 
 

@@ -47,9 +47,11 @@ def _water_level(station: Indices, floor: Floats, most: Floats, free: Floats) ->
     A claim starts to fill when the level passes its floor, and stops at its floor plus its most. Between two such
     edges, the share that is used grows in a straight line. So it is enough to sort the edges, and add up.
     """
-    edge = np.append(floor, floor + most)
-    edge_station = np.tile(station, 2)
-    order = np.lexsort((edge, edge_station))
+    edge = np.concatenate([floor, floor + most])
+    edge_station = np.concatenate([station, station])
+    # Two sorts are several times quicker than `np.lexsort`, since NumPy sorts narrow integers by their digits.
+    order = np.argsort(edge)
+    order = order[np.argsort(edge_station[order].astype(np.min_scalar_type(len(free))), kind="stable")]
     edge = edge[order]
     edge_station = edge_station[order]
 
@@ -59,12 +61,11 @@ def _water_level(station: Indices, floor: Floats, most: Floats, free: Floats) ->
     used_between = filling[:-1] * np.diff(edge)
     used = np.zeros(len(edge))
     used[1:] = np.cumsum(used_between)
-    first_edge_of_station = np.searchsorted(edge_station, edge_station)
-    used -= used[first_edge_of_station]
+    first_edge = np.searchsorted(edge_station, np.arange(len(free)))
+    used -= used[first_edge[edge_station]]
 
-    reached = np.flatnonzero(used <= free[edge_station])
-    last_reached = np.zeros(len(free), np.intp)
-    np.maximum.at(last_reached, edge_station[reached], reached)
-    below = last_reached[station]
+    # What is used never falls from one edge of a station to its next, so the edges that are reached come first.
+    n_reached = np.bincount(edge_station[used <= free[edge_station]], minlength=len(free))
+    below = (first_edge + n_reached - 1)[station]
     rise = (free[station] - used[below]) / np.maximum(filling[below], 1)
     return np.asarray(edge[below] + rise)
