@@ -8,10 +8,10 @@ from cosim.results.kinds import kind_of
 from cosim.results.metrics import METRICS, is_missing
 from cosim.studies.sweeps.findings import GridPoint, is_judged_by_trips
 
-# By each share of trips: what it counts, and how one of them and several of them fail.
+# By each share of trips: what it counts, and how one and several of them fail. A transfer may go down or up.
 _FAILURES = {
     "satisfied_pct": ("trip", "fails", "fail"),
-    "completed_pct": ("download", "is late or unfinished", "are late or unfinished"),
+    "completed_pct": ("transfer", "is late or unfinished", "are late or unfinished"),
 }
 
 

@@ -16,7 +16,8 @@ from cosim.report.words import value_labels, why_missing
 from cosim.results.columns import Row
 from cosim.results.figure_names import MOST_GROUPS
 from cosim.results.metrics import tables
-from cosim.studies.sweeps.carried import ENOUGH_PCT, carried_rates
+from cosim.results.trips import ENOUGH_PCT
+from cosim.studies.sweeps.carried import carried_rates
 from cosim.studies.sweeps.findings import JUDGED, GridPoint, points_of
 from cosim.studies.sweeps.load import has_kept_runs, load_study
 from cosim.studies.sweeps.store import has_tables
@@ -73,7 +74,8 @@ def content(folder: Path, schedulers: Sequence[str] | None) -> Content:
     by_class = [one for title, point in listed for one in _by_class(title, point)]
     compared = []
     for title, point in listed:
-        compared += [(title, point), *((name, own) for name, own in _by_class(title, point) if own.leads)]
+        # Where classes have verdicts, those of all classes together would only repeat or blur them.
+        compared += [(name, own) for name, own in _by_class(title, point) if own.leads] or [(title, point)]
     judged = {metric for _, point in compared for leads in point.leads.values() for metric in leads}
     fields = {
         "title": _title(info["runs"]),

@@ -177,8 +177,16 @@ def test_the_highest_rate_that_is_carried(means, half, rate, certainty):
     rows = [
         {"satisfied_pct": mean, "satisfied_pct_low": mean - half, "satisfied_pct_high": mean + half} for mean in means
     ]
-    rows = {rate_mbps: row | {"satisfied_pct_seeds": 5} for rate_mbps, row in enumerate(rows, 1)}
+    counts = {"satisfied_pct_seeds": 5, "satisfied_pct_judged": 100}
+    rows = {rate_mbps: row | counts for rate_mbps, row in enumerate(rows, 1)}
     assert carried(rows, tried_mbps=[1, 2, 3], planned_seeds=5) == (rate, certainty)
+
+
+def test_a_few_trips_that_are_all_satisfied_decide_nothing():
+    row = dict.fromkeys(["satisfied_pct", "satisfied_pct_low", "satisfied_pct_high"], 100)
+    rows = {1: row | {"satisfied_pct_seeds": 2, "satisfied_pct_judged": 9}}
+    _, certainty = carried(rows, tried_mbps=[1], planned_seeds=2)
+    assert certainty == "undecided: all seeds together judged fewer than 100 trips"
 
 
 @pytest.mark.slow

@@ -15,7 +15,7 @@ from cosim.report.figures.sweep_axes import Along, Arrangement, numbered, with_c
 from cosim.report.words import trips_judged
 from cosim.results.figure_names import SweepFigure
 from cosim.results.metrics import METRICS
-from cosim.studies.sweeps.carried import ENOUGH_PCT
+from cosim.results.trips import ENOUGH_PCT
 from cosim.studies.sweeps.findings import COUNT_OF_SHARE, GridPoint, is_judged_by_trips
 
 _Estimator = Callable[[GridPoint, str], dict[str, Any]]

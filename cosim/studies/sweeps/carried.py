@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 from cosim.results.columns import Row
 from cosim.results.metrics import is_missing
+from cosim.results.trips import ENOUGH_PCT, FEWEST_TRIPS
 from cosim.scenario.schema import OTHER
 from cosim.studies.sweeps.findings import GridPoint
 
 RATE = "demand.rate_mbps"
-ENOUGH_PCT = 95
 
 _CLASS_RATE = re.compile(r"demand\.classes\.(?P<name>.+)\.rate_mbps")
 
@@ -114,7 +114,10 @@ def _by_the_intervals(rows: dict[float, Row], best_mbps: float) -> str:
         return "undecided: there is no interval"
     surely_mbps = _highest_mbps(rows, "satisfied_pct_low")
     possibly_mbps = _highest_mbps(rows, "satisfied_pct_high")
-    if surely_mbps == possibly_mbps:
-        return "decided by the intervals"
-    least = f"{surely_mbps:g}" if surely_mbps else "none"
-    return f"undecided: the intervals allow from {least} to {possibly_mbps:g} Mbit/s"
+    if surely_mbps != possibly_mbps:
+        least = f"{surely_mbps:g}" if surely_mbps else "none"
+        return f"undecided: the intervals allow from {least} to {possibly_mbps:g} Mbit/s"
+    # A few trips that are all satisfied give an interval of no width, and still cannot show a share this high.
+    if best_mbps and rows[best_mbps]["satisfied_pct_judged"] < FEWEST_TRIPS:
+        return f"undecided: all seeds together judged fewer than {FEWEST_TRIPS} trips"
+    return "decided by the intervals"
