@@ -128,6 +128,10 @@ def test_roads_have_the_colour_of_their_station_and_not_of_the_nearest():
     *_, symbols, roads = figures["cell_map"][1].axes[0].collections
     assert (roads.get_colors() == symbols.get_facecolors()[1]).all()
     assert "a change of cell" not in legend_of(figures["rate_map"][1])
+    table, figure = figures["sinr_map"]
+    assert run.vehicles.sinr_db.min() <= table.sinr_db.min() < table.sinr_db.max() <= run.vehicles.sinr_db.max()
+    assert abs(table.x_m[table.sinr_db.idxmax()] - 300) < 100
+    assert_legible(figure)
 
 
 @pytest.mark.parametrize("road_deg", [0, 40])

@@ -156,7 +156,7 @@ def single(keys: Mapping[str, Artist], x_label: str, y_label: str, **options: An
     """A figure of one panel with labelled axes. `options` are those of `panels`."""
     figure, (axes,) = panels(1, keys, **options)
     axes.set_xlabel(wrapped(x_label, letters_across(0.8)))
-    axes.set_ylabel(wrapped(y_label, letters_across(0.7)))
+    axes.set_ylabel(wrapped(y_label, letters_across(0.6)))
     return figure, axes
 
 

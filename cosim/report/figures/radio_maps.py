@@ -62,7 +62,7 @@ def charts(traffic: Traffic, ground: Ground, stations: pd.DataFrame) -> Iterator
     if np.isfinite(coverage.sinr_db).any():
         yield Chart(
             name=RunFigure.SINR_MAP,
-            caption=f"The mean SINR on each road, from the station that served the vehicles there.{remarks}",
+            caption=f"The downlink's mean SINR on each road, from the station that served the vehicles there.{remarks}",
             table=pieces.assign(sinr_db=coverage.sinr_db).dropna(),
             draw=partial(_draw_sinr, ground=ground, stations=stations),
             is_wide=True,
@@ -90,7 +90,7 @@ def _draw_sinr(table: pd.DataFrame, ground: Ground, stations: pd.DataFrame) -> F
     roads = _draw_pieces(axes, pieces_m, array=table["sinr_db"].to_numpy(), cmap="viridis")
     x_m, y_m = _as_drawn(ground, ground.measured_m).T
     axes.plot(x_m, y_m, ms=2, zorder=4, rasterized=len(x_m) > MOST_VECTORS, **_MEASURED)
-    figure.colorbar(roads, location="top", label="Mean SINR (dB)", aspect=40, shrink=0.6, pad=0.02)
+    figure.colorbar(roads, location="top", label="Mean downlink SINR (dB)", aspect=40, shrink=0.6, pad=0.02)
     return figure
 
 

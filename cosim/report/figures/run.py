@@ -29,7 +29,7 @@ from cosim.report.words import gap_causes
 from cosim.results.columns import GAPS
 from cosim.results.figure_names import RunFigure
 from cosim.results.load import Run
-from cosim.results.metrics import tables
+from cosim.scenario.classes import Classes
 from scheduler.arrays import length
 
 # The scatter plot leaves out periods, so as to have at most this many points for a scheduler.
@@ -64,8 +64,7 @@ def charts(run: Run, looks: Looks) -> Iterator[Chart]:
         table=gaps_mbps(run),
         draw=partial(_draw_gap, looks=looks),
     )
-    has_trip_tables = len(tables(run.summary.to_dict("records"))) > 1
-    if has_trip_tables:
+    if Classes.stored(run.scenario).section.any_has_target:
         how_to_judge = "Rates include bits that their vehicle had no use for, so judge by the trips."
     else:
         how_to_judge = "Further up and to the right is better."

@@ -21,6 +21,7 @@ from matplotlib.transforms import Affine2D, Bbox, IdentityTransform
 from cosim.report.cells import direction_of
 from cosim.report.figures.layout import text_size_pt
 from scheduler.arrays import Floats
+from scheduler.radio.sites import sites_of
 
 HALO = withStroke(linewidth=2, foreground="white")
 """Keeps text readable on top of a map."""
@@ -41,7 +42,7 @@ def draw_stations(axes: Axes, stations: pd.DataFrame, colors: str | Sequence[str
     fills = [colors] * len(stations) if isinstance(colors, str) else list(colors)
     symbols = PathCollection(
         [_symbol(azimuth_deg) for azimuth_deg in stations["azimuth_deg"].to_numpy(dtype=float)],
-        sizes=[_WEDGE_PT**2],
+        sizes=((_WEDGE_PT * _scales(stations)) ** 2).tolist(),
         offsets=stations[["x_m", "y_m"]].to_numpy(dtype=float),
         offset_transform=axes.transData,
         transform=IdentityTransform(),
@@ -100,6 +101,13 @@ def name_stations(axes: Axes, stations: pd.DataFrame, size_pt: Floats) -> None:
                 zorder=7,
                 in_layout=False,
             )
+
+
+def _scales(stations: pd.DataFrame) -> Floats:
+    """[station]: 1, but less for one whose symbol would hide an earlier one's, as that of a second carrier would."""
+    site = sites_of(stations[["x_m", "y_m"]].to_numpy(dtype=float))
+    alike = stations.assign(site=site).groupby(["site", "azimuth_deg"], dropna=False)["x_m"]
+    return np.asarray(1 - alike.cumcount() / (alike.transform("size") + 1), dtype=float)
 
 
 def _symbol(azimuth_deg: float) -> Path:
