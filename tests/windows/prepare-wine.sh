@@ -17,11 +17,13 @@ done
 
 # Wine's own C runtime lacks functions that NumPy calls, so those that come with the Windows Python take its place.
 # Wine's .NET, browser and debugger are off, since each would wait for a click.
+# Output goes through a pipe, because under Wine Python cannot start with its output redirected to a file.
 cat >"$folder/python" <<END
-#!/bin/sh
+#!/usr/bin/env bash
+set -o pipefail
 export WINEPREFIX="$folder/prefix" WINEDEBUG=-all LC_ALL=C.UTF-8
 export WINEDLLOVERRIDES="ucrtbase,vcruntime140,vcruntime140_1,msvcp140=n,b;mscoree,mshtml,winedbg.exe="
-exec wine "$folder/windows/python.exe" "\$@"
+wine "$folder/windows/python.exe" "\$@" </dev/null 2>&1 | cat
 END
 chmod +x "$folder/python"
 

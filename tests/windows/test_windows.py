@@ -106,7 +106,7 @@ def test_a_run_with_its_report(temporary_folder):
     assert os.listdir(temporary_folder) == []
 
 
-def test_a_sweep_with_a_users_file_runs_and_resumes(temporary_folder):
+def test_a_sweep_with_a_users_file_runs_and_notices_a_changed_input(temporary_folder):
     Path(NOT_ASCII).mkdir()
     Path(NOT_ASCII, "mine.py").write_text(OWN_SCHEDULER, encoding="utf-8")
     Path(NOT_ASCII, "relay.txt").write_text("0")
@@ -149,7 +149,7 @@ def test_ctrl_c_stops_all_in_good_order(command, temporary_folder):
     Path("mine.py").write_text(SIGNALLING_SCHEDULER)
     options = ["--scenario", "highway_sparse", "--set", "start_s=0", "--set", "duration_s=20000", "--out", "out"]
     ending, said = with_ctrl_c("under way", *COSIM, *command, *options, "--schedulers", "mine.py:touch")
-    assert (ending["status"], ending["left"]) == (130, 0), said
+    assert (ending["status"], ending["left"]) == (130, []), said
     assert ending["started"] >= 3
     assert "Traceback" not in said
     assert "error" not in said.lower()
@@ -172,4 +172,4 @@ with python_child(["-c", "import time; open('asleep', 'w'); time.sleep(600)"], d
 
 def test_ctrl_c_ends_the_wait_for_a_silent_child_and_does_not_reach_it():
     ending, said = with_ctrl_c("asleep", sys.executable, "-c", WAITING_PARENT)
-    assert (ending["status"], ending["left"]) == (0, 0), said
+    assert (ending["status"], ending["left"]) == (0, []), said
