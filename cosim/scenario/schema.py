@@ -344,7 +344,7 @@ class RadioSection(Section):
     )
     v2i: V2ILink
     v2v: V2VLink
-    uplink: UplinkSection = Field(default_factory=UplinkSection)
+    uplink: UplinkSection = Field(default_factory=lambda: UplinkSection.model_validate({}))
 
     def build(self, v2i_loss: OwnLoss | None = None, v2v_loss: OwnLoss | None = None) -> Radio:
         """A band that names a user's own loss must be given that function."""

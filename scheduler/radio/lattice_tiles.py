@@ -51,8 +51,8 @@ class Lattice(NamedTuple):
 class Tiles(NamedTuple):
     """The tiles that have been read so far, in that order."""
 
-    count: Indices
-    """[1]"""
+    n_used: Indices
+    """[1]: how many there are."""
     key: Indices
     """[tile]"""
     values: NDArray[np.float32]
@@ -64,7 +64,7 @@ class Tiles(NamedTuple):
     def none(cls) -> "Tiles":
         """With room for `MOST_TILES`."""
         return cls(
-            count=np.zeros(1, np.intp),
+            n_used=np.zeros(1, np.intp),
             key=np.empty(MOST_TILES, np.int64),
             values=np.empty((MOST_TILES, _POINTS**2), np.float32),
             tile_in_slot=np.full(2**_SLOT_BITS, _FREE, np.int32),
@@ -127,7 +127,7 @@ def read(
             key, point, east, north = _located(x_m, y_m, lattice.spacing_m)
             if key != last_coarse_key:
                 index = np.searchsorted(lattice.finer_tiles, key)
-                is_finer = index < len(lattice.finer_tiles) and lattice.finer_tiles[index] == key
+                is_finer = bool(index < len(lattice.finer_tiles) and lattice.finer_tiles[index] == key)
                 last_coarse_key = key
             if is_finer:
                 key, point, east, north = _located(x_m, y_m, lattice.finer_spacing_m)
@@ -153,8 +153,8 @@ def _tile_of(tiles: Tiles, key: int) -> int:
         if tiles.key[tiles.tile_in_slot[slot]] == key:
             return int(tiles.tile_in_slot[slot])
         slot = (slot + 1) % 2**_SLOT_BITS
-    tile = int(tiles.count[0])
-    tiles.count[0] += 1
+    tile = int(tiles.n_used[0])
+    tiles.n_used[0] += 1
     tiles.key[tile] = key
     tiles.values[tile] = np.nan
     tiles.tile_in_slot[slot] = tile

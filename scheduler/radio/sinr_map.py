@@ -58,7 +58,7 @@ class SinrMap:
 
     def _capacity(self, xy_m: Floats, links: Indices, n_times: int) -> Floats:
         """[link, time]. `links` has three rows: the station, the vehicle, and its first sample."""
-        if self._tiles.count[0] + _SAMPLES_AT_ONCE > MOST_TILES:  # Starting again changes no value.
+        if self._tiles.n_used[0] + _SAMPLES_AT_ONCE > MOST_TILES:  # Starting again changes no value.
             self._tiles = Tiles.none()
         capacity, missed = self._read(xy_m, links, n_times)
         if len(missed):

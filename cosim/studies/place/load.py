@@ -94,7 +94,8 @@ class Placement:
     def classes_of(self, scheduler: str) -> pd.DataFrame:
         """The rows of `classes` for this scheduler's answer."""
         is_own = self.classes["scheduler"] == scheduler
-        return self.classes[is_own & (self.classes["layout"] == self.answer(scheduler)["layout"])]
+        is_answer: pd.Series[bool] = self.classes["layout"] == self.answer(scheduler)["layout"]
+        return self.classes[is_own & is_answer]
 
     def sentences(self, schedulers: Sequence[str] | None = None) -> list[str]:
         """The answer in words, for these schedulers or else for all."""
