@@ -8,7 +8,7 @@ import numpy as np
 from scheduler.arrays import Flags, Floats, Indices, sums
 from scheduler.network import Network, Now
 from scheduler.radio.stations import OUTSIDE
-from scheduler.reactive.measuring import comparable_sinr_db, highest_in_group, measure, rate_curves
+from scheduler.reactive.measuring import comparable_sinr_db, highest_in_group, interference_costs, measure, rate_curves
 from scheduler.reactive.memory import Memory
 from scheduler.reactive.rate_curves import RateCurves
 from scheduler.reactive.tuning import ReactiveTuning
@@ -51,6 +51,8 @@ class Served(NamedTuple):
     """Whether it changes its station now, and loses time by that."""
     curves: RateCurves
     """What any share would bring to it in the slot, after any handover."""
+    cost: Floats
+    """How much its sending disturbs other cells. It is 1 for a usual member, and a higher cost is served later."""
 
     def handover_shares(self) -> Floats:
         """A sliver of the band for each member that changes its station.
@@ -114,7 +116,8 @@ def serve(
     is_interrupted = is_handover[is_chosen] & (network.radio.handover_s > 0)
     lost_s = min(network.radio.handover_s, _MOST_OF_SLOT_LOST * slot_s)
     usable_s = np.where(is_interrupted, slot_s - lost_s, slot_s)
-    curves = rate_curves(network, measured.take(is_chosen), usable_s, tuning)
+    own_links = measured.take(is_chosen)
+    curves = rate_curves(network, own_links, usable_s, tuning)
     # No share can bring anything to a member whose handover takes the whole slot.
     is_cut_off = is_interrupted & (network.radio.handover_s >= slot_s)
     return Served(
@@ -123,6 +126,7 @@ def serve(
         slot_bits=curves.bits_at(np.ones(len(usable_s))),
         is_interrupted=is_interrupted,
         curves=curves._replace(band_bits=np.where(is_cut_off[:, None], 0.0, curves.band_bits)),
+        cost=interference_costs(network, now, own_links, tuning),
     )
 
 
@@ -151,7 +155,8 @@ def _choose_with_patience(
 
     def changing_carrier(chosen: Candidates) -> Indices:
         last = now.station[chosen.vehicle]
-        return chosen.vehicle[(last != OUTSIDE) & ~_is_on_carrier_of(network, chosen.station, last)]
+        is_changing: Flags = (last != OUTSIDE) & ~_is_on_carrier_of(network, chosen.station, last)
+        return chosen.vehicle[is_changing]
 
     chosen = choose(network, links, current=current, download_bits=now.download_bits, tuning=tuning)
     wishing = changing_carrier(chosen)

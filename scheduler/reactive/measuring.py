@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.arrays import Flags, Floats, Indices
+from scheduler.arrays import Flags, Floats, Indices, sums
 from scheduler.network import Network, Now
+from scheduler.radio.rates import linear
 from scheduler.reactive.rate_curves import RateCurves
 from scheduler.reactive.tuning import ReactiveTuning
 
@@ -66,3 +67,27 @@ def rate_curves(network: Network, links: Measured, usable_s: Floats, tuning: Rea
     bits = share * network.v2i_bps_at(links.station[:, None], sinr_db) * usable_s[:, None]
     origin = np.zeros((len(share), 1))
     return RateCurves.over(np.hstack([origin, share]), np.hstack([origin, bits]))
+
+
+def interference_costs(network: Network, now: Now, links: Measured, tuning: ReactiveTuning) -> Floats:
+    """What a share on each link [link] costs the network, against that of a usual link of its station.
+
+    In the uplink, power control gives a vehicle at the cell's edge nearly the rate of a near one. But it sends with far
+    more power, which lowers the rates in the next cell. If stations ignore that, overload feeds itself: the edge's
+    buffers run low, the edge gets more of the band, and all rates fall further.
+
+    So the cost grows with the power on a block. A station cannot measure what it does to its neighbours, and takes them
+    to suffer as it does: the cost counts as far as interference outweighs its own noise. In the downlink it is 1.
+    """
+    if not network.radio.is_uplink:
+        return np.ones(len(links.station))
+    uplink = network.radio.uplink
+    blocks = (network.stations.blocks * (1 - network.stations.load))[links.station]
+    narrow_block_dbm = uplink.power_dbm - 10 * np.log10(links.full_power_share * blocks)
+    received_dbm = narrow_block_dbm - now.v2i_loss_db(links.station, links.vehicle)
+    rise_db = received_dbm - links.sinr_db - uplink.noise_dbm
+    interference_share = (1 - linear(-rise_db)).clip(min=0)
+
+    log_power = -np.log(np.maximum(links.full_power_share, tuning.typical_uplink_share))
+    usual_log_power = sums(links.station, log_power)[links.station] / np.bincount(links.station)[links.station]
+    return np.asarray(np.exp(tuning.power_cost_exponent * interference_share * (log_power - usual_log_power)))

@@ -134,7 +134,7 @@ class Sharing:
         share = fair_shares(
             self._served.curves.take(member),
             self._served.station[member],
-            held_bits=held_bits,
+            held_bits=held_bits * self._served.cost[member],
             most_bits=most_bits,
             given_share=from_share,
             free=self._still_free(),

@@ -45,3 +45,6 @@ class ReactiveTuning:
     """In the uplink, a link's bits against its share are taken as this many straight pieces."""
     typical_uplink_share: float = 0.05
     """In the uplink, a vehicle's stations are compared by their rates on this share of their bands."""
+    power_cost_exponent: float = 0.4
+    """In the uplink, a vehicle holds more by its power on a block to this power, since it disturbs other cells. A
+    larger value raises the total, and starves the cells' edges."""

@@ -6,7 +6,7 @@ import pytest
 from helpers import saved
 
 import cosim
-from scheduler import Reactive
+from scheduler import Reactive, ReactiveTuning
 
 
 def first_slot(places_m, **keys):
@@ -46,3 +46,12 @@ def test_a_vehicle_gets_no_share_that_would_lower_its_rate():
     rate_bps = now.v2i_bps(0, 0, np.linspace(0, 1, 1001))
     assert rows.share[0] < 0.5
     assert now.v2i_bps(0, 0, rows.share[0]) == pytest.approx(rate_bps.max(), rel=0.05)
+
+
+def test_counting_what_the_edges_cost_their_neighbours_raises_the_total():
+    overrides = {"traffic.length_m": 3464, "traffic.density_veh_per_km": 30, "traffic.step_s": 1}
+    overrides |= {"cell.stations_m": [[-866, -47], [866, -47]], "radio.direction": "up"}
+    overrides |= {"start_s": 0, "duration_s": 80}
+    schedulers = {"careful": Reactive, "careless": Reactive(tuning=ReactiveTuning(power_cost_exponent=0))}
+    summary = cosim.run("highway_corridor", overrides=overrides, schedulers=schedulers).summary.set_index("scheduler")
+    assert summary.realized_bits.careful > 1.1 * summary.realized_bits.careless
