@@ -117,7 +117,7 @@ def streaming(problem: Problem, slots: int = 8) -> Plan:
     -------
     Plan
     """
-    if not problem.demand_bps:
+    if problem.n_vehicles and not problem.demand_bps:
         raise ValueError("streaming needs demand, but demand_bps is 0")
     with _slot_model(problem, slots, with_relays=True) as model:
         if not problem.n_vehicles:
