@@ -308,8 +308,9 @@ class Stations:
         return tuple(self._senders(((self.carrier_ghz == ghz) & self.serves).astype(float)) for ghz in carriers_ghz)
 
     def _senders(self, overlap: Floats) -> Senders:
-        """Those whose overlap [station] is above 0."""
+        """Those whose overlap [station] is above 0, by rank, so that the order of the rows moves no digit of a sum."""
         rows = np.flatnonzero(overlap)
+        rows = rows[np.argsort(self.rank[rows])]
         return Senders(frozen_copy(rows), frozen_copy(overlap[rows]), n_sites=len(np.unique(self.site[rows])))
 
     @cached_property
