@@ -105,7 +105,9 @@ def test_hindsight_keeps_its_true_tracks_or_is_refused():
         replay(schedulers=[lambda problem: SCHEDULERS["hindsight"](problem)])
 
 
-def test_a_problem_can_be_rebuilt_from_its_own_attributes():
+def test_a_problem_can_be_rebuilt_from_its_own_attributes(monkeypatch):
+    monkeypatch.setattr("cosim.simulation.scenes._sinr_map", lambda _: None)  # A problem made by hand has no map.
+
     def rebuilt(problem):
         keywords = {name: getattr(problem, name) for name in inspect.signature(Problem).parameters}
         again = Problem(**keywords)

@@ -60,7 +60,8 @@ def random_rows(network, slots):
 
 
 @pytest.mark.parametrize(("slots", "setup_s", "shared"), [(1, 0, True), (3, 0.4, True), (8, 1.3, False), (20, 0, True)])
-def test_random_rows_match_a_stepped_queue(slots, setup_s, shared):
+def test_random_rows_match_a_stepped_queue(slots, setup_s, shared, monkeypatch):
+    monkeypatch.setattr("cosim.simulation.scenes._sinr_map", lambda _: None)  # The map has its own tests.
     position, velocity = random_snapshot(14, slots)
     position, velocity = np.round(position[np.argsort(position[:, 0])] * [1.6, 1]), np.round(velocity / 3)
     ends_s = np.where(np.arange(14) % 5 == 1, [17.25, 19.5] * 7, 24)
