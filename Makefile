@@ -38,7 +38,7 @@ bench: .venv/installed-dev system
 	$(BIN)/python -m benchmarks $(ONLY)
 
 fuzz: .venv/installed-dev
-	$(BIN)/python -m pytest -n logical --dist worksteal --hypothesis-profile fuzz tests/traffic/test_fuzz.py
+	$(BIN)/python -m pytest -n logical --dist worksteal --hypothesis-profile fuzz -m slow tests/traffic/test_fuzz.py
 
 pin: .venv/installed system
 	$(BIN)/python -m tools.pin_results

@@ -94,6 +94,7 @@ def assert_as_usual(found, scenario):
 
 @pytest.mark.parametrize("scenario", SCENARIO_CASES)
 @pytest.mark.parametrize("precision", [np.float64, np.float32])
+@pytest.mark.slow
 def test_the_last_digit_of_a_rate_decides_nothing(scenario, precision, monkeypatch):
     usual_run(scenario)
     step_bps = Band.step_bps

@@ -85,6 +85,7 @@ def test_the_estimate_has_the_stations_and_rates_of_a_run(keys):
     assert_allclose(rate_bps[inside], channel.v2i_bps(station[inside], sinr_db)[:, 0], rtol=0.01)
 
 
+@pytest.mark.slow
 def test_the_estimate_finds_that_two_carriers_on_a_mast_carry_twice_as_much():
     def slowest_mbps(carriers_ghz):
         network = pd.DataFrame({"x": 0, "y": -40, "carrier_ghz": carriers_ghz})

@@ -125,6 +125,7 @@ def test_each_cell_has_its_own_figures(opened):
         assert shown == pytest.approx([total, gain, own.realized_bits.quantile(0.05) / 8e6], abs=0.051)
 
 
+@pytest.mark.slow
 def test_users_text_stays_text_on_a_narrow_screen_with_an_empty_period(opened):
     nasty = "</script><img src=x onerror=alert(1)>$\\frac$"
     traffic = steady_traffic((nasty, "b", "<!--", "d"), until_s=24).query("time < 7 or time > 12")

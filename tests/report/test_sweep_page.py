@@ -18,6 +18,8 @@ from cosim.studies.sweeps.carried import carried
 from cosim.studies.sweeps.findings import verdict
 from scheduler import SCHEDULERS
 
+pytestmark = pytest.mark.slow
+
 DROPS = {"traffic.kind": "drops", "duration_s": 32}
 
 
@@ -117,7 +119,6 @@ def test_a_sweep_links_to_the_pages_of_its_runs_which_can_get_their_figures(open
     assert "figures/gap.pdf" in (own / "report.html").read_text()
 
 
-@pytest.mark.slow
 def test_a_sweep_that_starts_afresh_leaves_no_page_of_an_old_run():
     for vehicles in (3, 4):
         keys = DROPS | {"traffic.vehicles": vehicles, "duration_s": 8}
@@ -136,7 +137,6 @@ def test_errors_that_differ_in_a_number_are_one_cause():
     ]
 
 
-@pytest.mark.slow
 def test_a_sweep_over_stream_rates_on_a_trace_gives_its_answer_and_decides_nothing(opened, capsys):
     options = {"overrides": STATION, "schedulers": ["noncoop", "msrs"], "seeds": 2, "report": False}
     study = cosim.sweep(saved(steady_traffic()), vary={"demand.rate_mbps": [80, 0.1, 1]}, out="out", **options)
@@ -189,7 +189,6 @@ def test_a_few_trips_that_are_all_satisfied_decide_nothing():
     assert certainty == "undecided: all seeds together judged fewer than 100 trips"
 
 
-@pytest.mark.slow
 def test_a_metric_that_few_seeds_have_and_a_scenario_with_no_baseline(opened):
     # Only `a` has a whole stay, and only some seeds give it a radio.
     saved(steady_traffic("abcdefgh", until_s=24).query("id != 'a' or 7 < time < 15"))
@@ -217,7 +216,6 @@ def test_a_metric_that_few_seeds_have_and_a_scenario_with_no_baseline(opened):
     assert [text.get_text() for text in figures["sweep_difference_gain"].axes[0].texts] == ["no baseline"]
 
 
-@pytest.mark.slow
 def test_the_page_of_a_sweep_on_a_cluster(opened):
     distributed = pytest.importorskip("distributed")
     words = ["sweep", "--scenario", "highway_2way", *sets(DROPS | {"traffic.vehicles": 6}), "--seeds", 2, "--keep-runs"]

@@ -138,6 +138,7 @@ def test_each_class_has_its_answer_its_rows_and_its_figure(opened, tmp_path_fact
 
 
 @pytest.mark.parametrize("number", [1, 2, 3])
+@pytest.mark.slow
 def test_an_old_sweep_starts_with_its_answer(opened, number):
     shutil.copytree(ROOT / f"tests/stored/format{number}/sweep", "out")
     page_only()

@@ -19,6 +19,8 @@ import cosim
 from cosim.processes.signals import uninterrupted
 from scheduler import Schedule
 
+pytestmark = pytest.mark.slow
+
 LONG = ["--scenario", "highway_2way", *sets(SHORT | {"duration_s": 100_000}), "--no-report", "--out", "out"]
 
 

@@ -80,6 +80,7 @@ def test_an_invalid_schedule_is_named_with_its_period():
         replay(schedulers={"mine": lambda problem: Schedule([(0, 0)] if problem.time_s else [])})
 
 
+@pytest.mark.slow
 def test_a_file_on_the_command_line_with_its_own_traceback():
     Path("mine.py").write_text(
         "from scheduler import Schedule\n"

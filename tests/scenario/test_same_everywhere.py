@@ -42,7 +42,6 @@ def test_each_folder_has_its_own_helper(early, monkeypatch):
         del sys.modules["helper"]
 
 
-@pytest.mark.slow
 def test_a_helper_that_is_loaded_by_name_is_watched_when_a_sweep_resumes():
     body = "def mine(problem):\n    return Schedule([(importlib.import_module('hel' + 'per').RELAY, 1)])"
     write("mine.py", f"{HEAD}import importlib\n{body}")
@@ -72,7 +71,6 @@ def mine(problem, unused=0):
 )
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_a_point_equals_the_run_alone_when_the_code_seeds_numpy(jobs):
     write("mine.py", SEEDED)
@@ -95,7 +93,6 @@ def mine(problem, unused=0, method="fork"):
 )
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("method", ["fork", "spawn"])
 def test_a_pool_works_on_the_command_line_and_in_a_sweep(method):
     write("code/mine.py", POOL)
@@ -106,12 +103,13 @@ def test_a_pool_works_on_the_command_line_and_in_a_sweep(method):
     assert cosim.load("sweep").runs.realized_bits[0] == cosim.load("alone").summary.realized_bits[0]
 
 
-@pytest.mark.slow
 def test_functions_imported_by_a_script_keep_their_pool_and_their_seed_in_a_sweep():
     write("pooled.py", POOL)
     write("seeded.py", SEEDED)
     script = f"""
 import cosim, pooled, seeded
+
+pytestmark = pytest.mark.slow
 arguments = dict(overrides={STATION}, schedulers={{"a": pooled.mine, "b": seeded.mine}})
 study = cosim.sweep({str(TRACE)!r}, seeds=1, **arguments)
 assert study.runs.realized_bits.tolist() == cosim.run({str(TRACE)!r}, **arguments).summary.realized_bits.tolist()

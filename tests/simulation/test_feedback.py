@@ -142,6 +142,7 @@ def test_the_example_gains_on_a_shadowed_channel():
 
 
 @pytest.mark.parametrize("name", NETWORK_SCHEDULERS)
+@pytest.mark.slow
 def test_a_subclass_and_an_instance_give_what_the_built_in_name_does(name):
     class Mine(NETWORK_SCHEDULERS[name]):
         pass

@@ -90,6 +90,7 @@ def test_random_rows_match_a_stepped_queue(slots, setup_s, shared, monkeypatch):
     assert min(held_bits[-1]) > 1e7
 
 
+@pytest.mark.slow
 def test_weak_interferers_on_a_coarse_grid_keep_the_promised_accuracy(monkeypatch):
     def same_pairs(problem):
         return answers.setdefault(problem.station, SCHEDULERS["msrs"](problem))

@@ -143,6 +143,7 @@ OTHERS = ["highway", "sumo", "trace with sites"]
 
 
 @pytest.mark.parametrize("kind", ["drops", "trace", *(pytest.param(kind, marks=pytest.mark.slow) for kind in OTHERS)])
+@pytest.mark.slow
 def test_each_key_on_its_own(kind):
     source, keys = base_of(kind)
     assert_as_if_alone(source, keys, {key: {key: value} for key, value in changes(source, keys).items()})
@@ -164,6 +165,7 @@ def test_all_keys_that_share_a_pass_at_once(kind):
 
 
 @pytest.mark.parametrize("vary", [{"cell.radius_m": [200, 800]}, {"radio.preset": ["fitted", "tr37885"]}])
+@pytest.mark.slow
 def test_drops_fill_each_points_own_cell(vary):
     source, _ = base_of("drops")
     keys = {"traffic.kind": "drops", "duration_s": 8, "schedulers": ["noncoop"]}

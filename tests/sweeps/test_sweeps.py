@@ -77,6 +77,7 @@ def test_intervals_and_paired_differences_match_scipy():
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.slow
 def test_runs_that_share_a_pass_equal_separate_runs(jobs):
     vary = {"period_s": [2.5, 8], "gps.delay_s": [0, 1.25], "predictor": ["constant_velocity", "kalman"]}
     study = cosim.sweep("highway_2way", overrides=SHORT, vary=vary, seeds=1, schedulers=["msrs"], jobs=jobs)
@@ -268,6 +269,7 @@ def test_an_input_that_changes_during_a_sweep_fails_its_runs():
 
 
 @pytest.mark.parametrize("vary", [{"cell.stations_m": [[[0, -27]], [[200, -27]]]}, {"cell.radius_m": [500, 200]}])
+@pytest.mark.slow
 def test_points_with_other_cells_get_their_own_members(vary):
     ((key, values),) = vary.items()
     fixed = {} if key in STATION else STATION

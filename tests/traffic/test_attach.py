@@ -28,6 +28,8 @@ KEYS = {
 }
 OTHER_CLIENT = """
 import os, sys, time, traci
+
+pytestmark = pytest.mark.slow
 def pause(name):
     while os.path.exists(name):
         time.sleep(0.01)

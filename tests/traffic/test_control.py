@@ -217,6 +217,8 @@ def test_a_controller_can_save_sumos_state(scenario):
 def test_sumo_ends_with_its_parent_even_before_they_are_connected(number):
     script = """
 import time, cosim, cosim.traffic.sumo.live as live
+
+pytestmark = pytest.mark.slow
 live.connect_when_loaded = lambda *_: time.sleep(60)
 cosim.run("highway_sparse", controller=lambda traci, time_s: None)
 """

@@ -15,6 +15,8 @@ from cosim.scenario.layers import leaves
 from cosim.scenario.resolve import to_toml
 from cosim.scenario.schema import TRAFFIC_KINDS
 
+pytestmark = pytest.mark.slow
+
 SMALL = steady_traffic(("a", "b"), step_s=1, until_s=3)
 NS2 = "".join(f'$ns_ at {r.time} "$node_(0) setdest {r.x} {r.y} 20"\n' for r in SMALL[SMALL.id == "a"].itertuples())
 TRACES = {

@@ -49,6 +49,7 @@ def test_realized_bits_follow_from_plain_sumos_own_output():
         assert_allclose(rows.realized_bits, expected, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_run_repeats_byte_for_byte_and_through_the_socket():
     keys = SHORT | {"gps.delay_s": 0.25, "gps.position_sigma_m": 1, "predictor": "kalman"}
     cosim.run("highway_2way", overrides=keys, out="first", report=False)
@@ -71,6 +72,7 @@ def test_a_run_repeats_byte_for_byte_and_through_the_socket():
 
 
 @pytest.mark.skipif(not shutil.which("xvfb-run"), reason="needs xvfb-run for a display")
+@pytest.mark.slow
 def test_the_gui_gives_the_same_results():
     arguments = ["--scenario", "highway_2way", *sets(SHORT | {"traffic.step_s": 0.5}), "--no-report", "--out"]
     subprocess.run(["xvfb-run", "-a", *COSIM, "--gui", *arguments, "gui"], check=True, capture_output=True, timeout=120)
@@ -97,6 +99,7 @@ def test_the_density_holds_for_the_whole_run(density, keys):
     assert not run.info["warnings"]
 
 
+@pytest.mark.slow
 def test_stop_and_go_traffic_stops_and_goes():
     cosim.run("highway_stop_and_go", overrides={"duration_s": 8}, schedulers=["noncoop"], out="out", report=False)
     sumo("sumo", "-c", "out/sumo/highway.sumocfg", "--fcd-output", "fcd.xml", "--device.fcd.begin", 205)
@@ -149,6 +152,7 @@ def run_town(config, **keys):
 @pytest.mark.parametrize(
     ("extra", "keys"), [("", {}), ('<end value="180"/>', {"period_s": 3.3, "predictor": "kalman"})]
 )
+@pytest.mark.slow
 def test_a_configuration_runs_as_its_author_meant_and_equals_its_replay(town, extra, keys):
     config = town(extra)
     before = sorted(config.parent.iterdir())
@@ -195,6 +199,7 @@ def test_sumos_own_cause_is_in_the_message(town, connection):
         run_town(config, **keys)
 
 
+@pytest.mark.slow
 def test_stations_that_cannot_work(town):
     with pytest.raises(cosim.InputError, match="no map projection"):
         cosim.run(town(), overrides={"cell.stations_lonlat": [[13, 52]]})
