@@ -4,7 +4,7 @@ import contextlib
 import sys
 import tempfile
 
-from benchmarks import calibration, drives, never_worse, ns3, placing, runs
+from benchmarks import calibration, drives, never_worse, ns3, ns3_uplink, placing, runs, uplink_time
 from benchmarks.measure import Skipped
 
 USUAL = (
@@ -16,6 +16,8 @@ USUAL = (
     calibration.calibration,
     drives.drives,
     ns3.ns3,
+    ns3_uplink.ns3_uplink,
+    uplink_time.uplink_time,
 )
 ONLY_WHEN_NAMED = (placing.place, placing.place_m50, never_worse.never_worse)
 BENCHMARKS = {run.__name__: run for run in (*USUAL, *ONLY_WHEN_NAMED)}

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from itertools import product
+from statistics import fmean
 from typing import Any
 
 from benchmarks.measure import show
@@ -34,42 +34,43 @@ MOST_EXTRA_STALL_POINTS = 0.3
 
 def cases() -> Iterator[tuple[str, dict[str, Any]]]:
     """Each case's name, and its scenario keys."""
-    for direction, share in product(STREAMS_MBPS, RELAY_SHARES):
-        keys = {"radio.direction": direction, "fleet.relay_share": share}
-        for buffer_s, rates_mbps in STREAMS_MBPS[direction].items():
+    for direction, rates_by_buffer in STREAMS_MBPS.items():
+        keys = {"radio.direction": direction}
+        for buffer_s, rates_mbps in rates_by_buffer.items():
             for rate_mbps in rates_mbps:
                 initial_s = buffer_s if direction == "up" else buffer_s / 2  # Live data starts with nothing waiting.
                 demand = {"rate_mbps": rate_mbps, "max_buffer_s": buffer_s, "initial_s": initial_s}
-                name = f"{direction}, {rate_mbps} Mbit/s, buffer {buffer_s} s, relay share {share}"
-                yield name, keys | {"demand": demand}
+                yield f"{direction}, {rate_mbps} Mbit/s, buffer {buffer_s} s", keys | {"demand": demand}
         for size_mb, deadline_s in DOWNLOADS:
             demand = {"download_mb": size_mb, "deadline_s": deadline_s}
-            yield f"{direction}, {size_mb} MB in {deadline_s} s, relay share {share}", keys | {"demand": demand}
+            yield f"{direction}, {size_mb} MB in {deadline_s} s", keys | {"demand": demand}
 
 
-def compare_in(name: str, keys: dict[str, Any]) -> None:
-    """Show `lookahead`'s means over the seeds, each beside the limit that `reactive`'s sets."""
-    # Not at the top, since other benchmarks need the measuring process to stay small.
-    import pandas as pd
-
-    import cosim
+def means_of(scheduler: str, keys: dict[str, Any]) -> tuple[float, float]:
+    """The share of trips that are satisfied or completed, and that of time stalled. Both are in %, over the seeds."""
+    import cosim  # Not at the top, since other benchmarks need the measuring process to stay small.
 
     overrides = THIRD_OF_THE_CORRIDOR | keys
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # Each run alone has few trips.
-        runs = [
-            cosim.run("highway_corridor", overrides=overrides, schedulers=["reactive", "lookahead"], seed=seed)
-            for seed in SEEDS
-        ]
-    means = pd.concat(run.summary for run in runs).groupby("scheduler").mean(numeric_only=True)
-    has_stream = "rate_mbps" in keys["demand"]
-    served_pct = means["satisfied_pct" if has_stream else "completed_pct"]
-    least_pct = round(served_pct.reactive - MOST_POINTS_BEHIND, 2)
-    show(f"{name}: trips", served_pct.lookahead, "%", f"reactive {served_pct.reactive:.1f}", least=least_pct)
-    if has_stream:
-        stall_pct = means.stall_pct
-        most_pct = MOST_STALL_RATIO * stall_pct.reactive + MOST_EXTRA_STALL_POINTS
-        show(f"{name}: stalled", stall_pct.lookahead, "%", f"reactive {stall_pct.reactive:.2f}", most=most_pct)
+        runs = [cosim.run("highway_corridor", overrides=overrides, schedulers=[scheduler], seed=seed) for seed in SEEDS]
+    rows = [run.summary.iloc[0] for run in runs]
+    if "rate_mbps" not in keys["demand"]:
+        return fmean(row.completed_pct for row in rows), 0.0
+    return fmean(row.satisfied_pct for row in rows), fmean(row.stall_pct for row in rows)
+
+
+def compare_in(name: str, keys: dict[str, Any]) -> None:
+    """Show `lookahead`'s means for each share of relays, beside the limits that those of `reactive` set."""
+    reactive_pct, reactive_stall_pct = means_of("reactive", keys)
+    least_pct = round(reactive_pct - MOST_POINTS_BEHIND, 2)
+    most_pct = MOST_STALL_RATIO * reactive_stall_pct + MOST_EXTRA_STALL_POINTS
+    for share in RELAY_SHARES:
+        served_pct, stall_pct = means_of("lookahead", keys | {"fleet.relay_share": share})
+        case = f"{name}, relay share {share}"
+        show(f"{case}: trips", served_pct, "%", f"reactive {reactive_pct:.1f}", least=least_pct)
+        if "rate_mbps" in keys["demand"]:
+            show(f"{case}: stalled", stall_pct, "%", f"reactive {reactive_stall_pct:.2f}", most=most_pct)
 
 
 def never_worse() -> None:

@@ -57,10 +57,8 @@ def record(name: str, length_m: float, until_s: float, density_veh_per_km: float
 
 
 def compile_loops() -> None:
-    """Run `lookahead` once in each direction. It compiles its loops at their first use, which must not be timed."""
-    for direction in ("down", "up"):
-        keys = STREAM | {"start_s": 8, "duration_s": 8, "radio.direction": direction}
-        cosim(*CORRIDOR, "--schedulers", "lookahead", keys=keys)
+    """Run `lookahead` once. It compiles its loops at their first use, which must not be timed."""
+    cosim(*CORRIDOR, "--schedulers", "lookahead", keys=STREAM | {"start_s": 8, "duration_s": 8})
 
 
 def road_of(cell_count: int) -> dict[str, object]:
@@ -93,17 +91,15 @@ def network() -> None:
 
 
 def corridor() -> None:
-    """highway_corridor with a stream for 240 s, in both directions, on two cores"""
+    """highway_corridor with a stream for 240 s, on two cores"""
     compile_loops()
     keys = STREAM | {"duration_s": 240}
     run = partial(cosim, *CORRIDOR, "--schedulers")
-    downlinks = {name: run(name, keys=keys) for name in ("noncoop", "msrs", "reactive", "lookahead")}
+    costs = {name: run(name, keys=keys) for name in ("noncoop", "msrs", "reactive", "lookahead")}
     plain = sumo("-c", CONFIG)
-    for name, downlink in downlinks.items():
-        _against_sumo(name, downlink, plain)
-        uplink = run(name, keys=keys | {"radio.direction": "up"})
-        compare("  the uplink's processor time, against that run's", uplink.processor_s, downlink.processor_s, most=2)
-    show("lookahead: memory", downlinks["lookahead"].gigabytes, "GB", most=1)
+    for name, cost in costs.items():
+        _against_sumo(name, cost, plain)
+    show("lookahead: memory", costs["lookahead"].gigabytes, "GB", most=1)
 
     cosim(*CORRIDOR, keys={"duration_s": 80})
     tables_bytes = _folder_bytes()
