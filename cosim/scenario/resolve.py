@@ -94,9 +94,17 @@ def _as_list(value: object) -> list[Any]:
     return value if isinstance(value, list) else []
 
 
+def _needs_no_radius(settings: Tree) -> bool:
+    """A real network has none. In the uplink, a vehicle that a radius keeps from its strongest station would jam it."""
+    cell = table(settings, "cell")
+    points = _as_list(cell.get("stations_m")) + _as_list(cell.get("stations_lonlat"))
+    is_uplink = table(settings, "radio").get("direction") == "up"
+    return bool(cell.get("sites")) or (is_uplink and len(points) > 1)
+
+
 def _apply_preset(settings: Tree) -> None:
     preset = table(settings, "radio").setdefault("preset", preset_of(settings))
-    if table(settings, "cell").get("sites"):
+    if _needs_no_radius(settings):
         settings["cell"].setdefault("radius_m", math.inf)
     for path, defaults in preset_settings(preset).items():
         above = reduce(table, path[:-1], settings)

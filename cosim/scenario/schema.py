@@ -225,7 +225,8 @@ class Cell(Section):
     radius_m: float = Field(
         ge=1,
         allow_inf_nan=True,
-        description="Vehicles this near at a snapshot are members. `inf`, the default with `sites`, sets no limit.",
+        description="Vehicles this near at a snapshot are members. `inf` sets no limit. It is the default with `sites`,"
+        " and in an uplink with several stations.",
     )
     height_m: float = Field(ge=0, le=10_000, description="Of the stations, above the vehicles' antennas.")
     shared_band: bool = Field(True, description="If false, each cell has both bands to itself.")

@@ -203,3 +203,13 @@ def test_a_sweep_gives_both_directions_their_references():
     assert_allclose(
         study.runs.set_index("radio.direction").realized_bits[expected_bits.index], expected_bits, rtol=0.005
     )
+
+
+def test_by_default_no_radius_keeps_a_sender_from_its_strongest_station():
+    def radius_m(keys):
+        keys = {"radio.preset": "tr37885", "cell.stations_m": STATIONS_M.tolist(), "duration_s": 8} | keys
+        return cosim.run(TRACE, overrides=keys, schedulers=["noncoop"]).scenario["cell"]["radius_m"]
+
+    assert float(radius_m(UP)) == np.inf
+    assert radius_m(UP | {"cell.radius_m": 700}) == 700
+    assert radius_m(UP | {"cell.stations_m": [[0, -27]]}) == radius_m({}) == 866
