@@ -17,11 +17,12 @@ from tools import pin_results
 STORED = ROOT / "tests" / "stored" / "format1"
 STORED_2 = ROOT / "tests" / "stored" / "format2"
 STORED_3 = ROOT / "tests" / "stored" / "format3"
+STORED_4 = ROOT / "tests" / "stored" / "format4"
 
 
 def assert_whole(loaded, path):
     """The loaded table has every value of the file."""
-    written = pd.read_csv(path)
+    written = pd.read_csv(path).replace("'=west", "=west")  # The quote keeps a spreadsheet from running it.
     loaded = loaded[written.columns]
     pd.testing.assert_frame_equal(loaded.mask(loaded == ""), written, check_dtype=False)
 
@@ -115,6 +116,43 @@ def test_a_stored_placement_of_format_3():
     assert "44.4%" in Path("place/report.html").read_text()
     assert Path("place/figures/place_sites.pdf").exists()
     assert cosim.run("place/noncoop.toml").info["stations_m"] == [[-907.5, -8], [946.2, -8]]
+
+
+def test_a_stored_scenario_and_run_of_format_4():
+    """The run's table of sites is no longer where the run found it."""
+    shutil.copytree(STORED_4 / "run", "run")
+    stored = cosim.load("run")
+    for name in ("summary", "periods", "vehicles", "pairs", "trips", "classes", "stations"):
+        assert_whole(getattr(stored, name), f"run/{name}.csv")
+    assert stored.stations.id.tolist() == ["007", "=west", "pole"]
+    again = cosim.run(STORED_4 / "scenario.toml", schedulers=["msrs"]).periods
+    assert again.vehicles.tolist() == stored.periods.query("scheduler == 'msrs'").vehicles.tolist()
+    cli("report", "run")
+    assert "camera" in Path("run/report.html").read_text()
+
+
+def test_a_stored_sweep_of_format_4():
+    shutil.copytree(STORED_4 / "sweep", "sweep")
+    stored = cosim.load("sweep")
+    assert_whole(stored.runs, "sweep/sweep.csv")
+    assert_whole(stored.summary, "sweep/sweep_summary.csv")
+    assert_whole(stored.class_runs, "sweep/sweep_classes.csv")
+    assert_whole(stored.classes, "sweep/sweep_classes_summary.csv")
+    assert_whole(stored.class_differences, "sweep/class_differences.csv")
+    assert stored.vehicles.realized_bits.sum() == stored.runs.realized_bits.sum()
+    cli("report", "sweep")
+    assert "camera" in Path("sweep/report.html").read_text()
+
+
+def test_a_stored_placement_of_format_4():
+    shutil.copytree(STORED_4 / "place", "place")
+    stored = cosim.load("place")
+    for name in ("layouts", "stations", "failures", "classes"):
+        assert_whole(getattr(stored, name), f"place/{name}.csv")
+    assert stored.classes_of("reactive")["class"].tolist() == ["camera", "other"]
+    cli("report", "place")
+    assert "camera" in Path("place/report.html").read_text()
+    assert {"007", "=west", "pole"} < set(cosim.run("place/reactive.toml").stations.id)
 
 
 @pytest.mark.parametrize("kind", ["run", "sweep", "place"])
