@@ -372,11 +372,12 @@ def _cannot_wait(network: Network, tuning: LookaheadTuning) -> Flags:
     """[vehicle]: whether it has a short buffer, or else a near deadline.
 
     Such a vehicle gains little from the plan's timing, and loses much by its coarse steps and by shadowing. So it takes
-    only its relayed jobs from the plan, and gets the rest by the rule of `reactive`.
+    only its relayed jobs from the plan, and gets the rest by the rule of `reactive`. In the uplink every deadline
+    counts as near, since the plan cannot foresee the interference that decides whether it is met.
     """
     demand = network.demand
     has_short_buffer = demand.max_buffer_s < tuning.short_buffer_s
-    is_due_soon = network.deadline_s < tuning.near_deadline_s
+    is_due_soon = network.deadline_s < (np.inf if network.radio.is_uplink else tuning.near_deadline_s)
     return np.where(demand.rate_bps > 0, has_short_buffer, is_due_soon)
 
 
