@@ -40,15 +40,16 @@ def test_the_solver_comes_near_highs(demand, radio, monkeypatch):
 
     monkeypatch.setattr(solver.LinearProgram, "solve", recording_solve)
     Lookahead()(two_cells(40, 1, radio=radio, **demand))
-    (program,) = programs
-    row, column, coefficient, limit, worth, upper = program.arrays()
-    matrix = coo_array((coefficient, (row, column)), (len(limit), len(worth)))
-    best = -linprog(-worth, matrix, limit, bounds=[(0, top) for top in upper]).fun
-    tuning = LookaheadTuning()
-    for tolerance, most_iterations, gap in ((tuning.tolerance, tuning.most_iterations, 0.04), (0, 60_000, 0.002)):
-        values, excess, _ = solve(program, tolerance=tolerance, most_iterations=most_iterations, restart_every=40)
-        assert worth @ values == pytest.approx(best, rel=gap)
-        assert excess.sum() < gap * np.abs(limit).sum()
+    assert programs
+    for program in programs:  # Each tier of demand has its own.
+        row, column, coefficient, limit, worth, upper = program.arrays()
+        matrix = coo_array((coefficient, (row, column)), (len(limit), len(worth)))
+        best = -linprog(-worth, matrix, limit, bounds=[(0, top) for top in upper]).fun
+        tuning = LookaheadTuning()
+        for tolerance, most_iterations, gap in ((tuning.tolerance, tuning.most_iterations, 0.04), (0, 60_000, 0.002)):
+            values, excess, _ = solve(program, tolerance=tolerance, most_iterations=most_iterations, restart_every=40)
+            assert worth @ values == pytest.approx(best, rel=gap)
+            assert excess.sum() < gap * np.abs(limit).sum()
 
 
 @pytest.mark.parametrize("seed", range(24))

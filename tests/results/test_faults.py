@@ -171,7 +171,9 @@ def test_a_file_that_a_reader_holds_is_replaced_when_it_is_free(monkeypatch):
     assert replay(out="out").info["status"] == "complete"
 
 
-def test_an_interrupt_waits_until_a_piece_of_writing_is_whole():
+def test_an_interrupt_waits_until_a_piece_of_writing_is_whole(request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background job ignores it.
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     written = []
     with pytest.raises(KeyboardInterrupt), uninterrupted():
         signal.raise_signal(signal.SIGINT)
