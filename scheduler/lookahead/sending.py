@@ -110,10 +110,10 @@ class Sending:
             if tier.kind == "stream":
                 self._rescue(slot, tier)
             is_of_tier = self._jobs.tier == place
-            follows_reactive = self._network.radio.is_uplink and tier.kind == "download"
-            self._send_jobs(slot, is_of_tier, self._bits_due(slot, tier) if follows_reactive else None)
+            is_download = tier.kind == "download"
+            self._send_jobs(slot, is_of_tier, self._bits_due(slot, tier) if is_download else None)
             self._fill(slot, tier)
-            if follows_reactive:
+            if is_download:
                 self._send_jobs(slot, is_of_tier)
 
         routes = self._jobs.routes.take(slot.job_share > 0)
@@ -220,9 +220,9 @@ class Sending:
         self._give(slot, share, link_share)
 
     def _bits_due(self, slot: _Slot, tier: Tier) -> Floats:
-        """[vehicle]: what the rule of `reactive` would carry of its upload now. Infinite for one that can wait.
+        """[vehicle]: what the rule of `reactive` would carry of its download now. Infinite for one that can wait.
 
-        The plan knows nothing of the uploads that will start, and takes on too many with near deadlines. So their
+        The plan knows nothing of the downloads that will start, and takes on too many with near deadlines. So their
         relays go first only with these bits, for which they need less of the band than their owners would.
         """
         served = slot.served
