@@ -38,11 +38,11 @@ class Contender(NamedTuple):
 
 CONTENDERS = {
     "`noncoop`": Contender("noncoop", False, 0.149, None),
-    "`msrs`": Contender("msrs", True, 0.19, None),
-    "`reactive`": Contender("reactive", False, 0.231, 0.072),
-    "`reactive`, equal spectrum": Contender("reactive", False, 0.359, 0.087, Radio().v2i.blocks + Radio().v2v.blocks),
-    "`lookahead_direct`": Contender("lookahead_direct", False, 0.255, None),
-    "`lookahead`": Contender("lookahead", True, 0.396, 0.243),
+    "`msrs`": Contender("msrs", True, 0.181, None),
+    "`reactive`": Contender("reactive", False, 0.21, 0.062),
+    "`reactive`, equal spectrum": Contender("reactive", False, 0.31, 0.072, Radio().v2i.blocks + Radio().v2v.blocks),
+    "`lookahead_direct`": Contender("lookahead_direct", False, 0.243, None),
+    "`lookahead`": Contender("lookahead", True, 0.396, 0.21),
 }
 ROADS = ("highway_corridor", "highway_gaps")
 
@@ -88,6 +88,30 @@ def corridor() -> str:
     return f"{table(header, rows)}\nThese are {of_seeds(FEW_SEEDS)}.\n"
 
 
+UPLINK_GUESSES_MBPS = {
+    "`reactive`": (0.123, 0.0753),
+    "`reactive`, equal spectrum": (0.181, 0.111),
+    "`lookahead`": (0.173, 0.111),
+}
+"""On the two roads."""
+
+
+def uplink() -> str:
+    """The live streams that vehicles can send on the two roads."""
+    searches = {}
+    for label, guesses_mbps in UPLINK_GUESSES_MBPS.items():
+        for road, guess_mbps in zip(ROADS, guesses_mbps, strict=True):
+            upwards = CONTENDERS[label].on(road, DURATION | {"radio.direction": "up"})
+            searches[road, label] = Search(upwards, guess_mbps)
+    search_all(searches, FEW_SEEDS)
+    rows = []
+    for label in UPLINK_GUESSES_MBPS:
+        streams = [f"{searches[road, label].carried_mbps:#.2g}" for road in ROADS]
+        rows.append([label, CONTENDERS[label].blocks, *streams])
+    header = ["Mbit/s", "blocks, V2I + V2V", "stream on the corridor", "stream with holes"]
+    return f"{table(header, rows)}\nThese are {of_seeds(FEW_SEEDS)}.\n"
+
+
 def satisfied() -> str:
     """The share of satisfied trips at the streams on both sides of each answer, and the limit on idealized links."""
     rows = []
@@ -103,10 +127,14 @@ def satisfied() -> str:
     keys = DURATION | ideal | {"demand.rate_mbps": stream_mbps}
     row = measure({"ideal": case("highway_corridor", ["lookahead"], keys)}, FEW_SEEDS)["ideal", "lookahead"]
     return (
-        f"{table(header, rows)}\nThese are {of_seeds(FEW_SEEDS)}. With fading and handovers off, `lookahead` satisfies "
-        f"{_share(row)}% of the corridor's trips at {stream_mbps:g} Mbit/s, which is 90% of the limit.\n"
+        f"{table(header, rows)}\nThese are {of_seeds(FEW_SEEDS)}, with the worst seed in brackets. With fading and "
+        f"handovers off, `lookahead` satisfies {row.satisfied_pct:.0f}% of the corridor's trips at {stream_mbps:g} "
+        "Mbit/s, which is 90% of the limit.\n"
     )
 
 
 def _share(row: pd.Series) -> str:
-    return figure(row, "satisfied_pct", digits=0)
+    """The mean, and the worst seed's share if that is lower. An interval would reach past 100%."""
+    mean = f"{row.satisfied_pct:.1f}"
+    worst = f"{row.by_seed.satisfied_pct.min():.1f}"
+    return mean if worst == mean else f"{mean} ({worst})"

@@ -24,7 +24,7 @@ from cosim.simulation.simulator import Simulator, occupied
 from cosim.traffic.sources import open_traffic
 from scheduler import PLANNERS, SCHEDULERS
 from scheduler.radio.delivery import deliver
-from tools import headline
+from tools import headline, when_relays_pay
 from tools.measuring import (
     FEW_SEEDS,
     JOBS,
@@ -55,6 +55,8 @@ def block(function: Callable[[], str]) -> Callable[[], str]:
 
 block(headline.corridor)
 block(headline.satisfied)
+block(headline.uplink)
+block(when_relays_pay.relays)
 
 
 @block
@@ -168,10 +170,10 @@ def worth_of_routes() -> str:
 
 PLACED = ["reactive", "lookahead_direct", "lookahead"]
 PLACED_ROAD = {
-    "traffic.length_m": 10_000,
+    "traffic.length_m": 6000,
     "traffic.density_veh_per_km": 40,
-    "traffic.step_s": 0.5,
-    "duration_s": 640,
+    "traffic.step_s": 1,
+    "duration_s": 400,
     "demand.rate_mbps": 1,
     "radio.preset": "tr37885",
 }
@@ -213,7 +215,7 @@ def in_one_cell() -> Rows:
 
 @block
 def one_cell() -> str:
-    """The README's table of gains in one cell."""
+    """The gains in one cell."""
     found = in_one_cell()
     rows = []
     for name in IN_ONE_CELL:
