@@ -10,6 +10,8 @@ from helpers import ON_TRACE, STATION, TRACE, cli, replay
 
 import cosim
 
+pytestmark = pytest.mark.slow
+
 HEAD = "from scheduler import Schedule\n"
 TWO_POINTS = {"vary": {"params.mine.unused": [1, 2]}, "overrides": STATION, "seeds": 1, "report": False}
 
@@ -108,8 +110,6 @@ def test_functions_imported_by_a_script_keep_their_pool_and_their_seed_in_a_swee
     write("seeded.py", SEEDED)
     script = f"""
 import cosim, pooled, seeded
-
-pytestmark = pytest.mark.slow
 arguments = dict(overrides={STATION}, schedulers={{"a": pooled.mine, "b": seeded.mine}})
 study = cosim.sweep({str(TRACE)!r}, seeds=1, **arguments)
 assert study.runs.realized_bits.tolist() == cosim.run({str(TRACE)!r}, **arguments).summary.realized_bits.tolist()

@@ -19,6 +19,8 @@ from cosim.sumo_install import sumo_binary, sumo_environment
 from cosim.traffic.sources import open_traffic
 from cosim.traffic.sumo.connection import with_free_port
 
+pytestmark = pytest.mark.slow
+
 KEYS = {
     "cell.stations_m": [[450, -20]],
     "cell.radius_m": 300,
@@ -28,8 +30,6 @@ KEYS = {
 }
 OTHER_CLIENT = """
 import os, sys, time, traci
-
-pytestmark = pytest.mark.slow
 def pause(name):
     while os.path.exists(name):
         time.sleep(0.01)

@@ -17,6 +17,8 @@ from pandas.testing import assert_frame_equal
 import cosim
 from scheduler import Schedule
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"overrides": SHORT | {"traffic.step_s": 0.5}, "schedulers": ["noncoop", "msrs"]}
 
 
@@ -217,8 +219,6 @@ def test_a_controller_can_save_sumos_state(scenario):
 def test_sumo_ends_with_its_parent_even_before_they_are_connected(number):
     script = """
 import time, cosim, cosim.traffic.sumo.live as live
-
-pytestmark = pytest.mark.slow
 live.connect_when_loaded = lambda *_: time.sleep(60)
 cosim.run("highway_sparse", controller=lambda traci, time_s: None)
 """
