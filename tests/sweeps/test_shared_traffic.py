@@ -142,7 +142,7 @@ def assert_as_if_alone(source, keys, variants):
 OTHERS = ["highway", "sumo", "trace with sites"]
 
 
-@pytest.mark.parametrize("kind", ["drops", "trace", *(pytest.param(kind, marks=pytest.mark.slow) for kind in OTHERS)])
+@pytest.mark.parametrize("kind", ["drops", "trace", *OTHERS])
 @pytest.mark.slow
 def test_each_key_on_its_own(kind):
     source, keys = base_of(kind)
