@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from cosim.studies.sweeps.carried import ENOUGH_PCT
+from cosim.results.trips import ENOUGH_PCT
 from tools.measuring import Case, measure
 
 STEP = 1.05
